@@ -1,0 +1,16 @@
+/** @type {import('jest').Config} */
+module.exports = {
+  testEnvironment: 'node',
+  roots: ['<rootDir>'],
+  testMatch: ['**/*.spec.ts', '**/*.e2e-spec.ts'],
+  modulePathIgnorePatterns: ['/dist/'],
+  transform: { '\\.ts$': 'ts-jest' },
+  moduleNameMapper: {
+    '^nestjs-cashflow$': '<rootDir>/lib',
+    '^nestjs-cashflow/(console|health|testing)$': '<rootDir>/lib/$1',
+  },
+  setupFiles: ['reflect-metadata'],
+  reporters: ['default', '<rootDir>/test/support/coverage-reporter.js'],
+  testTimeout: 120_000,
+  workerIdleMemoryLimit: '1GB',
+};

@@ -1,0 +1,25 @@
+const { spawnSync } = require('node:child_process');
+
+const installed = (program) => spawnSync(program, ['--version']).status === 0;
+
+/** Ends the run by saying which engines and outside programs it covered. */
+module.exports = class CoverageReporter {
+  onRunComplete(_contexts, { numPassedTests, numFailedTests }) {
+    const { env } = process;
+    const parts = [
+      ['SQLite', true],
+      ['PostgreSQL', env.CASHFLOW_TEST_POSTGRES_URL, 'set CASHFLOW_TEST_POSTGRES_URL'],
+      ['MariaDB', env.CASHFLOW_TEST_MYSQL_URL, 'set CASHFLOW_TEST_MYSQL_URL'],
+      ['Citus', env.CASHFLOW_TEST_CITUS_URL, 'set CASHFLOW_TEST_CITUS_URL'],
+      ['Chromium', installed('chromium'), 'put chromium on the PATH'],
+      ['hledger', installed('hledger'), 'put hledger on the PATH'],
+    ];
+    const covered = parts.filter(([, present]) => present).map(([name]) => name);
+    const leftOut = parts
+      .filter(([, present]) => !present)
+      .map(([name, , how]) => `${name} (${how})`);
+    console.log(`Covered: ${covered.join(', ')}`);
+    console.log(`Left out: ${leftOut.join(', ') || 'nothing'}`);
+    console.log(`${numPassedTests} passed, ${numFailedTests} failed`);
+  }
+};
