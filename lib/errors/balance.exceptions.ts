@@ -1,0 +1,141 @@
+import { CashflowException } from './cashflow.exception';
+
+/** An item broke its class-validator rules. */
+export class BalanceItemValidationException extends CashflowException {
+  /** The names of the properties that failed. */
+  readonly properties: string[];
+
+  /** @param errors The messages of each failing property. */
+  constructor(
+    readonly key: string,
+    readonly errors: Record<string, string[]>,
+  ) {
+    const message = `Item "${key}" is not valid: ${Object.values(errors).flat().join('; ')}.`;
+    super(400, 'BALANCE_ITEM_VALIDATION', message, { fields: { errors } });
+    this.properties = Object.keys(errors);
+  }
+}
+
+/** Neither the balance, its reference nor all of its items name one currency. */
+export class MissingCurrencyException extends CashflowException {
+  constructor() {
+    super(
+      400,
+      'MISSING_CURRENCY',
+      "The balance has no currency. Call currency('USD') or the like.",
+    );
+  }
+}
+
+/** An item in another currency has no rate, or a rate of 1 without being `pegged`. */
+export class MissingExchangeRateException extends CashflowException {
+  constructor(key: string, from: string, to: string) {
+    super(
+      400,
+      'MISSING_EXCHANGE_RATE',
+      `Item "${key}" is in ${from} and the balance in ${to}. Give it an exchangeRate, or set pegged if the rate really is 1.`,
+    );
+  }
+}
+
+/** `get()` or a `@Unique` item was used on a balance without a reference. */
+export class MissingReferenceException extends CashflowException {
+  constructor(subject: string) {
+    super(400, 'MISSING_REFERENCE', `${subject} needs a reference. Call reference() first.`);
+  }
+}
+
+/** An item's `@Requires` is met by neither the batch nor the reference. */
+export class MissingRequiredBalanceItemException extends CashflowException {
+  constructor(
+    readonly key: string,
+    readonly requiredKey: string,
+  ) {
+    super(
+      400,
+      'MISSING_REQUIRED_BALANCE_ITEM',
+      `Item "${key}" requires "${requiredKey}". Put that in this batch, or save it on the same reference first.`,
+    );
+  }
+}
+
+/** `save()` was called with nothing to save. */
+export class EmptyBatchException extends CashflowException {
+  constructor() {
+    super(400, 'EMPTY_BATCH', 'The batch has no unsaved items. Call insert() before save().');
+  }
+}
+
+/** An amount was asked of an item that the balance does not have. */
+export class BalanceItemNotFoundException extends CashflowException {
+  constructor(readonly key: string) {
+    super(
+      404,
+      'BALANCE_ITEM_NOT_FOUND',
+      `The balance has no item "${key}". Check has() first, or call get() to load saved items.`,
+    );
+  }
+}
+
+/** The reference already has this `@Unique` item. */
+export class DuplicateBalanceItemException extends CashflowException {
+  constructor(readonly key: string) {
+    super(
+      409,
+      'DUPLICATE_BALANCE_ITEM',
+      `Item "${key}" is unique, and this reference already has one. To replace it, drop its batch first.`,
+    );
+  }
+}
+
+/** The items would add up to more than their `@LimitedBy` item. Sums are in minor units. */
+export class BalanceItemLimitException extends CashflowException {
+  constructor(
+    readonly key: string,
+    readonly limitKey: string,
+    readonly total: string,
+    readonly limit: string,
+  ) {
+    super(
+      409,
+      'BALANCE_ITEM_LIMIT',
+      `Items "${key}" would total ${total}, more than the ${limit} of "${limitKey}". Lower the amount.`,
+    );
+  }
+}
+
+/** Amounts in different currencies met where one currency is needed. */
+export class CurrencyMismatchException extends CashflowException {
+  constructor(message: string) {
+    super(409, 'CURRENCY_MISMATCH', message);
+  }
+}
+
+/** The batch is saved, or being saved, and cannot change. */
+export class BatchAlreadySavedException extends CashflowException {
+  constructor(readonly batchId: string) {
+    super(
+      409,
+      'BATCH_ALREADY_SAVED',
+      `Batch ${batchId} is saved, or being saved. Call fresh() to start another.`,
+    );
+  }
+}
+
+/** An item read `this.balance` before it was inserted. */
+export class BalanceNotSetException extends CashflowException {
+  constructor(key: string) {
+    super(500, 'BALANCE_NOT_SET', `Item "${key}" has no balance yet. Pass it to insert() first.`);
+  }
+}
+
+/** Derived amounts depend on each other in a circle. */
+export class CircularAmountException extends CashflowException {
+  constructor(keys: string[]) {
+    super(
+      500,
+      'CIRCULAR_AMOUNT',
+      `Amounts derive from each other in a circle: ${keys.join(' → ')}. Give one a fixed amount, or read only 'saved' items.`,
+    );
+  }
+}

@@ -1,0 +1,66 @@
+import { InvalidAmountException } from '../errors';
+import { show } from '../errors/show';
+import { abs, type Decimal, divide, formatUnits, parseDecimal, pow10 } from './decimal';
+
+/** A number, a decimal string or a bigint. */
+export type Amount = number | string | bigint;
+
+/** Fifteen digits: the most that a JavaScript number always shows exactly. */
+export const MAX_UNITS = 999_999_999_999_999n;
+
+/**
+ * Tells what float arithmetic leaves behind (`100 - 99.99`) from a finer amount that someone
+ * meant (`1.000001`). Noise has a long spelling, and misses by next to nothing or by its last bit.
+ */
+function isBinaryNoise({ digits, scale }: Decimal, miss: bigint, decimals: number): boolean {
+  const size = abs(digits);
+  const negligible = miss * pow10(Math.max(8, decimals + 3)) < pow10(scale);
+  return (size >= pow10(11) && negligible) || (size >= pow10(15) && miss << 52n <= size);
+}
+
+/** The value as a whole count of `10^-decimals`, or undefined if it is finer than that. */
+export function wholeUnits(value: unknown, decimals: number, what: string): bigint | undefined {
+  const decimal = parseDecimal(value, what);
+  if (decimal.scale <= decimals) return decimal.digits * pow10(decimals - decimal.scale);
+
+  const unit = pow10(decimal.scale - decimals);
+  const units = divide(decimal.digits, unit, 'half-up');
+  const miss = abs(decimal.digits - units * unit);
+  const whole =
+    miss === 0n || (typeof value === 'number' && isBinaryNoise(decimal, miss, decimals));
+  return whole ? units : undefined;
+}
+
+export function withinLimit(units: bigint, what: string): bigint {
+  if (abs(units) <= MAX_UNITS) return units;
+  throw new InvalidAmountException(
+    `The ${what} would pass the limit of 15 digits of minor units. Use smaller amounts.`,
+  );
+}
+
+/** Reads an amount of either sign as minor units. Nothing is rounded. */
+export function toSignedUnits(value: unknown, decimals: number, what = 'amount'): bigint {
+  const units = wholeUnits(value, decimals, what);
+  if (units !== undefined) return withinLimit(units, what);
+  const rule = decimals === 0 ? 'be a whole number' : `have at most ${decimals} decimals`;
+  throw new InvalidAmountException(
+    `The ${what} must ${rule}, and ${show(value)} is finer. Round it first.`,
+  );
+}
+
+export function toUnits(value: unknown, decimals: number, what = 'amount'): bigint {
+  const units = toSignedUnits(value, decimals, what);
+  if (units >= 0n) return units;
+  throw new InvalidAmountException(`The ${what} must not be negative, but is ${show(value)}.`);
+}
+
+export function toPositiveUnits(value: unknown, decimals: number, what = 'amount'): bigint {
+  const units = toSignedUnits(value, decimals, what);
+  if (units > 0n) return units;
+  throw new InvalidAmountException(`The ${what} must be greater than zero, but is ${show(value)}.`);
+}
+
+/** The number that shows these minor units exactly. */
+export function toNumber(units: bigint, decimals = 0, what = 'sum'): number {
+  return Number(formatUnits(withinLimit(units, what), decimals));
+}
