@@ -1,0 +1,76 @@
+import type { Account } from './account';
+import type { Command, Outcome } from './command';
+
+/** A command whose caller is waiting. */
+export interface Call {
+  readonly command: Command;
+  readonly settle: (outcome: Outcome) => void;
+  /** The accounts that it has found locked by others. */
+  contested?: Account[];
+  /** When it first found one locked. */
+  busySinceMs?: number;
+  /** When it was first set aside, perhaps only behind others. */
+  parkedSinceMs?: number;
+}
+
+/** Bounds one shared transaction, in about as many entries. */
+export const MAX_GROUP_WEIGHT = 1000;
+/** How many blocked calls a group looks past. */
+const MAX_SKIPPED = 1000;
+
+export const weightOf = ({ command }: Call): number => command.weight ?? 2;
+
+/** Calls in order of arrival. Calls on one account leave in that order too. */
+export class CallQueue {
+  /** Reversed, so that both ends of the queue are the end of an array. */
+  private front: Call[] = [];
+  private back: Call[] = [];
+
+  get length(): number {
+    return this.front.length + this.back.length;
+  }
+
+  push(call: Call): void {
+    this.back.push(call);
+  }
+
+  putBack(calls: readonly Call[]): void {
+    for (const call of calls.toReversed()) this.front.push(call);
+  }
+
+  /**
+   * Takes the calls that can share a transaction now.
+   * @param running The accounts that other groups of this process are writing.
+   * @param setAside Takes a call off the queue's hands by returning true.
+   */
+  takeGroup(
+    maxWeight: number,
+    running: ReadonlySet<string>,
+    setAside: (call: Call) => boolean,
+  ): Call[] {
+    const group: Call[] = [];
+    const skipped: Call[] = [];
+    const blocked = new Set<string>();
+    let weight = 0;
+    while (weight < maxWeight && skipped.length < MAX_SKIPPED) {
+      const call = this.shift();
+      if (!call) break;
+      if (setAside(call)) continue;
+      const { accounts } = call.command;
+      if (accounts.some(({ id }) => running.has(id) || blocked.has(id))) {
+        skipped.push(call);
+        for (const { id } of accounts) blocked.add(id);
+      } else {
+        group.push(call);
+        weight += weightOf(call);
+      }
+    }
+    this.putBack(skipped);
+    return group;
+  }
+
+  private shift(): Call | undefined {
+    if (this.front.length === 0) [this.front, this.back] = [this.back.reverse(), this.front];
+    return this.front.pop();
+  }
+}

@@ -1,0 +1,92 @@
+import type { Account } from './account';
+import { type Entry, unitNameOf } from './entry';
+import { grantIdOf, isPlain, type Part, partsOf } from './terms';
+
+export interface OpenHold {
+  readonly id: string;
+  readonly amount: bigint;
+  readonly deadlineMs: number;
+  readonly parts: readonly Part[];
+}
+
+/**
+ * All that an account's entries add up to. Open grants and holds live here, so they cost no query
+ * of their own, and leave no trace in later writes once they are used up or settled.
+ */
+export interface Head {
+  readonly account: Account;
+  seq: number;
+  atMs: number;
+  hash: string;
+  /** By unit name. */
+  readonly balances: Map<string, { amount: bigint; decimals: number }>;
+  /** What is left of each grant, by `grantIdOf`. The rest of the balance is plain credit. */
+  readonly grants: Map<string, Part>;
+  readonly holds: Map<string, OpenHold>;
+  /** The sum of `holds`. */
+  held: bigint;
+}
+
+/** The time of an account without entries: before anything a clock can say. */
+const NO_TIME_MS = -8_640_000_000_000_000;
+
+export function emptyHead(account: Account): Head {
+  const maps = { balances: new Map(), grants: new Map(), holds: new Map() };
+  return { account, seq: 0, atMs: NO_TIME_MS, hash: '', ...maps, held: 0n };
+}
+
+export function copyHead(head: Head): Head {
+  return {
+    account: head.account,
+    seq: head.seq,
+    atMs: head.atMs,
+    hash: head.hash,
+    balances: new Map(head.balances),
+    grants: new Map(head.grants),
+    holds: new Map(head.holds),
+    held: head.held,
+  };
+}
+
+export function balanceOf(head: Head, currency: string | null = null): bigint {
+  return head.balances.get(unitNameOf(head.account, currency))?.amount ?? 0n;
+}
+
+/** When the next grant expires or hold lapses. */
+export function dueAtMsOf({ grants, holds }: Head): number | null {
+  let earliest = Infinity;
+  for (const grant of grants.values()) earliest = Math.min(earliest, grant.expiresAtMs ?? Infinity);
+  for (const hold of holds.values()) earliest = Math.min(earliest, hold.deadlineMs);
+  return earliest === Infinity ? null : earliest;
+}
+
+/** Moves `head` past `entry`. Writing and verifying both go through here. */
+export function advance(head: Head, entry: Entry): void {
+  head.seq = entry.seq;
+  head.atMs = entry.atMs;
+  head.hash = entry.hash;
+  const { balance: amount, decimals } = entry;
+  head.balances.set(unitNameOf(head.account, entry.currency), { amount, decimals });
+
+  for (const part of entry.terms?.parts ?? []) {
+    if (isPlain(part)) continue;
+    const id = grantIdOf(part);
+    const before = head.grants.get(id)?.amount ?? 0n;
+    const left = entry.direction === 'credit' ? before + part.amount : before - part.amount;
+    if (left === 0n) head.grants.delete(id);
+    else head.grants.set(id, { ...part, amount: left });
+  }
+
+  if (entry.kind === 'hold') {
+    const deadlineMs = entry.terms?.deadlineMs ?? entry.atMs;
+    head.holds.set(entry.id, {
+      id: entry.id,
+      amount: entry.amount,
+      deadlineMs,
+      parts: partsOf(entry),
+    });
+    head.held += entry.amount;
+  } else if (entry.kind === 'release' && head.holds.delete(entry.targetId ?? '')) {
+    head.held -= entry.amount;
+  }
+}

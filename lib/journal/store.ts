@@ -1,0 +1,100 @@
+import type { EntityManager } from 'typeorm';
+import type { Account, Unit } from './account';
+import type { Lookup } from './command';
+import type { Entry } from './entry';
+import type { Head } from './head';
+
+/**
+ * Database work that yields its statements instead of running them, so that the same code runs
+ * synchronously on SQLite and asynchronously on a server. Only the store looks inside.
+ */
+export type Steps<Result> = Generator<object, Result, unknown>;
+
+/** What one attempt wants stored. */
+export interface Changes {
+  /** Every head that the decisions rested on, as it was. */
+  readonly before: readonly Head[];
+  /** The heads that moved. */
+  readonly after: readonly Head[];
+  readonly entries: readonly Entry[];
+}
+
+/** A transaction that the application opened. */
+export interface CallerTransaction {
+  /** Runs under a savepoint, with nothing else on the connection. */
+  write<Result>(steps: Steps<Result>, onWritten: (result: Result) => void): Promise<Result>;
+  read<Result>(steps: Steps<Result>): Promise<Result>;
+  /** Calls back after the outermost commit, if the entry was part of it. */
+  afterCommit(entryId: string, callback: () => void): void;
+}
+
+/** The statements of the write path. Lists of accounts come in lock order. */
+export interface JournalWriter {
+  /** Locks each account, making it first if need be, or throws `LockTimeoutException`. */
+  lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): Steps<Head[]>;
+  /** The same, but leaves out the accounts that another transaction holds. */
+  lockFree(accounts: readonly Account[]): Steps<Head[]>;
+  /** At least the entries of these locked accounts that match, however old the snapshot is. */
+  find(
+    lookups: readonly Lookup[],
+    accounts: readonly Account[],
+    within?: CallerTransaction,
+  ): Steps<Entry[]>;
+  /** Records each unit that is new, and returns what was recorded before. */
+  recordUnits(units: readonly Unit[]): Steps<Unit[]>;
+  /** Also removes the accounts that were made for a lock and got no entry. */
+  write(changes: Changes, within?: CallerTransaction): Steps<void>;
+  /** One statement that writes nothing unless each head of `before` is current and each key is free. */
+  writeIfCurrent?(changes: Changes): Steps<boolean>;
+}
+
+/** The statements behind the services' reads. */
+export interface JournalReader {
+  /** In the order given. */
+  heads(accounts: readonly Account[]): Steps<Head[]>;
+  /** The head, and the balance after the last written entry up to an instant. */
+  balanceAt(
+    account: Account,
+    currency: string | null,
+    atMs: number,
+  ): Steps<{ head: Head; balance: bigint }>;
+  /** With the account's next due time, so that a wallet with nothing due takes one query. */
+  history(
+    account: Account,
+    order: 'asc' | 'desc',
+    limit: number,
+  ): Steps<{ entries: Entry[]; dueAtMs: number | null }>;
+  /** Entries of any account. `latest` sees past the snapshot of the caller's transaction. */
+  lookup(lookup: Lookup, latest?: boolean): Steps<Entry[]>;
+  /** Accounts with an expiry or deadline up to `nowMs`, in lock order. */
+  dueAccounts(nowMs: number, after: Account | undefined, limit: number): Steps<Account[]>;
+  units(): Steps<Unit[]>;
+}
+
+/** Runs steps. Every failure of the database comes out as a `CashflowException`. */
+export interface Database {
+  /** How many transactions can be open at once. */
+  readonly connections: number;
+  /** Outside any transaction, on the primary. */
+  read<Result>(steps: Steps<Result>): Promise<Result>;
+  /** In a transaction of its own. Throws `CommitOutcomeUnknownException` if COMMIT got no answer. */
+  transact<Result>(steps: Steps<Result>): Promise<Result>;
+  /** The same for steps whose one statement commits by itself. */
+  autocommit<Result>(steps: Steps<Result>): Promise<Result>;
+  /** A TypeORM transaction for the application's own work. */
+  transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result>;
+}
+
+export interface JournalStore {
+  readonly database: Database;
+  readonly reader: JournalReader;
+  readonly writer: JournalWriter;
+  /** The transaction of `manager`, or else the ambient one, if there is any. */
+  join(
+    manager: EntityManager | undefined,
+    purpose: 'read' | 'write',
+  ): CallerTransaction | undefined;
+  /** Like `database.transaction`, but a savepoint inside an ambient transaction. */
+  transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result>;
+  close(): void;
+}
