@@ -1,0 +1,110 @@
+import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner } from 'typeorm';
+import { CashflowConfigurationException, TransactionEndedException } from '../errors';
+import { JoinedTransaction } from './joined-transaction';
+import type { SqlDatabase } from './sql-database';
+import type { SqlReader } from './sql-reader';
+import { subscribe } from './subscribe';
+
+interface Hook {
+  queryRunner: QueryRunner;
+}
+
+/** TypeORM makes the same test to choose between COMMIT and RELEASE SAVEPOINT. */
+const isOutermost = (runner: QueryRunner): boolean =>
+  (runner as unknown as { transactionDepth: number }).transactionDepth <= 1;
+
+/** Finds the transaction that a call belongs to, and follows it to its end. */
+export class CallerTransactions implements EntitySubscriberInterface {
+  readonly close: () => void;
+  private readonly open = new WeakMap<QueryRunner, JoinedTransaction>();
+  private readonly ended = new WeakSet<EntityManager>();
+  private readonly startedWith = new WeakMap<QueryRunner, EntityManager>();
+
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly database: SqlDatabase,
+    private readonly reader: SqlReader,
+    private readonly ambientManager: (() => EntityManager | undefined) | undefined,
+  ) {
+    this.close = subscribe(dataSource, this);
+  }
+
+  /** typeorm-transactional makes `dataSource.manager` itself ambient. */
+  ambient(): EntityManager | undefined {
+    const managers = [this.ambientManager?.(), this.dataSource.manager];
+    return managers.find((manager) => manager && isActive(this.checked(manager).queryRunner));
+  }
+
+  join(given: EntityManager | undefined, purpose: 'read' | 'write'): JoinedTransaction | undefined {
+    const manager = given && this.checked(given).queryRunner ? given : this.ambient();
+    const runner = manager?.queryRunner;
+    if (!runner) return undefined;
+
+    // SQLite has one runner for all, so an active one may by now be in someone else's transaction.
+    const isStale = this.ended.has(manager) && this.startedWith.get(runner) !== manager;
+    if (isStale || !isActive(runner)) {
+      // Committing by itself would keep money that the caller meant to roll back.
+      if (purpose === 'write' && (isStale || runner.isReleased))
+        throw new TransactionEndedException();
+      return undefined;
+    }
+    const joined =
+      this.open.get(runner) ?? new JoinedTransaction(runner, this.database, this.reader);
+    this.open.set(runner, joined);
+    return joined;
+  }
+
+  beforeQuery({ queryRunner }: Hook): Promise<unknown> | undefined {
+    return this.open.get(queryRunner)?.busy;
+  }
+
+  afterTransactionStart({ queryRunner }: Hook): void {
+    if (isOutermost(queryRunner)) this.startedWith.set(queryRunner, queryRunner.manager);
+  }
+
+  beforeTransactionCommit({ queryRunner }: Hook): Promise<void> | undefined {
+    return this.prepare(queryRunner, 'commit');
+  }
+
+  beforeTransactionRollback({ queryRunner }: Hook): Promise<void> | undefined {
+    return this.prepare(queryRunner, 'rollback');
+  }
+
+  afterTransactionCommit({ queryRunner }: Hook): void {
+    this.finish(queryRunner)?.committed();
+  }
+
+  afterTransactionRollback({ queryRunner }: Hook): void {
+    this.finish(queryRunner);
+  }
+
+  /** Also where we have had no call yet: one that comes now is too late, and must be refused. */
+  private prepare(runner: QueryRunner, outcome: 'commit' | 'rollback'): Promise<void> | undefined {
+    if (!isOutermost(runner)) return undefined;
+    const joined =
+      this.open.get(runner) ?? new JoinedTransaction(runner, this.database, this.reader);
+    this.open.set(runner, joined);
+    return joined.prepare(outcome);
+  }
+
+  /** The after-hooks fire for savepoints too. */
+  private finish(runner: QueryRunner): JoinedTransaction | undefined {
+    if (runner.isTransactionActive) return undefined;
+    const joined = this.open.get(runner);
+    this.ended.add(this.startedWith.get(runner) ?? runner.manager);
+    this.open.delete(runner);
+    this.startedWith.delete(runner);
+    return joined;
+  }
+
+  private checked(manager: EntityManager): EntityManager {
+    if ((manager as Partial<EntityManager> | null)?.connection === this.dataSource) return manager;
+    throw new CashflowConfigurationException(
+      "using() and ambientManager need an EntityManager of the ledger's own data source. Check dataSourceName.",
+    );
+  }
+}
+
+function isActive(runner: QueryRunner | undefined): boolean {
+  return runner !== undefined && runner.isTransactionActive && !runner.isReleased;
+}

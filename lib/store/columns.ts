@@ -1,0 +1,56 @@
+import type { ColumnType, Dialect } from './dialect';
+import { bytes, join, raw, type Sql, sql, type SqlValue } from './sql';
+
+/** A column, and how to get its value from what a row stores. */
+export type Column<T> = readonly [
+  name: string,
+  type: ColumnType,
+  get: (source: T) => string | number | bigint | null,
+];
+
+export function selectList<T>(dialect: Dialect, alias: string, columns: readonly Column<T>[]): Sql {
+  const selected = columns.map(
+    ([name, type]) => `${dialect.asText(type, `${alias}.${name}`)} AS ${name}`,
+  );
+  return raw(selected.join(', '));
+}
+
+export function insertInto<T>(
+  table: Sql,
+  columns: readonly Column<T>[],
+  sources: readonly T[],
+): Sql {
+  const cell = (source: T, [, type, get]: Column<T>): SqlValue => {
+    const value = get(source);
+    return type === 'bytes' && typeof value === 'string' ? bytes(value) : value;
+  };
+  const names = raw(columns.map(([name]) => name).join(', '));
+  const statement = sql`INSERT INTO ${table} (${names}) VALUES `;
+  sources.forEach((source, index) => {
+    statement.appendText(index > 0 ? ', (' : '(');
+    statement.append(join(columns.map((column) => cell(source, column)))).appendText(')');
+  });
+  return statement;
+}
+
+/** Well inside the smallest `max_allowed_packet` that a current server starts with, after encoding. */
+const MAX_STATEMENT_CHARACTERS = 500_000;
+
+/** Splits rows into statements of bounded length. */
+export function* statementsOf<T>(
+  rows: readonly T[],
+  maxRows: number,
+  sizeOf: (row: T) => number,
+): Generator<T[]> {
+  let chunk: T[] = [];
+  let size = 0;
+  for (const row of rows) {
+    chunk.push(row);
+    size += sizeOf(row);
+    if (chunk.length < maxRows && size < MAX_STATEMENT_CHARACTERS) continue;
+    yield chunk;
+    chunk = [];
+    size = 0;
+  }
+  if (chunk.length > 0) yield chunk;
+}

@@ -1,0 +1,68 @@
+import type { Steps } from '../../journal/store';
+import type { ColumnType } from '../dialect';
+import { join, query, raw, type Sql, sql } from '../sql';
+import type { Tables } from '../tables';
+
+export type DdlType = ColumnType | 'smallint';
+
+/** How an engine spells a schema. */
+export interface Ddl {
+  readonly types: Record<DdlType, string>;
+  readonly tableOptions: string;
+  /** Without them, indexes are declared inside CREATE TABLE, so that a step can be run again. */
+  readonly partialIndexes: boolean;
+}
+
+/** What migrating needs of an engine. */
+export interface SchemaEngine {
+  /** Steps, where the spelling depends on the server. */
+  readonly ddl: Ddl | (() => Steps<Ddl>);
+  /** Of a table or a view. */
+  exists(name: string): Steps<boolean>;
+  /** Keeps other instances from migrating meanwhile. */
+  exclusively<Result>(steps: Steps<Result>): Steps<Result>;
+}
+
+interface IndexSpec {
+  columns: string;
+  unique?: boolean;
+  /** Rows where this column is null need not be in the index. */
+  sparseOn?: string;
+}
+
+export interface TableSpec {
+  /** A type that ends in '?' allows null. */
+  columns: Record<string, DdlType | `${DdlType}?`>;
+  primaryKey: string;
+  indexes?: Record<string, IndexSpec>;
+  /** PostgreSQL's storage parameters. */
+  storage?: string;
+}
+
+/** Can be run again: on MariaDB each DDL statement commits, so a migration may stop halfway. */
+export function* createTable(
+  ddl: Ddl,
+  tables: Tables,
+  suffix: string,
+  spec: TableSpec,
+): Steps<void> {
+  const table = tables.table(suffix);
+  const columns = Object.entries(spec.columns).map(([name, type]) => {
+    const base = type.replace('?', '') as DdlType;
+    return raw(`${name} ${ddl.types[base]}${base === type ? ' NOT NULL' : ''}`);
+  });
+  const indexes = Object.entries(spec.indexes ?? {}).map(([name, index]) => ({
+    name: sql`${raw(index.unique ? 'UNIQUE INDEX' : 'INDEX')} ${raw(ddl.partialIndexes ? 'IF NOT EXISTS' : '')} ${tables.index(`${suffix}_${name}`)}`,
+    columns: raw(`(${index.columns})`),
+    where: raw(index.sparseOn ? `WHERE ${index.sparseOn} IS NOT NULL` : ''),
+  }));
+
+  const parts: Sql[] = [...columns, raw(`PRIMARY KEY (${spec.primaryKey})`)];
+  if (!ddl.partialIndexes)
+    parts.push(...indexes.map((index) => sql`${index.name} ${index.columns}`));
+  const options = ddl.tableOptions || (spec.storage ? `WITH (${spec.storage})` : '');
+  yield* query(sql`CREATE TABLE IF NOT EXISTS ${table} (${join(parts)}) ${raw(options)}`);
+  if (!ddl.partialIndexes) return;
+  for (const index of indexes)
+    yield* query(sql`CREATE ${index.name} ON ${table} ${index.columns} ${index.where}`);
+}

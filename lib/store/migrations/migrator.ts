@@ -1,0 +1,67 @@
+import { CashflowConfigurationException } from '../../errors';
+import type { Steps } from '../../journal/store';
+import { query, sql } from '../sql';
+import type { Tables } from '../tables';
+import { createJournal } from './001-journal';
+import { createTable, type Ddl, type SchemaEngine } from './ddl';
+
+/** The format's version is the count of these that have run. */
+const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [createJournal];
+
+/** Owns the tables and their version, apart from the host's migrations and `synchronize`. */
+export class Migrator {
+  constructor(
+    private readonly engine: SchemaEngine,
+    private readonly tables: Tables,
+  ) {}
+
+  /** Throws if the stored format is newer than this code. */
+  *isCurrent(): Steps<boolean> {
+    return (yield* this.version()) === MIGRATIONS.length;
+  }
+
+  migrate(): Steps<void> {
+    return this.engine.exclusively(this.runPending());
+  }
+
+  /** Removes the tables, unless they hold an entry. */
+  *dropIfEmpty(): Steps<void> {
+    const { tables } = this;
+    if ((yield* this.version()) === 0) return;
+    if ((yield* query(sql`SELECT 1 AS found FROM ${tables.entries} LIMIT 1`)).length > 0) {
+      throw new CashflowConfigurationException(
+        "The ledger has entries, and reverting this migration would destroy them. If that is meant, drop the ledger's views and tables by hand.",
+      );
+    }
+    for (const table of [tables.schemaVersion, tables.entries, tables.accounts, tables.units]) {
+      yield* query(sql`DROP TABLE IF EXISTS ${table}`);
+    }
+  }
+
+  private *runPending(): Steps<void> {
+    const { tables } = this;
+    const done = yield* this.version();
+    const ddl = typeof this.engine.ddl === 'function' ? yield* this.engine.ddl() : this.engine.ddl;
+    yield* createTable(ddl, tables, 'schema', {
+      columns: { version: 'smallint' },
+      primaryKey: 'version',
+    });
+    for (const [index, migration] of MIGRATIONS.entries()) {
+      if (index < done) continue;
+      yield* migration(ddl, tables);
+      yield* query(sql`INSERT INTO ${tables.schemaVersion} (version) VALUES (${index + 1})`);
+    }
+  }
+
+  private *version(): Steps<number> {
+    if (!(yield* this.engine.exists(this.tables.nameOf('schema')))) return 0;
+    const [row] = yield* query(
+      sql`SELECT max(version) AS version FROM ${this.tables.schemaVersion}`,
+    );
+    const version = Number(row?.version ?? 0);
+    if (version <= MIGRATIONS.length) return version;
+    throw new CashflowConfigurationException(
+      `The ledger's schema is version ${version}, newer than the ${MIGRATIONS.length} that this release knows. Upgrade nestjs-cashflow.`,
+    );
+  }
+}

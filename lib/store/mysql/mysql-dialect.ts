@@ -1,0 +1,34 @@
+import { TransactionEndedException } from '../../errors';
+import type { Steps } from '../../journal/store';
+import type { Dialect } from '../dialect';
+import { query, raw, sql } from '../sql';
+import { releaseOrUndo, SAVEPOINT } from '../standard-sql';
+
+export const mysqlDialect: Dialect = {
+  name: 'mysql',
+  // From 1,000 values, MariaDB turns an IN list into a subquery, which may lock other rows.
+  rowsPerStatement: 500,
+  primaryKeyHint: raw('FORCE INDEX (PRIMARY)'),
+  quote: (identifier) => `\`${identifier.replaceAll('`', '``')}\``,
+
+  asText(type, expression) {
+    if (type === 'bytes') return `LOWER(HEX(${expression}))`;
+    // As bytes, text is not converted to the connection's character set.
+    return type === 'int' || type === 'uuid' ? expression : `CAST(${expression} AS BINARY)`;
+  },
+
+  onAccountConflict: (columns) =>
+    `ON DUPLICATE KEY UPDATE ${columns.map((column) => `${column} = VALUES(${column})`).join(', ')}`,
+
+  comparePosition(operator, atMs, seq) {
+    const beyond = raw(operator);
+    return sql`(e.at_ms ${beyond} ${atMs} OR (e.at_ms = ${atMs} AND e.seq ${beyond} ${seq}))`;
+  },
+
+  /** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
+  *savepoint<Result>(steps: Steps<Result>): Steps<Result> {
+    const [status] = yield* query(raw(SAVEPOINT));
+    if (!status?.in_transaction) throw new TransactionEndedException();
+    return yield* releaseOrUndo(steps);
+  },
+};

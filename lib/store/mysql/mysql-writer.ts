@@ -1,0 +1,92 @@
+import type { Account } from '../../journal/account';
+import type { Lookup } from '../../journal/command';
+import type { Entry } from '../../journal/entry';
+import { emptyHead, type Head } from '../../journal/head';
+import type { CallerTransaction, Changes, Steps } from '../../journal/store';
+import { type EntryRow, toEntry } from '../entry-rows';
+import { isAmong } from '../head-rows';
+import { RowLockingWriter } from '../row-locking-writer';
+import { chunksOf, query, raw, type Sql, sql } from '../sql';
+
+/** What a transaction of the caller's has done, to tell its own entries from those it cannot see. */
+interface Trail {
+  /** By account: the last head that another transaction wrote. */
+  foreignHeads: Map<string, Head>;
+  ownHashes: Set<string>;
+}
+
+export class MysqlWriter extends RowLockingWriter {
+  private readonly trails = new WeakMap<CallerTransaction, Trail>();
+
+  /** Locking a row that is missing takes a gap lock, and deadlocks. So it is made first. */
+  *lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): Steps<Head[]> {
+    // MySQL ignores this comment, and waits for as long as the server's own setting says.
+    const limit = raw(
+      `/*M! SET STATEMENT innodb_lock_wait_timeout = ${Math.ceil(waitMs / 1000)} FOR */`,
+    );
+    for (const chunk of chunksOf(accounts, this.dialect.rowsPerStatement)) {
+      yield* query(sql`${limit} ${this.upsertForLock(chunk)}`);
+    }
+    const heads = yield* this.select(accounts, 'FOR UPDATE');
+    if (within) {
+      const { foreignHeads, ownHashes } = this.trailOf(within);
+      for (const head of heads)
+        if (!ownHashes.has(head.hash)) foreignHeads.set(head.account.id, head);
+    }
+    return heads;
+  }
+
+  /**
+   * Under REPEATABLE READ a plain read misses what others committed after the snapshot, and a
+   * locking read of a missing key locks a gap that other owners insert into. So the plain read is
+   * topped up with exactly the entries that the snapshot lacks.
+   */
+  override *find(
+    lookups: readonly Lookup[],
+    accounts: readonly Account[],
+    within?: CallerTransaction,
+  ): Steps<Entry[]> {
+    let found = yield* super.find(lookups, accounts);
+    if (!within) return found;
+    for (const account of accounts) {
+      const head = this.trailOf(within).foreignHeads.get(account.id) ?? emptyHead(account);
+      if (head.seq > 0) found = found.concat(yield* this.pastSnapshot(head));
+    }
+    return found;
+  }
+
+  override *write(changes: Changes, within?: CallerTransaction): Steps<void> {
+    if (within) for (const { hash } of changes.after) this.trailOf(within).ownHashes.add(hash);
+    yield* super.write(changes);
+  }
+
+  /** Only this form of DELETE takes an index hint. A scan would lock other owners' rows. */
+  protected override deleteAccounts(accounts: readonly Account[]): Sql {
+    return sql`DELETE a FROM ${this.tables.accounts} a ${this.dialect.primaryKeyHint}
+      WHERE ${isAmong(accounts, 'a')} AND a.seq = 0`;
+  }
+
+  private *pastSnapshot({ account, atMs, seq }: Head): Steps<Entry[]> {
+    const { dialect } = this;
+    const from = sql`FROM ${this.tables.entries} e ${dialect.primaryKeyHint} WHERE ${isAmong([account], 'e')}`;
+    const [last] = yield* query(sql`
+      SELECT e.at_ms, e.seq ${from} AND ${dialect.comparePosition('<', atMs, seq + 1)}
+      ORDER BY e.at_ms DESC, e.seq DESC LIMIT 1`);
+    const seen = Number(last?.seq ?? 0);
+    if (seen === seq) return [];
+
+    const after = last
+      ? sql`AND ${dialect.comparePosition('>', Number(last.at_ms), seen)}`
+      : raw('');
+    const rows = yield* query<EntryRow>(sql`
+      SELECT ${this.reader.entryList} ${from} ${after}
+      ORDER BY e.at_ms, e.seq LIMIT ${seq - seen} LOCK IN SHARE MODE`);
+    return rows.map((row) => toEntry(row, account));
+  }
+
+  private trailOf(transaction: CallerTransaction): Trail {
+    const trail = this.trails.get(transaction) ?? { foreignHeads: new Map(), ownHashes: new Set() };
+    this.trails.set(transaction, trail);
+    return trail;
+  }
+}

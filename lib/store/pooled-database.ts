@@ -1,0 +1,144 @@
+import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
+import {
+  type CashflowException,
+  CommitOutcomeUnknownException,
+  LedgerUnavailableException,
+  TransactionConflictException,
+} from '../errors';
+import type { Steps } from '../journal/store';
+import { runAsync } from './run-steps';
+import { raw, type Row, type Sql } from './sql';
+import type { SqlDatabase } from './sql-database';
+
+/** Speaks to one connection of the host's pool, past TypeORM and the host's type settings. */
+export interface ServerDriver<Connection> {
+  readonly begin: readonly Sql[];
+  /** For `LedgerService.transaction`. Undefined keeps the data source's own. */
+  readonly isolation: 'READ COMMITTED' | undefined;
+  execute(
+    connection: Connection,
+    statement: Sql,
+    log: (text: string, values?: unknown[]) => void,
+  ): Promise<Row[]>;
+  /** A lost connection is a `LedgerUnavailableException`. */
+  explain(error: unknown): CashflowException;
+  /** Keeps the pool from handing the connection out again. */
+  destroy(connection: Connection): void;
+}
+
+type Execute = (statement: Sql) => Promise<Row[]>;
+
+const COMMIT = raw('COMMIT');
+const ROLLBACK = raw('ROLLBACK');
+const DEFAULT_POOL_SIZE = 10;
+
+function poolSizeOf({ options }: DataSource): number {
+  const extra = (options.extra ?? {}) as { max?: number; connectionLimit?: number };
+  const { poolSize } = options as { poolSize?: number };
+  return Number(extra.max ?? extra.connectionLimit ?? poolSize) || DEFAULT_POOL_SIZE;
+}
+
+/** PostgreSQL or MariaDB/MySQL, through the pool of the host's data source. */
+export class PooledDatabase<Connection> implements SqlDatabase {
+  readonly interleaves = true;
+  readonly connections: number;
+
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly driver: ServerDriver<Connection>,
+  ) {
+    this.connections = poolSizeOf(dataSource);
+  }
+
+  read<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.withConnection((execute) => runAsync(steps, execute));
+  }
+
+  autocommit<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.withConnection((execute) =>
+      runAsync(steps, execute).catch((error: unknown) => {
+        const lost = error instanceof LedgerUnavailableException;
+        throw lost ? new CommitOutcomeUnknownException(error.cause) : error;
+      }),
+    );
+  }
+
+  transact<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.withConnection(async (execute, discard) => {
+      let result: Result;
+      try {
+        for (const statement of this.driver.begin) await execute(statement);
+        result = await runAsync(steps, execute);
+      } catch (error) {
+        await execute(ROLLBACK).catch(discard);
+        throw error;
+      }
+      try {
+        await execute(COMMIT);
+        return result;
+      } catch (error) {
+        // Only a conflict proves that the commit did not happen.
+        if (error instanceof TransactionConflictException) throw error;
+        discard();
+        throw new CommitOutcomeUnknownException((error as Error).cause);
+      }
+    });
+  }
+
+  transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
+    const { isolation } = this.driver;
+    return isolation
+      ? this.dataSource.transaction(isolation, work)
+      : this.dataSource.transaction(work);
+  }
+
+  async runOn<Result>(runner: QueryRunner, steps: Steps<Result>): Promise<Result> {
+    const connection = (await runner.connect()) as Connection;
+    return runAsync(steps, (statement) => this.execute(runner, connection, statement));
+  }
+
+  close(): void {
+    // The pool is the host's.
+  }
+
+  /** A runner of our own never belongs to an ambient transaction. */
+  private async withConnection<Result>(
+    work: (execute: Execute, discard: () => void) => Promise<Result>,
+  ): Promise<Result> {
+    const runner = this.dataSource.createQueryRunner('master');
+    let connection: Connection;
+    try {
+      connection = (await runner.connect()) as Connection;
+    } catch (error) {
+      throw new LedgerUnavailableException(error);
+    }
+    const discard = (): void => this.driver.destroy(connection);
+    const execute: Execute = (statement) =>
+      this.execute(runner, connection, statement).catch((error: unknown) => {
+        if (error instanceof LedgerUnavailableException) discard();
+        throw error;
+      });
+    try {
+      return await work(execute, discard);
+    } finally {
+      await runner.release();
+    }
+  }
+
+  private async execute(
+    runner: QueryRunner,
+    connection: Connection,
+    statement: Sql,
+  ): Promise<Row[]> {
+    // A released connection may already be serving someone else.
+    if (runner.isReleased)
+      throw new LedgerUnavailableException(new Error('the connection is closed'));
+    try {
+      return await this.driver.execute(connection, statement, (text, values) => {
+        this.dataSource.logger.logQuery(text, values, runner);
+      });
+    } catch (error) {
+      throw this.driver.explain(error);
+    }
+  }
+}

@@ -1,0 +1,55 @@
+import {
+  type CashflowException,
+  LedgerUnavailableException,
+  LockTimeoutException,
+  StorageException,
+  TransactionConflictException,
+  TransactionEndedException,
+} from '../../errors';
+import type { ServerDriver } from '../pooled-database';
+import { raw, type Row } from '../sql';
+
+/** The part of a `pg` client that is used. */
+interface PgClient {
+  query(config: object): Promise<{ rows: Row[] } | { rows: Row[] }[]>;
+  end(): Promise<void>;
+}
+
+const keepText = (text: string): string => text;
+const AS_TEXT = { getTypeParser: (): typeof keepText => keepText };
+
+function explain(error: unknown): CashflowException {
+  const { code, severity } = error as { code?: string; severity?: string };
+  // Only an answer of the server has a severity. Classes 08 and 57P end the connection.
+  if (
+    !severity ||
+    !code ||
+    /^(08|57P)/.test(code) ||
+    severity === 'FATAL' ||
+    severity === 'PANIC'
+  ) {
+    return new LedgerUnavailableException(error);
+  }
+  if (code === '40001' || code === '40P01') return new TransactionConflictException(error);
+  if (code === '55P03') return new LockTimeoutException(error);
+  if (code === '25P01' || code === '25P02') return new TransactionEndedException(error);
+  return new StorageException(error);
+}
+
+/** Keeps no session state and names no statement, so it works behind PgBouncer. */
+export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
+  return {
+    begin: [raw(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = ${lockTimeoutMs}`)],
+    isolation: undefined,
+    explain,
+    destroy: (client) => void client.end().catch(() => undefined),
+
+    async execute(client, statement, log): Promise<Row[]> {
+      const text = statement.render((_, index) => `$${index + 1}`);
+      const { values } = statement;
+      log(text, values);
+      const result = await client.query({ text, values, types: AS_TEXT });
+      return (Array.isArray(result) ? result.at(-1) : result)?.rows ?? [];
+    },
+  };
+}

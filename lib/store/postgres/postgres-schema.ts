@@ -1,0 +1,40 @@
+import type { Steps } from '../../journal/store';
+import type { Ddl, SchemaEngine } from '../migrations/ddl';
+import { query, raw, sql } from '../sql';
+import type { Tables } from '../tables';
+
+const DDL: Ddl = {
+  types: {
+    int: 'bigint',
+    smallint: 'smallint',
+    bytes: 'bytea',
+    uuid: 'uuid',
+    name: 'text COLLATE "C"',
+    text: 'text',
+    json: 'jsonb',
+  },
+  tableOptions: '',
+  partialIndexes: true,
+};
+
+export class PostgresSchema implements SchemaEngine {
+  readonly ddl = DDL;
+
+  constructor(private readonly tables: Tables) {}
+
+  /** Reads the catalog itself: `to_regclass` can answer from a cache that predates our lock. */
+  *exists(name: string): Steps<boolean> {
+    const { schema } = this.tables;
+    const rows = yield* query(sql`
+      SELECT 1 AS found FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+      WHERE c.relname = ${name} AND n.nspname = ${schema ? schema : raw('ANY (current_schemas(false))')}`);
+    return rows.length > 0;
+  }
+
+  *exclusively<Result>(steps: Steps<Result>): Steps<Result> {
+    const lockName = `${this.tables.schema ?? ''}.${this.tables.nameOf('schema')}`;
+    yield* query(raw("SET LOCAL lock_timeout = '10min'"));
+    yield* query(sql`SELECT pg_advisory_xact_lock(hashtextextended(${lockName}, 0))`);
+    return yield* steps;
+  }
+}

@@ -1,0 +1,27 @@
+import type { Account } from '../../journal/account';
+import type { Head } from '../../journal/head';
+import type { Steps } from '../../journal/store';
+import { selectList } from '../columns';
+import { HEAD_COLUMNS, type HeadRow, headsAmong } from '../head-rows';
+import { RowLockingWriter } from '../row-locking-writer';
+import { chunksOf, query, raw, sql } from '../sql';
+
+export class PostgresWriter extends RowLockingWriter {
+  *lock(accounts: readonly Account[], waitMs: number): Steps<Head[]> {
+    // Zero would mean no limit. A shorter limit of the caller's own stays.
+    const limit = `${Math.max(waitMs, 1)}ms`;
+    yield* query(
+      raw(`SELECT set_config('lock_timeout', '${limit}', true)
+      WHERE current_setting('lock_timeout')::interval NOT BETWEEN '1ms' AND '${limit}'`),
+    );
+
+    const table = this.tables.accounts.render(String);
+    const returned = selectList(this.dialect, table, HEAD_COLUMNS);
+    const heads: Head[] = [];
+    for (const chunk of chunksOf(accounts, this.dialect.rowsPerStatement)) {
+      const rows = yield* query<HeadRow>(sql`${this.upsertForLock(chunk)} RETURNING ${returned}`);
+      heads.push(...headsAmong(rows, chunk));
+    }
+    return heads;
+  }
+}

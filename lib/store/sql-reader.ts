@@ -1,0 +1,118 @@
+import type { Account, Unit } from '../journal/account';
+import type { Lookup } from '../journal/command';
+import type { Entry } from '../journal/entry';
+import type { Head } from '../journal/head';
+import type { JournalReader, Steps } from '../journal/store';
+import { selectList } from './columns';
+import type { Dialect } from './dialect';
+import { ENTRY_COLUMNS, type EntryRow, lookupCondition, toEntry } from './entry-rows';
+import {
+  accountIdOf,
+  type AccountRow,
+  HEAD_COLUMNS,
+  type HeadRow,
+  isAmong,
+  KEY_COLUMNS,
+  OWNER_COLUMNS,
+  toAccount,
+  toHead,
+} from './head-rows';
+import { bytes, chunksOf, query, raw, type Sql, sql } from './sql';
+import type { Tables } from './tables';
+
+/** Under SQLite's limit of 32,766 values in a statement. */
+const MAX_ACCOUNTS_PER_READ = 30_000;
+
+export class SqlReader implements JournalReader {
+  /** Of the alias `e`. */
+  readonly entryList: Sql;
+  /** Of the alias `a`. */
+  readonly headList: Sql;
+  readonly ownerList: Sql;
+
+  constructor(
+    readonly dialect: Dialect,
+    readonly tables: Tables,
+  ) {
+    this.entryList = selectList(dialect, 'e', ENTRY_COLUMNS);
+    this.headList = selectList(dialect, 'a', HEAD_COLUMNS);
+    this.ownerList = selectList(dialect, 'a', OWNER_COLUMNS);
+  }
+
+  selectHeads(accounts: readonly Account[]): Sql {
+    return sql`SELECT ${this.headList} FROM ${this.tables.accounts} a ${this.dialect.primaryKeyHint}
+      WHERE ${isAmong(accounts, 'a')}`;
+  }
+
+  *heads(accounts: readonly Account[]): Steps<Head[]> {
+    const rows = new Map<string, HeadRow>();
+    for (const chunk of chunksOf(accounts, MAX_ACCOUNTS_PER_READ)) {
+      for (const row of yield* query<HeadRow>(this.selectHeads(chunk)))
+        rows.set(accountIdOf(row), row);
+    }
+    return accounts.map((account) => toHead(rows.get(account.id), account));
+  }
+
+  *balanceAt(
+    account: Account,
+    currency: string | null,
+    atMs: number,
+  ): Steps<{ head: Head; balance: bigint }> {
+    const { accounts, entries } = this.tables;
+    const [hint, inCurrency] =
+      currency === null
+        ? [this.dialect.primaryKeyHint, raw('')]
+        : [raw(''), sql`AND e.currency = ${currency}`];
+    const [row] = yield* query<HeadRow & { balance: string | null }>(sql`
+      SELECT ${this.headList}, (
+        SELECT e.balance FROM ${entries} e ${hint}
+        WHERE ${isAmong([account], 'e')} ${inCurrency} AND e.at_ms <= ${atMs}
+        ORDER BY e.at_ms DESC, e.seq DESC LIMIT 1
+      ) AS balance
+      FROM ${accounts} a WHERE ${isAmong([account], 'a')}`);
+    return { head: toHead(row, account), balance: BigInt(row?.balance ?? 0) };
+  }
+
+  *history(
+    account: Account,
+    order: 'asc' | 'desc',
+    limit: number,
+  ): Steps<{ entries: Entry[]; dueAtMs: number | null }> {
+    const { accounts, entries } = this.tables;
+    const way = raw(order === 'asc' ? 'ASC' : 'DESC');
+    const rows = yield* query<EntryRow>(sql`
+      SELECT ${this.entryList},
+        (SELECT a.due_at_ms FROM ${accounts} a WHERE ${isAmong([account], 'a')}) AS due_at_ms
+      FROM ${entries} e WHERE ${isAmong([account], 'e')}
+      ORDER BY e.at_ms ${way}, e.seq ${way} LIMIT ${limit}`);
+    const due = rows[0]?.due_at_ms;
+    return { entries: rows.map((row) => toEntry(row, account)), dueAtMs: due ? Number(due) : null };
+  }
+
+  *lookup({ field, value }: Lookup, latest = false): Steps<Entry[]> {
+    const { accounts, entries } = this.tables;
+    const rows = yield* query<EntryRow & AccountRow>(sql`
+      SELECT ${this.entryList}, ${this.ownerList}
+      FROM ${entries} e JOIN ${accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
+      WHERE ${lookupCondition(field, [value])}
+      ${raw(latest && this.dialect.name === 'mysql' ? 'LOCK IN SHARE MODE' : '')}`);
+    return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
+  }
+
+  *dueAccounts(nowMs: number, after: Account | undefined, limit: number): Steps<Account[]> {
+    const rest = after
+      ? sql`AND (a.owner_key, a.wallet) > (${bytes(after.ownerKey)}, ${after.wallet})`
+      : raw('');
+    const rows = yield* query<AccountRow>(sql`
+      SELECT ${selectList(this.dialect, 'a', KEY_COLUMNS)}, ${this.ownerList}
+      FROM ${this.tables.accounts} a WHERE a.due_at_ms <= ${nowMs} ${rest}
+      ORDER BY a.owner_key, a.wallet LIMIT ${limit}`);
+    return rows.map(toAccount);
+  }
+
+  *units(): Steps<Unit[]> {
+    const rows = yield* query<Record<'name' | 'decimals', string>>(sql`
+      SELECT ${raw(this.dialect.asText('name', 'unit'))} AS name, decimals FROM ${this.tables.units}`);
+    return rows.map(({ name, decimals }) => ({ name, decimals: Number(decimals) }));
+  }
+}

@@ -1,0 +1,80 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { DataSource, EntityManager } from 'typeorm';
+import { CashflowConfigurationException } from '../errors';
+import type { CallerTransaction, JournalStore, JournalWriter } from '../journal/store';
+import { CallerTransactions } from './caller-transactions';
+import { type Engine, type EngineOptions, openEngine } from './engine';
+import { Migrator } from './migrations/migrator';
+import type { SqlDatabase } from './sql-database';
+import type { SqlReader } from './sql-reader';
+
+export interface StoreOptions extends EngineOptions {
+  autoMigrate: boolean;
+  ambientManager: (() => EntityManager | undefined) | undefined;
+}
+
+/** The journal's store on the host's data source. */
+export class SqlStore implements JournalStore {
+  readonly database: SqlDatabase;
+  readonly reader: SqlReader;
+  readonly writer: JournalWriter;
+  private readonly callers: CallerTransactions;
+  private readonly nesting = new AsyncLocalStorage<object>();
+  private readonly lastNested = new WeakMap<object, Promise<unknown>>();
+
+  private constructor(dataSource: DataSource, engine: Engine, options: StoreOptions) {
+    this.database = engine.database;
+    this.reader = engine.reader;
+    this.writer = engine.writer;
+    this.callers = new CallerTransactions(
+      dataSource,
+      this.database,
+      this.reader,
+      options.ambientManager,
+    );
+  }
+
+  /** Brings the schema up to date, or checks that it is. */
+  static async open(dataSource: DataSource, options: StoreOptions): Promise<SqlStore> {
+    const engine = openEngine(dataSource, options);
+    try {
+      const migrator = new Migrator(engine.schema, engine.reader.tables);
+      if (!(await engine.database.read(migrator.isCurrent()))) {
+        if (!options.autoMigrate) {
+          throw new CashflowConfigurationException(
+            "The ledger's schema is missing or out of date. Run a migration that extends CashflowMigration, or set autoMigrate to true.",
+          );
+        }
+        await engine.database.transact(migrator.migrate());
+      }
+      return new SqlStore(dataSource, engine, options);
+    } catch (error) {
+      engine.database.close();
+      throw error;
+    }
+  }
+
+  join(
+    manager: EntityManager | undefined,
+    purpose: 'read' | 'write',
+  ): CallerTransaction | undefined {
+    return this.callers.join(manager, purpose);
+  }
+
+  transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
+    const ambient = this.callers.ambient();
+    if (!ambient) return this.database.transaction(work);
+
+    // Parallel savepoints corrupt TypeORM's depth counter, so siblings take turns.
+    const parent = this.nesting.getStore() ?? ambient;
+    const run = (): Promise<Result> => this.nesting.run({}, () => ambient.transaction(work));
+    const turn = (this.lastNested.get(parent) ?? Promise.resolve()).then(run, run);
+    this.lastNested.set(parent, turn);
+    return turn;
+  }
+
+  close(): void {
+    this.callers.close();
+    this.database.close();
+  }
+}

@@ -1,0 +1,80 @@
+import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
+import type { Steps } from '../../journal/store';
+import { runSync } from '../run-steps';
+import { raw, type Sql } from '../sql';
+import type { SqlDatabase } from '../sql-database';
+import { subscribe } from '../subscribe';
+import { IdleGate } from './idle-gate';
+import { SqliteConnection } from './sqlite-connection';
+
+const BEGIN = raw('BEGIN IMMEDIATE');
+const COMMIT = raw('COMMIT');
+const ROLLBACK = raw('ROLLBACK');
+
+/**
+ * TypeORM gives all requests one SQLite connection, so a statement sent during someone's
+ * transaction becomes part of it. Our work waits until none is open, and then runs to its end
+ * without yielding.
+ */
+export class SqliteDatabase implements SqlDatabase {
+  readonly interleaves = false;
+  readonly connections = 1;
+  readonly close: () => void;
+  private readonly connection: SqliteConnection;
+  private readonly gate: IdleGate;
+
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly takeWriteLock: Sql,
+    lockTimeoutMs: number,
+  ) {
+    this.connection = new SqliteConnection(dataSource);
+    // TypeORM marks a transaction active a few ticks before it begins, and after it has ended.
+    const shared = dataSource.driver.createQueryRunner('master');
+    this.gate = new IdleGate(
+      () => !this.connection.inTransaction && !shared.isTransactionActive,
+      lockTimeoutMs,
+    );
+    const wake = (): void => this.gate.wake();
+    this.close = subscribe(dataSource, {
+      afterTransactionCommit: wake,
+      afterTransactionRollback: wake,
+    });
+  }
+
+  read<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.gate.whenIdle(() => runSync(steps, this.connection.execute));
+  }
+
+  autocommit<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.read(steps);
+  }
+
+  transact<Result>(steps: Steps<Result>): Promise<Result> {
+    const { execute } = this.connection;
+    return this.gate.whenIdle(() => {
+      execute(BEGIN);
+      try {
+        const result = runSync(steps, execute);
+        execute(COMMIT);
+        return result;
+      } finally {
+        if (this.connection.inTransaction) execute(ROLLBACK);
+      }
+    });
+  }
+
+  transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
+    return this.gate.whenIdle(() =>
+      this.dataSource.transaction((manager) => {
+        // A transaction that reads first cannot wait for another process's write to end.
+        this.connection.execute(this.takeWriteLock);
+        return work(manager);
+      }),
+    );
+  }
+
+  runOn<Result>(_runner: QueryRunner, steps: Steps<Result>): Promise<Result> {
+    return new Promise((resolve) => resolve(runSync(steps, this.connection.execute)));
+  }
+}

@@ -1,0 +1,32 @@
+import { TransactionEndedException } from '../../errors';
+import type { Steps } from '../../journal/store';
+import type { Dialect } from '../dialect';
+import { query, raw } from '../sql';
+import {
+  compareRows,
+  doubleQuote,
+  onConflictUpdate,
+  releaseOrUndo,
+  SAVEPOINT,
+} from '../standard-sql';
+
+/** Not SQL: the connection answers this itself, with a row if a transaction is open. */
+export const IN_TRANSACTION = raw('-- in transaction?');
+
+export const sqliteDialect: Dialect = {
+  name: 'sqlite',
+  rowsPerStatement: 1,
+  primaryKeyHint: raw(''),
+  quote: doubleQuote,
+  asText: (type, expression) =>
+    type === 'bytes' ? `iif(${expression} IS NULL, NULL, lower(hex(${expression})))` : expression,
+  onAccountConflict: onConflictUpdate,
+  comparePosition: compareRows,
+
+  /** Some errors end a SQLite transaction, after which a savepoint would commit by itself. */
+  *savepoint<Result>(steps: Steps<Result>): Steps<Result> {
+    if ((yield* query(IN_TRANSACTION)).length === 0) throw new TransactionEndedException();
+    yield* query(raw(SAVEPOINT));
+    return yield* releaseOrUndo(steps);
+  },
+};
