@@ -1,0 +1,36 @@
+import {
+  BalanceItemLimitException,
+  DuplicateBalanceItemException,
+  MissingRequiredBalanceItemException,
+} from '../errors';
+import type { ItemRules } from './item.decorators';
+import type { Sheet } from './sheet';
+
+interface Ruled {
+  readonly key: string;
+  readonly rules: ItemRules;
+}
+
+/** How many items have a key, the one being checked included. */
+type Count = (key: string) => number;
+
+export function checkUnique({ key, rules }: Ruled, count: Count): void {
+  if (rules.unique && count(key) > 1) throw new DuplicateBalanceItemException(key);
+}
+
+export function checkRequires({ key, rules }: Ruled, count: Count): void {
+  for (const required of rules.requires) {
+    // An item does not meet its own requirement.
+    if (count(required) <= (required === key ? 1 : 0))
+      throw new MissingRequiredBalanceItemException(key, required);
+  }
+}
+
+export function checkLimits({ key, rules }: Ruled, sheet: Sheet): void {
+  for (const other of rules.limitedBy) {
+    const total = sheet.sum(key, undefined, 'balance');
+    const limit = sheet.count(other) > 0 ? sheet.sum(other, undefined, 'balance') : 0n;
+    if (total > limit)
+      throw new BalanceItemLimitException(key, other, String(total), String(limit));
+  }
+}

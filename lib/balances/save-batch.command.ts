@@ -1,0 +1,146 @@
+import { CashflowException, MissingReferenceException } from '../errors';
+import { type Account, accountOf, ITEMS, referenceKeyOf } from '../journal/account';
+import type { Command, Lookup } from '../journal/command';
+import type { Draft } from '../journal/draft';
+import { type Entry, opposite } from '../journal/entry';
+import type { CashflowEvent } from '../journal/event';
+import type { Ref } from '../journal/ref';
+import { decimalsOf } from '../money/currency';
+import type { BalanceContext } from './balance-context';
+import { BatchSaved } from './batch.events';
+import { type PendingItem, validateItem } from './item-input';
+import { checkLimits, checkRequires, checkUnique } from './item-rules';
+import { type Line, liveItems, moneyOf, toLine } from './line';
+import type { Sheet } from './sheet';
+
+export interface Batch {
+  readonly id: string;
+  readonly account: Account;
+  readonly reference: Ref | null;
+  readonly idempotencyKey: string | undefined;
+  readonly maybeWritten: boolean;
+  readonly pending: readonly PendingItem[];
+  /** Runs `work` while the items' `this.balance` answers from these saved lines. */
+  readonly against: <Result>(saved: readonly Line[], work: (sheet: Sheet) => Result) => Result;
+}
+
+/** The batch that stands for this request, and a line for each pending item in their order. */
+export interface SavedBatch {
+  readonly id: string;
+  readonly lines: readonly Line[];
+}
+
+const ownItems = (entries: readonly Entry[]): Entry[] =>
+  entries.filter(({ kind }) => kind === 'item');
+
+export class SaveBatchCommand implements Command<SavedBatch> {
+  readonly transactionId: string;
+  readonly accounts: readonly [Account, ...Account[]];
+  readonly idempotencyKey: string | undefined;
+  readonly maybeWritten: boolean;
+  readonly lookups: readonly Lookup[];
+  readonly weight: number;
+
+  constructor(
+    private readonly batch: Batch,
+    private readonly context: BalanceContext,
+  ) {
+    const { account, reference, pending } = batch;
+    const counters = pending.flatMap(({ counter }) =>
+      typeof counter === 'string' ? [] : [accountOf(counter, ITEMS)],
+    );
+    this.transactionId = batch.id;
+    this.accounts = [account, ...counters];
+    this.idempotencyKey = batch.idempotencyKey;
+    this.maybeWritten = batch.maybeWritten;
+    this.lookups = reference
+      ? [{ field: 'referenceKey', value: referenceKeyOf(account, reference) }]
+      : [];
+    this.weight = pending.length + counters.length;
+  }
+
+  decide(draft: Draft): void {
+    const { pending, reference } = this.batch;
+    const lines = this.batch.against(this.savedBefore(Infinity, draft), (sheet) => {
+      const count = (key: string): number => sheet.count(key);
+      for (const it of pending) {
+        if (it.rules.unique && !reference)
+          throw new MissingReferenceException(`The unique item "${it.key}"`);
+        checkUnique(it, count);
+        checkRequires(it, count);
+      }
+      for (const { item } of pending) validateItem(item, 'final');
+      const worked = sheet.lines();
+      for (const it of pending) checkLimits(it, sheet);
+      return worked;
+    });
+    for (const line of lines) this.post(draft, line);
+  }
+
+  /** Derived amounts are worked out as the first attempt saw them, so they cannot count its items. */
+  repeats(first: readonly Entry[], draft: Draft): boolean {
+    const items = ownItems(first);
+    const [head] = items;
+    if (!head || head.referenceKey !== (this.lookups[0]?.value ?? null)) return false;
+    try {
+      return moneyOf(this.linesBefore(head.seq, draft)) === moneyOf(items.map(toLine));
+    } catch (error) {
+      // The first request could be worked out, so one that cannot is another request.
+      if (error instanceof CashflowException) return false;
+      throw error;
+    }
+  }
+
+  result(entries: readonly Entry[], draft: Draft): SavedBatch {
+    const items = ownItems(entries);
+    const { transactionId: id = this.transactionId, seq = Infinity } = items[0] ?? {};
+    // A repeat may list its items in another order than the stored one.
+    return {
+      id,
+      lines: draft.entries.length > 0 ? items.map(toLine) : this.linesBefore(seq, draft),
+    };
+  }
+
+  events(entries: readonly Entry[]): CashflowEvent[] {
+    return entries
+      .slice(0, 1)
+      .map((first) => new BatchSaved(first, ownItems(entries), this.context.entity));
+  }
+
+  private savedBefore(seq: number, draft: Draft): Line[] {
+    const entries = this.lookups.flatMap((lookup) => draft.find(this.batch.account, lookup));
+    return liveItems(entries.filter((entry) => entry.seq < seq)).map(toLine);
+  }
+
+  private linesBefore(seq: number, draft: Draft): Line[] {
+    return this.batch.against(this.savedBefore(seq, draft), (sheet) => sheet.lines());
+  }
+
+  private post(draft: Draft, line: Line): void {
+    const { account, reference } = this.batch;
+    const { key, amount, currency, exchangeRate, direction, counter } = line;
+    const { currencies } = this.context;
+    const shared = {
+      amount: line.converted,
+      currency: line.balanceCurrency,
+      decimals: decimalsOf(currencies, line.balanceCurrency),
+      item: {
+        key,
+        reference,
+        amount,
+        currency,
+        decimals: decimalsOf(currencies, currency),
+        exchangeRate,
+      },
+      metadata: line.metadata,
+    };
+    draft.post(account, { ...shared, kind: 'item', direction, counter });
+    if (typeof counter === 'string') return;
+    draft.post(accountOf(counter, ITEMS), {
+      ...shared,
+      kind: 'counter',
+      direction: opposite(direction),
+      counter: account.owner,
+    });
+  }
+}

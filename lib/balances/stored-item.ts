@@ -1,0 +1,33 @@
+import type { Direction } from '../journal/entry';
+import { parseMetadata } from '../journal/metadata';
+import type { Ref } from '../journal/ref';
+import { toNumber } from '../money/amount';
+import { BalanceItem, markSaved } from './balance-item';
+import type { Line } from './line';
+
+/** An item as `get()` loads it: read-only, and of this class whichever class saved it. */
+export class StoredBalanceItem extends BalanceItem {
+  /** The key of the class that saved it. */
+  readonly key: string;
+  readonly batchId: string;
+  readonly amount: number;
+  readonly direction: Direction;
+  override readonly currency: string;
+  override readonly exchangeRate: number;
+  override readonly counterAccount: string | Ref;
+
+  /** @internal */
+  constructor(line: Line) {
+    super();
+    this.key = line.key;
+    this.batchId = line.batchId;
+    this.amount = toNumber(line.amount);
+    this.direction = line.direction;
+    this.currency = line.currency;
+    this.exchangeRate = Number(line.exchangeRate);
+    this.counterAccount = line.counter;
+    this.metadata = parseMetadata(line.metadata);
+    markSaved(this, this.amount);
+    Object.freeze(this);
+  }
+}

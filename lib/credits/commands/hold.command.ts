@@ -1,0 +1,52 @@
+import type { Account } from '../../journal/account';
+import type { Draft } from '../../journal/draft';
+import type { Entry } from '../../journal/entry';
+import { termsOf } from '../../journal/terms';
+import { toNumber, toPositiveUnits } from '../../money/amount';
+import type { Hold } from '../credits.types';
+import { checkDetails, expiryOf } from '../details';
+import { partsToSpend } from '../parts';
+import { BOOK_ACCOUNTS, type Wallet } from '../wallet';
+import { isJust, lastOf, WalletCommand } from './wallet.command';
+
+const DEFAULT_HOLD_MS = 15 * 60 * 1000;
+
+export class HoldCommand extends WalletCommand<Hold> {
+  private readonly amount: bigint;
+  private readonly deadlineMs: number | null;
+
+  constructor(wallet: Wallet, account: Account, amount: unknown, given: unknown) {
+    const details = checkDetails(given, ['expiresAt']);
+    super(wallet, [account], details);
+    this.amount = toPositiveUnits(amount, wallet.decimals);
+    this.deadlineMs = expiryOf(details);
+  }
+
+  protected apply(draft: Draft): void {
+    const { amount } = this;
+    const deadlineMs = this.deadlineMs ?? draft.nowMs + DEFAULT_HOLD_MS;
+    this.requireFuture(draft, deadlineMs);
+    this.requireFunds(draft, amount);
+    const terms = termsOf(partsToSpend(draft.head(this.account), amount), deadlineMs);
+    this.post(draft, {
+      kind: 'hold',
+      direction: 'debit',
+      amount,
+      counter: BOOK_ACCOUNTS.hold,
+      terms,
+    });
+  }
+
+  repeats(first: readonly Entry[]): boolean {
+    return isJust(first, 'hold', this.amount);
+  }
+
+  result(entries: readonly Entry[]): Hold {
+    const { id, amount, decimals, terms, atMs } = lastOf(entries);
+    return {
+      id,
+      amount: toNumber(amount, decimals),
+      expiresAt: new Date(terms?.deadlineMs ?? atMs),
+    };
+  }
+}

@@ -1,0 +1,107 @@
+import {
+  InsufficientCreditsException,
+  InvalidDateException,
+  InvalidInputException,
+} from '../../errors';
+import type { Account } from '../../journal/account';
+import type { Command } from '../../journal/command';
+import type { Draft, Posting } from '../../journal/draft';
+import type { Entry } from '../../journal/entry';
+import type { CashflowEvent } from '../../journal/event';
+import { balanceOf, type Head } from '../../journal/head';
+import { newId } from '../../journal/ids';
+import { MAX_UNITS, toNumber } from '../../money/amount';
+import { min } from '../../money/decimal';
+import { creditEvents } from '../credits.events';
+import type { CheckedDetails } from '../details';
+import { postDue } from '../due';
+import type { Wallet } from '../wallet';
+
+/** They are rewritten with the account's head on every write, so their number is bounded. */
+const MAX_OPEN = 10_000;
+
+const openCount = ({ grants, holds }: Readonly<Head>): number => grants.size + holds.size;
+
+/** What every request to a wallet shares. */
+export abstract class WalletCommand<Result> implements Command<Result> {
+  readonly transactionId = newId();
+  readonly idempotencyKey: string | undefined;
+  protected readonly account: Account;
+
+  constructor(
+    protected readonly wallet: Wallet,
+    readonly accounts: readonly [Account, ...Account[]],
+    private readonly details: CheckedDetails,
+  ) {
+    this.account = accounts[0];
+    this.idempotencyKey = details.idempotencyKey;
+  }
+
+  decide(draft: Draft): void {
+    for (const account of this.accounts) postDue(draft, account);
+    this.apply(draft);
+  }
+
+  events(entries: readonly Entry[]): CashflowEvent[] {
+    return creditEvents(entries);
+  }
+
+  abstract repeats(first: readonly Entry[], draft: Draft): boolean;
+  abstract result(entries: readonly Entry[]): Result;
+
+  /** The command's own rule, on accounts where nothing is due any more. */
+  protected abstract apply(draft: Draft): void;
+
+  protected post(draft: Draft, posting: Omit<Posting, 'decimals'>, account = this.account): Entry {
+    const { description, metadata } = this.details.note;
+    const openBefore = openCount(draft.head(account));
+    const entry = draft.post(account, {
+      decimals: this.wallet.decimals,
+      description,
+      metadata,
+      ...posting,
+    });
+    // Credit can always go back to the grant that it came from.
+    const opens = entry.kind !== 'release' && entry.kind !== 'refund';
+    if (opens && openCount(draft.head(account)) > Math.max(openBefore, MAX_OPEN)) {
+      throw new InvalidInputException(
+        'The wallet is at the limit of 10,000 open grants and holds. Settle holds, or grant larger amounts less often.',
+      );
+    }
+    return entry;
+  }
+
+  /** @param held Credit that this command already has in hand. */
+  protected requireFunds(draft: Draft, amount: bigint, held = 0n): void {
+    const { overdraft, decimals } = this.wallet;
+    // Without a limit, only the size of the balance can refuse.
+    if (overdraft === MAX_UNITS) return;
+    const free = balanceOf(draft.head(this.account)) + overdraft;
+    const available = held + (free > 0n ? free : 0n);
+    if (amount <= available) return;
+    throw new InsufficientCreditsException(
+      toNumber(amount, decimals),
+      toNumber(min(available, MAX_UNITS), decimals),
+    );
+  }
+
+  protected requireFuture(draft: Draft, expiresAtMs: number): void {
+    if (expiresAtMs > draft.nowMs) return;
+    const [expiry, now] = [expiresAtMs, draft.nowMs].map((ms) => new Date(ms).toISOString());
+    throw new InvalidDateException(
+      `The expiresAt must be in the future: ${expiry} is not after ${now}.`,
+    );
+  }
+}
+
+/** The last entry of a transaction, which always has one. */
+export function lastOf(entries: readonly Entry[]): Entry {
+  const entry = entries.at(-1);
+  if (!entry) throw new Error('A transaction has no entries.');
+  return entry;
+}
+
+/** Whether a transaction is this one entry. */
+export function isJust(entries: readonly Entry[], kind: Entry['kind'], amount: bigint): boolean {
+  return entries.length === 1 && lastOf(entries).kind === kind && lastOf(entries).amount === amount;
+}

@@ -1,0 +1,116 @@
+import type { Entry, EntryKind } from '../journal/entry';
+import { CashflowEvent } from '../journal/event';
+import { parseMetadata } from '../journal/metadata';
+import type { Ref } from '../journal/ref';
+import { toNumber } from '../money/amount';
+
+/** What the events of one wallet entry share. */
+export abstract class CreditEvent extends CashflowEvent {
+  readonly owner: Ref;
+  readonly wallet: string;
+  readonly transactionId: string;
+  readonly creditId: string;
+  readonly amount: number;
+  readonly newBalance: number;
+  readonly description: string | null;
+  readonly metadata: Record<string, unknown>;
+
+  /** @internal */
+  constructor(entry: Entry) {
+    super(entry.id, entry.atMs);
+    this.owner = entry.account.owner;
+    this.wallet = entry.account.wallet;
+    this.transactionId = entry.transactionId;
+    this.creditId = entry.id;
+    this.amount = toNumber(entry.amount, entry.decimals);
+    this.newBalance = toNumber(entry.balance, entry.decimals);
+    this.description = entry.description;
+    this.metadata = parseMetadata(entry.metadata);
+  }
+}
+
+/** Credit was added, or received by a transfer. */
+export class CreditsAdded extends CreditEvent {
+  static override readonly event = 'cashflow.credits.added';
+}
+
+/** Credit was deducted, captured, or sent by a transfer. */
+export class CreditsDeducted extends CreditEvent {
+  static override readonly event = 'cashflow.credits.deducted';
+}
+
+/** Credit was set aside. `creditId` is the hold's id. */
+export class CreditsHeld extends CreditEvent {
+  static override readonly event = 'cashflow.credits.held';
+}
+
+/** A hold ended: by a release, by its deadline, or as the first half of a capture. */
+export class CreditsReleased extends CreditEvent {
+  static override readonly event = 'cashflow.credits.released';
+}
+
+/** All or part of a deduct was returned. */
+export class CreditsRefunded extends CreditEvent {
+  static override readonly event = 'cashflow.credits.refunded';
+}
+
+/** What was left of a grant expired. */
+export class CreditsExpired extends CreditEvent {
+  static override readonly event = 'cashflow.credits.expired';
+}
+
+/** Follows the `CreditsDeducted` and `CreditsAdded` of a transfer's two sides. */
+export class CreditsTransferred extends CashflowEvent {
+  static override readonly event = 'cashflow.credits.transferred';
+  readonly sender: Ref;
+  readonly recipient: Ref;
+  readonly wallet: string;
+  readonly transactionId: string;
+  readonly amount: number;
+  readonly senderNewBalance: number;
+  readonly recipientNewBalance: number;
+  readonly description: string | null;
+  readonly metadata: Record<string, unknown>;
+
+  /** @internal */
+  constructor(sent: Entry, received: Entry) {
+    super(sent.transactionId, sent.atMs);
+    this.sender = sent.account.owner;
+    this.recipient = received.account.owner;
+    this.wallet = sent.account.wallet;
+    this.transactionId = sent.transactionId;
+    this.amount = toNumber(sent.amount, sent.decimals);
+    this.senderNewBalance = senderBalanceAfter(sent, received);
+    this.recipientNewBalance = toNumber(received.balance, received.decimals);
+    this.description = sent.description;
+    this.metadata = parseMetadata(sent.metadata);
+  }
+}
+
+/** @internal */
+export function senderBalanceAfter(sent: Entry, received: Entry): number {
+  return toNumber(
+    (sent.account.id === received.account.id ? received : sent).balance,
+    sent.decimals,
+  );
+}
+
+const EVENTS: Partial<Record<EntryKind, new (entry: Entry) => CreditEvent>> = {
+  hold: CreditsHeld,
+  release: CreditsReleased,
+  refund: CreditsRefunded,
+  expire: CreditsExpired,
+};
+
+/** @internal The events of wallet entries, given in the order written. */
+export function creditEvents(entries: readonly Entry[]): CashflowEvent[] {
+  const events: CashflowEvent[] = [];
+  entries.forEach((entry, index) => {
+    const isInflow = entry.direction === 'credit';
+    events.push(new (EVENTS[entry.kind] ?? (isInflow ? CreditsAdded : CreditsDeducted))(entry));
+    const sent = entries[index - 1];
+    if (entry.kind === 'transfer' && isInflow && sent)
+      events.push(new CreditsTransferred(sent, entry));
+  });
+  return events;
+}

@@ -1,0 +1,182 @@
+import type { EntityManager } from 'typeorm';
+import { CashflowConfigurationException, InvalidInputException } from '../errors';
+import { show } from '../errors/show';
+import { type Account, accountOf } from '../journal/account';
+import type { Command } from '../journal/command';
+import { balanceOf, type Head } from '../journal/head';
+import { type Instant, toEpochMs } from '../journal/instant';
+import { checkManager, type Journal } from '../journal/journal';
+import type { Owner } from '../journal/ref';
+import { type Amount, toNumber, toUnits } from '../money/amount';
+import { AddCommand } from './commands/add.command';
+import { DeductCommand } from './commands/deduct.command';
+import { HoldCommand } from './commands/hold.command';
+import { RefundCommand } from './commands/refund.command';
+import { SettleDueCommand } from './commands/settle-due.command';
+import { SettleHoldCommand } from './commands/settle-hold.command';
+import { TransferCommand } from './commands/transfer.command';
+import { type Credit, toCredit } from './credit';
+import type {
+  CreditSummary,
+  Details,
+  GrantDetails,
+  HistoryOptions,
+  Hold,
+  HoldDetails,
+  PartDetails,
+  TransferResult,
+} from './credits.types';
+import { checkDetails, partOf, toHistoryRange } from './details';
+import { headAt, storedDecimals } from './due';
+import { toSummary } from './summary';
+import { DEFAULT_WALLET, type Wallet } from './wallet';
+
+const shownBalance = (head: Readonly<Head>): number =>
+  toNumber(balanceOf(head), storedDecimals(head));
+
+/** Wallets of credits. A write resolves once it is committed, unless it joins a transaction. */
+export class CreditsService {
+  private readonly rules: Wallet;
+
+  /** @internal */
+  constructor(
+    private readonly journal: Journal,
+    private readonly wallets: ReadonlyMap<string, Wallet>,
+    walletName = DEFAULT_WALLET,
+    private readonly manager?: EntityManager,
+  ) {
+    const rules = wallets.get(walletName);
+    if (!rules) {
+      throw new CashflowConfigurationException(
+        `There is no wallet ${show(walletName)}. Add it to credits.wallets, or use one of: ${[...wallets.keys()].join(', ')}.`,
+      );
+    }
+    this.rules = rules;
+  }
+
+  /** The same service on a wallet of `credits.wallets`. */
+  wallet(name: string): CreditsService {
+    // An undefined name must not mean the default wallet.
+    return new CreditsService(this.journal, this.wallets, name ?? '', this.manager);
+  }
+
+  /** The same service inside the transaction of `manager`. */
+  using(manager: EntityManager): CreditsService {
+    return new CreditsService(this.journal, this.wallets, this.rules.name, checkManager(manager));
+  }
+
+  /** Adds credit. With `expiresAt` or `priority`, it is a grant. */
+  async add(owner: Owner, amount: Amount, details?: Details<GrantDetails>): Promise<Credit> {
+    return this.write(new AddCommand(this.rules, this.accountOf(owner), amount, details));
+  }
+
+  /** Spends credit, or throws `InsufficientCreditsException` and changes nothing. */
+  async deduct(owner: Owner, amount: Amount, details?: Details): Promise<Credit> {
+    return this.write(new DeductCommand(this.rules, this.accountOf(owner), amount, details));
+  }
+
+  /** Moves credit between two owners. Credit that expires still does so for the recipient. */
+  async transfer(
+    sender: Owner,
+    recipient: Owner,
+    amount: Amount,
+    details?: Details,
+  ): Promise<TransferResult> {
+    const [from, to] = [this.accountOf(sender), this.accountOf(recipient)];
+    return this.write(new TransferCommand(this.rules, from, to, amount, details));
+  }
+
+  /** Takes credit out of the balance until it is captured or released, or its deadline comes. */
+  async hold(owner: Owner, amount: Amount, details?: Details<HoldDetails>): Promise<Hold> {
+    return this.write(new HoldCommand(this.rules, this.accountOf(owner), amount, details));
+  }
+
+  /** Settles a hold by spending `amount`, and returns that deduct, or the release if it is zero. */
+  async capture(owner: Owner, holdId: string, details?: Details<PartDetails>): Promise<Credit> {
+    const checked = checkDetails(details, ['amount']);
+    const taken = partOf(checked, (amount) => toUnits(amount, this.rules.decimals));
+    return this.write(
+      new SettleHoldCommand(this.rules, this.accountOf(owner), holdId, taken, checked),
+    );
+  }
+
+  /** Settles a hold by giving all of it back. */
+  async release(owner: Owner, holdId: string, details?: Details): Promise<Credit> {
+    return this.write(
+      new SettleHoldCommand(this.rules, this.accountOf(owner), holdId, 0n, checkDetails(details)),
+    );
+  }
+
+  /** Returns `amount` of a deduct, or all that is left of it, to the grants that it came from. */
+  async refund(owner: Owner, creditId: string, details?: Details<PartDetails>): Promise<Credit> {
+    return this.write(new RefundCommand(this.rules, this.accountOf(owner), creditId, details));
+  }
+
+  /** What the owner can spend now, after holds and expiry. Zero for a new owner. */
+  async balance(owner: Owner): Promise<number> {
+    return shownBalance(await this.headOf(owner));
+  }
+
+  /** The balances of several owners from one query, in the order given. */
+  async balances(owners: readonly Owner[]): Promise<number[]> {
+    if (!Array.isArray(owners))
+      throw new InvalidInputException(`The owners must be an array, not ${show(owners)}.`);
+    return (await this.headsOf(owners)).map(shownBalance);
+  }
+
+  /** Whether the balance is at least `amount`. An overdraft does not count. */
+  async has(owner: Owner, amount: Amount): Promise<boolean> {
+    const units = toUnits(amount, this.rules.decimals);
+    return balanceOf(await this.headOf(owner)) >= units;
+  }
+
+  /** The balance at an instant, including what happened at that instant. */
+  async balanceAt(owner: Owner, at: Instant): Promise<number> {
+    const [account, atMs] = [this.accountOf(owner), toEpochMs(at)];
+    const { head, balance } = await this.journal.read(
+      (it) => it.balanceAt(account, null, atMs),
+      this.manager,
+    );
+    return atMs < head.atMs
+      ? toNumber(balance, storedDecimals(head))
+      : shownBalance(headAt(head, atMs));
+  }
+
+  /** The balance with its grants and open holds. */
+  async summary(owner: Owner): Promise<CreditSummary> {
+    return toSummary(await this.headOf(owner));
+  }
+
+  /** The latest entries, or with `order: 'asc'` the earliest. */
+  async history(owner: Owner, options?: HistoryOptions): Promise<Credit[]> {
+    const account = this.accountOf(owner);
+    const { limit, order } = toHistoryRange(options);
+    const read = () => this.journal.read((it) => it.history(account, order, limit), this.manager);
+    let page = await read();
+    if ((page.dueAtMs ?? Infinity) <= this.journal.nowMs()) {
+      await this.write(new SettleDueCommand(account));
+      page = await read();
+    }
+    return page.entries.map(toCredit);
+  }
+
+  private accountOf(owner: Owner): Account {
+    return accountOf(this.journal.owners.resolve(owner), this.rules.name);
+  }
+
+  private write<Result>(command: Command<Result>): Promise<Result> {
+    return this.journal.write(command, this.manager);
+  }
+
+  private async headOf(owner: Owner): Promise<Readonly<Head>> {
+    const [head] = await this.headsOf([owner]);
+    return head as Head;
+  }
+
+  private async headsOf(owners: readonly Owner[]): Promise<Readonly<Head>[]> {
+    const accounts = Array.from(owners, (owner) => this.accountOf(owner));
+    const heads = await this.journal.read((it) => it.heads(accounts), this.manager);
+    const nowMs = this.journal.nowMs();
+    return heads.map((head) => headAt(head, nowMs));
+  }
+}

@@ -1,0 +1,83 @@
+import { InvalidAmountException, InvalidInputException } from '../errors';
+import { show } from '../errors/show';
+import { toEpochMs } from '../journal/instant';
+import { toMetadataJson } from '../journal/metadata';
+import { DEFAULT_PRIORITY } from '../journal/terms';
+import { toDescription, toName } from '../journal/text';
+import type { HistoryOptions } from './credits.types';
+
+const COMMON = ['description', 'metadata', 'idempotencyKey'];
+const MAX_HISTORY = 1000;
+
+/** The users' words on an entry. */
+export interface Note {
+  readonly description: string | null;
+  readonly metadata: string | null;
+}
+
+export interface CheckedDetails {
+  readonly note: Note;
+  readonly idempotencyKey: string | undefined;
+  /** The fields that only this operation takes, unchecked. */
+  readonly more: Readonly<Record<string, unknown>>;
+}
+
+/** A field that the operation does not take is an error: a misspelt key or expiry would cost money. */
+export function checkDetails(details: unknown, more: readonly string[] = []): CheckedDetails {
+  const given = typeof details === 'string' ? { description: details } : (details ?? {});
+  if (typeof given !== 'object' || Array.isArray(given)) {
+    throw new InvalidInputException(
+      `The details must be a description or an object, not ${show(details)}.`,
+    );
+  }
+  const fields = given as Record<string, unknown>;
+  for (const key of Object.keys(fields)) {
+    if (COMMON.includes(key) || more.includes(key) || fields[key] === undefined) continue;
+    throw new InvalidInputException(
+      `${show(key)} is not a detail of this operation. It takes ${[...COMMON, ...more].join(', ')}; put anything else in metadata.`,
+    );
+  }
+  const { description, metadata, idempotencyKey } = fields;
+  return {
+    note: { description: toDescription(description), metadata: toMetadataJson(metadata) },
+    idempotencyKey:
+      idempotencyKey === undefined ? undefined : toName(idempotencyKey, 'idempotency key'),
+    more: fields,
+  };
+}
+
+export function expiryOf({ more: { expiresAt } }: CheckedDetails): number | null {
+  return expiresAt === undefined || expiresAt === null ? null : toEpochMs(expiresAt, 'expiresAt');
+}
+
+export function priorityOf({ more: { priority = DEFAULT_PRIORITY } }: CheckedDetails): number {
+  if (Number.isSafeInteger(priority)) return priority as number;
+  throw new InvalidInputException(`The priority must be a whole number, not ${show(priority)}.`);
+}
+
+/** Null means the whole. */
+export function partOf(
+  { more }: CheckedDetails,
+  toUnits: (amount: unknown) => bigint,
+): bigint | null {
+  if (more.amount !== undefined) return toUnits(more.amount);
+  // A class field that was never set is an own property too, and just as likely a slip.
+  if (!('amount' in more)) return null;
+  throw new InvalidAmountException(
+    'The amount is undefined. Pass one, or leave the property out to take the whole.',
+  );
+}
+
+export function toHistoryRange(options: HistoryOptions | undefined): {
+  limit: number;
+  order: 'asc' | 'desc';
+} {
+  const { limit = 10, order } = options ?? {};
+  // Query strings arrive as text.
+  const count =
+    typeof limit === 'number' || typeof limit === 'string' ? Math.trunc(Number(limit)) : NaN;
+  return {
+    limit: Number.isNaN(count) ? 10 : Math.min(Math.max(count, 1), MAX_HISTORY),
+    order: typeof order === 'string' && order.toLowerCase() === 'asc' ? 'asc' : 'desc',
+  };
+}

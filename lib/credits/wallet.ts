@@ -1,0 +1,28 @@
+/** The rules of one wallet. */
+export interface WalletOptions {
+  /** From 0 to 9. Stored at first use; a later change is refused. Default: 2. */
+  decimals?: number;
+  /** Lets the balance fall below zero, without limit unless `overdraftLimit` is set. Default: false. */
+  allowNegativeBalance?: boolean;
+  /** Lets the balance fall to minus this amount. */
+  overdraftLimit?: number;
+}
+
+export interface Wallet {
+  readonly name: string;
+  readonly decimals: number;
+  /** How far below zero the balance may fall, in minor units. */
+  readonly overdraft: bigint;
+}
+
+export const DEFAULT_WALLET = 'default';
+
+/** The book account on the other side of each kind of entry. */
+export const BOOK_ACCOUNTS = {
+  add: 'credits:issued',
+  deduct: 'credits:spent',
+  refund: 'credits:spent',
+  hold: 'credits:held',
+  release: 'credits:held',
+  expire: 'credits:expired',
+} as const;

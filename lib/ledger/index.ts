@@ -1,0 +1,1 @@
+export { LedgerService } from './ledger.service';
