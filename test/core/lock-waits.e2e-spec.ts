@@ -1,0 +1,92 @@
+import { LockTimeoutException, type Owner } from 'nestjs-cashflow';
+import type { EntityManager } from 'typeorm';
+import { engines } from '../support/engines';
+import { newOwner, type TestLedger } from '../support/ledger';
+import { outcomeOf, tally, times, whileOpen } from '../support/outcomes';
+import { useLedger } from '../support/suite-ledger';
+
+const whileLocked = <T>(t: TestLedger, owner: Owner, meanwhile: () => Promise<T>) =>
+  whileOpen(t.ledger, (manager) => t.credits.using(manager).add(owner, 100), meanwhile);
+
+describe.each(engines)('waiting for a lock on $name', (engine) => {
+  describe('with a short timeout', () => {
+    const t = useLedger(engine, { cashflow: { lockTimeoutMs: 300 } });
+
+    it('ends in an error, and the write never happens later', async () => {
+      const owner = newOwner();
+      const outcomes = await whileLocked(t, owner, () =>
+        tally(times(3, () => t.credits.add(owner, 1))),
+      );
+      expect(outcomes).toEqual({ LockTimeoutException: 3 });
+      expect(await t.credits.add(owner, 20)).toMatchObject({ runningBalance: 120 });
+    });
+
+    it("ends in the same error inside the caller's transaction", async () => {
+      const owner = newOwner();
+      const waiting = whileLocked(t, owner, () =>
+        t.ledger.transaction((manager) => t.credits.using(manager).add(owner, 1)),
+      );
+      await expect(waiting).rejects.toThrow(LockTimeoutException);
+      expect(await t.credits.balance(owner)).toBe(100);
+    });
+
+    it('tells a caller who waits for its own transaction about using(manager)', async () => {
+      const owner = newOwner();
+      const forgetful = t.dataSource.transaction(async (manager) => {
+        await t.credits.using(manager).add(owner, 1);
+        await t.credits.add(owner, 1);
+      });
+      await expect(forgetful).rejects.toThrow(LockTimeoutException);
+      await expect(forgetful).rejects.toThrow(/using\(manager\)/);
+      expect(await t.credits.balance(owner)).toBe(0);
+    });
+
+    if (engine.dialect === 'sqlite') return;
+
+    it("leaves the timeout of the caller's connection as it found it", async () => {
+      const sql =
+        engine.dialect === 'mysql' ? 'SELECT @@innodb_lock_wait_timeout' : 'SHOW lock_timeout';
+      const read = (manager: EntityManager) => manager.query<unknown>(sql);
+      await t.dataSource.transaction(async (manager) => {
+        const before = await read(manager);
+        await t.credits.using(manager).add(newOwner(), 1);
+        expect(await read(manager)).toEqual(before);
+      });
+    });
+  });
+
+  if (engine.dialect === 'sqlite') return;
+
+  describe('behind a long transaction', () => {
+    const t = useLedger(engine, { typeorm: { poolSize: 5 }, cashflow: { lockTimeoutMs: 30_000 } });
+
+    it.each([
+      ['a new wallet', false],
+      ['a wallet in use', true],
+    ])('on %s stalls neither other wallets nor reads', async (_, used) => {
+      const busy = newOwner();
+      if (used) await t.credits.deduct(busy, (await t.credits.add(busy, 1)).amount);
+      const waiting: Promise<string>[] = [];
+      let ended = 0;
+
+      await whileLocked(t, busy, async () => {
+        for (let round = 0; round < 10; round++) {
+          waiting.push(outcomeOf(t.credits.add(busy, 1)).finally(() => ended++));
+          await Promise.all(times(3, () => t.credits.add(newOwner(), 1)));
+        }
+        expect([await t.credits.balance(busy), ended]).toEqual([0, 0]);
+      });
+      expect(await Promise.all(waiting)).toEqual(times(10, () => 'ok'));
+      expect(await t.credits.balance(busy)).toBe(110);
+    });
+
+    it('lets open transactions of unrelated new owners all use a key', async () => {
+      const keyed = (manager: EntityManager) =>
+        t.credits.using(manager).add(newOwner(), 1, { idempotencyKey: 'key' });
+      const others = await whileOpen(t.dataSource, keyed, () =>
+        tally(times(20, () => t.dataSource.transaction(keyed))),
+      );
+      expect(others).toEqual({ ok: 20 });
+    });
+  });
+});

@@ -1,0 +1,127 @@
+import type { Credit } from 'nestjs-cashflow';
+import { liveBatches, sum, totalAt } from './batch-model';
+import { CURRENCIES, type Wallet, WALLETS } from './steps';
+import { type Account, balanceOf, NEVER, openHolds, passTime } from './wallet-model';
+import { dateOf, type Services, type World } from './world';
+
+function seenAt(account: Account, minute: number) {
+  const copy = structuredClone(account);
+  passTime(copy, minute);
+  return copy;
+}
+
+/** Sums amounts by label, keeping the order in which the labels first appear. */
+function totals(pairs: [string, number][]) {
+  const sums = new Map<string, number>();
+  for (const [label, amount] of pairs) sums.set(label, (sums.get(label) ?? 0) + amount);
+  return [...sums];
+}
+
+/** Compares what one wallet shows now with the model. */
+export async function checkSummary(
+  world: World,
+  { credits }: Services,
+  wallet: Wallet,
+  owner: number,
+) {
+  const model = seenAt(world.state.accounts[wallet][owner]!, world.clock);
+  const real = await credits.wallet(wallet).summary(world.owners[owner]!);
+  const terms = (priority: number, expiresAt: Date | null) => `${priority} ${expiresAt?.toJSON()}`;
+  const granted = model.coins.filter((coin) => coin.priority !== 50 || coin.expiresAt !== NEVER);
+  const byId = (a: { id: string }, b: { id: string }) => a.id.localeCompare(b.id);
+  const holds = openHolds(model).map(([id, { coins, deadline }]) => ({
+    id,
+    amount: coins.length,
+    expiresAt: dateOf(deadline),
+  }));
+
+  expect({
+    ...real,
+    grants: totals(real.grants.map((g) => [terms(g.priority, g.expiresAt), g.remaining])),
+    holds: real.holds.toSorted(byId),
+  }).toEqual({
+    balance: balanceOf(model),
+    held: sum(holds.map((hold) => hold.amount)),
+    grants: totals(
+      granted.map(({ priority, expiresAt }) => [
+        terms(priority, expiresAt === NEVER ? null : dateOf(expiresAt)),
+        1,
+      ]),
+    ),
+    holds: holds.toSorted(byId),
+  });
+}
+
+/** Compares past and future balances and totals, and the items of each reference. */
+export async function checkTimeline(world: World) {
+  const { t, state, clock } = world;
+  const minutes = [0, 0.25, 0.5, 0.75, 1].map((part) => Math.round(clock * part));
+  for (const [index, owner] of world.owners.entries()) {
+    for (const minute of new Set([...minutes, clock + 7, clock + 60])) {
+      const real = await Promise.all([
+        ...WALLETS.map((wallet) => t.credits.wallet(wallet).balanceAt(owner, dateOf(minute))),
+        ...CURRENCIES.map((currency) => t.balances.total(owner, currency, dateOf(minute))),
+      ]);
+      const logs = WALLETS.map((wallet) => seenAt(state.accounts[wallet][index]!, minute).log);
+      const expected = [
+        ...logs.map((log) => log.findLast(({ at }) => at <= minute)?.balance ?? 0),
+        ...CURRENCIES.map((currency) => totalAt(state.batches, index, currency, minute)),
+      ];
+      expect({ index, minute, found: real }).toEqual({ index, minute, found: expected });
+    }
+    for (const reference of [0, 1]) {
+      const lines = liveBatches(state.batches, index, reference).flatMap((batch) => batch.lines);
+      const loaded = await world.balance(t, index, reference).get();
+      expect([loaded.items().length, loaded.net()]).toEqual([
+        lines.length,
+        sum(lines.map((line) => line.value)),
+      ]);
+    }
+  }
+}
+
+/** Listeners must have heard of exactly what was committed. */
+export function checkEvents({ t, owners, state }: World) {
+  type Heard = { owner?: { id: string }; wallet?: string; amount?: number; occurredAt: Date };
+  const real = (t.events as Heard[]).flatMap((event): [string, number][] => {
+    const index = owners.findIndex(({ id }) => id === event.owner?.id);
+    const label = [index, event.wallet, event.constructor.name, event.occurredAt.toJSON()].join();
+    return index < 0 ? [] : [[label, event.amount ?? 1]];
+  });
+
+  const expected: [string, number][] = [];
+  const note = (owner: number, wallet: string, event: string, at: number, amount = 1) =>
+    expected.push([[owner, wallet, event, dateOf(at).toJSON()].join(), amount]);
+  for (const wallet of WALLETS) {
+    state.accounts[wallet].forEach(({ log }, owner) =>
+      log.forEach(({ event, at, amount }) => note(owner, wallet, event, at, amount)),
+    );
+  }
+  for (const { owner, savedAt, droppedAt } of state.batches) {
+    note(owner, '', 'BatchSaved', savedAt);
+    if (droppedAt !== undefined) note(owner, '', 'BatchDropped', droppedAt);
+  }
+  expect(Object.fromEntries(totals(real))).toEqual(Object.fromEntries(totals(expected)));
+}
+
+/** From the real history alone: issued = spent + held + expired + all balances. */
+export async function checkConservation({ t, owners }: World, wallet: Wallet) {
+  const credits = t.credits.wallet(wallet);
+  const entries: Credit[] = [];
+  let kept = 0;
+  for (const owner of owners) {
+    const history = await credits.history(owner, { limit: 1000, order: 'asc' });
+    let running = 0;
+    const signed = history.map(({ type, amount }) => (type === 'credit' ? amount : -amount));
+    expect(history.map((entry) => entry.runningBalance)).toEqual(signed.map((n) => (running += n)));
+    const instants = history.map((entry) => entry.createdAt.getTime());
+    expect(instants).toEqual(instants.toSorted((a, b) => a - b));
+
+    const { balance, held } = await credits.summary(owner);
+    expect(balance).toBe(running);
+    kept += balance + held;
+    entries.push(...history);
+  }
+  const of = (kind: Credit['kind']) => sum(entries.map((e) => (e.kind === kind ? e.amount : 0)));
+  expect(of('add')).toBe(of('deduct') - of('refund') + of('expire') + kept);
+}

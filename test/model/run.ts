@@ -1,0 +1,171 @@
+import type { EntityManager } from 'typeorm';
+import { rolledBack } from '../support/outcomes';
+import { applyBatch, applyDrop } from './batch-model';
+import { checkSummary } from './checks';
+import { OWNERS, type Request, type Step, type Wallet } from './steps';
+import { applyCredit, passTime, Refusal } from './wallet-model';
+import { dateOf, type Services, type State, World } from './world';
+
+const picked = <T>(list: T[], pick: number) => list.at(-1 - (pick % list.length));
+
+/** Calls on one account are served in the order made. Between accounts, no order is expected. */
+const oneQueue = (requests: Request[]) =>
+  requests.filter(({ owner }) => owner === requests[0]!.owner);
+
+/** Plays steps on the real ledger and on the model, and fails where they differ. */
+export class Run extends World {
+  // These outlive a rollback, so that later steps also name things that no longer exist.
+  private readonly holds: { id: string; wallet: Wallet; owner: number }[] = [];
+  private readonly deductions: typeof this.holds = [];
+  private readonly batchIds: string[] = [];
+  private readonly keyed: Request[] = [];
+
+  async play(steps: Step[], manager?: EntityManager) {
+    const { credits, balances } = this.t;
+    const services = manager
+      ? { credits: credits.using(manager), balances: balances.using(manager) }
+      : { credits, balances };
+    for (const step of steps) {
+      this.t.clock.set(dateOf(this.clock));
+      await this.step(step, services, manager);
+    }
+    this.t.clock.set(dateOf(this.clock));
+  }
+
+  private async step(step: Step, services: Services, manager?: EntityManager): Promise<unknown> {
+    switch (step.op) {
+      case 'clock':
+        return (this.clock += step.by);
+      case 'transaction': {
+        const on = manager ?? this.t.ledger;
+        if (step.commit) return on.transaction((inner) => this.play(step.steps, inner));
+        const before = structuredClone(this.state);
+        await rolledBack(on, (inner) => this.play(step.steps, inner));
+        return (this.state = before);
+      }
+      case 'settleDue':
+        await this.t.ledger.settleDue();
+        return Object.values(this.state.accounts)
+          .flat()
+          .forEach((account) => passTime(account, this.clock));
+      case 'history':
+        await services.credits.wallet(step.wallet).history(this.owners[step.owner]!);
+        return passTime(this.state.accounts[step.wallet][step.owner]!, this.clock);
+      case 'drop': {
+        const id = picked(this.batchIds, step.pick);
+        if (!id) return undefined;
+        const dropped = await services.balances.dropBatch(id);
+        return expect(dropped).toBe(applyDrop(this.state.batches, id, this.clock));
+      }
+      case 'together':
+        return this.request(
+          oneQueue(step.steps.flatMap((s) => this.requestFor(s) ?? [])),
+          services,
+        );
+      default: {
+        const request = this.requestFor(step);
+        return request && this.request([request], services);
+      }
+    }
+  }
+
+  private requestFor(step: Step): Request | undefined {
+    switch (step.op) {
+      case 'retry':
+        return picked(this.keyed, step.pick);
+      case 'capture':
+      case 'release':
+      case 'refund': {
+        const { op, key, amount } = step;
+        const found = picked(op === 'refund' ? this.deductions : this.holds, step.pick);
+        if (!found) return undefined;
+        const owner = (found.owner + Number(step.asStranger)) % OWNERS;
+        const request = { op, key, owner, wallet: found.wallet, target: found.id };
+        return op === 'release' ? request : { ...request, op, amount };
+      }
+      case 'add':
+      case 'hold': {
+        const expiresAt = step.expiresAt === undefined ? undefined : this.clock + step.expiresAt;
+        return { ...step, expiresAt };
+      }
+      case 'deduct':
+      case 'transfer':
+      case 'batch':
+        return step;
+      default:
+        return undefined;
+    }
+  }
+
+  /** Sends the requests at once, and judges them in order. */
+  private async request(requests: Request[], services: Services) {
+    const sent = requests.map((request) => this.send(services, request).catch((e: object) => e));
+    const results = await Promise.all(sent);
+    requests.forEach((request, index) => this.judge(request, results[index]!));
+    for (const request of requests) {
+      if (request.op === 'batch') continue;
+      await checkSummary(this, services, request.wallet, request.owner);
+      if (request.op === 'transfer') await checkSummary(this, services, request.wallet, request.to);
+    }
+  }
+
+  private judge(request: Request, result: { id?: string; kind?: string }) {
+    const failure = result instanceof Error ? result : undefined;
+    const outcome = failure?.name.replace(/Exception$/, '') ?? 'ok';
+    const allowed = this.predict(request, result);
+    if (!allowed.includes(outcome)) {
+      const message = `${JSON.stringify(request)} ended ${outcome}, not ${allowed.join(' or ')}`;
+      throw new Error(message, { cause: failure });
+    }
+
+    if (request.key) this.keyed.push(request);
+    if (failure) return;
+    if (request.op === 'batch') {
+      this.batchIds.push(result.id!);
+    } else {
+      const made = { id: result.id!, wallet: request.wallet, owner: request.owner };
+      if (request.op === 'hold') this.holds.push(made);
+      if (result.kind === 'deduct') this.deductions.push(made);
+    }
+  }
+
+  /** Moves the model on, and lists the outcomes that the request may have had. */
+  private predict(request: Request, result: { id?: string }) {
+    const slot = [request.op === 'batch' ? '' : request.wallet, request.owner, request.key].join();
+    const fields = 'op amount to target reference currency items kind'.split(' ');
+    const fingerprint = JSON.stringify(request, fields);
+    const first = request.key ? this.state.keys[slot] : undefined;
+    if (first?.fingerprint === fingerprint) {
+      expect(result).toEqual(first.result);
+      return ['ok'];
+    }
+
+    const next = structuredClone(this.state);
+    const refusals = this.tryOn(next, request, result.id ?? '');
+    if (first) {
+      // insert() finds these two before any key is looked up.
+      const early = refusals.filter((name) => /Duplicate|MissingReference/.test(name));
+      return ['IdempotencyConflict', ...early];
+    }
+    if (refusals.length > 0) return refusals;
+    if (request.key) next.keys[slot] = { fingerprint, result: structuredClone(result) };
+    this.state = next;
+    return ['ok'];
+  }
+
+  private tryOn(state: State, request: Request, id: string) {
+    try {
+      if (request.op === 'batch') {
+        applyBatch(state.batches, request, this.clock, id);
+      } else {
+        const accounts = state.accounts[request.wallet];
+        const recipient = request.op === 'transfer' ? accounts[request.to] : undefined;
+        applyCredit(request, { account: accounts[request.owner]!, recipient }, this.clock, id);
+      }
+      return [];
+    } catch (error) {
+      if (error instanceof Refusal) return error.reasons;
+      throw error;
+    }
+  }
+}
