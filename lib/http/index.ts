@@ -1,0 +1,3 @@
+export { ChargeCredits } from './charge-credits.decorator';
+export type { ChargeCreditsOptions } from './charge-credits.options';
+export { HistoryQueryDto } from './history-query.dto';

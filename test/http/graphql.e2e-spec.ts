@@ -1,0 +1,96 @@
+import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
+import type { ExecutionContext } from '@nestjs/common';
+import {
+  Args,
+  GqlExecutionContext,
+  GraphQLModule,
+  Mutation,
+  Query,
+  Resolver,
+} from '@nestjs/graphql';
+import { ChargeCredits, type Ref, ref } from 'nestjs-cashflow';
+import { engines } from '../support/engines';
+import { newOwner } from '../support/ledger';
+import { serve, type Served } from './serve';
+
+const gql = (context: ExecutionContext) => GqlExecutionContext.create(context);
+const owner = (context: ExecutionContext) =>
+  ref('user', gql(context).getContext().req.headers['x-user']);
+
+let work: jest.Mock;
+
+@Resolver()
+class PaidResolver {
+  @Query(() => String)
+  @ChargeCredits({ amount: 10, owner })
+  report() {
+    return work() as unknown;
+  }
+
+  @Mutation(() => String)
+  @ChargeCredits({
+    amount: (context) => gql(context).getArgs<{ text: string }>().text.length,
+    owner,
+  })
+  shout(@Args('text') text: string) {
+    return text.toUpperCase();
+  }
+}
+
+describe.each(engines)('@ChargeCredits on a GraphQL resolver and $name', (engine) => {
+  let served: Served;
+  let user: Ref;
+
+  beforeAll(async () => {
+    const graphql = GraphQLModule.forRoot<ApolloDriverConfig>({
+      driver: ApolloDriver,
+      autoSchemaFile: true,
+      playground: false,
+    });
+    served = await serve(
+      { engine, platform: 'express' },
+      { imports: [graphql], providers: [PaidResolver] },
+    );
+  });
+  afterAll(() => served.close());
+  beforeEach(async () => {
+    work = jest.fn(() => 'done');
+    user = newOwner();
+    await served.credits.add(user, 25);
+  });
+
+  const ask = (query: string) =>
+    served.http.post('/graphql').set('X-User', user.id).send({ query });
+  const expectBalance = async (balance: number) =>
+    expect(await served.credits.summary(user)).toMatchObject({ balance, held: 0 });
+
+  it('charges a query, and a mutation by its arguments', async () => {
+    await ask('{ report }').expect(200, { data: { report: 'done' } });
+    await ask('mutation { shout(text: "abc") }').expect(200, { data: { shout: 'ABC' } });
+    await expectBalance(12);
+  });
+
+  it('charges each alias of a field', async () => {
+    await ask('{ a: report b: report }').expect(200, { data: { a: 'done', b: 'done' } });
+    await expectBalance(5);
+  });
+
+  it('reports a short wallet as an error with status 402, and does not run', async () => {
+    await served.credits.deduct(user, 20);
+    const { body } = await ask('{ report }').expect(200);
+    expect(body.errors[0].extensions).toMatchObject({
+      status: 402,
+      originalError: { code: 'INSUFFICIENT_CREDITS', requested: 10, available: 5 },
+    });
+    expect(work).not.toHaveBeenCalled();
+  });
+
+  it.each([
+    ['throws', () => Promise.reject(new Error('broken'))],
+    ['returns', () => new Error('broken')],
+  ])('costs nothing when the resolver %s an error', async (_name, failing) => {
+    work.mockImplementation(failing);
+    expect((await ask('{ report }')).body.errors[0].message).toBe('broken');
+    await expectBalance(25);
+  });
+});
