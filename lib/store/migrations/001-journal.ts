@@ -75,4 +75,26 @@ export function* createJournal(ddl: Ddl, tables: Tables): Steps<void> {
       currency: { columns: 'owner_key, wallet, currency, at_ms, seq', sparseOn: 'currency' },
     },
   });
+
+  // A row only names its event, which is rebuilt from the entries. It goes once it is delivered.
+  yield* createTable(ddl, tables, 'outbox', {
+    columns: {
+      stored_at_ms: 'int',
+      due_at_ms: 'int?',
+      dead_at_ms: 'int?',
+      weight: 'int',
+      id: 'uuid',
+      ordinal: 'uuid',
+      claim: 'uuid?',
+      attempts: 'smallint',
+      owner_key: 'bytes',
+      name: 'name',
+      last_error: 'text?',
+    },
+    primaryKey: 'owner_key, id',
+    indexes: {
+      due: { columns: 'due_at_ms, ordinal', sparseOn: 'due_at_ms' },
+      dead: { columns: 'id', sparseOn: 'dead_at_ms' },
+    },
+  });
 }
