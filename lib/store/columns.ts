@@ -41,13 +41,14 @@ export function* statementsOf<T>(
   rows: readonly T[],
   maxRows: number,
   sizeOf: (row: T) => number,
+  maxSize = MAX_STATEMENT_CHARACTERS,
 ): Generator<T[]> {
   let chunk: T[] = [];
   let size = 0;
   for (const row of rows) {
     chunk.push(row);
     size += sizeOf(row);
-    if (chunk.length < maxRows && size < MAX_STATEMENT_CHARACTERS) continue;
+    if (chunk.length < maxRows && size < maxSize) continue;
     yield chunk;
     chunk = [];
     size = 0;

@@ -11,7 +11,7 @@ import { PooledDatabase } from './pooled-database';
 import { postgresDialect } from './postgres/postgres-dialect';
 import { postgresDriver } from './postgres/postgres-driver';
 import { PostgresSchema } from './postgres/postgres-schema';
-import { PostgresWriter } from './postgres/postgres-writer';
+import { AppendWriter } from './postgres/append-writer';
 import type { SqlDatabase } from './sql-database';
 import { SqlReader } from './sql-reader';
 import { SqliteDatabase } from './sqlite/sqlite-database';
@@ -43,7 +43,7 @@ export function openEngine(dataSource: DataSource, options: EngineOptions): Engi
     const database = new PooledDatabase(dataSource, postgresDriver(options.lockTimeoutMs));
     return {
       reader,
-      writer: new PostgresWriter(reader),
+      writer: new AppendWriter(reader),
       schema: new PostgresSchema(reader.tables),
       database,
     };

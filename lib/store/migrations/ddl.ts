@@ -13,8 +13,16 @@ export interface Ddl {
   readonly partialIndexes: boolean;
 }
 
+/** Code that an engine keeps in the database beside the tables. */
+export interface Routines {
+  exist(): Steps<boolean>;
+  create(): Steps<void>;
+  drop(): Steps<void>;
+}
+
 /** What migrating needs of an engine. */
 export interface SchemaEngine {
+  readonly routines?: Routines;
   /** Steps, where the spelling depends on the server. */
   readonly ddl: Ddl | (() => Steps<Ddl>);
   /** Of a table or a view. */

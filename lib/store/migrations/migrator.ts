@@ -17,7 +17,8 @@ export class Migrator {
 
   /** Throws if the stored format is newer than this code. */
   *isCurrent(): Steps<boolean> {
-    return (yield* this.version()) === MIGRATIONS.length;
+    if ((yield* this.version()) < MIGRATIONS.length) return false;
+    return this.engine.routines ? yield* this.engine.routines.exist() : true;
   }
 
   migrate(): Steps<void> {
@@ -33,6 +34,7 @@ export class Migrator {
         "The ledger has entries, and reverting this migration would destroy them. If that is meant, drop the ledger's views and tables by hand.",
       );
     }
+    if (this.engine.routines) yield* this.engine.routines.drop();
     for (const table of [tables.schemaVersion, tables.entries, tables.accounts, tables.units]) {
       yield* query(sql`DROP TABLE IF EXISTS ${table}`);
     }
@@ -51,6 +53,7 @@ export class Migrator {
       yield* migration(ddl, tables);
       yield* query(sql`INSERT INTO ${tables.schemaVersion} (version) VALUES (${index + 1})`);
     }
+    if (this.engine.routines) yield* this.engine.routines.create();
   }
 
   private *version(): Steps<number> {

@@ -2,6 +2,7 @@ import type { Steps } from '../../journal/store';
 import type { Ddl, SchemaEngine } from '../migrations/ddl';
 import { query, raw, sql } from '../sql';
 import type { Tables } from '../tables';
+import { AppendFunction, isOurSchema } from './append-function';
 
 const DDL: Ddl = {
   types: {
@@ -19,15 +20,18 @@ const DDL: Ddl = {
 
 export class PostgresSchema implements SchemaEngine {
   readonly ddl = DDL;
+  readonly routines: AppendFunction;
 
-  constructor(private readonly tables: Tables) {}
+  constructor(private readonly tables: Tables) {
+    this.routines = new AppendFunction(tables);
+  }
 
   /** Reads the catalog itself: `to_regclass` can answer from a cache that predates our lock. */
   *exists(name: string): Steps<boolean> {
     const { schema } = this.tables;
     const rows = yield* query(sql`
       SELECT 1 AS found FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-      WHERE c.relname = ${name} AND n.nspname = ${schema ? schema : raw('ANY (current_schemas(false))')}`);
+      WHERE c.relname = ${name} AND ${isOurSchema(schema)}`);
     return rows.length > 0;
   }
 
