@@ -78,6 +78,22 @@ describe.each(engines)('idempotency keys of credits on $name', (engine) => {
     },
   );
 
+  it('does not take a request for the whole as a repeat of one for a part', async () => {
+    const owner = newOwner();
+    await t.credits.add(owner, 10);
+    const [hold, spent] = [await t.credits.hold(owner, 5), await t.credits.deduct(owner, 5)];
+    for (const [operation, { id }] of [
+      ['capture', hold],
+      ['refund', spent],
+    ] as const) {
+      const details = { idempotencyKey: operation };
+      await t.credits[operation](owner, id, { ...details, amount: 2 });
+      await expect(t.credits[operation](owner, id, details)).rejects.toThrow(
+        IdempotencyConflictException,
+      );
+    }
+  });
+
   it('takes one amount in any spelling as the same', async () => {
     const owner = newOwner();
     for (const amount of [10, '10.00', 10n]) await t.credits.add(owner, amount, key);

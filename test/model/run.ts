@@ -12,6 +12,19 @@ const picked = <T>(list: T[], pick: number) => list.at(-1 - (pick % list.length)
 const oneQueue = (requests: Request[]) =>
   requests.filter(({ owner }) => owner === requests[0]!.owner);
 
+const DEFINING = ['op', 'amount', 'to', 'target', 'reference', 'currency', 'items', 'kind'];
+const same = (a: object, b: object) => JSON.stringify(a, DEFINING) === JSON.stringify(b, DEFINING);
+
+/** One request in two spellings, which may count as a repeat or as a conflict. */
+function respelt(first: State['keys'][string], request: Request) {
+  const { amount: whole } = first.result as { amount?: number };
+  const spelt = (one: Request) => {
+    if (one.op === 'release') return { ...one, op: 'capture', amount: 0 };
+    return 'target' in one ? { ...one, amount: one.amount ?? whole } : one;
+  };
+  return same(spelt(first.request), spelt(request));
+}
+
 /** Plays steps on the real ledger and on the model, and fails where they differ. */
 export class Run extends World {
   // These outlive a rollback, so that later steps also name things that no longer exist.
@@ -132,10 +145,9 @@ export class Run extends World {
   /** Moves the model on, and lists the outcomes that the request may have had. */
   private predict(request: Request, result: { id?: string }) {
     const slot = [request.op === 'batch' ? '' : request.wallet, request.owner, request.key].join();
-    const fields = 'op amount to target reference currency items kind'.split(' ');
-    const fingerprint = JSON.stringify(request, fields);
     const first = request.key ? this.state.keys[slot] : undefined;
-    if (first?.fingerprint === fingerprint) {
+    const seenAsRepeat = !(result instanceof Error);
+    if (first && (same(first.request, request) || (seenAsRepeat && respelt(first, request)))) {
       expect(result).toEqual(first.result);
       return ['ok'];
     }
@@ -148,7 +160,7 @@ export class Run extends World {
       return ['IdempotencyConflict', ...early];
     }
     if (refusals.length > 0) return refusals;
-    if (request.key) next.keys[slot] = { fingerprint, result: structuredClone(result) };
+    if (request.key) next.keys[slot] = { request, result: structuredClone(result) };
     this.state = next;
     return ['ok'];
   }

@@ -11,7 +11,7 @@ import { type Account, emptyAccount } from './wallet-model';
 export interface State {
   accounts: Record<Wallet, Account[]>;
   batches: Batch[];
-  keys: Record<string, { fingerprint: string; result: unknown }>;
+  keys: Record<string, { request: Request; result: unknown }>;
 }
 
 export type Services = Pick<TestLedger, 'credits' | 'balances'>;
