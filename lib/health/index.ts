@@ -1,0 +1,1 @@
+export { CashflowHealthIndicator, type CashflowHealthOptions } from './cashflow.health';

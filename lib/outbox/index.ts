@@ -1,0 +1,2 @@
+export { OutboxService } from './outbox.service';
+export type * from './outbox.types';

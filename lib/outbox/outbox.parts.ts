@@ -1,0 +1,14 @@
+import type { Type } from '@nestjs/common';
+import type { BalanceTransaction } from '../balances/balance-transaction';
+import type { OutboxStore } from '../journal/outbox-store';
+import type { Database } from '../journal/store';
+
+/** What the relay and the service both stand on. */
+export interface OutboxParts {
+  readonly database: Database;
+  readonly store: OutboxStore;
+  readonly balanceEntity: Type<BalanceTransaction>;
+}
+
+/** How many events one statement names, and so how many one instance delivers at a time. */
+export const PAGE = 200;

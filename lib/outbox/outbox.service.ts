@@ -1,0 +1,82 @@
+import { InvalidInputException } from '../errors';
+import { show } from '../errors/show';
+import { asId } from '../journal/ids';
+import type { StoredEvent } from '../journal/outbox-store';
+import type { Steps } from '../journal/store';
+import { type OutboxParts, PAGE } from './outbox.parts';
+import type { DeadLetter, DeadLetterOptions, OutboxStatus } from './outbox.types';
+import { rebuildEvents } from './rebuild-events';
+
+function toEventId(value: unknown): string {
+  const id = asId(value);
+  if (id) return id;
+  throw new InvalidInputException(`Expected the id of an event, a UUID, not ${show(value)}.`);
+}
+
+/** Looks after the events that `events: { outbox: true }` has stored and not yet delivered. */
+export class OutboxService {
+  /** @internal */
+  constructor(
+    private readonly parts: OutboxParts,
+    private readonly wakeRelay: () => void,
+  ) {}
+
+  /** Counts the pending events and the dead letters. */
+  async status(): Promise<OutboxStatus> {
+    const { database, store } = this.parts;
+    const { pending, dead, oldestPendingAtMs: atMs } = await database.read(store.counts());
+    return { pending, dead, oldestPendingAt: atMs === null ? null : new Date(atMs) };
+  }
+
+  /** Lists dead letters by id, which is about oldest first. */
+  async deadLetters({ limit = 50, after }: DeadLetterOptions = {}): Promise<DeadLetter[]> {
+    if (!Number.isInteger(limit) || limit < 1 || limit > PAGE) {
+      throw new InvalidInputException(
+        `The limit must be a whole number from 1 to ${PAGE}, not ${show(limit)}.`,
+      );
+    }
+    const { database, store } = this.parts;
+    const afterId = after === undefined ? undefined : toEventId(after);
+    const dead = await database.read(store.deadLetters(afterId, limit));
+    const events = await database.read(rebuildEvents(this.parts, dead));
+    return dead.map(({ id, name, lastError, deadAtMs }) => ({
+      id,
+      name,
+      event: events.get(id) ?? null,
+      error: lastError ?? '',
+      failedAt: new Date(deadAtMs ?? 0),
+    }));
+  }
+
+  /** Gives a dead letter all its attempts again. False if there is none with this id. */
+  async retry(id: string): Promise<boolean> {
+    return (await this.revive(this.parts.store.deadLetter(toEventId(id)))).length > 0;
+  }
+
+  /** Retries every dead letter, and returns how many there were. */
+  async retryAll(): Promise<number> {
+    let count = 0;
+    let page: StoredEvent[] = [];
+    do {
+      page = await this.revive(this.parts.store.deadLetters(page.at(-1)?.id, PAGE));
+      count += page.length;
+    } while (page.length === PAGE);
+    return count;
+  }
+
+  /** Gives up a dead letter for good; its entries stay. False if there is none with this id. */
+  async discard(id: string): Promise<boolean> {
+    const { database, store } = this.parts;
+    const dead = await database.read(store.deadLetter(toEventId(id)));
+    if (dead.length > 0) await database.transact(store.remove(dead));
+    return dead.length > 0;
+  }
+
+  private async revive(find: Steps<StoredEvent[]>): Promise<StoredEvent[]> {
+    const { database, store } = this.parts;
+    const dead = await database.read(find);
+    if (dead.length > 0) await database.transact(store.revive(dead, Date.now()));
+    this.wakeRelay();
+    return dead;
+  }
+}

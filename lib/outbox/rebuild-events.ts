@@ -1,0 +1,66 @@
+import { BatchDropped, BatchSaved } from '../balances/batch.events';
+import { creditEvents, CreditsTransferred } from '../credits/credits.events';
+import type { Entry } from '../journal/entry';
+import { type CashflowEvent, eventNameOf } from '../journal/event';
+import type { OutboxStore, StoredEvent } from '../journal/outbox-store';
+import type { Steps } from '../journal/store';
+import type { OutboxParts } from './outbox.parts';
+
+/** These have the id of their transaction. Every other event has the id of its entry. */
+const OF_A_TRANSACTION: readonly string[] = [
+  CreditsTransferred.event,
+  BatchSaved.event,
+  BatchDropped.event,
+];
+
+type Found = Map<string, Entry[]>;
+
+function* load(store: OutboxStore, field: 'id' | 'transactionId', values: string[]): Steps<Found> {
+  const found: Found = new Map(values.map((value) => [value, []]));
+  if (values.length === 0) return found;
+  for (const entry of yield* store.entries(field, values)) found.get(entry[field])?.push(entry);
+  return found;
+}
+
+const itemsAmong = (entries: Entry[] = []): Entry[] =>
+  entries.filter(({ kind }) => kind === 'item');
+
+function transferOf(entries: Entry[]): CashflowEvent | undefined {
+  const [sent, received] = ['debit', 'credit'].map((side) =>
+    entries.find(({ kind, direction }) => kind === 'transfer' && direction === side),
+  );
+  return sent && received && new CreditsTransferred(sent, received);
+}
+
+/** The events as they were first made, by id. One is missing if the journal cannot supply it. */
+export function* rebuildEvents(
+  { store, balanceEntity }: OutboxParts,
+  stored: readonly StoredEvent[],
+): Steps<Map<string, CashflowEvent>> {
+  const idsWhere = (ofTransaction: boolean): string[] =>
+    stored.filter((it) => OF_A_TRANSACTION.includes(it.name) === ofTransaction).map((it) => it.id);
+  const single = yield* load(store, 'id', idsWhere(false));
+  const transactions = yield* load(store, 'transactionId', idsWhere(true));
+  const droppedIds = [...transactions.values()].flatMap(([first]) =>
+    first?.kind === 'drop' && first.targetId ? [first.targetId] : [],
+  );
+  const dropped = yield* load(store, 'transactionId', droppedIds);
+
+  function rebuild({ id, name }: StoredEvent): CashflowEvent | undefined {
+    const entries = transactions.get(id);
+    if (!entries) return creditEvents(single.get(id) ?? [])[0];
+    if (name === CreditsTransferred.event) return transferOf(entries);
+
+    const isDrop = name === BatchDropped.event;
+    const items = itemsAmong(isDrop ? dropped.get(entries[0]?.targetId ?? '') : entries);
+    const cause = entries.find(({ account }) => account.id === items[0]?.account.id);
+    return cause && new (isDrop ? BatchDropped : BatchSaved)(cause, items, balanceEntity);
+  }
+
+  const events = new Map<string, CashflowEvent>();
+  for (const it of stored) {
+    const event = rebuild(it);
+    if (event && eventNameOf(event) === it.name) events.set(it.id, event);
+  }
+  return events;
+}

@@ -1,0 +1,116 @@
+import type { Entry } from '../../journal/entry';
+import type {
+  Claim,
+  EventKey,
+  Failure,
+  NewEvent,
+  OutboxStore,
+  StoredEvent,
+} from '../../journal/outbox-store';
+import type { Steps } from '../../journal/store';
+import { insertInto, selectList } from '../columns';
+import { type EntryRow, lookupCondition, toEntry } from '../entry-rows';
+import { type AccountRow, toAccount } from '../head-rows';
+import { chunksOf, query, raw, type Sql, sql } from '../sql';
+import type { SqlReader } from '../sql-reader';
+import {
+  EVENT_COLUMNS,
+  type EventRow,
+  isOneOf,
+  newEventColumns,
+  toStoredEvent,
+} from './outbox-rows';
+
+const IS_DEAD = raw('dead_at_ms IS NOT NULL');
+
+export class SqlOutbox implements OutboxStore {
+  private readonly table: Sql;
+
+  constructor(private readonly reader: SqlReader) {
+    this.table = reader.tables.table('outbox');
+  }
+
+  *add(events: readonly NewEvent[], nowMs: number): Steps<void> {
+    const columns = newEventColumns(nowMs);
+    for (const chunk of chunksOf(events, this.reader.dialect.rowsPerStatement)) {
+      yield* query(insertInto(this.table, columns, chunk));
+    }
+  }
+
+  due(nowMs: number, limit: number): Steps<StoredEvent[]> {
+    return this.select(sql`due_at_ms <= ${nowMs} ORDER BY due_at_ms, ordinal LIMIT ${limit}`);
+  }
+
+  /** Not SKIP LOCKED, which Citus refuses across shards and Galera keeps to one node. */
+  *claim(events: readonly EventKey[], claim: Claim, nowMs: number): Steps<StoredEvent[]> {
+    const changes = sql`claim = ${claim.id}, due_at_ms = ${claim.untilMs}, attempts = attempts + 1`;
+    yield* this.update(events, changes, sql`due_at_ms <= ${nowMs}`);
+    const won = yield* this.select(sql`${isOneOf(events)} AND claim = ${claim.id}`);
+    const byId = new Map(won.map((event) => [event.id, event]));
+    return events.flatMap(({ id }) => byId.get(id) ?? []);
+  }
+
+  extend(events: readonly EventKey[], claim: Claim): Steps<void> {
+    return this.update(events, sql`due_at_ms = ${claim.untilMs}`, sql`claim = ${claim.id}`);
+  }
+
+  fail({ event, error, atMs, retryAtMs }: Failure, claimId: string): Steps<void> {
+    const changes = sql`claim = NULL, last_error = ${error}, due_at_ms = ${retryAtMs},
+      dead_at_ms = ${retryAtMs === null ? atMs : null}`;
+    return this.update([event], changes, sql`claim = ${claimId}`);
+  }
+
+  *remove(events: readonly EventKey[]): Steps<void> {
+    const { name, primaryKeyHint } = this.reader.dialect;
+    // Only this form of DELETE takes an index hint. A scan would wait for open transactions.
+    const from =
+      name === 'mysql' ? sql`o FROM ${this.table} o ${primaryKeyHint}` : sql`FROM ${this.table}`;
+    yield* query(sql`DELETE ${from} WHERE ${isOneOf(events)}`);
+  }
+
+  deadLetters(afterId: string | undefined, limit: number): Steps<StoredEvent[]> {
+    const rest = afterId ? sql`AND o.id > ${afterId}` : raw('');
+    return this.select(sql`${IS_DEAD} ${rest} ORDER BY o.id LIMIT ${limit}`);
+  }
+
+  deadLetter(id: string): Steps<StoredEvent[]> {
+    return this.select(sql`${IS_DEAD} AND o.id = ${id}`);
+  }
+
+  revive(events: readonly EventKey[], nowMs: number): Steps<void> {
+    const changes = sql`dead_at_ms = NULL, attempts = 0, due_at_ms = ${nowMs}, stored_at_ms = ${nowMs}`;
+    return this.update(events, changes, IS_DEAD);
+  }
+
+  *counts(): Steps<{ pending: number; dead: number; oldestPendingAtMs: number | null }> {
+    const [row] = yield* query(sql`
+      SELECT count(due_at_ms) AS pending, count(dead_at_ms) AS dead,
+        min(CASE WHEN dead_at_ms IS NULL THEN stored_at_ms END) AS oldest
+      FROM ${this.table}`);
+    const oldestPendingAtMs = row?.oldest ? Number(row.oldest) : null;
+    return { pending: Number(row?.pending), dead: Number(row?.dead), oldestPendingAtMs };
+  }
+
+  *entries(field: 'id' | 'transactionId', values: readonly string[]): Steps<Entry[]> {
+    const { entryList, ownerList, tables } = this.reader;
+    const rows = yield* query<EntryRow & AccountRow>(sql`
+      SELECT ${entryList}, ${ownerList}
+      FROM ${tables.entries} e
+      JOIN ${tables.accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
+      WHERE ${lookupCondition(field, values)}`);
+    return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
+  }
+
+  private *select(condition: Sql): Steps<StoredEvent[]> {
+    const list = selectList(this.reader.dialect, 'o', EVENT_COLUMNS);
+    const rows = yield* query<EventRow>(
+      sql`SELECT ${list} FROM ${this.table} o WHERE ${condition}`,
+    );
+    return rows.map(toStoredEvent);
+  }
+
+  private *update(events: readonly EventKey[], changes: Sql, condition: Sql): Steps<void> {
+    yield* query(sql`UPDATE ${this.table} ${this.reader.dialect.primaryKeyHint}
+      SET ${changes} WHERE ${isOneOf(events)} AND ${condition}`);
+  }
+}
