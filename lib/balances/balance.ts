@@ -23,7 +23,7 @@ import {
   validateItemAsync,
 } from './item-input';
 import { type Line, liveItems } from './line';
-import { SaveBatchCommand } from './save-batch.command';
+import { type Batch, SaveBatchCommand } from './save-batch.command';
 import { type Only, Sheet } from './sheet';
 
 /** One batch of an owner's balance items, beside the saved items of its reference. */
@@ -172,8 +172,8 @@ export class Balance {
   private command(): SaveBatchCommand {
     const { id, account, ref: reference, key: idempotencyKey, maybeWritten } = this;
     const pending = this.pending();
-    const against = <Result>(saved: readonly Line[], work: (sheet: Sheet) => Result): Result =>
-      this.withSheet(saved, pending, work);
+    const against: Batch['against'] = (saved, work, currency) =>
+      this.withSheet(saved, pending, work, currency);
     return new SaveBatchCommand(
       { id, account, reference, idempotencyKey, maybeWritten, pending, against },
       this.context,
@@ -195,13 +195,14 @@ export class Balance {
     saved: readonly Line[],
     pending: readonly PendingItem[],
     work: (sheet: Sheet) => Result,
+    currency?: string,
   ): Result {
     // An item may have been inserted into another balance since.
     for (const { item } of pending) attach(item, this);
     this.sheet = new Sheet({
       saved,
       pending,
-      currency: this.code,
+      currency: this.code ?? currency,
       currencies: this.context.currencies,
     });
     try {

@@ -20,8 +20,15 @@ export interface Batch {
   readonly idempotencyKey: string | undefined;
   readonly maybeWritten: boolean;
   readonly pending: readonly PendingItem[];
-  /** Runs `work` while the items' `this.balance` answers from these saved lines. */
-  readonly against: <Result>(saved: readonly Line[], work: (sheet: Sheet) => Result) => Result;
+  /**
+   * Runs `work` while the items' `this.balance` answers from these saved lines.
+   * @param currency Stands in if the balance was given none.
+   */
+  readonly against: <Result>(
+    saved: readonly Line[],
+    work: (sheet: Sheet) => Result,
+    currency?: string,
+  ) => Result;
 }
 
 /** The batch that stands for this request, and a line for each pending item in their order. */
@@ -83,7 +90,7 @@ export class SaveBatchCommand implements Command<SavedBatch> {
     const [head] = items;
     if (!head || head.referenceKey !== (this.lookups[0]?.value ?? null)) return false;
     try {
-      return moneyOf(this.linesBefore(head.seq, draft)) === moneyOf(items.map(toLine));
+      return moneyOf(this.linesAsOf(head, draft)) === moneyOf(items.map(toLine));
     } catch (error) {
       // The first request could be worked out, so one that cannot is another request.
       if (error instanceof CashflowException) return false;
@@ -93,12 +100,11 @@ export class SaveBatchCommand implements Command<SavedBatch> {
 
   result(entries: readonly Entry[], draft: Draft): SavedBatch {
     const items = ownItems(entries);
-    const { transactionId: id = this.transactionId, seq = Infinity } = items[0] ?? {};
+    const [first] = items;
+    if (!first || draft.entries.length > 0)
+      return { id: this.transactionId, lines: items.map(toLine) };
     // A repeat may list its items in another order than the stored one.
-    return {
-      id,
-      lines: draft.entries.length > 0 ? items.map(toLine) : this.linesBefore(seq, draft),
-    };
+    return { id: first.transactionId, lines: this.linesAsOf(first, draft) };
   }
 
   events(entries: readonly Entry[]): CashflowEvent[] {
@@ -112,8 +118,12 @@ export class SaveBatchCommand implements Command<SavedBatch> {
     return liveItems(entries.filter((entry) => entry.seq < seq)).map(toLine);
   }
 
-  private linesBefore(seq: number, draft: Draft): Line[] {
-    return this.batch.against(this.savedBefore(seq, draft), (sheet) => sheet.lines());
+  private linesAsOf({ seq, currency }: Entry, draft: Draft): Line[] {
+    return this.batch.against(
+      this.savedBefore(seq, draft),
+      (sheet) => sheet.lines(),
+      currency ?? undefined,
+    );
   }
 
   private post(draft: Draft, line: Line): void {

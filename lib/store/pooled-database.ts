@@ -1,4 +1,4 @@
-import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
+import { type DataSource, type EntityManager, QueryFailedError, type QueryRunner } from 'typeorm';
 import {
   type CashflowException,
   CommitOutcomeUnknownException,
@@ -20,6 +20,8 @@ export interface ServerDriver<Connection> {
     statement: Sql,
     log: (text: string, values?: unknown[]) => void,
   ): Promise<Row[]>;
+  /** Throws `TransactionEndedException` if the open transaction can no longer commit. */
+  requireTransaction(): Steps<unknown>;
   /** A lost connection is a `LedgerUnavailableException`. */
   explain(error: unknown): CashflowException;
   /** Keeps the pool from handing the connection out again. */
@@ -85,11 +87,27 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     });
   }
 
-  transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
-    const { isolation } = this.driver;
-    return isolation
-      ? this.dataSource.transaction(isolation, work)
-      : this.dataSource.transaction(work);
+  async transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
+    let isCommitting = false;
+    const checked = async (manager: EntityManager): Promise<Result> => {
+      const result = await work(manager);
+      // COMMIT succeeds, and stores nothing, after a database error that `work` swallowed.
+      await this.runOn(manager.queryRunner as QueryRunner, this.driver.requireTransaction());
+      isCommitting = true;
+      return result;
+    };
+    const { dataSource, driver } = this;
+    try {
+      return await (driver.isolation
+        ? dataSource.transaction(driver.isolation, checked)
+        : dataSource.transaction(checked));
+    } catch (error) {
+      const failure =
+        isCommitting && error instanceof QueryFailedError && driver.explain(error.driverError);
+      if (failure instanceof LedgerUnavailableException)
+        throw new CommitOutcomeUnknownException(error);
+      throw failure instanceof TransactionConflictException ? failure : error;
+    }
   }
 
   async runOn<Result>(runner: QueryRunner, steps: Steps<Result>): Promise<Result> {

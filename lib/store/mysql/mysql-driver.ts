@@ -4,9 +4,11 @@ import {
   LockTimeoutException,
   StorageException,
   TransactionConflictException,
+  TransactionEndedException,
 } from '../../errors';
+import type { Steps } from '../../journal/store';
 import type { ServerDriver } from '../pooled-database';
-import { raw, type Row, type SqlValue } from '../sql';
+import { query, raw, type Row, type SqlValue } from '../sql';
 
 type Reply = Row[] | { serverStatus: number };
 
@@ -48,10 +50,17 @@ function explain(error: unknown): CashflowException {
   return gone ? new LedgerUnavailableException(error) : new StorageException(error);
 }
 
+/** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
+export function* inTransaction(statement: string): Steps<void> {
+  const [status] = yield* query(raw(statement));
+  if (!status?.in_transaction) throw new TransactionEndedException();
+}
+
 export const mysqlDriver: ServerDriver<MysqlConnection> = {
   begin: [raw('SET TRANSACTION ISOLATION LEVEL READ COMMITTED'), raw('START TRANSACTION')],
   isolation: 'READ COMMITTED',
   explain,
+  requireTransaction: () => inTransaction('DO 0'),
   destroy: (connection) => connection.destroy(),
 
   /** A statement without rows answers with one row that says whether a transaction is open. */

@@ -1,3 +1,4 @@
+import { LockTimeoutException } from '../../errors';
 import type { Account } from '../../journal/account';
 import type { Lookup } from '../../journal/command';
 import type { Entry } from '../../journal/entry';
@@ -15,17 +16,24 @@ interface Trail {
   ownHashes: Set<string>;
 }
 
+const POLL_MS = 10;
+const MAX_POLLING_MS = 1000;
+
+/** MySQL ignores this comment, and waits for as long as the server's own setting says. */
+const waitingAtMost = (seconds: number | string, statement: Sql): Sql =>
+  sql`${raw(`/*M! SET STATEMENT innodb_lock_wait_timeout = ${seconds} FOR */`)} ${statement}`;
+
 export class MysqlWriter extends RowLockingWriter {
   private readonly trails = new WeakMap<CallerTransaction, Trail>();
 
   /** Locking a row that is missing takes a gap lock, and deadlocks. So it is made first. */
   *lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): Steps<Head[]> {
-    // MySQL ignores this comment, and waits for as long as the server's own setting says.
-    const limit = raw(
-      `/*M! SET STATEMENT innodb_lock_wait_timeout = ${Math.ceil(waitMs / 1000)} FOR */`,
-    );
-    for (const chunk of chunksOf(accounts, this.dialect.rowsPerStatement)) {
-      yield* query(sql`${limit} ${this.upsertForLock(chunk)}`);
+    if (within) {
+      for (const account of accounts) yield* this.upsertGently(account, waitMs);
+    } else {
+      for (const chunk of chunksOf(accounts, this.dialect.rowsPerStatement)) {
+        yield* query(waitingAtMost(Math.ceil(waitMs / 1000), this.upsertForLock(chunk)));
+      }
     }
     const heads = yield* this.select(accounts, 'FOR UPDATE');
     if (within) {
@@ -64,6 +72,29 @@ export class MysqlWriter extends RowLockingWriter {
   protected override deleteAccounts(accounts: readonly Account[]): Sql {
     return sql`DELETE a FROM ${this.tables.accounts} a ${this.dialect.primaryKeyHint}
       WHERE ${isAmong(accounts, 'a')} AND a.seq = 0`;
+  }
+
+  /**
+   * Transactions that wait for a new row deadlock each other if its maker rolls back, and a
+   * transaction of the caller's cannot be retried. So such a row is polled for, at first.
+   */
+  private *upsertGently(account: Account, waitMs: number): Steps<void> {
+    const upsert = this.upsertForLock([account]);
+    const seconds = Math.ceil(waitMs / 1000);
+    const polls = Math.min(waitMs / 2, MAX_POLLING_MS) / POLL_MS;
+    for (let poll = 0; poll < polls; poll += 1) {
+      try {
+        // Where a timeout ends the whole transaction, the first try must be the only one.
+        yield* query(waitingAtMost(`IF(@@innodb_rollback_on_timeout, ${seconds}, 0)`, upsert));
+        return;
+      } catch (error) {
+        if (!(error instanceof LockTimeoutException)) throw error;
+        const [status] = yield* query(raw(`DO SLEEP(${poll === 0 ? 0 : POLL_MS / 1000})`));
+        if (!status?.in_transaction) throw error;
+      }
+      if ((yield* this.select([account], '')).length > 0) break;
+    }
+    yield* query(waitingAtMost(seconds, upsert));
   }
 
   private *pastSnapshot({ account, atMs, seq }: Head): Steps<Entry[]> {

@@ -7,7 +7,7 @@ import {
   TransactionEndedException,
 } from '../../errors';
 import type { ServerDriver } from '../pooled-database';
-import { raw, type Row } from '../sql';
+import { query, raw, type Row } from '../sql';
 
 /** The part of a `pg` client that is used. */
 interface PgClient {
@@ -42,6 +42,7 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
     begin: [raw(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = ${lockTimeoutMs}`)],
     isolation: undefined,
     explain,
+    requireTransaction: () => query(raw('SELECT 1')),
     destroy: (client) => void client.end().catch(() => undefined),
 
     async execute(client, statement, log): Promise<Row[]> {
