@@ -47,6 +47,7 @@ module.exports = defineConfig(
     rules: {
       eqeqeq: 'error',
       'max-lines': ['error', 300],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },

@@ -1,5 +1,5 @@
 import type { ColumnType, Dialect } from './dialect';
-import { bytes, join, raw, type Sql, sql, type SqlValue } from './sql';
+import { bytes, raw, type Sql, sql } from './sql';
 
 /** A column, and how to get its value from what a row stores. */
 export type Column<T> = readonly [
@@ -15,21 +15,25 @@ export function selectList<T>(dialect: Dialect, alias: string, columns: readonly
   return raw(selected.join(', '));
 }
 
+/** Leaves out the columns that are null in every row: most are, and each costs the server time. */
 export function insertInto<T>(
   table: Sql,
   columns: readonly Column<T>[],
   sources: readonly T[],
 ): Sql {
-  const cell = (source: T, [, type, get]: Column<T>): SqlValue => {
-    const value = get(source);
-    return type === 'bytes' && typeof value === 'string' ? bytes(value) : value;
-  };
-  const names = raw(columns.map(([name]) => name).join(', '));
-  const statement = sql`INSERT INTO ${table} (${names}) VALUES `;
-  sources.forEach((source, index) => {
-    statement.appendText(index > 0 ? ', (' : '(');
-    statement.append(join(columns.map((column) => cell(source, column)))).appendText(')');
-  });
+  const used = columns.filter(([, , get]) => sources.some((source) => get(source) !== null));
+  const statement = sql`INSERT INTO ${table} (`;
+  statement.appendText(`${used.map(([name]) => name).join(', ')}) VALUES (`);
+  const { texts, values } = statement;
+  for (const source of sources) {
+    for (const [, type, get] of used) {
+      const value = get(source);
+      values.push(type === 'bytes' && typeof value === 'string' ? bytes(value) : value);
+      texts.push(', ');
+    }
+    texts[texts.length - 1] = '), (';
+  }
+  texts[texts.length - 1] = ')';
   return statement;
 }
 

@@ -39,7 +39,7 @@ export abstract class SqlWriter implements JournalWriter {
       for (const chunk of chunksOf([...values], this.dialect.rowsPerStatement)) {
         const rows = yield* query<EntryRow>(sql`
           SELECT ${this.reader.entryList} FROM ${this.tables.entries} e
-          WHERE ${lookupCondition(field, chunk)}`);
+          WHERE ${this.findCondition(field, chunk, accounts)}`);
         for (const row of rows) {
           const account = byId.get(accountIdOf(row));
           if (account) found.push(toEntry(row, account));
@@ -47,6 +47,15 @@ export abstract class SqlWriter implements JournalWriter {
       }
     }
     return found;
+  }
+
+  /** Overridden where naming the accounts narrows the search. */
+  protected findCondition(
+    field: Lookup['field'],
+    values: readonly string[],
+    _accounts: readonly Account[],
+  ): Sql {
+    return lookupCondition(field, values);
   }
 
   /** Each first user writes a row of its own, so that none waits for another's transaction. */

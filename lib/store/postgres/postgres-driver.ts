@@ -39,7 +39,11 @@ function explain(error: unknown): CashflowException {
 /** Keeps no session state and names no statement, so it works behind PgBouncer. */
 export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
   return {
-    begin: [raw(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = ${lockTimeoutMs}`)],
+    begin: [
+      raw(
+        `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT set_config('lock_timeout', '${lockTimeoutMs}', true)`,
+      ),
+    ],
     isolation: undefined,
     explain,
     requireTransaction: () => query(raw('SELECT 1')),
