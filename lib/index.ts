@@ -37,6 +37,7 @@ export { CashflowEvent } from './journal/event';
 export type { Instant } from './journal/instant';
 export { CashflowOwner, type EntityClass } from './journal/owner-shape';
 export { ref } from './journal/owners';
+export * from './journal/query';
 export { type Owner, Ref } from './journal/ref';
 
 export * from './ledger';

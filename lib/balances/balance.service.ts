@@ -4,16 +4,19 @@ import { show } from '../errors/show';
 import { type Account, accountOf, ITEMS } from '../journal/account';
 import { byTransaction } from '../journal/decide';
 import type { Entry } from '../journal/entry';
-import { balanceOf } from '../journal/head';
+import { balanceOf, emptyHead, type Head } from '../journal/head';
 import { asId } from '../journal/ids';
 import { type Instant, toEpochMs } from '../journal/instant';
 import { checkManager } from '../journal/journal';
+import { EntryQuery } from '../journal/query';
 import type { Owner } from '../journal/ref';
 import { toNumber } from '../money/amount';
-import { toCurrencyCode } from '../money/currency';
+import { decimalsOf, toCurrencyCode } from '../money/currency';
 import { Balance } from './balance';
 import type { BalanceContext } from './balance-context';
+import type { BalanceTransaction } from './balance-transaction';
 import { DropBatchCommand } from './drop-batch.command';
+import { transactionSource } from './transaction-source';
 
 /** Payments, fees, taxes and refunds, as typed items saved in batches. Amounts are minor units. */
 export class BalanceService {
@@ -32,16 +35,21 @@ export class BalanceService {
 
   /** The owner's credits minus debits in one balance currency, now or at an instant. */
   async total(owner: Owner, currency: string, at?: Instant): Promise<number> {
-    const { journal, manager } = this.context;
+    const { journal, manager, currencies } = this.context;
     const [account, code] = [this.accountOf(owner), toCurrencyCode(currency)];
-    if (at === undefined) {
-      const [head] = await journal.read((it) => it.heads([account]), manager);
-      return toNumber(head ? balanceOf(head, code) : 0n);
-    }
-    const atMs = toEpochMs(at);
-    return toNumber(
-      (await journal.read((it) => it.balanceAt(account, code, atMs), manager)).balance,
-    );
+    const atMs = at === undefined ? undefined : toEpochMs(at);
+    const { head, balance } =
+      atMs === undefined
+        ? await this.latestBalance(account, code)
+        : await journal.read((it) => it.balanceAt(account, code, atMs), manager);
+    // A misspelt code must not read as zero, but one that has left the options stays readable.
+    if (!head.balances.has(code)) decimalsOf(currencies, code);
+    return toNumber(balance);
+  }
+
+  /** Starts a query of the owner's items, and of those that name it as their counter-account. */
+  query(owner: Owner): EntryQuery<BalanceTransaction> {
+    return new EntryQuery(transactionSource(this.context, this.accountOf(owner)));
   }
 
   /**
@@ -62,6 +70,15 @@ export class BalanceService {
       new DropBatchCommand(first, entries, this.context),
       this.context.manager,
     );
+  }
+
+  private async latestBalance(
+    account: Account,
+    currency: string,
+  ): Promise<{ head: Head; balance: bigint }> {
+    const { journal, manager } = this.context;
+    const [head = emptyHead(account)] = await journal.read((it) => it.heads([account]), manager);
+    return { head, balance: balanceOf(head, currency) };
   }
 
   private async entriesOf(batchId: string): Promise<Entry[]> {

@@ -6,16 +6,24 @@ import type { Command } from '../journal/command';
 import { balanceOf, type Head } from '../journal/head';
 import { type Instant, toEpochMs } from '../journal/instant';
 import { checkManager, type Journal } from '../journal/journal';
+import {
+  EntryQuery,
+  type MetadataFilter,
+  type MetadataValue,
+  type Operator,
+} from '../journal/query';
+import { toOrder, toPageSize } from '../journal/query/range';
 import type { Owner } from '../journal/ref';
 import { type Amount, toNumber, toUnits } from '../money/amount';
+import { toFilterAndOptions } from './by-metadata';
 import { AddCommand } from './commands/add.command';
 import { DeductCommand } from './commands/deduct.command';
 import { HoldCommand } from './commands/hold.command';
 import { RefundCommand } from './commands/refund.command';
-import { SettleDueCommand } from './commands/settle-due.command';
 import { SettleHoldCommand } from './commands/settle-hold.command';
 import { TransferCommand } from './commands/transfer.command';
-import { type Credit, toCredit } from './credit';
+import type { Credit } from './credit';
+import { creditSource } from './credit-source';
 import type {
   CreditSummary,
   Details,
@@ -26,7 +34,7 @@ import type {
   PartDetails,
   TransferResult,
 } from './credits.types';
-import { checkDetails, partOf, toHistoryRange } from './details';
+import { checkDetails, partOf } from './details';
 import { headAt, storedDecimals } from './due';
 import { toSummary } from './summary';
 import { DEFAULT_WALLET, type Wallet } from './wallet';
@@ -149,15 +157,42 @@ export class CreditsService {
 
   /** The latest entries, or with `order: 'asc'` the earliest. */
   async history(owner: Owner, options?: HistoryOptions): Promise<Credit[]> {
-    const account = this.accountOf(owner);
-    const { limit, order } = toHistoryRange(options);
-    const read = () => this.journal.read((it) => it.history(account, order, limit), this.manager);
-    let page = await read();
-    if ((page.dueAtMs ?? Infinity) <= this.journal.nowMs()) {
-      await this.write(new SettleDueCommand(account));
-      page = await read();
-    }
-    return page.entries.map(toCredit);
+    return this.historyWithMetadata(owner, [], options);
+  }
+
+  /** Starts a query of the owner's entries in this wallet. */
+  query(owner: Owner): EntryQuery<Credit> {
+    const { journal, rules, manager } = this;
+    return new EntryQuery(creditSource(journal, this.accountOf(owner), rules.decimals, manager));
+  }
+
+  /** The history of the entries whose metadata has this value under `key`, or compares so with it. */
+  byMetadata(
+    owner: Owner,
+    key: string,
+    value: MetadataValue,
+    options?: HistoryOptions,
+  ): Promise<Credit[]>;
+  byMetadata(
+    owner: Owner,
+    key: string,
+    operator: Operator,
+    value: MetadataValue,
+    options?: HistoryOptions,
+  ): Promise<Credit[]>;
+  async byMetadata(owner: Owner, key: string, ...rest: unknown[]): Promise<Credit[]> {
+    const [filter, options] = toFilterAndOptions(key, rest);
+    return this.historyWithMetadata(owner, [filter], options);
+  }
+
+  /** The history of the entries that pass every filter. */
+  async historyWithMetadata(
+    owner: Owner,
+    filters: readonly MetadataFilter[],
+    options?: HistoryOptions,
+  ): Promise<Credit[]> {
+    const matches = this.query(owner).matching(filters);
+    return matches.order(toOrder(options?.order)).limit(toPageSize(options?.limit)).get();
   }
 
   private accountOf(owner: Owner): Account {

@@ -4,10 +4,8 @@ import { toEpochMs } from '../journal/instant';
 import { toMetadataJson } from '../journal/metadata';
 import { DEFAULT_PRIORITY } from '../journal/terms';
 import { toDescription, toName } from '../journal/text';
-import type { HistoryOptions } from './credits.types';
 
 const COMMON = ['description', 'metadata', 'idempotencyKey'];
-const MAX_HISTORY = 1000;
 
 /** The users' words on an entry. */
 export interface Note {
@@ -66,18 +64,4 @@ export function partOf(
   throw new InvalidAmountException(
     'The amount is undefined. Pass one, or leave the property out to take the whole.',
   );
-}
-
-export function toHistoryRange(options: HistoryOptions | undefined): {
-  limit: number;
-  order: 'asc' | 'desc';
-} {
-  const { limit = 10, order } = options ?? {};
-  // Query strings arrive as text.
-  const count =
-    typeof limit === 'number' || typeof limit === 'string' ? Math.trunc(Number(limit)) : NaN;
-  return {
-    limit: Number.isNaN(count) ? 10 : Math.min(Math.max(count, 1), MAX_HISTORY),
-    order: typeof order === 'string' && order.toLowerCase() === 'asc' ? 'asc' : 'desc',
-  };
 }

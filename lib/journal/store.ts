@@ -3,6 +3,7 @@ import type { Account, Unit } from './account';
 import type { Lookup } from './command';
 import type { Entry } from './entry';
 import type { Head } from './head';
+import type { Selected, Selection, Summand, Totals } from './query/selection';
 
 /**
  * Database work that yields its statements instead of running them, so that the same code runs
@@ -58,12 +59,9 @@ export interface JournalReader {
     currency: string | null,
     atMs: number,
   ): Steps<{ head: Head; balance: bigint }>;
-  /** With the account's next due time, so that a wallet with nothing due takes one query. */
-  history(
-    account: Account,
-    order: 'asc' | 'desc',
-    limit: number,
-  ): Steps<{ entries: Entry[]; dueAtMs: number | null }>;
+  select(selection: Selection): Steps<Selected>;
+  /** Without a summand, it only counts. */
+  totals(selection: Selection, summand?: Summand): Steps<Totals>;
   /** Entries of any account. `latest` sees past the snapshot of the caller's transaction. */
   lookup(lookup: Lookup, latest?: boolean): Steps<Entry[]>;
   /** Accounts with an expiry or deadline up to `nowMs`, in lock order. */

@@ -1,4 +1,5 @@
 import type { Steps } from '../journal/store';
+import type { JsonDialect } from './query/json-dialect';
 import type { Sql } from './sql';
 
 /** 'name' is up to 255 bytes, compared byte for byte. 'bytes' is hex outside the database. */
@@ -11,6 +12,11 @@ export interface Dialect {
   readonly rowsPerStatement: number;
   /** Follows a table's name to keep a statement on the primary key. */
   readonly primaryKeyHint: Sql;
+  /** Follows a 'text' column to compare it by code point. */
+  readonly byCodePoint: string;
+  /** What CAST calls a JavaScript number. */
+  readonly doubleType: string;
+  readonly json: JsonDialect;
 
   quote(identifier: string): string;
   /** Selects an expression so that it arrives as exact text. */

@@ -2,6 +2,7 @@ import type { Account, Unit } from '../journal/account';
 import type { Lookup } from '../journal/command';
 import type { Entry } from '../journal/entry';
 import type { Head } from '../journal/head';
+import type { Selected, Selection, Summand, Totals } from '../journal/query/selection';
 import type { JournalReader, Steps } from '../journal/store';
 import { selectList } from './columns';
 import type { Dialect } from './dialect';
@@ -17,6 +18,7 @@ import {
   toAccount,
   toHead,
 } from './head-rows';
+import { SelectionReader } from './query/selection-reader';
 import { bytes, chunksOf, query, raw, type Sql, sql } from './sql';
 import type { Tables } from './tables';
 
@@ -29,6 +31,7 @@ export class SqlReader implements JournalReader {
   /** Of the alias `a`. */
   readonly headList: Sql;
   readonly ownerList: Sql;
+  private readonly selections: SelectionReader;
 
   constructor(
     readonly dialect: Dialect,
@@ -37,6 +40,7 @@ export class SqlReader implements JournalReader {
     this.entryList = selectList(dialect, 'e', ENTRY_COLUMNS);
     this.headList = selectList(dialect, 'a', HEAD_COLUMNS);
     this.ownerList = selectList(dialect, 'a', OWNER_COLUMNS);
+    this.selections = new SelectionReader(dialect, tables);
   }
 
   selectHeads(accounts: readonly Account[]): Sql {
@@ -73,20 +77,12 @@ export class SqlReader implements JournalReader {
     return { head: toHead(row, account), balance: BigInt(row?.balance ?? 0) };
   }
 
-  *history(
-    account: Account,
-    order: 'asc' | 'desc',
-    limit: number,
-  ): Steps<{ entries: Entry[]; dueAtMs: number | null }> {
-    const { accounts, entries } = this.tables;
-    const way = raw(order === 'asc' ? 'ASC' : 'DESC');
-    const rows = yield* query<EntryRow>(sql`
-      SELECT ${this.entryList},
-        (SELECT a.due_at_ms FROM ${accounts} a WHERE ${isAmong([account], 'a')}) AS due_at_ms
-      FROM ${entries} e WHERE ${isAmong([account], 'e')}
-      ORDER BY e.at_ms ${way}, e.seq ${way} LIMIT ${limit}`);
-    const due = rows[0]?.due_at_ms;
-    return { entries: rows.map((row) => toEntry(row, account)), dueAtMs: due ? Number(due) : null };
+  select(selection: Selection): Steps<Selected> {
+    return this.selections.select(selection);
+  }
+
+  totals(selection: Selection, summand?: Summand): Steps<Totals> {
+    return this.selections.totals(selection, summand);
   }
 
   *lookup({ field, value }: Lookup, latest = false): Steps<Entry[]> {

@@ -3,12 +3,16 @@ import type { Steps } from '../../journal/store';
 import type { Dialect } from '../dialect';
 import { query, raw, sql } from '../sql';
 import { releaseOrUndo, SAVEPOINT } from '../standard-sql';
+import { mysqlJson } from './mysql-json';
 
 export const mysqlDialect: Dialect = {
   name: 'mysql',
   // From 1,000 values, MariaDB turns an IN list into a subquery, which may lock other rows.
   rowsPerStatement: 500,
   primaryKeyHint: raw('FORCE INDEX (PRIMARY)'),
+  byCodePoint: '',
+  doubleType: 'DOUBLE',
+  json: mysqlJson,
   quote: (identifier) => `\`${identifier.replaceAll('`', '``')}\``,
 
   asText(type, expression) {

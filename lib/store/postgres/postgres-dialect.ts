@@ -8,11 +8,15 @@ import {
   releaseOrUndo,
   SAVEPOINT,
 } from '../standard-sql';
+import { postgresJson } from './postgres-json';
 
 export const postgresDialect: Dialect = {
   name: 'postgres',
   rowsPerStatement: 1000,
   primaryKeyHint: raw(''),
+  byCodePoint: 'COLLATE "C"',
+  doubleType: 'double precision',
+  json: postgresJson,
   quote: doubleQuote,
   asText: (type, expression) => (type === 'bytes' ? `encode(${expression}, 'hex')` : expression),
   onAccountConflict: onConflictUpdate,
@@ -24,7 +28,7 @@ export const postgresDialect: Dialect = {
     const timeout = (row?.lock_timeout ?? '0').replace(/\W/g, '');
     return yield* releaseOrUndo(
       steps,
-      `SET LOCAL lock_timeout = '${timeout}'; RELEASE ${SAVEPOINT}`,
+      `SELECT set_config('lock_timeout', '${timeout}', true); RELEASE ${SAVEPOINT}`,
     );
   },
 };

@@ -9,6 +9,7 @@ import {
   releaseOrUndo,
   SAVEPOINT,
 } from '../standard-sql';
+import { sqliteJson } from './sqlite-json';
 
 /** Not SQL: the connection answers this itself, with a row if a transaction is open. */
 export const IN_TRANSACTION = raw('-- in transaction?');
@@ -17,6 +18,9 @@ export const sqliteDialect: Dialect = {
   name: 'sqlite',
   rowsPerStatement: 1,
   primaryKeyHint: raw(''),
+  byCodePoint: '',
+  doubleType: 'REAL',
+  json: sqliteJson,
   quote: doubleQuote,
   asText: (type, expression) =>
     type === 'bytes' ? `iif(${expression} IS NULL, NULL, lower(hex(${expression})))` : expression,

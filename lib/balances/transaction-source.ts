@@ -1,0 +1,85 @@
+import { show } from '../errors/show';
+import { type Account, referenceKeyOf } from '../journal/account';
+import type { Owners } from '../journal/owners';
+import type { QueryField } from '../journal/query';
+import { all, any, compare, type Condition } from '../journal/query/condition';
+import type { EntrySource } from '../journal/query/entry-source';
+import {
+  amountField,
+  type Field,
+  idField,
+  nullable,
+  plainField,
+  textField,
+  timeField,
+} from '../journal/query/fields';
+import { toText } from '../journal/query/metadata-conditions';
+import { asksEqual, refuse } from '../journal/query/operands';
+import { toCurrencyCode } from '../money/currency';
+import type { BalanceContext } from './balance-context';
+import { type BalanceTransaction, toBalanceTransaction } from './balance-transaction';
+
+const IS_OWNER: Condition = { test: 'set', field: 'counterType' };
+const IS_BOOK_ACCOUNT: Condition = { test: 'unset', field: 'counterType' };
+
+function referenceField(owners: Owners, account: Account): Field {
+  return nullable('referenceKey', (operator, value, name) => {
+    asksEqual(operator, name);
+    return compare('referenceKey', operator, referenceKeyOf(account, owners.resolve(value)));
+  });
+}
+
+/** A book account has a name and no type, so it differs from every owner. */
+function counterAccountField(owners: Owners): Field {
+  return nullable('counterId', (operator, value, name) => {
+    const equal = asksEqual(operator, name);
+    if (typeof value === 'string') {
+      const named = compare('counterId', operator, toText(name, value));
+      return equal ? all(IS_BOOK_ACCOUNT, named) : any(IS_OWNER, named);
+    }
+    const { type, id } = owners.resolve(value);
+    const parts = [compare('counterType', operator, type), compare('counterId', operator, id)];
+    return equal ? all(...parts) : any(IS_BOOK_ACCOUNT, ...parts);
+  });
+}
+
+function toRate(value: unknown): number {
+  if (typeof value === 'number' && Number.isFinite(value)) return value;
+  return refuse(`The value for exchangeRate must be a finite number, not ${show(value)}.`);
+}
+
+const fieldsOf = (
+  owners: Owners,
+  account: Account,
+): Record<QueryField<BalanceTransaction>, Field> => ({
+  id: idField('id'),
+  batchId: idField('transactionId'),
+  reference: referenceField(owners, account),
+  key: textField('itemKey'),
+  direction: textField('direction'),
+  amount: amountField('itemAmount', 0),
+  currency: plainField('itemCurrency', toCurrencyCode),
+  exchangeRate: plainField('exchangeRate', toRate),
+  convertedAmount: amountField('amount', 0),
+  balanceCurrency: plainField('currency', toCurrencyCode),
+  counterAccount: counterAccountField(owners),
+  createdAt: timeField,
+});
+
+/** An owner's balance items, and the opposites of those that name it as their counter-account. */
+export function transactionSource(
+  { journal, entity, manager }: BalanceContext,
+  account: Account,
+): EntrySource<BalanceTransaction> {
+  return {
+    account,
+    decimals: 0,
+    fields: fieldsOf(journal.owners, account),
+    summands: {
+      amount: { amount: 'itemAmount', currency: 'itemCurrency' },
+      convertedAmount: { amount: 'amount', currency: 'currency' },
+    },
+    toItem: (entry) => toBalanceTransaction(entry, entity),
+    read: (steps) => journal.read(steps, manager),
+  };
+}

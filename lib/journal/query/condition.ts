@@ -1,0 +1,68 @@
+/** How a field or a metadata value is compared. `<>` is another spelling of `!=`. */
+export type Operator = '=' | '!=' | '<>' | '<' | '<=' | '>' | '>=';
+
+export type Comparison = Exclude<Operator, '<>'>;
+
+export type JsonScalar = string | number | boolean | null;
+
+/** Object keys, outermost first. */
+export type MetadataPath = readonly string[];
+
+/** What an entry can be filtered by. The store knows where each is kept. */
+export type EntryField =
+  | 'id'
+  | 'transactionId'
+  | 'wallet'
+  | 'atMs'
+  | 'kind'
+  | 'direction'
+  | 'amount'
+  | 'balance'
+  | 'currency'
+  | 'counterType'
+  | 'counterId'
+  | 'description'
+  | 'referenceKey'
+  | 'itemKey'
+  | 'itemAmount'
+  | 'itemCurrency'
+  | 'exchangeRate';
+
+export type FieldValue = string | number | bigint;
+
+export type MetadataCondition = { readonly path: MetadataPath } & (
+  | { readonly test: 'has' | 'null' }
+  | { readonly test: 'equals' | 'differs' | 'contains'; readonly value: JsonScalar }
+  | { readonly test: 'orders'; readonly operator: Comparison; readonly value: string | number }
+  | { readonly test: 'length'; readonly operator: Comparison; readonly value: number }
+);
+
+/** A checked filter. Nothing in it names an account, so no condition can reach another one. */
+export type Condition =
+  | MetadataCondition
+  | { readonly test: 'all' | 'any'; readonly parts: readonly Condition[] }
+  | { readonly test: 'set' | 'unset'; readonly field: EntryField }
+  | {
+      readonly test: 'field';
+      readonly field: EntryField;
+      readonly operator: Comparison;
+      readonly value: FieldValue;
+    };
+
+const combine = (test: 'all' | 'any', parts: readonly Condition[]): Condition =>
+  parts.length === 1 && parts[0] ? parts[0] : { test, parts };
+
+export const all = (...parts: Condition[]): Condition => combine('all', parts);
+export const any = (...parts: Condition[]): Condition => combine('any', parts);
+
+export const EVERYTHING = all();
+export const NOTHING = any();
+
+export function compare(field: EntryField, operator: Comparison, value: FieldValue): Condition {
+  return { test: 'field', field, operator, value };
+}
+
+/** The conditions that every match must meet, which are those that an index can serve. */
+export function requiredOf(condition: Condition): Condition[] {
+  return condition.test === 'all' ? condition.parts.flatMap(requiredOf) : [condition];
+}

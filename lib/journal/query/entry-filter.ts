@@ -1,0 +1,138 @@
+import type { Instant } from '../instant';
+import type { Owner } from '../ref';
+import { Clauses } from './clauses';
+import type { Condition, Operator } from './condition';
+import { fieldCondition, type Fields } from './fields';
+import {
+  metadataComparison,
+  metadataContains,
+  metadataLength,
+  metadataPresence,
+  type MetadataValue,
+} from './metadata-conditions';
+import { type MetadataFilter, metadataFilters } from './metadata-filter';
+import { refuse } from './operands';
+
+/** `[operator,] value`. The operator is `=` unless it is given. */
+export type Operands<Value> = [value: Value] | [operator: Operator, value: Value];
+
+/** The properties of a result that `where` can compare. */
+export type QueryField<Item> = Exclude<keyof Item & string, 'owner' | 'metadata'>;
+
+/** What a field can be compared with: text, an amount, an instant, an owner or null. */
+export type QueryValue = string | number | bigint | Instant | Owner | null;
+
+/** Adds conditions to an empty filter and returns the result, which is then put in brackets. */
+export type FilterGroup<Item> = (group: EntryFilter<Item>) => EntryFilter<Item>;
+
+type Joint = 'and' | 'or';
+
+/** Conditions on entries. It is immutable: each method returns a copy. AND binds tighter than OR. */
+export class EntryFilter<Item> {
+  /** @internal */
+  readonly clauses: Clauses = Clauses.NONE;
+  /** @internal */
+  private readonly fields: Fields;
+
+  /** @internal */
+  constructor(fields: Fields) {
+    this.fields = fields;
+  }
+
+  /** Compares a field, or adds a group of conditions in brackets. */
+  where(field: QueryField<Item>, ...operands: Operands<QueryValue>): this;
+  where(group: FilterGroup<Item>): this;
+  where(subject: unknown, ...operands: unknown[]): this {
+    return this.addFieldOrGroup('and', subject, operands);
+  }
+
+  /** `where`, joined by OR. */
+  orWhere(field: QueryField<Item>, ...operands: Operands<QueryValue>): this;
+  orWhere(group: FilterGroup<Item>): this;
+  orWhere(subject: unknown, ...operands: unknown[]): this {
+    return this.addFieldOrGroup('or', subject, operands);
+  }
+
+  /** Compares the value under a key, by its type: `123` is not `'123'`. Nest keys with dots. */
+  whereMetadata(key: string, ...operands: Operands<MetadataValue>): this {
+    return this.add('and', [metadataComparison(key, operands)]);
+  }
+
+  /** `whereMetadata`, joined by OR. */
+  orWhereMetadata(key: string, ...operands: Operands<MetadataValue>): this {
+    return this.add('or', [metadataComparison(key, operands)]);
+  }
+
+  /** The key holds an array with this element, or with each of these. */
+  whereMetadataContains(key: string, value: MetadataValue | readonly MetadataValue[]): this {
+    return this.add('and', metadataContains(key, value));
+  }
+
+  /** `whereMetadataContains`, joined by OR. */
+  orWhereMetadataContains(key: string, value: MetadataValue | readonly MetadataValue[]): this {
+    return this.add('or', metadataContains(key, value));
+  }
+
+  /** The key is present and not null. */
+  whereMetadataHas(key: string): this {
+    return this.add('and', [metadataPresence(key, 'has')]);
+  }
+
+  /** `whereMetadataHas`, joined by OR. */
+  orWhereMetadataHas(key: string): this {
+    return this.add('or', [metadataPresence(key, 'has')]);
+  }
+
+  /** The key is missing or null. */
+  whereMetadataNull(key: string): this {
+    return this.add('and', [metadataPresence(key, 'null')]);
+  }
+
+  /** `whereMetadataNull`, joined by OR. */
+  orWhereMetadataNull(key: string): this {
+    return this.add('or', [metadataPresence(key, 'null')]);
+  }
+
+  /** The key holds an array, whose length is compared. */
+  whereMetadataLength(key: string, ...operands: Operands<number>): this {
+    return this.add('and', [metadataLength(key, operands)]);
+  }
+
+  /** `whereMetadataLength`, joined by OR. */
+  orWhereMetadataLength(key: string, ...operands: Operands<number>): this {
+    return this.add('or', [metadataLength(key, operands)]);
+  }
+
+  /**
+   * Keeps, of all that matches so far, what also passes each filter. Whatever was OR-ed before is
+   * put in brackets first, even if the list is empty.
+   */
+  matching(filters: readonly MetadataFilter[]): this {
+    const bracketed = this.with({ clauses: this.clauses.bracketed() });
+    const conditions = metadataFilters(filters);
+    return conditions.length > 0 ? bracketed.add('and', conditions) : bracketed;
+  }
+
+  /** @internal */
+  protected with(changes: object): this {
+    const copy = Object.create(Object.getPrototypeOf(this) as object) as this;
+    return Object.assign(copy, this, changes);
+  }
+
+  private add(joint: Joint, conditions: readonly Condition[], count = conditions.length): this {
+    return this.with({ clauses: this.clauses.add(joint, conditions, count) });
+  }
+
+  private addFieldOrGroup(joint: Joint, subject: unknown, operands: unknown[]): this {
+    if (typeof subject !== 'function') {
+      return this.add(joint, [fieldCondition(this.fields, subject, operands)]);
+    }
+    const group: unknown = (subject as FilterGroup<Item>)(new EntryFilter(this.fields));
+    if (!(group instanceof EntryFilter) || group.clauses.count === 0) {
+      refuse(
+        'A group must return its argument with at least one condition added: where((group) => group.where(…).orWhere(…)).',
+      );
+    }
+    return this.add(joint, [group.clauses.toCondition()], group.clauses.count);
+  }
+}

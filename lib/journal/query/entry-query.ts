@@ -1,0 +1,136 @@
+import { CurrencyMismatchException } from '../../errors';
+import { show } from '../../errors/show';
+import { toNumber } from '../../money/amount';
+import type { Entry } from '../entry';
+import { fromCursor, toCursor } from './cursor';
+import { EntryFilter } from './entry-filter';
+import type { EntrySource } from './entry-source';
+import { refuse } from './operands';
+import { toCount, toOrder, toPageSize } from './range';
+import type { Range, Selection } from './selection';
+
+/** Which page to read. */
+export interface PageOptions {
+  /** Clamped to 1..1000. Default: the query's own limit, or 10. */
+  limit?: number;
+  /** The `nextCursor` of the page before. Leave it out for the first page. */
+  cursor?: string | null;
+}
+
+/** Some entries, and the way to the next ones. */
+export interface Page<Item> {
+  items: Item[];
+  /** Null on the last page. */
+  nextCursor: string | null;
+}
+
+/** With the largest metadata, a stream holds 32 MiB of it. */
+const STREAM_PAGE_SIZE = 500;
+
+/** Finds entries of one owner, and of no other whatever is OR-ed. Each method returns a copy. */
+export class EntryQuery<Item> extends EntryFilter<Item> {
+  private readonly range: Range = { order: 'desc' };
+
+  /** @internal */
+  constructor(private readonly source: EntrySource<Item>) {
+    super(source.fields);
+  }
+
+  /** Oldest first (`asc`), or newest first, which is the default. */
+  order(order: 'asc' | 'desc'): this {
+    return this.within({ order: toOrder(order) });
+  }
+
+  /** Takes at most `count` entries. */
+  limit(count: number): this {
+    return this.within({ limit: toCount(count, 'limit') });
+  }
+
+  /** Skips `count` entries. The database still reads them, so `page()` is better for long lists. */
+  offset(count: number): this {
+    return this.within({ offset: toCount(count, 'offset') });
+  }
+
+  /** Every entry that matches, unless there is a `limit`. */
+  async get(): Promise<Item[]> {
+    return this.toItems(await this.entries());
+  }
+
+  /** The first entry of `get()`, or null. */
+  async first(): Promise<Item | null> {
+    const [item] = await this.limit(Math.min(this.range.limit ?? 1, 1)).get();
+    return item ?? null;
+  }
+
+  /** How many entries `get()` would return. */
+  async count(): Promise<number> {
+    return (await this.source.read((it) => it.totals(this.selection()))).count;
+  }
+
+  /**
+   * Adds up the entries that `get()` would return, exactly. Amounts have no sign, so filter by
+   * `type` or `direction` first. Balance items must be in one currency.
+   */
+  async sum(
+    field: keyof Item & ('amount' | 'convertedAmount') = 'amount' as never,
+  ): Promise<number> {
+    const { summands, decimals } = this.source;
+    const summand = Object.entries(summands).find(([name]) => name === field)?.[1];
+    if (!summand) {
+      refuse(`${show(field)} cannot be summed. Use one of: ${Object.keys(summands).join(', ')}.`);
+    }
+    const totals = await this.source.read((it) => it.totals(this.selection(), summand));
+    if (!totals.mixedCurrencies) return toNumber(totals.sum, decimals);
+    const fix =
+      field === 'amount'
+        ? "Add where('currency', …), or use sum('convertedAmount')"
+        : "Add where('balanceCurrency', …)";
+    throw new CurrencyMismatchException(
+      `Amounts in ${totals.mixedCurrencies.join(' and ')} cannot be added up. ${fix}.`,
+    );
+  }
+
+  /** One page. Entries that are written meanwhile never make a later page repeat or skip one. */
+  async page(options?: PageOptions): Promise<Page<Item>> {
+    const { account } = this.source;
+    const { order } = this.range;
+    const { cursor = null, limit = this.range.limit } = options ?? {};
+    const size = toPageSize(limit);
+    const start = cursor === null ? {} : { after: fromCursor(account, order, cursor), offset: 0 };
+
+    const entries = await this.within({ ...start, limit: size + 1 }).entries();
+    const last = entries.length > size ? entries[size - 1] : undefined;
+    return {
+      items: this.toItems(entries.slice(0, size)),
+      nextCursor: last ? toCursor(account, order, last) : null,
+    };
+  }
+
+  /** The entries of `get()`, read a page at a time. It holds no connection between pages. */
+  async *stream(): AsyncIterableIterator<Item> {
+    let start: Partial<Range> = {};
+    for (let left = this.range.limit ?? Infinity; left > 0; left -= STREAM_PAGE_SIZE) {
+      const limit = Math.min(left, STREAM_PAGE_SIZE);
+      const entries = await this.within({ ...start, limit }).entries();
+      for (const entry of entries) yield this.source.toItem(entry);
+      if (entries.length < limit) return;
+      start = { after: entries.at(-1), offset: 0 };
+    }
+  }
+
+  private within(range: Partial<Range>): this {
+    return this.with({ range: { ...this.range, ...range } });
+  }
+
+  private selection(): Selection {
+    return { ...this.range, account: this.source.account, condition: this.clauses.toCondition() };
+  }
+
+  private async entries(): Promise<Entry[]> {
+    return (await this.source.read((it) => it.select(this.selection()))).entries;
+  }
+
+  private toItems(entries: readonly Entry[]): Item[] {
+    return entries.map((entry) => this.source.toItem(entry));
+  }
+}

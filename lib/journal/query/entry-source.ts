@@ -1,0 +1,18 @@
+import type { Account } from '../account';
+import type { Entry } from '../entry';
+import type { JournalReader, Steps } from '../store';
+import type { Fields } from './fields';
+import type { DueTime, Summand } from './selection';
+
+/** What a service tells a query about one account. */
+export interface EntrySource<Item> {
+  readonly account: Account;
+  readonly fields: Fields;
+  /** What `sum()` can add, by the name of the result's property. */
+  readonly summands: Readonly<Record<string, Summand>>;
+  /** Of the amounts that results show. */
+  readonly decimals: number;
+  toItem(entry: Entry): Item;
+  /** May run the steps again, after writing what the answer shows to be due. */
+  read<Answer extends DueTime>(steps: (reader: JournalReader) => Steps<Answer>): Promise<Answer>;
+}

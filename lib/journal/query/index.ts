@@ -1,0 +1,11 @@
+export type { Operator } from './condition';
+export {
+  EntryFilter,
+  type FilterGroup,
+  type Operands,
+  type QueryField,
+  type QueryValue,
+} from './entry-filter';
+export { EntryQuery, type Page, type PageOptions } from './entry-query';
+export type { MetadataValue } from './metadata-conditions';
+export type { MetadataFilter } from './metadata-filter';

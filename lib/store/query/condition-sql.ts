@@ -1,0 +1,84 @@
+import type {
+  Comparison,
+  Condition,
+  EntryField,
+  FieldValue,
+  MetadataCondition,
+} from '../../journal/query/condition';
+import type { Dialect } from '../dialect';
+import { bytes, join, raw, type Sql, sql } from '../sql';
+
+/** A field is kept in the column of the same name, in snake case. */
+export const columnOf = (field: EntryField): string =>
+  field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+
+/** Both sides are read by the same parser, so equal spellings are equal. */
+function compareNumbers(dialect: Dialect, text: Sql, operator: Comparison, value: FieldValue): Sql {
+  const type = raw(dialect.doubleType);
+  return sql`CAST(${text} AS ${type}) ${raw(operator)} CAST(${String(value)} AS ${type})`;
+}
+
+function fieldSql(
+  dialect: Dialect,
+  field: EntryField,
+  operator: Comparison,
+  value: FieldValue,
+): Sql {
+  const column = raw(`e.${columnOf(field)}`);
+  if (field === 'exchangeRate') return compareNumbers(dialect, column, operator, value);
+  const collation = raw(field === 'description' ? dialect.byCodePoint : '');
+  const bound = field === 'referenceKey' ? bytes(String(value)) : value;
+  return sql`${column} ${collation} ${raw(operator)} ${bound}`;
+}
+
+function metadataSql(dialect: Dialect, condition: MetadataCondition): Sql {
+  const found = dialect.json.at(condition.path);
+  const has = sql`(${found.isPresent} AND NOT (${found.is('null')}))`;
+  // Unlike AND, CASE promises not to evaluate its test on a value of another type.
+  const ifIs = (type: 'string' | 'number' | 'array', test: Sql): Sql =>
+    sql`CASE WHEN ${found.is(type)} THEN ${test} ELSE FALSE END`;
+
+  switch (condition.test) {
+    case 'has':
+      return has;
+    case 'null':
+      return sql`(NOT ${has})`;
+    case 'equals':
+      return found.equals(condition.value);
+    case 'differs':
+      return sql`(${has} AND NOT (${found.equals(condition.value)}))`;
+    case 'contains':
+      return ifIs('array', found.hasElement(condition.value));
+    case 'length':
+      return ifIs(
+        'array',
+        compareNumbers(dialect, found.length, condition.operator, condition.value),
+      );
+    case 'orders': {
+      const { operator, value } = condition;
+      return typeof value === 'number'
+        ? ifIs('number', compareNumbers(dialect, found.number, operator, value))
+        : ifIs('string', sql`${found.string} ${raw(operator)} ${value}`);
+    }
+  }
+}
+
+/** A test of the entry `e` that can stand beside AND. No NOT is put around what may be NULL. */
+export function conditionSql(dialect: Dialect, condition: Condition): Sql {
+  switch (condition.test) {
+    case 'all':
+    case 'any': {
+      const [separator, empty] = condition.test === 'all' ? [' AND ', 'TRUE'] : [' OR ', 'FALSE'];
+      const parts = condition.parts.map((part) => conditionSql(dialect, part));
+      return parts.length > 0 ? sql`(${join(parts, separator)})` : raw(empty);
+    }
+    case 'set':
+      return raw(`e.${columnOf(condition.field)} IS NOT NULL`);
+    case 'unset':
+      return raw(`e.${columnOf(condition.field)} IS NULL`);
+    case 'field':
+      return fieldSql(dialect, condition.field, condition.operator, condition.value);
+    default:
+      return metadataSql(dialect, condition);
+  }
+}

@@ -1,0 +1,30 @@
+import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
+import type { Sql } from '../sql';
+
+/** One place in the metadata of the entry `e`. Where the key is missing, each is NULL or false. */
+export interface JsonValue {
+  is(type: 'null' | 'string' | 'number' | 'array'): Sql;
+  readonly isPresent: Sql;
+  /** Of the same type and value. A metadata index serves it. */
+  equals(value: JsonScalar): Sql;
+  /** The rest may be evaluated only for a value of their type. This compares by code point. */
+  readonly string: Sql;
+  /** As text that `toDouble` reads. */
+  readonly number: Sql;
+  readonly length: Sql;
+  hasElement(value: JsonScalar): Sql;
+}
+
+/** How an engine reads metadata. */
+export interface JsonDialect {
+  at(path: MetadataPath): JsonValue;
+  /** Follows `entries e`, where an index is used only by naming its column. */
+  indexJoin?(wanted: readonly { path: MetadataPath; value: JsonScalar }[]): Sql;
+}
+
+/** Each key is quoted, so that digits, spaces and `*` are part of its name. */
+export const toJsonPath = (path: MetadataPath): string =>
+  `$.${path.map((key) => JSON.stringify(key)).join('.')}`;
+
+/** An index holds the start of each value, so that a long one can still be written. */
+export const INDEXED_LENGTH = 100;
