@@ -1,0 +1,30 @@
+import { Controller, type DynamicModule, Module, UseGuards, VERSION_NEUTRAL } from '@nestjs/common';
+import { type CashflowConsoleOptions, checkOptions } from './console.options';
+import { ConsoleRoutes } from './console.routes';
+import { Responder } from './http/responder';
+import { LedgerAccess } from './ledger-access';
+import { AccountPage } from './pages/account.page';
+import { OverviewPage } from './pages/overview.page';
+import { OwnersPage } from './pages/owners.page';
+import { TransactionPage } from './pages/transaction.page';
+
+/** Read-only web pages over the ledger, for support and finance. Import it beside `CashflowModule`. */
+@Module({})
+export class CashflowConsoleModule {
+  /** Throws `CashflowConfigurationException` unless it is given a guard. */
+  static forRoot(options: CashflowConsoleOptions): DynamicModule {
+    const { path, guards, imports } = checkOptions(options);
+
+    // Nest keeps a path and guards on the class, so each console gets a class of its own.
+    @Controller({ path, version: VERSION_NEUTRAL })
+    @UseGuards(...guards)
+    class CashflowConsoleController extends ConsoleRoutes {}
+
+    return {
+      module: CashflowConsoleModule,
+      imports,
+      controllers: [CashflowConsoleController],
+      providers: [LedgerAccess, Responder, OverviewPage, OwnersPage, AccountPage, TransactionPage],
+    };
+  }
+}

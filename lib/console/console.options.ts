@@ -1,0 +1,54 @@
+import type { CanActivate, ModuleMetadata, Type } from '@nestjs/common';
+import { CashflowConfigurationException } from '../errors';
+import { show } from '../errors/show';
+
+/** Where the console is, and who may see it. */
+export interface CashflowConsoleOptions {
+  /** Such as `'admin/ledger'`. It goes after the global prefix. Default: `'cashflow'`. */
+  path?: string;
+  /** At least one, as for `@UseGuards()`. Whoever passes them all can read every account. */
+  guards: readonly (CanActivate | Type<CanActivate>)[];
+  /** Modules that export what the guards inject. */
+  imports?: ModuleMetadata['imports'];
+}
+
+const OPTION_NAMES = ['path', 'guards', 'imports'];
+/** Plain segments only, since Express and Fastify read other characters as patterns. */
+const PATH = /^\/?([\w~-][\w.~-]*(\/|$))*$/;
+
+export function refuse(problem: string): never {
+  throw new CashflowConfigurationException(`CashflowConsoleModule: ${problem}`);
+}
+
+function isGuard(guard: unknown): boolean {
+  const holder: unknown = typeof guard === 'function' ? guard.prototype : guard;
+  return typeof (holder as Partial<CanActivate> | null | undefined)?.canActivate === 'function';
+}
+
+/** Nest skips a guard that it cannot run, which here would leave the ledger open to anyone. */
+function checkGuards(guards: unknown): void {
+  if (!Array.isArray(guards) || guards.length === 0) {
+    refuse(
+      'the console shows every account, so it needs a guard. Pass at least one: forRoot({ guards: [AdminGuard] }).',
+    );
+  }
+  for (const [index, guard] of (guards as unknown[]).entries()) {
+    if (isGuard(guard)) continue;
+    refuse(
+      `guards[${index}] is ${show(guard)}, not a guard. Pass a class or an object with a canActivate() method; undefined often comes from a circular import.`,
+    );
+  }
+}
+
+export function checkOptions(
+  options: CashflowConsoleOptions | undefined,
+): Required<CashflowConsoleOptions> {
+  const { path = 'cashflow', guards = [], imports = [] } = options ?? {};
+  checkGuards(guards);
+  const unknown = Object.keys(options ?? {}).find((name) => !OPTION_NAMES.includes(name));
+  if (unknown) refuse(`${unknown} is not an option. Use one of: ${OPTION_NAMES.join(', ')}.`);
+  if (typeof path !== 'string' || !PATH.test(path)) {
+    refuse(`path must be plain segments such as "admin/ledger", not ${show(path)}.`);
+  }
+  return { path, guards, imports };
+}

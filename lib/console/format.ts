@@ -1,0 +1,51 @@
+import { WALLET_UNIT_PREFIX } from '../journal/account';
+import { abs, formatUnits } from '../money/decimal';
+
+const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
+
+/** `−1,234.50`, with a minus sign as wide as the plus. */
+export function money(units: bigint, decimals: number): string {
+  const grouped = formatUnits(abs(units), decimals).replace(/^\d+/, (whole) =>
+    whole.replace(/\B(?=(\d{3})+$)/g, ','),
+  );
+  return units < 0n ? `−${grouped}` : grouped;
+}
+
+export const signedMoney = (units: bigint, decimals: number): string =>
+  (units > 0n ? '+' : '') + money(units, decimals);
+
+export const count = (value: number): string => money(BigInt(value), 0);
+
+/** An instant in UTC, which is also what the filters and exports use. */
+export interface Moment {
+  readonly iso: string;
+  readonly day: string;
+  readonly time: string;
+}
+
+export function moment(atMs: number): Moment {
+  const date = new Date(atMs);
+  const iso = date.toISOString();
+  const day = `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
+  return { iso, day, time: iso.slice(-13, -5) };
+}
+
+/** What follows a figure: `USD`, `credits` for the default wallet, or the wallet's name. */
+export function unitLabel(unit: string): string {
+  if (!unit.startsWith(WALLET_UNIT_PREFIX)) return unit;
+  const wallet = unit.slice(WALLET_UNIT_PREFIX.length);
+  return wallet === 'default' ? 'credits' : wallet;
+}
+
+/** What heads an account or a table of one unit. */
+export function unitTitle(unit: string): string {
+  return unit.startsWith(WALLET_UNIT_PREFIX)
+    ? `Wallet ${unit.slice(WALLET_UNIT_PREFIX.length)}`
+    : `${unit} items`;
+}
+
+/** Cuts between characters, never inside one. */
+export function shorten(text: string, length: number): string {
+  const characters = Array.from(text.slice(0, 2 * length + 1));
+  return characters.length > length ? `${characters.slice(0, length - 1).join('')}…` : text;
+}

@@ -1,0 +1,110 @@
+import { hash } from 'node:crypto';
+import { once } from 'node:events';
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { finished, pipeline } from 'node:stream/promises';
+import { Injectable, Logger } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { CashflowException } from '../../errors';
+import { messageOf } from '../../errors/show';
+import { failure } from '../pages/problem';
+import { layoutView } from '../views/layout.view';
+import { STYLES } from '../views/styles';
+import type { Download, Html, Page } from './answer';
+import type { Visit } from './visit';
+
+/** No script runs, and nothing loads but the page's own style sheet and icon. */
+const POLICY = [
+  "default-src 'none'",
+  `style-src 'sha256-${hash('sha256', STYLES, 'base64')}'`,
+  'img-src data:',
+  "form-action 'self'",
+  "base-uri 'none'",
+  "frame-ancestors 'none'",
+].join('; ');
+
+const HEADERS = {
+  'Content-Security-Policy': POLICY,
+  'X-Content-Type-Options': 'nosniff',
+  'Referrer-Policy': 'same-origin',
+  'Cache-Control': 'no-store',
+};
+
+/** Fastify wraps Node's response; Express passes it on as it is. */
+interface FastifyReply {
+  raw: ServerResponse;
+  hijack(): void;
+  getHeaders(): OutgoingHttpHeaders;
+}
+
+const isFastify = (response: object): response is FastifyReply => 'hijack' in response;
+const rawOf = (response: object): ServerResponse =>
+  isFastify(response) ? response.raw : (response as ServerResponse);
+
+/** Sends what a page answers, on Express or Fastify. */
+@Injectable()
+export class Responder {
+  private readonly logger = new Logger('CashflowConsole');
+
+  constructor(private readonly host: HttpAdapterHost) {}
+
+  /** An error of the ledger becomes a page. Any other goes to the host's exception filters. */
+  async with(page: Page, visit: Visit, response: object): Promise<void> {
+    try {
+      const answer = await page.answer(visit);
+      if ('body' in answer) await this.html(answer, visit, response);
+      else if ('open' in answer) await this.download(answer, visit, response);
+      else await this.send(response, 302, { Location: answer.location }, '');
+    } catch (error) {
+      if (!(error instanceof CashflowException)) throw error;
+      if (error.getStatus() >= 500) this.logger.error(error.message, error.stack);
+      await this.html(failure(error, visit.links), visit, response);
+    }
+  }
+
+  private html(page: Html, { links }: Visit, response: object): Promise<void> {
+    const type = { 'Content-Type': 'text/html; charset=utf-8' };
+    return this.send(response, page.status ?? 200, type, layoutView({ ...page, links }));
+  }
+
+  private async download(file: Download, visit: Visit, response: object): Promise<void> {
+    const headers = {
+      'Content-Type': 'text/csv; charset=utf-8',
+      'Content-Disposition': `attachment; filename="${file.filename.replace(/[^\w.-]+/g, '_')}"`,
+    };
+    if (!visit.wantsBody) return this.send(response, 200, headers, '');
+
+    // Until the first rows are read, a failure can still be shown as a page.
+    const rows = file.open();
+    await once(rows, 'readable');
+    this.setHeaders(response, headers);
+    const raw = rawOf(response);
+    if (isFastify(response)) {
+      response.hijack();
+      raw.writeHead(200, response.getHeaders());
+    }
+    // Not awaited, or a timeout interceptor would end a long download as if it were whole.
+    // On a failure the connection is cut, which tells the browser that the file is not.
+    pipeline(rows, raw).catch((error: NodeJS.ErrnoException) => {
+      if (error.code === 'ERR_STREAM_PREMATURE_CLOSE') return;
+      this.logger.error(`A download was cut short: ${messageOf(error)}`, error.stack);
+    });
+  }
+
+  private async send(
+    response: object,
+    status: number,
+    headers: Record<string, string>,
+    body: string,
+  ): Promise<void> {
+    this.setHeaders(response, headers);
+    this.host.httpAdapter.reply(response, body, status);
+    // Fastify would answer a second time if the handler ended before its own hooks had run.
+    if (isFastify(response)) await finished(response.raw).catch(() => undefined);
+  }
+
+  private setHeaders(response: object, headers: Record<string, string>): void {
+    for (const [name, value] of Object.entries({ ...HEADERS, ...headers })) {
+      this.host.httpAdapter.setHeader(response, name, value);
+    }
+  }
+}

@@ -1,0 +1,2 @@
+export { CashflowConsoleModule } from './console.module';
+export type { CashflowConsoleOptions } from './console.options';

@@ -1,0 +1,79 @@
+import { divide, pow10 } from '../../money/decimal';
+import { moment, money } from '../format';
+import { DAY_MS } from '../http/visit';
+import type { Curve } from './balance-curve';
+
+/** The drawing is this many units wide and high; the style sheet stretches it to fit. */
+export const SIZE = 1000;
+const MAX_BANDS = 5n;
+const TIME_LABELS = 5;
+
+export interface Chart {
+  readonly line: string;
+  readonly area: string;
+  /** From top to bottom, evenly spaced. */
+  readonly levels: readonly { y: number; label: string; isZero: boolean }[];
+  /** From left to right, evenly spaced. */
+  readonly times: readonly string[];
+  /** A column for each point, with what the pointer shows over it. */
+  readonly columns: readonly { x: number; width: number; label: string }[];
+  readonly summary: string;
+  readonly sampled: boolean;
+}
+
+/** The least of 1, 2, 5, 10, 20, … minor units that covers the range in a few bands. */
+function stepFor(range: bigint): bigint {
+  for (let power = 1n; ; power *= 10n) {
+    const step = [power, 2n * power, 5n * power].find((it) => it * MAX_BANDS >= range);
+    if (step) return step;
+  }
+}
+
+function timeLabel(atMs: number, spanMs: number): string {
+  const { day, time } = moment(Math.round(atMs));
+  if (spanMs > 300 * DAY_MS) return day;
+  const date = day.replace(/ \S+$/, '');
+  if (spanMs >= 4 * DAY_MS) return date;
+  return spanMs > 600_000 ? `${date} ${time.slice(0, 5)}` : time;
+}
+
+/** A step line, since a balance jumps at an entry and stays level in between. */
+export function toChart({ points, endMs, sampled }: Curve, decimals: number): Chart {
+  const balances = points.map((point) => point.balance);
+  const low = balances.reduce((a, b) => (a < b ? a : b));
+  const high = balances.reduce((a, b) => (a > b ? a : b));
+  // The scale always reaches zero, so that the area is in proportion.
+  const [floor, ceiling] = [low < 0n ? low : 0n, high > 0n ? high : 0n];
+  const step = ceiling === floor ? pow10(decimals) : stepFor(ceiling - floor);
+  const bottom = divide(floor, step, 'floor') * step;
+  const top = ceiling === floor ? step : divide(ceiling, step, 'ceil') * step;
+  const y = (balance: bigint): number => Number(((top - balance) * BigInt(SIZE)) / (top - bottom));
+
+  const [first] = points;
+  const spanMs = endMs - first.atMs;
+  const x = (atMs: number): number => Math.round(((atMs - first.atMs) * SIZE) / (spanMs || 1));
+  const steps = points.slice(1).map(({ atMs, balance }) => `H${x(atMs)}V${y(balance)}`);
+  const line = `M0 ${y(first.balance)}${steps.join('')}H${SIZE}`;
+
+  const shown = (balance: bigint): string => money(balance, decimals);
+  const isWhole = step % pow10(decimals) === 0n;
+  return {
+    line,
+    area: `${line}V${y(0n)}H0Z`,
+    levels: Array.from({ length: Number((top - bottom) / step) + 1 }, (_, index) => {
+      const level = top - BigInt(index) * step;
+      const label = isWhole ? money(level / pow10(decimals), 0) : shown(level);
+      return { y: y(level), label, isZero: level === 0n };
+    }),
+    times: Array.from({ length: TIME_LABELS }, (_, index) =>
+      timeLabel(first.atMs + (spanMs * index) / (TIME_LABELS - 1), spanMs),
+    ),
+    columns: points.map(({ atMs, balance }, index) => {
+      const [next, { day, time }] = [points[index + 1], moment(atMs)];
+      const width = (next ? x(next.atMs) : SIZE) - x(atMs);
+      return { x: x(atMs), width, label: `${shown(balance)} on ${day} ${time}` };
+    }),
+    summary: `The balance from ${moment(first.atMs).day} to ${moment(endMs).day}. It starts at ${shown(first.balance)} and ends at ${shown(balances.at(-1) ?? 0n)}; the lowest point is ${shown(low)} and the highest ${shown(high)}.`,
+    sampled,
+  };
+}

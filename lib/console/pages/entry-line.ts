@@ -1,0 +1,97 @@
+import { accountOf } from '../../journal/account';
+import { type Entry, type EntryKind, signedAmount, unitNameOf } from '../../journal/entry';
+import { parseMetadata } from '../../journal/metadata';
+import type { Series } from '../../store/console/balance-points';
+import { type Moment, moment, money, shorten, signedMoney, unitLabel } from '../format';
+import type { Links } from '../http/links';
+
+const MAX_NOTES = 4;
+
+export const KIND_LABELS: Record<EntryKind, string> = {
+  add: 'Add',
+  deduct: 'Deduct',
+  transfer: 'Transfer',
+  hold: 'Hold',
+  release: 'Release',
+  refund: 'Refund',
+  expire: 'Expiry',
+  item: 'Item',
+  counter: 'Counter',
+  drop: 'Drop',
+};
+
+/** An owner's account, or without `href` a book account. */
+export interface Party {
+  readonly name: string;
+  readonly type?: string;
+  readonly href?: string;
+}
+
+/** An entry as a row of a list. Long text is cut short; the transaction's page has all of it. */
+export interface EntryLine {
+  readonly href: string;
+  readonly at: Moment;
+  readonly kind: EntryKind;
+  readonly label: string;
+  readonly text: string;
+  readonly notes: readonly (readonly [name: string, value: string])[];
+  readonly owner: Party;
+  readonly counter: Party;
+  readonly direction: string;
+  readonly amount: string;
+  readonly balance: string;
+  readonly unit: string;
+}
+
+export function partyOf(series: Series, links: Links): Party {
+  const { type, id } = series.account.owner;
+  return { type, name: id, href: links.account(series) };
+}
+
+function counterOf({ account, counter, currency }: Entry, links: Links): Party {
+  if (typeof counter === 'string') return { name: counter };
+  return partyOf({ account: accountOf(counter, account.wallet), currency }, links);
+}
+
+/** The amount as it was given, if it had to be converted. */
+export function conversionOf({ item, currency }: Entry): string | undefined {
+  if (!item || item.currency === currency) return undefined;
+  return `${money(item.amount, item.decimals)} ${item.currency} at ${item.exchangeRate}`;
+}
+
+function notesOf(entry: Entry): EntryLine['notes'] {
+  const [reference, conversion] = [entry.item?.reference, conversionOf(entry)];
+  const metadata = Object.entries(parseMetadata(entry.metadata));
+  const notes: [string, string][] = [];
+  if (reference) notes.push(['for', `${reference.type} ${reference.id}`]);
+  if (conversion) notes.push(['from', conversion]);
+  for (const [key, value] of metadata.slice(0, MAX_NOTES)) {
+    notes.push([key, typeof value === 'string' ? value : JSON.stringify(value)]);
+  }
+  if (metadata.length > MAX_NOTES) notes.push([`+${metadata.length - MAX_NOTES}`, 'more']);
+  return notes.map(([name, value]) => [shorten(name, 30), shorten(value, 50)]);
+}
+
+export function textOf({ item, description, kind, terms }: Entry): string {
+  if (item) return item.key;
+  if (description) return description;
+  if (kind === 'expire') return 'The rest of a grant expired';
+  return kind === 'release' && terms?.deadlineMs ? 'The hold reached its deadline' : '';
+}
+
+export function toEntryLine(entry: Entry, links: Links): EntryLine {
+  return {
+    href: links.transaction(entry.transactionId),
+    at: moment(entry.atMs),
+    kind: entry.kind,
+    label: KIND_LABELS[entry.kind],
+    text: shorten(textOf(entry), 160),
+    notes: notesOf(entry),
+    owner: partyOf(entry, links),
+    counter: counterOf(entry, links),
+    direction: entry.direction,
+    amount: signedMoney(signedAmount(entry), entry.decimals),
+    balance: money(entry.balance, entry.decimals),
+    unit: unitLabel(unitNameOf(entry.account, entry.currency)),
+  };
+}

@@ -1,0 +1,91 @@
+import { InvalidDateException, InvalidQueryException } from '../../errors';
+import { show } from '../../errors/show';
+import type { Entry } from '../../journal/entry';
+import type { EntryFilter, EntryQuery } from '../../journal/query';
+import { DAY_MS, type Visit } from '../http/visit';
+
+/** The values of `test` in a URL, with their labels. */
+export const TESTS = {
+  is: 'is',
+  not: 'is not',
+  lt: '<',
+  le: '≤',
+  gt: '>',
+  ge: '≥',
+  contains: 'list contains',
+  set: 'is set',
+  unset: 'is not set',
+} as const;
+
+const OPERATORS = { not: '!=', lt: '<', le: '<=', gt: '>', ge: '>=' } as const;
+
+type Scalar = string | number | boolean;
+type Query = EntryQuery<Entry>;
+type Group = EntryFilter<Entry>;
+
+/** The fields of the form, as they were typed. */
+export type FilterForm = Record<'from' | 'to' | 'key' | 'test' | 'value', string>;
+
+export function filterFormOf(visit: Visit): FilterForm {
+  const [key, value] = [visit.text('key').trim(), visit.text('value')];
+  const test = key || value ? visit.text('test') : '';
+  return { from: visit.text('from'), to: visit.text('to'), key, test, value };
+}
+
+/** Both ends are whole days in UTC, and both are included. */
+export interface Period {
+  readonly fromMs?: number;
+  readonly toMs?: number;
+}
+
+export function periodOf(visit: Visit): Period {
+  const [fromMs, lastDayMs] = [visit.day('from'), visit.day('to')];
+  if (lastDayMs === undefined) return { fromMs };
+  if (fromMs === undefined || fromMs <= lastDayMs) return { fromMs, toMs: lastDayMs + DAY_MS - 1 };
+  throw new InvalidDateException('The period ends before it begins. Swap the two dates.');
+}
+
+/**
+ * What a typed value may stand for, likeliest first. Someone who looks for order 123 cannot know
+ * whether it was stored as a number or as text. Quotes ask for text alone.
+ */
+export function readingsOf(text: string): [Scalar, ...Scalar[]] {
+  if (/^".*"$/s.test(text)) return [text.slice(1, -1)];
+  if (text === 'true' || text === 'false') return [text === 'true', text];
+  const isNumber = /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text);
+  // A long id must not match the number that it rounds to.
+  const isExact = text.replace(/\D/g, '').length <= 15 || String(Number(text)) === text;
+  return isNumber && isExact ? [Number(text), text] : [text];
+}
+
+function withMetadata(query: Query, { key, test, value }: FilterForm): Query {
+  if (!key && !value) return query;
+  if (!key) throw new InvalidQueryException('Name the metadata key to compare the value with.');
+  const readings = readingsOf(value);
+  const anyReading = (or: (group: Group, reading: Scalar) => Group): Query =>
+    query.where((group) => readings.reduce<Group>(or, group));
+
+  switch (test || 'is') {
+    case 'is':
+      return anyReading((group, reading) => group.orWhereMetadata(key, '=', reading));
+    case 'contains':
+      return anyReading((group, reading) => group.orWhereMetadataContains(key, reading));
+    case 'set':
+      return query.whereMetadataHas(key);
+    case 'unset':
+      return query.whereMetadataNull(key);
+  }
+  if (Object.hasOwn(OPERATORS, test)) {
+    return query.whereMetadata(key, OPERATORS[test as keyof typeof OPERATORS], readings[0]);
+  }
+  throw new InvalidQueryException(
+    `${show(test)} is not a test. Use one of: ${Object.keys(TESTS).join(', ')}.`,
+  );
+}
+
+export function filtered(all: Query, { fromMs, toMs }: Period, form: FilterForm): Query {
+  let query = all;
+  if (fromMs !== undefined) query = query.where('atMs', '>=', new Date(fromMs));
+  if (toMs !== undefined) query = query.where('atMs', '<=', new Date(toMs));
+  return withMetadata(query, form);
+}

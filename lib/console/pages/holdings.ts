@@ -1,0 +1,31 @@
+import { headAt } from '../../credits/due';
+import { DEFAULT_WALLET } from '../../credits/wallet';
+import { ITEMS } from '../../journal/account';
+import type { Head } from '../../journal/head';
+import type { Series } from '../../store/console/balance-points';
+
+/** What an owner has in one wallet, or in balance items of one currency. */
+export interface Holding extends Series {
+  readonly head: Readonly<Head>;
+  readonly unit: string;
+  readonly amount: bigint;
+  readonly decimals: number;
+}
+
+function rankOf({ account: { wallet } }: Holding): number {
+  if (wallet === DEFAULT_WALLET) return 0;
+  return wallet === ITEMS ? 2 : 1;
+}
+
+/** After what is due by `nowMs`. The default wallet comes first, and currencies last. */
+export function holdingsOf(heads: readonly Head[], nowMs: number): Holding[] {
+  return heads
+    .map((head) => headAt(head, nowMs))
+    .flatMap((head) =>
+      Array.from(head.balances, ([unit, balance]): Holding => {
+        const currency = head.account.wallet === ITEMS ? unit : null;
+        return { account: head.account, currency, head, unit, ...balance };
+      }),
+    )
+    .sort((a, b) => rankOf(a) - rankOf(b) || a.unit.localeCompare(b.unit, 'en'));
+}

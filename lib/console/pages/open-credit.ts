@@ -1,0 +1,51 @@
+import { inSpendingOrder } from '../../credits/parts';
+import type { Wallet } from '../../credits/wallet';
+import { MAX_UNITS } from '../../money/amount';
+import { sumOf } from '../../money/decimal';
+import { entriesWith } from '../../store/console/entry-search';
+import { moment, money, shorten } from '../format';
+import type { Links } from '../http/links';
+import type { LedgerAccess } from '../ledger-access';
+import type { Figure, OpenCredit } from '../views/account.view';
+import type { Holding } from './holdings';
+
+const MAX_ROWS = 25;
+
+function overdraftOf(wallet: Wallet | undefined): Figure[] {
+  if (!wallet?.overdraft) return [];
+  const { overdraft, decimals } = wallet;
+  const value = overdraft === MAX_UNITS ? 'No limit' : money(overdraft, decimals);
+  return [{ label: 'Overdraft', value }];
+}
+
+/** A wallet's grants in the order of spending, and its holds from the oldest. */
+export async function readOpenCredit(
+  access: LedgerAccess,
+  { head, decimals }: Holding,
+  links: Links,
+): Promise<OpenCredit> {
+  const grants = inSpendingOrder(head.grants.values());
+  const holds = [...head.holds.values()].slice(0, MAX_ROWS);
+  const ids = holds.map((hold) => hold.id);
+  const entries = await access.read((it) => entriesWith(it, 'id', ids, MAX_ROWS));
+  return {
+    figures: [
+      { label: 'Of which in grants', value: money(sumOf(grants), decimals) },
+      { label: 'Held besides', value: money(head.held, decimals) },
+      ...overdraftOf(access.runtime.settings.wallets.get(head.account.wallet)),
+    ],
+    grants: grants.slice(0, MAX_ROWS).map(({ amount, priority, expiresAtMs }) => ({
+      amount: money(amount, decimals),
+      priority,
+      expiresAt: expiresAtMs === null ? null : moment(expiresAtMs),
+    })),
+    moreGrants: Math.max(0, grants.length - MAX_ROWS),
+    holds: holds.map(({ id, amount, deadlineMs }) => ({
+      href: links.transaction(id),
+      text: shorten(entries.find((entry) => entry.id === id)?.description || 'Hold', 80),
+      amount: money(amount, decimals),
+      deadline: moment(deadlineMs),
+    })),
+    moreHolds: head.holds.size - holds.length,
+  };
+}

@@ -1,0 +1,90 @@
+import { Injectable } from '@nestjs/common';
+import type { Head } from '../../journal/head';
+import { asId } from '../../journal/ids';
+import type { Ref } from '../../journal/ref';
+import {
+  headsOfOwners,
+  type OwnerRange,
+  ownersIn,
+  ownerTypes,
+} from '../../store/console/owner-search';
+import { count, moment, money, unitLabel } from '../format';
+import type { Answer, Page } from '../http/answer';
+import type { Links } from '../http/links';
+import type { Visit } from '../http/visit';
+import { LedgerAccess } from '../ledger-access';
+import { type OwnerLine, ownersView } from '../views/owners.view';
+import { holdingsOf } from './holdings';
+import { findTransactionId } from './transaction.page';
+
+const PAGE_SIZE = 25;
+/** Each type costs a statement. One beyond these is still found as `type:id`. */
+const MAX_TYPES = 100;
+
+/** Text can be the start of an id, or `type:id` or `type id`; an id may contain either sign. */
+function rangesOf(text: string, types: readonly string[]): OwnerRange[] {
+  const ranges = new Map(types.map((type) => [type, text]));
+  for (const { index } of text.slice(0, 256).matchAll(/[: ]/g)) {
+    const type = text.slice(0, index);
+    const mayBeUnlisted = types.length === MAX_TYPES && type !== '';
+    if (ranges.has(type) || mayBeUnlisted) ranges.set(type, text.slice(index + 1).trim());
+  }
+  return Array.from(ranges, ([type, prefix]) => ({ type, prefix }));
+}
+
+function resume(ranges: OwnerRange[], type: string, afterId: string): OwnerRange[] {
+  const index = ranges.findIndex((range) => range.type === type);
+  const [first, ...rest] = ranges.slice(Math.max(index, 0));
+  return first && index >= 0 ? [{ ...first, afterId }, ...rest] : ranges;
+}
+
+function toOwnerLine(owner: Ref, all: readonly Head[], nowMs: number, links: Links): OwnerLine {
+  const heads = all.filter(({ account }) => account.owner.equals(owner));
+  return {
+    owner: { type: owner.type, name: owner.id, href: links.owner(owner) },
+    balances: holdingsOf(heads, nowMs).map((holding) => ({
+      href: links.account(holding),
+      amount: money(holding.amount, holding.decimals),
+      unit: unitLabel(holding.unit),
+    })),
+    entries: count(heads.reduce((sum, head) => sum + head.seq, 0)),
+    lastAt: moment(Math.max(0, ...heads.map((head) => head.atMs))),
+  };
+}
+
+/** Finds owners by the start of their id, and a transaction by its id. */
+@Injectable()
+export class OwnersPage implements Page {
+  constructor(private readonly access: LedgerAccess) {}
+
+  async answer(visit: Visit): Promise<Answer> {
+    const { access } = this;
+    const { links } = visit;
+    const [q, type] = [visit.text('q').trim(), visit.text('type')];
+    const id = asId(q);
+    const transactionId = id && (await findTransactionId(access, id));
+    if (transactionId) return { location: links.transaction(transactionId) };
+
+    const types = await access.read((it) => ownerTypes(it, MAX_TYPES));
+    const afterType = visit.text('afterType');
+    const ranges = resume(rangesOf(q, type ? [type] : types), afterType, visit.text('afterId'));
+    const found = await access.read((it) => ownersIn(it, ranges, PAGE_SIZE + 1));
+    const owners = found.slice(0, PAGE_SIZE);
+    const heads = await access.read((it) => headsOfOwners(it, owners));
+
+    const last = found.length > PAGE_SIZE ? owners.at(-1) : undefined;
+    const next = { q, type, afterType: last?.type, afterId: last?.id };
+    const body = ownersView({
+      action: links.to('owners'),
+      q,
+      type,
+      types: type && !types.includes(type) ? [...types, type] : types,
+      owners: owners.map((owner) => toOwnerLine(owner, heads, access.nowMs(), links)),
+      pager: [
+        ...(afterType ? [{ label: 'First page', href: links.to('owners', { q, type }) }] : []),
+        ...(last ? [{ label: 'Next page', href: links.to('owners', next) }] : []),
+      ],
+    });
+    return { title: 'Owners', section: 'owners', body };
+  }
+}

@@ -1,0 +1,114 @@
+import { Injectable } from '@nestjs/common';
+import { InvalidInputException } from '../../errors';
+import { show } from '../../errors/show';
+import type { Entry } from '../../journal/entry';
+import { asId } from '../../journal/ids';
+import {
+  entriesWith,
+  transactionEntries,
+  transactionSubtotals,
+} from '../../store/console/entry-search';
+import { count, moment } from '../format';
+import type { Answer, Page } from '../http/answer';
+import type { Visit } from '../http/visit';
+import { LedgerAccess } from '../ledger-access';
+import type { Link } from '../views/partials';
+import { transactionView } from '../views/transaction.view';
+import { toEntryLine } from './entry-line';
+import { notFound } from './problem';
+import { detailsOf, sidesOf, titleOf, totalsOf } from './transaction-sides';
+
+const PAGE_SIZE = 100;
+const MAX_RELATED = 50;
+
+/** The transaction that has this id, or that has an entry with it. A hold's id is an entry's. */
+export async function findTransactionId(
+  access: LedgerAccess,
+  id: string,
+): Promise<string | undefined> {
+  for (const field of ['transactionId', 'id'] as const) {
+    const [entry] = await access.read((it) => entriesWith(it, field, [id], 1));
+    if (entry) return entry.transactionId;
+  }
+  return undefined;
+}
+
+function pageNumberOf(visit: Visit): number {
+  const text = visit.text('page') || '1';
+  if (/^[1-9]\d{0,5}$/.test(text)) return Number(text);
+  throw new InvalidInputException(`The page must be a number from 1, not ${show(text)}.`);
+}
+
+/** A transaction or a batch, with both sides of each entry. */
+@Injectable()
+export class TransactionPage implements Page {
+  constructor(private readonly access: LedgerAccess) {}
+
+  async answer(visit: Visit): Promise<Answer> {
+    const { access } = this;
+    const { links } = visit;
+    const given = asId(visit.text('id'));
+    const id = given && (await findTransactionId(access, given));
+    if (!id) {
+      const text = `No transaction, batch, entry or hold has the id ${show(visit.text('id'))}.`;
+      return notFound('No such transaction', text, links);
+    }
+
+    const subtotals = await access.read((it) => transactionSubtotals(it, id));
+    const size = subtotals.reduce((sum, subtotal) => sum + subtotal.count, 0);
+    const pages = Math.ceil(size / PAGE_SIZE);
+    const page = Math.min(pageNumberOf(visit), pages);
+    const offset = (page - 1) * PAGE_SIZE;
+    const entries = await access.read((it) => transactionEntries(it, id, offset, PAGE_SIZE));
+    const first = entries[0] as Entry;
+    const related = await this.relatedTo(first, entries);
+    const turn = (label: string, to: number): Link[] =>
+      to < 1 || to > pages ? [] : [{ label, href: links.to('transaction', { id, page: `${to}` }) }];
+
+    const title = titleOf(entries);
+    const body = transactionView({
+      title,
+      id,
+      at: moment(first.atMs),
+      ...this.correction(first, related, visit),
+      sides: sidesOf(entries, links),
+      totals: totalsOf(subtotals),
+      range:
+        pages > 1
+          ? `Entries ${count(offset + 1)} to ${count(offset + entries.length)} of ${count(size)}. The totals are of all.`
+          : '',
+      pager: [...turn('Previous page', page - 1), ...turn('Next page', page + 1)],
+      details: entries.map((entry) => detailsOf(entry, links)),
+      related: first.item ? [] : related.slice(0, MAX_RELATED).map((it) => toEntryLine(it, links)),
+      moreRelated: related.length > MAX_RELATED,
+    });
+    return { title, body };
+  }
+
+  /** Of a batch, an entry of its drop. In a wallet, what it settles or refunds, and the reverse. */
+  private async relatedTo(first: Entry, entries: readonly Entry[]): Promise<Entry[]> {
+    const { access } = this;
+    if (first.item) {
+      return access.read((it) => entriesWith(it, 'targetId', [first.transactionId], 1));
+    }
+    const ids = entries.map((entry) => entry.id);
+    const targets = entries.flatMap((entry) => entry.targetId ?? []);
+    const earlier = await access.read((it) => entriesWith(it, 'id', targets, MAX_RELATED));
+    const later = await access.read((it) => entriesWith(it, 'targetId', ids, MAX_RELATED + 1));
+    return [...earlier, ...later].sort((a, b) => a.seq - b.seq);
+  }
+
+  private correction(
+    { kind, item, targetId }: Entry,
+    [drop]: readonly Entry[],
+    { links }: Visit,
+  ): { notice?: Link & { text: string } } {
+    if (kind === 'drop' && targetId) {
+      const text = 'These entries cancel a batch that was dropped.';
+      return { notice: { text, label: 'See the batch', href: links.transaction(targetId) } };
+    }
+    if (!item || !drop) return {};
+    const text = `This batch was dropped on ${moment(drop.atMs).day}, and no longer counts.`;
+    return { notice: { text, label: 'See the drop', href: links.transaction(drop.transactionId) } };
+  }
+}

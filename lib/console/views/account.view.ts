@@ -1,0 +1,114 @@
+import type { Ref } from '../../journal/ref';
+import type { Moment } from '../format';
+import { type Chart, SIZE } from '../pages/chart';
+import type { EntryLine } from '../pages/entry-line';
+import { HISTORY, type HistoryControls } from './history.view';
+import { EMPTY, type Link, TIME } from './partials';
+import { partial, template } from './template';
+
+export interface Figure {
+  label: string;
+  value: string;
+}
+
+export interface OpenCredit {
+  figures: Figure[];
+  grants: { amount: string; priority: number; expiresAt: Moment | null }[];
+  moreGrants: number;
+  holds: { href: string; text: string; amount: string; deadline: Moment }[];
+  moreHolds: number;
+}
+
+/** The parts of the page that the filter decides. */
+export interface Timeline {
+  chart?: Chart;
+  entries: EntryLine[];
+  pager: Link[];
+  mistake?: string;
+}
+
+interface AccountData extends Timeline, HistoryControls {
+  owner: Ref;
+  peers: string;
+  tabs: (Link & { amount: string; on: boolean })[];
+  balance: string;
+  unit: string;
+  periods: (Link & { on: boolean })[];
+  open?: OpenCredit;
+}
+
+// The labels are HTML around the drawing, so that they keep their size when it is stretched.
+const CHART = partial(
+  '@chart',
+  `<figure class="chart">
+  <div class="levels" aria-hidden="true"><% for (const { label } of it.chart.levels) { %><span><%= label %></span><% } %></div>
+  <svg viewBox="0 0 ${SIZE} ${SIZE}" preserveAspectRatio="none" role="img" aria-label="<%= it.chart.summary %>">
+    <% for (const { y, isZero } of it.chart.levels) { %><path class="<%= isZero ? 'zero' : 'grid' %>" d="M0 <%= y %>H${SIZE}"/><% } %>
+    <path class="area" d="<%= it.chart.area %>"/><path class="line" d="<%= it.chart.line %>"/>
+    <% for (const { x, width, label } of it.chart.columns) { %><rect x="<%= x %>" width="<%= width %>" height="${SIZE}"><title><%= label %></title></rect><% } %>
+  </svg>
+  <div class="times" aria-hidden="true"><% for (const label of it.chart.times) { %><span><%= label %></span><% } %></div>
+  <% if (it.chart.sampled) { %><figcaption>Sampled at even intervals. Choose a shorter period to see every entry.</figcaption><% } %>
+</figure>`,
+);
+
+const OPEN_CREDIT = partial(
+  '@open-credit',
+  `<div class="pair">
+  <section class="card" id="grants">
+    <header><h2>Grants</h2><p>Spent in this order</p></header>
+    <% if (it.grants.length) { %><div class="scroll"><table>
+      <thead><tr><th>Expires</th><th class="num">Priority</th><th class="num">Remaining</th></tr></thead>
+      <tbody><% for (const { expiresAt, priority, amount } of it.grants) { %><tr>
+        <td><% if (expiresAt) { %><%~ include('${TIME}', { at: expiresAt }) %><% } else { %>Never<% } %></td>
+        <td class="num"><%= priority %></td><td class="num"><%= amount %></td>
+      </tr><% } %></tbody>
+    </table></div><% } else { %>
+      <%~ include('${EMPTY}', { heading: 'No grants', hint: 'No credit here has an expiry or a priority.' }) %>
+    <% } %>
+    <% if (it.moreGrants) { %><p class="more">And <%= it.moreGrants %> more.</p><% } %>
+  </section>
+  <section class="card" id="holds">
+    <header><h2>Open holds</h2><p>Already out of the balance</p></header>
+    <% if (it.holds.length) { %><table class="entries">
+      <thead><tr><th>For</th><th>Deadline</th><th class="num">Amount</th></tr></thead>
+      <tbody><% for (const { href, text, deadline, amount } of it.holds) { %><tr>
+        <td class="about"><a href="<%= href %>"><bdi><%= text %></bdi></a></td>
+        <td class="when"><%~ include('${TIME}', { at: deadline }) %></td><td class="num amount"><%= amount %></td>
+      </tr><% } %></tbody>
+    </table><% } else { %>
+      <%~ include('${EMPTY}', { heading: 'No open holds', hint: 'Nothing is waiting to be captured or released.' }) %>
+    <% } %>
+    <% if (it.moreHolds) { %><p class="more">And <%= it.moreHolds %> more.</p><% } %>
+  </section>
+</div>`,
+);
+
+export const accountView = template<AccountData>(`
+<div class="heading">
+  <div>
+    <p class="eyebrow">Owner</p>
+    <h1><a href="<%= it.peers %>" title="All owners of this type"><bdi><%= it.owner.type %></bdi></a> <bdi><%= it.owner.id %></bdi></h1>
+  </div>
+  <nav class="tabs" aria-label="Accounts">
+    <% for (const { href, label, amount, on } of it.tabs) { %>
+      <a href="<%= href %>" <% if (on) { %>aria-current="page"<% } %>><bdi><%= label %></bdi> <b><%= amount %></b></a>
+    <% } %>
+  </nav>
+</div>
+<section class="card" id="balance" aria-label="Balance">
+  <div class="summary">
+    <dl class="figures">
+      <div class="main"><dt>Balance now</dt><dd><%= it.balance %> <bdi class="unit"><%= it.unit %></bdi></dd></div>
+      <% for (const { label, value } of it.open?.figures ?? []) { %><div><dt><%= label %></dt><dd><%= value %></dd></div><% } %>
+    </dl>
+    <nav class="segments" aria-label="Period">
+      <% for (const { href, label, on } of it.periods) { %><a href="<%= href %>" <% if (on) { %>aria-current="true"<% } %>><%= label %></a><% } %>
+    </nav>
+  </div>
+  <% if (it.chart) { %><%~ include('${CHART}') %><% } else if (!it.mistake) { %>
+    <%~ include('${EMPTY}', { heading: 'Nothing to draw', hint: 'This period lies before the first entry, or in the future.' }) %>
+  <% } %>
+</section>
+<% if (it.open) { %><%~ include('${OPEN_CREDIT}', it.open) %><% } %>
+<%~ include('${HISTORY}') %>`);

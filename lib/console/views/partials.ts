@@ -1,0 +1,56 @@
+import { partial } from './template';
+
+/** Shows `at`, a `Moment`. */
+export const TIME = partial(
+  '@time',
+  `<time datetime="<%= it.at.iso %>" title="<%= it.at.iso %>"><%= it.at.day %> <span><%= it.at.time %></span></time>`,
+);
+
+/** Shows `party`. `<bdi>` keeps right-to-left text in a name from reordering what is around it. */
+export const PARTY = partial(
+  '@party',
+  `<% if (it.party.href) { %><a class="party" href="<%= it.party.href %>"><bdi><%= it.party.type %></bdi> <bdi><%= it.party.name %></bdi></a><% } else { %><bdi class="book"><%= it.party.name %></bdi><% } %>`,
+);
+
+/** Shows `heading` and `hint` where a list has no rows. */
+export const EMPTY = partial(
+  '@empty',
+  `<div class="empty"><strong><%= it.heading %></strong><p><%= it.hint %></p></div>`,
+);
+
+/** Shows `pager`. */
+export const PAGER = partial(
+  '@pager',
+  `<% if (it.pager.length) { %><nav class="pager" aria-label="Pages">
+    <% for (const { href, label } of it.pager) { %><a class="button" href="<%= href %>"><%= label %></a><% } %>
+  </nav><% } %>`,
+);
+
+/** Shows what `row`, an `EntryLine`, is about. */
+export const ENTRY = partial(
+  '@entry',
+  `<a class="what" href="<%= it.row.href %>"><span class="kind <%= it.row.kind %>"><%= it.row.label %></span>
+    <bdi><%= it.row.text %></bdi></a>
+  <% if (it.row.notes.length) { %><ul class="notes">
+    <% for (const [name, value] of it.row.notes) { %><li><bdi><%= name %></bdi> <bdi><%= value %></bdi></li><% } %>
+  </ul><% } %>`,
+);
+
+/** Shows `entries`, which may be of any accounts. */
+export const ENTRIES = partial(
+  '@entries',
+  `<table class="entries">
+    <thead><tr><th>Time</th><th>Entry</th><th>Owner</th><th class="num">Amount</th></tr></thead>
+    <tbody><% for (const row of it.entries) { %><tr>
+      <td class="when"><%~ include('${TIME}', { at: row.at }) %></td>
+      <td class="about"><%~ include('${ENTRY}', { row }) %></td>
+      <td class="who"><%~ include('${PARTY}', { party: row.owner }) %></td>
+      <td class="num amount <%= row.direction %>"><%= row.amount %> <bdi class="unit"><%= row.unit %></bdi></td>
+    </tr><% } %></tbody>
+  </table>`,
+);
+
+export interface Link {
+  readonly href: string;
+  readonly label: string;
+}

@@ -1,0 +1,84 @@
+/** Tables, figures, the chart, and empty and error states. */
+export const CONTENT = `
+.scroll { overflow-x: auto; }
+table { width: 100%; border-collapse: collapse; font-size: .875rem; }
+th, td { padding: .5625rem .75rem; border-top: 1px solid var(--rule); text-align: left; vertical-align: baseline; }
+tr > :first-child { padding-left: 1.25rem; }
+tr > :last-child { padding-right: 1.25rem; }
+thead th { padding-block: .4375rem; color: var(--soft); font-size: .75rem; font-weight: 600; white-space: nowrap; }
+tfoot th, tfoot td { border-top-color: var(--edge); font-weight: 700; }
+tbody tr:hover { background: var(--page); }
+.num { text-align: right; white-space: nowrap; }
+td.num, td.when { width: 1%; }
+td.num { padding-left: 1.5rem; }
+td.who { width: 11rem; }
+time { white-space: nowrap; }
+time span, .unit, .book, .after { color: var(--soft); }
+.unit { font-weight: 400; white-space: normal; overflow-wrap: break-word; }
+td .unit { display: inline-block; width: 3.5rem; overflow: hidden; text-align: left; text-overflow: ellipsis; vertical-align: bottom; white-space: nowrap; }
+.amount.credit { color: var(--good); }
+.amount.credit, .amount.debit, .owners .party { font-weight: 600; }
+.owners .amount a { display: block; color: inherit; }
+.owners td .unit { width: 5rem; }
+.what { color: inherit; }
+a.what:hover { text-decoration: none; }
+a.what:hover bdi { color: var(--accent); text-decoration: underline; }
+.kind, .status { display: inline-block; padding: .0625rem .5rem; border-radius: 5px; background: var(--sunken); color: var(--soft); font-size: .75rem; font-weight: 600; white-space: nowrap; }
+.kind { min-width: 4.25rem; margin-right: .25rem; text-align: center; }
+.kind.add, .kind.refund, .good { background: var(--good-tint); color: var(--good); }
+.kind.transfer, .kind.item, .kind.counter { background: var(--accent-tint); color: var(--accent); }
+.kind.hold, .kind.release { background: var(--warn-tint); color: var(--warn); }
+.kind.expire, .kind.drop, .status.bad { background: var(--bad-tint); color: var(--bad); }
+.notes { display: flex; flex-wrap: wrap; gap: 0 .875rem; margin: .125rem 0 0 4.75rem; list-style: none; font-size: .75rem; }
+.notes bdi:first-child { color: var(--soft); }
+.sides td.num, .trial td.num { min-width: 8rem; }
+.sides .what { margin-left: .75rem; }
+.sides .other td { padding-top: 0; border-top: 0; }
+.sides .other td:first-child { padding-left: 2.25rem; }
+.sides tbody tr:hover { background: none; }
+.sides td:first-child, .trial td:first-child { min-width: 8rem; }
+.trial .book { color: inherit; }
+
+.summary { display: flex; flex-wrap: wrap; align-items: start; justify-content: space-between; gap: 1rem; padding: 1.125rem 1.25rem; }
+.figures { display: flex; flex-wrap: wrap; align-items: start; gap: .75rem 2.5rem; }
+.figures dt { color: var(--soft); font-size: .8125rem; }
+.figures dd { font-size: 1.125rem; line-height: 2.25rem; }
+.figures .main dd { font-size: 1.875rem; font-weight: 700; letter-spacing: -.015em; }
+.figures .unit { font-size: 1rem; letter-spacing: 0; line-height: 1; }
+.chart { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: .5rem .625rem; padding: .5rem 1.25rem 1rem; color: var(--soft); font-size: .75rem; white-space: nowrap; }
+.chart svg { width: 100%; height: 11rem; overflow: visible; }
+.chart path { fill: none; vector-effect: non-scaling-stroke; }
+.chart .grid { stroke: var(--rule); }
+.chart .zero { stroke: var(--edge); }
+.chart .area { fill: var(--accent); opacity: .1; }
+.chart .line { stroke: var(--accent); stroke-width: 2; stroke-linejoin: round; }
+.chart rect { fill: var(--accent); opacity: 0; }
+.chart rect:hover { opacity: .15; }
+.levels { display: flex; flex-direction: column; justify-content: space-between; line-height: 0; text-align: right; }
+.times { grid-column: 2; display: flex; justify-content: space-between; }
+.times span { display: flex; justify-content: center; width: 0; }
+.times span:first-child { justify-content: flex-start; }
+.times span:last-child { justify-content: flex-end; }
+.chart figcaption { grid-column: 2; white-space: normal; }
+
+details { border-top: 1px solid var(--rule); font-size: .875rem; }
+summary { padding: .625rem 1.25rem; cursor: pointer; }
+summary::marker { color: var(--soft); }
+summary:focus-visible { outline-offset: -2px; }
+summary .num { float: right; margin-left: 1rem; }
+details dl { display: grid; grid-template-columns: 9rem minmax(0, 1fr); align-items: baseline; gap: .375rem 1rem; padding: .125rem 1.25rem 1rem 2.25rem; }
+details dt { color: var(--soft); }
+.text, pre { white-space: pre-wrap; }
+pre { padding: .625rem .75rem; border-radius: 6px; background: var(--sunken); }
+.id { user-select: all; }
+
+.empty { padding: 1.5rem 1.25rem; border-top: 1px solid var(--rule); text-align: center; }
+.empty:first-child { border-top: 0; }
+.empty p { max-width: 32rem; margin: .125rem auto 0; color: var(--soft); font-size: .875rem; }
+.notice { padding: .75rem 1.25rem; border-radius: 10px; background: var(--warn-tint); color: var(--warn); }
+.notice a { color: inherit; text-decoration: underline; }
+.notice.bad { background: var(--bad-tint); color: var(--bad); }
+.card .notice { border-radius: 0; }
+.problem { display: grid; justify-items: center; gap: .75rem; padding: 3.5rem 1.5rem; text-align: center; }
+.problem p { max-width: 36rem; color: var(--soft); }
+`;

@@ -1,0 +1,92 @@
+import { accountId } from '../../journal/account';
+import type { Lookup } from '../../journal/command';
+import type { Direction, Entry } from '../../journal/entry';
+import type { Steps } from '../../journal/store';
+import { selectList } from '../columns';
+import { type EntryRow, lookupCondition, toEntry } from '../entry-rows';
+import { type AccountRow, KEY_COLUMNS, toAccount } from '../head-rows';
+import { bytes, join, query, raw, type Sql, sql } from '../sql';
+import type { SqlReader } from '../sql-reader';
+
+/** The sum of some entries of a transaction, all of one kind and on one side. */
+export interface Subtotal {
+  readonly wallet: string;
+  readonly currency: string | null;
+  readonly decimals: number;
+  readonly direction: Direction;
+  /** Their other side is a book account, which has no entries of its own. */
+  readonly againstBook: boolean;
+  readonly amount: bigint;
+  readonly count: number;
+}
+
+/** Names the owners in a second statement, since a join would let a planner start from them. */
+function* select(reader: SqlReader, rest: Sql): Steps<Entry[]> {
+  const { dialect, tables, entryList, ownerList } = reader;
+  const rows = yield* query<EntryRow>(sql`SELECT ${entryList} FROM ${tables.entries} e ${rest}`);
+  if (rows.length === 0) return [];
+
+  const keys = [...new Set(rows.map((row) => row.owner_key))].map(bytes);
+  const owners = yield* query<AccountRow>(sql`
+    SELECT ${selectList(dialect, 'a', KEY_COLUMNS)}, ${ownerList} FROM ${tables.accounts} a
+    WHERE a.owner_key IN (${join(keys)})`);
+  const accounts = new Map(owners.map(toAccount).map((account) => [account.id, account]));
+  return rows.flatMap((row) => {
+    const account = accounts.get(accountId(row.owner_key, row.wallet));
+    return account ? [toEntry(row, account)] : [];
+  });
+}
+
+/** Ids are UUIDv7, so their index is in the order of writing. */
+export function latestEntries(reader: SqlReader, limit: number): Steps<Entry[]> {
+  return select(reader, sql`ORDER BY e.id DESC LIMIT ${limit}`);
+}
+
+/** Up to `limit` entries that have one of these values, in no particular order. */
+export function* entriesWith(
+  reader: SqlReader,
+  field: Lookup['field'],
+  values: readonly string[],
+  limit: number,
+): Steps<Entry[]> {
+  if (values.length === 0) return [];
+  return yield* select(reader, sql`WHERE ${lookupCondition(field, values)} LIMIT ${limit}`);
+}
+
+/** A transaction is no larger than a batch, so an offset stays cheap. */
+export function transactionEntries(
+  reader: SqlReader,
+  transactionId: string,
+  offset: number,
+  limit: number,
+): Steps<Entry[]> {
+  return select(
+    reader,
+    sql`WHERE e.transaction_id = ${transactionId}
+      ORDER BY e.at_ms, e.id LIMIT ${limit} OFFSET ${offset}`,
+  );
+}
+
+/** Grouped by kind too, which keeps the sums of the largest batch within SQLite's integers. */
+export function* transactionSubtotals(
+  { dialect, tables }: SqlReader,
+  transactionId: string,
+): Steps<Subtotal[]> {
+  const text = (column: string): Sql =>
+    raw(`${dialect.asText('name', `e.${column}`)} AS ${column}`);
+  const againstBook = raw('CASE WHEN e.counter_type IS NULL THEN 1 ELSE 0 END');
+  const rows = yield* query(sql`
+    SELECT ${join(['wallet', 'currency', 'direction'].map(text))}, e.decimals,
+      ${againstBook} AS against_book, SUM(e.amount) AS amount, COUNT(*) AS entries
+    FROM ${tables.entries} e WHERE e.transaction_id = ${transactionId}
+    GROUP BY e.kind, e.wallet, e.currency, e.direction, e.decimals, ${againstBook}`);
+  return rows.map((row) => ({
+    wallet: row.wallet ?? '',
+    currency: row.currency ?? null,
+    decimals: Number(row.decimals),
+    direction: row.direction as Direction,
+    againstBook: row.against_book === '1',
+    amount: BigInt(row.amount ?? 0),
+    count: Number(row.entries),
+  }));
+}
