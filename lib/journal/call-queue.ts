@@ -15,6 +15,8 @@ export interface Call {
 
 /** Bounds one shared transaction, in about as many entries. */
 export const MAX_GROUP_WEIGHT = 1000;
+/** Fewer calls than this are not worth a second transaction. */
+const MIN_SHARE = 16;
 /** How many blocked calls a group looks past. */
 const MAX_SKIPPED = 1000;
 
@@ -40,29 +42,36 @@ export class CallQueue {
 
   /**
    * Takes the calls that can share a transaction now.
+   * @param lanes How many groups can start. Each takes its share, so that one is prepared while
+   * the database works on another.
    * @param running The accounts that other groups of this process are writing.
    * @param setAside Takes a call off the queue's hands by returning true.
    */
   takeGroup(
-    maxWeight: number,
+    lanes: number,
     running: ReadonlySet<string>,
     setAside: (call: Call) => boolean,
   ): Call[] {
     const group: Call[] = [];
     const skipped: Call[] = [];
     const blocked = new Set<string>();
+    const taken = new Set<string>();
+    const share = Math.max(Math.ceil(this.length / lanes), MIN_SHARE);
     let weight = 0;
-    while (weight < maxWeight && skipped.length < MAX_SKIPPED) {
+    while (weight < MAX_GROUP_WEIGHT && skipped.length < MAX_SKIPPED) {
       const call = this.shift();
       if (!call) break;
       if (setAside(call)) continue;
       const { accounts } = call.command;
-      if (accounts.some(({ id }) => running.has(id) || blocked.has(id))) {
+      // Past its share, a group still takes the calls that no other lane could run.
+      const isForOthers = group.length >= share && !accounts.some(({ id }) => taken.has(id));
+      if (isForOthers || accounts.some(({ id }) => running.has(id) || blocked.has(id))) {
         skipped.push(call);
         for (const { id } of accounts) blocked.add(id);
       } else {
         group.push(call);
         weight += weightOf(call);
+        if (lanes > 1) for (const { id } of accounts) taken.add(id);
       }
     }
     this.putBack(skipped);

@@ -21,8 +21,8 @@ export interface Head {
   /** By unit name. */
   readonly balances: Map<string, { amount: bigint; decimals: number }>;
   /** What is left of each grant, by `grantIdOf`. The rest of the balance is plain credit. */
-  readonly grants: Map<string, Part>;
-  readonly holds: Map<string, OpenHold>;
+  grants: ReadonlyMap<string, Part>;
+  holds: ReadonlyMap<string, OpenHold>;
   /** The sum of `holds`. */
   held: bigint;
 }
@@ -30,9 +30,26 @@ export interface Head {
 /** The time of an account without entries: before anything a clock can say. */
 const NO_TIME_MS = -8_640_000_000_000_000;
 
+/** Most heads have no grant and no hold, and share this in place of two maps of their own. */
+const NONE: ReadonlyMap<string, never> = new Map<string, never>();
+
+const copyOf = <T>(map: ReadonlyMap<string, T>): ReadonlyMap<string, T> =>
+  map.size === 0 ? NONE : new Map(map);
+
+const writable = <T>(map: ReadonlyMap<string, T>): Map<string, T> =>
+  map === NONE ? new Map<string, T>() : (map as Map<string, T>);
+
 export function emptyHead(account: Account): Head {
-  const maps = { balances: new Map(), grants: new Map(), holds: new Map() };
-  return { account, seq: 0, atMs: NO_TIME_MS, hash: '', ...maps, held: 0n };
+  return {
+    account,
+    seq: 0,
+    atMs: NO_TIME_MS,
+    hash: '',
+    balances: new Map(),
+    grants: NONE,
+    holds: NONE,
+    held: 0n,
+  };
 }
 
 export function copyHead(head: Head): Head {
@@ -42,8 +59,8 @@ export function copyHead(head: Head): Head {
     atMs: head.atMs,
     hash: head.hash,
     balances: new Map(head.balances),
-    grants: new Map(head.grants),
-    holds: new Map(head.holds),
+    grants: copyOf(head.grants),
+    holds: copyOf(head.holds),
     held: head.held,
   };
 }
@@ -54,6 +71,7 @@ export function balanceOf(head: Head, currency: string | null = null): bigint {
 
 /** When the next grant expires or hold lapses. */
 export function dueAtMsOf({ grants, holds }: Head): number | null {
+  if (grants.size + holds.size === 0) return null;
   let earliest = Infinity;
   for (const grant of grants.values()) earliest = Math.min(earliest, grant.expiresAtMs ?? Infinity);
   for (const hold of holds.values()) earliest = Math.min(earliest, hold.deadlineMs);
@@ -73,20 +91,20 @@ export function advance(head: Head, entry: Entry): void {
     const id = grantIdOf(part);
     const before = head.grants.get(id)?.amount ?? 0n;
     const left = entry.direction === 'credit' ? before + part.amount : before - part.amount;
-    if (left === 0n) head.grants.delete(id);
-    else head.grants.set(id, { ...part, amount: left });
+    if (left === 0n) writable(head.grants).delete(id);
+    else head.grants = writable(head.grants).set(id, { ...part, amount: left });
   }
 
   if (entry.kind === 'hold') {
     const deadlineMs = entry.terms?.deadlineMs ?? entry.atMs;
-    head.holds.set(entry.id, {
+    head.holds = writable(head.holds).set(entry.id, {
       id: entry.id,
       amount: entry.amount,
       deadlineMs,
       parts: partsOf(entry),
     });
     head.held += entry.amount;
-  } else if (entry.kind === 'release' && head.holds.delete(entry.targetId ?? '')) {
+  } else if (entry.kind === 'release' && writable(head.holds).delete(entry.targetId ?? '')) {
     head.held -= entry.amount;
   }
 }

@@ -1,6 +1,19 @@
-import { hash } from 'node:crypto';
+import { hash, randomFillSync } from 'node:crypto';
+import { V7Generator } from 'uuidv7';
 
-export { uuidv7 as newId } from 'uuidv7';
+// The library's own source asks the system for randomness every few ids.
+const pool = new Uint32Array(1024);
+let used = 0;
+const generator = new V7Generator({
+  nextUint32(): number {
+    if (used === 0) randomFillSync(pool);
+    used = (used + 1) % pool.length;
+    return pool[used] ?? 0;
+  },
+});
+
+/** A UUIDv7. */
+export const newId = (): string => generator.generate().toString();
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 

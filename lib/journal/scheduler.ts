@@ -7,7 +7,7 @@ import {
   TransactionConflictException,
 } from '../errors';
 import type { Account } from './account';
-import { type Call, CallQueue, MAX_GROUP_WEIGHT } from './call-queue';
+import { type Call, CallQueue } from './call-queue';
 import type { Command, Outcome } from './command';
 import type { Committer } from './committer';
 import { ParkedCalls } from './parked-calls';
@@ -81,7 +81,7 @@ export class Scheduler {
 
   private pump(): void {
     while (this.freeLanes > 0) {
-      const group = this.queue.takeGroup(MAX_GROUP_WEIGHT, this.runningAccounts, (call) =>
+      const group = this.queue.takeGroup(this.freeLanes, this.runningAccounts, (call) =>
         this.parked.join(call),
       );
       if (group.length === 0) return;

@@ -2,8 +2,9 @@ import { type Account, accountId } from '../journal/account';
 import { dueAtMsOf, emptyHead, type Head } from '../journal/head';
 import { Ref } from '../journal/ref';
 import { decodePart, type EncodedPart, encodePart, grantIdOf } from '../journal/terms';
+import { sumOf } from '../money/decimal';
 import type { Column } from './columns';
-import { bytes, join, raw, type Sql, sql } from './sql';
+import { bytes, join, raw, type Sql, sql, type SqlValue } from './sql';
 
 export type AccountRow = Record<'owner_key' | 'wallet' | 'owner_type' | 'owner_id', string>;
 export type HeadRow = Record<
@@ -17,9 +18,9 @@ type EncodedBalance = [unit: string, amount: string, decimals: number];
 type EncodedHold = [id: string, amount: string, deadlineMs: number, parts: EncodedPart[]];
 
 function encodeBalances({ balances }: Head): string {
-  return JSON.stringify(
-    Array.from(balances, ([unit, it]): EncodedBalance => [unit, String(it.amount), it.decimals]),
-  );
+  const encoded: EncodedBalance[] = [];
+  for (const [unit, it] of balances) encoded.push([unit, String(it.amount), it.decimals]);
+  return JSON.stringify(encoded);
 }
 
 function encodeOpenCredit({ grants, holds }: Head): string | null {
@@ -79,15 +80,18 @@ export function toHead(row: HeadRow | undefined, account: Account): Head {
   for (const [unit, amount, decimals] of JSON.parse(row.balances) as EncodedBalance[]) {
     head.balances.set(unit, { amount: BigInt(amount), decimals });
   }
-  const [grants, holds] = JSON.parse(row.open_credit ?? '[[],[]]') as [
-    EncodedPart[],
-    EncodedHold[],
-  ];
-  for (const grant of grants.map(decodePart)) head.grants.set(grantIdOf(grant), grant);
-  for (const [id, amount, deadlineMs, parts] of holds) {
-    head.holds.set(id, { id, amount: BigInt(amount), deadlineMs, parts: parts.map(decodePart) });
-    head.held += BigInt(amount);
-  }
+  if (row.open_credit === null) return head;
+
+  const [grants, encodedHolds] = JSON.parse(row.open_credit) as [EncodedPart[], EncodedHold[]];
+  const holds = encodedHolds.map(([id, amount, deadlineMs, parts]) => ({
+    id,
+    amount: BigInt(amount),
+    deadlineMs,
+    parts: parts.map(decodePart),
+  }));
+  head.grants = new Map(grants.map(decodePart).map((grant) => [grantIdOf(grant), grant]));
+  head.holds = new Map(holds.map((hold) => [hold.id, hold]));
+  head.held = sumOf(holds);
   return head;
 }
 
@@ -99,7 +103,7 @@ export function headsAmong(rows: readonly HeadRow[], accounts: readonly Account[
 
 /** Picks these accounts from a table that has `owner_key` and `wallet`. */
 export function isAmong(accounts: readonly Account[], alias?: string): Sql {
-  const keysByWallet = new Map<string, Buffer[]>();
+  const keysByWallet = new Map<string, SqlValue[]>();
   for (const { wallet, ownerKey } of accounts) {
     const keys = keysByWallet.get(wallet) ?? [];
     keysByWallet.set(wallet, keys);

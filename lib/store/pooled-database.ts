@@ -102,8 +102,8 @@ export class PooledDatabase<Connection> implements SqlDatabase {
         ? dataSource.transaction(driver.isolation, checked)
         : dataSource.transaction(checked));
     } catch (error) {
-      const failure =
-        isCommitting && error instanceof QueryFailedError && driver.explain(error.driverError);
+      if (!isCommitting || !(error instanceof QueryFailedError)) throw error;
+      const failure = driver.explain(error.driverError);
       if (failure instanceof LedgerUnavailableException)
         throw new CommitOutcomeUnknownException(error);
       throw failure instanceof TransactionConflictException ? failure : error;

@@ -1,6 +1,11 @@
 import type { Steps } from '../journal/store';
 
-export type SqlValue = string | number | bigint | Buffer | null;
+/** Binary data, kept as hex until a driver needs it otherwise. */
+export class Bytes {
+  constructor(readonly hex: string) {}
+}
+
+export type SqlValue = string | number | bigint | Bytes | null;
 
 /** Every driver is made to return text, so no setting of the host can change a value. */
 export type Row = Record<string, string | null>;
@@ -57,7 +62,13 @@ export function join(parts: readonly (Sql | SqlValue)[], separator = ', '): Sql 
   return statement;
 }
 
-export const bytes = (hex: string): Buffer => Buffer.from(hex, 'hex');
+export function bytes(hex: string): Bytes {
+  if (/^[0-9a-f]*$/.test(hex)) return new Bytes(hex);
+  throw new Error('Binary data must be given as hex.');
+}
+
+/** For a driver that binds values. */
+export const toBuffer = ({ hex }: Bytes): Buffer => Buffer.from(hex, 'hex');
 
 /** The step that all others are made of. */
 export function* query<R = Row>(statement: Sql): Steps<R[]> {

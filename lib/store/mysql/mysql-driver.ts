@@ -8,7 +8,7 @@ import {
 } from '../../errors';
 import type { Steps } from '../../journal/store';
 import type { ServerDriver } from '../pooled-database';
-import { query, raw, type Row, type SqlValue } from '../sql';
+import { Bytes, query, raw, type Row, type SqlValue } from '../sql';
 
 type Reply = Row[] | { serverStatus: number };
 
@@ -38,7 +38,7 @@ function toLiteral(value: SqlValue): string {
       ? `'${value}'`
       : `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`;
   }
-  return Buffer.isBuffer(value) ? `X'${value.toString('hex')}'` : String(value);
+  return value instanceof Bytes ? `X'${value.hex}'` : String(value);
 }
 
 function explain(error: unknown): CashflowException {

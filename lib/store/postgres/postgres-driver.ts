@@ -7,7 +7,7 @@ import {
   TransactionEndedException,
 } from '../../errors';
 import type { ServerDriver } from '../pooled-database';
-import { query, raw, type Row } from '../sql';
+import { Bytes, query, raw, type Row, toBuffer } from '../sql';
 
 /** The part of a `pg` client that is used. */
 interface PgClient {
@@ -51,7 +51,9 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
 
     async execute(client, statement, log): Promise<Row[]> {
       const text = statement.render((_, index) => `$${index + 1}`);
-      const { values } = statement;
+      const values = statement.values.map((value) =>
+        value instanceof Bytes ? toBuffer(value) : value,
+      );
       log(text, values);
       const result = await client.query({ text, values, types: AS_TEXT });
       return (Array.isArray(result) ? result.at(-1) : result)?.rows ?? [];

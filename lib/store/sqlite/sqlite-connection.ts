@@ -6,15 +6,15 @@ import {
   StorageException,
   TransactionConflictException,
 } from '../../errors';
-import type { Row, Sql, SqlValue } from '../sql';
+import { Bytes, type Row, type Sql, type SqlValue, toBuffer } from '../sql';
 import { IN_TRANSACTION } from './sqlite-dialect';
 
 /** The parts of better-sqlite3 that are used. */
 interface Statement {
   readonly reader: boolean;
   safeIntegers(): Statement;
-  all(values: SqlValue[]): Record<string, string | number | bigint | null>[];
-  run(values: SqlValue[]): unknown;
+  all(values: unknown[]): Record<string, string | number | bigint | null>[];
+  run(values: unknown[]): unknown;
 }
 
 interface Handle {
@@ -25,9 +25,11 @@ interface Handle {
 
 const MAX_PREPARED = 200;
 
-/** A plain number would be bound as REAL. */
-const toBound = (value: SqlValue): SqlValue =>
-  typeof value === 'number' && Number.isSafeInteger(value) ? BigInt(value) : value;
+function toBound(value: SqlValue): unknown {
+  if (value instanceof Bytes) return toBuffer(value);
+  // A plain number would be bound as REAL.
+  return typeof value === 'number' && Number.isSafeInteger(value) ? BigInt(value) : value;
+}
 
 /** Runs statements synchronously on the one connection that TypeORM shares. */
 export class SqliteConnection {
@@ -47,10 +49,10 @@ export class SqliteConnection {
   readonly execute = (statement: Sql): Row[] => {
     if (statement === IN_TRANSACTION) return this.inTransaction ? [{}] : [];
     const text = statement.texts.join('?');
-    this.dataSource.logger.logQuery(text, statement.values);
+    const values = statement.values.map(toBound);
+    this.dataSource.logger.logQuery(text, values);
     try {
       const prepared = this.prepare(text);
-      const values = statement.values.map(toBound);
       if (!prepared.reader) {
         prepared.run(values);
         return [];
