@@ -3,6 +3,8 @@ import { BalanceService } from './balances/balance.service';
 import { CashflowRuntime } from './cashflow.runtime';
 import { CreditsService } from './credits/credits.service';
 import { LedgerService } from './ledger/ledger.service';
+import { OutboxService } from './outbox';
+import { SqlReportReader } from './store/reports/sql-report-reader';
 
 /** What the module provides and exports. */
 export const SERVICES: Provider[] = [
@@ -25,6 +27,12 @@ export const SERVICES: Provider[] = [
   {
     provide: LedgerService,
     inject: [CashflowRuntime],
-    useFactory: ({ journal }: CashflowRuntime) => new LedgerService(journal),
+    useFactory: ({ journal, store }: CashflowRuntime) =>
+      new LedgerService(journal, new SqlReportReader(store.reader)),
+  },
+  {
+    provide: OutboxService,
+    inject: [CashflowRuntime],
+    useFactory: ({ outbox }: CashflowRuntime) => outbox,
   },
 ];

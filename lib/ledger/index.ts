@@ -1,1 +1,2 @@
 export { LedgerService } from './ledger.service';
+export type * from './ledger.types';

@@ -1,0 +1,6 @@
+/** The name under which a report sums all the owners of a type. */
+export const ownersAccount = (ownerType: string): string => `owners:${ownerType}`;
+
+/** A book account keeps its name, unless that could pass for owners, or for one renamed here. */
+export const bookAccount = (name: string): string =>
+  /^(owners|book)(:|$)/.test(name) ? `book:${name}` : name;

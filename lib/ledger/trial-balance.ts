@@ -1,0 +1,96 @@
+import { postDue } from '../credits/due';
+import { StorageException } from '../errors';
+import { ITEMS, unitNameOfWallet } from '../journal/account';
+import { Books } from '../journal/books';
+import { Draft } from '../journal/draft';
+import { type Direction, type Entry, opposite } from '../journal/entry';
+import type { Head } from '../journal/head';
+import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/reports';
+import type { Steps } from '../journal/store';
+import { formatUnits } from '../money/decimal';
+import { bookAccount, ownersAccount } from './account-names';
+import type { TrialBalanceRow } from './ledger.types';
+import { ACCOUNTS_PER_PAGE } from './reports';
+
+/** Minor units. */
+export interface Total extends Record<Direction, bigint> {
+  readonly account: string;
+  readonly unit: string;
+  readonly decimals: number;
+}
+
+export const unitOf = ({ wallet, currency }: Pick<Sum, 'wallet' | 'currency'>): string =>
+  wallet === ITEMS ? (currency ?? '') : unitNameOfWallet(wallet);
+
+const compare = (a: string, b: string): number => (a < b ? -1 : a > b ? 1 : 0);
+
+class Totals {
+  private readonly totals = new Map<string, Total>();
+
+  /** An owner on the other side has an entry of its own; a book account has none. */
+  add(turnover: Turnover): void {
+    const { ownerType, book, direction } = turnover;
+    this.post(ownersAccount(ownerType), direction, turnover);
+    if (book !== null) this.post(bookAccount(book), opposite(direction), turnover);
+  }
+
+  sorted(): Total[] {
+    return [...this.totals.values()].sort(
+      (a, b) => compare(a.unit, b.unit) || compare(a.account, b.account),
+    );
+  }
+
+  private post(account: string, direction: Direction, sum: Sum): void {
+    const unit = unitOf(sum);
+    const key = `${unit}\0${account}`;
+    const { decimals } = sum;
+    const total = this.totals.get(key) ?? { account, unit, decimals, debit: 0n, credit: 0n };
+    this.totals.set(key, total);
+    total[direction] += sum.amount;
+  }
+}
+
+/** A report that left the account out would be wrong without saying so. */
+export function headOf({ head, ownerKey }: StoredAccount): Head {
+  if (head) return head;
+  throw new StorageException(
+    new Error(`an account of the owner key ${ownerKey} is damaged; verify() tells more`),
+  );
+}
+
+/** The entries that will be written for what falls due by `atMs`. */
+function dueEntries(head: Head, atMs: number): Entry[] {
+  const draft = new Draft(new Books([head]), { transactionId: '', accounts: [head.account] }, atMs);
+  postDue(draft, head.account);
+  return draft.entries;
+}
+
+/** Needs one view of the ledger: an expiry written between its statements would be missed. */
+export function* totalsOf(
+  reader: ReportReader,
+  atMs: number | undefined,
+  dueByMs: number,
+): Steps<Total[]> {
+  const totals = new Totals();
+  for (const turnover of yield* reader.turnover(atMs)) totals.add(turnover);
+
+  let page: StoredAccount[] = [];
+  do {
+    page = yield* reader.accounts({ after: page.at(-1), dueByMs }, ACCOUNTS_PER_PAGE);
+    for (const entry of page.flatMap((stored) => dueEntries(headOf(stored), dueByMs))) {
+      const { account, counter } = entry;
+      const book = typeof counter === 'string' ? counter : null;
+      totals.add({ ...entry, wallet: account.wallet, ownerType: account.owner.type, book });
+    }
+  } while (page.length === ACCOUNTS_PER_PAGE);
+  return totals.sorted();
+}
+
+export function toRow({ account, unit, decimals, debit, credit }: Total): TrialBalanceRow {
+  return {
+    account,
+    unit,
+    debits: formatUnits(debit, decimals),
+    credits: formatUnits(credit, decimals),
+  };
+}

@@ -1,0 +1,89 @@
+import { messageOf } from '../../errors/show';
+import { type Account, accountId } from '../../journal/account';
+import type { Entry } from '../../journal/entry';
+import { advance, emptyHead, type Head } from '../../journal/head';
+import { keyOf } from '../../journal/ids';
+import { Ref } from '../../journal/ref';
+import type { AccountKey, StoredAccount, StoredEntry } from '../../journal/reports';
+import { type Decimals, faultsOfEntry } from './entry-checks';
+import type { Fault, Findings } from './findings';
+import { faultsOfHead } from './head-checks';
+
+/** The chain covers only the owner's key, so it can be checked without knowing the owner. */
+const UNKNOWN_OWNER = new Ref('unknown', 'unknown');
+
+/** Rebuilds one account from its entries. Each builds on the last as stored, so faults stay local. */
+export class AccountReplay {
+  readonly owner: Ref | null;
+  private readonly head: Head;
+  private last: StoredEntry | undefined;
+  /** The last row could not be read, so nothing can be said of what builds on it. */
+  private lost = false;
+
+  /** @param stored Undefined if the account has entries and no row. */
+  constructor(
+    readonly key: AccountKey,
+    readonly stored: StoredAccount | undefined,
+    private readonly decimals: Decimals,
+    private readonly findings: Findings,
+  ) {
+    const { ownerKey, wallet } = key;
+    const unknown = { owner: UNKNOWN_OWNER, ownerKey, wallet, id: accountId(ownerKey, wallet) };
+    const account: Account = stored?.account ?? unknown;
+    this.owner = stored?.account?.owner ?? null;
+    this.head = emptyHead(account);
+  }
+
+  /** Returns the entry, if it can be read. */
+  take(row: StoredEntry): Entry | undefined {
+    this.findings.entries++;
+    if (!this.stored && !this.last) {
+      this.report(row, [['missing-head', 'its account has no row in the accounts table']]);
+    }
+    this.last = row;
+    try {
+      const entry = row.decode(this.head.account);
+      const faults = faultsOfEntry(this.head, entry, this.decimals);
+      advance(this.head, entry);
+      this.report(row, this.lost ? faults.filter(([code]) => code === 'sequence') : faults);
+      this.lost = false;
+      return entry;
+    } catch (error) {
+      this.report(row, [['unreadable', `it cannot be read (${messageOf(error)})`]]);
+      this.head.seq = row.seq;
+      this.lost = true;
+      return undefined;
+    }
+  }
+
+  /** Compares what the entries led to with the account's row. */
+  finish(): void {
+    const { stored, last } = this;
+    // A row that was only made to be locked is no account yet.
+    if (last || stored?.seq !== 0) this.findings.accounts++;
+    if (!stored) return;
+    const { ownerKey, wallet } = this.key;
+    const place = { ownerKey, wallet, seq: stored.seq, id: last?.seq === stored.seq ? last.id : null };
+    for (const fault of this.faultsOfRow(stored)) this.findings.add(place, this.owner, fault);
+  }
+
+  private faultsOfRow({ head, dueAtMs, ownerKey }: StoredAccount): Fault[] {
+    const unreadable: Fault = ['unreadable', "the account's row cannot be read"];
+    if (!head) return [unreadable];
+    const { type, id } = head.account.owner;
+    const faults: Fault[] = [];
+    if (keyOf(type, id) !== ownerKey) {
+      faults.push(['owner', "the account's row names another owner than its key stands for"]);
+    }
+    if (this.lost && head.seq === this.head.seq) return faults;
+    try {
+      return [...faults, ...faultsOfHead(head, dueAtMs, this.head)];
+    } catch {
+      return [...faults, unreadable];
+    }
+  }
+
+  private report(row: StoredEntry, faults: readonly Fault[]): void {
+    for (const fault of faults) this.findings.add(row, this.owner, fault);
+  }
+}

@@ -1,0 +1,107 @@
+import { accountId } from '../../journal/account';
+import type { Entry } from '../../journal/entry';
+import type { AccountKey, Position, StoredEntry } from '../../journal/reports';
+import type { AccountPage, Reports } from '../reports';
+import { AccountReplay } from './account-replay';
+import type { Decimals } from './entry-checks';
+import type { Findings } from './findings';
+import { faultOfRefund } from './refund-checks';
+
+export const ENTRIES_PER_PAGE = 2000;
+
+export const idOf = ({ ownerKey, wallet }: AccountKey): string => accountId(ownerKey, wallet);
+
+/**
+ * Checks the entries of one page of accounts against their heads, which were read first. Entries
+ * never change, so each account is checked as it stood then, whatever has been written since.
+ */
+export class ChainWalk {
+  private readonly replays = new Map<string, AccountReplay>();
+  private current: AccountReplay | undefined;
+
+  constructor(
+    private readonly reports: Reports,
+    private readonly page: AccountPage,
+    private readonly decimals: Decimals,
+    private readonly findings: Findings,
+  ) {
+    for (const stored of page.accounts) {
+      this.replays.set(idOf(stored), new AccountReplay(stored, stored, decimals, findings));
+    }
+  }
+
+  /** Yields after each page of entries. */
+  async *run(): AsyncGenerator<void> {
+    let after: Position | undefined = this.page.range.after;
+    for (;;) {
+      const range = { after, upTo: this.page.range.upTo };
+      const rows = await this.reports.read((it) => it.bareEntries(range, ENTRIES_PER_PAGE));
+      const late = await this.writtenSince(rows);
+      await this.checkRefunds(this.replay(rows.filter((row) => !late.has(row))));
+
+      const last = rows[ENTRIES_PER_PAGE - 1];
+      if (!last) break;
+      // The rest of that account is later still, and may grow faster than it can be read.
+      after = late.has(last) ? [last.ownerKey, last.wallet] : last.position;
+      yield;
+    }
+    for (const replay of this.replays.values()) replay.finish();
+    yield;
+  }
+
+  /** An entry past the head that was read is honest if the head has since caught up with it. */
+  private async writtenSince(rows: readonly StoredEntry[]): Promise<Set<StoredEntry>> {
+    const seqOf = (row: StoredEntry): number => this.replays.get(idOf(row))?.stored?.seq ?? 0;
+    const beyond = rows.filter((row) => row.seq > seqOf(row));
+    if (beyond.length === 0) return new Set();
+
+    const seqsNow = new Map<string, number>();
+    const ownerKeys = [...new Set(beyond.map((row) => row.ownerKey))];
+    for await (const { accounts } of this.reports.accountPages({ ownerKeys })) {
+      for (const stored of accounts) seqsNow.set(idOf(stored), stored.seq);
+    }
+    return new Set(beyond.filter((row) => row.seq <= (seqsNow.get(idOf(row)) ?? 0)));
+  }
+
+  /** Returns the refunds among them. */
+  private replay(rows: readonly StoredEntry[]): Refund[] {
+    const refunds: Refund[] = [];
+    for (const row of rows) {
+      const replay = this.replayOf(row);
+      const entry = replay.take(row);
+      if (entry?.kind === 'refund') refunds.push({ row, entry, replay });
+    }
+    return refunds;
+  }
+
+  /** An account's entries come together, so the one before it can be finished and let go. */
+  private replayOf(row: StoredEntry): AccountReplay {
+    const id = idOf(row);
+    const replay =
+      this.replays.get(id) ?? new AccountReplay(row, undefined, this.decimals, this.findings);
+    if (replay === this.current) return replay;
+    if (this.current) {
+      this.current.finish();
+      this.replays.delete(idOf(this.current.key));
+    }
+    this.replays.set(id, replay);
+    return (this.current = replay);
+  }
+
+  private async checkRefunds(refunds: readonly Refund[]): Promise<void> {
+    if (refunds.length === 0) return;
+    const ids = [...new Set(refunds.flatMap(({ entry }) => entry.targetId ?? []))];
+    const found = await this.reports.read((it) => it.refundedDeducts(ids));
+    const deducts = new Map(found.map((deduct) => [deduct.id, deduct]));
+    for (const { row, entry, replay } of refunds) {
+      const fault = faultOfRefund(entry, deducts.get(entry.targetId ?? ''));
+      if (fault) this.findings.add(row, replay.owner, fault);
+    }
+  }
+}
+
+interface Refund {
+  readonly row: StoredEntry;
+  readonly entry: Entry;
+  readonly replay: AccountReplay;
+}

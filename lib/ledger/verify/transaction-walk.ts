@@ -1,0 +1,78 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Ref } from '../../journal/ref';
+import type { ReportReader, Side } from '../../journal/reports';
+import type { Steps } from '../../journal/store';
+import type { Reports } from '../reports';
+import { ENTRIES_PER_PAGE } from './chain-walk';
+import type { Fault, Findings } from './findings';
+import { notCancelled, withoutOtherSide } from './pairs';
+
+/** Citus shows a commit on one shard a moment before another, so a lone side gets a second look. */
+const SECOND_LOOK_MS = 100;
+
+type Suspect = readonly [Side, Fault];
+
+function faultOfPair({ counterType, counterId, transactionId }: Side): Fault {
+  return [
+    'other-side',
+    `${counterType}:${counterId} has no opposite entry in transaction ${transactionId}`,
+  ];
+}
+
+function faultOfDrop({ kind, targetId }: Side): Fault {
+  return kind === 'drop'
+    ? ['drop', `it cancels nothing that stood in batch ${targetId}`]
+    : ['drop', 'its batch was dropped, but no entry cancels it'];
+}
+
+function* suspectsBetween(
+  reader: ReportReader,
+  afterId: string | undefined,
+  upToId: string,
+): Steps<Suspect[]> {
+  const sides = yield* reader.sidesBetween(afterId, upToId);
+  const dropped = sides.flatMap(({ kind, targetId }) => (kind === 'drop' ? (targetId ?? []) : []));
+  const cancelled = yield* reader.sidesOfDropped([...new Set(dropped)]);
+  return [
+    ...withoutOtherSide(sides).map((side): Suspect => [side, faultOfPair(side)]),
+    ...notCancelled(cancelled).map((side): Suspect => [side, faultOfDrop(side)]),
+  ];
+}
+
+async function confirmed(look: () => Promise<Suspect[]>): Promise<Suspect[]> {
+  const first = new Set((await look()).map(([side]) => side.id));
+  if (first.size === 0) return [];
+  await sleep(SECOND_LOOK_MS);
+  return (await look()).filter(([side]) => first.has(side.id));
+}
+
+async function report(reports: Reports, suspects: Suspect[], findings: Findings): Promise<void> {
+  for (let start = 0; start < suspects.length; start += ENTRIES_PER_PAGE) {
+    const some = suspects.slice(start, start + ENTRIES_PER_PAGE);
+    const owners = new Map<string, Ref>();
+    const ownerKeys = some.map(([side]) => side.ownerKey);
+    for await (const { accounts } of reports.accountPages({ ownerKeys })) {
+      for (const { account } of accounts) if (account) owners.set(account.ownerKey, account.owner);
+    }
+    for (const [side, fault] of some) findings.add(side, owners.get(side.ownerKey) ?? null, fault);
+  }
+}
+
+/**
+ * Checks what spans accounts, and yields after each page. It goes in the order of transactions, so
+ * that each is read once and whole, however many accounts it touches.
+ */
+export async function* walkTransactions(reports: Reports, findings: Findings): AsyncGenerator<void> {
+  const lastId = await reports.read((it) => it.lastTransactionId());
+  if (lastId === undefined) return;
+  let afterId: string | undefined;
+  while (afterId !== lastId) {
+    const start = afterId;
+    const next = await reports.read((it) => it.transactionIdAfter(start, ENTRIES_PER_PAGE));
+    const upToId = next !== undefined && next < lastId ? next : lastId;
+    const look = (): Promise<Suspect[]> => reports.read((it) => suspectsBetween(it, start, upToId));
+    await report(reports, await confirmed(look), findings);
+    afterId = upToId;
+    yield;
+  }
+}

@@ -1,0 +1,36 @@
+import type { Verification, VerifyOptions } from '../ledger.types';
+import type { Reports } from '../reports';
+import { ChainWalk, ENTRIES_PER_PAGE } from './chain-walk';
+import { Findings } from './findings';
+import { walkTransactions } from './transaction-walk';
+
+/** About how much of the time the chains take. The transactions take the rest. */
+const CHAINS_SHARE = 0.8;
+const NEARLY_DONE = 0.99;
+
+/** Reads the journal twice: account by account, and then transaction by transaction. */
+export async function verify(
+  reports: Reports,
+  onProgress: VerifyOptions['onProgress'],
+): Promise<Verification> {
+  const findings = new Findings();
+  const units = await reports.journal.read((it) => it.units(), undefined);
+  const decimals = new Map(units.map((unit) => [unit.name, unit.decimals]));
+  const expected = onProgress ? (await reports.read((it) => it.extent())).entries : 0;
+  const shareOf = (entries: number): number => Math.min(1, entries / Math.max(1, expected));
+  const tell = async (fraction: number): Promise<void> => {
+    const { accounts, entries, problems } = findings;
+    await onProgress?.({ accounts, entries, problems, fraction });
+  };
+
+  for await (const page of reports.accountPages()) {
+    const walk = new ChainWalk(reports, page, decimals, findings).run();
+    while (!(await walk.next()).done) await tell(CHAINS_SHARE * shareOf(findings.entries));
+  }
+  const walk = walkTransactions(reports, findings);
+  for (let pages = 1; !(await walk.next()).done; pages++) {
+    await tell(CHAINS_SHARE + (NEARLY_DONE - CHAINS_SHARE) * shareOf(pages * ENTRIES_PER_PAGE));
+  }
+  await tell(1);
+  return findings.result();
+}

@@ -1,0 +1,47 @@
+import type { Period, Position, Range } from '../../journal/reports';
+import type { Dialect } from '../dialect';
+import { bytes, join, raw, type Sql, sql } from '../sql';
+
+const KEY = ['owner_key', 'wallet', 'at_ms', 'seq'];
+
+/** Compares the leading columns of the primary key, in a form that the engine can seek by. */
+export function compareKey(
+  dialect: Dialect,
+  alias: string,
+  operator: '>' | '<=',
+  [ownerKey, ...rest]: Position,
+): Sql {
+  const values = [bytes(ownerKey), ...rest.filter((part) => part !== undefined)];
+  const columns = values.map((_, index) => raw(`${alias}.${KEY[index]}`));
+  if (dialect.name !== 'mysql') return sql`(${join(columns)}) ${raw(operator)} (${join(values)})`;
+
+  // MariaDB answers a comparison of rows by scanning from the start.
+  const choices = values.map((_, last) => {
+    const decisive = last === values.length - 1 ? operator : operator.charAt(0);
+    const terms = columns
+      .slice(0, last + 1)
+      .map((it, index) => sql`${it} ${raw(index < last ? '=' : decisive)} ${values[index] ?? null}`);
+    return join(terms, ' AND ');
+  });
+  return sql`(${join(choices, ' OR ')})`;
+}
+
+/** A WHERE clause of the conditions that are given. */
+export function where(...conditions: (Sql | false | undefined)[]): Sql {
+  const given = conditions.filter((condition) => condition !== undefined && condition !== false);
+  return given.length > 0 ? sql`WHERE ${join(given, ' AND ')}` : raw('');
+}
+
+/** Picks entries of the alias `e`. */
+export function whereWithin(
+  dialect: Dialect,
+  { after, upTo }: Range,
+  { fromMs, toMs }: Period,
+): Sql {
+  return where(
+    after && compareKey(dialect, 'e', '>', after),
+    upTo && compareKey(dialect, 'e', '<=', upTo),
+    fromMs !== undefined && sql`e.at_ms >= ${fromMs}`,
+    toMs !== undefined && sql`e.at_ms <= ${toMs}`,
+  );
+}

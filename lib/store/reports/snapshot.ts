@@ -1,0 +1,28 @@
+import type { Steps } from '../../journal/store';
+import type { Dialect } from '../dialect';
+import { query, raw } from '../sql';
+
+/** None of them takes a lock that a write would wait for, bar SQLite outside WAL mode. */
+const BEGIN: Record<Dialect['name'], string[]> = {
+  postgres: ['BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY'],
+  mysql: ['SET TRANSACTION ISOLATION LEVEL REPEATABLE READ', 'START TRANSACTION READ ONLY'],
+  sqlite: ['BEGIN DEFERRED'],
+};
+
+/** Needs a connection that is outside any transaction. */
+export function* inSnapshot<Result>(dialect: Dialect, steps: Steps<Result>): Steps<Result> {
+  for (const statement of BEGIN[dialect.name]) yield* query(raw(statement));
+  let result: Result;
+  try {
+    result = yield* steps;
+  } catch (error) {
+    try {
+      yield* query(raw('ROLLBACK'));
+    } catch {
+      // The connection is gone, which the first error explains better.
+    }
+    throw error;
+  }
+  yield* query(raw('COMMIT'));
+  return result;
+}

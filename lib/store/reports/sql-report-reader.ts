@@ -1,0 +1,190 @@
+import type {
+  AccountFilter,
+  AccountKey,
+  Period,
+  Range,
+  RefundedDeduct,
+  ReportReader,
+  Side,
+  StoredAccount,
+  StoredEntry,
+  Sum,
+  Turnover,
+} from '../../journal/reports';
+import type { Steps } from '../../journal/store';
+import { selectList } from '../columns';
+import type { Dialect } from '../dialect';
+import { ENTRY_COLUMNS, type EntryRow } from '../entry-rows';
+import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql';
+import type { SqlReader } from '../sql-reader';
+import type { Tables } from '../tables';
+import { compareKey, where, whereWithin } from './positions';
+import { inSnapshot } from './snapshot';
+import {
+  SIDE_COLUMNS,
+  type StoredAccountRow,
+  toSide,
+  toStoredAccount,
+  toStoredEntry,
+} from './stored-rows';
+import {
+  columnsNamed,
+  type Halves,
+  joinHalves,
+  SUM_IN_HALVES,
+  SUM_KEY,
+  type SumRow,
+  toSum,
+} from './sums';
+
+const USERS_WORDS = ['description', 'metadata', 'idempotency_key'];
+/** From 1,000 values, MariaDB turns an IN list into a subquery. */
+const MAX_IDS = 500;
+
+export class SqlReportReader implements ReportReader {
+  private readonly dialect: Dialect;
+  private readonly tables: Tables;
+
+  constructor(private readonly reader: SqlReader) {
+    this.dialect = reader.dialect;
+    this.tables = reader.tables;
+  }
+
+  snapshot<Result>(steps: Steps<Result>): Steps<Result> {
+    return inSnapshot(this.dialect, steps);
+  }
+
+  *extent(ownerKey?: string): Steps<{ entries: number; lastAtMs: number | null }> {
+    // An average, unlike a sum, cannot overflow on a damaged row.
+    const [row] = yield* query(sql`
+      SELECT count(*) * avg(a.seq) AS entries, max(a.at_ms) AS at_ms FROM ${this.tables.accounts} a
+      ${where(raw('a.seq > 0'), ownerKey !== undefined && sql`a.owner_key = ${bytes(ownerKey)}`)}`);
+    return {
+      entries: Math.round(Number(row?.entries ?? 0)),
+      lastAtMs: row?.at_ms ? Number(row.at_ms) : null,
+    };
+  }
+
+  *accounts({ after, ownerKeys, dueByMs }: AccountFilter, limit: number): Steps<StoredAccount[]> {
+    const filter = where(
+      after && compareKey(this.dialect, 'a', '>', [after.ownerKey, after.wallet]),
+      ownerKeys && sql`a.owner_key IN (${join(ownerKeys.map(bytes))})`,
+      dueByMs !== undefined && sql`a.due_at_ms <= ${dueByMs}`,
+    );
+    const rows = yield* query<StoredAccountRow>(sql`
+      SELECT ${this.reader.headList}, ${this.reader.ownerList} FROM ${this.tables.accounts} a
+      ${filter} ORDER BY a.owner_key, a.wallet LIMIT ${limit}`);
+    return rows.map(toStoredAccount);
+  }
+
+  entries(range: Range, period: Period, limit: number): Steps<StoredEntry[]> {
+    return this.entryPage(this.reader.entryList, whereWithin(this.dialect, range, period), limit);
+  }
+
+  bareEntries(range: Range, limit: number): Steps<StoredEntry[]> {
+    const columns = ENTRY_COLUMNS.filter(([name]) => !USERS_WORDS.includes(name));
+    const list = selectList(this.dialect, 'e', columns);
+    // PostgreSQL's jsonb holds nothing else.
+    if (this.dialect.name !== 'postgres') {
+      list.appendText(', e.metadata IS NOT NULL AND NOT json_valid(e.metadata) AS bad_metadata');
+    }
+    return this.entryPage(list, whereWithin(this.dialect, range, {}), limit);
+  }
+
+  *turnover(toMs: number | undefined): Steps<Turnover[]> {
+    const { accounts, entries } = this.tables;
+    const key = raw(SUM_KEY.map((name) => `e.${name}`).join(', '));
+    const list = selectList(this.dialect, 't', columnsNamed(...SUM_KEY, 'owner_type', 'book'));
+    const rows = yield* query<SumRow & Halves & { owner_type: string; book: string | null }>(sql`
+      SELECT ${list}, t.high, t.low FROM (
+        SELECT a.owner_type, CASE WHEN e.counter_type IS NULL THEN e.counter_id END AS book,
+          ${key}, ${SUM_IN_HALVES}
+        FROM ${entries} e JOIN ${accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
+        ${whereWithin(this.dialect, {}, { toMs })} GROUP BY a.owner_type, book, ${key}
+      ) t`);
+    return rows.map((row) => ({
+      ...toSum(row, joinHalves(row)),
+      ownerType: row.owner_type,
+      book: row.book,
+    }));
+  }
+
+  *sumsByAccount(range: Range, toMs: number): Steps<(Sum & AccountKey)[]> {
+    const names = ['owner_key', ...SUM_KEY];
+    const key = raw(names.map((name) => `e.${name}`).join(', '));
+    const rows = yield* query<SumRow & Halves & { owner_key: string }>(sql`
+      SELECT ${selectList(this.dialect, 't', columnsNamed(...names))}, t.high, t.low FROM (
+        SELECT ${key}, ${SUM_IN_HALVES} FROM ${this.tables.entries} e ${this.dialect.primaryKeyHint}
+        ${whereWithin(this.dialect, range, { toMs })} GROUP BY ${key}
+      ) t`);
+    return rows.map((row) => ({ ...toSum(row, joinHalves(row)), ownerKey: row.owner_key }));
+  }
+
+  *refundedDeducts(ids: readonly string[]): Steps<RefundedDeduct[]> {
+    const { entries } = this.tables;
+    const list = selectList(this.dialect, 'd', columnsNamed('owner_key', 'wallet', 'id', 'amount'));
+    const found: RefundedDeduct[] = [];
+    for (const chunk of chunksOf(ids, MAX_IDS)) {
+      // Two statements: joined on the account, a planner may scan its whole history for each.
+      const deducts = yield* query<EntryRow>(sql`
+        SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind = 'deduct'`);
+      const refunds = yield* query<Halves & Record<'target_id' | 'seq', string>>(sql`
+        SELECT e.target_id, max(e.seq) AS seq, ${SUM_IN_HALVES} FROM ${entries} e
+        WHERE e.target_id IN (${join(chunk)}) AND e.kind = 'refund' GROUP BY e.target_id`);
+      const refundsOf = new Map(refunds.map((row) => [row.target_id, row]));
+      for (const { owner_key: ownerKey, wallet, id, amount } of deducts) {
+        const row = refundsOf.get(id);
+        if (!row) continue;
+        const totals = { refunded: joinHalves(row), lastRefundSeq: Number(row.seq) };
+        found.push({ ownerKey, wallet, id, amount: BigInt(amount), ...totals });
+      }
+    }
+    return found;
+  }
+
+  *lastTransactionId(): Steps<string | undefined> {
+    const [row] = yield* query<EntryRow>(sql`
+      SELECT e.transaction_id FROM ${this.tables.entries} e ORDER BY e.transaction_id DESC LIMIT 1`);
+    return row?.transaction_id;
+  }
+
+  *transactionIdAfter(id: string | undefined, entries: number): Steps<string | undefined> {
+    const [row] = yield* query<EntryRow>(sql`
+      SELECT e.transaction_id FROM ${this.tables.entries} e
+      ${where(id !== undefined && sql`e.transaction_id > ${id}`)}
+      ORDER BY e.transaction_id LIMIT 1 OFFSET ${entries - 1}`);
+    return row?.transaction_id;
+  }
+
+  sidesBetween(afterId: string | undefined, upToId: string): Steps<Side[]> {
+    return this.sides(
+      where(
+        afterId !== undefined && sql`e.transaction_id > ${afterId}`,
+        sql`e.transaction_id <= ${upToId}`,
+        raw("(e.counter_type IS NOT NULL OR e.kind = 'drop')"),
+      ),
+    );
+  }
+
+  *sidesOfDropped(batchIds: readonly string[]): Steps<Side[]> {
+    const found: Side[][] = [];
+    for (const ids of chunksOf(batchIds, MAX_IDS).map((chunk) => join(chunk))) {
+      found.push(yield* this.sides(sql`WHERE e.transaction_id IN (${ids}) AND e.kind <> 'drop'`));
+      found.push(yield* this.sides(sql`WHERE e.target_id IN (${ids}) AND e.kind = 'drop'`));
+    }
+    return found.flat();
+  }
+
+  private *sides(filter: Sql): Steps<Side[]> {
+    const list = selectList(this.dialect, 'e', SIDE_COLUMNS);
+    const rows = yield* query<EntryRow>(sql`SELECT ${list} FROM ${this.tables.entries} e ${filter}`);
+    return rows.map(toSide);
+  }
+
+  private *entryPage(list: Sql, filter: Sql, limit: number): Steps<StoredEntry[]> {
+    const rows = yield* query<EntryRow>(sql`
+      SELECT ${list} FROM ${this.tables.entries} e ${this.dialect.primaryKeyHint} ${filter}
+      ORDER BY e.owner_key, e.wallet, e.at_ms, e.seq LIMIT ${limit}`);
+    return rows.map(toStoredEntry);
+  }
+}

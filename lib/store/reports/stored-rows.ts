@@ -1,0 +1,64 @@
+import type { Side, StoredAccount, StoredEntry } from '../../journal/reports';
+import { type EntryRow, toEntry } from '../entry-rows';
+import { type AccountRow, type HeadRow, toAccount, toHead } from '../head-rows';
+import { columnsNamed, SUM_KEY, toSum } from './sums';
+
+// A report must get past a damaged row, so nothing here throws on one.
+
+function unlessDamaged<T>(decode: () => T): T | undefined {
+  try {
+    return decode();
+  } catch {
+    return undefined;
+  }
+}
+
+export type StoredAccountRow = AccountRow & HeadRow & { due_at_ms: string | null };
+
+export function toStoredAccount(row: StoredAccountRow): StoredAccount {
+  const account = unlessDamaged(() => toAccount(row));
+  return {
+    ownerKey: row.owner_key,
+    wallet: row.wallet,
+    account,
+    head: account && unlessDamaged(() => toHead(row, account)),
+    seq: Number(row.seq),
+    dueAtMs: row.due_at_ms === null ? null : Number(row.due_at_ms),
+  };
+}
+
+export function toStoredEntry(row: EntryRow): StoredEntry {
+  return {
+    ownerKey: row.owner_key,
+    wallet: row.wallet,
+    id: row.id,
+    seq: Number(row.seq),
+    // As numbers, huge values would be rounded, and a page could start before the last one's end.
+    position: [row.owner_key, row.wallet, BigInt(row.at_ms), BigInt(row.seq)],
+    decode(account) {
+      if (row.bad_metadata === '1') throw new Error('its metadata is not JSON');
+      return toEntry(row, account);
+    },
+  };
+}
+
+export const SIDE_COLUMNS = columnsNamed(
+  ...SUM_KEY,
+  ...['owner_key', 'id', 'seq', 'at_ms', 'transaction_id', 'target_id'],
+  ...['kind', 'amount', 'counter_type', 'counter_id'],
+);
+
+export function toSide(row: EntryRow): Side {
+  return {
+    ...toSum({ ...row, currency: row.currency ?? null }, BigInt(row.amount)),
+    ownerKey: row.owner_key,
+    id: row.id,
+    seq: Number(row.seq),
+    atMs: Number(row.at_ms),
+    transactionId: row.transaction_id,
+    targetId: row.target_id ?? null,
+    kind: row.kind,
+    counterType: row.counter_type ?? null,
+    counterId: row.counter_id,
+  };
+}
