@@ -8,14 +8,30 @@ export type Amount = number | string | bigint;
 /** Fifteen digits: the most that a JavaScript number always shows exactly. */
 export const MAX_UNITS = 999_999_999_999_999n;
 
+/** Whether the miss is within a few of the number's lowest bit, as after subtracting larger ones. */
+function missesByItsLastBits(value: number, miss: bigint, scale: number): boolean {
+  for (let bits = 0; bits <= 64; bits += 1) {
+    // Scaling by a power of two is exact.
+    if (Number.isInteger(value * 2 ** bits)) return miss << BigInt(bits) <= 4n * pow10(scale);
+  }
+  return false;
+}
+
 /**
  * Tells what float arithmetic leaves behind (`100 - 99.99`) from a finer amount that someone
- * meant (`1.000001`). Noise has a long spelling, and misses by next to nothing or by its last bit.
+ * meant (`1.000000001`). Noise misses by next to nothing, and is not a number that anyone types.
  */
-function isBinaryNoise({ digits, scale }: Decimal, miss: bigint, decimals: number): boolean {
+function isBinaryNoise(
+  value: number,
+  { digits, scale }: Decimal,
+  miss: bigint,
+  decimals: number,
+): boolean {
   const size = abs(digits);
+  // A large amount has no bits to spare, so there the very last one is allowed.
+  if (size >= pow10(15) && miss << 52n <= size) return true;
   const negligible = miss * pow10(Math.max(8, decimals + 3)) < pow10(scale);
-  return (size >= pow10(11) && negligible) || (size >= pow10(15) && miss << 52n <= size);
+  return negligible && (size >= pow10(12) || missesByItsLastBits(value, miss, scale));
 }
 
 /** The value as a whole count of `10^-decimals`, or undefined if it is finer than that. */
@@ -27,7 +43,7 @@ export function wholeUnits(value: unknown, decimals: number, what: string): bigi
   const units = divide(decimal.digits, unit, 'half-up');
   const miss = abs(decimal.digits - units * unit);
   const whole =
-    miss === 0n || (typeof value === 'number' && isBinaryNoise(decimal, miss, decimals));
+    miss === 0n || (typeof value === 'number' && isBinaryNoise(value, decimal, miss, decimals));
   return whole ? units : undefined;
 }
 

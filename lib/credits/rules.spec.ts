@@ -1,0 +1,212 @@
+import fc from 'fast-check';
+import { CashflowException } from '../errors';
+import { accountOf } from '../journal/account';
+import { Books } from '../journal/books';
+import type { Command } from '../journal/command';
+import { decide } from '../journal/decide';
+import { signedAmount } from '../journal/entry';
+import { balanceOf, emptyHead } from '../journal/head';
+import { ref } from '../journal/owners';
+import { sumOf } from '../money/decimal';
+import { AddCommand } from './commands/add.command';
+import { DeductCommand } from './commands/deduct.command';
+import { HoldCommand } from './commands/hold.command';
+import { RefundCommand } from './commands/refund.command';
+import { SettleDueCommand } from './commands/settle-due.command';
+import { SettleHoldCommand } from './commands/settle-hold.command';
+import { TransferCommand } from './commands/transfer.command';
+import { checkDetails } from './details';
+import { toSummary } from './summary';
+
+const DAY_MS = 86_400_000;
+const day = (n: number) => new Date(n * DAY_MS);
+
+/** The rules on two wallets, with no database. */
+class Scene {
+  readonly accounts = [accountOf(ref('user', 1), 'w'), accountOf(ref('user', 2), 'w')] as const;
+  readonly books = new Books(this.accounts.map(emptyHead));
+  readonly refusals: string[] = [];
+  today = 1;
+  private readonly wallet;
+
+  constructor(overdraft = 0n) {
+    this.wallet = { name: 'w', decimals: 0, overdraft };
+  }
+
+  add(amount: number, until?: number, priority?: number, who: 0 | 1 = 0) {
+    const details = { expiresAt: until && day(until), priority };
+    return this.run(new AddCommand(this.wallet, this.accounts[who], amount, details));
+  }
+  deduct(amount: number, who: 0 | 1 = 0) {
+    return this.run(new DeductCommand(this.wallet, this.accounts[who], amount, {}));
+  }
+  transfer(amount: number, from: 0 | 1 = 0, to: 0 | 1 = 1) {
+    return this.run(
+      new TransferCommand(this.wallet, this.accounts[from], this.accounts[to], amount, {}),
+    );
+  }
+  hold(amount: number, until: number, who: 0 | 1 = 0) {
+    return this.run(
+      new HoldCommand(this.wallet, this.accounts[who], amount, { expiresAt: day(until) }),
+    );
+  }
+  capture(amount: number, back = 0) {
+    const hold = this.latest('hold', back);
+    if (!hold) return this;
+    return this.run(
+      new SettleHoldCommand(this.wallet, hold.account, hold.id, BigInt(amount), checkDetails({})),
+    );
+  }
+  refund(amount: number, back = 0) {
+    const deduct = this.latest('deduct', back);
+    return deduct
+      ? this.run(new RefundCommand(this.wallet, deduct.account, deduct.id, { amount }))
+      : this;
+  }
+  on(today: number) {
+    this.today = today;
+    for (const account of this.accounts) this.run(new SettleDueCommand(account));
+    return this;
+  }
+
+  /** The balance, then each grant as remaining@expiry day, or remaining!priority. */
+  shows(who: 0 | 1 = 0) {
+    const { balance, grants } = toSummary(this.books.head(this.accounts[who]));
+    const spelt = grants.map(({ remaining, expiresAt, priority }) =>
+      expiresAt ? `${remaining}@${expiresAt.getTime() / DAY_MS}` : `${remaining}!${priority}`,
+    );
+    return [balance, ...spelt, ...this.refusals].join(' ');
+  }
+
+  private latest(kind: string, back: number) {
+    return this.books.written.filter((entry) => entry.kind === kind).at(-1 - back);
+  }
+
+  private run(command: Command) {
+    this.books.watch(command.lookups ?? []);
+    this.books.note(this.books.written);
+    const outcome = decide(this.books, command, this.today * DAY_MS);
+    if (outcome.ok) return this;
+    if (!(outcome.refusal instanceof CashflowException)) throw outcome.refusal;
+    this.refusals.push(outcome.refusal.code);
+    return this;
+  }
+}
+
+const scenarios: [name: string, play: (s: Scene) => Scene, shows: string, overdraft?: bigint][] = [
+  [
+    'the earliest expiry is spent first',
+    (s) => s.add(50, 20).add(100, 10).deduct(30),
+    '120 70@10 50@20',
+  ],
+  ['then the oldest', (s) => s.add(10, 9).add(20, 9).deduct(4), '26 6@9 20@9'],
+  ['priority comes before expiry', (s) => s.add(10, 5).add(10, 9, 1).deduct(4), '16 6@9 10@5'],
+  [
+    'plain credit goes before a high priority',
+    (s) => s.add(10, undefined, 90).add(10).deduct(12),
+    '8 8!90',
+  ],
+  [
+    'a grant is gone at its instant',
+    (s) => s.add(100, 10).add(50).on(10).deduct(60),
+    '50 INSUFFICIENT_CREDITS',
+  ],
+  ['a release returns to the grant', (s) => s.add(10, 9).hold(10, 5).capture(0), '10 10@9'],
+  ['a lapsed hold returns, then expires', (s) => s.add(10, 9).add(1).hold(10, 5).on(9), '1'],
+  [
+    'a capture takes parts that have expired',
+    (s) => s.add(10, 3).add(5).hold(10, 9).on(4).capture(7),
+    '5',
+  ],
+  ['a capture may take more', (s) => s.add(10).add(5, 9, 60).hold(10, 5).capture(12), '3 3@9'],
+  [
+    'but not more than there is',
+    (s) => s.add(11).hold(10, 5).capture(12),
+    '1 INSUFFICIENT_CREDITS',
+  ],
+  ['a hold settles once', (s) => s.add(10).hold(10, 5).capture(7).capture(1), '3 HOLD_SETTLED'],
+  ['and not at its deadline', (s) => s.add(10).hold(10, 5).on(5).capture(7), '10 HOLD_EXPIRED'],
+  [
+    'a refund returns the last part first',
+    (s) => s.add(10, 9).add(10).deduct(15).refund(4).refund(3),
+    '12 2@9',
+  ],
+  ['a refund to an expired grant expires', (s) => s.add(10, 3).deduct(10).on(3).refund(10), '0'],
+  [
+    'refunds stay within the deduct',
+    (s) => s.add(10).deduct(4).refund(3).refund(2),
+    '9 REFUND_EXCEEDED',
+  ],
+  ['expiry survives a round trip', (s) => s.add(10, 9).transfer(4).transfer(4, 1, 0), '10 10@9'],
+  [
+    'a transfer to oneself changes nothing',
+    (s) => s.add(10, undefined, 1).transfer(4, 0, 0),
+    '10 10!1',
+  ],
+  ['a grant pays off debt first', (s) => s.deduct(4).add(10, undefined, 1), '6 6!1', 5n],
+  ['an overdraft has a floor', (s) => s.deduct(5).deduct(1), '-5 INSUFFICIENT_CREDITS', 5n],
+  ['an overdraft refuses expiry', (s) => s.add(10, 9), '0 INVALID_INPUT', 5n],
+];
+
+describe('the rules of a wallet', () => {
+  it.each(scenarios)('%s', (...[, play, shows, overdraft]) => {
+    expect(play(new Scene(overdraft)).shows()).toBe(shows);
+  });
+
+  const amount = fc.integer({ min: 1, max: 30 });
+  const days = fc.integer({ min: 1, max: 6 });
+  const who = fc.constantFrom<0 | 1>(0, 1);
+  const back = fc.nat(2);
+  const move = fc.oneof(
+    fc
+      .tuple(amount, fc.option(days, { nil: undefined }), fc.constantFrom(undefined, 1, 90), who)
+      .map(
+        ([n, life, priority, to]) =>
+          (s: Scene) =>
+            s.add(n, life && s.today + life, priority, to),
+      ),
+    fc.tuple(amount, who).map((args) => (s: Scene) => s.deduct(...args)),
+    fc.tuple(amount, who, who).map((args) => (s: Scene) => s.transfer(...args)),
+    fc.tuple(amount, days, who).map(
+      ([n, life, from]) =>
+        (s: Scene) =>
+          s.hold(n, s.today + life, from),
+    ),
+    fc.tuple(fc.nat(30), back).map((args) => (s: Scene) => s.capture(...args)),
+    fc.tuple(amount, back).map((args) => (s: Scene) => s.refund(...args)),
+    days.map((n) => (s: Scene) => s.on(s.today + n)),
+  );
+
+  it('keeps issued = spent + held + expired + all balances, at every step', () => {
+    fc.assert(
+      fc.property(
+        fc.constantFrom(0n, 20n),
+        fc.array(move, { maxLength: 60, size: 'max' }),
+        (overdraft, moves) => {
+          const scene = new Scene(overdraft);
+          const taken = (book: string) =>
+            scene.books.written
+              .filter(({ counter }) => counter === book)
+              .reduce((sum, it) => sum - signedAmount(it), 0n);
+          for (const play of moves) {
+            play(scene);
+            const heads = scene.accounts.map((account) => scene.books.head(account));
+            const balances = heads.reduce((sum, head) => sum + balanceOf(head), 0n);
+            const held = sumOf(heads.flatMap((head) => [...head.holds.values()]));
+            expect(held).toBe(taken('credits:held'));
+            expect(-taken('credits:issued')).toBe(
+              taken('credits:spent') + held + taken('credits:expired') + balances,
+            );
+            for (const head of heads) {
+              expect(balanceOf(head)).toBeGreaterThanOrEqual(-overdraft);
+              for (const grant of head.grants.values()) expect(grant.amount).toBeGreaterThan(0n);
+              if (head.grants.size > 0)
+                expect(sumOf(head.grants.values())).toBeLessThanOrEqual(balanceOf(head));
+            }
+          }
+        },
+      ),
+      { numRuns: 300 },
+    );
+  });
+});
