@@ -1,0 +1,52 @@
+import { NestFactory } from '@nestjs/core';
+import { EventEmitter2, EventEmitterModule } from '@nestjs/event-emitter';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import {
+  CashflowModule,
+  CreditsAdded,
+  CreditsDeducted,
+  CreditsService,
+  CreditsTransferred,
+} from 'nestjs-cashflow';
+import { DataSource, type DataSourceOptions } from 'typeorm';
+
+export interface BenchApp {
+  credits: CreditsService;
+  dataSource: DataSource;
+  eventsHeard(): number;
+  close(): Promise<void>;
+}
+
+class BenchModule {}
+
+/** A Nest application with default options, a pool of 10, and a listener on each event. */
+export async function bootApp(options: DataSourceOptions): Promise<BenchApp> {
+  const imports = [
+    TypeOrmModule.forRoot(options),
+    EventEmitterModule.forRoot(),
+    CashflowModule.forRoot(),
+  ];
+  const app = await NestFactory.createApplicationContext(
+    { module: BenchModule, imports },
+    { logger: ['error'] },
+  );
+  const dataSource = app.get(DataSource);
+  // In WAL mode, better-sqlite3 does not sync each commit unless it is told to.
+  if (options.type === 'better-sqlite3') await dataSource.query('PRAGMA synchronous = FULL');
+
+  let heard = 0;
+  for (const { event } of [CreditsAdded, CreditsDeducted, CreditsTransferred]) {
+    app.get(EventEmitter2).on(event, () => (heard += 1));
+  }
+  return {
+    credits: app.get(CreditsService),
+    dataSource,
+    eventsHeard: () => heard,
+    close: () => app.close(),
+  };
+}
+
+/** The name of a table for raw SQL. */
+export function tableOf({ options }: DataSource, name: string): string {
+  return options.type === 'postgres' && options.schema ? `${options.schema}.${name}` : name;
+}

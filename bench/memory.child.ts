@@ -1,0 +1,45 @@
+// Each job has a process of its own, so that the peak is the job's.
+import assert from 'node:assert';
+import { type CreditsService, ref } from 'nestjs-cashflow';
+import type { DataSourceOptions } from 'typeorm';
+import { bootApp } from './app';
+import { WALLETS } from './contenders';
+import { LONG_OWNER } from './long-history';
+import { timed } from './measure';
+
+const CALLS = 100_000;
+
+export interface MemoryReport {
+  count: number;
+  ms: number;
+  peakBytes: number;
+}
+
+async function burst(credits: CreditsService): Promise<number> {
+  const owners = Array.from({ length: WALLETS }, (_, id) => ref('burst', id));
+  await Promise.all(
+    Array.from({ length: CALLS }, (_, call) => credits.add(ref('burst', call % WALLETS), 1)),
+  );
+  assert.deepEqual(new Set(await credits.balances(owners)), new Set([CALLS / WALLETS]));
+  return CALLS;
+}
+
+async function stream(credits: CreditsService): Promise<number> {
+  let count = 0;
+  for await (const credit of credits.query(LONG_OWNER).stream()) count += credit.amount;
+  assert.equal(count, await credits.query(LONG_OWNER).count());
+  return count;
+}
+
+async function main(job: string, options: DataSourceOptions): Promise<void> {
+  const app = await bootApp(options);
+  let count = 0;
+  const ms = await timed(
+    async () => (count = await (job === 'burst' ? burst : stream)(app.credits)),
+  );
+  const report: MemoryReport = { count, ms, peakBytes: process.resourceUsage().maxRSS * 1024 };
+  console.log(JSON.stringify(report));
+  await app.close();
+}
+
+void main(process.argv[2] ?? '', JSON.parse(process.env.BENCH_DATABASE ?? '') as DataSourceOptions);
