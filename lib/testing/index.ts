@@ -1,0 +1,3 @@
+export { CashflowTestingModule, type CashflowTestingOptions } from './cashflow-testing.module';
+export { RecordedEvents } from './recorded-events';
+export { TestClock } from './test-clock';
