@@ -1,0 +1,4 @@
+import '@nestjs/terminus';
+import './peers.mjs';
+
+export * from '../health/index.js';
