@@ -78,7 +78,11 @@ describe('every variant of a generated item', () => {
 
     const run = app.node(tool('jest/bin/jest.js'), '--config', config, '--verbose');
 
-    expect(run).toEqual({ status: 0, output: expect.stringContaining(' 74 passed, 74 total') });
-    expect(run.output.match(/✓ (credits|debits) /g)).toHaveLength(variants.length + 1);
+    expect(run).toEqual({ status: 0, output: expect.stringContaining('PASS') });
+    // The counts include Payment's own spec.
+    expect(run.output.match(/✓ (credits|debits) /g)).toHaveLength(25);
+    expect(run.output.match(/✓ refuses (an amount|more than)/g)).toHaveLength(17);
+    expect(run.output.match(/✓ refuses a second one/g)).toHaveLength(12);
+    expect(run.output.match(/✓ refuses a batch without/g)).toHaveLength(28);
   }, 300_000);
 });
