@@ -1,0 +1,61 @@
+import { type DynamicModule, Module, ValidationPipe } from '@nestjs/common';
+import { APP_PIPE } from '@nestjs/core';
+import { EventEmitterModule } from '@nestjs/event-emitter';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import { CashflowModule } from 'nestjs-cashflow';
+import { CashflowConsoleModule } from 'nestjs-cashflow/console';
+import type { DataSourceOptions } from 'typeorm';
+import { AppController } from './app.controller';
+import { Clock, ClockModule } from './common/clock';
+import { ConsoleGuard } from './console/console.guard';
+import { CreditsModule } from './credits/credits.module';
+import { Counter } from './database/counter.entity';
+import { DemoModule } from './demo/demo.module';
+import { MeteredModule } from './metered/metered.module';
+import { Order } from './orders/order.entity';
+import { OrdersModule } from './orders/orders.module';
+import { ShopModule } from './shop/shop.module';
+import { User } from './users/user.entity';
+import { UsersModule } from './users/users.module';
+
+@Module({
+  imports: [
+    EventEmitterModule.forRoot(),
+    // `CashflowModule.forRoot()` is enough for most apps. The clock is here to backdate demo data.
+    CashflowModule.forRootAsync({
+      inject: [Clock],
+      useFactory: (clock: Clock) => ({ clock: () => clock.now() }),
+    }),
+    CashflowConsoleModule.forRoot({ path: 'console', guards: [ConsoleGuard] }),
+    ClockModule,
+    UsersModule,
+    CreditsModule,
+    MeteredModule,
+    OrdersModule,
+    ShopModule,
+    DemoModule,
+  ],
+  controllers: [AppController],
+  providers: [
+    {
+      provide: APP_PIPE,
+      useValue: new ValidationPipe({
+        transform: true,
+        whitelist: true,
+        forbidNonWhitelisted: true,
+      }),
+    },
+  ],
+})
+export class AppModule {
+  static on(database: DataSourceOptions): DynamicModule {
+    const typeorm = TypeOrmModule.forRoot({
+      ...database,
+      entities: [User, Order, Counter],
+      // For the three tables of the sample. The ledger migrates its own.
+      synchronize: true,
+      retryAttempts: 1,
+    });
+    return { module: AppModule, imports: [typeorm] };
+  }
+}

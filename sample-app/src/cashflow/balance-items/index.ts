@@ -1,0 +1,9 @@
+export { DisputeFee } from './dispute-fee.balance-item';
+export { EvidenceFeeReversal } from './evidence-fee-reversal.balance-item';
+export { EvidenceFeeTax } from './evidence-fee-tax.balance-item';
+export { EvidenceFee } from './evidence-fee.balance-item';
+export { GatewayFeeTax } from './gateway-fee-tax.balance-item';
+export { GatewayFee } from './gateway-fee.balance-item';
+export { Payment } from './payment.balance-item';
+export { Refund } from './refund.balance-item';
+export { SalesTax } from './sales-tax.balance-item';

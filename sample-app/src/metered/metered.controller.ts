@@ -1,0 +1,31 @@
+import { Body, Controller, Param, Post, UseGuards } from '@nestjs/common';
+import { ApiOperation, ApiParam } from '@nestjs/swagger';
+import { ChargeCredits } from 'nestjs-cashflow';
+import { UsersService } from '../users/users.service';
+import { SummarizeDto, TextDto } from './metered.dto';
+import { PathUserGuard, userOf } from './path-user.guard';
+import { SummariesService, type Summary } from './summaries.service';
+import { wordsOf } from './text';
+
+@Controller('users/:id')
+export class MeteredController {
+  constructor(
+    private readonly users: UsersService,
+    private readonly summaries: SummariesService,
+  ) {}
+
+  @Post('summaries')
+  @ApiOperation({ summary: 'Summarize a text, at 2 credits for each word of the summary' })
+  async summarize(@Param('id') id: string, @Body() body: SummarizeDto): Promise<Summary> {
+    return this.summaries.create(await this.users.find(id), body);
+  }
+
+  @Post('word-counts')
+  @ApiOperation({ summary: 'Count the words of a text, for 1 credit' })
+  @ApiParam({ name: 'id', type: String })
+  @UseGuards(PathUserGuard)
+  @ChargeCredits({ amount: 1, owner: userOf, description: 'Word count' })
+  countWords(@Body() { text }: TextDto): { words: number } {
+    return { words: wordsOf(text).length };
+  }
+}

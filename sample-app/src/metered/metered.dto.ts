@@ -1,0 +1,16 @@
+import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
+import { IsInt, Length, Max, Min } from 'class-validator';
+
+export class TextDto {
+  @ApiProperty({ example: 'Holds reserve credit. Captures take what the work really cost.' })
+  @Length(1, 10_000)
+  text!: string;
+}
+
+export class SummarizeDto extends TextDto {
+  @ApiPropertyOptional({ default: 20, description: 'The most words that the summary may have' })
+  @IsInt()
+  @Min(1)
+  @Max(1000)
+  maxWords: number = 20;
+}
