@@ -2,6 +2,7 @@ import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { EventEmitter2 } from '@nestjs/event-emitter';
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource } from 'typeorm';
+import { BalanceTransaction } from './balances/balance-transaction';
 import type {
   CashflowAsyncOptions,
   CashflowOptions,
@@ -10,7 +11,9 @@ import type {
 import { SERVICES } from './cashflow.providers';
 import { CashflowRuntime } from './cashflow.runtime';
 import { toSettings } from './cashflow.settings';
+import { Credit } from './credits/credit';
 import { CashflowConfigurationException } from './errors';
+import { bindEntity } from './store/views/bind-entity';
 
 const OPTIONS = Symbol('CashflowOptions');
 
@@ -63,6 +66,8 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
           `CashflowModule found no initialised TypeORM data source. Import TypeOrmModule.forRoot(${name}) beside it.`,
         );
       }
+      bindEntity(dataSource, settings.creditsView, Credit);
+      bindEntity(dataSource, settings.balancesView, BalanceTransaction, settings.balanceEntity);
       return CashflowRuntime.start(settings, dataSource, emitter);
     },
   };

@@ -1,3 +1,4 @@
+export { createMetadataIndex, dropMetadataIndex } from './cashflow.indexes';
 export { CashflowMigration } from './cashflow.migration';
 export { CashflowModule } from './cashflow.module';
 export type {

@@ -2,29 +2,34 @@ import type { Type } from '@nestjs/common';
 import type { Direction, Entry } from '../journal/entry';
 import { parseMetadata } from '../journal/metadata';
 import type { Ref } from '../journal/ref';
+import { LedgerView, ViewField, ViewNameOrRef, ViewRef } from '../journal/view-entity';
 import { toNumber } from '../money/amount';
 import { toLine } from './line';
 
-/** One stored balance item, or its opposite on the account of a counter-account owner. */
+/**
+ * One stored balance item, or its opposite on the account of a counter-account owner. It is also a
+ * read-only TypeORM entity, over the view of all items that have not been dropped.
+ */
+@LedgerView('cashflow_balance_transactions')
 export class BalanceTransaction {
-  id!: string;
-  batchId!: string;
-  owner!: Ref;
-  reference!: Ref | null;
+  @ViewField('id', 'id') id!: string;
+  @ViewField('batch_id') batchId!: string;
+  @ViewRef() owner!: Ref;
+  @ViewRef() reference!: Ref | null;
   /** The key of the item's class. */
-  key!: string;
-  direction!: Direction;
+  @ViewField('item_key') key!: string;
+  @ViewField('direction') direction!: Direction;
   /** Minor units of `currency`. */
-  amount!: number;
-  currency!: string;
-  exchangeRate!: number;
+  @ViewField('amount', 'number') amount!: number;
+  @ViewField('currency') currency!: string;
+  @ViewField('exchange_rate', 'number') exchangeRate!: number;
   /** Minor units of `balanceCurrency`. */
-  convertedAmount!: number;
-  balanceCurrency!: string;
+  @ViewField('converted_amount', 'number') convertedAmount!: number;
+  @ViewField('balance_currency') balanceCurrency!: string;
   /** A book account's name, or an owner. */
-  counterAccount!: string | Ref;
-  metadata!: Record<string, unknown>;
-  createdAt!: Date;
+  @ViewNameOrRef('counter_account') counterAccount!: string | Ref;
+  @ViewField('metadata', 'metadata') metadata!: Record<string, unknown>;
+  @ViewField('created_at', 'time') createdAt!: Date;
 }
 
 /** @internal */

@@ -1,24 +1,26 @@
 import type { CreditKind, Direction, Entry } from '../journal/entry';
 import { parseMetadata } from '../journal/metadata';
 import type { Ref } from '../journal/ref';
+import { LedgerView, ViewField, ViewRef } from '../journal/view-entity';
 import { toNumber } from '../money/amount';
 
-/** One entry of a wallet. */
+/** One entry of a wallet. It is also a read-only TypeORM entity, over the view of all wallets. */
+@LedgerView('cashflow_credits')
 export class Credit {
-  id!: string;
+  @ViewField('id', 'id') id!: string;
   /** Shared by both sides of a transfer, and by the two entries of a capture. */
-  transactionId!: string;
-  owner!: Ref;
-  wallet!: string;
-  type!: Direction;
-  kind!: CreditKind;
+  @ViewField('transaction_id') transactionId!: string;
+  @ViewRef() owner!: Ref;
+  @ViewField('wallet') wallet!: string;
+  @ViewField('type') type!: Direction;
+  @ViewField('kind') kind!: CreditKind;
   /** Always positive; `type` gives the sign. */
-  amount!: number;
+  @ViewField('amount', 'number') amount!: number;
   /** The balance after this entry. */
-  runningBalance!: number;
-  description!: string | null;
-  metadata!: Record<string, unknown>;
-  createdAt!: Date;
+  @ViewField('running_balance', 'number') runningBalance!: number;
+  @ViewField('description') description!: string | null;
+  @ViewField('metadata', 'metadata') metadata!: Record<string, unknown>;
+  @ViewField('created_at', 'time') createdAt!: Date;
 }
 
 export function toCredit(entry: Entry): Credit {

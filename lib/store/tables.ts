@@ -12,17 +12,18 @@ export interface TableOptions {
 /** PostgreSQL cuts longer names short without saying so. */
 const MAX_IDENTIFIER_BYTES = 63;
 
+/** The suffixes of our tables. */
+export const OWN_TABLES = ['schema', 'views', 'outbox', 'entries', 'accounts', 'units'];
+
 /** The names of our tables, with the host's `schema` and `entityPrefix` applied. */
 export class Tables {
   readonly accounts: Sql;
   readonly entries: Sql;
   readonly units: Sql;
   readonly schemaVersion: Sql;
-  readonly creditsView: Sql;
-  readonly balancesView: Sql;
 
   constructor(
-    private readonly dialect: Dialect,
+    readonly dialect: Dialect,
     readonly options: TableOptions,
     readonly schema: string | undefined,
     readonly entityPrefix: string,
@@ -31,8 +32,7 @@ export class Tables {
     this.entries = this.table('entries');
     this.units = this.table('units');
     this.schemaVersion = this.table('schema');
-    this.creditsView = this.qualify(entityPrefix + options.creditsView);
-    this.balancesView = this.qualify(entityPrefix + options.balancesView);
+    this.checkViewNames();
   }
 
   /** The unquoted name of one of our tables or indexes. */
@@ -48,8 +48,24 @@ export class Tables {
     return raw(this.quote(this.nameOf(suffix)));
   }
 
-  private qualify(name: string): Sql {
+  /** Takes a name that already has `entityPrefix`. */
+  qualify(name: string): Sql {
     return raw((this.schema ? `${this.dialect.quote(this.schema)}.` : '') + this.quote(name));
+  }
+
+  /** Letter case is ignored, as SQLite and some MariaDB servers ignore it. */
+  private checkViewNames(): void {
+    const { tablePrefix, creditsView, balancesView } = this.options;
+    const taken = OWN_TABLES.map((suffix) => (tablePrefix + suffix).toLowerCase());
+    for (const [option, name] of Object.entries({ credits: creditsView, balances: balancesView })) {
+      this.quote(this.entityPrefix + name);
+      if (taken.includes(name.toLowerCase())) {
+        throw new CashflowConfigurationException(
+          `The ledger already uses the name ${show(name)} for another table or view. Set ${option}.tableName to a name of its own.`,
+        );
+      }
+      taken.push(name.toLowerCase());
+    }
   }
 
   private quote(name: string): string {

@@ -1,23 +1,33 @@
 import { CashflowConfigurationException } from '../../errors';
 import type { Steps } from '../../journal/store';
 import { query, sql } from '../sql';
-import type { Tables } from '../tables';
+import { OWN_TABLES, type Tables } from '../tables';
+import { Views } from '../views/views';
 import { createJournal } from './001-journal';
+import { createViewRegister } from './002-views';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';
 
 /** The format's version is the count of these that have run. */
-const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [createJournal];
+const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [
+  createJournal,
+  createViewRegister,
+];
 
 /** Owns the tables and their version, apart from the host's migrations and `synchronize`. */
 export class Migrator {
+  private readonly views: Views;
+
   constructor(
     private readonly engine: SchemaEngine,
     private readonly tables: Tables,
-  ) {}
+  ) {
+    this.views = new Views(engine, tables);
+  }
 
   /** Throws if the stored format is newer than this code. */
   *isCurrent(): Steps<boolean> {
     if ((yield* this.version()) < MIGRATIONS.length) return false;
+    if (!(yield* this.views.exist())) return false;
     return this.engine.routines ? yield* this.engine.routines.exist() : true;
   }
 
@@ -25,7 +35,7 @@ export class Migrator {
     return this.engine.exclusively(this.runPending());
   }
 
-  /** Removes the tables, unless they hold an entry. */
+  /** Removes the views and tables, unless they hold an entry. */
   *dropIfEmpty(): Steps<void> {
     const { tables } = this;
     if ((yield* this.version()) === 0) return;
@@ -35,9 +45,9 @@ export class Migrator {
       );
     }
     if (this.engine.routines) yield* this.engine.routines.drop();
-    for (const table of [tables.schemaVersion, tables.entries, tables.accounts, tables.units]) {
-      yield* query(sql`DROP TABLE IF EXISTS ${table}`);
-    }
+    yield* this.views.drop();
+    for (const suffix of OWN_TABLES)
+      yield* query(sql`DROP TABLE IF EXISTS ${tables.table(suffix)}`);
   }
 
   private *runPending(): Steps<void> {
@@ -53,6 +63,7 @@ export class Migrator {
       yield* migration(ddl, tables);
       yield* query(sql`INSERT INTO ${tables.schemaVersion} (version) VALUES (${index + 1})`);
     }
+    yield* this.views.create();
     if (this.engine.routines) yield* this.engine.routines.create();
   }
 

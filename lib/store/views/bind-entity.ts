@@ -1,0 +1,75 @@
+import { types } from 'node:util';
+import type { DataSource, EntityMetadata, ValueTransformer } from 'typeorm';
+import { getMetadataArgsStorage } from 'typeorm';
+import { EntityMetadataBuilder } from 'typeorm/metadata-builder/EntityMetadataBuilder.js';
+import type { EntityClass } from '../../journal/owner-shape';
+import { finishLoading, LedgerView } from '../../journal/view-entity';
+import { refuseWrites } from './read-only';
+
+/** Between a Date and text such as '2030-01-31 09:00:00.000'. */
+const UTC_TEXT: ValueTransformer = {
+  to: (value: unknown) =>
+    types.isDate(value) ? value.toISOString().slice(0, -1).replace('T', ' ') : value,
+  from: (text: string | null) => text && new Date(`${text.replace(' ', 'T')}Z`),
+};
+
+/** An entity that the host did not list stays out of the list, where code expects tables. */
+function metadataOf(dataSource: DataSource, entity: EntityClass): EntityMetadata {
+  const listed = dataSource.entityMetadatas.find(({ target }) => target === entity);
+  if (listed) return listed;
+  const storage = getMetadataArgsStorage();
+  if (storage.filterTables(entity).length === 0) LedgerView()(entity);
+  const [built] = new EntityMetadataBuilder(dataSource, storage).build([entity]);
+  return built as EntityMetadata;
+}
+
+/** Undoes the host's naming strategy, which has no say in the ledger's views. */
+function pointAtView(dataSource: DataSource, metadata: EntityMetadata, view: string): void {
+  const { driver, options } = dataSource;
+  metadata.synchronize = false;
+  metadata.tableNameWithoutPrefix = view;
+  metadata.tableName = (options.entityPrefix ?? '') + view;
+  metadata.tablePath = driver.buildTableName(metadata.tableName, metadata.schema);
+
+  for (const column of metadata.columns) {
+    if (!column.givenDatabaseName) continue;
+    let name = column.givenDatabaseName;
+    if (name === 'created_at' && (options.type === 'mariadb' || options.type === 'mysql')) {
+      name = 'created_at_text';
+      column.type = String;
+      column.transformer = UTC_TEXT;
+    }
+    column.databaseName = column.databaseNameWithoutPrefixes = name;
+    column.databasePath = [...(column.embeddedMetadata?.parentPropertyNames ?? []), name].join('.');
+  }
+}
+
+/** TypeORM runs no load hook on what `leftJoinAndMapMany` and its like have mapped. */
+function finishWithLastColumn({ columns }: EntityMetadata): void {
+  const last = columns.at(-1);
+  if (!last) return;
+  const setValue = last.setEntityValue.bind(last);
+  last.setEntityValue = (entity, value): void => {
+    setValue(entity, value);
+    finishLoading(entity);
+  };
+}
+
+/**
+ * Makes a class an entity of one data source, over the view of that name. Decorators cannot do it
+ * alone: they are shared by every data source, and run before the options are known.
+ */
+export function bindEntity(
+  dataSource: DataSource,
+  view: string,
+  entity: EntityClass,
+  subclass: EntityClass = entity,
+): void {
+  // Relations of the host's entities hold on to the metadata that they were built with.
+  if (subclass !== entity) pointAtView(dataSource, metadataOf(dataSource, entity), view);
+  const metadata = metadataOf(dataSource, subclass);
+  pointAtView(dataSource, metadata, view);
+  finishWithLastColumn(metadata);
+  refuseWrites(dataSource, metadata);
+  for (const target of [entity, subclass]) dataSource.entityMetadatasMap.set(target, metadata);
+}

@@ -1,0 +1,86 @@
+import { CashflowConfigurationException } from '../../errors';
+import { show } from '../../errors/show';
+import type { Steps } from '../../journal/store';
+import type { SchemaEngine } from '../migrations/ddl';
+import { query, raw, type Sql, sql } from '../sql';
+import type { Tables } from '../tables';
+import { selectBalanceTransactions, selectCredits } from './view-definitions';
+
+interface View {
+  /** Also the option that names it. */
+  readonly shows: 'credits' | 'balances';
+  readonly name: string;
+  readonly select: Sql;
+}
+
+/**
+ * Keeps the two views under the names that the options give. A view under an earlier name stays,
+ * since reports or instances that have not been restarted may still read it.
+ */
+export class Views {
+  private readonly register: Sql;
+  private readonly wanted: readonly View[];
+
+  constructor(
+    private readonly engine: SchemaEngine,
+    private readonly tables: Tables,
+  ) {
+    const { dialect, entityPrefix, options } = tables;
+    this.register = tables.table('views');
+    this.wanted = [
+      {
+        shows: 'credits',
+        name: entityPrefix + options.creditsView,
+        select: selectCredits(dialect, tables),
+      },
+      {
+        shows: 'balances',
+        name: entityPrefix + options.balancesView,
+        select: selectBalanceTransactions(dialect, tables),
+      },
+    ];
+  }
+
+  *exist(): Steps<boolean> {
+    const made = yield* this.made();
+    for (const { name, shows } of this.wanted) {
+      if (made.get(name) !== shows || !(yield* this.engine.exists(name))) return false;
+    }
+    return true;
+  }
+
+  /** A name is recorded before its view is made, so that a run that stops halfway can be repeated. */
+  *create(): Steps<void> {
+    const made = yield* this.made();
+    for (const { name, shows, select } of this.wanted) {
+      const exists = yield* this.engine.exists(name);
+      if (exists && made.get(name) === shows) continue;
+      if (exists && !made.has(name)) {
+        throw new CashflowConfigurationException(
+          `The database already has a table or view ${show(name)} that is not the ledger's. Set ${shows}.tableName to a name that is free.`,
+        );
+      }
+      if (made.has(name)) yield* this.remove(name);
+      yield* query(sql`INSERT INTO ${this.register} (name, shows) VALUES (${name}, ${shows})`);
+      yield* query(sql`CREATE VIEW ${this.tables.qualify(name)} AS ${select}`);
+    }
+  }
+
+  /** Under every name that they have had. */
+  *drop(): Steps<void> {
+    if (!(yield* this.engine.exists(this.tables.nameOf('views')))) return;
+    for (const name of (yield* this.made()).keys()) yield* this.remove(name);
+  }
+
+  private *remove(name: string): Steps<void> {
+    yield* query(sql`DROP VIEW IF EXISTS ${this.tables.qualify(name)}`);
+    yield* query(sql`DELETE FROM ${this.register} WHERE name = ${name}`);
+  }
+
+  private *made(): Steps<Map<string, string>> {
+    const rows = yield* query<Record<'name' | 'shows', string>>(
+      sql`SELECT ${raw(this.tables.dialect.asText('name', 'name'))} AS name, shows FROM ${this.register}`,
+    );
+    return new Map(rows.map(({ name, shows }) => [name, shows]));
+  }
+}
