@@ -19,7 +19,7 @@ class Derived extends BalanceItem {
   }
 
   get amount() {
-    return this.derive(this.balance as Balance);
+    return this.derive(this.balance);
   }
 }
 class Other extends Derived {}

@@ -69,9 +69,7 @@ async function main() {
   for (const [name, make] of Object.entries(metadata)) {
     inputs[`metadata with ${name}`] = () => credits.add(owner, 1, { metadata: make() });
     inputs[`item metadata with ${name}`] = () =>
-      batch()
-        .insert(new Line(1).withMetadata(make() as never))
-        .save();
+      batch().insert(new Line(1).withMetadata(make())).save();
   }
 
   for (const [input, send] of Object.entries(inputs)) {

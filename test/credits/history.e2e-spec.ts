@@ -19,7 +19,7 @@ describe.each(engines)('credit history on $name', (engine) => {
     [{ limit: 5000 }, 1000, 1005, 6],
     [{ limit: Infinity }, 1000, 1005, 6],
   ])('with %p gives %i entries, from number %i to %i', async (options, count, first, last) => {
-    const entries = await t.credits.history(busy, options as never);
+    const entries = await t.credits.history(busy, options);
     const numbers = entries.map((entry) => entry.runningBalance);
     expect([numbers.length, numbers[0], numbers.at(-1)]).toEqual([count, first, last]);
   });
