@@ -4,3 +4,5 @@ export const ownersAccount = (ownerType: string): string => `owners:${ownerType}
 /** A book account keeps its name, unless that could pass for owners, or for one renamed here. */
 export const bookAccount = (name: string): string =>
   /^(owners|book)(:|$)/.test(name) ? `book:${name}` : name;
+
+export const isOwnersAccount = (account: string): boolean => account.startsWith(ownersAccount(''));

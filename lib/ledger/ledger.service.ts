@@ -1,11 +1,13 @@
+import { Readable } from 'node:stream';
 import type { EntityManager } from 'typeorm';
-import { SettleDueCommand } from '../credits/commands/settle-due.command';
 import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
-import type { Account } from '../journal/account';
 import type { Journal } from '../journal/journal';
 import type { ReportReader } from '../journal/reports';
+import { exportText } from './export/export';
+import { toExportRequest } from './export/export-request';
 import type {
+  ExportOptions,
   TrialBalanceOptions,
   TrialBalanceRow,
   Verification,
@@ -13,10 +15,9 @@ import type {
 } from './ledger.types';
 import { checkOptions, optionalMs } from './options';
 import { Reports } from './reports';
+import { settleDue } from './settle-due';
 import { toRow, totalsOf } from './trial-balance';
 import { verify } from './verify/verify';
-
-const SETTLE_PAGE = 500;
 
 /** What concerns the ledger as a whole. */
 export class LedgerService {
@@ -66,24 +67,16 @@ export class LedgerService {
    * Writes every expiry and release that is due, so that their events go out and the SQL views
    * show them. Returns how many entries it wrote. No answer of a service depends on it.
    */
-  async settleDue(): Promise<number> {
-    const nowMs = this.journal.nowMs();
-    const failures: unknown[] = [];
-    let written = 0;
-    let page: Account[] = [];
-    do {
-      const after = page.at(-1);
-      page = await this.journal.read((it) => it.dueAccounts(nowMs, after, SETTLE_PAGE), undefined);
-      const settling = page.map((account) =>
-        this.journal.write(new SettleDueCommand(account), undefined),
-      );
-      // One locked account must not keep the others from being settled.
-      for (const outcome of await Promise.allSettled(settling)) {
-        if (outcome.status === 'fulfilled') written += outcome.value;
-        else failures.push(outcome.reason);
-      }
-    } while (page.length === SETTLE_PAGE);
-    if (failures.length > 0) throw failures[0];
-    return written;
+  settleDue(): Promise<number> {
+    return settleDue(this.reports);
+  }
+
+  /**
+   * Streams the entries of one owner or of all as UTF-8 text, with opening balances if the period
+   * has a start. Bad options throw here; a failure of the database is an error of the stream.
+   */
+  export(options: ExportOptions): Readable {
+    const text = exportText(this.reports, toExportRequest(options, this.journal.owners));
+    return Readable.from(text, { objectMode: false });
   }
 }

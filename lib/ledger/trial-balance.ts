@@ -1,6 +1,4 @@
 import { postDue } from '../credits/due';
-import { StorageException } from '../errors';
-import { ITEMS, unitNameOfWallet } from '../journal/account';
 import { Books } from '../journal/books';
 import { Draft } from '../journal/draft';
 import { type Direction, type Entry, opposite } from '../journal/entry';
@@ -11,6 +9,7 @@ import { formatUnits } from '../money/decimal';
 import { bookAccount, ownersAccount } from './account-names';
 import type { TrialBalanceRow } from './ledger.types';
 import { ACCOUNTS_PER_PAGE } from './reports';
+import { headOf, unitOf } from './stored';
 
 /** Minor units. */
 export interface Total extends Record<Direction, bigint> {
@@ -18,9 +17,6 @@ export interface Total extends Record<Direction, bigint> {
   readonly unit: string;
   readonly decimals: number;
 }
-
-export const unitOf = ({ wallet, currency }: Pick<Sum, 'wallet' | 'currency'>): string =>
-  wallet === ITEMS ? (currency ?? '') : unitNameOfWallet(wallet);
 
 const compare = (a: string, b: string): number => (a < b ? -1 : a > b ? 1 : 0);
 
@@ -50,14 +46,6 @@ class Totals {
   }
 }
 
-/** A report that left the account out would be wrong without saying so. */
-export function headOf({ head, ownerKey }: StoredAccount): Head {
-  if (head) return head;
-  throw new StorageException(
-    new Error(`an account of the owner key ${ownerKey} is damaged; verify() tells more`),
-  );
-}
-
 /** The entries that will be written for what falls due by `atMs`. */
 function dueEntries(head: Head, atMs: number): Entry[] {
   const draft = new Draft(new Books([head]), { transactionId: '', accounts: [head.account] }, atMs);
@@ -69,10 +57,11 @@ function dueEntries(head: Head, atMs: number): Entry[] {
 export function* totalsOf(
   reader: ReportReader,
   atMs: number | undefined,
-  dueByMs: number,
+  dueByMs: number | undefined,
 ): Steps<Total[]> {
   const totals = new Totals();
   for (const turnover of yield* reader.turnover(atMs)) totals.add(turnover);
+  if (dueByMs === undefined) return totals.sorted();
 
   let page: StoredAccount[] = [];
   do {

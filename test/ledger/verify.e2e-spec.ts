@@ -31,7 +31,10 @@ describe.each(engines)('verify() of sound books on $name', (engine) => {
       t.clock.set(day(0));
       const shop = newOwner('shop');
       await times(1100, () => t.credits.add(newOwner(), 1));
-      const payouts = Array.from({ length: 1200 }, () => new Line(5, { counterAccount: newOwner() }));
+      const payouts = Array.from(
+        { length: 1200 },
+        () => new Line(5, { counterAccount: newOwner() }),
+      );
       const batch = t.balances.for(shop).currency('USD');
       await batch.insert(...payouts).save();
       await t.balances.dropBatch(batch.batchId());
@@ -57,7 +60,9 @@ describe.each(engines)('verify() of sound books on $name', (engine) => {
           await new Promise((resolve) => setTimeout(resolve, 2));
         }
       };
-      const work = times(4, (index) => workload(t, index + 1)(150)).finally(() => (writing = false));
+      const work = times(4, (index) => workload(t, index + 1)(150)).finally(
+        () => (writing = false),
+      );
       const checks = async () => {
         const counts = new Set<number>();
         do {

@@ -6,7 +6,7 @@ import { keyOf } from '../../journal/ids';
 import { Ref } from '../../journal/ref';
 import type { AccountKey, StoredAccount, StoredEntry } from '../../journal/reports';
 import { type Decimals, faultsOfEntry } from './entry-checks';
-import type { Fault, Findings } from './findings';
+import type { Fault, Findings, Place } from './findings';
 import { faultsOfHead } from './head-checks';
 
 /** The chain covers only the owner's key, so it can be checked without knowing the owner. */
@@ -19,6 +19,8 @@ export class AccountReplay {
   private last: StoredEntry | undefined;
   /** The last row could not be read, so nothing can be said of what builds on it. */
   private lost = false;
+  /** Some row could not be read, so the open grants and holds are not known. */
+  private incomplete = false;
 
   /** @param stored Undefined if the account has entries and no row. */
   constructor(
@@ -51,7 +53,7 @@ export class AccountReplay {
     } catch (error) {
       this.report(row, [['unreadable', `it cannot be read (${messageOf(error)})`]]);
       this.head.seq = row.seq;
-      this.lost = true;
+      this.lost = this.incomplete = true;
       return undefined;
     }
   }
@@ -63,8 +65,13 @@ export class AccountReplay {
     if (last || stored?.seq !== 0) this.findings.accounts++;
     if (!stored) return;
     const { ownerKey, wallet } = this.key;
-    const place = { ownerKey, wallet, seq: stored.seq, id: last?.seq === stored.seq ? last.id : null };
-    for (const fault of this.faultsOfRow(stored)) this.findings.add(place, this.owner, fault);
+    const place = {
+      ownerKey,
+      wallet,
+      seq: stored.seq,
+      id: last?.seq === stored.seq ? last.id : null,
+    };
+    this.report(place, this.faultsOfRow(stored));
   }
 
   private faultsOfRow({ head, dueAtMs, ownerKey }: StoredAccount): Fault[] {
@@ -83,7 +90,10 @@ export class AccountReplay {
     }
   }
 
-  private report(row: StoredEntry, faults: readonly Fault[]): void {
-    for (const fault of faults) this.findings.add(row, this.owner, fault);
+  private report(place: Place, faults: readonly Fault[]): void {
+    for (const fault of faults) {
+      const isGuess = this.incomplete && (fault[0] === 'grant' || fault[0] === 'hold');
+      if (!isGuess) this.findings.add(place, this.owner, fault);
+    }
   }
 }

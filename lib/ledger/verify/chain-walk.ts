@@ -1,15 +1,13 @@
-import { accountId } from '../../journal/account';
 import type { Entry } from '../../journal/entry';
-import type { AccountKey, Position, StoredEntry } from '../../journal/reports';
+import type { Position, StoredEntry } from '../../journal/reports';
 import type { AccountPage, Reports } from '../reports';
+import { idOf } from '../stored';
 import { AccountReplay } from './account-replay';
 import type { Decimals } from './entry-checks';
 import type { Findings } from './findings';
 import { faultOfRefund } from './refund-checks';
 
 export const ENTRIES_PER_PAGE = 2000;
-
-export const idOf = ({ ownerKey, wallet }: AccountKey): string => accountId(ownerKey, wallet);
 
 /**
  * Checks the entries of one page of accounts against their heads, which were read first. Entries

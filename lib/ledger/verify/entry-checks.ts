@@ -67,7 +67,10 @@ export function faultsOfEntry(head: Head, entry: Entry, decimals: Decimals): Fau
   } else {
     // Across a gap the hash and the balance cannot match, and would only repeat the news.
     const isGap = entry.seq > head.seq;
-    faults.push(['sequence', isGap ? gapBefore(head.seq, entry.seq) : `it follows entry ${head.seq}`]);
+    faults.push([
+      'sequence',
+      isGap ? gapBefore(head.seq, entry.seq) : `it follows entry ${head.seq}`,
+    ]);
     if (!isGap) faults.push(['time', 'its time puts it after an entry that was written later']);
   }
   checkGrants(head, entry, faults);
@@ -76,6 +79,7 @@ export function faultsOfEntry(head: Head, entry: Entry, decimals: Decimals): Fau
 }
 
 function gapBefore(last: number, seq: number): string {
-  const missing = seq === last + 2 ? `entry ${last + 1} is` : `entries ${last + 1} to ${seq - 1} are`;
+  const missing =
+    seq === last + 2 ? `entry ${last + 1} is` : `entries ${last + 1} to ${seq - 1} are`;
   return `${missing} missing before it`;
 }

@@ -5,7 +5,9 @@ import type { Side } from '../../journal/reports';
 function unpaired(sides: readonly Side[], pairKey: (side: Side) => unknown[]): Side[] {
   const waiting = new Map<string, Side[]>();
   for (const side of sides) {
-    const key = [side.wallet, side.currency, side.decimals, side.amount, ...pairKey(side)].join('\0');
+    const key = [side.wallet, side.currency, side.decimals, side.amount, ...pairKey(side)].join(
+      '\0',
+    );
     const others = waiting.get(key);
     if (!others) waiting.set(key, [side]);
     else if (others[0]?.direction === side.direction) others.push(side);

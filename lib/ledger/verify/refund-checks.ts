@@ -4,7 +4,10 @@ import { shown } from './entry-checks';
 import type { Fault } from './findings';
 
 /** Too much is told of the last refund only, so that each deduct is reported once. */
-export function faultOfRefund(refund: Entry, deduct: RefundedDeduct | undefined): Fault | undefined {
+export function faultOfRefund(
+  refund: Entry,
+  deduct: RefundedDeduct | undefined,
+): Fault | undefined {
   const { ownerKey, wallet } = refund.account;
   if (deduct?.ownerKey !== ownerKey || deduct.wallet !== wallet) {
     return ['refund', `it refunds ${refund.targetId}, which is no deduct of this account`];

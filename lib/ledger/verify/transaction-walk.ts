@@ -62,7 +62,10 @@ async function report(reports: Reports, suspects: Suspect[], findings: Findings)
  * Checks what spans accounts, and yields after each page. It goes in the order of transactions, so
  * that each is read once and whole, however many accounts it touches.
  */
-export async function* walkTransactions(reports: Reports, findings: Findings): AsyncGenerator<void> {
+export async function* walkTransactions(
+  reports: Reports,
+  findings: Findings,
+): AsyncGenerator<void> {
   const lastId = await reports.read((it) => it.lastTransactionId());
   if (lastId === undefined) return;
   let afterId: string | undefined;

@@ -20,7 +20,9 @@ export function compareKey(
     const decisive = last === values.length - 1 ? operator : operator.charAt(0);
     const terms = columns
       .slice(0, last + 1)
-      .map((it, index) => sql`${it} ${raw(index < last ? '=' : decisive)} ${values[index] ?? null}`);
+      .map(
+        (it, index) => sql`${it} ${raw(index < last ? '=' : decisive)} ${values[index] ?? null}`,
+      );
     return join(terms, ' AND ');
   });
   return sql`(${join(choices, ' OR ')})`;

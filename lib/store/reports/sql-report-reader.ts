@@ -177,7 +177,9 @@ export class SqlReportReader implements ReportReader {
 
   private *sides(filter: Sql): Steps<Side[]> {
     const list = selectList(this.dialect, 'e', SIDE_COLUMNS);
-    const rows = yield* query<EntryRow>(sql`SELECT ${list} FROM ${this.tables.entries} e ${filter}`);
+    const rows = yield* query<EntryRow>(
+      sql`SELECT ${list} FROM ${this.tables.entries} e ${filter}`,
+    );
     return rows.map(toSide);
   }
 

@@ -1,0 +1,44 @@
+import { accountOf, ITEMS } from '../../journal/account';
+import type { Head } from '../../journal/head';
+import type { Period, Range } from '../../journal/reports';
+import type { Reports } from '../reports';
+import { settleDue } from '../settle-due';
+import { headOf } from '../stored';
+import { totalsOf } from '../trial-balance';
+import type { ExportRequest } from './export-request';
+import { linesOf } from './lines';
+
+/** Bounded by the period's end as well, so that one account is not read past it. */
+function rangeOf({ account: { ownerKey, wallet } }: Head, toMs: number): Range {
+  return { after: [ownerKey, wallet, -(2n ** 62n)], upTo: [ownerKey, wallet, BigInt(toMs)] };
+}
+
+/** The text of an export, in pieces of bounded size. */
+export async function* exportText(
+  reports: Reports,
+  { format, owner, fromMs, toMs: wantedToMs }: ExportRequest,
+): AsyncGenerator<string> {
+  const ownerKey = owner && accountOf(owner, ITEMS).ownerKey;
+  const ownerKeys = ownerKey === undefined ? undefined : [ownerKey];
+  // As history() does: what is due needs the ids that a later export will show for it.
+  await settleDue(reports, { ownerKeys, byMs: wantedToMs });
+
+  // One cut for all accounts, however long the export takes. An account may be ahead of the clock.
+  const { lastAtMs } = await reports.read((it) => it.extent(ownerKey));
+  const toMs = Math.min(wantedToMs ?? Infinity, lastAtMs ?? 0);
+  const period: Period = { fromMs, toMs };
+
+  yield format.header;
+  if (lastAtMs === null) return;
+  if (!owner && fromMs !== undefined && format.bookOpenings) {
+    const totals = await reports.readAtOnce((it) => totalsOf(it, fromMs - 1, undefined));
+    yield format.bookOpenings(totals, fromMs);
+  }
+  for await (const { accounts, range } of reports.accountPages({ ownerKeys })) {
+    const heads = accounts.map(headOf);
+    const parts = owner
+      ? heads.map((head) => linesOf(reports, [head], period, rangeOf(head, toMs)))
+      : [linesOf(reports, heads, period, range)];
+    for (const part of parts) for await (const lines of part) yield format.lines(lines);
+  }
+}

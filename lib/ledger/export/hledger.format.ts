@@ -1,0 +1,92 @@
+import { type Entry, signedAmount, unitNameOf } from '../../journal/entry';
+import type { Ref } from '../../journal/ref';
+import { formatUnits } from '../../money/decimal';
+import { bookAccount, isOwnersAccount } from '../account-names';
+import { type Format, isOpening, type Opening } from './format';
+import {
+  bookName,
+  commodity,
+  descriptionText,
+  OPENING_BALANCES,
+  ownerName,
+  tagText,
+} from './hledger-text';
+
+const HEADER = `; Debits are positive and credits negative. Dates are UTC.
+; Characters that would be journal syntax are percent-encoded.
+
+decimal-mark .
+
+account owners  ; type: L
+
+`;
+
+interface Money {
+  readonly unit: string;
+  readonly decimals: number;
+}
+
+const dateOf = (atMs: number): string => new Date(atMs).toISOString().slice(0, 10);
+
+function postings(account: string, other: string, debit: bigint, money: Money): string {
+  const posting = (name: string, units: bigint): string =>
+    `    ${name}  ${formatUnits(units, money.decimals)} ${commodity(money.unit)}\n`;
+  return `${posting(account, debit)}${posting(other, -debit)}\n`;
+}
+
+function opening(account: string, debit: bigint, money: Money, atMs: number): string {
+  return `${dateOf(atMs)} opening balance\n${postings(account, OPENING_BALANCES, debit, money)}`;
+}
+
+const ownersOpening = (it: Opening): string =>
+  opening(ownerName(it.account.owner), -it.balance, it, it.atMs);
+
+function tagsOf({ atMs, targetId, item, metadata }: Entry): string {
+  const isConverted = item !== null && item.exchangeRate !== '1';
+  const tags = {
+    time: new Date(atMs).toISOString(),
+    target: targetId,
+    reference: item?.reference?.toString(),
+    original: isConverted && `${formatUnits(item.amount, item.decimals)} ${item.currency}`,
+    rate: isConverted && item.exchangeRate,
+    metadata,
+  };
+  return Object.entries(tags)
+    .map(([name, value]) => (value ? `    ; ${name}: ${tagText(value)}\n` : ''))
+    .join('');
+}
+
+function transaction(entry: Entry): string {
+  const { account, counter, currency, decimals } = entry;
+  const other = typeof counter === 'string' ? bookName(bookAccount(counter)) : ownerName(counter);
+  const money = { unit: unitNameOf(account, currency), decimals };
+  // Our word comes first, so that the user's cannot be read as a status or a code.
+  const kind = entry.kind === 'counter' ? 'item' : entry.kind;
+  const words = entry.item?.key ?? entry.description;
+  const title = words ? `${kind}: ${descriptionText(words)}` : kind;
+  return (
+    `${dateOf(entry.atMs)} (${entry.transactionId}) ${title}\n${tagsOf(entry)}` +
+    postings(ownerName(account.owner), other, -signedAmount(entry), money)
+  );
+}
+
+/** @param only The one owner whose entries are exported, if it is not all. */
+export function hledgerFormat(only: Ref | undefined): Format {
+  // Where both sides of a movement between owners are exported, the debit speaks for both.
+  const isToldByOtherSide = ({ counter, direction }: Entry): boolean =>
+    typeof counter !== 'string' && direction === 'credit' && (!only || only.equals(counter));
+
+  return {
+    header: HEADER,
+    lines: (lines) =>
+      lines
+        .filter((line) => isOpening(line) || !isToldByOtherSide(line))
+        .map((line) => (isOpening(line) ? ownersOpening(line) : transaction(line)))
+        .join(''),
+    bookOpenings: (totals, atMs) =>
+      totals
+        .filter((it) => !isOwnersAccount(it.account) && it.debit !== it.credit)
+        .map((it) => opening(bookName(it.account), it.debit - it.credit, it, atMs))
+        .join(''),
+  };
+}

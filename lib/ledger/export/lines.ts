@@ -1,0 +1,88 @@
+import { StorageException } from '../../errors';
+import type { Account } from '../../journal/account';
+import { type Entry, signedAmount } from '../../journal/entry';
+import type { Head } from '../../journal/head';
+import type { Period, Range, StoredEntry } from '../../journal/reports';
+import type { Reports } from '../reports';
+import { idOf, unitOf } from '../stored';
+import type { Line, Opening } from './format';
+
+/** A row may carry 64 KiB of metadata. */
+const ENTRIES_PER_PAGE = 500;
+
+/** By account. A balance of zero needs no line. */
+async function openingsOf(
+  reports: Reports,
+  accounts: ReadonlyMap<string, Head>,
+  range: Range,
+  atMs: number,
+): Promise<Map<string, Opening[]>> {
+  const byUnit = new Map<string, Opening>();
+  for (const sum of await reports.read((it) => it.sumsByAccount(range, atMs - 1))) {
+    const account = accounts.get(idOf(sum))?.account;
+    if (!account) continue;
+    const unit = unitOf(sum);
+    const key = `${account.id}\0${unit}`;
+    const balance = (byUnit.get(key)?.balance ?? 0n) + signedAmount(sum);
+    byUnit.set(key, { account, atMs, unit, decimals: sum.decimals, balance });
+  }
+  const openings = new Map<string, Opening[]>();
+  for (const [, opening] of [...byUnit].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    const { id } = opening.account;
+    if (opening.balance !== 0n) openings.set(id, [...(openings.get(id) ?? []), opening]);
+  }
+  return openings;
+}
+
+function decode(row: StoredEntry, account: Account): Entry {
+  try {
+    return row.decode(account);
+  } catch (cause) {
+    throw new StorageException(
+      new Error(`entry ${row.id} is damaged; verify() tells more`, { cause }),
+    );
+  }
+}
+
+/** The lines of some accounts that follow each other, each as far as its head, a page at a time. */
+export async function* linesOf(
+  reports: Reports,
+  heads: readonly Head[],
+  period: Period,
+  range: Range,
+): AsyncGenerator<Line[]> {
+  const byId = new Map(heads.map((head) => [head.account.id, head]));
+  const { fromMs } = period;
+  const openings =
+    fromMs === undefined ? undefined : await openingsOf(reports, byId, range, fromMs);
+  const unopened = heads.toReversed();
+  let current: Head | undefined;
+  /** Accounts without an entry in the period have their openings too. */
+  const openUpTo = (head: Head | undefined, lines: Line[]): void => {
+    while (current !== head && (current = unopened.pop())) {
+      lines.push(...(openings?.get(current.account.id) ?? []));
+    }
+  };
+
+  let { after } = range;
+  for (;;) {
+    const rest = { after, upTo: range.upTo };
+    const rows = await reports.read((it) => it.entries(rest, period, ENTRIES_PER_PAGE));
+    const lines: Line[] = [];
+    const headOf = (row: StoredEntry): Head | undefined => {
+      const head = byId.get(idOf(row));
+      return head && row.seq <= head.seq ? head : undefined;
+    };
+    for (const row of rows) {
+      const head = headOf(row);
+      if (!head) continue;
+      openUpTo(head, lines);
+      lines.push(decode(row, head.account));
+    }
+    const last = rows[ENTRIES_PER_PAGE - 1];
+    if (!last) openUpTo(heads.at(-1), lines);
+    yield lines;
+    if (!last) return;
+    after = headOf(last) ? last.position : [last.ownerKey, last.wallet];
+  }
+}

@@ -1,0 +1,17 @@
+import { StorageException } from '../errors';
+import { accountId, ITEMS, unitNameOfWallet } from '../journal/account';
+import type { Head } from '../journal/head';
+import type { AccountKey, StoredAccount, Sum } from '../journal/reports';
+
+export const idOf = ({ ownerKey, wallet }: AccountKey): string => accountId(ownerKey, wallet);
+
+export const unitOf = ({ wallet, currency }: Pick<Sum, 'wallet' | 'currency'>): string =>
+  wallet === ITEMS ? (currency ?? '') : unitNameOfWallet(wallet);
+
+/** A report that left the account out would be wrong without saying so. */
+export function headOf({ head, ownerKey }: StoredAccount): Head {
+  if (head) return head;
+  throw new StorageException(
+    new Error(`an account of the owner key ${ownerKey} is damaged; verify() tells more`),
+  );
+}
