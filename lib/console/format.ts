@@ -1,6 +1,8 @@
-import { WALLET_UNIT_PREFIX } from '../journal/account';
+import { DEFAULT_WALLET } from '../credits/wallet';
+import { unitNameOfWallet, WALLET_UNIT_PREFIX } from '../journal/account';
 import { abs, formatUnits } from '../money/decimal';
 
+const DEFAULT_UNIT = unitNameOfWallet(DEFAULT_WALLET);
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 
 /** `−1,234.50`, with a minus sign as wide as the plus. */
@@ -33,15 +35,13 @@ export function moment(atMs: number): Moment {
 /** What follows a figure: `USD`, `credits` for the default wallet, or the wallet's name. */
 export function unitLabel(unit: string): string {
   if (!unit.startsWith(WALLET_UNIT_PREFIX)) return unit;
-  const wallet = unit.slice(WALLET_UNIT_PREFIX.length);
-  return wallet === 'default' ? 'credits' : wallet;
+  return unit === DEFAULT_UNIT ? 'credits' : unit.slice(WALLET_UNIT_PREFIX.length);
 }
 
 /** What heads an account or a table of one unit. */
 export function unitTitle(unit: string): string {
-  return unit.startsWith(WALLET_UNIT_PREFIX)
-    ? `Wallet ${unit.slice(WALLET_UNIT_PREFIX.length)}`
-    : `${unit} items`;
+  if (!unit.startsWith(WALLET_UNIT_PREFIX)) return `${unit} items`;
+  return unit === DEFAULT_UNIT ? 'Default wallet' : `${unitLabel(unit)} wallet`;
 }
 
 /** Cuts between characters, never inside one. */

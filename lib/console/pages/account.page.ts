@@ -14,7 +14,7 @@ import { accountView, type Timeline } from '../views/account.view';
 import { readCurve } from './balance-curve';
 import { toChart } from './chart';
 import { toEntryLine } from './entry-line';
-import { historyOf } from './history';
+import { csvOf, historyOf } from './history';
 import { filtered, filterFormOf, periodOf, TESTS } from './history-filter';
 import { type Holding, holdingsOf } from './holdings';
 import { readOpenCredit } from './open-credit';
@@ -42,7 +42,7 @@ export class AccountPage implements Page {
       const name = `${account.owner.type}-${account.owner.id}-${unitLabel(unit)}`;
       return {
         filename: `${name.slice(0, 100)}.csv`,
-        open: () => this.access.ledger.export({ format: 'csv', owner: account.owner }),
+        open: () => csvOf(query),
       };
     },
   };

@@ -34,6 +34,8 @@ export interface EntryLine {
   readonly kind: EntryKind;
   readonly label: string;
   readonly text: string;
+  /** False if `text` is the console's own wording. */
+  readonly described: boolean;
   readonly notes: readonly (readonly [name: string, value: string])[];
   readonly owner: Party;
   readonly counter: Party;
@@ -59,9 +61,18 @@ export function conversionOf({ item, currency }: Entry): string | undefined {
   return `${money(item.amount, item.decimals)} ${item.currency} at ${item.exchangeRate}`;
 }
 
+/** Under dotted keys, as the filter takes them. */
+function leavesOf(object: object, path = ''): [key: string, value: unknown][] {
+  return Object.entries(object).flatMap(([key, value]: [string, unknown]) =>
+    typeof value === 'object' && value !== null && !Array.isArray(value)
+      ? leavesOf(value, `${path}${key}.`)
+      : [[path + key, value]],
+  );
+}
+
 function notesOf(entry: Entry): EntryLine['notes'] {
   const [reference, conversion] = [entry.item?.reference, conversionOf(entry)];
-  const metadata = Object.entries(parseMetadata(entry.metadata));
+  const metadata = leavesOf(parseMetadata(entry.metadata));
   const notes: [string, string][] = [];
   if (reference) notes.push(['for', `${reference.type} ${reference.id}`]);
   if (conversion) notes.push(['from', conversion]);
@@ -72,12 +83,15 @@ function notesOf(entry: Entry): EntryLine['notes'] {
   return notes.map(([name, value]) => [shorten(name, 30), shorten(value, 50)]);
 }
 
-export function textOf({ item, description, kind, terms }: Entry): string {
-  if (item) return item.key;
-  if (description) return description;
+/** Says what is known of an entry that has no description. */
+function explain({ kind, terms, targetId }: Entry): string {
   if (kind === 'expire') return 'The rest of a grant expired';
-  return kind === 'release' && terms?.deadlineMs ? 'The hold reached its deadline' : '';
+  if (kind === 'refund') return 'Given back from a deduct';
+  if (kind === 'release') return terms?.deadlineMs ? 'A hold ran out' : 'A hold was settled';
+  return kind === 'deduct' && targetId ? 'Capture of a hold' : 'No description';
 }
+
+export const textOf = ({ item, description }: Entry): string | null => item?.key ?? description;
 
 export function toEntryLine(entry: Entry, links: Links): EntryLine {
   return {
@@ -85,7 +99,8 @@ export function toEntryLine(entry: Entry, links: Links): EntryLine {
     at: moment(entry.atMs),
     kind: entry.kind,
     label: KIND_LABELS[entry.kind],
-    text: shorten(textOf(entry), 160),
+    text: shorten(textOf(entry) || explain(entry), 160),
+    described: !!textOf(entry),
     notes: notesOf(entry),
     owner: partyOf(entry, links),
     counter: counterOf(entry, links),

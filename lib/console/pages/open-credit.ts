@@ -15,7 +15,7 @@ function overdraftOf(wallet: Wallet | undefined): Figure[] {
   if (!wallet?.overdraft) return [];
   const { overdraft, decimals } = wallet;
   const value = overdraft === MAX_UNITS ? 'No limit' : money(overdraft, decimals);
-  return [{ label: 'Overdraft', value }];
+  return [{ label: 'Overdraft limit', value }];
 }
 
 /** A wallet's grants in the order of spending, and its holds from the oldest. */
@@ -31,7 +31,7 @@ export async function readOpenCredit(
   return {
     figures: [
       { label: 'Of which in grants', value: money(sumOf(grants), decimals) },
-      { label: 'Held besides', value: money(head.held, decimals) },
+      { label: 'On hold', value: money(head.held, decimals) },
       ...overdraftOf(access.runtime.settings.wallets.get(head.account.wallet)),
     ],
     grants: grants.slice(0, MAX_ROWS).map(({ amount, priority, expiresAtMs }) => ({

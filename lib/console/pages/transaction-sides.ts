@@ -1,7 +1,7 @@
 import { type Direction, type Entry, opposite } from '../../journal/entry';
 import { parseMetadata } from '../../journal/metadata';
 import { isPlain, type Part } from '../../journal/terms';
-import { unitOf } from '../../ledger/trial-balance';
+import { unitOf } from '../../ledger/stored';
 import type { Subtotal } from '../../store/console/entry-search';
 import { moment, money, unitLabel } from '../format';
 import type { Links } from '../http/links';
@@ -21,13 +21,14 @@ export function titleOf(entries: readonly Entry[]): string {
 /** A row for each entry, and one for its book account. An owner's side is an entry of its own. */
 export function sidesOf(entries: readonly Entry[], links: Links): Side[] {
   return entries.flatMap((entry) => {
-    const { owner, counter, kind, label, text } = toEntryLine(entry, links);
+    const line = toEntryLine(entry, links);
+    const { owner, counter } = line;
     const on = (direction: Direction): Pick<Side, Direction> => ({
       debit: '',
       credit: '',
       [direction]: money(entry.amount, entry.decimals),
     });
-    const own: Side = { party: owner, what: { kind, label, text }, ...on(entry.direction) };
+    const own: Side = { party: owner, what: line, ...on(entry.direction) };
     return counter.href ? [own] : [own, { party: counter, ...on(opposite(entry.direction)) }];
   });
 }

@@ -3,6 +3,8 @@ import { ownersAccount } from '../../ledger/account-names';
 import { parseDecimal } from '../../money/decimal';
 import { money, unitTitle } from '../format';
 
+/** An application may name any number of book accounts. */
+const MAX_ROWS = 200;
 const OWNERS = ownersAccount('');
 
 interface Figures {
@@ -16,6 +18,8 @@ interface Figures {
 export interface TrialTable {
   title: string;
   rows: (Figures & { account: string; ownerType?: string })[];
+  /** How many more accounts the total includes. */
+  unlisted: number;
   total: Figures;
   balanced: boolean;
 }
@@ -33,11 +37,12 @@ function toTable(unit: string, rows: readonly TrialBalanceRow[]): TrialTable {
   const credits = rows.reduce((sum, row) => sum + units(row.credits), 0n);
   return {
     title: unitTitle(unit),
-    rows: rows.map((row) => ({
+    rows: rows.slice(0, MAX_ROWS).map((row) => ({
       account: row.account,
       ownerType: row.account.startsWith(OWNERS) ? row.account.slice(OWNERS.length) : undefined,
       ...figures(units(row.debits), units(row.credits)),
     })),
+    unlisted: Math.max(0, rows.length - MAX_ROWS),
     total: figures(debits, credits),
     balanced: debits === credits,
   };

@@ -38,7 +38,7 @@ export const overviewView = template<Overview>(`
     ? { heading: 'No entries by that day', hint: 'Choose a later one.' }
     : { heading: 'The ledger is empty', hint: 'Totals appear here once your application adds credits or saves balance items.' }) %></section>
 <% } %>
-<% for (const { title, rows, total, balanced } of it.trial?.tables ?? []) { %>
+<% if (it.trial?.tables.length) { %><div class="units"><% for (const { title, rows, unlisted, total, balanced } of it.trial.tables) { %>
   <section class="card">
     <header><h2><bdi><%= title %></bdi></h2>
       <span class="status <%= balanced ? 'good' : 'bad' %>"><%= balanced ? 'Balanced' : 'Out of balance' %></span></header>
@@ -57,8 +57,9 @@ export const overviewView = template<Overview>(`
         <td class="num"><%= total.debits %></td><td class="num"><%= total.credits %></td><td class="num wide-only"><%= total.net %></td>
       </tr></tfoot>
     </table></div>
+    <% if (unlisted) { %><p class="more">The total includes <%= unlisted %> more accounts.</p><% } %>
   </section>
-<% } %>
+<% } %></div><% } %>
 <% if (it.entries.length) { %>
   <section class="card" id="latest"><header><h2>Latest entries</h2></header><%~ include('${ENTRIES}') %></section>
 <% } %>`);

@@ -26,11 +26,17 @@ export const PAGER = partial(
   </nav><% } %>`,
 );
 
-/** Shows what `row`, an `EntryLine`, is about. */
+/** Shows the kind and the text of `row`, an `EntryLine`. */
+export const WHAT = partial(
+  '@what',
+  `<span class="what"><span class="kind <%= it.row.kind %>"><%= it.row.label %></span>
+    <bdi class="<%= it.row.described ? '' : 'soft' %>"><%= it.row.text %></bdi></span>`,
+);
+
+/** Shows `row` as a link to its transaction, with its notes. */
 export const ENTRY = partial(
   '@entry',
-  `<a class="what" href="<%= it.row.href %>"><span class="kind <%= it.row.kind %>"><%= it.row.label %></span>
-    <bdi><%= it.row.text %></bdi></a>
+  `<a class="entry" href="<%= it.row.href %>"><%~ include('${WHAT}') %></a>
   <% if (it.row.notes.length) { %><ul class="notes">
     <% for (const [name, value] of it.row.notes) { %><li><bdi><%= name %></bdi> <bdi><%= value %></bdi></li><% } %>
   </ul><% } %>`,

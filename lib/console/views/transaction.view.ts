@@ -1,12 +1,12 @@
 import type { Moment } from '../format';
 import type { EntryLine, Party } from '../pages/entry-line';
-import { ENTRIES, type Link, PAGER, PARTY, TIME } from './partials';
+import { ENTRIES, type Link, PAGER, PARTY, TIME, WHAT } from './partials';
 import { template } from './template';
 
 export interface Side {
   party: Party;
   /** Missing on the side of a book account. */
-  what?: Pick<EntryLine, 'kind' | 'label' | 'text'>;
+  what?: EntryLine;
   debit: string;
   credit: string;
 }
@@ -57,8 +57,8 @@ export const transactionView = template<Transaction>(`
   <div class="scroll"><table class="sides">
     <thead><tr><th>Account</th><th class="num">Debit</th><th class="num">Credit</th></tr></thead>
     <tbody><% for (const { party, what, debit, credit } of it.sides) { %><tr class="<%= what ? 'own' : 'other' %>">
-      <td><%~ include('${PARTY}', { party }) %>
-        <% if (what) { %><span class="what"><span class="kind <%= what.kind %>"><%= what.label %></span> <bdi><%= what.text %></bdi></span><% } %></td>
+      <td><div><%~ include('${PARTY}', { party }) %>
+        <% if (what) { %><%~ include('${WHAT}', { row: what }) %><% } %></div></td>
       <td class="num"><%= debit %></td><td class="num"><%= credit %></td>
     </tr><% } %></tbody>
     <tfoot><% for (const { unit, debit, credit } of it.totals) { %><tr>
@@ -78,7 +78,7 @@ export const transactionView = template<Transaction>(`
   <header><h2>Details</h2></header>
   <% for (const { line, id, facts, metadata } of it.details) { %>
     <details <%= it.details.length <= 2 ? 'open' : '' %>>
-      <summary><span class="what"><span class="kind <%= line.kind %>"><%= line.label %></span> <bdi><%= line.text %></bdi></span>
+      <summary><%~ include('${WHAT}', { row: line }) %>
         <span class="num amount <%= line.direction %>"><%= line.amount %></span></summary>
       <dl>
         <dt>Owner</dt><dd><%~ include('${PARTY}', { party: line.owner }) %></dd>

@@ -54,6 +54,9 @@ footer.wrap { padding-block: 1.5rem 2rem; color: var(--soft); font-size: .8125re
 .card { min-width: 0; background: var(--card); border: 1px solid var(--rule); border-radius: 10px; overflow: hidden; scroll-margin-top: 1rem; }
 .card > header { display: flex; flex-wrap: wrap; align-items: center; justify-content: space-between; gap: .25rem 1rem; padding: .875rem 1.25rem; }
 .card > header p, .more { color: var(--soft); font-size: .8125rem; }
+.units { margin-bottom: -1rem; }
+.units:has(.card + .card) { columns: 32rem; column-gap: 1rem; }
+.units .card { display: inline-block; width: 100%; margin-bottom: 1rem; vertical-align: top; }
 .pair { display: grid; grid-template-columns: 1fr 1fr; gap: 1rem; }
 
 input, select, button, .button {

@@ -11,30 +11,33 @@ tbody tr:hover { background: var(--page); }
 .num { text-align: right; white-space: nowrap; }
 td.num, td.when { width: 1%; }
 td.num { padding-left: 1.5rem; }
-td.who { width: 11rem; }
+td.when { text-align: right; }
+td.who { width: 12rem; }
 time { white-space: nowrap; }
-time span, .unit, .book, .after { color: var(--soft); }
+time span, .soft, .unit, .book, .after { color: var(--soft); }
 .unit { font-weight: 400; white-space: normal; overflow-wrap: break-word; }
 td .unit { display: inline-block; width: 3.5rem; overflow: hidden; text-align: left; text-overflow: ellipsis; vertical-align: bottom; white-space: nowrap; }
 .amount.credit { color: var(--good); }
 .amount.credit, .amount.debit, .owners .party { font-weight: 600; }
 .owners .amount a { display: block; color: inherit; }
-.owners td .unit { width: 5rem; }
-.what { color: inherit; }
-a.what:hover { text-decoration: none; }
-a.what:hover bdi { color: var(--accent); text-decoration: underline; }
+.owners td.num { width: 20%; }
+.owners td .unit { width: 4.5rem; }
+.what { display: flex; align-items: baseline; gap: .5rem; }
+.entry { display: block; color: inherit; }
+.entry:hover { text-decoration: none; }
+.entry:hover bdi { color: var(--accent); text-decoration: underline; }
 .kind, .status { display: inline-block; padding: .0625rem .5rem; border-radius: 5px; background: var(--sunken); color: var(--soft); font-size: .75rem; font-weight: 600; white-space: nowrap; }
-.kind { min-width: 4.25rem; margin-right: .25rem; text-align: center; }
+.kind { flex: none; min-width: 4.25rem; text-align: center; }
 .kind.add, .kind.refund, .good { background: var(--good-tint); color: var(--good); }
 .kind.transfer, .kind.item, .kind.counter { background: var(--accent-tint); color: var(--accent); }
 .kind.hold, .kind.release { background: var(--warn-tint); color: var(--warn); }
 .kind.expire, .kind.drop, .status.bad { background: var(--bad-tint); color: var(--bad); }
 .notes { display: flex; flex-wrap: wrap; gap: 0 .875rem; margin: .125rem 0 0 4.75rem; list-style: none; font-size: .75rem; }
 .notes bdi:first-child { color: var(--soft); }
-.sides td.num, .trial td.num { min-width: 8rem; }
-.sides .what { margin-left: .75rem; }
+.sides td.num { min-width: 8rem; }
+.trial td.num { min-width: 6.5rem; }
+.sides td > div { display: grid; grid-template-columns: 12rem minmax(0, 1fr); align-items: baseline; gap: .125rem 1rem; }
 .sides .other td { padding-top: 0; border-top: 0; }
-.sides .other td:first-child { padding-left: 2.25rem; }
 .sides tbody tr:hover { background: none; }
 .sides td:first-child, .trial td:first-child { min-width: 8rem; }
 .trial .book { color: inherit; }
@@ -62,15 +65,18 @@ a.what:hover bdi { color: var(--accent); text-decoration: underline; }
 .chart figcaption { grid-column: 2; white-space: normal; }
 
 details { border-top: 1px solid var(--rule); font-size: .875rem; }
-summary { padding: .625rem 1.25rem; cursor: pointer; }
-summary::marker { color: var(--soft); }
+summary { display: flex; align-items: baseline; gap: .625rem; padding: .625rem 1.25rem; cursor: pointer; }
+summary::-webkit-details-marker { display: none; }
+summary::before { content: ""; flex: none; width: .375rem; height: .375rem; border: solid var(--soft); border-width: 0 1.5px 1.5px 0; transform: translateY(-1px) rotate(-45deg); }
+[open] > summary::before { transform: translateY(-2px) rotate(45deg); }
+summary:hover { background: var(--page); }
 summary:focus-visible { outline-offset: -2px; }
-summary .num { float: right; margin-left: 1rem; }
+summary .num { margin-left: auto; }
 details dl { display: grid; grid-template-columns: 9rem minmax(0, 1fr); align-items: baseline; gap: .375rem 1rem; padding: .125rem 1.25rem 1rem 2.25rem; }
 details dt { color: var(--soft); }
 .text, pre { white-space: pre-wrap; }
 pre { padding: .625rem .75rem; border-radius: 6px; background: var(--sunken); }
-.id { user-select: all; }
+.id { display: inline-block; user-select: all; }
 
 .empty { padding: 1.5rem 1.25rem; border-top: 1px solid var(--rule); text-align: center; }
 .empty:first-child { border-top: 0; }

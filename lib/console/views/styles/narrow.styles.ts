@@ -12,7 +12,7 @@ export const NARROW = `
   tr > :last-child { padding-right: .875rem; }
   td.num { padding-left: .5rem; }
   .filter label, .filter .grow { flex: 1 1 40%; }
-  .filter .actions { flex-basis: 100%; }
+  .card .filter > button, .actions, .actions > * { flex: 1 1 40%; justify-content: center; }
   .tabs, .segments { width: 100%; }
   .tabs a { flex: 1; min-width: fit-content; padding-inline: .625rem; }
   .segments a { flex: 1; text-align: center; }
@@ -22,21 +22,22 @@ export const NARROW = `
   .times span:nth-child(even), .entries thead, .wide-only { display: none; }
   .entries, .entries tbody { display: block; }
   .entries tr { display: grid; grid-template-columns: minmax(0, 1fr) auto; gap: .125rem .75rem; padding: .625rem .875rem; border-top: 1px solid var(--rule); }
-  .entries tr > td { width: auto; padding: 0; border: 0; }
+  .entries tbody tr > td { width: auto; padding: 0; border: 0; }
   .entries .about { grid-area: 1 / 1; }
   .entries .amount { grid-area: 1 / 2; }
-  .entries .when { grid-area: 2 / 1; color: var(--soft); font-size: .8125rem; }
+  .entries .when { grid-area: 2 / 1; color: var(--soft); font-size: .8125rem; text-align: left; }
+  #holds .when::before { content: "Until "; }
   .entries .after { grid-area: 2 / 2; font-size: .8125rem; }
   .entries .who { grid-area: 3 / 1 / auto / 3; }
   .entries .who:has(.book) { display: none; }
-  .owners .amount { grid-row: 1 / 3; }
+  .owners td.amount { grid-row: 1 / 3; width: auto; }
   .owners tr { grid-template-rows: auto 1fr; }
   .owners td .unit { width: 3.5rem; }
-  .kind { min-width: 0; }
+  .what { display: block; }
+  .kind { min-width: 0; margin-right: .25rem; }
   .notes { margin-left: 0; }
   .sides td.num, .trial td.num { min-width: 0; }
-  .sides .what { display: block; margin: .125rem 0 0; }
-  .sides .other td:first-child { padding-left: 1.5rem; }
+  .sides td > div { grid-template-columns: minmax(0, 1fr); }
   details dl { grid-template-columns: minmax(0, 1fr); gap: 0; }
   details dd { margin-bottom: .5rem; }
 }
