@@ -47,6 +47,8 @@ export function serverFolder(name: string) {
   const folder = fs.mkdtempSync(join(tmpdir(), `cashflow-${name}-`));
   const user = serverUser();
   if (user) fs.chownSync(folder, user.uid, user.gid);
+  // For a run that is interrupted. The server may take a moment to let go of it.
+  process.once('exit', () => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
 }
 
@@ -86,7 +88,7 @@ export class ServerProcess {
       stdio: ['ignore', log, log],
     });
     fs.closeSync(log);
-    process.once('exit', this.crashOnExit);
+    process.prependOnceListener('exit', this.crashOnExit);
 
     const deadline = Date.now() + START_TIMEOUT_MS;
     while (this.isRunning() && Date.now() < deadline) {

@@ -11,7 +11,7 @@ import type { Steps } from '../../journal/store';
 import { insertInto, selectList } from '../columns';
 import { type EntryRow, lookupCondition, toEntry } from '../entry-rows';
 import { type AccountRow, toAccount } from '../head-rows';
-import { chunksOf, query, raw, type Sql, sql } from '../sql';
+import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql';
 import type { SqlReader } from '../sql-reader';
 import {
   EVENT_COLUMNS,
@@ -62,10 +62,18 @@ export class SqlOutbox implements OutboxStore {
 
   *remove(events: readonly EventKey[]): Steps<void> {
     const { name, primaryKeyHint } = this.reader.dialect;
-    // Only this form of DELETE takes an index hint. A scan would wait for open transactions.
-    const from =
-      name === 'mysql' ? sql`o FROM ${this.table} o ${primaryKeyHint}` : sql`FROM ${this.table}`;
-    yield* query(sql`DELETE ${from} WHERE ${isOneOf(events)}`);
+    if (name !== 'mysql') {
+      return void (yield* query(sql`DELETE FROM ${this.table} WHERE ${isOneOf(events)}`));
+    }
+    // Given a WHERE, MariaDB scans a small table despite the hint, and so waits for every open
+    // transaction that has added a row. A join looks each key up.
+    const keys = events.map(
+      ({ ownerKey, id }) =>
+        sql`SELECT ${bytes(ownerKey)} AS owner_key, CONVERT(${id} USING ascii) AS id`,
+    );
+    yield* query(sql`
+      DELETE o FROM (${join(keys, ' UNION ALL ')}) k
+      STRAIGHT_JOIN ${this.table} o ${primaryKeyHint} ON o.owner_key = k.owner_key AND o.id = k.id`);
   }
 
   deadLetters(afterId: string | undefined, limit: number): Steps<StoredEvent[]> {
