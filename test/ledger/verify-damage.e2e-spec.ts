@@ -1,3 +1,6 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { type Problem, ref } from 'nestjs-cashflow';
 import { hashEntry } from '../../lib/journal/entry';
 import { CashflowRuntime } from '../../lib/cashflow.runtime';
@@ -208,6 +211,16 @@ describe.each(engines)('verify() of damaged books on $name', (engine) => {
     expect(await found()).toEqual([]);
     const again = await t.credits.add(ann, 100, { idempotencyKey: 'a@example.com' });
     expect(again.id).toBe(ids[1]);
+  });
+
+  it('passes after the erasure in the manual, which leaves no copy of the words', async () => {
+    const manual = readFileSync(join(__dirname, '../../docs/verification.md'), 'utf8');
+    const script = /```sql\n(.*?);\n```/s.exec(manual)![1]!;
+    for (const statement of script.split(';')) {
+      await run(statement.replaceAll('cashflow_', '').replace("'42'", "'a'"));
+    }
+    expect(await found()).toEqual([]);
+    expect(await text(t.ledger.export({ format: 'csv' }))).not.toMatch(/Private|example/);
   });
 
   it('lists the first 1,000 problems and counts the rest', async () => {
