@@ -10,8 +10,9 @@ const TYPES = {
   array: "'ARRAY'",
 };
 
-/** Whatever the connection's character set is. */
-const utf8 = (text: string): Sql => raw(`_utf8mb4 X'${Buffer.from(text).toString('hex')}'`);
+/** MariaDB garbles backslashes and emoji in a literal that it stores in a column's definition. */
+const utf8 = (text: string): Sql =>
+  raw(`CONVERT(UNHEX('${Buffer.from(text).toString('hex')}') USING utf8mb4)`);
 
 /**
  * No path of MariaDB's matches a key that starts with a hyphen. Such a key is renamed in the text
