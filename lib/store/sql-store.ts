@@ -1,10 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { DataSource, EntityManager } from 'typeorm';
-import { CashflowConfigurationException } from '../errors';
 import type { CallerTransaction, JournalStore, JournalWriter } from '../journal/store';
 import { CallerTransactions } from './caller-transactions';
 import { type Engine, type EngineOptions, openEngine } from './engine';
-import { Migrator } from './migrations/migrator';
+import { prepareEngine } from './prepare-engine';
 import type { SqlDatabase } from './sql-database';
 import type { SqlReader } from './sql-reader';
 
@@ -38,16 +37,7 @@ export class SqlStore implements JournalStore {
   static async open(dataSource: DataSource, options: StoreOptions): Promise<SqlStore> {
     const engine = openEngine(dataSource, options);
     try {
-      const migrator = new Migrator(engine.schema, engine.reader.tables);
-      if (!(await engine.database.read(migrator.isCurrent()))) {
-        if (!options.autoMigrate) {
-          throw new CashflowConfigurationException(
-            "The ledger's schema is missing or out of date. Run a migration that extends CashflowMigration, or set autoMigrate to true.",
-          );
-        }
-        await engine.database.transact(migrator.migrate());
-      }
-      return new SqlStore(dataSource, engine, options);
+      return new SqlStore(dataSource, await prepareEngine(engine, options.autoMigrate), options);
     } catch (error) {
       engine.database.close();
       throw error;

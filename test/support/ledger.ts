@@ -13,6 +13,7 @@ import {
 } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
 import type { Engine, TestDatabase } from './engines';
+import { runMigration, sharding } from './sharding';
 
 export interface LedgerSetup {
   cashflow?: CashflowOptions;
@@ -20,6 +21,8 @@ export interface LedgerSetup {
   typeorm?: Partial<TypeOrmModuleOptions>;
   /** A database to use and leave in place. Without it, a new one is made and dropped on close. */
   database?: TestDatabase;
+  /** On Citus, false leaves the tables on the coordinator. */
+  sharded?: boolean;
   imports?: ModuleMetadata['imports'];
   providers?: ModuleMetadata['providers'];
 }
@@ -62,6 +65,9 @@ export async function bootLedger(engine: Engine, setup: LedgerSetup = {}) {
       ],
       providers: setup.providers,
     }).compile();
+    if (engine.name === 'citus' && setup.sharded !== false) {
+      await runMigration(app.get(DataSource), sharding(setup.cashflow), 'up');
+    }
     await app.init();
 
     const emitter = app.get(EventEmitter2);

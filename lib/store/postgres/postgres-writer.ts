@@ -14,7 +14,11 @@ export class PostgresWriter extends RowLockingWriter {
       raw(`SELECT set_config('lock_timeout', '${limit}', true)
       WHERE current_setting('lock_timeout')::interval NOT BETWEEN '1ms' AND '${limit}'`),
     );
+    return yield* this.takeLocks(accounts);
+  }
 
+  /** Waits for as long as `lock_timeout` allows. */
+  protected *takeLocks(accounts: readonly Account[]): Steps<Head[]> {
     const table = this.tables.accounts.render(String);
     const returned = selectList(this.dialect, table, HEAD_COLUMNS);
     const heads: Head[] = [];
