@@ -2,6 +2,7 @@ import { buffer } from 'node:stream/consumers';
 import { Direction, ref } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
 import { CashflowRuntime } from '../../lib/cashflow.runtime';
+import { signal } from '../http/serve';
 import { engines } from '../support/engines';
 import { Line } from '../support/payment-items';
 import { type Books, buyer, keepBooks, seller, shop } from './support/books';
@@ -13,6 +14,11 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
   let books: Books;
   const html = async (route: string, query: Record<string, string> = {}, status = 200) =>
     (await served.get(route, query).expect(status)).text;
+  /** On a busy machine, the page may go out before the totals are ready. */
+  const overview = async (query: Record<string, string> = {}): Promise<string> => {
+    const page = await html('/overview', query);
+    return page.includes('still being added up') ? overview(query) : page;
+  };
   const history = async (query: Record<string, string>) =>
     rowsOf(sectionOf(await html('/account', query), 'history'));
   const sides = async (id: string) =>
@@ -38,7 +44,7 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
     afterAll(() => served.close());
 
     it('shows the trial balance of each unit, now or at the end of a day', async () => {
-      const now = await html('');
+      const now = await overview();
       expect(rowsOf(now)).toContainEqual(['credits:spent', '20.00', '140.50', '120.50']);
       expect(rowsOf(now)).toContainEqual(['fees:gateway', '0.00', '3.20', '3.20']);
       expect(rowsOf(now)).toContainEqual(['Total', '9,000', '9,000', '0']);
@@ -50,9 +56,9 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
         '−25.00 credits',
       ]);
 
-      const early = rowsOf(await html('/overview', { at: '2026-03-01' }));
+      const early = rowsOf(await overview({ at: '2026-03-01' }));
       expect(early).toContainEqual(['Total', '1,230.00', '1,230.00', '0.00']);
-      expect(await html('/overview', { at: '2026-02-28' })).toContain('No entries by that day');
+      expect(await overview({ at: '2026-02-28' })).toContain('No entries by that day');
       expect(await html('/overview', { at: '2026-02-30' }, 400)).toContain('2026-02-30');
     });
 
@@ -226,8 +232,18 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
     afterEach(() => served.close());
 
     it('says that an empty ledger is empty', async () => {
-      expect(await html('')).toContain('The ledger is empty');
+      expect(await overview()).toContain('The ledger is empty');
       expect(await html('/owners')).toContain('No owners yet');
+    });
+
+    it('answers without a trial balance that is slow, and shows it once it is ready', async () => {
+      await served.credits.add(buyer, 5, 'Top-up');
+      const rows = await served.ledger.trialBalance();
+      const ready = signal();
+      jest.spyOn(served.ledger, 'trialBalance').mockReturnValueOnce(ready.fired.then(() => rows));
+      expect(textOf(await html(''))).toMatch(/still being added up.*Top-up/);
+      ready.fire();
+      expect(rowsOf(await overview())).toContainEqual(['Total', '5.00', '5.00', '0.00']);
     });
 
     it('counts an expiry that nobody has written yet', async () => {
