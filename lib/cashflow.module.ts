@@ -1,5 +1,5 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
-import { EventEmitter2 } from '@nestjs/event-emitter';
+import { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-emitter';
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource } from 'typeorm';
 import { BalanceTransaction } from './balances/balance-transaction';
@@ -45,11 +45,13 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
       OPTIONS,
       { token: getDataSourceToken(dataSourceName), optional: true },
       { token: EventEmitter2, optional: true },
+      { token: EventEmitterReadinessWatcher, optional: true },
     ],
     useFactory(
       options: CashflowOptions,
       dataSource?: DataSource,
       emitter?: EventEmitter2,
+      readiness?: EventEmitterReadinessWatcher,
     ): Promise<CashflowRuntime> {
       const settings = toSettings(options);
       // Nest needs these two before it can run a factory.
@@ -68,7 +70,7 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
       }
       bindEntity(dataSource, settings.creditsView, Credit);
       bindEntity(dataSource, settings.balancesView, BalanceTransaction, settings.balanceEntity);
-      return CashflowRuntime.start(settings, dataSource, emitter);
+      return CashflowRuntime.start(settings, dataSource, emitter, readiness);
     },
   };
 }

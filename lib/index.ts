@@ -1,5 +1,6 @@
 export { createMetadataIndex, dropMetadataIndex } from './cashflow.indexes';
 export { CashflowMigration } from './cashflow.migration';
+export { CashflowShardingMigration } from './cashflow.sharding';
 export { CashflowModule } from './cashflow.module';
 export type {
   CashflowAsyncOptions,
@@ -46,3 +47,5 @@ export * from './ledger';
 export type { Amount } from './money/amount';
 export type { Rounding } from './money/decimal';
 export { allocate, percentOf } from './money/shares';
+
+export * from './outbox';
