@@ -26,7 +26,8 @@ export interface CashflowTestingOptions extends Omit<
 @Module({})
 export class CashflowTestingModule {
   /** Every application that is built from the result gets its own database, clock and events. */
-  static forRoot({ entities, now, ...options }: CashflowTestingOptions = {}): DynamicModule {
+  static forRoot(options: CashflowTestingOptions = {}): DynamicModule {
+    const { entities, now, ...cashflow } = options;
     return {
       module: CashflowTestingModule,
       global: true,
@@ -45,7 +46,7 @@ export class CashflowTestingModule {
         EventEmitterModule.forRoot(),
         CashflowModule.forRootAsync({
           inject: [TestClock],
-          useFactory: (clock: TestClock) => ({ ...options, clock: () => clock.now() }),
+          useFactory: (clock: TestClock) => ({ ...cashflow, clock: () => clock.now() }),
         }),
       ],
       providers: [

@@ -13,7 +13,7 @@ export interface ExistingItem {
 }
 
 const hasModifier = (node: ts.Declaration, flag: ts.ModifierFlags): boolean =>
-  (ts.getCombinedModifierFlags(node) & flag) !== ts.ModifierFlags.None;
+  Boolean(ts.getCombinedModifierFlags(node) & flag);
 
 function parentOf(declaration: ts.ClassDeclaration): string | undefined {
   const clause = declaration.heritageClauses?.find(

@@ -1,6 +1,6 @@
 import { type App, tool, useStockApps } from './support/app';
 
-const choices = [
+const choices: Record<string, string[]>[] = [
   { Credit: [], Debit: ['--type=debit'] },
   { Passed: [], Fixed: ['--amount=250'], Percentage: ['--of=Payment'] },
   { Many: [], Unique: ['--unique'] },
@@ -11,7 +11,7 @@ const choices = [
 const variants = choices.reduce<string[][]>(
   (combinations, choice) =>
     combinations.flatMap(([name, ...flags]) =>
-      Object.entries<string[]>(choice).map(([word, more]) => [name + word, ...flags, ...more]),
+      Object.entries(choice).map(([word, more]) => [name + word, ...flags, ...more]),
     ),
   [['']],
 );

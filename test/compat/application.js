@@ -1,0 +1,69 @@
+const assert = require('node:assert/strict');
+const fs = require('node:fs');
+const { join } = require('node:path');
+const { expectInstalled } = require('./workspace');
+
+const EXPECTED = {
+  fee: 290,
+  net: 9710,
+  senderBalance: 70,
+  recipientBalance: 30,
+  heard: [30],
+  verified: true,
+};
+
+/** Makes an application with that version's own `nest new`. */
+function createApplication(workspace, name, { nest, esm }) {
+  const flags = ['--strict', '--skip-git', '--package-manager', 'npm'];
+  if (nest >= 12) flags.push('--type', esm ? 'esm' : 'cjs', '--no-observe', '--skip-skills');
+  workspace.run(workspace.dir, 'npx', '--yes', `@nestjs/cli@${nest}`, 'new', name, ...flags);
+  return join(workspace.dir, name);
+}
+
+/** Follows the manual from a stock application to a saved batch, a transfer and its event. */
+function checkApplication(workspace, setup) {
+  const dir = createApplication(workspace, `nest-${setup.nest}-${setup.from}`, setup);
+  const run = (...command) => workspace.run(dir, ...command);
+  const nest = (...args) => run('npx', '--no', '--', 'nest', ...args);
+  // CLI 11 exits with 0 when a schematic fails.
+  const generates = (output, path) => assert.ok(fs.existsSync(join(dir, path)), output);
+
+  if (setup.ownTypeorm) run('npm', 'install', `typeorm@${setup.typeorm}`);
+  if (setup.from === 'tarball') {
+    // The CLI cuts its argument at a slash, so the file has to be in the application's folder.
+    fs.copyFileSync(workspace.tarball(), join(dir, 'package.tgz'));
+    nest('add', 'nestjs-cashflow@file:package.tgz');
+  } else {
+    run('npm', 'install', workspace.gitUrl);
+    nest('add', 'nestjs-cashflow', '--skip-install');
+    run('npm', 'install');
+  }
+  expectInstalled(dir, '@nestjs/core', setup.nest);
+  expectInstalled(dir, '@nestjs/typeorm', setup.nest);
+  expectInstalled(dir, 'typeorm', setup.typeorm);
+  assert.match(nest('add', 'nestjs-cashflow', '--skip-install'), /Nothing to be done/);
+
+  const items = 'src/cashflow/balance-items';
+  generates(nest('g', 'cashflow:balance-item', 'Payment'), `${items}/payment.balance-item.ts`);
+  const fee = ['GatewayFee', '--type=debit', '--of=Payment', '--unique'];
+  run(
+    'npx',
+    '--no',
+    '--',
+    '@angular-devkit/schematics-cli',
+    'nestjs-cashflow:balance-item',
+    ...fee,
+  );
+  generates(nest('g', 'service', 'orders'), 'src/orders/orders.service.ts');
+  // Nest 11's lint script repairs what it can, which would hide a fault.
+  if (setup.nest === 11) run('npx', '--no', '--', 'eslint', items, 'src/app.module.ts');
+  else run('npm', 'run', 'lint');
+  run('npm', 'test');
+
+  const probe = fs.readFileSync(join(__dirname, 'probe.ts.txt'), 'utf8');
+  fs.writeFileSync(join(dir, 'src/probe.ts'), setup.esm ? probe : probe.replaceAll(".js';", "';"));
+  nest('build');
+  assert.deepEqual(JSON.parse(/^\{.*/m.exec(run('node', 'dist/probe.js'))?.[0]), EXPECTED);
+}
+
+module.exports = { checkApplication };
