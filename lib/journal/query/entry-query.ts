@@ -123,7 +123,8 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   private selection(): Selection {
-    return { ...this.range, account: this.source.account, condition: this.clauses.toCondition() };
+    const { account, withDropped } = this.source;
+    return { ...this.range, account, withDropped, condition: this.clauses.toCondition() };
   }
 
   private async entries(): Promise<Entry[]> {

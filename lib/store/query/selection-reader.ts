@@ -80,7 +80,8 @@ export class SelectionReader {
   private matches(columns: Sql, selection: Selection): Sql {
     const { dialect, tables } = this;
     const { account, condition, order, after, limit, offset } = selection;
-    const live = account.wallet === ITEMS ? sql`AND ${isLiveItem(dialect, tables)}` : NOTHING;
+    const liveOnly = account.wallet === ITEMS && !selection.withDropped;
+    const live = liveOnly ? sql`AND ${isLiveItem(dialect, tables, account)}` : NOTHING;
     const rest = after
       ? sql`AND ${dialect.comparePosition(order === 'asc' ? '>' : '<', after.atMs, after.seq)}`
       : NOTHING;
