@@ -1,4 +1,3 @@
-import { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
 import type { EntityManager } from 'typeorm';
 import { CashflowConfigurationException, LedgerUnavailableException } from '../errors';
@@ -99,7 +98,6 @@ export class Journal {
   }
 
   private async joined(command: Command, transaction: CallerTransaction): Promise<Outcome> {
-    const callersContext = new AsyncResource('CashflowEvents');
     const steps = this.road.joined([command], this.parts.lockTimeoutMs, transaction);
     const attempt = await transaction.write(steps, ({ outcomes, changes, newUnits }) => {
       const outcome = outcomes.get(command);
@@ -108,7 +106,7 @@ export class Journal {
       for (const account of command.accounts) this.remembered?.forget(account);
       transaction.afterCommit(entry.id, () => {
         this.units.add(newUnits);
-        callersContext.runInAsyncScope(() => this.parts.publisher.publish(outcome.events));
+        this.parts.publisher.publish(outcome.events);
       });
     });
     const refusal = (): Error => new Error('An account was not locked.');

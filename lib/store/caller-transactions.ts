@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import { CashflowConfigurationException, TransactionEndedException } from '../errors';
 import { JoinedTransaction } from './joined-transaction';
@@ -71,7 +72,13 @@ export class CallerTransactions implements EntitySubscriberInterface {
   }
 
   afterTransactionCommit({ queryRunner }: Hook): void {
-    this.finish(queryRunner)?.committed();
+    const joined = this.finish(queryRunner);
+    if (!joined?.hasCallbacks) return;
+    // nestjs-cls still hands out the finished manager here, and a listener would join it. It lets
+    // go in this context once the hook has returned, but never in that of a nested method.
+    const lingers = (): boolean => this.ambientManager?.()?.queryRunner === queryRunner;
+    if (lingers()) void onceOver(lingers, () => joined.committed('current'));
+    else joined.committed('of each call');
   }
 
   afterTransactionRollback({ queryRunner }: Hook): void {
@@ -103,6 +110,13 @@ export class CallerTransactions implements EntitySubscriberInterface {
       "using() and ambientManager need an EntityManager of the ledger's own data source. Check dataSourceName.",
     );
   }
+}
+
+/** Looks after each microtask, to run before the transaction's own promise resolves if it can. */
+async function onceOver(lingers: () => boolean, run: () => void): Promise<void> {
+  for (let tick = 0; tick < 100 && lingers(); tick += 1) await Promise.resolve();
+  if (lingers()) await nextTurn();
+  run();
 }
 
 function isActive(runner: QueryRunner | undefined): boolean {

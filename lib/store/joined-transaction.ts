@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { QueryRunner } from 'typeorm';
@@ -14,7 +15,7 @@ export class JoinedTransaction implements CallerTransaction {
   /** Set while we are using the connection. The application's own statements wait for it. */
   busy: Promise<unknown> | undefined;
   private closed = false;
-  private readonly callbacks = new Map<string, () => void>();
+  private readonly callbacks = new Map<string, { callback: () => void; caller: AsyncResource }>();
   private survivors = new Set<string>();
 
   constructor(
@@ -41,7 +42,7 @@ export class JoinedTransaction implements CallerTransaction {
   }
 
   afterCommit(entryId: string, callback: () => void): void {
-    this.callbacks.set(entryId, callback);
+    this.callbacks.set(entryId, { callback, caller: new AsyncResource('CashflowEvents') });
   }
 
   /**
@@ -71,8 +72,16 @@ export class JoinedTransaction implements CallerTransaction {
     });
   }
 
-  committed(): void {
-    for (const [entryId, callback] of this.callbacks) if (this.survivors.has(entryId)) callback();
+  committed(context: 'of each call' | 'current'): void {
+    for (const [entryId, { callback, caller }] of this.callbacks) {
+      if (!this.survivors.has(entryId)) continue;
+      if (context === 'current') callback();
+      else caller.runInAsyncScope(callback);
+    }
+  }
+
+  get hasCallbacks(): boolean {
+    return this.callbacks.size > 0;
   }
 
   private *existing(entryIds: string[]): Steps<Set<string>> {
