@@ -43,7 +43,7 @@ export class EntryQueryDto extends HistoryQueryDto {
       cursor: { ...text, description: 'The nextCursor of the page before' },
       from: { ...text, description: 'Entries at or after this ISO 8601 date or time' },
       before: { ...text, description: 'Entries before this ISO 8601 date or time' },
-      filter: { ...text, isArray: true, description: `Each is JSON: ${FILTER_EXAMPLE}` },
+      filter: { ...text, description: `JSON of one filter or a list: ${FILTER_EXAMPLE}` },
     };
   }
 }

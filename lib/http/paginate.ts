@@ -1,7 +1,7 @@
 import { plainToInstance } from 'class-transformer';
 import { validateSync } from 'class-validator';
 import { InvalidQueryException } from '../errors';
-import type { EntryQuery, Page } from '../journal/query';
+import type { EntryQuery, Page, QueryField } from '../journal/query';
 import { EntryQueryDto } from './entry-query.dto';
 
 /** Whether a pipe has run is up to the app, and reading parameters twice changes nothing. */
@@ -32,10 +32,11 @@ export async function paginate<Item extends { createdAt: Date }>(
   params: EntryQueryDto,
 ): Promise<Page<Item>> {
   const { filter, from, before, order, limit, cursor } = checked(params);
+  const createdAt = 'createdAt' as QueryField<Item>;
   // Even with no filter, matching() brackets any OR, so that the dates bind to every branch.
   let narrowed = query.matching(filter ?? []);
-  if (from) narrowed = narrowed.where('createdAt', '>=', from);
-  if (before) narrowed = narrowed.where('createdAt', '<', before);
+  if (from) narrowed = narrowed.where(createdAt, '>=', from);
+  if (before) narrowed = narrowed.where(createdAt, '<', before);
   if (order) narrowed = narrowed.order(order);
   return narrowed.page({ limit: limit ?? undefined, cursor });
 }

@@ -25,7 +25,8 @@ import { sqlite } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { eventually, serve, type Served, signal, stacks } from './serve';
 
-const requestOf = (context: ExecutionContext) => context.switchToHttp().getRequest();
+const requestOf = (context: ExecutionContext) =>
+  context.switchToHttp().getRequest<{ query: { user: string; price: string } }>();
 const owner = (context: ExecutionContext) => ref('user', requestOf(context).query.user);
 const Paid = (options = {}) => ChargeCredits({ amount: 10, owner, description: 'Run', ...options });
 

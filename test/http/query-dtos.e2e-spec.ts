@@ -132,6 +132,7 @@ describe.each(stacks)('the query DTOs on $platform and $engine.name', (stack) =>
       const params = { limit: 1, order: 'asc', filter: [{ key: 'pages', value: null }] };
       const { body } = await served.http.post(`/${pipe}`).send(params).expect(201);
       expect(amounts(body.items)).toEqual([4]);
+      await served.http.post(`/${pipe}`).send([params]).expect(400);
     });
 
     it('refuses bad parameters, and never skips a filter', async () => {

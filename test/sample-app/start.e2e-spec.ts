@@ -34,7 +34,7 @@ function start(env: NodeJS.ProcessEnv) {
 }
 
 function urlOf({ options }: TestDatabase) {
-  const { url, schema, database } = options as Record<string, string | undefined>;
+  const { url, schema, database } = options as { url?: string; schema?: string; database?: string };
   if (!url) return `sqlite:${database}`;
   const own = new URL(url);
   if (schema) own.searchParams.set('options', `-csearch_path=${schema}`);
