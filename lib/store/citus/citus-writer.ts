@@ -1,3 +1,4 @@
+import { LockTimeoutException } from '../../errors';
 import type { Account } from '../../journal/account';
 import type { Lookup } from '../../journal/command';
 import type { Head } from '../../journal/head';
@@ -6,23 +7,41 @@ import { PostgresWriter } from '../postgres/postgres-writer';
 import { bytes, join, type Sql, sql } from '../sql';
 import { withLockTimeout, withoutShardLocks } from './citus-settings';
 
-const ownerKeysOf = (accounts: readonly Account[]): string[] => [
-  ...new Set(accounts.map((account) => account.ownerKey)),
-];
+/** Up to here a statement for each owner takes no more round trips than one for all does. */
+const FEW_OWNERS = 5;
+/** What PostgreSQL may report instead of a lock timeout that falls between two short waits. */
+const QUERY_CANCELED = '57014';
+
+function byOwnerKey(accounts: readonly Account[]): Map<string, Account[]> {
+  const groups = new Map<string, Account[]>();
+  for (const it of accounts) groups.set(it.ownerKey, [...(groups.get(it.ownerKey) ?? []), it]);
+  return groups;
+}
 
 /**
  * The writer of a database that has Citus. Citus runs an INSERT of many rows one shard at a time,
  * always in the same order, so the upsert that takes the locks keeps writers from deadlocking.
  */
 export class CitusWriter extends PostgresWriter {
-  override lock(accounts: readonly Account[], waitMs: number): Steps<Head[]> {
-    return withLockTimeout(waitMs, this.takeLocks(accounts));
+  override *lock(accounts: readonly Account[], waitMs: number): Steps<Head[]> {
+    try {
+      return yield* withLockTimeout(waitMs, this.takeLocks(accounts));
+    } catch (error) {
+      const { code } = ((error as Error).cause ?? {}) as { code?: string };
+      throw waitMs === 0 && code === QUERY_CANCELED ? new LockTimeoutException(error) : error;
+    }
   }
 
-  /** Citus refuses FOR UPDATE on more than one shard, and so SKIP LOCKED too. */
-  override lockFree(accounts: readonly Account[]): Steps<Head[]> {
-    const isOneShard = ownerKeysOf(accounts).length === 1;
-    return isOneShard ? super.lockFree(accounts) : this.lockWithoutWaiting(accounts);
+  /** Most often no account is taken, and one statement locks them all. */
+  override *lockFree(accounts: readonly Account[]): Steps<Head[]> {
+    if (byOwnerKey(accounts).size > FEW_OWNERS) {
+      try {
+        return yield* this.dialect.savepoint(this.lock(accounts, 0));
+      } catch (error) {
+        if (!(error instanceof LockTimeoutException)) throw error;
+      }
+    }
+    return yield* super.lockFree(accounts);
   }
 
   override write(changes: Changes): Steps<void> {
@@ -33,13 +52,22 @@ export class CitusWriter extends PostgresWriter {
     return toDelete.length > 1 ? withoutShardLocks(super.write(changes)) : super.write(changes);
   }
 
+  /** Citus refuses FOR UPDATE on more than one shard. */
+  protected override *select(accounts: readonly Account[], locking: string): Steps<Head[]> {
+    const heads: Head[] = [];
+    for (const group of locking ? byOwnerKey(accounts).values() : [accounts]) {
+      heads.push(...(yield* super.select(group, locking)));
+    }
+    return heads;
+  }
+
   /** Without the owners, every shard would be asked. */
   protected override findCondition(
     field: Lookup['field'],
     values: readonly string[],
     accounts: readonly Account[],
   ): Sql {
-    const owners = join(ownerKeysOf(accounts).map(bytes));
+    const owners = join(Array.from(byOwnerKey(accounts).keys(), bytes));
     return sql`${super.findCondition(field, values, accounts)} AND e.owner_key IN (${owners})`;
   }
 }
