@@ -10,6 +10,8 @@ const EXPECTED = {
   recipientBalance: 30,
   heard: [30],
   verified: true,
+  health: 'up',
+  console: 200,
 };
 
 /** Makes an application with that version's own `nest new`. */
@@ -60,6 +62,8 @@ function checkApplication(workspace, setup) {
   else run('npm', 'run', 'lint');
   run('npm', 'test');
 
+  // Only now, so that the specs above show that the package loads without this optional peer.
+  run('npm', 'install', `@nestjs/terminus@${setup.nest}`);
   const probe = fs.readFileSync(join(__dirname, 'probe.ts.txt'), 'utf8');
   fs.writeFileSync(join(dir, 'src/probe.ts'), setup.esm ? probe : probe.replaceAll(".js';", "';"));
   nest('build');
