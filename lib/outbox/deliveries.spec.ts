@@ -1,0 +1,40 @@
+import { performance } from 'node:perf_hooks';
+import { Logger } from '@nestjs/common';
+import { EventEmitter2 } from '@nestjs/event-emitter';
+import type { CashflowEvent } from '../journal/event';
+import { Deliveries } from './deliveries';
+
+const row = { ownerKey: '', name: 'event', attempts: 1, lastError: null, deadAtMs: null };
+const stored = (id: string, weight = 1) => ({ ...row, id, weight });
+
+function withStuckListener() {
+  const emitter = new EventEmitter2();
+  emitter.on('event', (): unknown => new Promise(() => {}));
+  return new Deliveries(emitter, () => {});
+}
+
+describe('Deliveries', () => {
+  afterEach(() => jest.restoreAllMocks());
+
+  it('takes large events a few at a time, and never one that it is delivering', () => {
+    const deliveries = withStuckListener();
+    expect(deliveries.fitting([stored('a', 20_000), stored('b')])).toMatchObject([{ id: 'a' }]);
+    deliveries.start(stored('a', 6000), {} as CashflowEvent);
+    const due = [stored('a', 6000), stored('b', 6000), stored('c')];
+    expect(deliveries.fitting(due)).toMatchObject([{ id: 'b' }]);
+  });
+
+  it('fails an attempt whose listener takes more than five minutes', () => {
+    jest.spyOn(Logger.prototype, 'error').mockImplementation();
+    const now = jest.spyOn(performance, 'now').mockReturnValue(0);
+    const deliveries = withStuckListener();
+    deliveries.start(stored('a'), {} as CashflowEvent);
+    const outcomeAt = (ms: number) => {
+      now.mockReturnValue(ms);
+      deliveries.failOverdue();
+      return deliveries.all()[0]?.outcome;
+    };
+    expect(outcomeAt(299_000)).toBeUndefined();
+    expect(outcomeAt(301_000)).toMatchObject({ error: expect.stringContaining('5 minutes') });
+  });
+});

@@ -1,0 +1,80 @@
+import { EventEmitter2 } from '@nestjs/event-emitter';
+import { BalanceItem, type CashflowEvent, type Direction, type Owner, ref } from 'nestjs-cashflow';
+import { sqlite, type TestDatabase } from '../../support/engines';
+import { bootLedger, type TestLedger } from '../../support/ledger';
+import { type Operation, OVERDRAFT } from './operations';
+
+export const LOCK_TIMEOUT_MS = 2000;
+
+export function bootBank(
+  options: { type: string; url: string },
+  outbox: boolean,
+  listener?: (event: CashflowEvent) => Promise<void>,
+) {
+  const database = { options, drop: async () => {} } as TestDatabase;
+  const credits = { decimals: 0, overdraftLimit: OVERDRAFT };
+  const listening = {
+    provide: 'listening',
+    inject: [EventEmitter2],
+    useFactory: (emitter: EventEmitter2) => {
+      emitter.onAny((_name, event: CashflowEvent): unknown => listener?.(event));
+    },
+  };
+  // The engine only matters where no database is given.
+  return bootLedger(sqlite, {
+    database,
+    cashflow: { credits, lockTimeoutMs: LOCK_TIMEOUT_MS, events: { outbox } },
+    providers: [listening],
+  });
+}
+
+export const customer = (id: string) => ref('customer', id);
+
+class Line extends BalanceItem {
+  constructor(
+    readonly direction: Direction,
+    readonly amount: number,
+    override readonly counterAccount: string | Owner,
+  ) {
+    super();
+  }
+}
+
+export class RolledBack extends Error {}
+
+/** Makes the calls of one operation, and returns the id of an entry or transaction of it. */
+export async function perform(t: TestLedger, operation: Operation): Promise<string> {
+  const { id, kind, keyed, amount, hold } = operation;
+  const [owner, other] = [customer(operation.owner), customer(operation.other)];
+  const details = { description: id, idempotencyKey: keyed ? id : undefined };
+  switch (kind) {
+    case 'add':
+    case 'deduct':
+    case 'hold':
+      return (await t.credits[kind](owner, amount, details)).id;
+    case 'transfer':
+      return (await t.credits.transfer(owner, other, amount, details)).transactionId;
+    case 'capture':
+      return amount > 0
+        ? (await t.credits.capture(owner, hold!.id, { ...details, amount })).id
+        : (await t.credits.release(owner, hold!.id, details)).id;
+    case 'batch': {
+      const batch = t.balances.for(owner).currency('USD');
+      if (keyed) batch.idempotencyKey(id);
+      if (amount % 5 === 0) batch.reference(ref('order', id));
+      const items = [new Line('credit', amount, other), new Line('debit', 1, 'fees')];
+      return (await batch.insert(...items.map((it) => it.withMetadata({ id }))).save()).batchId();
+    }
+    case 'transaction':
+    case 'rollback':
+      return t.ledger.transaction(async (manager) => {
+        const credits = t.credits.using(manager);
+        await manager.query(`INSERT INTO orders (id) VALUES ('${id}')`);
+        // This takes a lock out of order, so it sometimes deadlocks.
+        await credits.add(other, 1, details);
+        const { transactionId } = await credits.transfer(owner, other, amount, details);
+        if (kind === 'rollback') throw new RolledBack();
+        return transactionId;
+      });
+  }
+}

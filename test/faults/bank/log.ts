@@ -1,0 +1,43 @@
+import { openSync, readFileSync, writeSync } from 'node:fs';
+import type { Operation } from './operations';
+
+/** `refused` promises that nothing was written. `unknown` promises only all or nothing. */
+export type Verdict = 'acknowledged' | 'refused' | 'unknown';
+
+export interface Answer {
+  answered: string;
+  verdict: Verdict;
+  /** An id from the result, or the name of the error. */
+  detail: string;
+  /** Whether some try's outcome was unknown, so that its events may have been missed. */
+  doubted: boolean;
+}
+
+export type LogRecord = { began: Operation } | Answer | { heard: string };
+
+/** Each record has reached the operating system when the call returns, so it survives SIGKILL. */
+export function openLog(path: string) {
+  const file = openSync(path, 'a');
+  return (record: LogRecord) => void writeSync(file, `${JSON.stringify(record)}\n`);
+}
+
+export interface History {
+  operations: Map<string, Operation>;
+  /** The last for each operation. One that has none was under way when its process was killed. */
+  answers: Map<string, Answer>;
+  /** How often each event was handled. */
+  heard: Map<string, number>;
+}
+
+export function readLogs(paths: string[]): History {
+  const history: History = { operations: new Map(), answers: new Map(), heard: new Map() };
+  for (const path of paths) {
+    for (const line of readFileSync(path, 'utf8').split('\n').slice(0, -1)) {
+      const record = JSON.parse(line) as LogRecord;
+      if ('began' in record) history.operations.set(record.began.id, record.began);
+      else if ('answered' in record) history.answers.set(record.answered, record);
+      else history.heard.set(record.heard, (history.heard.get(record.heard) ?? 0) + 1);
+    }
+  }
+  return history;
+}

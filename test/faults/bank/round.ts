@@ -1,0 +1,93 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OutboxService } from 'nestjs-cashflow';
+import { FaultProxy } from '../../support/fault-proxy';
+import type { ServerProcess } from '../../support/own-servers';
+import { audit } from './audit';
+import { bootBank, customer } from './bank';
+import { faultsOf } from './faults';
+import { readLogs } from './log';
+import { ROLES } from './operations';
+import { readStored } from './stored';
+import { WorkerProcess } from './worker-process';
+
+/** A round goes on until it has had at least this much. */
+export interface RoundSize {
+  acknowledged: number;
+  faults: number;
+}
+
+const STEP_TIMEOUT_MS = 180_000;
+
+async function inspect(server: ServerProcess, workers: WorkerProcess[]) {
+  const t = await bootBank(server.spec, false);
+  try {
+    const history = readLogs(workers.flatMap((worker) => worker.logPaths));
+    const { problems, counts, balances } = audit(history, await readStored(t.dataSource));
+    for (const [owner, sum] of balances) {
+      const balance = await t.credits.balance(customer(owner));
+      if (balance !== sum) problems.push(`${owner} has ${balance}, but entries for ${sum}.`);
+    }
+    const verified = await t.ledger.verify();
+    if (!verified.ok || verified.entries !== counts.entries) {
+      problems.push(`verify() answered ${JSON.stringify(verified)}`);
+    }
+    const { pending, dead } = await t.app.get(OutboxService).status();
+    if (pending + dead > 0) problems.push(`The outbox has ${pending} pending and ${dead} dead.`);
+    return { problems, counts };
+  } finally {
+    await t.close();
+  }
+}
+
+/** Runs the workload under faults on an empty server, and then checks what is stored. */
+export async function runRound(server: ServerProcess, size: RoundSize) {
+  const setUp = await bootBank(server.spec, false);
+  await setUp.dataSource.query('CREATE TABLE orders (id VARCHAR(36) PRIMARY KEY)');
+  await setUp.close();
+
+  let acknowledged = 0;
+  let onFailure!: (error: Error) => void;
+  const failure = new Promise<never>((_, reject) => (onFailure = reject));
+  async function step(name: string, work: Promise<unknown>) {
+    const timer = setTimeout(() => onFailure(new Error(`Stuck at: ${name}.`)), STEP_TIMEOUT_MS);
+    await Promise.race([work, failure]).finally(() => clearTimeout(timer));
+  }
+  async function progressTo(goal: number) {
+    while (acknowledged < goal) await sleep(20, undefined, { ref: false });
+  }
+
+  const folder = mkdtempSync(join(tmpdir(), 'cashflow-faults-'));
+  const onAcknowledged = (count: number) => (acknowledged += count);
+  const place = { type: server.spec.type, folder, onAcknowledged, onFailure };
+  const workers: WorkerProcess[] = [];
+  const struck: Record<string, number> = {};
+  try {
+    for (const role of ROLES) {
+      workers.push(new WorkerProcess(role, await FaultProxy.start(server.url), place));
+    }
+    await step('boot', Promise.all(workers.map((worker) => worker.start())));
+
+    const faults = Object.entries(faultsOf(server, workers));
+    const pace = size.acknowledged / (size.faults + 1);
+    for (let index = 0; index < size.faults; index += 1) {
+      const [name, strike] = faults[index % faults.length]!;
+      // However far ahead the workload is, each fault finds it running.
+      await step('workload', progressTo(Math.max(pace * (index + 1), acknowledged + 100)));
+      await step(name, strike());
+      struck[name] = (struck[name] ?? 0) + 1;
+      if (index % 20 === 19) console.log(`${index + 1} faults, ${acknowledged} acknowledged`);
+    }
+    await step('workload', progressTo(Math.max(size.acknowledged, acknowledged + 100)));
+    await step('shutdown', Promise.all(workers.map((worker) => worker.finish())));
+
+    const { problems, counts } = await inspect(server, workers);
+    if (problems.length === 0) rmSync(folder, { recursive: true });
+    else problems.unshift(`The workers' logs are in ${folder}.`);
+    return { problems, counts, struck };
+  } finally {
+    for (const worker of workers) await worker.kill().then(() => worker.proxy.close());
+  }
+}

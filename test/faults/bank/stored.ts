@@ -1,0 +1,44 @@
+import type { DataSource } from 'typeorm';
+
+export interface StoredEntry {
+  id: string;
+  transactionId: string;
+  operationId: string;
+  owner: string;
+  isWallet: boolean;
+  kind: string;
+  /** Negative for a debit. */
+  amount: number;
+  balance: number;
+}
+
+export interface Stored {
+  /** Each account's in their order. */
+  entries: StoredEntry[];
+  /** The rows that the application's own transactions wrote. */
+  orderIds: string[];
+}
+
+/** Reads the tables with plain SQL, so that the audit rests on none of the library's own reads. */
+export async function readStored(dataSource: DataSource): Promise<Stored> {
+  const rows = await dataSource.query<Record<string, string>[]>(`
+    SELECT e.id, e.transaction_id, e.wallet, e.kind, e.direction, e.amount, e.balance,
+      e.description, concat(e.metadata, '') AS metadata, a.owner_id
+    FROM cashflow_entries e
+    JOIN cashflow_accounts a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
+    ORDER BY e.seq`);
+  const orders = await dataSource.query<{ id: string }[]>('SELECT id FROM orders');
+  return {
+    entries: rows.map((row) => ({
+      id: row.id!,
+      transactionId: row.transaction_id!,
+      operationId: row.description ?? JSON.parse(row.metadata || '{}').id,
+      owner: row.owner_id!,
+      isWallet: row.wallet !== '',
+      kind: row.kind!,
+      amount: Number(row.amount) * (row.direction === 'debit' ? -1 : 1),
+      balance: Number(row.balance),
+    })),
+    orderIds: orders.map(({ id }) => id),
+  };
+}

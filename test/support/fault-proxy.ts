@@ -1,0 +1,116 @@
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import type { TestDatabase } from './engines';
+import { gate } from './outcomes';
+
+export const COMMIT = /COMMIT(?!TED)/;
+/** Only PostgreSQL's one-statement write sends the hashes that it expects the accounts to have. */
+export const ONE_STATEMENT_WRITE = /"wallet":"[^"]*","hash":/;
+
+/**
+ * What becomes of the statement that springs a trap. The client loses its connection each time.
+ * - `lose-request`: the server never sees it.
+ * - `lose-reply`: the server runs it, and its answer goes nowhere.
+ * - `delay`: the server's side stays open, and gets it on `deliver()`.
+ */
+export type Mishap = 'lose-request' | 'lose-reply' | 'delay';
+
+export interface Sprung {
+  /** Sends a delayed statement on, and resolves once the server has answered or hung up. */
+  deliver(): Promise<void>;
+}
+
+interface Trap {
+  pattern: RegExp;
+  mishap: Mishap;
+  spring(sprung: Sprung): void;
+}
+
+/** A TCP proxy on loopback, between a test's application and its database, that fails on request. */
+export class FaultProxy {
+  /** While false, new connections are dropped at once. */
+  accepts = true;
+  private readonly listener = createServer({ noDelay: true }, (client) => this.relay(client));
+  private readonly sockets = new Set<Socket>();
+  private readonly traps = new Set<Trap>();
+
+  private constructor(private readonly target: URL) {}
+
+  static async start(targetUrl: string) {
+    const proxy = new FaultProxy(new URL(targetUrl));
+    await once(proxy.listener.listen(0, '127.0.0.1'), 'listening');
+    return proxy;
+  }
+
+  /** A proxy, and the same database as reached through it. */
+  static async before(database: TestDatabase) {
+    const proxy = await FaultProxy.start((database.options as { url: string }).url);
+    const proxied = { ...database, options: { ...database.options, url: proxy.url } };
+    return { proxy, proxied: proxied as TestDatabase };
+  }
+
+  get url() {
+    const url = new URL(this.target);
+    url.host = `127.0.0.1:${(this.listener.address() as AddressInfo).port}`;
+    return url.href;
+  }
+
+  /** Waits for the next statement that matches, on any connection. */
+  trap(pattern: RegExp, mishap: Mishap) {
+    return new Promise<Sprung>((spring) => this.traps.add({ pattern, mishap, spring }));
+  }
+
+  disarm() {
+    this.traps.clear();
+  }
+
+  cutAll() {
+    for (const socket of this.sockets) socket.destroy();
+  }
+
+  async close() {
+    this.cutAll();
+    await new Promise((resolve) => this.listener.close(resolve));
+  }
+
+  private relay(client: Socket) {
+    if (!this.accepts) return void client.destroy();
+    const { hostname: host, port, protocol } = this.target;
+    const usualPort = protocol.startsWith('postgres') ? 5432 : 3306;
+    const server = connect({ host, port: Number(port) || usualPort, noDelay: true });
+    let sprung: Trap | undefined;
+    const answered = gate();
+    const delayed: Buffer[] = [];
+
+    for (const socket of [client, server]) {
+      this.sockets.add(socket);
+      socket.on('error', () => socket.destroy()).on('close', () => this.sockets.delete(socket));
+    }
+    client.on('close', () => sprung?.mishap !== 'delay' && server.end());
+    server.on('close', () => (answered.open(), client.end()));
+    server.on('data', (chunk) => (sprung ? server.destroy() : client.write(chunk)));
+
+    const deliver = () => (server.write(Buffer.concat(delayed)), answered.opened);
+    client.on('data', (chunk: Buffer) => {
+      const trap = sprung ? undefined : this.takeTrap(chunk);
+      sprung ??= trap;
+      if (!sprung || sprung.mishap === 'lose-reply') server.write(chunk);
+      else delayed.push(chunk);
+
+      if (trap?.mishap === 'lose-reply') {
+        void answered.opened.then(() => trap.spring({ deliver: () => answered.opened }));
+      } else if (trap) {
+        client.destroy();
+        trap.spring({ deliver });
+      }
+    });
+  }
+
+  private takeTrap(chunk: Buffer) {
+    if (this.traps.size === 0) return undefined;
+    const text = chunk.toString('latin1');
+    const trap = [...this.traps].find(({ pattern }) => pattern.test(text));
+    if (trap) this.traps.delete(trap);
+    return trap;
+  }
+}
