@@ -1,13 +1,7 @@
 import type { Steps } from '../../journal/store';
 import type { Dialect } from '../dialect';
-import { query, raw } from '../sql';
-import {
-  compareRows,
-  doubleQuote,
-  onConflictUpdate,
-  releaseOrUndo,
-  SAVEPOINT,
-} from '../standard-sql';
+import { query, raw, sql } from '../sql';
+import { doubleQuote, onConflictUpdate, releaseOrUndo, SAVEPOINT } from '../standard-sql';
 import { postgresJson } from './postgres-json';
 
 export const postgresDialect: Dialect = {
@@ -20,7 +14,10 @@ export const postgresDialect: Dialect = {
   quote: doubleQuote,
   asText: (type, expression) => (type === 'bytes' ? `encode(${expression}, 'hex')` : expression),
   onAccountConflict: onConflictUpdate,
-  comparePosition: compareRows,
+
+  /** Rows are estimated by the time alone, so a strict test would expect none where many share one. */
+  comparePosition: (operator, atMs, seq) =>
+    sql`(e.at_ms, e.seq) ${raw(operator)}= (${atMs}, ${operator === '<' ? seq - 1 : seq + 1})`,
 
   /** Also puts back `lock_timeout`, which a lock inside it sets. */
   *savepoint<Result>(steps: Steps<Result>): Steps<Result> {

@@ -18,7 +18,9 @@ export const postgresJson: JsonDialect = {
       isPresent: sql`${found} IS NOT NULL`,
       equals(value): Sql {
         const wanted = sql`${JSON.stringify(value)}::jsonb`;
-        return sql`(${indexedPartOf(found)} = ${indexedPartOf(wanted)} AND ${found} = ${wanted})`;
+        // For a short value the planner drops the second test, which would spoil its estimate.
+        return sql`(${indexedPartOf(found)} = ${indexedPartOf(wanted)}
+          AND (length(${wanted}::text) < ${INDEXED_LENGTH} OR ${found} = ${wanted}))`;
       },
       string: sql`(${found} #>> '{}') COLLATE "C"`,
       number: sql`(${found} #>> '{}')`,

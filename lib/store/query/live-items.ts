@@ -1,16 +1,21 @@
+import type { Account } from '../../journal/account';
 import type { Dialect } from '../dialect';
-import { type Sql, sql } from '../sql';
+import { bytes, type Sql, sql } from '../sql';
 import type { Tables } from '../tables';
 
-/** The entry `e` is a balance item or its opposite, and its batch has not been dropped. */
-export function isLiveItem(dialect: Dialect, { entries }: Tables): Sql {
+function hasNoDrop({ name }: Dialect, { entries }: Tables, account: Account | undefined): Sql {
   const drops = sql`SELECT 1 FROM ${entries} d WHERE d.target_id = e.transaction_id`;
-  const notDropped = {
-    // Citus needs the owner, to stay on one shard.
-    postgres: sql`NOT EXISTS (${drops} AND d.owner_key = e.owner_key)`,
-    // MariaDB would turn NOT EXISTS into a list of every target in the table.
-    mysql: sql`(${drops} LIMIT 1) IS NULL`,
-    sqlite: sql`NOT EXISTS (${drops})`,
-  };
-  return sql`e.kind IN ('item', 'counter') AND ${notDropped[dialect.name]}`;
+  if (name === 'sqlite') return sql`NOT EXISTS (${drops})`;
+  // MariaDB would turn NOT EXISTS into a list of every target in the table.
+  if (name === 'mysql') return sql`(${drops} LIMIT 1) IS NULL`;
+
+  // Citus needs the owner, to stay on one shard.
+  if (!account) return sql`NOT EXISTS (${drops} AND d.owner_key = e.owner_key)`;
+  // OFFSET keeps it a lookup for each row. As a join, a page may read all of the account's drops.
+  return sql`NOT EXISTS (${drops} AND d.owner_key = ${bytes(account.ownerKey)} OFFSET 0)`;
+}
+
+/** The entry `e`, of this account or any, is an item or its opposite in a batch that stands. */
+export function isLiveItem(dialect: Dialect, tables: Tables, account?: Account): Sql {
+  return sql`e.kind IN ('item', 'counter') AND ${hasNoDrop(dialect, tables, account)}`;
 }

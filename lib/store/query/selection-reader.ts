@@ -42,7 +42,7 @@ export class SelectionReader {
     // The due time has a row of its own, since it is needed even when no entry matches.
     const rows = yield* query<EntryRow>(sql`
       ${this.dialect.name === 'sqlite' ? sql`SELECT * FROM (${entries})` : sql`(${entries})`}
-      UNION ALL SELECT ${NO_ENTRY}, a.due_at_ms ${this.fromDueAccount(selection)}`);
+      UNION ALL SELECT ${NO_ENTRY}, a.due_at_ms ${this.fromAccount(selection)}`);
     const way = order === 'asc' ? 1 : -1;
     return {
       entries: rows
@@ -60,7 +60,7 @@ export class SelectionReader {
     const [row] = yield* query(sql`
       SELECT count(*) AS matches, min(currency) AS first_currency, max(currency) AS last_currency,
         ${raw(`sum(amount >> ${HALF_BITS}) AS high, sum(amount & ${2n ** HALF_BITS - 1n}) AS low`)},
-        (SELECT a.due_at_ms ${this.fromDueAccount(selection)}) AS due_at_ms
+        (SELECT a.due_at_ms ${this.fromAccount(selection)}) AS due_at_ms
       FROM (${this.matches(raw(columns), selection)}) matched`);
     const [first, last] = [row?.first_currency ?? '', row?.last_currency ?? ''];
     return {
@@ -71,9 +71,8 @@ export class SelectionReader {
     };
   }
 
-  private fromDueAccount({ account }: Selection): Sql {
-    return sql`FROM ${this.tables.accounts} a
-      WHERE ${isAmong([account], 'a')} AND a.due_at_ms IS NOT NULL`;
+  private fromAccount({ account }: Selection): Sql {
+    return sql`FROM ${this.tables.accounts} a WHERE ${isAmong([account], 'a')}`;
   }
 
   /** In no order, unless the order decides which entries are taken. */

@@ -48,7 +48,9 @@ const EXPLAINERS = {
     // A row that is read by its whole primary key while planning has no step of its own.
     const scans = rows.filter((it) => ['a', 'd', 'e'].includes(it.table));
     return {
-      reads: scans.map((it) => (['ALL', 'index'].includes(it.type) ? 'scan' : shortName(it.key))),
+      reads: scans.map((it) =>
+        ['ALL', 'index'].includes(it.type) ? 'scan' : shortName(it.key.split(',')[0]),
+      ),
       sorts: rows.some((it) => /filesort/.test(it.Extra)),
       rowsRead: total(scans.map((it) => Number(it.r_rows))),
       text: JSON.stringify(rows),

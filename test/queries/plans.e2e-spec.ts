@@ -1,0 +1,114 @@
+import { createMetadataIndex, dropMetadataIndex, type Operator, ref } from 'nestjs-cashflow';
+import { engines } from '../support/engines';
+import { newOwner } from '../support/ledger';
+import { times } from '../support/outcomes';
+import { Line } from '../support/payment-items';
+import { day, qualified, useLedger } from '../support/suite-ledger';
+import { withRunner } from './support/migrate';
+import { explain } from './support/plans';
+import { Recorder } from './support/recorder';
+
+const ENTRIES = 3000;
+
+// Citus shows the plan of a worker in a form of its own.
+describe.each(engines.filter(({ name }) => name !== 'citus'))('plans on $name', (engine) => {
+  const recorder = new Recorder();
+  const t = useLedger(engine, { typeorm: { logger: recorder } });
+  const owner = newOwner();
+  const credits = () => t.credits.query(owner);
+
+  // PostgreSQL expects `=` to match one entry in 200, and so reads an account of this size whole.
+  const isOdd: [Operator, number] = engine.dialect === 'postgres' ? ['!=', 0] : ['=', 1];
+
+  async function analyze() {
+    // Few SQLite databases ever get statistics, so its plans must be right without them.
+    if (engine.dialect === 'sqlite') return;
+    const command = engine.dialect === 'mysql' ? 'ANALYZE TABLE' : 'ANALYZE';
+    for (const table of ['cashflow_entries', 'cashflow_accounts']) {
+      await t.dataSource.query(`${command} ${qualified(t, table)}`);
+    }
+  }
+
+  // The clock stands still, so that only the sequence number tells entries apart.
+  beforeAll(async () => {
+    t.clock.set(day(0));
+    await Promise.all([
+      ...times(ENTRIES, (n) => t.credits.add(owner, 1, { metadata: { order_id: n, odd: n % 2 } })),
+      ...times(1000, () => t.credits.add(newOwner(), 1)),
+    ]);
+    for (let order = 0; order < 100; order++) {
+      const batch = t.balances.for(owner).reference(ref('order', order)).currency('USD');
+      await batch.insert(...times(20, () => new Line(1))).save();
+      if (order % 10 === 0) await t.balances.dropBatch(batch.batchId());
+    }
+    await analyze();
+  }, 120_000);
+
+  async function planOf(call: () => Promise<unknown>) {
+    const statements = await recorder.during(call);
+    expect(statements).toHaveLength(1);
+    return explain(engine, t.dataSource, statements[0]!);
+  }
+
+  async function expectIndexed(call: () => Promise<unknown>, index: string) {
+    const plan = await planOf(call);
+    expect(plan).toMatchObject({ reads: expect.arrayContaining([index]) });
+    expect(plan).toMatchObject({ reads: expect.not.arrayContaining(['scan']) });
+    expect(plan.rowsRead ?? 0).toBeLessThan(100);
+    return plan;
+  }
+
+  async function expectInOrder(call: () => Promise<unknown>, index = 'primary') {
+    const plan = await expectIndexed(call, index);
+    expect(plan).toMatchObject({ sorts: false });
+    return plan;
+  }
+
+  it('balance reads one row by its key', () => expectInOrder(() => t.credits.balance(owner)));
+
+  it('balanceAt reads one entry', () => expectInOrder(() => t.credits.balanceAt(owner, day(0))));
+
+  describe.each(['asc', 'desc'] as const)('in order %s', (order) => {
+    it('history reads its ten entries', () =>
+      expectInOrder(() => t.credits.history(owner, { order })));
+
+    it.each([
+      ['a deep page', () => credits()],
+      [
+        'a deep page with a filter that has no index',
+        () => credits().whereMetadata('odd', ...isOdd),
+      ],
+      ['a deep page of balance items', () => t.balances.query(owner)],
+    ])('%s starts at its cursor', async (_, query) => {
+      const { nextCursor: cursor } = await query().order(order).page({ limit: 1000 });
+      const plan = await expectInOrder(() => query().order(order).page({ cursor }));
+      if (engine.dialect === 'sqlite') expect(plan.text).toMatch(/\(at_ms,seq\)[<>]/);
+    });
+  });
+
+  it("finds a reference's items by their index", () =>
+    expectIndexed(
+      () => t.balances.query(owner).where('reference', ref('order', 1)).get(),
+      'reference',
+    ));
+
+  it('uses a metadata index from the moment that it is made until it is dropped', async () => {
+    const lookUp = () => t.credits.byMetadata(owner, 'order_id', 7);
+    const found = await lookUp();
+    expect(found).toMatchObject([{ metadata: { order_id: 7 } }]);
+    expect((await planOf(lookUp)).reads).not.toContain('meta');
+
+    await withRunner(t, (runner) => createMetadataIndex(runner, 'order_id'));
+    await expectIndexed(lookUp, 'meta');
+    await analyze();
+    await expectIndexed(lookUp, 'meta');
+    const narrowed = credits().whereMetadata('odd', 1).whereMetadata('order_id', 7);
+    await expectIndexed(() => narrowed.where('amount', '>', 0).count(), 'meta');
+    await expectIndexed(() => t.balances.query(owner).whereMetadata('order_id', 7).get(), 'meta');
+    expect(await lookUp()).toEqual(found);
+
+    await withRunner(t, (runner) => dropMetadataIndex(runner, 'order_id'));
+    expect((await planOf(lookUp)).reads).not.toContain('meta');
+    expect(await lookUp()).toEqual(found);
+  });
+});
