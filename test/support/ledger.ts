@@ -13,7 +13,7 @@ import {
 } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
 import type { Engine, TestDatabase } from './engines';
-import { runMigration, sharding } from './sharding';
+import { shardOnCitus } from './sharding';
 
 export interface LedgerSetup {
   cashflow?: CashflowOptions;
@@ -65,9 +65,7 @@ export async function bootLedger(engine: Engine, setup: LedgerSetup = {}) {
       ],
       providers: setup.providers,
     }).compile();
-    if (engine.name === 'citus' && setup.sharded !== false) {
-      await runMigration(app.get(DataSource), sharding(setup.cashflow), 'up');
-    }
+    if (setup.sharded !== false) await shardOnCitus(engine, app.get(DataSource), setup.cashflow);
     await app.init();
 
     const emitter = app.get(EventEmitter2);

@@ -1,6 +1,6 @@
-import type { CashflowOptions } from 'nestjs-cashflow';
+import { type CashflowOptions, CashflowShardingMigration } from 'nestjs-cashflow';
 import type { DataSource, MigrationInterface } from 'typeorm';
-import { CashflowShardingMigration } from '../../lib/cashflow.sharding';
+import type { Engine } from './engines';
 
 /** Two shards a worker: owners meet on one shard, on one worker and on none, and it stays quick. */
 export const SHARDS = 4;
@@ -23,4 +23,13 @@ export async function runMigration(
   } finally {
     await runner.release();
   }
+}
+
+/** Call it once the module has booted. On another engine it does nothing. */
+export async function shardOnCitus(
+  engine: Engine,
+  dataSource: DataSource,
+  options?: CashflowOptions,
+) {
+  if (engine.name === 'citus') await runMigration(dataSource, sharding(options), 'up');
 }
