@@ -1,4 +1,4 @@
-import { Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
+import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { CashflowRuntime } from '../cashflow.runtime';
 import type { Steps } from '../journal/store';
@@ -38,7 +38,7 @@ export class LedgerAccess implements OnModuleInit {
     return journal.read(() => steps(store.reader), undefined);
   }
 
-  private theOnly<T>(token: abstract new (...parts: never[]) => T): T {
+  private theOnly<T>(token: Abstract<T>): T {
     let found: T[];
     try {
       found = this.modules.get<T>(token, { strict: false, each: true });

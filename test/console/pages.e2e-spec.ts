@@ -145,6 +145,7 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       [{ key: 'pages', test: 'le', value: '2' }, ['+20.00']],
       [{ key: 'pages', test: 'not', value: '2' }, ['−100.50']],
       [{ key: 'tags', test: 'contains', value: 'pdf' }, ['−100.50']],
+      [{ key: 'tags', test: 'is' }, ['−100.50']],
       [{ key: 'pages', test: 'set' }, ['+20.00', '−100.50']],
       [{ key: 'order', test: 'unset', to: '2026-03-01' }, ['+30.00']],
       [{ from: '2026-03-05', to: '2026-03-06' }, ['−19.50', '+20.00', '−100.50']],

@@ -28,7 +28,9 @@ export type FilterForm = Record<'from' | 'to' | 'key' | 'test' | 'value', string
 
 export function filterFormOf(visit: Visit): FilterForm {
   const [key, value] = [visit.text('key').trim(), visit.text('value')];
-  const test = key || value ? visit.text('test') : '';
+  const chosen = key || value ? visit.text('test') || 'is' : '';
+  // Whoever fills in the key alone wants the entries that have it.
+  const test = chosen === 'is' && !value ? 'set' : chosen;
   return { from: visit.text('from'), to: visit.text('to'), key, test, value };
 }
 
@@ -49,7 +51,7 @@ export function periodOf(visit: Visit): Period {
  * What a typed value may stand for, likeliest first. Someone who looks for order 123 cannot know
  * whether it was stored as a number or as text. Quotes ask for text alone.
  */
-export function readingsOf(text: string): [Scalar, ...Scalar[]] {
+function readingsOf(text: string): [Scalar, ...Scalar[]] {
   if (/^".*"$/s.test(text)) return [text.slice(1, -1)];
   if (text === 'true' || text === 'false') return [text === 'true', text];
   const isNumber = /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text);
@@ -65,7 +67,7 @@ function withMetadata(query: Query, { key, test, value }: FilterForm): Query {
   const anyReading = (or: (group: Group, reading: Scalar) => Group): Query =>
     query.where((group) => readings.reduce<Group>(or, group));
 
-  switch (test || 'is') {
+  switch (test) {
     case 'is':
       return anyReading((group, reading) => group.orWhereMetadata(key, '=', reading));
     case 'contains':

@@ -19,9 +19,11 @@ import {
 } from 'nestjs-cashflow';
 import { CashflowConsoleModule, type CashflowConsoleOptions } from 'nestjs-cashflow/console';
 import request from 'supertest';
+import { DataSource } from 'typeorm';
 import type { Platform } from '../../http/serve';
 import type { Engine } from '../../support/engines';
 import { MovableClock } from '../../support/ledger';
+import { runMigration, sharding } from '../../support/sharding';
 
 export const STAFF = { 'x-role': 'staff' };
 
@@ -63,6 +65,9 @@ export async function serveConsole(
         ...(setup.imports ?? []),
       ],
     }).compile();
+    if (engine.name === 'citus') {
+      await runMigration(module.get(DataSource), sharding(setup.cashflow), 'up');
+    }
     const app = module.createNestApplication(
       platform === 'express' ? new ExpressAdapter() : new FastifyAdapter(),
       { forceCloseConnections: true },
