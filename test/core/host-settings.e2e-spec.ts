@@ -7,12 +7,16 @@ import { Payment } from '../support/payment-items';
 import { newSale } from '../support/sale';
 import { countRows, day, useLedger, withLedger } from '../support/suite-ledger';
 
+/** On Citus the boot refuses it, as test/citus shows. */
+const OLD_ESCAPES = { extra: { options: '-c standard_conforming_strings=off' } };
+
 const settings: Record<Engine['dialect'], object[]> = {
   sqlite: [{ database: ':memory:' }, { enableWAL: false }, { statementCacheSize: 0 }],
   postgres: [
     { poolSize: 1 },
     { extra: { options: '-c timezone=Asia/Tokyo' } },
-    { extra: { options: '-c bytea_output=escape -c standard_conforming_strings=off' } },
+    { extra: { options: '-c bytea_output=escape' } },
+    OLD_ESCAPES,
     // Last, because TypeORM applies it to the driver as a whole.
     { parseInt8: true },
   ],
@@ -29,7 +33,9 @@ const settings: Record<Engine['dialect'], object[]> = {
 };
 
 describe.each(engines)("the host's TypeORM settings on $name", (engine) => {
-  describe.each(settings[engine.dialect])('%j', (typeorm) => {
+  const accepted = (it: object) => engine.name !== 'citus' || it !== OLD_ESCAPES;
+
+  describe.each(settings[engine.dialect].filter(accepted))('%j', (typeorm) => {
     const t = useLedger(engine, { typeorm });
 
     it('changes no amount, text or time', async () => {

@@ -9,8 +9,6 @@ import { withLockTimeout, withoutShardLocks } from './citus-settings';
 
 /** Up to here a statement for each owner takes no more round trips than one for all does. */
 const FEW_OWNERS = 5;
-/** What PostgreSQL may report instead of a lock timeout that falls between two short waits. */
-const QUERY_CANCELED = '57014';
 
 function byOwnerKey(accounts: readonly Account[]): Map<string, Account[]> {
   const groups = new Map<string, Account[]>();
@@ -23,15 +21,6 @@ function byOwnerKey(accounts: readonly Account[]): Map<string, Account[]> {
  * always in the same order, so the upsert that takes the locks keeps writers from deadlocking.
  */
 export class CitusWriter extends PostgresWriter {
-  override *lock(accounts: readonly Account[], waitMs: number): Steps<Head[]> {
-    try {
-      return yield* withLockTimeout(waitMs, this.takeLocks(accounts));
-    } catch (error) {
-      const { code } = ((error as Error).cause ?? {}) as { code?: string };
-      throw waitMs === 0 && code === QUERY_CANCELED ? new LockTimeoutException(error) : error;
-    }
-  }
-
   /** Most often no account is taken, and one statement locks them all. */
   override *lockFree(accounts: readonly Account[]): Steps<Head[]> {
     if (byOwnerKey(accounts).size > FEW_OWNERS) {
@@ -50,6 +39,10 @@ export class CitusWriter extends PostgresWriter {
       ({ seq, account }) => seq === 0 && !moved.has(account.id),
     );
     return toDelete.length > 1 ? withoutShardLocks(super.write(changes)) : super.write(changes);
+  }
+
+  protected override limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
+    return withLockTimeout(waitMs, steps);
   }
 
   /** Citus refuses FOR UPDATE on more than one shard. */

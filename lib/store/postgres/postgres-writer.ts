@@ -1,3 +1,4 @@
+import { LockTimeoutException } from '../../errors';
 import type { Account } from '../../journal/account';
 import type { Head } from '../../journal/head';
 import type { Steps } from '../../journal/store';
@@ -6,19 +7,30 @@ import { HEAD_COLUMNS, type HeadRow, headsAmong } from '../head-rows';
 import { RowLockingWriter } from '../row-locking-writer';
 import { chunksOf, query, raw, sql } from '../sql';
 
+/** What PostgreSQL may report instead of a lock timeout that falls between two short waits. */
+const QUERY_CANCELED = '57014';
+
 export class PostgresWriter extends RowLockingWriter {
   *lock(accounts: readonly Account[], waitMs: number): Steps<Head[]> {
+    try {
+      return yield* this.limitWait(waitMs, this.takeLocks(accounts));
+    } catch (error) {
+      const { code } = ((error as Error).cause ?? {}) as { code?: string };
+      throw waitMs === 0 && code === QUERY_CANCELED ? new LockTimeoutException(error) : error;
+    }
+  }
+
+  protected *limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
     // Zero would mean no limit. A shorter limit of the caller's own stays.
     const limit = `${Math.max(waitMs, 1)}ms`;
     yield* query(
       raw(`SELECT set_config('lock_timeout', '${limit}', true)
       WHERE current_setting('lock_timeout')::interval NOT BETWEEN '1ms' AND '${limit}'`),
     );
-    return yield* this.takeLocks(accounts);
+    return yield* steps;
   }
 
-  /** Waits for as long as `lock_timeout` allows. */
-  protected *takeLocks(accounts: readonly Account[]): Steps<Head[]> {
+  private *takeLocks(accounts: readonly Account[]): Steps<Head[]> {
     const table = this.tables.accounts.render(String);
     const returned = selectList(this.dialect, table, HEAD_COLUMNS);
     const heads: Head[] = [];

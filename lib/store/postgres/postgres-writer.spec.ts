@@ -1,22 +1,22 @@
 import { LockTimeoutException, StorageException } from '../../errors';
 import { accountOf } from '../../journal/account';
 import { Ref } from '../../journal/ref';
-import { postgresDialect } from '../postgres/postgres-dialect';
 import { runSync } from '../run-steps';
 import { SqlReader } from '../sql-reader';
 import { Tables } from '../tables';
-import { CitusWriter } from './citus-writer';
+import { postgresDialect } from './postgres-dialect';
+import { PostgresWriter } from './postgres-writer';
 
 // No test can make a server lose this race on demand, so here the answers are scripted.
 describe('a lock that PostgreSQL reports as canceled', () => {
   const names = { tablePrefix: 'cashflow_', creditsView: 'credits', balancesView: 'balances' };
   const tables = new Tables(postgresDialect, names, undefined, '');
-  const writer = new CitusWriter(new SqlReader(postgresDialect, tables));
+  const writer = new PostgresWriter(new SqlReader(postgresDialect, tables));
 
   const lock = (waitMs: number, code: string) => () =>
     runSync(writer.lock([accountOf(new Ref('user', '1'), 'default')], waitMs), (statement) => {
       if (statement.render(String).includes('INSERT')) throw new StorageException({ code });
-      return [{ timeout_ms: '0', propagation: 'none' }];
+      return [];
     });
 
   it('counts as taken if it was not to be waited for', () => {
