@@ -9,7 +9,8 @@ import type { Balance } from './balance';
 export type ItemClass = abstract new (...args: never[]) => BalanceItem;
 
 const balances = new WeakMap<BalanceItem, Balance>();
-const savedItems = new WeakSet<BalanceItem>();
+/** With the own `amount` property that each had before it was saved. */
+const savedItems = new WeakMap<BalanceItem, PropertyDescriptor | undefined>();
 
 /** The members that an item may define, each as a field or as a getter. */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging -- a field here would forbid a getter in a subclass
@@ -70,8 +71,17 @@ export function attach(item: BalanceItem, balance: Balance): void {
 
 /** @internal Pins the amount too, since a derived one would follow later items. */
 export function markSaved(item: BalanceItem, amount: number): void {
-  savedItems.add(item);
-  Reflect.defineProperty(item, 'amount', { value: amount, writable: false, enumerable: true });
+  if (!item.saved) savedItems.set(item, Object.getOwnPropertyDescriptor(item, 'amount'));
+  const pinned = { value: amount, writable: false, enumerable: true, configurable: true };
+  Reflect.defineProperty(item, 'amount', pinned);
+}
+
+/** @internal For an item that is used again under an idempotency key. */
+export function markUnsaved(item: BalanceItem): void {
+  const original = savedItems.get(item);
+  if (!savedItems.delete(item)) return;
+  if (original) Reflect.defineProperty(item, 'amount', original);
+  else Reflect.deleteProperty(item, 'amount');
 }
 
 /** @internal A subclass does not inherit a key: it is another kind of item. */

@@ -7,7 +7,7 @@ import type { Entry } from '../journal/entry';
 import { balanceOf, emptyHead, type Head } from '../journal/head';
 import { asId } from '../journal/ids';
 import { type Instant, toEpochMs } from '../journal/instant';
-import { checkManager } from '../journal/journal';
+import { checkManager, type Session } from '../journal/journal';
 import { EntryQuery } from '../journal/query';
 import type { Owner } from '../journal/ref';
 import { toNumber } from '../money/amount';
@@ -63,13 +63,11 @@ export class BalanceService {
       );
     }
     const id = asId(batchId);
-    const entries = id ? await this.entriesOf(id) : [];
+    const session = this.context.journal.session(this.context.manager, 'write');
+    const entries = id ? await this.entriesOf(id, session) : [];
     const first = entries.find(({ kind }) => kind === 'item');
     if (!first) return 0;
-    return this.context.journal.write(
-      new DropBatchCommand(first, entries, this.context),
-      this.context.manager,
-    );
+    return session.write(new DropBatchCommand(first, entries, this.context));
   }
 
   private async latestBalance(
@@ -81,10 +79,9 @@ export class BalanceService {
     return { head, balance: balanceOf(head, currency) };
   }
 
-  private async entriesOf(batchId: string): Promise<Entry[]> {
-    const { journal, manager } = this.context;
+  private async entriesOf(batchId: string, session: Session): Promise<Entry[]> {
     const read = (latest: boolean): Promise<Entry[]> =>
-      journal.read((it) => it.lookup(byTransaction(batchId), latest), manager);
+      session.read((it) => it.lookup(byTransaction(batchId), latest));
     const entries = await read(false);
     // The snapshot of the caller's transaction may be older than the batch.
     return entries.length > 0 ? entries : read(true);

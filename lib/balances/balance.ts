@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import {
   BatchAlreadySavedException,
   CommitOutcomeUnknownException,
@@ -7,7 +8,9 @@ import {
 } from '../errors';
 import { show } from '../errors/show';
 import { type Account, referenceKeyOf } from '../journal/account';
+import type { Entry } from '../journal/entry';
 import { newId } from '../journal/ids';
+import type { Session } from '../journal/journal';
 import type { Owner, Ref } from '../journal/ref';
 import { toName } from '../journal/text';
 import { toNumber } from '../money/amount';
@@ -15,16 +18,12 @@ import { decimalsOf, toCurrencyCode } from '../money/currency';
 import type { BalanceContext } from './balance-context';
 import { attach, type BalanceItem, type ItemClass, keyOfClass } from './balance-item';
 import { BatchItems } from './batch-items';
-import {
-  hasAsyncRules,
-  type PendingItem,
-  toPending,
-  validateItem,
-  validateItemAsync,
-} from './item-input';
-import { type Line, liveItems } from './line';
+import { type PendingItem, toPending } from './item-input';
+import { validateAlone, validateAsync } from './item-validation';
+import { type Line, liveItems, toLine } from './line';
 import { type Batch, SaveBatchCommand } from './save-batch.command';
 import { type Only, Sheet } from './sheet';
+import { Workings } from './workings';
 
 /** One batch of an owner's balance items, beside the saved items of its reference. */
 export class Balance {
@@ -35,8 +34,7 @@ export class Balance {
   private key: string | undefined;
   private isOpen = true;
   private maybeWritten = false;
-  /** Set while amounts are being worked out, so that the items' getters read the same sheet. */
-  private sheet: Sheet | undefined;
+  private readonly workings = new Workings();
 
   /** @internal */
   constructor(
@@ -74,7 +72,7 @@ export class Balance {
     this.requireOpen();
     this.seen.insert(items, this.key !== undefined, (item) => {
       attach(item, this);
-      validateItem(item, 'early');
+      validateAlone(item, this.workings);
     });
     return this;
   }
@@ -85,8 +83,8 @@ export class Balance {
     if (this.seen.unsaved.length === 0) throw new EmptyBatchException();
     this.isOpen = false;
     try {
-      for (const item of this.seen.unsaved.filter(hasAsyncRules)) await validateItemAsync(item);
-      const { id, lines } = await this.context.journal.write(this.command(), this.context.manager);
+      const session = this.context.journal.session(this.context.manager, 'write');
+      const { id, lines } = await session.write(await this.command(session));
       this.id = id;
       this.seen.markSaved(id, lines);
       return this;
@@ -101,13 +99,9 @@ export class Balance {
   async get(): Promise<this> {
     const { ref, context } = this;
     if (!ref) throw new MissingReferenceException('get()');
-    const value = referenceKeyOf(this.account, ref);
-    const entries = await context.journal.read(
-      (it) => it.lookup({ field: 'referenceKey', value }),
-      context.manager,
-    );
+    const entries = await this.load(context.journal.session(context.manager, 'read'));
     if (this.ref !== ref) return this.get();
-    this.seen.load(liveItems(entries), true);
+    this.seen.load(entries, true);
     for (const { item } of this.seen.saved) attach(item, this);
     return this;
   }
@@ -132,7 +126,7 @@ export class Balance {
 
   /** The items that `get()` loaded or `save()` stored. */
   saved(): BalanceItem[] {
-    return this.sheet?.savedItems() ?? this.seen.saved.map(({ item }) => item);
+    return this.workings.sheet?.savedItems() ?? this.seen.saved.map(({ item }) => item);
   }
 
   /** The items that `save()` would store. */
@@ -143,7 +137,8 @@ export class Balance {
   /** Whether there is such an item, saved or not. */
   has(item: ItemClass | string): boolean {
     const key = keyOfClass(item);
-    return this.sheet ? this.sheet.count(key) > 0 : this.seen.has(key);
+    const { sheet } = this.workings;
+    return sheet ? sheet.count(key) > 0 : this.seen.has(key);
   }
 
   /** The sum of such items, in their own currency. With `only`, none makes zero. */
@@ -165,51 +160,70 @@ export class Balance {
     if (!this.isOpen) throw new BatchAlreadySavedException(this.id);
   }
 
-  private pending(): PendingItem[] {
-    return this.seen.unsaved.map((item) => toPending(item, this.context.journal.owners));
+  private async load(session: Session): Promise<Entry[]> {
+    if (!this.ref) return [];
+    const value = referenceKeyOf(this.account, this.ref);
+    return liveItems(await session.read((it) => it.lookup({ field: 'referenceKey', value })));
   }
 
-  private command(): SaveBatchCommand {
+  private pending(): PendingItem[] {
+    return this.seen.unsaved.map((item) => {
+      // It may have been inserted into another balance since.
+      attach(item, this);
+      return toPending(item, this.context.journal.owners, this.workings);
+    });
+  }
+
+  private async command(session: Session): Promise<SaveBatchCommand> {
     const { id, account, ref: reference, key: idempotencyKey, maybeWritten } = this;
     const pending = this.pending();
+    // A shared commit runs in the async context of another caller, which no getter may see.
+    const caller = new AsyncResource('CashflowBatch');
     const against: Batch['against'] = (saved, work, currency) =>
-      this.withSheet(saved, pending, work, currency);
-    return new SaveBatchCommand(
-      { id, account, reference, idempotencyKey, maybeWritten, pending, against },
-      this.context,
+      caller.runInAsyncScope(() => {
+        for (const { item } of pending) attach(item, this);
+        return this.workings.on(this.sheetOf(saved, pending, currency), work);
+      });
+    const invalid = await validateAsync(this.seen.unsaved, this.workings, async (work) =>
+      against((await this.load(session)).map(toLine), work),
+    ).then(
+      () => undefined,
+      (error: unknown) => ({ error }),
     );
+    const batch = {
+      id,
+      account,
+      reference,
+      idempotencyKey,
+      maybeWritten,
+      pending,
+      invalid,
+      against,
+    };
+    return new SaveBatchCommand(batch, this.context);
   }
 
   private answer(work: (sheet: Sheet) => bigint): number {
-    if (this.sheet) return toNumber(work(this.sheet));
-    return toNumber(
-      this.withSheet(
+    const sheet =
+      this.workings.sheet ??
+      this.sheetOf(
         this.seen.saved.map(({ line }) => line),
         this.pending(),
-        work,
-      ),
-    );
+      );
+    return toNumber(this.workings.on(sheet, work));
   }
 
-  private withSheet<Result>(
+  private sheetOf(
     saved: readonly Line[],
     pending: readonly PendingItem[],
-    work: (sheet: Sheet) => Result,
     currency?: string,
-  ): Result {
-    // An item may have been inserted into another balance since.
-    for (const { item } of pending) attach(item, this);
-    this.sheet = new Sheet({
+  ): Sheet {
+    return new Sheet({
       saved,
       pending,
       currency: this.code ?? currency,
       currencies: this.context.currencies,
     });
-    try {
-      return work(this.sheet);
-    } finally {
-      this.sheet = undefined;
-    }
   }
 }
 

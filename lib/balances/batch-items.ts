@@ -2,7 +2,7 @@ import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
 import type { Entry } from '../journal/entry';
 import { toNumber } from '../money/amount';
-import { BalanceItem, keyOfItem, markSaved } from './balance-item';
+import { BalanceItem, keyOfItem, markSaved, markUnsaved } from './balance-item';
 import { checkRequires, checkUnique } from './item-rules';
 import { rulesOf } from './item.decorators';
 import { type Line, toLine } from './line';
@@ -61,6 +61,7 @@ export class BatchItems {
       this.unsaved.length = lengthBefore;
       throw error;
     }
+    items.forEach(markUnsaved);
   }
 
   has(key: string): boolean {

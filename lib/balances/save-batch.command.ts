@@ -8,8 +8,9 @@ import type { Ref } from '../journal/ref';
 import { decimalsOf } from '../money/currency';
 import type { BalanceContext } from './balance-context';
 import { BatchSaved } from './batch.events';
-import { type PendingItem, validateItem } from './item-input';
+import type { PendingItem } from './item-input';
 import { checkLimits, checkRequires, checkUnique } from './item-rules';
+import { validateWhole } from './item-validation';
 import { type Line, liveItems, moneyOf, toLine } from './line';
 import type { Sheet } from './sheet';
 
@@ -20,6 +21,8 @@ export interface Batch {
   readonly idempotencyKey: string | undefined;
   readonly maybeWritten: boolean;
   readonly pending: readonly PendingItem[];
+  /** How asynchronous validation failed. It waits, since the key is checked before any rule. */
+  readonly invalid: { error: unknown } | undefined;
   /**
    * Runs `work` while the items' `this.balance` answers from these saved lines.
    * @param currency Stands in if the balance was given none.
@@ -76,7 +79,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
         checkUnique(it, count);
         checkRequires(it, count);
       }
-      for (const { item } of pending) validateItem(item, 'final');
+      for (const { item } of pending) validateWhole(item);
+      if (this.batch.invalid) throw this.batch.invalid.error;
       const worked = sheet.lines();
       for (const it of pending) checkLimits(it, sheet);
       return worked;

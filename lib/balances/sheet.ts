@@ -10,7 +10,7 @@ import { signedAmount } from '../journal/entry';
 import { toUnits } from '../money/amount';
 import { type CurrencyDecimals, decimalsOf } from '../money/currency';
 import { convert, formatRate, PAR, toRate } from '../money/exchange';
-import { directionOf, type PendingItem } from './item-input';
+import { directionOf, metadataOf, type PendingItem } from './item-input';
 import type { Line } from './line';
 import { StoredBalanceItem } from './stored-item';
 
@@ -101,7 +101,7 @@ export class Sheet {
       converted: this.convertedOf(pending),
       balanceCurrency,
       counter: pending.counter,
-      metadata: pending.metadata,
+      metadata: metadataOf(pending),
     }));
   }
 

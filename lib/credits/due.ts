@@ -51,9 +51,12 @@ function lapse(draft: Draft, account: Account, hold: OpenHold): void {
 
 /** Posts each expiry and each lapsed hold up to the draft's time, in the order that they fell due. */
 export function postDue(draft: Draft, account: Account): void {
-  const head = draft.head(account);
-  if ((dueAtMsOf(head) ?? Infinity) > draft.nowMs) return;
+  if ((dueAtMsOf(draft.head(account)) ?? Infinity) > draft.nowMs) return;
+  draft.postDueOnce(account, () => postTimeline(draft, account));
+}
 
+function postTimeline(draft: Draft, account: Account): void {
+  const head = draft.head(account);
   const holds = [...head.holds.values()];
   // A grant that is wholly held may come back before it expires.
   const grants = [...head.grants.values(), ...holds.flatMap((hold) => hold.parts)];

@@ -9,6 +9,8 @@ export class Books {
   /** The heads that have moved. */
   readonly moved = new Map<string, Head>();
   readonly written: Entry[] = [];
+  /** What falls due on a head by a time, worked out for a command that may have been refused. */
+  readonly dueOn = new Map<Head, { atMs: number; head: Head; entries: Entry[] }>();
   private readonly watched = new Map<Lookup['field'], Map<string, Map<string, Entry>>>();
 
   constructor(heads: readonly Head[]) {

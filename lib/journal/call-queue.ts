@@ -7,6 +7,10 @@ export interface Call {
   readonly settle: (outcome: Outcome) => void;
   /** The accounts that it has found locked by others. */
   contested?: Account[];
+  /** How often it has waited for one lock, only to find another taken. */
+  bounces?: number;
+  /** It has waited out a lock that someone holds for long. */
+  hasTimedOut?: boolean;
   /** When it first found one locked. */
   busySinceMs?: number;
   /** When it was first set aside, perhaps only behind others. */

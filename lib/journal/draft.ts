@@ -45,6 +45,22 @@ export class Draft {
     return [...this.books.find(lookup), ...own].filter((entry) => entry.account.id === account.id);
   }
 
+  /** Runs `post`, unless an earlier draft did so on the same head: it can be thousands of entries. */
+  postDueOnce(account: Account, post: () => void): void {
+    if (this.moved.has(account.id)) return post();
+    const from = this.books.head(account);
+    const known = this.books.dueOn.get(from);
+    if (known?.atMs === this.nowMs) {
+      for (const entry of known.entries) this.entries.push(entry);
+      this.moved.set(account.id, copyHead(known.head));
+      return;
+    }
+    const start = this.entries.length;
+    post();
+    const head = copyHead(this.head(account));
+    this.books.dueOn.set(from, { atMs: this.nowMs, head, entries: this.entries.slice(start) });
+  }
+
   post(account: Account, posting: Posting): Entry {
     const head = this.moved.get(account.id) ?? copyHead(this.books.head(account));
     const { currency = null, item = null, decimals, dueAtMs } = posting;

@@ -22,6 +22,12 @@ export interface JournalParts {
   lockTimeoutMs: number;
 }
 
+/** Reads and writes that stay with the transaction that was current when they began. */
+export interface Session {
+  read<Result>(steps: (reader: JournalReader) => Steps<Result>): Promise<Result>;
+  write<Result>(command: Command<Result>): Promise<Result>;
+}
+
 /** A missing manager must not quietly mean a commit of its own. */
 export function checkManager(manager: EntityManager): EntityManager {
   if (typeof manager === 'object' && manager !== null) return manager;
@@ -64,16 +70,30 @@ export class Journal {
     steps: (reader: JournalReader) => Steps<Result>,
     manager: EntityManager | undefined,
   ): Promise<Result> {
-    const runner = this.store.join(manager, 'read') ?? this.store.database;
-    return runner.read(steps(this.store.reader));
+    return this.session(manager, 'read').read(steps);
   }
 
   /** Resolves with the command's result, or rejects with its refusal. */
-  async write<Result>(
+  write<Result>(command: Command<Result>, manager: EntityManager | undefined): Promise<Result> {
+    return this.writeIn(this.store.join(manager, 'write'), command);
+  }
+
+  /**
+   * For a call that awaits something before it writes. By then an ambient transaction may have
+   * rolled back, and the write must not take that for leave to commit by itself.
+   */
+  session(manager: EntityManager | undefined, purpose: 'read' | 'write'): Session {
+    const transaction = this.store.join(manager, purpose);
+    return {
+      read: (steps) => (transaction ?? this.store.database).read(steps(this.store.reader)),
+      write: (command) => this.writeIn(transaction, command),
+    };
+  }
+
+  private async writeIn<Result>(
+    transaction: CallerTransaction | undefined,
     command: Command<Result>,
-    manager: EntityManager | undefined,
   ): Promise<Result> {
-    const transaction = this.store.join(manager, 'write');
     if (!transaction && this.closed) {
       throw new LedgerUnavailableException(new Error('the application has shut down'));
     }

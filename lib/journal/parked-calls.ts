@@ -14,6 +14,14 @@ interface Parts {
   requeue: (calls: Call[]) => void;
 }
 
+/**
+ * A call that keeps losing one lock while it waits for another waits for both, and so gets
+ * through. Not behind a long transaction, though: it would hold the free account all the while.
+ */
+function alsoAwaited(call: Call | undefined): Account[] {
+  return !call?.hasTimedOut && (call?.bounces ?? 0) >= 3 ? (call?.contested ?? []) : [];
+}
+
 /** Keeps the calls on accounts that other transactions hold, so that they delay nobody else. */
 export class ParkedCalls {
   private readonly byAccount = new Map<string, Call[]>();
@@ -56,9 +64,8 @@ export class ParkedCalls {
       let weight = 0;
       const end = calls.findIndex((call) => (weight += weightOf(call)) > MAX_GROUP_WEIGHT);
       again = end < 0 ? [] : calls.splice(Math.max(end, 1));
-      // A call that lost one lock while it waited for another waits for both, and so gets through.
       this.lanesInUse += 1;
-      await this.parts.runWaiting(calls, [account, ...(calls[0]?.contested ?? [])]);
+      await this.parts.runWaiting(calls, [account, ...alsoAwaited(calls[0])]);
       this.lanesInUse -= 1;
     } else if (calls.length > 0) {
       await sleep(POLL_MS * (0.5 + Math.random()));
@@ -68,7 +75,7 @@ export class ParkedCalls {
     this.byAccount.delete(account.id);
     const oldestFirst = (a: Call, b: Call): number =>
       (a.parkedSinceMs ?? 0) - (b.parkedSinceMs ?? 0);
-    this.parts.requeue([...again, ...later].sort(oldestFirst));
+    this.parts.requeue(this.withoutOverdue([...again, ...later]).sort(oldestFirst));
   }
 
   /** Only a call that has itself tried for the whole timeout shows that the lock is stuck. */

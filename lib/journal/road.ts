@@ -2,6 +2,7 @@ import { type Account, inLockOrder, type Unit } from './account';
 import { Books } from './books';
 import type { Command, Lookup, Outcome } from './command';
 import { byTransaction, decide, identityOf } from './decide';
+import type { Entry } from './entry';
 import type { Head } from './head';
 import type { Publisher } from './publisher';
 import type { CallerTransaction, Changes, JournalWriter, Steps } from './store';
@@ -54,17 +55,28 @@ export class Road {
   *conclude(attempt: Attempt, waitMs: number): Steps<boolean> {
     const { before, after, entries } = attempt.changes;
     const accounts = inLockOrder(after.map((head) => head.account));
+    const { id } = entries[0] ?? { id: '' };
+    const lookups: Lookup[] = [{ field: 'id', value: id }];
+    const isOurs = (found: Entry[]): boolean => found.some((entry) => entry.id === id);
+    // Finding it needs no lock, and another transaction may hold one by now.
+    if (isOurs(yield* this.writer.find(lookups, accounts))) return true;
+
     const current = yield* this.writer.lock(accounts, waitMs);
+    // A guess is made without looking at keys.
+    for (const { requestKey: value } of entries)
+      if (value) lookups.push({ field: 'requestKey', value });
+    const found = yield* this.writer.find(lookups, accounts);
 
     const expected = new Map(before.map((head) => [head.account.id, head.hash]));
-    if (current.every((head) => head.hash === expected.get(head.account.id))) {
+    if (
+      found.length === 0 &&
+      current.every((head) => head.hash === expected.get(head.account.id))
+    ) {
       yield* this.write({ ...attempt, changes: { before: current, after, entries } });
       return true;
     }
-    const id = entries[0]?.id ?? '';
-    const found = yield* this.writer.find([{ field: 'id', value: id }], accounts);
     yield* this.writer.write({ before: current, after: [], entries: [] });
-    return found.some((entry) => entry.id === id);
+    return isOurs(found);
   }
 
   decide(commands: readonly Command[], books: Books): Attempt {

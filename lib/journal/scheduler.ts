@@ -114,6 +114,7 @@ export class Scheduler {
         }
         locked ??= new Set(changes.before.map((head) => head.account.id));
         const { accounts } = call.command;
+        if (waitFor.length > 0) call.bounces = (call.bounces ?? 0) + 1;
         this.parked.park(
           call,
           accounts.find(({ id }) => !locked?.has(id)) ?? accounts[0],
@@ -121,8 +122,12 @@ export class Scheduler {
         );
       }
     } catch (error) {
-      if (error instanceof LockTimeoutException) {
+      // A server can be set to end the whole transaction at a timeout.
+      const timedOutAlone =
+        calls.length === 1 && (error as Error).cause instanceof LockTimeoutException;
+      if (error instanceof LockTimeoutException || timedOutAlone) {
         for (const call of calls) {
+          call.hasTimedOut = true;
           this.parked.park(call, waitFor[0] ?? call.command.accounts[0], triedAtMs);
         }
       } else if (calls.length === 1 || FAILS_THE_GROUP.some((type) => error instanceof type)) {

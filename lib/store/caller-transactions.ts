@@ -19,7 +19,8 @@ export class CallerTransactions implements EntitySubscriberInterface {
   readonly close: () => void;
   private readonly open = new WeakMap<QueryRunner, JoinedTransaction>();
   private readonly ended = new WeakSet<EntityManager>();
-  private readonly startedWith = new WeakMap<QueryRunner, EntityManager>();
+  /** The managers of each open transaction. On SQLite, any query elsewhere makes a new one. */
+  private readonly current = new WeakMap<QueryRunner, Set<EntityManager>>();
 
   constructor(
     private readonly dataSource: DataSource,
@@ -33,7 +34,9 @@ export class CallerTransactions implements EntitySubscriberInterface {
   /** typeorm-transactional makes `dataSource.manager` itself ambient. */
   ambient(): EntityManager | undefined {
     const managers = [this.ambientManager?.(), this.dataSource.manager];
-    return managers.find((manager) => manager && isActive(this.checked(manager).queryRunner));
+    return managers.find(
+      (manager) => manager && isActive(this.checked(manager).queryRunner) && !this.isStale(manager),
+    );
   }
 
   join(given: EntityManager | undefined, purpose: 'read' | 'write'): JoinedTransaction | undefined {
@@ -41,18 +44,15 @@ export class CallerTransactions implements EntitySubscriberInterface {
     const runner = manager?.queryRunner;
     if (!runner) return undefined;
 
-    // SQLite has one runner for all, so an active one may by now be in someone else's transaction.
-    const isStale = this.ended.has(manager) && this.startedWith.get(runner) !== manager;
+    const isStale = this.isStale(manager);
     if (isStale || !isActive(runner)) {
       // Committing by itself would keep money that the caller meant to roll back.
       if (purpose === 'write' && (isStale || runner.isReleased))
         throw new TransactionEndedException();
       return undefined;
     }
-    const joined =
-      this.open.get(runner) ?? new JoinedTransaction(runner, this.database, this.reader);
-    this.open.set(runner, joined);
-    return joined;
+    this.adopt(runner, manager);
+    return this.joinedOn(runner);
   }
 
   beforeQuery({ queryRunner }: Hook): Promise<unknown> | undefined {
@@ -60,7 +60,7 @@ export class CallerTransactions implements EntitySubscriberInterface {
   }
 
   afterTransactionStart({ queryRunner }: Hook): void {
-    if (isOutermost(queryRunner)) this.startedWith.set(queryRunner, queryRunner.manager);
+    this.adopt(queryRunner, queryRunner.manager);
   }
 
   beforeTransactionCommit({ queryRunner }: Hook): Promise<void> | undefined {
@@ -87,20 +87,33 @@ export class CallerTransactions implements EntitySubscriberInterface {
 
   /** Also where we have had no call yet: one that comes now is too late, and must be refused. */
   private prepare(runner: QueryRunner, outcome: 'commit' | 'rollback'): Promise<void> | undefined {
-    if (!isOutermost(runner)) return undefined;
+    return isOutermost(runner) ? this.joinedOn(runner).prepare(outcome) : undefined;
+  }
+
+  private joinedOn(runner: QueryRunner): JoinedTransaction {
     const joined =
       this.open.get(runner) ?? new JoinedTransaction(runner, this.database, this.reader);
     this.open.set(runner, joined);
-    return joined.prepare(outcome);
+    return joined;
+  }
+
+  private adopt(runner: QueryRunner, manager: EntityManager): void {
+    this.current.set(runner, (this.current.get(runner) ?? new Set<EntityManager>()).add(manager));
+    this.ended.delete(manager);
+  }
+
+  /** SQLite has one runner for all, so an active one may by now be in someone else's transaction. */
+  private isStale(manager: EntityManager): boolean {
+    return this.ended.has(manager);
   }
 
   /** The after-hooks fire for savepoints too. */
   private finish(runner: QueryRunner): JoinedTransaction | undefined {
     if (runner.isTransactionActive) return undefined;
     const joined = this.open.get(runner);
-    this.ended.add(this.startedWith.get(runner) ?? runner.manager);
+    for (const manager of this.current.get(runner) ?? []) this.ended.add(manager);
     this.open.delete(runner);
-    this.startedWith.delete(runner);
+    this.current.delete(runner);
     return joined;
   }
 

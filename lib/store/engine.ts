@@ -40,7 +40,11 @@ export function openEngine(dataSource: DataSource, options: EngineOptions): Engi
 
   if (type === 'postgres') {
     const reader = readerFor(postgresDialect, dataSource.options.schema);
-    const database = new PooledDatabase(dataSource, postgresDriver(options.lockTimeoutMs));
+    const database = new PooledDatabase(
+      dataSource,
+      postgresDriver(options.lockTimeoutMs),
+      options.lockTimeoutMs,
+    );
     return {
       reader,
       writer: new AppendWriter(reader),
@@ -50,7 +54,7 @@ export function openEngine(dataSource: DataSource, options: EngineOptions): Engi
   }
   if (type === 'mariadb' || type === 'mysql') {
     const reader = readerFor(mysqlDialect);
-    const database = new PooledDatabase(dataSource, mysqlDriver);
+    const database = new PooledDatabase(dataSource, mysqlDriver, options.lockTimeoutMs);
     return {
       reader,
       writer: new MysqlWriter(reader),

@@ -65,6 +65,8 @@ export class JoinedTransaction implements CallerTransaction {
           this.existing([...this.callbacks.keys()]),
         );
       } catch (error) {
+        // Any other failure of this query has itself ended the transaction, so the commit must fail.
+        if (!(error instanceof TransactionEndedException)) throw error;
         new Logger('Cashflow').warn(
           `A failed transaction is being committed, so its ledger entries are not stored: ${messageOf(error)}`,
         );

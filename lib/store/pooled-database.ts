@@ -6,6 +6,7 @@ import {
   TransactionConflictException,
 } from '../errors';
 import type { Steps } from '../journal/store';
+import { Checkout } from './checkout';
 import { runAsync } from './run-steps';
 import { raw, type Row, type Sql } from './sql';
 import type { SqlDatabase } from './sql-database';
@@ -44,12 +45,15 @@ function poolSizeOf({ options }: DataSource): number {
 export class PooledDatabase<Connection> implements SqlDatabase {
   readonly interleaves = true;
   readonly connections: number;
+  private readonly checkout: Checkout;
 
   constructor(
     private readonly dataSource: DataSource,
     private readonly driver: ServerDriver<Connection>,
+    lockTimeoutMs: number,
   ) {
     this.connections = poolSizeOf(dataSource);
+    this.checkout = new Checkout(lockTimeoutMs);
   }
 
   read<Result>(steps: Steps<Result>): Promise<Result> {
@@ -124,12 +128,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     work: (execute: Execute, discard: () => void) => Promise<Result>,
   ): Promise<Result> {
     const runner = this.dataSource.createQueryRunner('master');
-    let connection: Connection;
-    try {
-      connection = (await runner.connect()) as Connection;
-    } catch (error) {
-      throw new LedgerUnavailableException(error);
-    }
+    const connection = (await this.checkout.connect(runner)) as Connection;
     const discard = (): void => this.driver.destroy(connection);
     const execute: Execute = (statement) =>
       this.execute(runner, connection, statement).catch((error: unknown) => {

@@ -1,3 +1,4 @@
+import { LockTimeoutException, TransactionEndedException } from '../errors';
 import type { Steps } from '../journal/store';
 import { query, raw, type Sql, sql } from './sql';
 
@@ -29,7 +30,8 @@ export function* releaseOrUndo<Result>(
       yield* query(raw(`ROLLBACK TO ${SAVEPOINT}`));
       yield* query(raw(`RELEASE ${SAVEPOINT}`));
     } catch {
-      // The whole transaction is gone, which the first error explains better.
+      // The whole transaction is gone. After a timeout, callers would take it for usable.
+      if (error instanceof LockTimeoutException) throw new TransactionEndedException(error);
     }
     throw error;
   }

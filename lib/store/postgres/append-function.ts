@@ -24,6 +24,9 @@ export class AppendFunction implements Routines {
     const { accounts, entries } = tables;
     this.body = sql`
       BEGIN
+        IF expected IS NOT NULL THEN
+          PERFORM set_config('lock_timeout', '100ms', true);
+        END IF;
         IF expected IS NOT NULL AND EXISTS (
           SELECT FROM jsonb_to_recordset(expected) AS x (owner_key bytea, wallet text, hash bytea)
           LEFT JOIN LATERAL (

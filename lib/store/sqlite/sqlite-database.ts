@@ -37,6 +37,7 @@ export class SqliteDatabase implements SqlDatabase {
     );
     const wake = (): void => this.gate.wake();
     this.close = subscribe(dataSource, {
+      beforeTransactionRollback: () => this.letRollbackSucceed(shared),
       afterTransactionCommit: wake,
       afterTransactionRollback: wake,
     });
@@ -72,6 +73,17 @@ export class SqliteDatabase implements SqlDatabase {
         return work(manager);
       }),
     );
+  }
+
+  /**
+   * A full disk, among other errors, makes SQLite roll back by itself. TypeORM's ROLLBACK would
+   * then fail and leave the connection marked as in a transaction for good.
+   */
+  private letRollbackSucceed(runner: QueryRunner): void {
+    const counter = runner as unknown as { transactionDepth: number };
+    if (this.connection.inTransaction || counter.transactionDepth < 1) return;
+    counter.transactionDepth = 1;
+    this.connection.execute(raw('BEGIN'));
   }
 
   runOn<Result>(_runner: QueryRunner, steps: Steps<Result>): Promise<Result> {
