@@ -17,9 +17,10 @@ const LAYERS = {
 };
 const SUBPATHS = ['console', 'health', 'testing'];
 
-function forbidImports(files, folders) {
+/** `toLib` is the way from these files to lib/, so that a sibling may share a folder's name. */
+function forbidImports(files, toLib, folders) {
   const pattern = {
-    regex: `^(\\.\\.?/)+(${folders.join('|')})(/|$)`,
+    regex: `^${toLib.replaceAll('.', '\\.')}(${folders.join('|')})(/|$)`,
     message: 'Imports run one way: see docs/architecture.md.',
   };
   return {
@@ -29,10 +30,13 @@ function forbidImports(files, folders) {
   };
 }
 
-const layerRules = Object.entries(LAYERS).map(([layer, allowed]) =>
-  forbidImports(
-    [`lib/${layer}/**/*.ts`],
-    [...Object.keys(LAYERS), ...SUBPATHS].filter((name) => ![layer, ...allowed].includes(name)),
+const layerRules = Object.entries(LAYERS).flatMap(([layer, allowed]) =>
+  [0, 1, 2].map((depth) =>
+    forbidImports(
+      [`lib/${layer}/${'*/'.repeat(depth)}*.ts`],
+      '../'.repeat(depth + 1),
+      [...Object.keys(LAYERS), ...SUBPATHS].filter((name) => ![layer, ...allowed].includes(name)),
+    ),
   ),
 );
 
@@ -51,7 +55,7 @@ module.exports = defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  forbidImports(['lib/*.ts'], SUBPATHS),
+  forbidImports(['lib/*.ts'], './', SUBPATHS),
   layerRules,
   {
     // Tests need no annotations, and they read untyped rows and response bodies.
@@ -63,5 +67,10 @@ module.exports = defineConfig(
       '@typescript-eslint/no-unsafe-assignment': 'off',
       '@typescript-eslint/no-unsafe-member-access': 'off',
     },
+  },
+  {
+    // The outbox awaits its listeners, though the emitter's types say that they return nothing.
+    files: ['test/outbox/*.ts'],
+    rules: { '@typescript-eslint/no-misused-promises': ['error', { checksVoidReturn: false }] },
   },
 );

@@ -64,8 +64,6 @@ export interface JournalReader {
   totals(selection: Selection, summand?: Summand): Steps<Totals>;
   /** Entries of any account. `latest` sees past the snapshot of the caller's transaction. */
   lookup(lookup: Lookup, latest?: boolean): Steps<Entry[]>;
-  /** Accounts with an expiry or deadline up to `nowMs`, in lock order. */
-  dueAccounts(nowMs: number, after: Account | undefined, limit: number): Steps<Account[]>;
   units(): Steps<Unit[]>;
 }
 

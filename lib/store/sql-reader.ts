@@ -13,13 +13,12 @@ import {
   HEAD_COLUMNS,
   type HeadRow,
   isAmong,
-  KEY_COLUMNS,
   OWNER_COLUMNS,
   toAccount,
   toHead,
 } from './head-rows';
 import { SelectionReader } from './query/selection-reader';
-import { bytes, chunksOf, query, raw, type Sql, sql } from './sql';
+import { chunksOf, query, raw, type Sql, sql } from './sql';
 import type { Tables } from './tables';
 
 /** Under SQLite's limit of 32,766 values in a statement. */
@@ -93,17 +92,6 @@ export class SqlReader implements JournalReader {
       WHERE ${lookupCondition(field, [value])}
       ${raw(latest && this.dialect.name === 'mysql' ? 'LOCK IN SHARE MODE' : '')}`);
     return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
-  }
-
-  *dueAccounts(nowMs: number, after: Account | undefined, limit: number): Steps<Account[]> {
-    const rest = after
-      ? sql`AND (a.owner_key, a.wallet) > (${bytes(after.ownerKey)}, ${after.wallet})`
-      : raw('');
-    const rows = yield* query<AccountRow>(sql`
-      SELECT ${selectList(this.dialect, 'a', KEY_COLUMNS)}, ${this.ownerList}
-      FROM ${this.tables.accounts} a WHERE a.due_at_ms <= ${nowMs} ${rest}
-      ORDER BY a.owner_key, a.wallet LIMIT ${limit}`);
-    return rows.map(toAccount);
   }
 
   *units(): Steps<Unit[]> {

@@ -58,7 +58,7 @@ describeOnCitus('sharding on citus', () => {
     withLedger(citus, { sharded: false }, async (t) => {
       const owners = await fundedOwners(t);
       const index = { up: (runner: never) => createMetadataIndex(runner, 'plan'), down: jest.fn() };
-      await runMigration(t.dataSource, index as never, 'up');
+      await runMigration(t.dataSource, index, 'up');
       const indexes = () =>
         t.dataSource.query(
           'SELECT indexrelid::regclass::text FROM pg_index WHERE indrelid = $1::regclass ORDER BY 1',

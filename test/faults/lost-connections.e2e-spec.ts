@@ -106,6 +106,21 @@ function aroundTheCommit(engine: Engine, commits: RegExp) {
     },
   );
 
+  it.each(LOSSES)('answers a repeated key, and a call beside it: %s', async (mishap) => {
+    const { t, other, proxy } = world;
+    const [a, b] = [await funded(), await funded()];
+    const deduct = () => t.credits.deduct(a, 30, { idempotencyKey: 'order-1' });
+    const first = await deduct();
+    const [again] = await Promise.all([
+      deduct(),
+      t.credits.deduct(b, 1),
+      proxy.trap(commits, mishap),
+    ]);
+    expect(again).toEqual(first);
+    expect(await other.credits.balances([a, b])).toEqual([70, 99]);
+    expect(await heard(t)).toHaveLength(2);
+  });
+
   return { world, funded, cutOff };
 }
 

@@ -56,7 +56,8 @@ describe.each(engines)('delivery through the outbox on $name', (engine) => {
   it('stores and delivers nothing for a refusal or a repeat', async () => {
     const t = await boot();
     const owner = newOwner();
-    for (const _ of [1, 2]) await t.credits.add(owner, 5, { idempotencyKey: 'k' });
+    await t.credits.add(owner, 5, { idempotencyKey: 'k' });
+    await t.credits.add(owner, 5, { idempotencyKey: 'k' });
     await expect(t.credits.deduct(owner, 6)).rejects.toMatchObject({ requested: 6 });
     await t.settled();
     expect(amounts(t.events)).toEqual([5]);

@@ -9,6 +9,12 @@ export function* createJournal(ddl: Ddl, tables: Tables): Steps<void> {
     primaryKey: 'id',
   });
 
+  // The views' names are options, so the ones that were made are recorded.
+  yield* createTable(ddl, tables, 'views', {
+    columns: { name: 'name', shows: 'name' },
+    primaryKey: 'name',
+  });
+
   yield* createTable(ddl, tables, 'accounts', {
     columns: {
       seq: 'int',

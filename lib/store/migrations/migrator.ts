@@ -4,14 +4,10 @@ import { query, sql } from '../sql';
 import { OWN_TABLES, type Tables } from '../tables';
 import { Views } from '../views/views';
 import { createJournal } from './001-journal';
-import { createViewRegister } from './002-views';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';
 
 /** The format's version is the count of these that have run. */
-const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [
-  createJournal,
-  createViewRegister,
-];
+const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [createJournal];
 
 /** Owns the tables and their version, apart from the host's migrations and `synchronize`. */
 export class Migrator {

@@ -23,7 +23,7 @@ import { DataSource } from 'typeorm';
 import type { Platform } from '../../http/serve';
 import type { Engine } from '../../support/engines';
 import { MovableClock } from '../../support/ledger';
-import { runMigration, sharding } from '../../support/sharding';
+import { shardOnCitus } from '../../support/sharding';
 
 export const STAFF = { 'x-role': 'staff' };
 
@@ -65,9 +65,7 @@ export async function serveConsole(
         ...(setup.imports ?? []),
       ],
     }).compile();
-    if (engine.name === 'citus') {
-      await runMigration(module.get(DataSource), sharding(setup.cashflow), 'up');
-    }
+    await shardOnCitus(engine, module.get(DataSource), setup.cashflow);
     const app = module.createNestApplication(
       platform === 'express' ? new ExpressAdapter() : new FastifyAdapter(),
       { forceCloseConnections: true },

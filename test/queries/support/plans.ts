@@ -49,7 +49,7 @@ const EXPLAINERS = {
     const scans = rows.filter((it) => ['a', 'd', 'e'].includes(it.table));
     return {
       reads: scans.map((it) =>
-        ['ALL', 'index'].includes(it.type) ? 'scan' : shortName(it.key.split(',')[0]),
+        ['ALL', 'index'].includes(it.type) ? 'scan' : shortName(String(it.key).split(',')[0]),
       ),
       sorts: rows.some((it) => /filesort/.test(it.Extra)),
       rowsRead: total(scans.map((it) => Number(it.r_rows))),
