@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import type { DataSourceOptions } from 'typeorm';
 import { type Engine, engines } from '../test/support/engines';
 import { type BenchApp, bootApp } from './app';
+import { withBaselines } from './baselines';
 import { benchLongHistory } from './long-history';
 import { benchMemory } from './memory';
 import { benchThroughput } from './throughput';
@@ -19,16 +20,20 @@ const { values: flags } = parseArgs({
 
 async function onNewDatabase(
   engine: Engine,
+  adjust: (options: DataSourceOptions) => DataSourceOptions,
   work: (app: BenchApp, options: DataSourceOptions) => Promise<void>,
 ): Promise<void> {
   const database = await engine.createDatabase();
   try {
-    const app = await bootApp(database.options);
+    const app = await bootApp(adjust(database.options));
     await work(app, database.options).finally(() => app.close());
   } finally {
     await database.drop();
   }
 }
+
+const withoutWal = (options: DataSourceOptions): DataSourceOptions =>
+  ({ ...withBaselines(options), enableWAL: false }) as DataSourceOptions;
 
 async function main(): Promise<void> {
   const chosen = engines.filter(({ name }) => name === (flags.engine ?? name) && name !== 'citus');
@@ -39,13 +44,21 @@ async function main(): Promise<void> {
 
   const pace = { rounds: Number(flags.rounds), seconds: Number(flags.seconds) };
   for (const engine of flags.part === 'scale' ? [] : chosen) {
-    await onNewDatabase(engine, (app) => benchThroughput(engine.name, app, pace));
+    await onNewDatabase(engine, withBaselines, (app) => benchThroughput(engine.name, app, pace));
+    if (engine.name !== 'sqlite') continue;
+    await onNewDatabase(engine, withoutWal, (app) =>
+      benchThroughput('sqlite without WAL', app, pace),
+    );
   }
   for (const engine of flags.part === 'transfers' ? [] : chosen) {
-    await onNewDatabase(engine, async ({ credits }, options) => {
-      await benchLongHistory(engine.name, credits, Number(flags.entries));
-      benchMemory(engine.name, options);
-    });
+    await onNewDatabase(
+      engine,
+      (options) => options,
+      async ({ credits }, options) => {
+        await benchLongHistory(engine.name, credits, Number(flags.entries));
+        benchMemory(engine.name, options);
+      },
+    );
   }
 }
 

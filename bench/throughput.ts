@@ -1,14 +1,7 @@
 import assert from 'node:assert';
 import type { BenchApp } from './app';
-import {
-  bareInsert,
-  cashflow,
-  type Contender,
-  OPENING_BALANCE,
-  pgledger,
-  plainTransaction,
-  WALLETS,
-} from './contenders';
+import { bareInsert, rawSqlTransaction, typeormTransaction } from './baselines';
+import { cashflow, type Contender, OPENING_BALANCE, pgledger, WALLETS } from './contenders';
 import { closedLoop, median, printTable, type Run, whole } from './measure';
 import { storedBytes } from './storage';
 
@@ -85,7 +78,11 @@ async function compare(
 export async function benchThroughput(engine: string, app: BenchApp, pace: Pace): Promise<void> {
   const { PGLEDGER_URL } = process.env;
   const ours = new Entrant(await cashflow(app));
-  const others = [await bareInsert(app.dataSource), await plainTransaction(app.dataSource)];
+  const others = [
+    await bareInsert(app.dataSource),
+    await typeormTransaction(app.dataSource),
+    await rawSqlTransaction(app.dataSource),
+  ];
   if (engine === 'postgres' && PGLEDGER_URL) others.push(await pgledger(PGLEDGER_URL));
   try {
     const entrants = [ours, ...others.map((contender) => new Entrant(contender))];
