@@ -12,8 +12,19 @@ const generator = new V7Generator({
   },
 });
 
-/** A UUIDv7. */
-export const newId = (): string => generator.generate().toString();
+const HEX_DIGITS = '0123456789abcdef';
+const spelling = Buffer.from('00000000-0000-0000-0000-000000000000');
+
+/** A UUIDv7. The library's `toString` joins 36 strings, which costs more than making the id. */
+export function newId(): string {
+  let at = 0;
+  for (const byte of generator.generate().bytes) {
+    if (at === 8 || at === 13 || at === 18 || at === 23) at += 1;
+    spelling[at++] = HEX_DIGITS.charCodeAt(byte >> 4);
+    spelling[at++] = HEX_DIGITS.charCodeAt(byte & 15);
+  }
+  return spelling.toString('latin1');
+}
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 

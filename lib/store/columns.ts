@@ -1,5 +1,5 @@
 import type { ColumnType, Dialect } from './dialect';
-import { bytes, raw, type Sql, sql } from './sql';
+import { bytes, raw, Sql, sql, type SqlValue } from './sql';
 
 /** A column, and how to get its value from what a row stores. */
 export type Column<T> = readonly [
@@ -22,19 +22,19 @@ export function insertInto<T>(
   sources: readonly T[],
 ): Sql {
   const used = columns.filter(([, , get]) => sources.some((source) => get(source) !== null));
-  const statement = sql`INSERT INTO ${table} (`;
-  statement.appendText(`${used.map(([name]) => name).join(', ')}) VALUES (`);
-  const { texts, values } = statement;
+  const texts = ['('];
+  const values: SqlValue[] = [];
   for (const source of sources) {
     for (const [, type, get] of used) {
       const value = get(source);
       values.push(type === 'bytes' && typeof value === 'string' ? bytes(value) : value);
-      texts.push(', ');
+      texts.push(',');
     }
-    texts[texts.length - 1] = '), (';
+    texts[texts.length - 1] = '),(';
   }
   texts[texts.length - 1] = ')';
-  return statement;
+  const names = raw(used.map(([name]) => name).join(', '));
+  return sql`INSERT INTO ${table} (${names}) VALUES ${new Sql(texts, values)}`;
 }
 
 /** Well inside the smallest `max_allowed_packet` that a current server starts with, after encoding. */

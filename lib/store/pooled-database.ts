@@ -61,10 +61,11 @@ export class PooledDatabase<Connection> implements SqlDatabase {
   }
 
   autocommit<Result>(steps: Steps<Result>): Promise<Result> {
-    return this.withConnection((execute) =>
+    return this.withConnection((execute, discard) =>
       runAsync(steps, execute).catch((error: unknown) => {
-        const lost = error instanceof LedgerUnavailableException;
-        throw lost ? new CommitOutcomeUnknownException(error.cause) : error;
+        if (!(error instanceof LedgerUnavailableException)) throw error;
+        discard();
+        throw new CommitOutcomeUnknownException(error.cause);
       }),
     );
   }

@@ -6,6 +6,7 @@ import { hasCitus } from './citus/has-citus';
 import type { Engine } from './engine';
 import { Migrator } from './migrations/migrator';
 import { galeraNode } from './mysql/galera';
+import { MariadbWriter, runsCompoundStatements } from './mysql/mariadb-writer';
 
 /**
  * Galera keeps the migration's lock to one node, so instances on other nodes can run into each
@@ -54,5 +55,9 @@ export async function prepareEngine(engine: Engine, autoMigrate: boolean): Promi
   const maxTries = galera && autoMigrate ? GALERA_MIGRATION_TRIES : 1;
   await repeatOnFailure(maxTries, () => updateSchema(engine, autoMigrate));
   // Citus's writer also serves tables that are not sharded, so sharding them needs no restart.
-  return isCitus ? { ...engine, writer: new CitusWriter(reader) } : engine;
+  if (isCitus) return { ...engine, writer: new CitusWriter(reader) };
+  // On Galera other nodes write the same accounts, and a COMMIT can lose to them.
+  const inOneStatement =
+    name === 'mysql' && !galera && (await database.read(runsCompoundStatements()));
+  return inOneStatement ? { ...engine, writer: new MariadbWriter(reader) } : engine;
 }

@@ -69,14 +69,18 @@ export abstract class SqlWriter implements JournalWriter {
     return stored;
   }
 
-  *write({ after, entries }: Changes): Steps<void> {
+  *write(changes: Changes): Steps<void> {
+    for (const insert of this.insertsOf(changes)) yield* query(insert);
+  }
+
+  protected *insertsOf({ after, entries }: Changes): Generator<Sql> {
     const { rowsPerStatement } = this.dialect;
     for (const chunk of statementsOf(entries, rowsPerStatement, sizeOfEntry)) {
-      yield* query(insertInto(this.tables.entries, ENTRY_COLUMNS, chunk));
+      yield insertInto(this.tables.entries, ENTRY_COLUMNS, chunk);
     }
     for (const chunk of statementsOf(after, rowsPerStatement, sizeOfHead)) {
       const insert = insertInto(this.tables.accounts, ACCOUNT_COLUMNS, chunk);
-      yield* query(insert.appendText(' ').append(this.overwriteState));
+      yield sql`${insert} ${this.overwriteState}`;
     }
   }
 }

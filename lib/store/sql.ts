@@ -10,56 +10,35 @@ export type SqlValue = string | number | bigint | Bytes | null;
 /** Every driver is made to return text, so no setting of the host can change a value. */
 export type Row = Record<string, string | null>;
 
-/** SQL text with its values kept apart. There is always one more text than there are values. */
+/** SQL text with its values kept apart. There is always one more text than there are parts. */
 export class Sql {
-  readonly texts: string[];
-  readonly values: SqlValue[] = [];
+  constructor(
+    private readonly texts: readonly string[],
+    private readonly parts: readonly (Sql | SqlValue)[],
+  ) {}
 
-  constructor(text = '') {
-    this.texts = [text];
-  }
-
-  append(part: Sql | SqlValue): this {
-    if (!(part instanceof Sql)) {
-      this.values.push(part);
-      this.texts.push('');
-      return this;
+  /** Calls `placeholder` for each value, in order. */
+  render(placeholder: (value: SqlValue) => string): string {
+    let text = this.texts[0] ?? '';
+    for (let index = 0; index < this.parts.length; index += 1) {
+      const part = this.parts[index] as Sql | SqlValue;
+      text += part instanceof Sql ? part.render(placeholder) : placeholder(part);
+      text += this.texts[index + 1];
     }
-    this.appendText(part.texts[0] ?? '');
-    part.values.forEach((value, index) => {
-      this.values.push(value);
-      this.texts.push(part.texts[index + 1] ?? '');
-    });
-    return this;
-  }
-
-  appendText(text: string): this {
-    this.texts[this.texts.length - 1] += text;
-    return this;
-  }
-
-  render(placeholder: (value: SqlValue, index: number) => string): string {
-    return this.values.reduce<string>(
-      (text, value, index) => text + placeholder(value, index) + this.texts[index + 1],
-      this.texts[0] ?? '',
-    );
+    return text;
   }
 }
 
 /** Binds each value; another `Sql` is spliced in. */
 export function sql(texts: TemplateStringsArray, ...parts: (Sql | SqlValue)[]): Sql {
-  const statement = new Sql(texts[0]);
-  parts.forEach((part, index) => statement.append(part).appendText(texts[index + 1] ?? ''));
-  return statement;
+  return new Sql(texts, parts);
 }
 
 /** Only for text that this package wrote, or has checked. */
-export const raw = (text: string): Sql => new Sql(text);
+export const raw = (text: string): Sql => new Sql([text], []);
 
 export function join(parts: readonly (Sql | SqlValue)[], separator = ', '): Sql {
-  const statement = new Sql();
-  parts.forEach((part, index) => statement.appendText(index > 0 ? separator : '').append(part));
-  return statement;
+  return new Sql([...parts.map((_, index) => (index > 0 ? separator : '')), ''], parts);
 }
 
 export function bytes(hex: string): Bytes {

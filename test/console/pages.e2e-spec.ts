@@ -305,7 +305,7 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       const { entries } = served.app.get(CashflowRuntime).store.reader.tables;
       await served.app
         .get(DataSource)
-        .query(`ALTER TABLE ${entries.texts[0]} RENAME COLUMN hash TO gone`);
+        .query(`ALTER TABLE ${entries.render(String)} RENAME COLUMN hash TO gone`);
       for (const route of ['', '/account', '/history.csv']) {
         const text = textOf(await html(route, { ...buyer }, 500));
         expect(text).toContain('The ledger could not be read');

@@ -261,7 +261,7 @@ describeServers(
       expect(await countRows(other)).toBe(2);
     });
   },
-  'postgres',
+  ['postgres', 'mariadb'],
 );
 
 describeServers('a connection lost with the outbox on', (engine) => {

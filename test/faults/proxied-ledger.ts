@@ -4,8 +4,10 @@ import { FaultProxy } from '../support/fault-proxy';
 import { bootLedger, type TestLedger } from '../support/ledger';
 
 /** Like `describe.each(engines)`, for the engines that have a connection to lose. */
-export function describeServers(title: string, tests: (engine: Engine) => void, dialect?: string) {
-  const servers = engines.filter((it) => (dialect ? it.name === dialect : it.dialect !== 'sqlite'));
+export function describeServers(title: string, tests: (engine: Engine) => void, names?: string[]) {
+  const servers = engines.filter((it) =>
+    names ? names.includes(it.name) : it.dialect !== 'sqlite',
+  );
   if (servers.length > 0) describe.each(servers)(`${title} on $name`, tests);
   else it.skip(`${title} needs a database server`, () => {});
 }

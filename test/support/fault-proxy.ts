@@ -4,8 +4,8 @@ import type { TestDatabase } from './engines';
 import { gate } from './outcomes';
 
 export const COMMIT = /COMMIT(?!TED)/;
-/** Only PostgreSQL's one-statement write sends the hashes that it expects the accounts to have. */
-export const ONE_STATEMENT_WRITE = /"wallet":"[^"]*","hash":/;
+/** Only a one-statement write sends the hashes that it expects the accounts to have. */
+export const ONE_STATEMENT_WRITE = /"wallet":"[^"]*","hash":|a\.hash IN \(/;
 
 /**
  * What becomes of the statement that springs a trap. The client loses its connection each time.

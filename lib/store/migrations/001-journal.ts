@@ -75,9 +75,10 @@ export function* createJournal(ddl: Ddl, tables: Tables): Steps<void> {
     indexes: {
       id: { columns: 'id' },
       transaction: { columns: 'transaction_id' },
-      target: { columns: 'target_id', sparseOn: 'target_id' },
+      // MariaDB also indexes the nulls. In order of time, they at least go to one place.
+      target: { columns: 'target_id, at_ms', sparseOn: 'target_id' },
+      reference: { columns: 'reference_key, at_ms', sparseOn: 'reference_key' },
       request: { columns: 'request_key, owner_key', unique: true, sparseOn: 'request_key' },
-      reference: { columns: 'reference_key', sparseOn: 'reference_key' },
       currency: { columns: 'owner_key, wallet, currency, at_ms, seq', sparseOn: 'currency' },
     },
   });

@@ -26,7 +26,7 @@ export class MysqlSchema implements SchemaEngine {
         int: 'BIGINT',
         smallint: 'SMALLINT',
         bytes: 'VARBINARY(32)',
-        uuid: 'CHAR(36) CHARACTER SET ascii',
+        uuid: 'CHAR(36) CHARACTER SET ascii COLLATE ascii_bin',
         name: 'VARCHAR(255)',
         text: 'LONGTEXT',
         json: 'MEDIUMTEXT',

@@ -50,9 +50,9 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
     destroy: (client) => void client.end().catch(() => undefined),
 
     async execute(client, statement, log): Promise<Row[]> {
-      const text = statement.render((_, index) => `$${index + 1}`);
-      const values = statement.values.map((value) =>
-        value instanceof Bytes ? toBuffer(value) : value,
+      const values: unknown[] = [];
+      const text = statement.render(
+        (value) => `$${values.push(value instanceof Bytes ? toBuffer(value) : value)}`,
       );
       log(text, values);
       const result = await client.query({ text, values, types: AS_TEXT });

@@ -85,10 +85,11 @@ export class SqlReportReader implements ReportReader {
     const columns = ENTRY_COLUMNS.filter(([name]) => !USERS_WORDS.includes(name));
     const list = selectList(this.dialect, 'e', columns);
     // PostgreSQL's jsonb holds nothing else.
-    if (this.dialect.name !== 'postgres') {
-      list.appendText(', e.metadata IS NOT NULL AND NOT json_valid(e.metadata) AS bad_metadata');
-    }
-    return this.entryPage(list, whereWithin(this.dialect, range, {}), limit);
+    const check =
+      this.dialect.name === 'postgres'
+        ? ''
+        : ', e.metadata IS NOT NULL AND NOT json_valid(e.metadata) AS bad_metadata';
+    return this.entryPage(sql`${list}${raw(check)}`, whereWithin(this.dialect, range, {}), limit);
   }
 
   *turnover(toMs: number | undefined): Steps<Turnover[]> {

@@ -48,8 +48,11 @@ export class SqliteConnection {
 
   readonly execute = (statement: Sql): Row[] => {
     if (statement === IN_TRANSACTION) return this.inTransaction ? [{}] : [];
-    const text = statement.texts.join('?');
-    const values = statement.values.map(toBound);
+    const values: unknown[] = [];
+    const text = statement.render((value) => {
+      values.push(toBound(value));
+      return '?';
+    });
     this.dataSource.logger.logQuery(text, values);
     try {
       const prepared = this.prepare(text);

@@ -20,7 +20,7 @@ export function faultsOf(server: ServerProcess, workers: WorkerProcess[]) {
   };
   const alone = workers.filter(({ role }) => role.name === 'alone');
 
-  const faults: Record<string, () => Promise<void>> = {
+  return {
     async 'worker killed with SIGKILL'() {
       const worker = pick(workers);
       await worker.kill();
@@ -40,10 +40,6 @@ export function faultsOf(server: ServerProcess, workers: WorkerProcess[]) {
       await sleep(LOCK_TIMEOUT_MS * 1.5);
       proxy.accepts = true;
     },
-  };
-  if (server.spec.type !== 'postgres') return faults;
-  return {
-    ...faults,
     'one-statement write lost': trap(alone, ONE_STATEMENT_WRITE, 'lose-request'),
     'reply to one-statement write lost': trap(alone, ONE_STATEMENT_WRITE, 'lose-reply'),
     'one-statement write delivered late': trap(alone, ONE_STATEMENT_WRITE, 'delay'),
