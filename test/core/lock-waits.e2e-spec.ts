@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LockTimeoutException, type Owner } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
 import { engines } from '../support/engines';
@@ -78,6 +79,21 @@ describe.each(engines)('waiting for a lock on $name', (engine) => {
       });
       expect(await Promise.all(waiting)).toEqual(times(10, () => 'ok'));
       expect(await t.credits.balance(busy)).toBe(110);
+    });
+
+    it('gets a transfer through between two wallets that are never free together', async () => {
+      const [a, b] = [newOwner(), newOwner()];
+      await Promise.all([t.credits.add(a, 100), t.credits.add(b, 100)]);
+      let done = false;
+      async function keepBusy(owner: Owner) {
+        while (!done) await whileLocked(t, owner, () => sleep(30));
+      }
+      const busy = [keepBusy(a), keepBusy(b)];
+      await sleep(50);
+      const outcome = await outcomeOf(t.credits.transfer(a, b, 1));
+      done = true;
+      await Promise.all(busy);
+      expect(outcome).toBe('ok');
     });
 
     it('lets open transactions of unrelated new owners all use a key', async () => {

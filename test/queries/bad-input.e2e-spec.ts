@@ -10,7 +10,7 @@ import { bootLedger, newOwner } from '../support/ledger';
 import { attempt, times } from '../support/outcomes';
 import { useLedger } from '../support/suite-ledger';
 import { withRunner } from './support/migrate';
-import { Recorder } from './support/recorder';
+import { Recorder } from '../support/recorder';
 
 type Query = EntryQuery<Credit>;
 

@@ -8,7 +8,7 @@ import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { rolledBack, times } from '../support/outcomes';
 import { after, day, heard, useLedger } from '../support/suite-ledger';
-import { Recorder } from './support/recorder';
+import { Recorder } from '../support/recorder';
 
 type Query = EntryQuery<Credit>;
 

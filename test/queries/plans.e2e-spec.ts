@@ -6,7 +6,7 @@ import { Line } from '../support/payment-items';
 import { day, qualified, useLedger } from '../support/suite-ledger';
 import { withRunner } from './support/migrate';
 import { explain } from './support/plans';
-import { Recorder } from './support/recorder';
+import { Recorder } from '../support/recorder';
 
 const ENTRIES = 3000;
 

@@ -20,7 +20,7 @@ export async function freePort() {
 }
 
 /** Debian keeps server programs off an ordinary user's PATH. */
-export function findProgram(name: string) {
+function locate(name: string) {
   const versions = fs.existsSync('/usr/lib/postgresql')
     ? fs.readdirSync('/usr/lib/postgresql')
     : [];
@@ -30,7 +30,13 @@ export function findProgram(name: string) {
     '/usr/sbin',
     ...newestFirst.map((version) => `/usr/lib/postgresql/${version}/bin`),
   ];
-  const found = folders.map((folder) => join(folder, name)).find((path) => fs.existsSync(path));
+  return folders.map((folder) => join(folder, name)).find((path) => fs.existsSync(path));
+}
+
+export const hasProgram = (name: string) => locate(name) !== undefined;
+
+export function findProgram(name: string) {
+  const found = locate(name);
   if (!found) throw new Error(`${name} was not found. Install the server, or put it on the PATH.`);
   return found;
 }

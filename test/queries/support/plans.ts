@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import type { Engine } from '../../support/engines';
-import type { Statement } from './recorder';
+import type { Statement } from '../../support/recorder';
 
 export interface Plan {
   /** How the ledger's tables are read: 'primary', another index's name without prefix, or 'scan'. */

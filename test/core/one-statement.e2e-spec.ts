@@ -1,0 +1,80 @@
+import { IdempotencyConflictException, InsufficientCreditsException } from 'nestjs-cashflow';
+import { engines } from '../support/engines';
+import { eventually } from '../support/eventually';
+import { newOwner } from '../support/ledger';
+import { whileOpen } from '../support/outcomes';
+import { Recorder } from '../support/recorder';
+import { heard, statement, useLedger, withLedger } from '../support/suite-ledger';
+
+const servers = engines.filter(({ name }) => name === 'postgres' || name === 'mariadb');
+if (servers.length === 0) it.skip('the one-statement write needs a database server', () => {});
+
+for (const engine of servers) {
+  describe(`the one-statement write on ${engine.name}`, () => {
+    const recorder = new Recorder();
+    const t = useLedger(engine, { typeorm: { logger: recorder } });
+
+    async function funded() {
+      const owner = newOwner();
+      await t.credits.add(owner, 100, { idempotencyKey: 'opening' });
+      return owner;
+    }
+
+    it('is all that a call sends on accounts that this instance wrote last', async () => {
+      const [a, b] = [await funded(), await funded()];
+      const transfer = () => t.credits.transfer(a, b, 30, { idempotencyKey: 'gift' });
+      expect(await recorder.during(transfer)).toHaveLength(1);
+      expect(await t.credits.balances([a, b])).toEqual([70, 130]);
+    });
+
+    it('neither pays nor refuses by what it remembers', async () => {
+      const [poorer, richer] = [await funded(), await funded()];
+      await withLedger(engine, { database: t.database }, (other) =>
+        other.credits.transfer(poorer, richer, 60),
+      );
+      await expect(t.credits.deduct(poorer, 50)).rejects.toThrow(InsufficientCreditsException);
+      expect(await t.credits.deduct(richer, 150)).toMatchObject({ runningBalance: 10 });
+    });
+
+    it('stores nothing under a key that is taken', async () => {
+      const owner = await funded();
+      const again = t.credits.add(owner, 5, { idempotencyKey: 'opening' });
+      await expect(again).rejects.toThrow(IdempotencyConflictException);
+      expect(await statement(t.credits, owner)).toEqual(['add 100 → 100']);
+    });
+
+    if (engine.dialect !== 'mysql') return;
+
+    it('leaves no half of a write behind when its query is killed', () =>
+      withLedger(engine, {}, async (own) => {
+        const { credits, dataSource, ledger } = own;
+        const owner = newOwner();
+        await credits.add(owner, 100);
+        await heard(own);
+        // Holds the statement up between its entry and its head.
+        await dataSource.query('CREATE TABLE gate AS SELECT 0 AS passed');
+        await dataSource.query(`CREATE TRIGGER stall BEFORE UPDATE ON cashflow_accounts
+          FOR EACH ROW UPDATE gate SET passed = passed + 1`);
+
+        let deduct!: Promise<unknown>;
+        await whileOpen(
+          dataSource,
+          (manager) => manager.query('SELECT * FROM gate FOR UPDATE'),
+          async () => {
+            deduct = credits.deduct(owner, 30);
+            const id = await eventually(async () => {
+              const [stalled] =
+                await dataSource.query(`SELECT id FROM information_schema.processlist
+                WHERE db = DATABASE() AND info LIKE 'UPDATE gate%'`);
+              return Number(stalled.id);
+            });
+            await dataSource.query(`KILL QUERY ${id}`);
+          },
+        );
+        expect(await deduct).toMatchObject({ runningBalance: 70 });
+        expect(await statement(credits, owner)).toEqual(['add 100 → 100', 'deduct 30 → 70']);
+        expect(await heard(own)).toEqual(['CreditsDeducted']);
+        expect(await ledger.verify()).toMatchObject({ ok: true });
+      }));
+  });
+}

@@ -1,0 +1,65 @@
+import { LockTimeoutException, TransactionEndedException } from 'nestjs-cashflow';
+import { type Engine, engines, mariadb } from '../support/engines';
+import { newOwner } from '../support/ledger';
+import { outcomeOf, tally, times, whileOpen } from '../support/outcomes';
+import { hasProgram, type ServerProcess, startMariadb } from '../support/own-servers';
+import { heard, withLedger } from '../support/suite-ledger';
+
+const canRun = engines.some(({ name }) => name === 'mariadb') && hasProgram('mariadbd');
+
+(canRun ? describe : describe.skip)('a MariaDB server that rolls back at a lock timeout', () => {
+  let server: ServerProcess;
+  let engine: Engine;
+  beforeAll(async () => {
+    server = await startMariadb(['--innodb-rollback-on-timeout=ON']);
+    engine = mariadb(server.url);
+  });
+  afterAll(() => server.remove());
+
+  it("writes nothing more in the caller's transaction once a timeout has ended it", () =>
+    withLedger(engine, { cashflow: { lockTimeoutMs: 1000 } }, async (t) => {
+      const [busy, free] = [newOwner(), newOwner()];
+      await t.credits.add(free, 100);
+      await heard(t);
+      const outcomes: string[] = [];
+      const waiting = whileOpen(
+        t.ledger,
+        (manager) => t.credits.using(manager).add(busy, 100),
+        () =>
+          t.ledger.transaction(async (manager) => {
+            const credits = t.credits.using(manager);
+            await credits.deduct(free, 10);
+            outcomes.push(await outcomeOf(credits.add(busy, 10)));
+            outcomes.push(await outcomeOf(credits.deduct(free, 20)));
+          }),
+      );
+      await expect(waiting).rejects.toThrow(TransactionEndedException);
+      expect(outcomes).toEqual(times(2, () => TransactionEndedException.name));
+      expect(await t.credits.balances([busy, free])).toEqual([100, 100]);
+      expect(await heard(t)).toEqual(['CreditsAdded']);
+    }));
+
+  it('spends once, though a shared commit meets a new wallet that is locked', () =>
+    withLedger(engine, { cashflow: { lockTimeoutMs: 2000 } }, (t) =>
+      withLedger(engine, { database: t.database }, async (other) => {
+        const [busy, payer] = [newOwner(), newOwner()];
+        await other.credits.add(payer, 100);
+        const outcomes = await whileOpen(
+          other.ledger,
+          (manager) => other.credits.using(manager).add(busy, 1),
+          () =>
+            tally([
+              t.credits.add(busy, 1),
+              ...times(20, (n) => (n % 2 ? t : other).credits.deduct(payer, 10)),
+            ]),
+        );
+        expect(outcomes).toEqual({
+          ok: 10,
+          InsufficientCreditsException: 10,
+          [LockTimeoutException.name]: 1,
+        });
+        expect(await t.credits.balances([busy, payer])).toEqual([1, 0]);
+        expect(await t.ledger.verify()).toMatchObject({ ok: true });
+      }),
+    ));
+});
