@@ -29,6 +29,7 @@ export abstract class CashflowMigration implements MigrationInterface {
   /** Override it with the module's options if they set `tablePrefix` or a `tableName`. */
   protected options: CashflowOptions = {};
 
+  /** Creates or updates the schema. It does nothing if the schema is current. */
   up(runner: QueryRunner): Promise<void> {
     return runInMigration(runner, this.options, (engine) => migratorOf(engine).migrate());
   }

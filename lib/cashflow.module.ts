@@ -75,14 +75,19 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
   };
 }
 
-/** Provides `BalanceService`, `CreditsService` and `LedgerService`. Import it beside `TypeOrmModule`. */
+/**
+ * Provides `BalanceService`, `CreditsService`, `LedgerService` and `OutboxService`. Import it beside
+ * `TypeOrmModule`.
+ */
 @Module({})
 export class CashflowModule {
+  /** Sets the ledger up. It needs no options. */
   static forRoot(options: CashflowOptions = {}): DynamicModule {
     const { dataSourceName, isGlobal } = options;
     return this.forRootAsync({ dataSourceName, isGlobal, useFactory: () => options });
   }
 
+  /** Sets the ledger up with options that come from other providers. */
   static forRootAsync(options: CashflowAsyncOptions): DynamicModule {
     return {
       module: CashflowModule,

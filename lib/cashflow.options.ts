@@ -18,14 +18,16 @@ export interface CashflowOptions {
   clock?: () => Date;
   /** Finds the current transaction. For nestjs-cls: `() => txHost.tx`. */
   ambientManager?: () => EntityManager | undefined;
-  /** How long a call waits for another transaction. Default: 10,000. */
+  /** How long a call waits for another transaction, in milliseconds. Default: 10,000. */
   lockTimeoutMs?: number;
   /** The default wallet's options, and the other wallets by name. A wallet inherits nothing. */
   credits?: WalletOptions & {
     /** The name of the view behind `Credit`. */
     tableName?: string;
+    /** More wallets, by the name that `credits.wallet()` takes. */
     wallets?: Record<string, WalletOptions>;
   };
+  /** The options of balance items. */
   balances?: {
     /** The name of the view behind `BalanceTransaction`. */
     tableName?: string;
@@ -34,6 +36,7 @@ export interface CashflowOptions {
     /** The decimals of currencies outside ISO 4217, by code. */
     currencyDecimals?: Record<string, number>;
   };
+  /** How events are delivered. */
   events?: {
     /** Stores events with their entries and delivers each at least once. Default: false. */
     outbox?: boolean;
@@ -42,15 +45,22 @@ export interface CashflowOptions {
 
 /** What `useClass` and `useExisting` must provide. */
 export interface CashflowOptionsFactory {
+  /** Called once, at boot. */
   createCashflowOptions(): CashflowOptions | Promise<CashflowOptions>;
 }
 
 /** The options of `CashflowModule.forRootAsync`. Give one of the three `use…` properties. */
 export interface CashflowAsyncOptions extends Pick<ModuleMetadata, 'imports'> {
+  /** As in `CashflowOptions`. Set it here: Nest needs it before the factory runs. */
   dataSourceName?: string;
+  /** As in `CashflowOptions`, and also set here. Default: true. */
   isGlobal?: boolean;
+  /** The providers that `useFactory` receives. */
   inject?: FactoryProvider['inject'];
+  /** Returns the options, or a promise of them. */
   useFactory?: FactoryProvider<CashflowOptions>['useFactory'];
+  /** A class that the module instantiates to get its options. */
   useClass?: Type<CashflowOptionsFactory>;
+  /** A provider of one of the `imports` that gives the options. */
   useExisting?: Type<CashflowOptionsFactory>;
 }

@@ -35,6 +35,7 @@ export interface BalanceItem {
 export abstract class BalanceItem {
   /** Whole minor units, zero or more. A getter can derive it from `this.balance`. */
   abstract readonly amount: number;
+  /** A credit raises the owner's total, a debit lowers it. */
   abstract readonly direction: Direction;
 
   constructor() {

@@ -15,16 +15,21 @@ export class BalanceTransaction {
   @ViewField('id', 'id') id!: string;
   @ViewField('batch_id') batchId!: string;
   @ViewRef() owner!: Ref;
+  /** The order or the like that the batch was tied to. */
   @ViewRef() reference!: Ref | null;
   /** The key of the item's class. */
   @ViewField('item_key') key!: string;
+  /** A credit raised the total of `owner`, a debit lowered it. */
   @ViewField('direction') direction!: Direction;
   /** Minor units of `currency`. */
   @ViewField('amount', 'number') amount!: number;
+  /** The item's own currency. */
   @ViewField('currency') currency!: string;
+  /** What one unit of `currency` is worth in `balanceCurrency`. */
   @ViewField('exchange_rate', 'number') exchangeRate!: number;
   /** Minor units of `balanceCurrency`. */
   @ViewField('converted_amount', 'number') convertedAmount!: number;
+  /** The currency of the batch, in which totals are kept. */
   @ViewField('balance_currency') balanceCurrency!: string;
   /** A book account's name, or an owner. */
   @ViewNameOrRef('counter_account') counterAccount!: string | Ref;

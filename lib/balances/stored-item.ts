@@ -9,10 +9,14 @@ import type { Line } from './line';
 export class StoredBalanceItem extends BalanceItem {
   /** The key of the class that saved it. */
   readonly key: string;
+  /** The batch that saved it, as `dropBatch` takes it. */
   readonly batchId: string;
+  /** Minor units of `currency`. */
   readonly amount: number;
   readonly direction: Direction;
+  /** The item's own currency, which is the balance's if it named none. */
   override readonly currency: string;
+  /** What one unit of `currency` is worth in the balance's. */
   override readonly exchangeRate: number;
   override readonly counterAccount: string | Ref;
 

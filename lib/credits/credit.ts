@@ -7,18 +7,23 @@ import { toNumber } from '../money/amount';
 /** One entry of a wallet. It is also a read-only TypeORM entity, over the view of all wallets. */
 @LedgerView('cashflow_credits')
 export class Credit {
+  /** What `refund` takes for a deduct. For a hold, it is the hold's id. */
   @ViewField('id', 'id') id!: string;
   /** Shared by both sides of a transfer, and by the two entries of a capture. */
   @ViewField('transaction_id') transactionId!: string;
   @ViewRef() owner!: Ref;
+  /** 'default', unless the wallet is a named one. */
   @ViewField('wallet') wallet!: string;
+  /** A credit raised the balance, a debit lowered it. */
   @ViewField('type') type!: Direction;
+  /** The operation that made it. A capture makes a 'release' and a 'deduct'. */
   @ViewField('kind') kind!: CreditKind;
   /** Always positive; `type` gives the sign. */
   @ViewField('amount', 'number') amount!: number;
   /** The balance after this entry. */
   @ViewField('running_balance', 'number') runningBalance!: number;
   @ViewField('description') description!: string | null;
+  /** An empty object if none was given. */
   @ViewField('metadata', 'metadata') metadata!: Record<string, unknown>;
   @ViewField('created_at', 'time') createdAt!: Date;
 }

@@ -9,8 +9,11 @@ export abstract class CreditEvent extends CashflowEvent {
   readonly owner: Ref;
   readonly wallet: string;
   readonly transactionId: string;
+  /** The `id` of the `Credit` that was written. */
   readonly creditId: string;
+  /** Always positive. */
   readonly amount: number;
+  /** The balance right after this entry. Later entries may have changed it since. */
   readonly newBalance: number;
   readonly description: string | null;
   readonly metadata: Record<string, unknown>;

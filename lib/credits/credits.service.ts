@@ -166,13 +166,14 @@ export class CreditsService {
     return new EntryQuery(creditSource(journal, this.accountOf(owner), rules.decimals, manager));
   }
 
-  /** The history of the entries whose metadata has this value under `key`, or compares so with it. */
+  /** The history of the entries whose metadata has this value under `key`. */
   byMetadata(
     owner: Owner,
     key: string,
     value: MetadataValue,
     options?: HistoryOptions,
   ): Promise<Credit[]>;
+  /** The history of the entries whose metadata under `key` compares so with the value. */
   byMetadata(
     owner: Owner,
     key: string,

@@ -36,15 +36,19 @@ export interface PartDetails {
 
 /** Credit set aside until it is captured, released or due. */
 export interface Hold {
+  /** What `capture` and `release` take. */
   id: string;
   amount: number;
+  /** From this instant the hold is released. */
   expiresAt: Date;
 }
 
 /** What is left of credit that was added with an expiry or a priority. */
 export interface Grant {
   remaining: number;
+  /** Null if it never expires. */
   expiresAt: Date | null;
+  /** The lowest is spent first. */
   priority: number;
 }
 
@@ -52,6 +56,7 @@ export interface Grant {
 export interface CreditSummary {
   /** What can be spent. It includes `grants`, and not `held`. */
   balance: number;
+  /** The sum of `holds`. */
   held: number;
   /** In the order in which they are spent. */
   grants: Grant[];
@@ -61,6 +66,7 @@ export interface CreditSummary {
 
 /** The balances after a transfer. */
 export interface TransferResult {
+  /** Shared by the entries of both sides. */
   transactionId: string;
   senderBalance: number;
   recipientBalance: number;

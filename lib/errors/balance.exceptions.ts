@@ -5,9 +5,10 @@ export class BalanceItemValidationException extends CashflowException {
   /** The names of the properties that failed. */
   readonly properties: string[];
 
-  /** @param errors The messages of each failing property. */
   constructor(
+    /** The item's key. */
     readonly key: string,
+    /** The messages of each failing property. */
     readonly errors: Record<string, string[]>,
   ) {
     const message = `Item "${key}" is not valid: ${Object.values(errors).flat().join('; ')}.`;
@@ -48,7 +49,9 @@ export class MissingReferenceException extends CashflowException {
 /** An item's `@Requires` is met by neither the batch nor the reference. */
 export class MissingRequiredBalanceItemException extends CashflowException {
   constructor(
+    /** The key of the item that has the rule. */
     readonly key: string,
+    /** The key of the item that is missing. */
     readonly requiredKey: string,
   ) {
     super(
@@ -91,9 +94,13 @@ export class DuplicateBalanceItemException extends CashflowException {
 /** The items would add up to more than their `@LimitedBy` item. Sums are in minor units. */
 export class BalanceItemLimitException extends CashflowException {
   constructor(
+    /** The key of the item that has the rule. */
     readonly key: string,
+    /** The key of the item that sets the limit. */
     readonly limitKey: string,
+    /** What the limited items would add up to. */
     readonly total: string,
+    /** What the limiting items add up to. */
     readonly limit: string,
   ) {
     super(

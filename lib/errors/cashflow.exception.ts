@@ -1,5 +1,6 @@
 import { HttpException, Logger } from '@nestjs/common';
 
+/** What an exception can carry beside its message. */
 interface Extras {
   /** Sent to an HTTP client beside the code and the message. */
   fields?: Record<string, unknown>;

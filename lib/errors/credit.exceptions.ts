@@ -64,6 +64,7 @@ export class CreditNotFoundException extends CashflowException {
 export class RefundExceededException extends CashflowException {
   constructor(
     readonly requested: number,
+    /** What is left of the deduct after its earlier refunds. */
     readonly refundable: number,
   ) {
     super(

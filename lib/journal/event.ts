@@ -4,6 +4,7 @@ export abstract class CashflowEvent {
   declare static readonly event: string;
   /** Unique to this event, and the same if it is delivered again. */
   readonly id: string;
+  /** The time of its entries. For an expiry or a lapsed hold, that is when it fell due. */
   readonly occurredAt: Date;
 
   /** @internal */

@@ -5,7 +5,9 @@ import { toName } from './text';
 export class Ref {
   /** Keeps a plain object with a `type` and an `id` from passing for a Ref. */
   declare private readonly isRef: true;
+  /** The entity's table name, its `@CashflowOwner` name, or the name given to `ref()`. */
   readonly type: string;
+  /** The key as text. A composite key is a JSON array of its parts. */
   readonly id: string;
 
   /** @internal */

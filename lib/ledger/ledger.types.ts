@@ -89,6 +89,7 @@ export interface Problem {
 
 /** Options of `LedgerService.export`. */
 export interface ExportOptions {
+  /** CSV with a row for each entry, or a journal that hledger reads. */
   format: 'csv' | 'hledger';
   /** Leave it out for all owners. `owner: undefined` is refused, lest a slip export everyone. */
   owner?: Owner;

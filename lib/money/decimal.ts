@@ -7,6 +7,7 @@ export interface Decimal {
   scale: number;
 }
 
+/** How `percentOf` rounds. 'half-up' takes halves away from zero, 'half-even' to the even unit. */
 export type Rounding = 'ceil' | 'floor' | 'half-up' | 'half-even';
 
 const MAX_TEXT_LENGTH = 64;

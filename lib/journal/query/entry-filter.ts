@@ -39,8 +39,9 @@ export class EntryFilter<Item> {
     this.fields = fields;
   }
 
-  /** Compares a field, or adds a group of conditions in brackets. */
+  /** Compares a field of the result. */
   where(field: QueryField<Item>, ...operands: Operands<QueryValue>): this;
+  /** Adds a group of conditions in brackets. */
   where(group: FilterGroup<Item>): this;
   where(subject: unknown, ...operands: unknown[]): this {
     return this.addFieldOrGroup('and', subject, operands);
@@ -48,6 +49,7 @@ export class EntryFilter<Item> {
 
   /** `where`, joined by OR. */
   orWhere(field: QueryField<Item>, ...operands: Operands<QueryValue>): this;
+  /** A group in brackets, joined by OR. */
   orWhere(group: FilterGroup<Item>): this;
   orWhere(subject: unknown, ...operands: unknown[]): this {
     return this.addFieldOrGroup('or', subject, operands);

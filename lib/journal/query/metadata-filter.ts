@@ -16,6 +16,7 @@ export interface MetadataFilter {
   key: string;
   /** Default: '='. A filter without a `value` property has its value here. */
   operator?: unknown;
+  /** What to compare with. 'has' and 'null' take none. */
   value?: unknown;
   /** Default: 'where'. */
   method?: 'where' | 'contains' | 'has' | 'null' | 'length';
