@@ -31,7 +31,7 @@ export class Road {
   /** In the caller's transaction, which waits for every lock. */
   *joined(commands: readonly Command[], waitMs: number, within: CallerTransaction): Steps<Attempt> {
     const heads = yield* this.writer.lock(accountsOf(commands), waitMs, within);
-    return yield* this.loadDecideWrite(commands, heads, within);
+    return yield* this.loadDecideWrite(commands, heads, waitMs, within);
   }
 
   /** In a transaction of our own, which waits only for the locks of `waitFor`. */
@@ -44,7 +44,11 @@ export class Road {
     const locked = new Set(awaited.map((head) => head.account.id));
     const rest = accountsOf(commands).filter((account) => !locked.has(account.id));
     const free = rest.length > 0 ? yield* this.writer.lockFree(rest) : [];
-    return yield* this.loadDecideWrite(commands, [...awaited, ...free]);
+    return yield* this.loadDecideWrite(
+      commands,
+      [...awaited, ...free],
+      waitFor.length > 0 ? waitMs : 0,
+    );
   }
 
   /**
@@ -72,10 +76,10 @@ export class Road {
       found.length === 0 &&
       current.every((head) => head.hash === expected.get(head.account.id))
     ) {
-      yield* this.write({ ...attempt, changes: { before: current, after, entries } });
+      yield* this.write({ ...attempt, changes: { before: current, after, entries } }, waitMs);
       return true;
     }
-    yield* this.writer.write({ before: current, after: [], entries: [] });
+    yield* this.writer.write({ before: current, after: [], entries: [] }, waitMs);
     return isOurs(found);
   }
 
@@ -93,6 +97,7 @@ export class Road {
   private *loadDecideWrite(
     commands: readonly Command[],
     heads: readonly Head[],
+    waitMs: number,
     within?: CallerTransaction,
   ): Steps<Attempt> {
     const books = new Books(heads);
@@ -110,7 +115,7 @@ export class Road {
     );
 
     const attempt = this.decide(ready, books);
-    yield* this.write(attempt, within);
+    yield* this.write(attempt, waitMs, within);
     return attempt;
   }
 
@@ -125,13 +130,14 @@ export class Road {
 
   private *write(
     { outcomes, changes, newUnits }: Attempt,
+    waitMs: number,
     within?: CallerTransaction,
   ): Steps<void> {
     if (newUnits.length > 0) {
       const stored = yield* this.writer.recordUnits(newUnits);
       checkDecimals(stored, (name) => newUnits.find((unit) => unit.name === name)?.decimals);
     }
-    yield* this.writer.write(changes, within);
+    yield* this.writer.write(changes, waitMs, within);
     if (this.publisher.stage) yield* this.publisher.stage([...outcomes.values()]);
   }
 }

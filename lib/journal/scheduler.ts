@@ -122,7 +122,7 @@ export class Scheduler {
         );
       }
     } catch (error) {
-      // A server can be set to end the whole transaction at a timeout.
+      // It is the cause if some row would have had to wait, or if the timeout ended the transaction.
       const timedOutAlone =
         calls.length === 1 && (error as Error).cause instanceof LockTimeoutException;
       if (error instanceof LockTimeoutException || timedOutAlone) {

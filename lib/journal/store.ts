@@ -43,8 +43,11 @@ export interface JournalWriter {
   ): Steps<Entry[]>;
   /** Records each unit that is new, and returns what was recorded before. */
   recordUnits(units: readonly Unit[]): Steps<Unit[]>;
-  /** Also removes the accounts that were made for a lock and got no entry. */
-  write(changes: Changes, within?: CallerTransaction): Steps<void>;
+  /**
+   * Also removes the accounts that were made for a lock and got no entry. If it may not wait and
+   * some row would have to, it throws an error whose cause is a `LockTimeoutException`.
+   */
+  write(changes: Changes, waitMs: number, within?: CallerTransaction): Steps<void>;
   /** One statement that writes nothing unless each head of `before` is current and each key is free. */
   writeIfCurrent?(changes: Changes): Steps<boolean>;
 }

@@ -1,3 +1,4 @@
+import { Logger } from '@nestjs/common';
 import { type DataSource, type EntityManager, QueryFailedError, type QueryRunner } from 'typeorm';
 import {
   type CashflowException,
@@ -21,6 +22,8 @@ export interface ServerDriver<Connection> {
     statement: Sql,
     log: (text: string, values?: unknown[]) => void,
   ): Promise<Row[]>;
+  /** By the server's last answer on it. */
+  isInTransaction(connection: Connection): boolean | Promise<boolean>;
   /** Throws `TransactionEndedException` if the open transaction can no longer commit. */
   requireTransaction(): Steps<unknown>;
   /** A lost connection is a `LedgerUnavailableException`. */
@@ -39,6 +42,14 @@ function poolSizeOf({ options }: DataSource): number {
   const extra = (options.extra ?? {}) as { max?: number; connectionLimit?: number };
   const { poolSize } = options as { poolSize?: number };
   return Number(extra.max ?? extra.connectionLimit ?? poolSize) || DEFAULT_POOL_SIZE;
+}
+
+/** In it, a read would be stale, and a write would last only until someone rolled it back. */
+async function endAbandoned(execute: Execute): Promise<void> {
+  new Logger('Cashflow').warn(
+    'A connection came back to the pool in an open transaction, which is now rolled back. Commit or roll back every query runner before releasing it.',
+  );
+  await execute(ROLLBACK);
 }
 
 /** PostgreSQL or MariaDB/MySQL, through the pool of the host's data source. */
@@ -137,6 +148,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
         throw error;
       });
     try {
+      if (await this.driver.isInTransaction(connection)) await endAbandoned(execute);
       return await work(execute, discard);
     } finally {
       await runner.release();

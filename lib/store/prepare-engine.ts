@@ -7,6 +7,7 @@ import type { Engine } from './engine';
 import { Migrator } from './migrations/migrator';
 import { galeraNode } from './mysql/galera';
 import { MariadbWriter, runsCompoundStatements } from './mysql/mariadb-writer';
+import { checkSessionSettings } from './mysql/session-settings';
 
 /**
  * Galera keeps the migration's lock to one node, so instances on other nodes can run into each
@@ -44,6 +45,7 @@ async function repeatOnFailure(maxTries: number, work: () => Promise<void>): Pro
 export async function prepareEngine(engine: Engine, autoMigrate: boolean): Promise<Engine> {
   const { database, reader } = engine;
   const { name } = reader.dialect;
+  if (name === 'mysql') await database.read(checkSessionSettings());
   const isCitus = name === 'postgres' && (await database.read(hasCitus()));
   const galera = name === 'mysql' ? await database.read(galeraNode()) : undefined;
   if (galera?.catchesUp === false) {

@@ -24,16 +24,16 @@ export abstract class RowLockingWriter extends SqlWriter {
     return [...locked, ...(yield* this.lockWithoutWaiting(missing))];
   }
 
-  override *write(changes: Changes): Steps<void> {
-    yield* this.append(changes);
+  override *write(changes: Changes, waitMs: number): Steps<void> {
+    yield* this.append(changes, waitMs);
     const made = changes.before.filter(({ seq }) => seq === 0).map((head) => head.account);
     for (const chunk of chunksOf(without(made, changes.after), this.dialect.rowsPerStatement)) {
       yield* query(this.deleteAccounts(chunk));
     }
   }
 
-  protected *append(changes: Changes): Steps<void> {
-    yield* super.write(changes);
+  protected *append(changes: Changes, waitMs: number): Steps<void> {
+    yield* super.write(changes, waitMs);
   }
 
   protected deleteAccounts(accounts: readonly Account[]): Sql {

@@ -69,7 +69,7 @@ export abstract class SqlWriter implements JournalWriter {
     return stored;
   }
 
-  *write(changes: Changes): Steps<void> {
+  *write(changes: Changes, _waitMs: number): Steps<void> {
     for (const insert of this.insertsOf(changes)) yield* query(insert);
   }
 

@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LockTimeoutException, type Owner } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
+import { keyOf } from '../../lib/journal/ids';
 import { engines } from '../support/engines';
+import { eventually } from '../support/eventually';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { outcomeOf, tally, times, whileOpen } from '../support/outcomes';
-import { useLedger } from '../support/suite-ledger';
+import { useLedger, withLedger } from '../support/suite-ledger';
 
 const whileLocked = <T>(t: TestLedger, owner: Owner, meanwhile: () => Promise<T>) =>
   whileOpen(t.ledger, (manager) => t.credits.using(manager).add(owner, 100), meanwhile);
@@ -80,6 +82,36 @@ describe.each(engines)('waiting for a lock on $name', (engine) => {
       expect(await Promise.all(waiting)).toEqual(times(10, () => 'ok'));
       expect(await t.credits.balance(busy)).toBe(110);
     });
+
+    if (engine.dialect === 'mysql') {
+      it('stalls at most one neighbour by reading a wallet that is newer than its snapshot', () =>
+        withLedger(engine, { cashflow: { lockTimeoutMs: 30_000 } }, async (own) => {
+          const { credits } = own;
+          const owners = times(13, () => newOwner());
+          // The last in the order of the table, so that there is a wallet before it.
+          const newer = owners
+            .sort((a, b) => (keyOf(a.type, a.id) < keyOf(b.type, b.id) ? -1 : 1))
+            .pop()!;
+          await Promise.all(owners.map((owner) => credits.add(owner, 10)));
+
+          let done = 0;
+          const { adds } = await whileOpen(
+            own.dataSource,
+            async (manager) => {
+              await credits.using(manager).balance(newer);
+              await credits.add(newer, 10);
+              await credits.using(manager).deduct(newer, 1, { idempotencyKey: 'key' });
+            },
+            async () => {
+              const adds = owners.map((owner) => credits.add(owner, 1).then(() => (done += 1)));
+              await eventually(() => expect(done).toBeGreaterThanOrEqual(11), 20_000);
+              return { adds };
+            },
+          );
+          await Promise.all(adds);
+          expect(await credits.balances(owners)).toEqual(times(12, () => 11));
+        }));
+    }
 
     it('gets a transfer through between two wallets that are never free together', async () => {
       const [a, b] = [newOwner(), newOwner()];

@@ -1,8 +1,9 @@
+import { Logger } from '@nestjs/common';
 import { IdempotencyConflictException, InsufficientCreditsException } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { newOwner } from '../support/ledger';
-import { whileOpen } from '../support/outcomes';
+import { rolledBack } from '../support/outcomes';
 import { Recorder } from '../support/recorder';
 import { heard, statement, useLedger, withLedger } from '../support/suite-ledger';
 
@@ -43,6 +44,26 @@ for (const engine of servers) {
       expect(await statement(t.credits, owner)).toEqual(['add 100 → 100']);
     });
 
+    it.each(engine.name === 'postgres' ? ['current', 'older'] : ['current'])(
+      'does not join a transaction that was left open in the pool, on a %s driver',
+      (driver) =>
+        withLedger(engine, { typeorm: { poolSize: 1 } }, async ({ credits, dataSource }) => {
+          const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation();
+          const owner = newOwner();
+          await credits.add(owner, 1);
+          const runner = dataSource.createQueryRunner();
+          if (driver === 'older') (await runner.connect()).getTransactionStatus = undefined;
+          await runner.startTransaction();
+          await runner.release();
+
+          await credits.add(owner, 100);
+          await rolledBack(dataSource, () => undefined);
+          expect(await credits.balance(owner)).toBe(101);
+          expect(warn.mock.calls).toEqual([[expect.stringContaining('open transaction')]]);
+          warn.mockRestore();
+        }),
+    );
+
     if (engine.dialect !== 'mysql') return;
 
     it('leaves no half of a write behind when its query is killed', () =>
@@ -52,25 +73,21 @@ for (const engine of servers) {
         await credits.add(owner, 100);
         await heard(own);
         // Holds the statement up between its entry and its head.
-        await dataSource.query('CREATE TABLE gate AS SELECT 0 AS passed');
         await dataSource.query(`CREATE TRIGGER stall BEFORE UPDATE ON cashflow_accounts
-          FOR EACH ROW UPDATE gate SET passed = passed + 1`);
+          FOR EACH ROW DO GET_LOCK(DATABASE(), 60), RELEASE_LOCK(DATABASE())`);
 
-        let deduct!: Promise<unknown>;
-        await whileOpen(
-          dataSource,
-          (manager) => manager.query('SELECT * FROM gate FOR UPDATE'),
-          async () => {
-            deduct = credits.deduct(owner, 30);
-            const id = await eventually(async () => {
-              const [stalled] =
-                await dataSource.query(`SELECT id FROM information_schema.processlist
-                WHERE db = DATABASE() AND info LIKE 'UPDATE gate%'`);
-              return Number(stalled.id);
-            });
-            await dataSource.query(`KILL QUERY ${id}`);
-          },
-        );
+        const gate = dataSource.createQueryRunner();
+        await gate.query('DO GET_LOCK(DATABASE(), 0)');
+        const deduct = credits.deduct(owner, 30);
+        const id = await eventually(async () => {
+          const [stalled] = await gate.query(`SELECT id FROM information_schema.processlist
+            WHERE db = DATABASE() AND state = 'User lock'`);
+          return Number(stalled.id);
+        });
+        await gate.query(`KILL QUERY ${id}`);
+        await gate.query('DO RELEASE_LOCK(DATABASE())');
+        await gate.release();
+
         expect(await deduct).toMatchObject({ runningBalance: 70 });
         expect(await statement(credits, owner)).toEqual(['add 100 → 100', 'deduct 30 → 70']);
         expect(await heard(own)).toEqual(['CreditsDeducted']);

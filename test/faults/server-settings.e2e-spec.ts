@@ -1,20 +1,61 @@
-import { LockTimeoutException, TransactionEndedException } from 'nestjs-cashflow';
+import {
+  CashflowConfigurationException,
+  LockTimeoutException,
+  TransactionEndedException,
+} from 'nestjs-cashflow';
 import { type Engine, engines, mariadb } from '../support/engines';
-import { newOwner } from '../support/ledger';
+import { bootLedger, newOwner } from '../support/ledger';
 import { outcomeOf, tally, times, whileOpen } from '../support/outcomes';
 import { hasProgram, type ServerProcess, startMariadb } from '../support/own-servers';
 import { heard, withLedger } from '../support/suite-ledger';
 
 const canRun = engines.some(({ name }) => name === 'mariadb') && hasProgram('mariadbd');
 
-(canRun ? describe : describe.skip)('a MariaDB server that rolls back at a lock timeout', () => {
+(canRun ? describe : describe.skip)('a MariaDB server with settings of its own', () => {
   let server: ServerProcess;
   let engine: Engine;
   beforeAll(async () => {
-    server = await startMariadb(['--innodb-rollback-on-timeout=ON']);
+    server = await startMariadb(['--innodb-rollback-on-timeout=ON', '--max-allowed-packet=1M']);
     engine = mariadb(server.url);
   });
   afterAll(() => server.remove());
+
+  async function withSetting(name: string, value: string, work: () => Promise<unknown>) {
+    await withLedger(engine, {}, async ({ dataSource }) => {
+      await dataSource.query(`SET GLOBAL ${name} = ${value}`);
+      await work().finally(() => dataSource.query(`SET GLOBAL ${name} = DEFAULT`));
+    });
+  }
+
+  it.each([
+    ['autocommit', '0'],
+    ['completion_type', "'CHAIN'"],
+    ['sql_mode', "'EMPTY_STRING_IS_NULL'"],
+  ])('stops the boot with %s = %s', (name, value) =>
+    withSetting(name, value, async () => {
+      const boot = bootLedger(engine);
+      await expect(boot).rejects.toThrow(CashflowConfigurationException);
+      await expect(boot).rejects.toThrow(name);
+    }),
+  );
+
+  it('writes without compound statements in Oracle mode', () =>
+    withSetting('sql_mode', "'ORACLE'", () =>
+      withLedger(engine, {}, async ({ credits }) => {
+        const owner = newOwner();
+        await credits.add(owner, 100);
+        expect(await credits.deduct(owner, 30)).toMatchObject({ runningBalance: 70 });
+      }),
+    ));
+
+  it('splits a group that is too long for one packet', () =>
+    withLedger(engine, {}, async ({ credits }) => {
+      const owner = newOwner();
+      await credits.add(owner, 1);
+      const metadata = { text: 'x'.repeat(60_000) };
+      expect(await tally(times(9, () => credits.add(owner, 1, { metadata })))).toEqual({ ok: 9 });
+      expect(await credits.balance(owner)).toBe(10);
+    }));
 
   it("writes nothing more in the caller's transaction once a timeout has ended it", () =>
     withLedger(engine, { cashflow: { lockTimeoutMs: 1000 } }, async (t) => {

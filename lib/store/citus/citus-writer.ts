@@ -33,12 +33,13 @@ export class CitusWriter extends PostgresWriter {
     return yield* super.lockFree(accounts);
   }
 
-  override write(changes: Changes): Steps<void> {
+  override write(changes: Changes, waitMs: number): Steps<void> {
     const moved = new Set(changes.after.map((head) => head.account.id));
     const toDelete = changes.before.filter(
       ({ seq, account }) => seq === 0 && !moved.has(account.id),
     );
-    return toDelete.length > 1 ? withoutShardLocks(super.write(changes)) : super.write(changes);
+    const steps = super.write(changes, waitMs);
+    return toDelete.length > 1 ? withoutShardLocks(steps) : steps;
   }
 
   protected override limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {

@@ -2,10 +2,10 @@ import { type CashflowException, LedgerUnavailableException, StorageException } 
 import type { Changes, Steps } from '../../journal/store';
 import { isAmong } from '../head-rows';
 import { bytes, join, query, raw, type Sql, sql } from '../sql';
-import { MysqlWriter } from './mysql-writer';
+import { MysqlWriter, waitingAtMost } from './mysql-writer';
 
-/** The server's number for an error that a SIGNAL raised. */
-const SIGNALLED = 1644;
+/** Our own SIGNAL, and a statement too long to be read. */
+const NOTHING_WRITTEN = [1644, 1153];
 const REFUSE = raw("SIGNAL SQLSTATE '45000'");
 
 /** Runs `work` or, if any of it fails, rolls back and signals. */
@@ -30,7 +30,7 @@ export function* runsCompoundStatements(): Steps<boolean> {
 export class MariadbWriter extends MysqlWriter {
   /** A taken idempotency key fails on its unique index. */
   *writeIfCurrent(changes: Changes): Steps<boolean> {
-    const inserts = [...this.insertsOf(changes)];
+    const inserts = Array.from(this.insertsOf(changes), (it) => waitingAtMost(0, it));
     // More than one for each table might not fit in a packet.
     if (inserts.length !== 2) return false;
 
@@ -52,8 +52,9 @@ export class MariadbWriter extends MysqlWriter {
       return true;
     } catch (error) {
       const { cause } = error as CashflowException;
-      if ((cause as { errno?: number } | undefined)?.errno === SIGNALLED) return false;
-      // KILL QUERY and max_statement_time pass the handler by, before the COMMIT or after it.
+      const { errno = 0 } = (cause ?? {}) as { errno?: number };
+      if (NOTHING_WRITTEN.includes(errno)) return false;
+      // KILL QUERY and max_statement_time can pass the handler by, before the COMMIT or after it.
       // That is as good as a lost connection, and must end like one.
       throw new LedgerUnavailableException(cause);
     }

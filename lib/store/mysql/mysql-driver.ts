@@ -16,6 +16,8 @@ type Reply = Row[] | { serverStatus: number };
 interface MysqlConnection {
   query(options: object, done: (error: Error | null, reply: Reply) => void): unknown;
   destroy(): void;
+  /** Older releases lack it. The server then still refuses our writes in a leftover transaction. */
+  serverStatus?: number;
 }
 
 const STATUS_IN_TRANSACTION = 1;
@@ -60,6 +62,7 @@ export const mysqlDriver: ServerDriver<MysqlConnection> = {
   begin: [raw('SET TRANSACTION ISOLATION LEVEL READ COMMITTED'), raw('START TRANSACTION')],
   isolation: 'READ COMMITTED',
   explain,
+  isInTransaction: ({ serverStatus = 0 }) => (serverStatus & STATUS_IN_TRANSACTION) !== 0,
   requireTransaction: () => inTransaction('DO 0'),
   destroy: (connection) => connection.destroy(),
 

@@ -1,4 +1,4 @@
-import { LockTimeoutException } from '../../errors';
+import { LockTimeoutException, StorageException } from '../../errors';
 import type { Account } from '../../journal/account';
 import type { Lookup } from '../../journal/command';
 import type { Entry } from '../../journal/entry';
@@ -20,7 +20,7 @@ const POLL_MS = 10;
 const MAX_POLLING_MS = 1000;
 
 /** MySQL ignores this comment, and waits for as long as the server's own setting says. */
-const waitingAtMost = (seconds: number | string, statement: Sql): Sql =>
+export const waitingAtMost = (seconds: number | string, statement: Sql): Sql =>
   sql`${raw(`/*M! SET STATEMENT innodb_lock_wait_timeout = ${seconds} FOR */`)} ${statement}`;
 
 export class MysqlWriter extends RowLockingWriter {
@@ -63,9 +63,22 @@ export class MysqlWriter extends RowLockingWriter {
     return found;
   }
 
-  override *write(changes: Changes, within?: CallerTransaction): Steps<void> {
+  override *write(changes: Changes, waitMs: number, within?: CallerTransaction): Steps<void> {
     if (within) for (const { hash } of changes.after) this.trailOf(within).ownHashes.add(hash);
-    yield* super.write(changes);
+    yield* super.write(changes, waitMs);
+  }
+
+  /** A locking read under REPEATABLE READ can hold the gap that another account appends to. */
+  protected override *append(changes: Changes, waitMs: number): Steps<void> {
+    try {
+      for (const insert of this.insertsOf(changes)) {
+        yield* query(waitingAtMost(Math.ceil(waitMs / 1000), insert));
+      }
+    } catch (error) {
+      throw waitMs === 0 && error instanceof LockTimeoutException
+        ? new StorageException(error)
+        : error;
+    }
   }
 
   /** Only this form of DELETE takes an index hint. A scan would lock other owners' rows. */

@@ -13,6 +13,23 @@ import { Bytes, query, raw, type Row, toBuffer } from '../sql';
 interface PgClient {
   query(config: object): Promise<{ rows: Row[] } | { rows: Row[] }[]>;
   end(): Promise<void>;
+  getTransactionStatus?(): string | null;
+  connection?: { on(event: 'readyForQuery', listener: (it: { status: string }) => void): void };
+}
+
+const IDLE = 'I';
+const statuses = new WeakMap<PgClient, string>();
+
+/** Older releases of `pg` do not keep the status that comes with each answer, so it is overheard. */
+async function isInTransaction(client: PgClient): Promise<boolean> {
+  if (client.getTransactionStatus) return (client.getTransactionStatus() ?? IDLE) !== IDLE;
+  if (!statuses.has(client)) {
+    statuses.set(client, IDLE);
+    client.connection?.on('readyForQuery', ({ status }) => statuses.set(client, status));
+    // On a dead connection, the next statement reports the failure.
+    await client.query({ text: ';' }).catch(() => undefined);
+  }
+  return statuses.get(client) !== IDLE;
 }
 
 const keepText = (text: string): string => text;
@@ -46,6 +63,7 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
     ],
     isolation: undefined,
     explain,
+    isInTransaction,
     requireTransaction: () => query(raw('SELECT 1')),
     destroy: (client) => void client.end().catch(() => undefined),
 
