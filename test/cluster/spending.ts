@@ -33,6 +33,7 @@ export function spendWhileANodeStops(galera: Galera, how: 'clean' | 'crash') {
     const victim = galera.nodes[2]!;
     const acknowledged = new Map<string, Credit>();
     const paidBy = [0, 0, 0];
+    const allHavePaid = () => paidBy.every((count) => count > 0);
     const failures: Record<string, number> = {};
     let stopping: Promise<void> | undefined;
 
@@ -55,12 +56,16 @@ export function spendWhileANodeStops(galera: Galera, how: 'clean' | 'crash') {
     }
 
     async function caller(id: number) {
-      let node: number | undefined = id % apps.length;
+      const home = id % apps.length;
+      let node: number | undefined = home;
       for (let call = 0; node !== undefined; call += 1) {
-        node = await spend(`${id}-${call}`, node);
+        // One node can lose every race, so the others let it catch up.
+        if (acknowledged.size >= FUNDS / 3 && paidBy[home] && !allHavePaid()) {
+          await until('every node has paid', () => Promise.resolve(allHavePaid()));
+        }
+        node = await spend(`${id}-${call}`, stopping ? node : home);
         assert.ok(acknowledged.size <= FUNDS, 'More was spent than the wallet had.');
-        const isDue = acknowledged.size >= FUNDS / 3 && paidBy.every((count) => count > 0);
-        if (isDue) stopping ??= victim.stop(how);
+        if (acknowledged.size >= FUNDS / 3 && allHavePaid()) stopping ??= victim.stop(how);
       }
     }
 

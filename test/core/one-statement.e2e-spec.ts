@@ -45,7 +45,7 @@ for (const engine of servers) {
     });
 
     it.each(engine.name === 'postgres' ? ['current', 'older'] : ['current'])(
-      'does not join a transaction that was left open in the pool, on a %s driver',
+      'does not join a transaction that was left open in the pool, on the %s driver',
       (driver) =>
         withLedger(engine, { typeorm: { poolSize: 1 } }, async ({ credits, dataSource }) => {
           const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation();
