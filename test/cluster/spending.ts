@@ -61,7 +61,7 @@ export function spendWhileANodeStops(galera: Galera, how: 'clean' | 'crash') {
       for (let call = 0; node !== undefined; call += 1) {
         // One node can lose every race, so the others let it catch up.
         if (acknowledged.size >= FUNDS / 3 && paidBy[home] && !allHavePaid()) {
-          await until('every node has paid', () => Promise.resolve(allHavePaid()));
+          await until('every node has paid', allHavePaid);
         }
         node = await spend(`${id}-${call}`, stopping ? node : home);
         assert.ok(acknowledged.size <= FUNDS, 'More was spent than the wallet had.');
