@@ -1,10 +1,11 @@
-import { types } from 'node:util';
+import { InvalidQueryException } from '../errors';
+import { checkNoSurplus, hasFields } from '../errors/arguments';
+import { show } from '../errors/show';
 import type { MetadataFilter } from '../journal/query';
-import { isOperator } from '../journal/query/operands';
+import { isOperator, OPERATORS, refuse } from '../journal/query/operands';
 import type { HistoryOptions } from './credits.types';
 
-const isOptions = (value: unknown): boolean =>
-  typeof value === 'object' && value !== null && !Array.isArray(value) && !types.isDate(value);
+export const HISTORY_ADVICE = 'Pass the limit and the order in one object: { limit, order }.';
 
 /**
  * Tells `value, options?` from `operator, value, options?`. An operator followed by `undefined` is
@@ -15,8 +16,16 @@ export function toFilterAndOptions(
   rest: readonly unknown[],
 ): [MetadataFilter, HistoryOptions | undefined] {
   const [first, second, third] = rest;
-  const secondIsOptions = second === undefined ? !isOperator(first) : isOptions(second);
-  return rest.length < 2 || (rest.length === 2 && secondIsOptions)
-    ? [{ key, value: first }, second as HistoryOptions | undefined]
-    : [{ key, operator: first, value: second }, third as HistoryOptions | undefined];
+  const hasOperator = isOperator(first)
+    ? rest.length > 1 && (!hasFields(second) || third !== undefined)
+    : second !== undefined && !hasFields(second);
+  if (hasOperator && !isOperator(first ?? '=')) {
+    refuse(
+      `${show(first)} is not an operator. Use one of: ${OPERATORS.join(', ')}. If it is the value, follow it with { limit, order }, not ${show(second)}.`,
+    );
+  }
+  const [options, ...surplus] = rest.slice(hasOperator ? 2 : 1);
+  checkNoSurplus('byMetadata', surplus, HISTORY_ADVICE, InvalidQueryException);
+  const filter = hasOperator ? { key, operator: first, value: second } : { key, value: first };
+  return [filter, options as HistoryOptions | undefined];
 }

@@ -1,5 +1,10 @@
 import type { EntityManager } from 'typeorm';
-import { CashflowConfigurationException, InvalidInputException } from '../errors';
+import {
+  CashflowConfigurationException,
+  InvalidInputException,
+  InvalidQueryException,
+} from '../errors';
+import { checkObject, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
 import { type Account, accountOf } from '../journal/account';
 import type { Command } from '../journal/command';
@@ -15,7 +20,7 @@ import {
 import { toOrder, toPageSize } from '../journal/query/range';
 import type { Owner } from '../journal/ref';
 import { type Amount, toNumber, toUnits } from '../money/amount';
-import { toFilterAndOptions } from './by-metadata';
+import { HISTORY_ADVICE, toFilterAndOptions } from './by-metadata';
 import { AddCommand } from './commands/add.command';
 import { DeductCommand } from './commands/deduct.command';
 import { HoldCommand } from './commands/hold.command';
@@ -38,6 +43,8 @@ import { checkDetails, partOf } from './details';
 import { headAt, storedDecimals } from './due';
 import { toSummary } from './summary';
 import { DEFAULT_WALLET, type Wallet } from './wallet';
+
+const DETAILS_ADVICE = 'Pass the details in one object: { description, metadata }.';
 
 const shownBalance = (head: Readonly<Head>): number =>
   toNumber(balanceOf(head), storedDecimals(head));
@@ -74,16 +81,19 @@ export class CreditsService {
   }
 
   /** Adds credit. With `expiresAt` or `priority`, it is a grant. */
+  @NoSurplus(DETAILS_ADVICE)
   async add(owner: Owner, amount: Amount, details?: Details<GrantDetails>): Promise<Credit> {
     return this.write(new AddCommand(this.rules, this.accountOf(owner), amount, details));
   }
 
   /** Spends credit, or throws `InsufficientCreditsException` and changes nothing. */
+  @NoSurplus(DETAILS_ADVICE)
   async deduct(owner: Owner, amount: Amount, details?: Details): Promise<Credit> {
     return this.write(new DeductCommand(this.rules, this.accountOf(owner), amount, details));
   }
 
   /** Moves credit between two owners. Credit that expires still does so for the recipient. */
+  @NoSurplus(DETAILS_ADVICE)
   async transfer(
     sender: Owner,
     recipient: Owner,
@@ -95,11 +105,13 @@ export class CreditsService {
   }
 
   /** Takes credit out of the balance until it is captured or released, or its deadline comes. */
+  @NoSurplus(DETAILS_ADVICE)
   async hold(owner: Owner, amount: Amount, details?: Details<HoldDetails>): Promise<Hold> {
     return this.write(new HoldCommand(this.rules, this.accountOf(owner), amount, details));
   }
 
   /** Settles a hold by spending `amount`, and returns that deduct, or the release if it is zero. */
+  @NoSurplus(DETAILS_ADVICE)
   async capture(owner: Owner, holdId: string, details?: Details<PartDetails>): Promise<Credit> {
     const checked = checkDetails(details, ['amount']);
     const taken = partOf(checked, (amount) => toUnits(amount, this.rules.decimals));
@@ -109,6 +121,7 @@ export class CreditsService {
   }
 
   /** Settles a hold by giving all of it back. */
+  @NoSurplus(DETAILS_ADVICE)
   async release(owner: Owner, holdId: string, details?: Details): Promise<Credit> {
     return this.write(
       new SettleHoldCommand(this.rules, this.accountOf(owner), holdId, 0n, checkDetails(details)),
@@ -116,6 +129,7 @@ export class CreditsService {
   }
 
   /** Returns `amount` of a deduct, or all that is left of it, to the grants that it came from. */
+  @NoSurplus(DETAILS_ADVICE)
   async refund(owner: Owner, creditId: string, details?: Details<PartDetails>): Promise<Credit> {
     return this.write(new RefundCommand(this.rules, this.accountOf(owner), creditId, details));
   }
@@ -156,8 +170,9 @@ export class CreditsService {
   }
 
   /** The latest entries, or with `order: 'asc'` the earliest. */
+  @NoSurplus(HISTORY_ADVICE, InvalidQueryException)
   async history(owner: Owner, options?: HistoryOptions): Promise<Credit[]> {
-    return this.historyWithMetadata(owner, [], options);
+    return this.historyOf('history', owner, [], options);
   }
 
   /** Starts a query of the owner's entries in this wallet. */
@@ -183,15 +198,26 @@ export class CreditsService {
   ): Promise<Credit[]>;
   async byMetadata(owner: Owner, key: string, ...rest: unknown[]): Promise<Credit[]> {
     const [filter, options] = toFilterAndOptions(key, rest);
-    return this.historyWithMetadata(owner, [filter], options);
+    return this.historyOf('byMetadata', owner, [filter], options);
   }
 
   /** The history of the entries that pass every filter. */
+  @NoSurplus(HISTORY_ADVICE, InvalidQueryException)
   async historyWithMetadata(
     owner: Owner,
     filters: readonly MetadataFilter[],
     options?: HistoryOptions,
   ): Promise<Credit[]> {
+    return this.historyOf('historyWithMetadata', owner, filters, options);
+  }
+
+  private historyOf(
+    method: string,
+    owner: Owner,
+    filters: readonly MetadataFilter[],
+    options: HistoryOptions | undefined,
+  ): Promise<Credit[]> {
+    checkObject(method, options ?? {}, ['limit', 'order'], InvalidQueryException);
     const matches = this.query(owner).matching(filters);
     return matches.order(toOrder(options?.order)).limit(toPageSize(options?.limit)).get();
   }

@@ -1,4 +1,5 @@
 import { InvalidAmountException, InvalidInputException } from '../errors';
+import { hasFields } from '../errors/arguments';
 import { show } from '../errors/show';
 import { toEpochMs } from '../journal/instant';
 import { toMetadataJson } from '../journal/metadata';
@@ -22,13 +23,12 @@ export interface CheckedDetails {
 
 /** A field that the operation does not take is an error: a misspelt key or expiry would cost money. */
 export function checkDetails(details: unknown, more: readonly string[] = []): CheckedDetails {
-  const given = typeof details === 'string' ? { description: details } : (details ?? {});
-  if (typeof given !== 'object' || Array.isArray(given)) {
+  const fields = typeof details === 'string' ? { description: details } : (details ?? {});
+  if (!hasFields(fields)) {
     throw new InvalidInputException(
-      `The details must be a description or an object, not ${show(details)}.`,
+      `The details must be a description or an object such as { ${[...COMMON, ...more].join(', ')} }, not ${show(details)}.`,
     );
   }
-  const fields = given as Record<string, unknown>;
   for (const key of Object.keys(fields)) {
     if (COMMON.includes(key) || more.includes(key) || fields[key] === undefined) continue;
     throw new InvalidInputException(

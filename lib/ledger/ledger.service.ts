@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import type { EntityManager } from 'typeorm';
 import { InvalidInputException } from '../errors';
+import { checkOptions, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
 import type { Journal } from '../journal/journal';
 import type { ReportReader } from '../journal/reports';
@@ -13,7 +14,7 @@ import type {
   Verification,
   VerifyOptions,
 } from './ledger.types';
-import { checkOptions, optionalMs } from './options';
+import { optionalMs } from './options';
 import { Reports } from './reports';
 import { settleDue } from './settle-due';
 import { toRow, totalsOf } from './trial-balance';
@@ -35,7 +36,13 @@ export class LedgerService {
    * Runs `work` in a TypeORM transaction, which calls join with `using(manager)`. Unlike
    * `dataSource.transaction`, it is safe to call in parallel on SQLite.
    */
-  transaction<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
+  @NoSurplus('For an isolation level, use dataSource.transaction().')
+  async transaction<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
+    if (typeof work !== 'function') {
+      throw new InvalidInputException(
+        `transaction() takes a function such as async (manager) => { … }, not ${show(work)}.`,
+      );
+    }
     return this.journal.store.transaction(work);
   }
 

@@ -171,6 +171,28 @@ describe('a boot that cannot work', () => {
     await expect(booting).rejects.toThrow(message);
   });
 
+  const useFactory = () => ({});
+  it.each<['forRoot' | 'forRootAsync', unknown, RegExp]>([
+    ['forRoot', null, /forRoot\(\) takes an object.*not null/],
+    ['forRoot', Promise.resolve({}), /forRoot\(\) takes an object/],
+    ['forRootAsync', undefined, /takes an object such as \{ useFactory/],
+    ['forRootAsync', null, /takes an object such as \{ useFactory/],
+    ['forRootAsync', useFactory, /takes an object such as \{ useFactory/],
+    ['forRootAsync', {}, /needs useFactory, useClass or useExisting/],
+    ['forRootAsync', { useFactory, credits: { decimals: 3 } }, /"credits".*from the factory/],
+    ['forRootAsync', { useFactory, useClass: Settings }, /useFactory and useClass. Keep one/],
+    ['forRootAsync', { useFactory: {} }, /function or a class as useFactory/],
+    ['forRootAsync', { useFactory, imports: SettingsModule }, /array as imports/],
+    ['forRootAsync', { useFactory, inject: Settings }, /array as inject/],
+    ['forRootAsync', { useClass: Settings, inject: [Shop] }, /inject only with useFactory/],
+    ['forRootAsync', { useClass: class Empty {} }, /createCashflowOptions/],
+    ['forRootAsync', { useFactory: () => undefined }, /must be an object/],
+  ])('says what is wrong with %s(%p)', async (method, options, message) => {
+    const booting = (async () => boot(inMemory(), CashflowModule[method](options as never)))();
+    await expect(booting).rejects.toThrow(CashflowConfigurationException);
+    await expect(booting).rejects.toThrow(message);
+  });
+
   it('asks for TypeOrmModule when there is none', async () => {
     await expect(boot(CashflowModule.forRoot())).rejects.toThrow(/TypeOrmModule\.forRoot/);
   });

@@ -1,3 +1,5 @@
+import { InvalidQueryException } from '../../errors';
+import { NoSurplus } from '../../errors/arguments';
 import type { Instant } from '../instant';
 import type { Owner } from '../ref';
 import { Clauses } from './clauses';
@@ -26,6 +28,9 @@ export type QueryValue = string | number | bigint | Instant | Owner | null;
 export type FilterGroup<Item> = (group: EntryFilter<Item>) => EntryFilter<Item>;
 
 type Joint = 'and' | 'or';
+
+const CONTAINS_ADVICE = 'Pass several values as one array, and no operator.';
+const PRESENCE_ADVICE = 'Pass one key. To compare its value, use whereMetadata().';
 
 /** Conditions on entries. It is immutable: each method returns a copy. AND binds tighter than OR. */
 export class EntryFilter<Item> {
@@ -66,31 +71,37 @@ export class EntryFilter<Item> {
   }
 
   /** The key holds an array with this element, or with each of these. */
+  @NoSurplus(CONTAINS_ADVICE, InvalidQueryException)
   whereMetadataContains(key: string, value: MetadataValue | readonly MetadataValue[]): this {
     return this.add('and', metadataContains(key, value));
   }
 
   /** `whereMetadataContains`, joined by OR. */
+  @NoSurplus(CONTAINS_ADVICE, InvalidQueryException)
   orWhereMetadataContains(key: string, value: MetadataValue | readonly MetadataValue[]): this {
     return this.add('or', metadataContains(key, value));
   }
 
   /** The key is present and not null. */
+  @NoSurplus(PRESENCE_ADVICE, InvalidQueryException)
   whereMetadataHas(key: string): this {
     return this.add('and', [metadataPresence(key, 'has')]);
   }
 
   /** `whereMetadataHas`, joined by OR. */
+  @NoSurplus(PRESENCE_ADVICE, InvalidQueryException)
   orWhereMetadataHas(key: string): this {
     return this.add('or', [metadataPresence(key, 'has')]);
   }
 
   /** The key is missing or null. */
+  @NoSurplus(PRESENCE_ADVICE, InvalidQueryException)
   whereMetadataNull(key: string): this {
     return this.add('and', [metadataPresence(key, 'null')]);
   }
 
   /** `whereMetadataNull`, joined by OR. */
+  @NoSurplus(PRESENCE_ADVICE, InvalidQueryException)
   orWhereMetadataNull(key: string): this {
     return this.add('or', [metadataPresence(key, 'null')]);
   }

@@ -1,4 +1,5 @@
-import { CurrencyMismatchException } from '../../errors';
+import { CurrencyMismatchException, InvalidQueryException } from '../../errors';
+import { checkObject, NoSurplus } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { toNumber } from '../../money/amount';
 import type { Entry } from '../entry';
@@ -27,6 +28,16 @@ export interface Page<Item> {
 /** With the largest metadata, a stream holds 32 MiB of it. */
 const STREAM_PAGE_SIZE = 500;
 
+/** Other fields pass, as the options may be a request's whole DTO. */
+function checkPageOptions(options: PageOptions): PageOptions {
+  checkObject('page', options, ['limit', 'cursor'], InvalidQueryException);
+  const { cursor, nextCursor } = options as PageOptions & { nextCursor?: unknown };
+  if ((cursor ?? null) === null && nextCursor !== undefined && nextCursor !== cursor) {
+    refuse('page() takes the nextCursor of the page before as cursor: { cursor: nextCursor }.');
+  }
+  return options;
+}
+
 /** Finds entries of one owner, and of no other whatever is OR-ed. Each method returns a copy. */
 export class EntryQuery<Item> extends EntryFilter<Item> {
   private readonly range: Range = { order: 'desc' };
@@ -37,6 +48,7 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   /** Oldest first (`asc`), or newest first, which is the default. */
+  @NoSurplus("Entries are ordered by time: pass 'asc' or 'desc' alone.", InvalidQueryException)
   order(order: 'asc' | 'desc'): this {
     return this.within({ order: toOrder(order) });
   }
@@ -91,10 +103,11 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   /** One page. Entries that are written meanwhile never make a later page repeat or skip one. */
+  @NoSurplus('Pass one object: { limit, cursor }.', InvalidQueryException)
   async page(options?: PageOptions): Promise<Page<Item>> {
     const { account } = this.source;
     const { order } = this.range;
-    const { cursor = null, limit = this.range.limit } = options ?? {};
+    const { cursor = null, limit = this.range.limit } = checkPageOptions(options ?? {});
     const size = toPageSize(limit);
     const start = cursor === null ? {} : { after: fromCursor(account, order, cursor), offset: 0 };
 

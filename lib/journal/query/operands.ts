@@ -2,7 +2,7 @@ import { InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
 import type { Comparison, Operator } from './condition';
 
-const OPERATORS: readonly unknown[] = ['=', '!=', '<>', '<', '<=', '>', '>='];
+export const OPERATORS: readonly unknown[] = ['=', '!=', '<>', '<', '<=', '>', '>='];
 
 export const isOperator = (value: unknown): value is Operator => OPERATORS.includes(value);
 

@@ -1,10 +1,11 @@
 import { InvalidDateException, InvalidInputException } from '../../errors';
+import { checkOptions } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import type { Owners } from '../../journal/owners';
 import type { Ref } from '../../journal/ref';
 import type { Period } from '../../journal/reports';
 import type { ExportOptions } from '../ledger.types';
-import { checkOptions, optionalMs } from '../options';
+import { optionalMs } from '../options';
 import { csvFormat } from './csv.format';
 import type { Format } from './format';
 import { hledgerFormat } from './hledger.format';

@@ -1,0 +1,72 @@
+import { types } from 'node:util';
+import type { CashflowException } from './cashflow.exception';
+import { InvalidInputException } from './input.exceptions';
+import { show } from './show';
+
+type Refusal = new (message: string) => CashflowException;
+type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+/** An instance of one's own class is one. A Date, a Map or a promise has no fields to read. */
+export const hasFields = (value: unknown): value is Record<string, unknown> =>
+  Object.prototype.toString.call(value) === '[object Object]';
+
+/** Lets other fields pass, for options that may be a request's whole DTO. */
+export function checkObject(
+  method: string,
+  options: unknown,
+  known: readonly string[],
+  Exception: Refusal = InvalidInputException,
+): asserts options is object {
+  if (hasFields(options)) return;
+  throw new Exception(
+    `${method}() takes an object such as { ${known.join(', ')} }, not ${show(options)}.`,
+  );
+}
+
+/** A misspelt option is an error: ignoring it would report on another period, or on everyone. */
+export function checkOptions(
+  method: string,
+  options: unknown,
+  known: readonly string[],
+  Exception: Refusal = InvalidInputException,
+  advice = '',
+): void {
+  checkObject(method, options, known, Exception);
+  const stray = Object.keys(options).find((key) => !known.includes(key));
+  if (stray === undefined) return;
+  throw new Exception(
+    `${show(stray)} is not an option of ${method}(). It takes ${known.join(', ')}. ${advice}`.trim(),
+  );
+}
+
+/** @param surplus The arguments after the last one that the method takes. */
+export function checkNoSurplus(
+  method: string,
+  surplus: readonly unknown[],
+  advice: string,
+  Exception: Refusal = InvalidInputException,
+): void {
+  const stray = surplus.find((value) => value !== undefined);
+  if (stray === undefined) return;
+  throw new Exception(`${method}() was given an argument too many: ${show(stray)}. ${advice}`);
+}
+
+/**
+ * Refuses arguments after a method's parameters, which JavaScript would drop without a word. It
+ * counts them by `length`, so none of them may have a default value or be a rest parameter.
+ */
+export function NoSurplus(advice: string, Exception?: Refusal): MethodDecorator {
+  return (_prototype, name, descriptor: PropertyDescriptor): void => {
+    const method = descriptor.value as Method;
+    const { length } = method;
+    const isAsync = types.isAsyncFunction(method);
+    descriptor.value = function (this: unknown, ...args: unknown[]): unknown {
+      if (args.length <= length) return method.apply(this, args);
+      const call = (): unknown => {
+        checkNoSurplus(String(name), args.slice(length), advice, Exception);
+        return method.apply(this, args);
+      };
+      return isAsync ? new Promise((resolve) => resolve(call())) : call();
+    };
+  };
+}
