@@ -5,6 +5,11 @@ import { toNumber } from '../money/amount';
 import { BalanceItem, markSaved } from './balance-item';
 import type { Line } from './line';
 
+function deepFreeze<Json>(value: Json): Json {
+  if (typeof value === 'object' && value !== null) Object.values(value).forEach(deepFreeze);
+  return Object.freeze(value);
+}
+
 /** An item as `get()` loads it: read-only, and of this class whichever class saved it. */
 export class StoredBalanceItem extends BalanceItem {
   /** The key of the class that saved it. */
@@ -30,7 +35,7 @@ export class StoredBalanceItem extends BalanceItem {
     this.currency = line.currency;
     this.exchangeRate = Number(line.exchangeRate);
     this.counterAccount = line.counter;
-    this.metadata = parseMetadata(line.metadata);
+    this.metadata = deepFreeze(parseMetadata(line.metadata));
     markSaved(this, this.amount);
     Object.freeze(this);
   }

@@ -48,6 +48,23 @@ describe.each(engines)('saving and loading batches on $name', (engine) => {
     expect(() => items[0]!.withMetadata({ edited: true })).toThrow();
   });
 
+  it("freezes a loaded item's metadata at every level, and lets a new item take it", async () => {
+    const sale = newSale(t.balances);
+    const given = { charge: { id: 'ch_1' }, tags: [{ name: 'web' }], note: null };
+    await sale.save(new Line(1).withMetadata(given), new Line(2));
+
+    const [full, empty] = (await sale.load()).items();
+    const loaded = full!.metadata as typeof given;
+    for (const part of [loaded, loaded.charge, loaded.tags, loaded.tags[0]!, empty!.metadata]) {
+      expect(() => Object.assign(part, { edited: true })).toThrow(/not extensible/);
+    }
+    expect(() => (loaded.charge.id = 'ch_2')).toThrow(/read only/);
+    expect(Object.isFrozen(given)).toBe(false);
+
+    await sale.save(new Line(3).withMetadata(loaded));
+    expect((await sale.load()).items().map((item) => item.metadata)).toEqual([given, {}, given]);
+  });
+
   it('sums the items of a kind: all, saved or unsaved', async () => {
     const sale = newSale(t.balances);
     await sale.save(new Payment(100), new Payment(20));
