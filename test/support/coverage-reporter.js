@@ -1,6 +1,7 @@
 const { spawnSync } = require('node:child_process');
 
-const installed = (program) => spawnSync(program, ['--version']).status === 0;
+const runs = (program, ...args) => spawnSync(program, args).status === 0;
+const installed = (program) => runs(program, '--version');
 
 /** Ends the run by saying which engines and outside programs it covered. */
 module.exports = class CoverageReporter {
@@ -13,6 +14,13 @@ module.exports = class CoverageReporter {
       ['Citus', env.CASHFLOW_TEST_CITUS_URL, 'set CASHFLOW_TEST_CITUS_URL'],
       ['Chromium', installed('chromium'), 'put chromium on the PATH'],
       ['hledger', installed('hledger'), 'put hledger on the PATH'],
+      ['prompts in a terminal', runs('python3', '-c', 'import pty'), 'put python3 on the PATH'],
+      [
+        'MariaDB server settings',
+        // Debian keeps server programs off an ordinary user's PATH.
+        env.CASHFLOW_TEST_MYSQL_URL && ['mariadbd', '/usr/sbin/mariadbd'].some(installed),
+        'set CASHFLOW_TEST_MYSQL_URL and put mariadbd on the PATH',
+      ],
     ];
     const covered = parts.filter(([, present]) => present).map(([name]) => name);
     const leftOut = parts

@@ -1,0 +1,71 @@
+import { InvalidInputException } from '../errors';
+import { accountOf, unitNameOfWallet } from '../journal/account';
+import { Books } from '../journal/books';
+import type { Command } from '../journal/command';
+import { Draft } from '../journal/draft';
+import { emptyHead, type Head } from '../journal/head';
+import { ref } from '../journal/owners';
+import { grantIdOf, type Part } from '../journal/terms';
+import { AddCommand } from './commands/add.command';
+import { DeductCommand } from './commands/deduct.command';
+import { HoldCommand } from './commands/hold.command';
+import { TransferCommand } from './commands/transfer.command';
+
+const LIMIT = 10_000;
+const wallet = { name: 'w', decimals: 0, overdraft: 0n };
+const [account, other] = [accountOf(ref('user', 1), 'w'), accountOf(ref('user', 2), 'w')];
+
+/** A wallet with this many grants of 3, without the time that adding each would take. */
+function withGrants(count: number): Head {
+  const grants = Array.from({ length: count }, (_, index): Part => {
+    return { grantSeq: index + 1, amount: 3n, expiresAtMs: null, priority: 1 };
+  });
+  return {
+    ...emptyHead(account),
+    seq: count,
+    balances: new Map([[unitNameOfWallet('w'), { amount: BigInt(3 * count), decimals: 0 }]]),
+    grants: new Map(grants.map((grant) => [grantIdOf(grant), grant])),
+  };
+}
+
+/** The head of the last account that the command names, afterwards. */
+function after(command: Command, ...heads: Head[]): Head {
+  const draft = new Draft(new Books(heads), command, 0);
+  command.decide(draft);
+  return draft.head(command.accounts.at(-1)!);
+}
+
+const grant = (): Command => new AddCommand(wallet, account, 2, { priority: 1 });
+const hold = (): Command => new HoldCommand(wallet, account, 1, {});
+const openCount = ({ grants, holds }: Head): number => grants.size + holds.size;
+
+describe('the limit of open grants and holds', () => {
+  it.each([
+    ['grant', grant],
+    ['hold', hold],
+  ])('takes a %s as the last, and names the limit to one more of either kind', (_, last) => {
+    const full = after(last(), withGrants(LIMIT - 1));
+    expect(openCount(full)).toBe(LIMIT);
+    for (const command of [grant(), hold()]) {
+      expect(() => after(command, full)).toThrow(InvalidInputException);
+      expect(() => after(command, full)).toThrow(/limit of 10,000 open grants and holds. Settle/);
+    }
+  });
+
+  it('refuses a transfer that would open a grant for the recipient', () => {
+    const expiring = new AddCommand(wallet, other, 1, { expiresAt: '2030-01-01' });
+    const sender = after(expiring, emptyHead(other));
+    const transfer = new TransferCommand(wallet, other, account, 1, {});
+    expect(() => after(transfer, sender, withGrants(LIMIT))).toThrow(/limit of 10,000/);
+  });
+
+  it('lets a full wallet take plain credit, and spend to make room', () => {
+    const topped = after(new AddCommand(wallet, account, 5, {}), withGrants(LIMIT));
+    const spent = after(new DeductCommand(wallet, account, 3, {}), topped);
+    expect([topped, spent, after(grant(), spent)].map(openCount)).toEqual([
+      LIMIT,
+      LIMIT - 1,
+      LIMIT,
+    ]);
+  });
+});
