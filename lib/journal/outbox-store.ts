@@ -51,10 +51,15 @@ export interface OutboxStore {
   deadLetters(afterId: string | undefined, limit: number): Steps<StoredEvent[]>;
   /** None or one. */
   deadLetter(id: string): Steps<StoredEvent[]>;
-  /** Makes dead letters due, with no attempts counted. */
-  revive(events: readonly EventKey[], nowMs: number): Steps<void>;
+  /** Makes those that are still dead due, with no attempts counted. Returns how many they were. */
+  revive(events: readonly EventKey[], nowMs: number): Steps<number>;
+  /** Removes those that are still dead, and returns how many they were. */
+  discard(events: readonly EventKey[]): Steps<number>;
   counts(): Steps<{ pending: number; dead: number; oldestPendingAtMs: number | null }>;
 
-  /** The entries that events are rebuilt from. Each account's come in their order. */
-  entries(field: 'id' | 'transactionId', values: readonly string[]): Steps<Entry[]>;
+  /**
+   * The entries that events are rebuilt from, by value. Each account's come in their order. A value
+   * with an unreadable row is left out altogether, so that part of a batch cannot pass for all of it.
+   */
+  entries(field: 'id' | 'transactionId', values: readonly string[]): Steps<Map<string, Entry[]>>;
 }

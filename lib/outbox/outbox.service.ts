@@ -2,7 +2,6 @@ import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
 import { asId } from '../journal/ids';
 import type { StoredEvent } from '../journal/outbox-store';
-import type { Steps } from '../journal/store';
 import { type OutboxParts, PAGE } from './outbox.parts';
 import type { DeadLetter, DeadLetterOptions, OutboxStatus } from './outbox.types';
 import { rebuildEvents } from './rebuild-events';
@@ -50,16 +49,19 @@ export class OutboxService {
 
   /** Gives a dead letter all its attempts again. False if there is none with this id. */
   async retry(id: string): Promise<boolean> {
-    return (await this.revive(this.parts.store.deadLetter(toEventId(id)))).length > 0;
+    const { database, store } = this.parts;
+    const dead = await database.read(store.deadLetter(toEventId(id)));
+    return (await this.revive(dead)) > 0;
   }
 
   /** Retries every dead letter, and returns how many there were. */
   async retryAll(): Promise<number> {
+    const { database, store } = this.parts;
     let count = 0;
     let page: StoredEvent[] = [];
     do {
-      page = await this.revive(this.parts.store.deadLetters(page.at(-1)?.id, PAGE));
-      count += page.length;
+      page = await database.read(store.deadLetters(page.at(-1)?.id, PAGE));
+      count += await this.revive(page);
     } while (page.length === PAGE);
     return count;
   }
@@ -68,15 +70,14 @@ export class OutboxService {
   async discard(id: string): Promise<boolean> {
     const { database, store } = this.parts;
     const dead = await database.read(store.deadLetter(toEventId(id)));
-    if (dead.length > 0) await database.transact(store.remove(dead));
-    return dead.length > 0;
+    return dead.length > 0 && (await database.transact(store.discard(dead))) > 0;
   }
 
-  private async revive(find: Steps<StoredEvent[]>): Promise<StoredEvent[]> {
+  private async revive(dead: readonly StoredEvent[]): Promise<number> {
+    if (dead.length === 0) return 0;
     const { database, store } = this.parts;
-    const dead = await database.read(find);
-    if (dead.length > 0) await database.transact(store.revive(dead, Date.now()));
+    const count = await database.transact(store.revive(dead, Date.now()));
     this.wakeRelay();
-    return dead;
+    return count;
   }
 }

@@ -2,7 +2,7 @@ import { BatchDropped, BatchSaved } from '../balances/batch.events';
 import { creditEvents, CreditsTransferred } from '../credits/credits.events';
 import type { Entry } from '../journal/entry';
 import { type CashflowEvent, eventNameOf } from '../journal/event';
-import type { OutboxStore, StoredEvent } from '../journal/outbox-store';
+import type { StoredEvent } from '../journal/outbox-store';
 import type { Steps } from '../journal/store';
 import type { OutboxParts } from './outbox.parts';
 
@@ -12,15 +12,6 @@ const OF_A_TRANSACTION: readonly string[] = [
   BatchSaved.event,
   BatchDropped.event,
 ];
-
-type Found = Map<string, Entry[]>;
-
-function* load(store: OutboxStore, field: 'id' | 'transactionId', values: string[]): Steps<Found> {
-  const found: Found = new Map(values.map((value) => [value, []]));
-  if (values.length === 0) return found;
-  for (const entry of yield* store.entries(field, values)) found.get(entry[field])?.push(entry);
-  return found;
-}
 
 const itemsAmong = (entries: Entry[] = []): Entry[] =>
   entries.filter(({ kind }) => kind === 'item');
@@ -39,16 +30,16 @@ export function* rebuildEvents(
 ): Steps<Map<string, CashflowEvent>> {
   const idsWhere = (ofTransaction: boolean): string[] =>
     stored.filter((it) => OF_A_TRANSACTION.includes(it.name) === ofTransaction).map((it) => it.id);
-  const single = yield* load(store, 'id', idsWhere(false));
-  const transactions = yield* load(store, 'transactionId', idsWhere(true));
+  const single = yield* store.entries('id', idsWhere(false));
+  const transactions = yield* store.entries('transactionId', idsWhere(true));
   const droppedIds = [...transactions.values()].flatMap(([first]) =>
     first?.kind === 'drop' && first.targetId ? [first.targetId] : [],
   );
-  const dropped = yield* load(store, 'transactionId', droppedIds);
+  const dropped = yield* store.entries('transactionId', droppedIds);
 
   function rebuild({ id, name }: StoredEvent): CashflowEvent | undefined {
-    const entries = transactions.get(id);
-    if (!entries) return creditEvents(single.get(id) ?? [])[0];
+    if (!OF_A_TRANSACTION.includes(name)) return creditEvents(single.get(id) ?? [])[0];
+    const entries = transactions.get(id) ?? [];
     if (name === CreditsTransferred.event) return transferOf(entries);
 
     const isDrop = name === BatchDropped.event;
@@ -59,8 +50,12 @@ export function* rebuildEvents(
 
   const events = new Map<string, CashflowEvent>();
   for (const it of stored) {
-    const event = rebuild(it);
-    if (event && eventNameOf(event) === it.name) events.set(it.id, event);
+    try {
+      const event = rebuild(it);
+      if (event && eventNameOf(event) === it.name) events.set(it.id, event);
+    } catch {
+      // Some fields, such as metadata, are first parsed here. A bad one costs only its own event.
+    }
   }
   return events;
 }

@@ -4,8 +4,9 @@ import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import { TransactionConflictException } from '../errors';
 import { messageOf } from '../errors/show';
+import type { CashflowEvent } from '../journal/event';
 import { newId } from '../journal/ids';
-import type { Claim } from '../journal/outbox-store';
+import type { Claim, StoredEvent } from '../journal/outbox-store';
 import type { Steps } from '../journal/store';
 import { Alarm } from './alarm';
 import { Deliveries, type Delivery } from './deliveries';
@@ -18,6 +19,11 @@ const POLL_MS = 1000;
 const CLAIM_MS = 10_000;
 const EXTEND_EVERY_MS = 2500;
 const SHUTDOWN_GRACE_MS = 10_000;
+
+interface Claimed {
+  readonly claimed: readonly StoredEvent[];
+  readonly events: ReadonlyMap<string, CashflowEvent>;
+}
 
 const logger = new Logger('Cashflow');
 
@@ -120,13 +126,21 @@ export class Relay {
     const wanted = this.deliveries.fitting(await database.read(store.due(Date.now(), room)));
     if (wanted.length === 0 || this.state !== 'running') return;
 
-    const claimed = await database.transact(store.claim(wanted, this.freshClaim(), Date.now()));
-    const events = await database.read(rebuildEvents(this.parts, claimed));
+    const { claimed, events } = await database.transact(this.claimAndRebuild(wanted));
     // By now the listeners may be gone, and an event that nobody hears counts as delivered.
     if (this.hasStopped()) return;
     for (const stored of claimed) this.deliveries.start(stored, events.get(stored.id));
     // More may be due, whoever won these.
     this.alarm.ring();
+  }
+
+  /**
+   * In one transaction, so that a failed read takes the attempts back. Rebuilding first would have
+   * every instance read the events that only one of them wins.
+   */
+  private *claimAndRebuild(wanted: readonly StoredEvent[]): Steps<Claimed> {
+    const claimed = yield* this.parts.store.claim(wanted, this.freshClaim(), Date.now());
+    return { claimed, events: yield* rebuildEvents(this.parts, claimed) };
   }
 
   private hasStopped(): boolean {

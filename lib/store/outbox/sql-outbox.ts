@@ -1,4 +1,5 @@
 import type { Entry } from '../../journal/entry';
+import { newId } from '../../journal/ids';
 import type {
   Claim,
   EventKey,
@@ -22,6 +23,17 @@ import {
 } from './outbox-rows';
 
 const IS_DEAD = raw('dead_at_ms IS NOT NULL');
+
+type OwnedEntryRow = EntryRow & AccountRow;
+
+/** Undefined if any of the rows is unreadable. */
+function toEntries(rows: readonly OwnedEntryRow[]): Entry[] | undefined {
+  try {
+    return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
+  } catch {
+    return undefined;
+  }
+}
 
 export class SqlOutbox implements OutboxStore {
   private readonly table: Sql;
@@ -85,9 +97,18 @@ export class SqlOutbox implements OutboxStore {
     return this.select(sql`${IS_DEAD} AND o.id = ${id}`);
   }
 
-  revive(events: readonly EventKey[], nowMs: number): Steps<void> {
-    const changes = sql`dead_at_ms = NULL, attempts = 0, due_at_ms = ${nowMs}, stored_at_ms = ${nowMs}`;
-    return this.update(events, changes, IS_DEAD);
+  *revive(events: readonly EventKey[], nowMs: number): Steps<number> {
+    const dead = yield* this.lockDead(events);
+    const changes = sql`claim = NULL, dead_at_ms = NULL, attempts = 0, due_at_ms = ${nowMs},
+      stored_at_ms = ${nowMs}`;
+    if (dead.length > 0) yield* this.update(dead, changes, IS_DEAD);
+    return dead.length;
+  }
+
+  *discard(events: readonly EventKey[]): Steps<number> {
+    const dead = yield* this.lockDead(events);
+    if (dead.length > 0) yield* this.remove(dead);
+    return dead.length;
   }
 
   *counts(): Steps<{ pending: number; dead: number; oldestPendingAtMs: number | null }> {
@@ -99,14 +120,33 @@ export class SqlOutbox implements OutboxStore {
     return { pending: Number(row?.pending), dead: Number(row?.dead), oldestPendingAtMs };
   }
 
-  *entries(field: 'id' | 'transactionId', values: readonly string[]): Steps<Entry[]> {
+  *entries(field: 'id' | 'transactionId', values: readonly string[]): Steps<Map<string, Entry[]>> {
+    const found = new Map<string, Entry[]>();
+    if (values.length === 0) return found;
     const { entryList, ownerList, tables } = this.reader;
-    const rows = yield* query<EntryRow & AccountRow>(sql`
+    const rows = yield* query<OwnedEntryRow>(sql`
       SELECT ${entryList}, ${ownerList}
       FROM ${tables.entries} e
       JOIN ${tables.accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
       WHERE ${lookupCondition(field, values)}`);
-    return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
+
+    const groups = new Map<string, OwnedEntryRow[]>(values.map((value) => [value, []]));
+    for (const row of rows) groups.get(field === 'id' ? row.id : row.transaction_id)?.push(row);
+    for (const [value, group] of groups) {
+      const entries = toEntries(group);
+      if (entries) found.set(value, entries);
+    }
+    return found;
+  }
+
+  /**
+   * Those that are still dead, which then stay so until the transaction ends. It marks them, since
+   * MariaDB has no UPDATE … RETURNING and Citus refuses FOR UPDATE across shards.
+   */
+  private *lockDead(events: readonly EventKey[]): Steps<StoredEvent[]> {
+    const mark = newId();
+    yield* this.update(events, sql`claim = ${mark}`, IS_DEAD);
+    return yield* this.select(sql`${isOneOf(events)} AND claim = ${mark}`);
   }
 
   private *select(condition: Sql): Steps<StoredEvent[]> {
