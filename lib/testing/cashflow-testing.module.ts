@@ -4,6 +4,8 @@ import { TypeOrmModule } from '@nestjs/typeorm';
 import type { DataSourceOptions } from 'typeorm';
 import { CashflowModule } from '../cashflow.module';
 import type { CashflowOptions } from '../cashflow.options';
+import { CashflowConfigurationException } from '../errors';
+import { checkObject } from '../errors/arguments';
 import type { Instant } from '../journal/instant';
 import { RecordedEvents } from './recorded-events';
 import { TestClock } from './test-clock';
@@ -27,6 +29,12 @@ export interface CashflowTestingOptions extends Omit<
 export class CashflowTestingModule {
   /** Every application that is built from the result gets its own database, clock and events. */
   static forRoot(options: CashflowTestingOptions = {}): DynamicModule {
+    checkObject(
+      'CashflowTestingModule.forRoot',
+      options,
+      ['entities', 'now'],
+      CashflowConfigurationException,
+    );
     const { entities, now, ...cashflow } = options;
     return {
       module: CashflowTestingModule,

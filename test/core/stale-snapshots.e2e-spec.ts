@@ -77,7 +77,8 @@ for (const engine of engines.filter(({ dialect }) => dialect !== 'sqlite')) {
       const ended = await outcomeOf(
         t.dataSource.transaction('REPEATABLE READ', async (manager) => {
           const inside = { credits: t.credits.using(manager), balances: t.balances.using(manager) };
-          await inside.credits.balance(at.owner);
+          // On Citus each worker takes its own snapshot.
+          for (const owner of [at.owner, at.emptySale.shop]) await inside.credits.balance(owner);
           await first(t, at);
           entries = await countRows(t);
           await second(inside, at);

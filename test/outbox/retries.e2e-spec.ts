@@ -85,7 +85,7 @@ describe.each(engines)('failing listeners of the outbox on $name', (engine) => {
     expect(letter).toEqual({
       id: first.id,
       name: CreditsAdded.event,
-      event: t.events[0],
+      event: t.events.find(({ id }) => id === first.id),
       error: `NUL \uFFFD, half a pair \uFFFD, '); -- `.padEnd(1000, 'x'),
       failedAt: expect.any(Date),
     });

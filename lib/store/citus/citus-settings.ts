@@ -1,7 +1,12 @@
 import type { Steps } from '../../journal/store';
 import { query, raw, sql } from '../sql';
 
-// Each of these puts the setting back after the steps, since the transaction may be the
+/** For a migration. Otherwise Citus refuses later DDL on views and functions in its transaction. */
+export function* oneConnectionPerWorker(): Steps<void> {
+  yield* query(raw("SET LOCAL citus.multi_shard_modify_mode = 'sequential'"));
+}
+
+// Each of the rest puts the setting back after the steps, since the transaction may be the
 // application's. If the steps throw, the rollback that follows does so.
 
 /**

@@ -1,7 +1,8 @@
 import { CashflowConfigurationException } from '../../errors';
 import type { Steps } from '../../journal/store';
-import { query, raw, sql } from '../sql';
+import { query, sql } from '../sql';
 import type { Tables } from '../tables';
+import { oneConnectionPerWorker } from './citus-settings';
 import { hasCitus } from './has-citus';
 
 /** Every table that has `owner_key`, in the order in which a write takes them. */
@@ -22,7 +23,7 @@ export class Sharder {
         'Sharding the ledger needs Citus. Run CREATE EXTENSION citus in this database first.',
       );
     }
-    yield* this.oneConnectionPerWorker();
+    yield* oneConnectionPerWorker();
     const [first = ''] = this.names;
     for (const name of this.names) {
       if (yield* this.isDistributed(name)) continue;
@@ -39,15 +40,10 @@ export class Sharder {
 
   *undistribute(): Steps<void> {
     if (!(yield* hasCitus())) return;
-    yield* this.oneConnectionPerWorker();
+    yield* oneConnectionPerWorker();
     for (const name of this.names) {
       if (yield* this.isDistributed(name)) yield* query(sql`SELECT undistribute_table(${name})`);
     }
-  }
-
-  /** Otherwise Citus refuses later DDL on views and functions in the same transaction. */
-  private *oneConnectionPerWorker(): Steps<void> {
-    yield* query(raw("SET LOCAL citus.multi_shard_modify_mode = 'sequential'"));
   }
 
   private *isDistributed(name: string): Steps<boolean> {

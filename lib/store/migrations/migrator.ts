@@ -32,7 +32,11 @@ export class Migrator {
   }
 
   /** Removes the views and tables, unless they hold an entry. */
-  *dropIfEmpty(): Steps<void> {
+  dropIfEmpty(): Steps<void> {
+    return this.engine.exclusively(this.dropAll());
+  }
+
+  private *dropAll(): Steps<void> {
     const { tables } = this;
     if ((yield* this.version()) === 0) return;
     if ((yield* query(sql`SELECT 1 AS found FROM ${tables.entries} LIMIT 1`)).length > 0) {

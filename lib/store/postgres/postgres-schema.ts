@@ -1,4 +1,6 @@
 import type { Steps } from '../../journal/store';
+import { oneConnectionPerWorker } from '../citus/citus-settings';
+import { hasCitus } from '../citus/has-citus';
 import type { Ddl, SchemaEngine } from '../migrations/ddl';
 import { query, raw, sql } from '../sql';
 import type { Tables } from '../tables';
@@ -39,6 +41,7 @@ export class PostgresSchema implements SchemaEngine {
     const lockName = `${this.tables.schema ?? ''}.${this.tables.nameOf('schema')}`;
     yield* query(raw("SET LOCAL lock_timeout = '10min'"));
     yield* query(sql`SELECT pg_advisory_xact_lock(hashtextextended(${lockName}, 0))`);
+    if (yield* hasCitus()) yield* oneConnectionPerWorker();
     return yield* steps;
   }
 }
