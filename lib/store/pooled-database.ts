@@ -28,6 +28,8 @@ export interface ServerDriver<Connection> {
   requireTransaction(): Steps<unknown>;
   /** A lost connection is a `LedgerUnavailableException`. */
   explain(error: unknown): CashflowException;
+  /** Returns what undoes it. */
+  guardPool?(dataSource: DataSource): () => void;
   /** Keeps the pool from handing the connection out again. */
   destroy(connection: Connection): void;
 }
@@ -57,6 +59,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
   readonly interleaves = true;
   readonly connections: number;
   private readonly checkout: Checkout;
+  private readonly stopGuarding: (() => void) | undefined;
 
   constructor(
     private readonly dataSource: DataSource,
@@ -65,6 +68,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
   ) {
     this.connections = poolSizeOf(dataSource);
     this.checkout = new Checkout(lockTimeoutMs);
+    this.stopGuarding = driver.guardPool?.(dataSource);
   }
 
   read<Result>(steps: Steps<Result>): Promise<Result> {
@@ -132,7 +136,8 @@ export class PooledDatabase<Connection> implements SqlDatabase {
   }
 
   close(): void {
-    // The pool is the host's.
+    // The pool is the host's, and stays open.
+    this.stopGuarding?.();
   }
 
   /** A runner of our own never belongs to an ambient transaction. */

@@ -7,6 +7,8 @@ export const COMMIT = /COMMIT(?!TED)/;
 /** Only a one-statement write sends the hashes that it expects the accounts to have. */
 export const ONE_STATEMENT_WRITE = /"wallet":"[^"]*","hash":|a\.hash IN \(/;
 
+const READY_FOR_QUERY = 'Z\0\0\0\x05';
+
 /**
  * What becomes of the statement that springs a trap. The client loses its connection each time.
  * - `lose-request`: the server never sees it.
@@ -30,6 +32,8 @@ interface Trap {
 export class FaultProxy {
   /** While false, new connections are dropped at once. */
   accepts = true;
+  /** Goes out in one packet with PostgreSQL's next word that it is ready, as its last. */
+  lastWords?: Buffer;
   private readonly listener = createServer({ noDelay: true }, (client) => this.relay(client));
   private readonly sockets = new Set<Socket>();
   private readonly traps = new Set<Trap>();
@@ -88,7 +92,12 @@ export class FaultProxy {
     }
     client.on('close', () => sprung?.mishap !== 'delay' && server.end());
     server.on('close', () => (answered.open(), client.end()));
-    server.on('data', (chunk) => (sprung ? server.destroy() : client.write(chunk)));
+    server.on('data', (chunk: Buffer) => {
+      if (sprung) return void server.destroy();
+      if (!this.lastWords || !chunk.includes(READY_FOR_QUERY)) return void client.write(chunk);
+      client.end(Buffer.concat([chunk, this.lastWords]));
+      this.lastWords = undefined;
+    });
 
     const deliver = () => (server.write(Buffer.concat(delayed)), answered.opened);
     client.on('data', (chunk: Buffer) => {

@@ -8,6 +8,7 @@ import {
 } from '../../errors';
 import type { ServerDriver } from '../pooled-database';
 import { Bytes, query, raw, type Row, toBuffer } from '../sql';
+import { guardPool } from './guard-pool';
 
 /** The part of a `pg` client that is used. */
 interface PgClient {
@@ -64,6 +65,7 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
     isolation: undefined,
     explain,
     isInTransaction,
+    guardPool,
     requireTransaction: () => query(raw('SELECT 1')),
     destroy: (client) => void client.end().catch(() => undefined),
 
