@@ -1,17 +1,15 @@
 import { Logger } from '@nestjs/common';
 import { IdempotencyConflictException, InsufficientCreditsException } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { describeServers } from '../support/describe-servers';
 import { eventually } from '../support/eventually';
 import { newOwner } from '../support/ledger';
 import { rolledBack } from '../support/outcomes';
 import { Recorder } from '../support/recorder';
 import { heard, statement, useLedger, withLedger } from '../support/suite-ledger';
 
-const servers = engines.filter(({ name }) => name === 'postgres' || name === 'mariadb');
-if (servers.length === 0) it.skip('the one-statement write needs a database server', () => {});
-
-for (const engine of servers) {
-  describe(`the one-statement write on ${engine.name}`, () => {
+describeServers(
+  'the one-statement write',
+  (engine) => {
     const recorder = new Recorder();
     const t = useLedger(engine, { typeorm: { logger: recorder } });
 
@@ -93,5 +91,6 @@ for (const engine of servers) {
         expect(await heard(own)).toEqual(['CreditsDeducted']);
         expect(await ledger.verify()).toMatchObject({ ok: true });
       }));
-  });
-}
+  },
+  ['postgres', 'mariadb'],
+);

@@ -8,7 +8,7 @@ import {
   RefundExceededException,
   TransactionConflictException,
 } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { describeServers } from '../support/describe-servers';
 import type { TestLedger } from '../support/ledger';
 import { outcomeOf } from '../support/outcomes';
 import { EvidenceFee, Line, Payment, Refund } from '../support/payment-items';
@@ -63,44 +63,40 @@ const races: [name: string, outcome: string, first: Request, second?: Request][]
 ];
 
 // SQLite has one connection, so nothing can commit while a transaction is open.
-for (const engine of engines.filter(({ dialect }) => dialect !== 'sqlite')) {
-  describe(`a REPEATABLE READ snapshot on ${engine.name}`, () => {
-    const t = useLedger(engine);
+describeServers('a REPEATABLE READ snapshot', (engine) => {
+  const t = useLedger(engine);
 
-    it.each(
-      races.map(
-        ([name, outcome, first, second = first]) => [name, outcome, first, second] as const,
-      ),
-    )('hides no newer write from the check of %s', async (_, outcome, first, second) => {
-      const at = await prepare(t);
-      let entries = 0;
-      const ended = await outcomeOf(
-        t.dataSource.transaction('REPEATABLE READ', async (manager) => {
-          const inside = { credits: t.credits.using(manager), balances: t.balances.using(manager) };
-          // On Citus each worker takes its own snapshot.
-          for (const owner of [at.owner, at.emptySale.shop]) await inside.credits.balance(owner);
-          await first(t, at);
-          entries = await countRows(t);
-          await second(inside, at);
-        }),
-      );
-      // PostgreSQL will not lock a row that changed after the snapshot.
-      expect(ended).toBe(engine.dialect === 'mysql' ? outcome : TransactionConflictException.name);
-      expect(await countRows(t)).toBe(entries);
-    });
+  it.each(
+    races.map(([name, outcome, first, second = first]) => [name, outcome, first, second] as const),
+  )('hides no newer write from the check of %s', async (_, outcome, first, second) => {
+    const at = await prepare(t);
+    let entries = 0;
+    const ended = await outcomeOf(
+      t.dataSource.transaction('REPEATABLE READ', async (manager) => {
+        const inside = { credits: t.credits.using(manager), balances: t.balances.using(manager) };
+        // On Citus each worker takes its own snapshot.
+        for (const owner of [at.owner, at.emptySale.shop]) await inside.credits.balance(owner);
+        await first(t, at);
+        entries = await countRows(t);
+        await second(inside, at);
+      }),
+    );
+    // PostgreSQL will not lock a row that changed after the snapshot.
+    expect(ended).toBe(engine.dialect === 'mysql' ? outcome : TransactionConflictException.name);
+    expect(await countRows(t)).toBe(entries);
+  });
 
-    if (engine.dialect !== 'mysql') return;
+  if (engine.dialect !== 'mysql') return;
 
-    it('does not hide a newer hold, deduction or batch from what settles it', async () => {
-      await t.dataSource.transaction(async (manager) => {
-        const [credits, balances] = [t.credits.using(manager), t.balances.using(manager)];
-        await credits.balance(newSale(balances).shop);
-        const { owner, hold, spent, sale, paid } = await prepare(t);
-        await credits.release(owner, hold.id);
-        expect(await credits.refund(owner, spent.id)).toMatchObject({ runningBalance: 150 });
-        await sale.open(balances).insert(new Refund(1)).save();
-        expect(await balances.dropBatch(paid.batchId())).toBe(1);
-      });
+  it('does not hide a newer hold, deduction or batch from what settles it', async () => {
+    await t.dataSource.transaction(async (manager) => {
+      const [credits, balances] = [t.credits.using(manager), t.balances.using(manager)];
+      await credits.balance(newSale(balances).shop);
+      const { owner, hold, spent, sale, paid } = await prepare(t);
+      await credits.release(owner, hold.id);
+      expect(await credits.refund(owner, spent.id)).toMatchObject({ runningBalance: 150 });
+      await sale.open(balances).insert(new Refund(1)).save();
+      expect(await balances.dropBatch(paid.batchId())).toBe(1);
     });
   });
-}
+});

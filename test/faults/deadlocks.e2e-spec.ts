@@ -1,9 +1,9 @@
 import { TransactionConflictException } from 'nestjs-cashflow';
+import { describeServers } from '../support/describe-servers';
 import type { Engine } from '../support/engines';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { gate, tally } from '../support/outcomes';
 import { heard, qualified, withLedger } from '../support/suite-ledger';
-import { describeServers } from './proxied-ledger';
 
 /**
  * Makes the server answer the next `count` inserts of an entry with its deadlock error. A sequence

@@ -6,6 +6,7 @@ import {
   LedgerUnavailableException,
   OutboxService,
 } from 'nestjs-cashflow';
+import { describeServers } from '../support/describe-servers';
 import type { Engine } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { COMMIT, type Mishap, ONE_STATEMENT_WRITE } from '../support/fault-proxy';
@@ -14,7 +15,7 @@ import { tally, times } from '../support/outcomes';
 import { Payment } from '../support/payment-items';
 import { newSale } from '../support/sale';
 import { countRows, heard, statement } from '../support/suite-ledger';
-import { describeServers, useProxiedLedger } from './proxied-ledger';
+import { useProxiedLedger } from './proxied-ledger';
 
 const LOSSES: Mishap[] = ['lose-request', 'lose-reply'];
 

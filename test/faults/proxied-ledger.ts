@@ -1,16 +1,7 @@
 import type { CashflowOptions } from 'nestjs-cashflow';
-import { type Engine, engines } from '../support/engines';
+import type { Engine } from '../support/engines';
 import { FaultProxy } from '../support/fault-proxy';
 import { bootLedger, type TestLedger } from '../support/ledger';
-
-/** Like `describe.each(engines)`, for the engines that have a connection to lose. */
-export function describeServers(title: string, tests: (engine: Engine) => void, names?: string[]) {
-  const servers = engines.filter((it) =>
-    names ? names.includes(it.name) : it.dialect !== 'sqlite',
-  );
-  if (servers.length > 0) describe.each(servers)(`${title} on $name`, tests);
-  else it.skip(`${title} needs a database server`, () => {});
-}
 
 /** `t` reaches a new database through the proxy, and `other` is a second instance that does not. */
 export function useProxiedLedger(engine: Engine, cashflow: CashflowOptions = {}) {

@@ -1,6 +1,7 @@
+import { describeServers } from '../support/describe-servers';
 import { eventually } from '../support/eventually';
 import { newOwner } from '../support/ledger';
-import { describeServers, useProxiedLedger } from './proxied-ledger';
+import { useProxiedLedger } from './proxied-ledger';
 
 /** The message that PostgreSQL sends on each connection as it shuts down. */
 function shutdownNotice() {

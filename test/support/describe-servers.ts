@@ -1,0 +1,10 @@
+import { type Engine, engines } from './engines';
+
+/** Like `describe.each(engines)`, without SQLite. With no server, it leaves a skipped test. */
+export function describeServers(title: string, tests: (engine: Engine) => void, names?: string[]) {
+  const servers = engines.filter((it) =>
+    names ? names.includes(it.name) : it.dialect !== 'sqlite',
+  );
+  if (servers.length > 0) describe.each(servers)(`${title} on $name`, tests);
+  else it.skip(`${title} needs a database server`, () => {});
+}
