@@ -17,10 +17,9 @@ const LAYERS = {
 };
 const SUBPATHS = ['console', 'health', 'testing'];
 
-/** `toLib` is the way from these files to lib/, so that a sibling may share a folder's name. */
-function forbidImports(files, toLib, folders) {
+function forbidImports(files, folders) {
   const pattern = {
-    regex: `^${toLib.replaceAll('.', '\\.')}(${folders.join('|')})(/|$)`,
+    regex: `^(\\.\\.?/)+(${folders.join('|')})(/|$)`,
     message: 'Imports run one way: see docs/architecture.md.',
   };
   return {
@@ -30,13 +29,10 @@ function forbidImports(files, toLib, folders) {
   };
 }
 
-const layerRules = Object.entries(LAYERS).flatMap(([layer, allowed]) =>
-  [0, 1, 2].map((depth) =>
-    forbidImports(
-      [`lib/${layer}/${'*/'.repeat(depth)}*.ts`],
-      '../'.repeat(depth + 1),
-      [...Object.keys(LAYERS), ...SUBPATHS].filter((name) => ![layer, ...allowed].includes(name)),
-    ),
+const layerRules = Object.entries(LAYERS).map(([layer, allowed]) =>
+  forbidImports(
+    [`lib/${layer}/**/*.ts`],
+    [...Object.keys(LAYERS), ...SUBPATHS].filter((name) => ![layer, ...allowed].includes(name)),
   ),
 );
 
@@ -55,7 +51,7 @@ module.exports = defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  forbidImports(['lib/*.ts'], './', SUBPATHS),
+  forbidImports(['lib/*.ts'], SUBPATHS),
   layerRules,
   {
     // Tests need no annotations, and they read untyped rows and response bodies.

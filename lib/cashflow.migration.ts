@@ -1,7 +1,7 @@
 import type { MigrationInterface, QueryRunner } from 'typeorm';
 import type { CashflowOptions } from './cashflow.options';
 import { toSettings } from './cashflow.settings';
-import type { Steps } from './journal/store';
+import type { Steps } from './journal/journal-store';
 import { type Engine, openEngine } from './store/engine';
 import { Migrator } from './store/migrations/migrator';
 

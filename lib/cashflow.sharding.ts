@@ -3,7 +3,7 @@ import { runInMigration } from './cashflow.migration';
 import type { CashflowOptions } from './cashflow.options';
 import { CashflowConfigurationException } from './errors';
 import { show } from './errors/show';
-import type { Steps } from './journal/store';
+import type { Steps } from './journal/journal-store';
 import { Sharder } from './store/citus/sharder';
 import type { Engine } from './store/engine';
 import { Migrator } from './store/migrations/migrator';

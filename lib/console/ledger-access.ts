@@ -1,7 +1,7 @@
 import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { CashflowRuntime } from '../cashflow.runtime';
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 import { LedgerService } from '../ledger';
 import type { SqlReader } from '../store/sql-reader';
 import { refuse } from './console.options';

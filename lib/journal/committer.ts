@@ -10,7 +10,7 @@ import { Books } from './books';
 import type { Command } from './command';
 import type { RememberedHeads } from './remembered-heads';
 import { accountsOf, type Attempt, type Road } from './road';
-import type { JournalStore, Steps } from './store';
+import type { JournalStore, Steps } from './journal-store';
 import type { StoredUnits } from './units';
 
 const MAX_CONFLICT_TRIES = 20;

@@ -10,7 +10,7 @@ import type { Publisher } from './publisher';
 import { RememberedHeads } from './remembered-heads';
 import { Road } from './road';
 import { Scheduler } from './scheduler';
-import type { CallerTransaction, JournalReader, JournalStore, Steps } from './store';
+import type { CallerTransaction, JournalReader, JournalStore, Steps } from './journal-store';
 import { StoredUnits } from './units';
 
 export interface JournalParts {

@@ -1,5 +1,5 @@
 import type { Entry } from './entry';
-import type { Steps } from './store';
+import type { Steps } from './journal-store';
 
 /** Finds a row of the outbox. `id` is the event's own. */
 export interface EventKey {

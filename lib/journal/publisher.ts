@@ -2,7 +2,7 @@ import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import type { Outcome } from './command';
 import { type CashflowEvent, eventNameOf } from './event';
-import type { Steps } from './store';
+import type { Steps } from './journal-store';
 
 /** Where events go. */
 export interface Publisher {

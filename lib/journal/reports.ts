@@ -1,7 +1,7 @@
 import type { Account } from './account';
 import type { Direction, Entry } from './entry';
 import type { Head } from './head';
-import type { Steps } from './store';
+import type { Steps } from './journal-store';
 
 /** An account's row. `head` is missing if its state cannot be decoded. */
 export interface StoredAccount extends AccountKey {

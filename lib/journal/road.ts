@@ -5,7 +5,7 @@ import { byTransaction, decide, identityOf } from './decide';
 import type { Entry } from './entry';
 import type { Head } from './head';
 import type { Publisher } from './publisher';
-import type { CallerTransaction, Changes, JournalWriter, Steps } from './store';
+import type { CallerTransaction, Changes, JournalWriter, Steps } from './journal-store';
 import { checkDecimals, type StoredUnits } from './units';
 
 /** A group of commands, decided against one set of heads. */

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Journal } from '../journal/journal';
 import type { AccountFilter, Range, ReportReader, StoredAccount } from '../journal/reports';
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 
 export const ACCOUNTS_PER_PAGE = 500;
 

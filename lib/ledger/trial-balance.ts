@@ -4,7 +4,7 @@ import { Draft } from '../journal/draft';
 import { type Direction, type Entry, opposite } from '../journal/entry';
 import type { Head } from '../journal/head';
 import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/reports';
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 import { formatUnits } from '../money/decimal';
 import { bookAccount, ownersAccount } from './account-names';
 import type { TrialBalanceRow } from './ledger.types';

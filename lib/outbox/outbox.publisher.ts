@@ -2,7 +2,7 @@ import type { Outcome } from '../journal/command';
 import { type CashflowEvent, eventNameOf } from '../journal/event';
 import type { NewEvent, OutboxStore } from '../journal/outbox-store';
 import type { Publisher } from '../journal/publisher';
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 
 function toNewEvents(outcome: Outcome): NewEvent[] {
   const first = outcome.ok ? outcome.entries[0] : undefined;

@@ -3,7 +3,7 @@ import { creditEvents, CreditsTransferred } from '../credits/credits.events';
 import type { Entry } from '../journal/entry';
 import { type CashflowEvent, eventNameOf } from '../journal/event';
 import type { StoredEvent } from '../journal/outbox-store';
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 import type { OutboxParts } from './outbox.parts';
 
 /** These have the id of their transaction. Every other event has the id of its entry. */

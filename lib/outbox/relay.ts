@@ -7,7 +7,7 @@ import { messageOf } from '../errors/show';
 import type { CashflowEvent } from '../journal/event';
 import { newId } from '../journal/ids';
 import type { Claim, StoredEvent } from '../journal/outbox-store';
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 import { Alarm } from './alarm';
 import { Deliveries, type Delivery } from './deliveries';
 import type { OutboxParts } from './outbox.parts';

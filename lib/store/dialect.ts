@@ -1,4 +1,4 @@
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 import type { JsonDialect } from './query/json-dialect';
 import type { Sql } from './sql';
 

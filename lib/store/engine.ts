@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { CashflowConfigurationException } from '../errors';
-import type { JournalWriter } from '../journal/store';
+import type { JournalWriter } from '../journal/journal-store';
 import type { Dialect } from './dialect';
 import type { SchemaEngine } from './migrations/ddl';
 import { mysqlDialect } from './mysql/mysql-dialect';

@@ -4,7 +4,7 @@ import { Logger } from '@nestjs/common';
 import type { QueryRunner } from 'typeorm';
 import { TransactionEndedException } from '../errors';
 import { messageOf } from '../errors/show';
-import type { CallerTransaction, Steps } from '../journal/store';
+import type { CallerTransaction, Steps } from '../journal/journal-store';
 import { lookupCondition } from './entry-rows';
 import { chunksOf, query, sql } from './sql';
 import type { SqlDatabase } from './sql-database';

@@ -6,7 +6,7 @@ import {
   LedgerUnavailableException,
   TransactionConflictException,
 } from '../errors';
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 import { Checkout } from './checkout';
 import { runAsync } from './run-steps';
 import { raw, type Row, type Sql } from './sql';

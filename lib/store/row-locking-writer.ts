@@ -1,7 +1,7 @@
 import { LockTimeoutException } from '../errors';
 import type { Account } from '../journal/account';
 import { emptyHead, type Head } from '../journal/head';
-import type { Changes, Steps } from '../journal/store';
+import type { Changes, Steps } from '../journal/journal-store';
 import { insertInto } from './columns';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong, isAmong } from './head-rows';
 import { chunksOf, query, raw, type Sql, sql } from './sql';

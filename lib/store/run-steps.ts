@@ -1,4 +1,4 @@
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 import type { Row, Sql } from './sql';
 
 // A failed statement is thrown into the steps, so that they can catch it like any other error.

@@ -1,5 +1,5 @@
 import type { QueryRunner } from 'typeorm';
-import type { Database, Steps } from '../journal/store';
+import type { Database, Steps } from '../journal/journal-store';
 
 /** A database that can also work inside a transaction of TypeORM's. */
 export interface SqlDatabase extends Database {

@@ -3,7 +3,7 @@ import type { Lookup } from '../journal/command';
 import type { Entry } from '../journal/entry';
 import type { Head } from '../journal/head';
 import type { Selected, Selection, Summand, Totals } from '../journal/query/selection';
-import type { JournalReader, Steps } from '../journal/store';
+import type { JournalReader, Steps } from '../journal/journal-store';
 import { selectList } from './columns';
 import type { Dialect } from './dialect';
 import { ENTRY_COLUMNS, type EntryRow, lookupCondition, toEntry } from './entry-rows';

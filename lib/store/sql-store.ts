@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { DataSource, EntityManager } from 'typeorm';
-import type { CallerTransaction, JournalStore, JournalWriter } from '../journal/store';
+import type { CallerTransaction, JournalStore, JournalWriter } from '../journal/journal-store';
 import { CallerTransactions } from './caller-transactions';
 import { type Engine, type EngineOptions, openEngine } from './engine';
 import { prepareEngine } from './prepare-engine';

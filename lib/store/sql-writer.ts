@@ -3,7 +3,7 @@ import type { Lookup } from '../journal/command';
 import type { Entry } from '../journal/entry';
 import type { Head } from '../journal/head';
 import { newId } from '../journal/ids';
-import type { CallerTransaction, Changes, JournalWriter, Steps } from '../journal/store';
+import type { CallerTransaction, Changes, JournalWriter, Steps } from '../journal/journal-store';
 import { insertInto, statementsOf } from './columns';
 import type { Dialect } from './dialect';
 import { ENTRY_COLUMNS, type EntryRow, lookupCondition, sizeOfEntry, toEntry } from './entry-rows';

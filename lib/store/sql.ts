@@ -1,4 +1,4 @@
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 
 /** Binary data, kept as hex until a driver needs it otherwise. */
 export class Bytes {

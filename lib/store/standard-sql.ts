@@ -1,5 +1,5 @@
 import { LockTimeoutException, TransactionEndedException } from '../errors';
-import type { Steps } from '../journal/store';
+import type { Steps } from '../journal/journal-store';
 import { query, raw, type Sql, sql } from './sql';
 
 // The parts of a dialect that more than one engine spells the standard way.

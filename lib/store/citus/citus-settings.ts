@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { query, raw, sql } from '../sql';
 
 /** For a migration. Otherwise Citus refuses later DDL on views and functions in its transaction. */

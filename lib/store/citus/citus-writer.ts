@@ -2,7 +2,7 @@ import { LockTimeoutException } from '../../errors';
 import type { Account } from '../../journal/account';
 import type { Lookup } from '../../journal/command';
 import type { Head } from '../../journal/head';
-import type { Changes, Steps } from '../../journal/store';
+import type { Changes, Steps } from '../../journal/journal-store';
 import { PostgresWriter } from '../postgres/postgres-writer';
 import { bytes, join, type Sql, sql } from '../sql';
 import { withLockTimeout, withoutShardLocks } from './citus-settings';

@@ -1,5 +1,5 @@
 import { CashflowConfigurationException } from '../../errors';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { query, raw } from '../sql';
 
 /** Whether this database has the extension. Throws if Citus would change what is stored. */

@@ -1,5 +1,5 @@
 import type { Account } from '../../journal/account';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { isAmong } from '../head-rows';
 import { join, query, raw, type Sql, sql } from '../sql';
 import type { SqlReader } from '../sql-reader';

@@ -1,7 +1,7 @@
 import { accountId } from '../../journal/account';
 import type { Lookup } from '../../journal/command';
 import type { Direction, Entry } from '../../journal/entry';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { selectList } from '../columns';
 import { type EntryRow, lookupCondition, toEntry } from '../entry-rows';
 import { type AccountRow, KEY_COLUMNS, toAccount } from '../head-rows';

@@ -1,7 +1,7 @@
 import type { Head } from '../../journal/head';
 import { keyOf } from '../../journal/ids';
 import { Ref } from '../../journal/ref';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { type AccountRow, type HeadRow, toAccount, toHead } from '../head-rows';
 import { bytes, join, query, raw, sql } from '../sql';
 import type { SqlReader } from '../sql-reader';

@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import type { ColumnType } from '../dialect';
 import { join, query, raw, type Sql, sql } from '../sql';
 import type { Tables } from '../tables';

@@ -1,5 +1,5 @@
 import { CashflowConfigurationException } from '../../errors';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { query, sql } from '../sql';
 import { OWN_TABLES, type Tables } from '../tables';
 import { Views } from '../views/views';

@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { query, raw } from '../sql';
 
 /** The bit of `wsrep_sync_wait` that covers SELECT and START TRANSACTION. */

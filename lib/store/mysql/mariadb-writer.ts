@@ -1,5 +1,5 @@
 import { type CashflowException, LedgerUnavailableException, StorageException } from '../../errors';
-import type { Changes, Steps } from '../../journal/store';
+import type { Changes, Steps } from '../../journal/journal-store';
 import { isAmong } from '../head-rows';
 import { bytes, join, query, raw, type Sql, sql } from '../sql';
 import { MysqlWriter, waitingAtMost } from './mysql-writer';

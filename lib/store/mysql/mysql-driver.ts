@@ -6,7 +6,7 @@ import {
   TransactionConflictException,
   TransactionEndedException,
 } from '../../errors';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import type { ServerDriver } from '../pooled-database';
 import { Bytes, query, raw, type Row, type SqlValue } from '../sql';
 

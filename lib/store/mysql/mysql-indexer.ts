@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { INDEXED_LENGTH } from '../query/json-dialect';
 import {
   indexColumns,

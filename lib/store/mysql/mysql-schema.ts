@@ -1,5 +1,5 @@
 import { CashflowConfigurationException, LockTimeoutException } from '../../errors';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import type { Ddl, SchemaEngine } from '../migrations/ddl';
 import { query, raw, sql } from '../sql';
 import type { Tables } from '../tables';

@@ -3,7 +3,7 @@ import type { Account } from '../../journal/account';
 import type { Lookup } from '../../journal/command';
 import type { Entry } from '../../journal/entry';
 import { emptyHead, type Head } from '../../journal/head';
-import type { CallerTransaction, Changes, Steps } from '../../journal/store';
+import type { CallerTransaction, Changes, Steps } from '../../journal/journal-store';
 import { type EntryRow, toEntry } from '../entry-rows';
 import { isAmong } from '../head-rows';
 import { RowLockingWriter } from '../row-locking-writer';

@@ -1,5 +1,5 @@
 import { CashflowConfigurationException } from '../../errors';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { query, raw } from '../sql';
 
 /** With the first two, a connection is never outside a transaction, so its reads go stale. */

@@ -8,7 +8,7 @@ import type {
   OutboxStore,
   StoredEvent,
 } from '../../journal/outbox-store';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { insertInto, selectList } from '../columns';
 import { type EntryRow, lookupCondition, toEntry } from '../entry-rows';
 import { type AccountRow, toAccount } from '../head-rows';

@@ -1,5 +1,5 @@
 import { keyOf } from '../../journal/ids';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { STATE_COLUMNS } from '../head-rows';
 import type { Routines } from '../migrations/ddl';
 import { query, raw, type Sql, sql } from '../sql';

@@ -1,6 +1,6 @@
 import type { Entry } from '../../journal/entry';
 import type { Head } from '../../journal/head';
-import type { Changes, Steps } from '../../journal/store';
+import type { Changes, Steps } from '../../journal/journal-store';
 import { type Column, statementsOf } from '../columns';
 import { ENTRY_COLUMNS, sizeOfEntry } from '../entry-rows';
 import { ACCOUNT_COLUMNS, KEY_COLUMNS } from '../head-rows';

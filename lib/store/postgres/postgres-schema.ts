@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { oneConnectionPerWorker } from '../citus/citus-settings';
 import { hasCitus } from '../citus/has-citus';
 import type { Ddl, SchemaEngine } from '../migrations/ddl';

@@ -1,7 +1,7 @@
 import { LockTimeoutException } from '../../errors';
 import type { Account } from '../../journal/account';
 import type { Head } from '../../journal/head';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { selectList } from '../columns';
 import { HEAD_COLUMNS, type HeadRow, headsAmong } from '../head-rows';
 import { RowLockingWriter } from '../row-locking-writer';

@@ -1,6 +1,6 @@
 import { keyOf } from '../../journal/ids';
 import type { MetadataPath } from '../../journal/query/condition';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { type Sql, sql } from '../sql';
 import type { Tables } from '../tables';
 

@@ -1,7 +1,7 @@
 import { ITEMS } from '../../journal/account';
 import { type Condition, type EntryField, requiredOf } from '../../journal/query/condition';
 import type { Selected, Selection, Summand, Totals } from '../../journal/query/selection';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { selectList } from '../columns';
 import type { Dialect } from '../dialect';
 import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../entry-rows';

@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import type { Dialect } from '../dialect';
 import { query, raw } from '../sql';
 

@@ -11,7 +11,7 @@ import type {
   Sum,
   Turnover,
 } from '../../journal/reports';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { selectList } from '../columns';
 import type { Dialect } from '../dialect';
 import { ENTRY_COLUMNS, type EntryRow } from '../entry-rows';

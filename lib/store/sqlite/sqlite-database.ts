@@ -1,5 +1,5 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import { runSync } from '../run-steps';
 import { raw, type Sql } from '../sql';
 import type { SqlDatabase } from '../sql-database';

@@ -1,5 +1,5 @@
 import { TransactionEndedException } from '../../errors';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import type { Dialect } from '../dialect';
 import { query, raw } from '../sql';
 import {

@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import type { SchemaEngine } from '../migrations/ddl';
 import { query, sql } from '../sql';
 

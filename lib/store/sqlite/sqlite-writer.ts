@@ -1,6 +1,6 @@
 import type { Account } from '../../journal/account';
 import type { Head } from '../../journal/head';
-import type { CallerTransaction, Steps } from '../../journal/store';
+import type { CallerTransaction, Steps } from '../../journal/journal-store';
 import { query, type Sql, sql } from '../sql';
 import { SqlWriter } from '../sql-writer';
 import type { Tables } from '../tables';

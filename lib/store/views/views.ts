@@ -1,6 +1,6 @@
 import { CashflowConfigurationException } from '../../errors';
 import { show } from '../../errors/show';
-import type { Steps } from '../../journal/store';
+import type { Steps } from '../../journal/journal-store';
 import type { SchemaEngine } from '../migrations/ddl';
 import { query, raw, type Sql, sql } from '../sql';
 import type { Tables } from '../tables';
