@@ -1,5 +1,6 @@
 import { DefaultNamingStrategy, type EntityMetadata, getMetadataArgsStorage } from 'typeorm';
 import { InvalidOwnerException } from '../errors';
+import { hasFields } from '../errors/arguments';
 import { type KeyKind, keyKindOf, toOwnerId } from './owner-id';
 import { Ref } from './ref';
 import { toName } from './text';
@@ -86,17 +87,15 @@ export function refOfEntity(shape: OwnerShape, entity: object): Ref {
 
 /** `id` is the key's value, or an object that holds each key property. */
 export function refOfId(shape: OwnerShape, id: unknown): Ref {
-  if (Object.prototype.toString.call(id) === '[object Object]') {
+  if (hasFields(id)) {
     // The decorators do not show the key of an EntitySchema class.
-    const fields = Object.entries(id as Record<string, unknown>).sort(([a], [b]) =>
-      a < b ? -1 : 1,
-    );
+    const fields = Object.entries(id).sort(([a], [b]) => (a < b ? -1 : 1));
     if (shape.columns.length === 0)
       return refFromParts(
         shape,
         fields.map(([, value]) => value),
       );
-    return refOfEntity(shape, id as object);
+    return refOfEntity(shape, id);
   }
   if (shape.columns.length <= 1) return refFromParts(shape, [id]);
   const properties = shape.columns.map(({ property }) => property).join(', ');

@@ -1,5 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { CashflowConfigurationException, InvalidOwnerException } from '../errors';
+import { hasFields } from '../errors/arguments';
 import { show } from '../errors/show';
 import { toOwnerId } from './owner-id';
 import {
@@ -26,9 +27,7 @@ export function ref(type: string | EntityClass, id: string | number | bigint | o
   const shape = decoratedShapes.get(type) ?? shapeFromDecorators(type);
   decoratedShapes.set(type, shape);
   const made = refOfId(shape, id);
-  const isPlain =
-    typeof id === 'object' && Object.prototype.toString.call(id) === '[object Object]';
-  origins.set(made, { target: type, id: isPlain ? { ...id } : id });
+  origins.set(made, { target: type, id: hasFields(id) ? { ...id } : id });
   return made;
 }
 

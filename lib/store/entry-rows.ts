@@ -4,6 +4,7 @@ import type { Direction, Entry, EntryKind, ItemFields } from '../journal/entry';
 import { Ref } from '../journal/ref';
 import { decodeTerms, encodeTerms } from '../journal/terms';
 import type { Column } from './columns';
+import { type AccountRow, toAccount } from './head-rows';
 import { bytes, join, raw, type Sql, sql } from './sql';
 
 type Always = 'owner_key' | 'wallet' | 'at_ms' | 'seq' | 'id' | 'transaction_id' | 'kind';
@@ -86,6 +87,13 @@ export function toEntry(row: EntryRow, account: Account): Entry {
     metadata: row.metadata ?? null,
     hash: row.hash,
   };
+}
+
+export type OwnedEntryRow = EntryRow & AccountRow;
+
+/** Each account's come in their order. */
+export function toOwnedEntries(rows: readonly OwnedEntryRow[]): Entry[] {
+  return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
 }
 
 const LOOKUP_COLUMNS: Record<Lookup['field'], string> = {

@@ -6,15 +6,13 @@ import type { Selected, Selection, Summand, Totals } from '../journal/query/sele
 import type { JournalReader, Steps } from '../journal/journal-store';
 import { selectList } from './columns';
 import type { Dialect } from './dialect';
-import { ENTRY_COLUMNS, type EntryRow, lookupCondition, toEntry } from './entry-rows';
+import { ENTRY_COLUMNS, lookupCondition, type OwnedEntryRow, toOwnedEntries } from './entry-rows';
 import {
   accountIdOf,
-  type AccountRow,
   HEAD_COLUMNS,
   type HeadRow,
   isAmong,
   OWNER_COLUMNS,
-  toAccount,
   toHead,
 } from './head-rows';
 import { SelectionReader } from './query/selection-reader';
@@ -84,14 +82,17 @@ export class SqlReader implements JournalReader {
     return this.selections.totals(selection, summand);
   }
 
-  *lookup({ field, value }: Lookup, latest = false): Steps<Entry[]> {
+  selectOwnedEntries(field: Lookup['field'], values: readonly string[]): Sql {
     const { accounts, entries } = this.tables;
-    const rows = yield* query<EntryRow & AccountRow>(sql`
-      SELECT ${this.entryList}, ${this.ownerList}
+    return sql`SELECT ${this.entryList}, ${this.ownerList}
       FROM ${entries} e JOIN ${accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
-      WHERE ${lookupCondition(field, [value])}
-      ${raw(latest && this.dialect.name === 'mysql' ? 'LOCK IN SHARE MODE' : '')}`);
-    return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
+      WHERE ${lookupCondition(field, values)}`;
+  }
+
+  *lookup({ field, value }: Lookup, latest = false): Steps<Entry[]> {
+    const locking = raw(latest && this.dialect.name === 'mysql' ? 'LOCK IN SHARE MODE' : '');
+    const select = this.selectOwnedEntries(field, [value]);
+    return toOwnedEntries(yield* query<OwnedEntryRow>(sql`${select} ${locking}`));
   }
 
   *units(): Steps<Unit[]> {

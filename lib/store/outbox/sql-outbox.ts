@@ -10,8 +10,7 @@ import type {
 } from '../../journal/outbox-store';
 import type { Steps } from '../../journal/journal-store';
 import { insertInto, selectList } from '../columns';
-import { type EntryRow, lookupCondition, toEntry } from '../entry-rows';
-import { type AccountRow, toAccount } from '../head-rows';
+import { type OwnedEntryRow, toOwnedEntries } from '../entry-rows';
 import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql';
 import type { SqlReader } from '../sql-reader';
 import {
@@ -24,12 +23,10 @@ import {
 
 const IS_DEAD = raw('dead_at_ms IS NOT NULL');
 
-type OwnedEntryRow = EntryRow & AccountRow;
-
 /** Undefined if any of the rows is unreadable. */
 function toEntries(rows: readonly OwnedEntryRow[]): Entry[] | undefined {
   try {
-    return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
+    return toOwnedEntries(rows);
   } catch {
     return undefined;
   }
@@ -123,12 +120,7 @@ export class SqlOutbox implements OutboxStore {
   *entries(field: 'id' | 'transactionId', values: readonly string[]): Steps<Map<string, Entry[]>> {
     const found = new Map<string, Entry[]>();
     if (values.length === 0) return found;
-    const { entryList, ownerList, tables } = this.reader;
-    const rows = yield* query<OwnedEntryRow>(sql`
-      SELECT ${entryList}, ${ownerList}
-      FROM ${tables.entries} e
-      JOIN ${tables.accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
-      WHERE ${lookupCondition(field, values)}`);
+    const rows = yield* query<OwnedEntryRow>(this.reader.selectOwnedEntries(field, values));
 
     const groups = new Map<string, OwnedEntryRow[]>(values.map((value) => [value, []]));
     for (const row of rows) groups.get(field === 'id' ? row.id : row.transaction_id)?.push(row);
