@@ -37,7 +37,7 @@ export function insertInto<T>(
   return sql`INSERT INTO ${table} (${names}) VALUES ${new Sql(texts, values)}`;
 }
 
-/** Well inside the smallest `max_allowed_packet` that a current server starts with, after encoding. */
+/** Well inside MariaDB's default `max_allowed_packet` of 16 MiB, after encoding. */
 const MAX_STATEMENT_CHARACTERS = 500_000;
 
 /** Splits rows into statements of bounded length. */

@@ -1,7 +1,7 @@
 import { Logger } from '@nestjs/common';
 import { type DataSource, type EntityManager, QueryFailedError, type QueryRunner } from 'typeorm';
 import {
-  type CashflowException,
+  CashflowException,
   CommitOutcomeUnknownException,
   LedgerUnavailableException,
   TransactionConflictException,
@@ -20,7 +20,7 @@ export interface ServerDriver<Connection> {
   execute(
     connection: Connection,
     statement: Sql,
-    log: (text: string, values?: unknown[]) => void,
+    beforeSending: (text: string, values?: unknown[]) => void,
   ): Promise<Row[]>;
   /** By the server's last answer on it. */
   isInTransaction(connection: Connection): boolean | Promise<boolean>;
@@ -165,15 +165,15 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     connection: Connection,
     statement: Sql,
   ): Promise<Row[]> {
-    // A released connection may already be serving someone else.
-    if (runner.isReleased)
-      throw new LedgerUnavailableException(new Error('the connection is closed'));
     try {
       return await this.driver.execute(connection, statement, (text, values) => {
+        // A released connection may already be serving someone else.
+        if (runner.isReleased)
+          throw new LedgerUnavailableException(new Error('the connection is closed'));
         this.dataSource.logger.logQuery(text, values, runner);
       });
     } catch (error) {
-      throw this.driver.explain(error);
+      throw error instanceof CashflowException ? error : this.driver.explain(error);
     }
   }
 }

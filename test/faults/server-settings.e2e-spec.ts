@@ -1,12 +1,14 @@
 import {
   CashflowConfigurationException,
   LockTimeoutException,
+  StorageException,
   TransactionEndedException,
 } from 'nestjs-cashflow';
 import { type Engine, engines, mariadb } from '../support/engines';
 import { bootLedger, newOwner } from '../support/ledger';
 import { outcomeOf, tally, times, whileOpen } from '../support/outcomes';
 import { hasProgram, type ServerProcess, startMariadb } from '../support/own-servers';
+import { Line } from '../support/payment-items';
 import { heard, withLedger } from '../support/suite-ledger';
 
 const canRun = engines.some(({ name }) => name === 'mariadb') && hasProgram('mariadbd');
@@ -48,13 +50,32 @@ const canRun = engines.some(({ name }) => name === 'mariadb') && hasProgram('mar
       }),
     ));
 
+  const metadata = { text: 'x'.repeat(60_000) };
+
   it('splits a group that is too long for one packet', () =>
     withLedger(engine, {}, async ({ credits }) => {
       const owner = newOwner();
       await credits.add(owner, 1);
-      const metadata = { text: 'x'.repeat(60_000) };
       expect(await tally(times(9, () => credits.add(owner, 1, { metadata })))).toEqual({ ok: 9 });
       expect(await credits.balance(owner)).toBe(10);
+    }));
+
+  it("refuses a batch that is too long for one packet, and keeps the caller's transaction", () =>
+    withLedger(engine, {}, async ({ balances, credits, ledger }) => {
+      const owner = newOwner();
+      const save = (service: typeof balances) => {
+        const balance = service.for(owner).currency('USD');
+        for (const line of times(9, () => new Line(1))) balance.insert(line.withMetadata(metadata));
+        return balance.save();
+      };
+      await expect(save(balances)).rejects.toThrow(StorageException);
+      await ledger.transaction(async (manager) => {
+        await credits.using(manager).add(owner, 1);
+        await expect(save(balances.using(manager))).rejects.toThrow('Raise max_allowed_packet');
+        await credits.using(manager).add(owner, 2);
+      });
+      expect(await credits.balance(owner)).toBe(3);
+      expect(await balances.query(owner).count()).toBe(0);
     }));
 
   it("writes nothing more in the caller's transaction once a timeout has ended it", () =>

@@ -3,9 +3,9 @@ import type { Changes, Steps } from '../../journal/journal-store';
 import { isAmong } from '../head-rows';
 import { bytes, join, query, raw, type Sql, sql } from '../sql';
 import { MysqlWriter, waitingAtMost } from './mysql-writer';
+import { StatementTooLong } from './packet-limit';
 
-/** Our own SIGNAL, and a statement too long to be read. */
-const NOTHING_WRITTEN = [1644, 1153];
+const SIGNALLED = 1644;
 const REFUSE = raw("SIGNAL SQLSTATE '45000'");
 
 /** Runs `work` or, if any of it fails, rolls back and signals. */
@@ -53,7 +53,7 @@ export class MariadbWriter extends MysqlWriter {
     } catch (error) {
       const { cause } = error as CashflowException;
       const { errno = 0 } = (cause ?? {}) as { errno?: number };
-      if (NOTHING_WRITTEN.includes(errno)) return false;
+      if (errno === SIGNALLED || cause instanceof StatementTooLong) return false;
       // KILL QUERY and max_statement_time can pass the handler by, before the COMMIT or after it.
       // That is as good as a lost connection, and must end like one.
       throw new LedgerUnavailableException(cause);

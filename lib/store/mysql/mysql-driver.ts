@@ -9,6 +9,7 @@ import {
 import type { Steps } from '../../journal/journal-store';
 import type { ServerDriver } from '../pooled-database';
 import { Bytes, query, raw, type Row, type SqlValue } from '../sql';
+import { checkFitsPacket } from './packet-limit';
 
 type Reply = Row[] | { serverStatus: number };
 
@@ -52,8 +53,20 @@ function explain(error: unknown): CashflowException {
   return gone ? new LedgerUnavailableException(error) : new StorageException(error);
 }
 
+/** A statement without rows answers with one row that says whether a transaction is open. */
+function send(connection: MysqlConnection, text: string): Promise<Row[]> {
+  const options = { sql: text, values: [], typeCast, rowsAsArray: false, nestTables: false };
+  return new Promise((resolve, reject) => {
+    connection.query(options, (error, reply) => {
+      if (error) reject(error);
+      else if (Array.isArray(reply)) resolve(reply);
+      else resolve([{ in_transaction: reply.serverStatus & STATUS_IN_TRANSACTION ? '1' : null }]);
+    });
+  });
+}
+
 /** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
-export function* inTransaction(statement: string): Steps<void> {
+function* inTransaction(statement: string): Steps<void> {
   const [status] = yield* query(raw(statement));
   if (!status?.in_transaction) throw new TransactionEndedException();
 }
@@ -66,17 +79,13 @@ export const mysqlDriver: ServerDriver<MysqlConnection> = {
   requireTransaction: () => inTransaction('DO 0'),
   destroy: (connection) => connection.destroy(),
 
-  /** A statement without rows answers with one row that says whether a transaction is open. */
-  execute(connection, statement, log): Promise<Row[]> {
+  async execute(connection, statement, beforeSending): Promise<Row[]> {
+    const run = (text: string): Promise<Row[]> => {
+      beforeSending(text);
+      return send(connection, text);
+    };
     const text = statement.render(toLiteral);
-    log(text);
-    const options = { sql: text, values: [], typeCast, rowsAsArray: false, nestTables: false };
-    return new Promise((resolve, reject) => {
-      connection.query(options, (error, reply) => {
-        if (error) reject(error);
-        else if (Array.isArray(reply)) resolve(reply);
-        else resolve([{ in_transaction: reply.serverStatus & STATUS_IN_TRANSACTION ? '1' : null }]);
-      });
-    });
+    await checkFitsPacket(connection, text, run);
+    return run(text);
   },
 };

@@ -69,12 +69,12 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
     requireTransaction: () => query(raw('SELECT 1')),
     destroy: (client) => void client.end().catch(() => undefined),
 
-    async execute(client, statement, log): Promise<Row[]> {
+    async execute(client, statement, beforeSending): Promise<Row[]> {
       const values: unknown[] = [];
       const text = statement.render(
         (value) => `$${values.push(value instanceof Bytes ? toBuffer(value) : value)}`,
       );
-      log(text, values);
+      beforeSending(text, values);
       const result = await client.query({ text, values, types: AS_TEXT });
       return (Array.isArray(result) ? result.at(-1) : result)?.rows ?? [];
     },
