@@ -79,14 +79,14 @@ export class Scheduler {
     });
   }
 
+  /** One group a turn, so that the database works on it while the next is prepared. */
   private pump(): void {
-    while (this.freeLanes > 0) {
-      const group = this.queue.takeGroup(this.freeLanes, this.runningAccounts, (call) =>
-        this.parked.join(call),
-      );
-      if (group.length === 0) return;
-      void this.runInLane(group);
-    }
+    const group = this.queue.takeGroup(this.freeLanes, this.runningAccounts, (call) =>
+      this.parked.join(call),
+    );
+    if (group.length === 0) return;
+    void this.runInLane(group);
+    this.pumpSoon();
   }
 
   private async runInLane(group: Call[]): Promise<void> {
