@@ -107,7 +107,7 @@ const EVENTS: Partial<Record<EntryKind, new (entry: Entry) => CreditEvent>> = {
 
 /** @internal The events of wallet entries, given in the order written. */
 export function creditEvents(entries: readonly Entry[]): CashflowEvent[] {
-  const events: CashflowEvent[] = [];
+  const events = Array.of<CashflowEvent>();
   entries.forEach((entry, index) => {
     const isInflow = entry.direction === 'credit';
     events.push(new (EVENTS[entry.kind] ?? (isInflow ? CreditsAdded : CreditsDeducted))(entry));

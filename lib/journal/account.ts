@@ -5,13 +5,18 @@ import type { Ref } from './ref';
  * One lock and one chain of entries: a wallet of an owner, or all of an owner's balance items.
  * Items share an account whatever their currency, since their rules span a reference.
  */
-export interface Account {
-  readonly owner: Ref;
-  readonly ownerKey: string;
-  /** The wallet's name, or `ITEMS`. */
-  readonly wallet: string;
+export class Account {
   /** Tells accounts apart in memory, and orders their locks. */
   readonly id: string;
+
+  /** @param wallet The wallet's name, or `ITEMS`. */
+  constructor(
+    readonly owner: Ref,
+    readonly ownerKey: string,
+    readonly wallet: string,
+  ) {
+    this.id = accountId(ownerKey, wallet);
+  }
 }
 
 /** In place of a wallet's name: the account of balance items. */
@@ -30,8 +35,7 @@ export interface Unit {
 export const accountId = (ownerKey: string, wallet: string): string => ownerKey + wallet;
 
 export function accountOf(owner: Ref, wallet: string): Account {
-  const ownerKey = keyOf(owner.type, owner.id);
-  return { owner, ownerKey, wallet, id: accountId(ownerKey, wallet) };
+  return new Account(owner, keyOf(owner.type, owner.id), wallet);
 }
 
 /** Each account once, in the order in which every writer locks them. */

@@ -2,9 +2,7 @@ import type { Account } from './account';
 import type { Command, Outcome } from './command';
 
 /** A command whose caller is waiting. */
-export interface Call {
-  readonly command: Command;
-  readonly settle: (outcome: Outcome) => void;
+export class Call {
   /** The accounts that it has found locked by others. */
   contested?: Account[];
   /** How often it has waited for one lock, only to find another taken. */
@@ -15,6 +13,11 @@ export interface Call {
   busySinceMs?: number;
   /** When it was first set aside, perhaps only behind others. */
   parkedSinceMs?: number;
+
+  constructor(
+    readonly command: Command,
+    readonly settle: (outcome: Outcome) => void,
+  ) {}
 }
 
 /** Bounds one shared transaction, in about as many entries. */

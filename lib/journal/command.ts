@@ -34,6 +34,15 @@ export interface Command<Result = unknown> {
   events(entries: readonly Entry[]): CashflowEvent[];
 }
 
-export type Outcome<Result = unknown> =
-  | { ok: true; result: Result; entries: readonly Entry[]; events: readonly CashflowEvent[] }
-  | { ok: false; refusal: unknown };
+/** The outcome of a command that was not refused. */
+export class Accepted<Result = unknown> {
+  readonly ok = true;
+
+  constructor(
+    readonly result: Result,
+    readonly entries: readonly Entry[],
+    readonly events: readonly CashflowEvent[],
+  ) {}
+}
+
+export type Outcome<Result = unknown> = Accepted<Result> | { ok: false; refusal: unknown };

@@ -1,7 +1,7 @@
 import { IdempotencyConflictException } from '../errors';
 import { requestKeyOf } from './account';
 import type { Books } from './books';
-import type { Command, Lookup, Outcome } from './command';
+import { Accepted, type Command, type Lookup, type Outcome } from './command';
 import { Draft } from './draft';
 import type { Entry } from './entry';
 
@@ -21,7 +21,7 @@ export function identityOf({
 
 function replay(command: Command, first: readonly Entry[], draft: Draft): Outcome {
   if (!command.repeats(first, draft)) throw new IdempotencyConflictException();
-  return { ok: true, result: command.result(first, draft), entries: [], events: [] };
+  return new Accepted(command.result(first, draft), [], []);
 }
 
 /** Decides one command, and moves the books on if it is accepted. It does no I/O. */
@@ -41,7 +41,7 @@ export function decide(books: Books, command: Command, clockMs: number): Outcome
     // A later command of the same group may repeat this one.
     if (identity.length > 0) books.watch([...identity, byTransaction(command.transactionId)]);
     books.accept(draft.moved.values(), entries);
-    return { ok: true, result, entries, events };
+    return new Accepted(result, entries, events);
   } catch (refusal) {
     return { ok: false, refusal };
   }

@@ -1,27 +1,18 @@
 import { withinLimit } from '../money/amount';
-import { type Account, referenceKeyOf, requestKeyOf } from './account';
+import type { Account } from './account';
 import type { Books } from './books';
 import type { Command, Lookup } from './command';
-import { type Entry, hashEntry, signedAmount, unitNameOf } from './entry';
+import { type Entry, unitNameOf } from './entry';
 import { advance, copyHead, type Head } from './head';
 import { newId } from './ids';
+import { PostedEntry, type Posting } from './posting';
 import { decimalsChanged } from './units';
-
-type Required = 'kind' | 'direction' | 'amount' | 'decimals' | 'counter';
-type Optional = 'currency' | 'targetId' | 'terms' | 'item' | 'description' | 'metadata';
-
-/** An entry, less what follows from its place in the journal. */
-export type Posting = Pick<Entry, Required> &
-  Partial<Pick<Entry, Optional>> & {
-    /** Time caused this entry, not the command: it is a transaction of its own, at this instant. */
-    dueAtMs?: number;
-  };
 
 /** The scratch pad of one command. A refused command's draft is thrown away whole. */
 export class Draft {
   /** The latest of the clock and of each account, so that no account's time runs backwards. */
   readonly nowMs: number;
-  readonly entries: Entry[] = [];
+  readonly entries = Array.of<Entry>();
   readonly moved = new Map<string, Head>();
   private keyToStore: string | undefined;
 
@@ -63,39 +54,19 @@ export class Draft {
 
   post(account: Account, posting: Posting): Entry {
     const head = this.moved.get(account.id) ?? copyHead(this.books.head(account));
-    const { currency = null, item = null, decimals, dueAtMs } = posting;
+    const { currency = null, decimals, dueAtMs } = posting;
     const unit = unitNameOf(account, currency);
-    const before = head.balances.get(unit) ?? { amount: 0n, decimals };
-    if (before.decimals !== decimals) throw decimalsChanged(unit, before.decimals, decimals);
+    const stored = head.balances.get(unit)?.decimals ?? decimals;
+    if (stored !== decimals) throw decimalsChanged(unit, stored, decimals);
 
     const ownsKey = dueAtMs === undefined && account.id === this.request.accounts[0].id;
     const idempotencyKey = ownsKey ? (this.keyToStore ?? null) : null;
     if (ownsKey) this.keyToStore = undefined;
 
-    const entry = {
-      account,
-      seq: head.seq + 1,
-      atMs: dueAtMs === undefined ? this.nowMs : Math.max(dueAtMs, head.atMs),
-      id: newId(),
-      transactionId: dueAtMs === undefined ? this.request.transactionId : newId(),
-      kind: posting.kind,
-      direction: posting.direction,
-      amount: posting.amount,
-      balance: withinLimit(before.amount + signedAmount(posting), 'balance'),
-      currency,
-      decimals,
-      counter: posting.counter,
-      targetId: posting.targetId ?? null,
-      terms: posting.terms ?? null,
-      item,
-      referenceKey: item?.reference ? referenceKeyOf(account, item.reference) : null,
-      requestKey: idempotencyKey === null ? null : requestKeyOf(account, idempotencyKey),
-      idempotencyKey,
-      description: posting.description ?? null,
-      metadata: posting.metadata ?? null,
-      hash: '',
-    };
-    entry.hash = hashEntry(head.hash, entry);
+    const entry =
+      dueAtMs === undefined
+        ? new PostedEntry(head, posting, this.nowMs, this.request.transactionId, idempotencyKey)
+        : new PostedEntry(head, posting, Math.max(dueAtMs, head.atMs), newId(), null);
     advance(head, entry);
     // Held credit counts, so that a hold can always go back.
     withinLimit(

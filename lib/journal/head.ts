@@ -9,24 +9,6 @@ export interface OpenHold {
   readonly parts: readonly Part[];
 }
 
-/**
- * All that an account's entries add up to. Open grants and holds live here, so they cost no query
- * of their own, and leave no trace in later writes once they are used up or settled.
- */
-export interface Head {
-  readonly account: Account;
-  seq: number;
-  atMs: number;
-  hash: string;
-  /** By unit name. */
-  readonly balances: Map<string, { amount: bigint; decimals: number }>;
-  /** What is left of each grant, by `grantIdOf`. The rest of the balance is plain credit. */
-  grants: ReadonlyMap<string, Part>;
-  holds: ReadonlyMap<string, OpenHold>;
-  /** The sum of `holds`. */
-  held: bigint;
-}
-
 /** The time of an account without entries: before anything a clock can say. */
 const NO_TIME_MS = -8_640_000_000_000_000;
 
@@ -39,30 +21,37 @@ const copyOf = <T>(map: ReadonlyMap<string, T>): ReadonlyMap<string, T> =>
 const writable = <T>(map: ReadonlyMap<string, T>): Map<string, T> =>
   map === NONE ? new Map<string, T>() : (map as Map<string, T>);
 
-export function emptyHead(account: Account): Head {
-  return {
-    account,
-    seq: 0,
-    atMs: NO_TIME_MS,
-    hash: '',
-    balances: new Map(),
-    grants: NONE,
-    holds: NONE,
-    held: 0n,
-  };
+/**
+ * All that an account's entries add up to. Open grants and holds live here, so they cost no query
+ * of their own, and leave no trace in later writes once they are used up or settled.
+ */
+export class Head {
+  seq = 0;
+  atMs = NO_TIME_MS;
+  hash = '';
+  /** By unit name. */
+  readonly balances = new Map<string, { amount: bigint; decimals: number }>();
+  /** What is left of each grant, by `grantIdOf`. The rest of the balance is plain credit. */
+  grants: ReadonlyMap<string, Part> = NONE;
+  holds: ReadonlyMap<string, OpenHold> = NONE;
+  /** The sum of `holds`. */
+  held = 0n;
+
+  constructor(readonly account: Account) {}
 }
 
+export const emptyHead = (account: Account): Head => new Head(account);
+
 export function copyHead(head: Head): Head {
-  return {
-    account: head.account,
-    seq: head.seq,
-    atMs: head.atMs,
-    hash: head.hash,
-    balances: new Map(head.balances),
-    grants: copyOf(head.grants),
-    holds: copyOf(head.holds),
-    held: head.held,
-  };
+  const copy = new Head(head.account);
+  copy.seq = head.seq;
+  copy.atMs = head.atMs;
+  copy.hash = head.hash;
+  head.balances.forEach((balance, unit) => copy.balances.set(unit, balance));
+  copy.grants = copyOf(head.grants);
+  copy.holds = copyOf(head.holds);
+  copy.held = head.held;
+  return copy;
 }
 
 export function balanceOf(head: Head, currency: string | null = null): bigint {

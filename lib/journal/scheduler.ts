@@ -7,7 +7,7 @@ import {
   TransactionConflictException,
 } from '../errors';
 import type { Account } from './account';
-import { type Call, CallQueue } from './call-queue';
+import { Call, CallQueue } from './call-queue';
 import type { Command, Outcome } from './command';
 import type { Committer } from './committer';
 import { ParkedCalls } from './parked-calls';
@@ -59,7 +59,7 @@ export class Scheduler {
         if (this.pending === 0) for (const wake of this.idleWaiters.splice(0)) wake();
       };
       this.pending += 1;
-      this.queue.push({ command, settle });
+      this.queue.push(new Call(command, settle));
       this.pumpSoon();
     });
   }

@@ -1,4 +1,4 @@
-import { type Account, accountId } from '../journal/account';
+import { Account, accountId } from '../journal/account';
 import { dueAtMsOf, emptyHead, type Head } from '../journal/head';
 import { Ref } from '../journal/ref';
 import { decodePart, type EncodedPart, encodePart, grantIdOf } from '../journal/terms';
@@ -67,7 +67,7 @@ export const accountIdOf = (row: { owner_key: string; wallet: string }): string 
 
 export function toAccount(row: AccountRow): Account {
   const owner = new Ref(row.owner_type, row.owner_id);
-  return { owner, ownerKey: row.owner_key, wallet: row.wallet, id: accountIdOf(row) };
+  return new Account(owner, row.owner_key, row.wallet);
 }
 
 export function toHead(row: HeadRow | undefined, account: Account): Head {

@@ -5,7 +5,8 @@ import {
 } from '../../errors';
 import type { Account } from '../../journal/account';
 import type { Command } from '../../journal/command';
-import type { Draft, Posting } from '../../journal/draft';
+import type { Draft } from '../../journal/draft';
+import type { Posting } from '../../journal/posting';
 import type { Entry } from '../../journal/entry';
 import type { CashflowEvent } from '../../journal/event';
 import { balanceOf, type Head } from '../../journal/head';
