@@ -25,6 +25,8 @@ export interface Dialect {
   onAccountConflict(columns: readonly string[]): string;
   /** Entries of `e` before or after a place in their account, in a form that uses the primary key. */
   comparePosition(operator: '<' | '>', atMs: number, seq: number): Sql;
+  /** Entries of `e` in one balance currency, in a form that uses its index. */
+  inCurrency(code: string): Sql;
   /** Undoes the steps if they throw, and leaves the transaction usable where the engine can. */
   savepoint<Result>(steps: Steps<Result>): Steps<Result>;
 }

@@ -15,6 +15,8 @@ export function compareRows(operator: '<' | '>', atMs: number, seq: number): Sql
   return sql`(e.at_ms, e.seq) ${raw(operator)} (${atMs}, ${seq})`;
 }
 
+export const inCurrency = (code: string): Sql => sql`e.currency = ${code}`;
+
 export const SAVEPOINT = 'SAVEPOINT cashflow';
 
 /** The rest of a savepoint that has been set. */

@@ -36,6 +36,12 @@ describe.each(engines.filter(({ name }) => name !== 'citus'))('plans on $name', 
       ...times(ENTRIES, (n) => t.credits.add(owner, 1, { metadata: { order_id: n, odd: n % 2 } })),
       ...times(1000, () => t.credits.add(newOwner(), 1)),
     ]);
+    await t.balances
+      .for(owner)
+      .reference(ref('order', 'euro'))
+      .currency('EUR')
+      .insert(new Line(1))
+      .save();
     for (let order = 0; order < 100; order++) {
       const batch = t.balances.for(owner).reference(ref('order', order)).currency('USD');
       await batch.insert(...times(20, () => new Line(1))).save();
@@ -91,6 +97,19 @@ describe.each(engines.filter(({ name }) => name !== 'citus'))('plans on $name', 
       () => t.balances.query(owner).where('reference', ref('order', 1)).get(),
       'reference',
     ));
+
+  it("finds a rare currency's balance and items without reading the others", async () => {
+    await expectInOrder(() => t.balances.total(owner, 'EUR', day(0)), 'currency');
+    const inEuros = t.balances.query(owner).where('balanceCurrency', 'EUR');
+    await expectIndexed(() => inEuros.get(), 'currency');
+    await expectInOrder(() => inEuros.page(), 'currency');
+  });
+
+  it("reads one entry for a common currency's balance", async () => {
+    const plan = await planOf(() => t.balances.total(owner, 'USD', day(0)));
+    expect(plan).toMatchObject({ sorts: false, reads: expect.not.arrayContaining(['scan']) });
+    expect(plan.rowsRead ?? 0).toBeLessThan(100);
+  });
 
   it('uses a metadata index from the moment that it is made until it is dropped', async () => {
     const lookUp = () => t.credits.byMetadata(owner, 'order_id', 7);

@@ -72,14 +72,28 @@ export function* createJournal(ddl: Ddl, tables: Tables): Steps<void> {
     },
     // Time never runs backwards in an account, so this one order serves history and balanceAt.
     primaryKey: 'owner_key, wallet, at_ms, seq',
+    // MariaDB also indexes the nulls. In order of time they go to one page, not to one per owner.
+    // The owner stays in the unique key, or Galera would see a conflict in each shared millisecond.
+    nullOrders: {
+      unkeyed_at_ms: 'IF(request_key IS NULL, at_ms, 0)',
+      wallet_at_ms: 'IF(currency IS NULL, at_ms, 0)',
+    },
     indexes: {
       id: { columns: 'id' },
       transaction: { columns: 'transaction_id' },
-      // MariaDB also indexes the nulls. In order of time, they at least go to one place.
       target: { columns: 'target_id, at_ms', sparseOn: 'target_id' },
       reference: { columns: 'reference_key, at_ms', sparseOn: 'reference_key' },
-      request: { columns: 'request_key, owner_key', unique: true, sparseOn: 'request_key' },
-      currency: { columns: 'owner_key, wallet, currency, at_ms, seq', sparseOn: 'currency' },
+      request: {
+        columns: 'request_key, owner_key',
+        unique: true,
+        sparseOn: 'request_key',
+        withNulls: 'request_key, unkeyed_at_ms, owner_key',
+      },
+      currency: {
+        columns: 'owner_key, wallet, currency, at_ms, seq',
+        sparseOn: 'currency',
+        withNulls: 'wallet_at_ms, owner_key, wallet, currency, at_ms, seq',
+      },
     },
   });
 

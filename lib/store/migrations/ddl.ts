@@ -36,12 +36,16 @@ interface IndexSpec {
   unique?: boolean;
   /** Rows where this column is null need not be in the index. */
   sparseOn?: string;
+  /** Replaces `columns` where those rows are in it all the same. */
+  withNulls?: string;
 }
 
 export interface TableSpec {
   /** A type that ends in '?' allows null. */
   columns: Record<string, DdlType | `${DdlType}?`>;
   primaryKey: string;
+  /** Integer columns for `withNulls`, with the expressions that the server computes them by. */
+  nullOrders?: Record<string, string>;
   indexes?: Record<string, IndexSpec>;
   /** PostgreSQL's storage parameters. */
   storage?: string;
@@ -59,9 +63,14 @@ export function* createTable(
     const base = type.replace('?', '') as DdlType;
     return raw(`${name} ${ddl.types[base]}${base === type ? ' NOT NULL' : ''}`);
   });
+  for (const [name, expression] of Object.entries(
+    ddl.partialIndexes ? {} : (spec.nullOrders ?? {}),
+  )) {
+    columns.push(raw(`${name} ${ddl.types.int} AS (${expression}) STORED`));
+  }
   const indexes = Object.entries(spec.indexes ?? {}).map(([name, index]) => ({
     name: sql`${raw(index.unique ? 'UNIQUE INDEX' : 'INDEX')} ${raw(ddl.partialIndexes ? 'IF NOT EXISTS' : '')} ${tables.index(`${suffix}_${name}`)}`,
-    columns: raw(`(${index.columns})`),
+    columns: raw(`(${ddl.partialIndexes ? index.columns : (index.withNulls ?? index.columns)})`),
     where: raw(index.sparseOn ? `WHERE ${index.sparseOn} IS NOT NULL` : ''),
   }));
 

@@ -1,7 +1,13 @@
 import type { Steps } from '../../journal/journal-store';
 import type { Dialect } from '../dialect';
 import { query, raw, sql } from '../sql';
-import { doubleQuote, onConflictUpdate, releaseOrUndo, SAVEPOINT } from '../standard-sql';
+import {
+  doubleQuote,
+  inCurrency,
+  onConflictUpdate,
+  releaseOrUndo,
+  SAVEPOINT,
+} from '../standard-sql';
 import { postgresJson } from './postgres-json';
 
 export const postgresDialect: Dialect = {
@@ -14,6 +20,7 @@ export const postgresDialect: Dialect = {
   quote: doubleQuote,
   asText: (type, expression) => (type === 'bytes' ? `encode(${expression}, 'hex')` : expression),
   onAccountConflict: onConflictUpdate,
+  inCurrency,
 
   /** Rows are estimated by the time alone, so a strict test would expect none where many share one. */
   comparePosition: (operator, atMs, seq) =>

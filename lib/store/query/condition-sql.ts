@@ -24,6 +24,7 @@ function fieldSql(
   operator: Comparison,
   value: FieldValue,
 ): Sql {
+  if (field === 'currency' && operator === '=') return dialect.inCurrency(String(value));
   const column = raw(`e.${columnOf(field)}`);
   if (field === 'exchangeRate') return compareNumbers(dialect, column, operator, value);
   const collation = raw(field === 'description' ? dialect.byCodePoint : '');

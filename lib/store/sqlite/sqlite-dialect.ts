@@ -5,6 +5,7 @@ import { query, raw } from '../sql';
 import {
   compareRows,
   doubleQuote,
+  inCurrency,
   onConflictUpdate,
   releaseOrUndo,
   SAVEPOINT,
@@ -25,6 +26,7 @@ export const sqliteDialect: Dialect = {
   asText: (type, expression) =>
     type === 'bytes' ? `iif(${expression} IS NULL, NULL, lower(hex(${expression})))` : expression,
   onAccountConflict: onConflictUpdate,
+  inCurrency,
   comparePosition: compareRows,
 
   /** Some errors end a SQLite transaction, after which a savepoint would commit by itself. */
