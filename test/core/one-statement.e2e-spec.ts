@@ -5,7 +5,7 @@ import { eventually } from '../support/eventually';
 import { newOwner } from '../support/ledger';
 import { rolledBack } from '../support/outcomes';
 import { Recorder } from '../support/recorder';
-import { heard, statement, useLedger, withLedger } from '../support/suite-ledger';
+import { heard, qualified, statement, useLedger, withLedger } from '../support/suite-ledger';
 
 describeServers(
   'the one-statement write',
@@ -34,6 +34,17 @@ describeServers(
       await expect(t.credits.deduct(poorer, 50)).rejects.toThrow(InsufficientCreditsException);
       expect(await t.credits.deduct(richer, 150)).toMatchObject({ runningBalance: 10 });
     });
+
+    it('does not bring back a wallet from before the tables were emptied', () =>
+      withLedger(engine, {}, async (own) => {
+        const owner = newOwner();
+        await own.credits.add(owner, 100);
+        for (const table of ['cashflow_entries', 'cashflow_accounts']) {
+          await own.dataSource.query(`DELETE FROM ${qualified(own, table)}`);
+        }
+        await own.credits.add(owner, 5);
+        expect(await statement(own.credits, owner)).toEqual(['add 5 → 5']);
+      }));
 
     it('stores nothing under a key that is taken', async () => {
       const owner = await funded();
@@ -70,8 +81,8 @@ describeServers(
         const owner = newOwner();
         await credits.add(owner, 100);
         await heard(own);
-        // Holds the statement up between its entry and its head.
-        await dataSource.query(`CREATE TRIGGER stall BEFORE UPDATE ON cashflow_accounts
+        // Holds the statement up between its head and its entry.
+        await dataSource.query(`CREATE TRIGGER stall BEFORE INSERT ON cashflow_entries
           FOR EACH ROW DO GET_LOCK(DATABASE(), 60), RELEASE_LOCK(DATABASE())`);
 
         const gate = dataSource.createQueryRunner();

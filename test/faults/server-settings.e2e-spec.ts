@@ -1,5 +1,6 @@
 import {
   CashflowConfigurationException,
+  InsufficientCreditsException,
   LockTimeoutException,
   StorageException,
   TransactionEndedException,
@@ -49,6 +50,25 @@ const canRun = engines.some(({ name }) => name === 'mariadb') && hasProgram('mar
         expect(await credits.deduct(owner, 30)).toMatchObject({ runningBalance: 70 });
       }),
     ));
+
+  it.each(["''", "'SIMULTANEOUS_ASSIGNMENT'"])(
+    'notices a wallet that another instance has written, with sql_mode = %s',
+    (mode) =>
+      withSetting('sql_mode', mode, () =>
+        withLedger(engine, {}, (t) =>
+          withLedger(engine, { database: t.database }, async (other) => {
+            const [payer, payee] = [newOwner(), newOwner()];
+            await Promise.all([t.credits.add(payer, 100), t.credits.add(payee, 1)]);
+            await other.credits.add(payee, 10);
+            await t.credits.transfer(payer, payee, 30);
+            await other.credits.deduct(payer, 60);
+            await expect(t.credits.deduct(payer, 20)).rejects.toThrow(InsufficientCreditsException);
+            expect(await t.credits.balances([payer, payee])).toEqual([10, 41]);
+            expect(await t.ledger.verify()).toMatchObject({ ok: true });
+          }),
+        ),
+      ),
+  );
 
   const metadata = { text: 'x'.repeat(60_000) };
 

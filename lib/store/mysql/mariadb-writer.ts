@@ -1,16 +1,26 @@
 import { type CashflowException, LedgerUnavailableException, StorageException } from '../../errors';
+import type { Head } from '../../journal/head';
 import type { Changes, Steps } from '../../journal/journal-store';
-import { isAmong } from '../head-rows';
+import { insertInto, statementsOf } from '../columns';
+import { ENTRY_COLUMNS, sizeOfEntry } from '../entry-rows';
+import { ACCOUNT_COLUMNS, sizeOfHead, STATE_COLUMNS } from '../head-rows';
 import { bytes, join, query, raw, type Sql, sql } from '../sql';
-import { MysqlWriter, waitingAtMost } from './mysql-writer';
+import { toInsertedValues } from './mysql-dialect';
+import { MysqlWriter } from './mysql-writer';
 import { StatementTooLong } from './packet-limit';
 
 const SIGNALLED = 1644;
 const REFUSE = raw("SIGNAL SQLSTATE '45000'");
+/** A lenient `sql_mode` would turn a forbidden null into 0, with only a warning. */
+const STRICTLY_AND_AT_ONCE = raw(
+  "SET STATEMENT sql_mode = 'STRICT_ALL_TABLES', innodb_lock_wait_timeout = 0 FOR",
+);
+const REST_OF_STATE = raw(
+  toInsertedValues(STATE_COLUMNS.map(([name]) => name).filter((name) => name !== 'seq')),
+);
 
 /** Runs `work` or, if any of it fails, rolls back and signals. */
 const allOrSignal = (work: Sql): Sql => sql`BEGIN
-  DECLARE matching INT;
   DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ROLLBACK; ${REFUSE}; END;
   ${work};
 END`;
@@ -29,24 +39,19 @@ export function* runsCompoundStatements(): Steps<boolean> {
 /** The writer of a MariaDB server, which takes a whole transaction as one compound statement. */
 export class MariadbWriter extends MysqlWriter {
   /** A taken idempotency key fails on its unique index. */
-  *writeIfCurrent(changes: Changes): Steps<boolean> {
-    const inserts = Array.from(this.insertsOf(changes), (it) => waitingAtMost(0, it));
-    // More than one for each table might not fit in a packet.
-    if (inserts.length !== 2) return false;
+  *writeIfCurrent({ before, after, entries }: Changes): Steps<boolean> {
+    const { rowsPerStatement } = this.dialect;
+    const [, moreEntries] = statementsOf(entries, rowsPerStatement, sizeOfEntry);
+    const [, moreHeads] = statementsOf(after, rowsPerStatement, sizeOfHead);
+    // More than one statement for each table might not fit in a packet.
+    if (moreEntries || moreHeads) return false;
 
-    const { before } = changes;
-    // A hash covers its account, so it cannot match the wrong row.
+    // Each row that is overwritten counts twice, and one that was missing counts once.
     const write = sql`SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
       START TRANSACTION;
-      SELECT count(*) INTO matching FROM ${this.tables.accounts} a ${this.dialect.primaryKeyHint}
-      WHERE ${isAmong(
-        before.map((head) => head.account),
-        'a',
-      )}
-        AND a.hash IN (${join(before.map((head) => bytes(head.hash)))})
-      FOR UPDATE SKIP LOCKED;
-      IF matching <> ${before.length} THEN ${REFUSE}; END IF;
-      ${join(inserts, '; ')}`;
+      ${STRICTLY_AND_AT_ONCE} ${this.replaceHeads(before, after)};
+      IF ROW_COUNT() <> ${2 * before.length} THEN ${REFUSE}; END IF;
+      ${STRICTLY_AND_AT_ONCE} ${insertInto(this.tables.entries, ENTRY_COLUMNS, entries)}`;
     try {
       yield* query(sql`BEGIN NOT ATOMIC ${allOrSignal(write)}; COMMIT; END`);
       return true;
@@ -58,5 +63,15 @@ export class MariadbWriter extends MysqlWriter {
       // That is as good as a lost connection, and must end like one.
       throw new LedgerUnavailableException(cause);
     }
+  }
+
+  /**
+   * Fails on a head that has moved, since `seq` cannot be null. That is assigned first, while
+   * `hash` is still the stored one. A hash covers its account, so it cannot match the wrong row.
+   */
+  private replaceHeads(before: readonly Head[], after: readonly Head[]): Sql {
+    const expected = join(before.map((head) => bytes(head.hash)));
+    return sql`${insertInto(this.tables.accounts, ACCOUNT_COLUMNS, after)} ON DUPLICATE KEY UPDATE
+      seq = IF(hash IN (${expected}), VALUES(seq), NULL), ${REST_OF_STATE}`;
   }
 }

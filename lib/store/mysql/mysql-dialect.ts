@@ -5,6 +5,9 @@ import { query, raw, sql } from '../sql';
 import { releaseOrUndo, SAVEPOINT } from '../standard-sql';
 import { mysqlJson } from './mysql-json';
 
+export const toInsertedValues = (columns: readonly string[]): string =>
+  columns.map((column) => `${column} = VALUES(${column})`).join(', ');
+
 export const mysqlDialect: Dialect = {
   name: 'mysql',
   // From 1,000 values, MariaDB turns an IN list into a subquery, which may lock other rows.
@@ -21,8 +24,7 @@ export const mysqlDialect: Dialect = {
     return type === 'int' || type === 'uuid' ? expression : `CAST(${expression} AS BINARY)`;
   },
 
-  onAccountConflict: (columns) =>
-    `ON DUPLICATE KEY UPDATE ${columns.map((column) => `${column} = VALUES(${column})`).join(', ')}`,
+  onAccountConflict: (columns) => `ON DUPLICATE KEY UPDATE ${toInsertedValues(columns)}`,
 
   comparePosition(operator, atMs, seq) {
     const beyond = raw(operator);

@@ -20,7 +20,7 @@ const POLL_MS = 10;
 const MAX_POLLING_MS = 1000;
 
 /** MySQL ignores this comment, and waits for as long as the server's own setting says. */
-export const waitingAtMost = (seconds: number | string, statement: Sql): Sql =>
+const waitingAtMost = (seconds: number | string, statement: Sql): Sql =>
   sql`${raw(`/*M! SET STATEMENT innodb_lock_wait_timeout = ${seconds} FOR */`)} ${statement}`;
 
 export class MysqlWriter extends RowLockingWriter {
