@@ -5,7 +5,7 @@ import { type Account, accountOf, ITEMS } from '../journal/account';
 import { byTransaction } from '../journal/decide';
 import type { Entry } from '../journal/entry';
 import { balanceOf, emptyHead, type Head } from '../journal/head';
-import { asId } from '../journal/ids';
+import { asId, isVersion7 } from '../journal/ids';
 import { type Instant, toEpochMs } from '../journal/instant';
 import { checkManager, type Session } from '../journal/journal';
 import { EntryQuery } from '../journal/query';
@@ -64,7 +64,8 @@ export class BalanceService {
     }
     const id = asId(batchId);
     const session = this.context.journal.session(this.context.manager, 'write');
-    const entries = id ? await this.entriesOf(id, session) : [];
+    // A random UUID sorts after all of ours, where a locking read would block every new entry.
+    const entries = id && isVersion7(id) ? await this.entriesOf(id, session) : [];
     const first = entries.find(({ kind }) => kind === 'item');
     if (!first) return 0;
     return session.write(new DropBatchCommand(first, entries, this.context));

@@ -33,6 +33,9 @@ export function asId(value: unknown): string | undefined {
   return typeof value === 'string' && UUID.test(value) ? value.toLowerCase() : undefined;
 }
 
+/** Whether `newId` could have made what `asId` returned. */
+export const isVersion7 = (id: string): boolean => id[14] === '7';
+
 /** Sixteen bytes, as hex, that stand for these names in an index. No name contains NUL. */
 export function keyOf(...names: string[]): string {
   return hash('sha256', names.join('\0')).slice(0, 32);
