@@ -107,6 +107,7 @@ const EVENTS: Partial<Record<EntryKind, new (entry: Entry) => CreditEvent>> = {
 
 /** @internal The events of wallet entries, given in the order written. */
 export function creditEvents(entries: readonly Entry[]): CashflowEvent[] {
+  // Not `[]`, for the same reason as `Draft.entries`.
   const events = Array.of<CashflowEvent>();
   entries.forEach((entry, index) => {
     const isInflow = entry.direction === 'credit';

@@ -12,6 +12,7 @@ import { decimalsChanged } from './units';
 export class Draft {
   /** The latest of the clock and of each account, so that no account's time runs backwards. */
   readonly nowMs: number;
+  /** Not `[]`, which V8 would make in the old generation after one burst of calls. */
   readonly entries = Array.of<Entry>();
   readonly moved = new Map<string, Head>();
   private keyToStore: string | undefined;

@@ -17,6 +17,7 @@ export interface ServerDriver<Connection> {
   readonly begin: readonly Sql[];
   /** For `LedgerService.transaction`. Undefined keeps the data source's own. */
   readonly isolation: 'READ COMMITTED' | undefined;
+  /** Calls `beforeSending`, which may throw, in the same tick as each text that it sends. */
   execute(
     connection: Connection,
     statement: Sql,

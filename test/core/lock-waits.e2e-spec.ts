@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LockTimeoutException, type Owner } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
@@ -56,6 +57,30 @@ describe.each(engines)('waiting for a lock on $name', (engine) => {
         expect(await read(manager)).toEqual(before);
       });
     });
+
+    it('does not happen because a transaction tried to drop a foreign id', async () => {
+      const drop = (manager: EntityManager) => t.balances.using(manager).dropBatch(randomUUID());
+      const outcomes = await whileOpen(t.dataSource, drop, () =>
+        tally(times(4, () => t.credits.add(newOwner(), 1))),
+      );
+      expect(outcomes).toEqual({ ok: 4 });
+    });
+
+    if (engine.dialect !== 'mysql') return;
+
+    it("does not befall every wallet when a SERIALIZABLE transaction uses the ledger's first key", () =>
+      withLedger(engine, { cashflow: { lockTimeoutMs: 300 } }, async ({ credits, dataSource }) => {
+        const [payer, others] = [newOwner(), times(4, () => newOwner())];
+        for (const owner of [payer, ...others]) await credits.add(owner, 10);
+        await sleep(5);
+        const outcomes = await whileOpen(
+          { transaction: (work) => dataSource.transaction('SERIALIZABLE', work) },
+          (manager) => credits.using(manager).deduct(payer, 1, { idempotencyKey: 'first' }),
+          () => tally(others.map((owner) => credits.add(owner, 1))),
+        );
+        // The wallet that is stored before the payer's may have to wait.
+        expect(outcomes.ok).toBeGreaterThanOrEqual(3);
+      }));
   });
 
   if (engine.dialect === 'sqlite') return;

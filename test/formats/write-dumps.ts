@@ -12,8 +12,6 @@ import { cashflow, january, tellStory, writeUndelivered } from './story';
 
 /** PostgreSQL's functions are no part of the format: a boot makes the ones that it needs. */
 const SCHEMA_STATEMENT = /^(CREATE (TABLE|(UNIQUE )?INDEX|VIEW)|ALTER TABLE) /;
-/** MariaDB fills these in, and refuses a value for them. */
-const COMPUTED = ['unkeyed_at_ms', 'wallet_at_ms'];
 
 function schemaRecorder(statements: string[]): Logger {
   const ignore = () => undefined;
@@ -45,9 +43,8 @@ function literal(value: unknown, { dialect }: Engine): string {
 async function insertsOf(t: TestLedger, engine: Engine, table: string) {
   const rows: object[] = await t.dataSource.query(`SELECT * FROM ${qualified(t, table)}`);
   return rows.map((row) => {
-    const cells = Object.entries(row).filter(([name]) => !COMPUTED.includes(name));
-    const values = cells.map(([, value]) => literal(value, engine));
-    return `INSERT INTO ${table} (${cells.map(([name]) => name).join(', ')}) VALUES (${values.join(', ')})`;
+    const values = Object.values(row).map((value) => literal(value, engine));
+    return `INSERT INTO ${table} (${Object.keys(row).join(', ')}) VALUES (${values.join(', ')})`;
   });
 }
 

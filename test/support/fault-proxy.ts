@@ -5,7 +5,7 @@ import { gate } from './outcomes';
 
 export const COMMIT = /COMMIT(?!TED)/;
 /** Only a one-statement write sends the hashes that it expects the accounts to have. */
-export const ONE_STATEMENT_WRITE = /"wallet":"[^"]*","hash":|a\.hash IN \(/;
+export const ONE_STATEMENT_WRITE = /"wallet":"[^"]*","hash":|IF\(hash IN \(/;
 
 const READY_FOR_QUERY = 'Z\0\0\0\x05';
 

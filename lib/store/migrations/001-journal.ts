@@ -72,11 +72,11 @@ export function* createJournal(ddl: Ddl, tables: Tables): Steps<void> {
     },
     // Time never runs backwards in an account, so this one order serves history and balanceAt.
     primaryKey: 'owner_key, wallet, at_ms, seq',
-    // MariaDB also indexes the nulls. In order of time they go to one page, not to one per owner.
-    // The owner stays in the unique key, or Galera would see a conflict in each shared millisecond.
-    nullOrders: {
-      unkeyed_at_ms: 'IF(request_key IS NULL, at_ms, 0)',
-      wallet_at_ms: 'IF(currency IS NULL, at_ms, 0)',
+    // MariaDB also indexes the nulls. Ranked by time, they go to one page, not to one per owner.
+    ranksOfNulls: {
+      // The newest go first, away from the gaps that a SERIALIZABLE lookup of a key locks.
+      no_key_rank: 'IF(request_key IS NULL, -at_ms, 0)',
+      no_currency_rank: 'IF(currency IS NULL, at_ms, 0)',
     },
     indexes: {
       id: { columns: 'id' },
@@ -87,12 +87,13 @@ export function* createJournal(ddl: Ddl, tables: Tables): Steps<void> {
         columns: 'request_key, owner_key',
         unique: true,
         sparseOn: 'request_key',
-        withNulls: 'request_key, unkeyed_at_ms, owner_key',
+        // Without the owner, Galera would take all writes of one millisecond for a conflict.
+        columnsWithNulls: 'request_key, no_key_rank, owner_key',
       },
       currency: {
         columns: 'owner_key, wallet, currency, at_ms, seq',
         sparseOn: 'currency',
-        withNulls: 'wallet_at_ms, owner_key, wallet, currency, at_ms, seq',
+        columnsWithNulls: 'no_currency_rank, owner_key, wallet, currency, at_ms, seq',
       },
     },
   });

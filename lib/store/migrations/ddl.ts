@@ -37,15 +37,15 @@ interface IndexSpec {
   /** Rows where this column is null need not be in the index. */
   sparseOn?: string;
   /** Replaces `columns` where those rows are in it all the same. */
-  withNulls?: string;
+  columnsWithNulls?: string;
 }
 
 export interface TableSpec {
   /** A type that ends in '?' allows null. */
   columns: Record<string, DdlType | `${DdlType}?`>;
   primaryKey: string;
-  /** Integer columns for `withNulls`, with the expressions that the server computes them by. */
-  nullOrders?: Record<string, string>;
+  /** Generated columns that only `columnsWithNulls` uses, with their expressions. */
+  ranksOfNulls?: Record<string, string>;
   indexes?: Record<string, IndexSpec>;
   /** PostgreSQL's storage parameters. */
   storage?: string;
@@ -63,20 +63,22 @@ export function* createTable(
     const base = type.replace('?', '') as DdlType;
     return raw(`${name} ${ddl.types[base]}${base === type ? ' NOT NULL' : ''}`);
   });
-  for (const [name, expression] of Object.entries(
-    ddl.partialIndexes ? {} : (spec.nullOrders ?? {}),
-  )) {
-    columns.push(raw(`${name} ${ddl.types.int} AS (${expression}) STORED`));
-  }
   const indexes = Object.entries(spec.indexes ?? {}).map(([name, index]) => ({
     name: sql`${raw(index.unique ? 'UNIQUE INDEX' : 'INDEX')} ${raw(ddl.partialIndexes ? 'IF NOT EXISTS' : '')} ${tables.index(`${suffix}_${name}`)}`,
-    columns: raw(`(${ddl.partialIndexes ? index.columns : (index.withNulls ?? index.columns)})`),
+    columns: raw(
+      `(${ddl.partialIndexes ? index.columns : (index.columnsWithNulls ?? index.columns)})`,
+    ),
     where: raw(index.sparseOn ? `WHERE ${index.sparseOn} IS NOT NULL` : ''),
   }));
 
   const parts: Sql[] = [...columns, raw(`PRIMARY KEY (${spec.primaryKey})`)];
-  if (!ddl.partialIndexes)
+  if (!ddl.partialIndexes) {
+    for (const [name, rank] of Object.entries(spec.ranksOfNulls ?? {})) {
+      // Left out of `SELECT *`, it does not stop rows from being copied between tables.
+      parts.push(raw(`${name} ${ddl.types.int} AS (${rank}) STORED /*M! INVISIBLE */`));
+    }
     parts.push(...indexes.map((index) => sql`${index.name} ${index.columns}`));
+  }
   const options = ddl.tableOptions || (spec.storage ? `WITH (${spec.storage})` : '');
   yield* query(sql`CREATE TABLE IF NOT EXISTS ${table} (${join(parts)}) ${raw(options)}`);
   if (!ddl.partialIndexes) return;

@@ -40,13 +40,11 @@ export function* runsCompoundStatements(): Steps<boolean> {
 export class MariadbWriter extends MysqlWriter {
   /** A taken idempotency key fails on its unique index. */
   *writeIfCurrent({ before, after, entries }: Changes): Steps<boolean> {
-    const { rowsPerStatement } = this.dialect;
-    const [, moreEntries] = statementsOf(entries, rowsPerStatement, sizeOfEntry);
-    const [, moreHeads] = statementsOf(after, rowsPerStatement, sizeOfHead);
     // More than one statement for each table might not fit in a packet.
-    if (moreEntries || moreHeads) return false;
+    if (!this.fitOneStatement(entries, sizeOfEntry) || !this.fitOneStatement(after, sizeOfHead))
+      return false;
 
-    // Each row that is overwritten counts twice, and one that was missing counts once.
+    // ROW_COUNT() counts an overwritten row twice, and one that was missing once.
     const write = sql`SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
       START TRANSACTION;
       ${STRICTLY_AND_AT_ONCE} ${this.replaceHeads(before, after)};
@@ -63,6 +61,10 @@ export class MariadbWriter extends MysqlWriter {
       // That is as good as a lost connection, and must end like one.
       throw new LedgerUnavailableException(cause);
     }
+  }
+
+  private fitOneStatement<T>(rows: readonly T[], sizeOf: (row: T) => number): boolean {
+    return Array.from(statementsOf(rows, this.dialect.rowsPerStatement, sizeOf)).length === 1;
   }
 
   /**

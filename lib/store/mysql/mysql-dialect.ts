@@ -31,7 +31,8 @@ export const mysqlDialect: Dialect = {
     return sql`(e.at_ms ${beyond} ${atMs} OR (e.at_ms = ${atMs} AND e.seq ${beyond} ${seq}))`;
   },
 
-  inCurrency: (code) => sql`(e.wallet_at_ms = 0 AND e.currency = ${code})`,
+  /** The index starts with a rank, which is 0 for every entry that has a currency. */
+  inCurrency: (code) => sql`(e.no_currency_rank = 0 AND e.currency = ${code})`,
 
   /** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
   *savepoint<Result>(steps: Steps<Result>): Steps<Result> {
