@@ -87,7 +87,7 @@ export function* createJournal(ddl: Ddl, tables: Tables): Steps<void> {
         columns: 'request_key, owner_key',
         unique: true,
         sparseOn: 'request_key',
-        // Without the owner, Galera would take all writes of one millisecond for a conflict.
+        // The owner keeps the rows of one millisecond apart, as Galera compares unique keys.
         columnsWithNulls: 'request_key, no_key_rank, owner_key',
       },
       currency: {
