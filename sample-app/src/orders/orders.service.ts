@@ -59,7 +59,7 @@ export class OrdersService {
 
     await balance.insert(new Refund({ amount }).withMetadata(metadata)).save();
     await this.credits.using(manager).deduct(ref(User, order.userId), amount, {
-      description: `Refund of order ${order.id}`,
+      description: `Credits taken back for order ${order.id}`,
       metadata,
       idempotencyKey,
     });
