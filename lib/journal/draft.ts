@@ -64,10 +64,9 @@ export class Draft {
     const idempotencyKey = ownsKey ? (this.keyToStore ?? null) : null;
     if (ownsKey) this.keyToStore = undefined;
 
-    const entry =
-      dueAtMs === undefined
-        ? new PostedEntry(head, posting, this.nowMs, this.request.transactionId, idempotencyKey)
-        : new PostedEntry(head, posting, Math.max(dueAtMs, head.atMs), newId(), null);
+    const atMs = dueAtMs === undefined ? this.nowMs : Math.max(dueAtMs, head.atMs);
+    const transactionId = dueAtMs === undefined ? this.request.transactionId : newId();
+    const entry = new PostedEntry(head, posting, atMs, transactionId, idempotencyKey);
     advance(head, entry);
     // Held credit counts, so that a hold can always go back.
     withinLimit(

@@ -1,5 +1,5 @@
 import { messageOf } from '../../errors/show';
-import { type Account, accountId } from '../../journal/account';
+import { Account } from '../../journal/account';
 import type { Entry } from '../../journal/entry';
 import { advance, emptyHead, type Head } from '../../journal/head';
 import { keyOf } from '../../journal/ids';
@@ -30,7 +30,7 @@ export class AccountReplay {
     private readonly findings: Findings,
   ) {
     const { ownerKey, wallet } = key;
-    const unknown = { owner: UNKNOWN_OWNER, ownerKey, wallet, id: accountId(ownerKey, wallet) };
+    const unknown = new Account(UNKNOWN_OWNER, ownerKey, wallet);
     const account: Account = stored?.account ?? unknown;
     this.owner = stored?.account?.owner ?? null;
     this.head = emptyHead(account);
