@@ -12,6 +12,11 @@ import { useLedger, withLedger } from '../support/suite-ledger';
 const whileLocked = <T>(t: TestLedger, owner: Owner, meanwhile: () => Promise<T>) =>
   whileOpen(t.ledger, (manager) => t.credits.using(manager).add(owner, 100), meanwhile);
 
+const inTableOrder = (count: number) =>
+  times(count, () => newOwner()).sort((a, b) =>
+    keyOf(a.type, a.id) < keyOf(b.type, b.id) ? -1 : 1,
+  );
+
 describe.each(engines)('waiting for a lock on $name', (engine) => {
   describe('with a short timeout', () => {
     const t = useLedger(engine, { cashflow: { lockTimeoutMs: 300 } });
@@ -70,7 +75,9 @@ describe.each(engines)('waiting for a lock on $name', (engine) => {
 
     it("does not befall every wallet when a SERIALIZABLE transaction uses the ledger's first key", () =>
       withLedger(engine, { cashflow: { lockTimeoutMs: 300 } }, async ({ credits, dataSource }) => {
-        const [payer, others] = [newOwner(), times(4, () => newOwner())];
+        const others = inTableOrder(5);
+        // The first in the table, since the wallet that is stored before it would have to wait.
+        const payer = others.shift()!;
         for (const owner of [payer, ...others]) await credits.add(owner, 10);
         await sleep(5);
         const outcomes = await whileOpen(
@@ -78,8 +85,7 @@ describe.each(engines)('waiting for a lock on $name', (engine) => {
           (manager) => credits.using(manager).deduct(payer, 1, { idempotencyKey: 'first' }),
           () => tally(others.map((owner) => credits.add(owner, 1))),
         );
-        // The wallet that is stored before the payer's may have to wait.
-        expect(outcomes.ok).toBeGreaterThanOrEqual(3);
+        expect(outcomes).toEqual({ ok: 4 });
       }));
   });
 
@@ -112,11 +118,9 @@ describe.each(engines)('waiting for a lock on $name', (engine) => {
       it('stalls at most one neighbour by reading a wallet that is newer than its snapshot', () =>
         withLedger(engine, { cashflow: { lockTimeoutMs: 30_000 } }, async (own) => {
           const { credits } = own;
-          const owners = times(13, () => newOwner());
+          const owners = inTableOrder(13);
           // The last in the order of the table, so that there is a wallet before it.
-          const newer = owners
-            .sort((a, b) => (keyOf(a.type, a.id) < keyOf(b.type, b.id) ? -1 : 1))
-            .pop()!;
+          const newer = owners.pop()!;
           await Promise.all(owners.map((owner) => credits.add(owner, 10)));
 
           let done = 0;
