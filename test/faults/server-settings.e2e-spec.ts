@@ -5,16 +5,15 @@ import {
   StorageException,
   TransactionEndedException,
 } from 'nestjs-cashflow';
-import { type Engine, engines, mariadb } from '../support/engines';
+import { describeOwnMariadb } from '../support/describe-servers';
+import { type Engine, mariadb } from '../support/engines';
 import { bootLedger, newOwner } from '../support/ledger';
 import { outcomeOf, tally, times, whileOpen } from '../support/outcomes';
-import { hasProgram, type ServerProcess, startMariadb } from '../support/own-servers';
+import { type ServerProcess, startMariadb } from '../support/own-servers';
 import { Line } from '../support/payment-items';
 import { heard, withLedger } from '../support/suite-ledger';
 
-const canRun = engines.some(({ name }) => name === 'mariadb') && hasProgram('mariadbd');
-
-(canRun ? describe : describe.skip)('a MariaDB server with settings of its own', () => {
+describeOwnMariadb('a MariaDB server with settings of its own', () => {
   let server: ServerProcess;
   let engine: Engine;
   beforeAll(async () => {

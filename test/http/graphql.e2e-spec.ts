@@ -2,10 +2,13 @@ import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
 import type { ExecutionContext } from '@nestjs/common';
 import {
   Args,
+  Field,
   GqlExecutionContext,
   GraphQLModule,
   Mutation,
+  ObjectType,
   Query,
+  ResolveField,
   Resolver,
 } from '@nestjs/graphql';
 import { ChargeCredits, type Ref, ref } from 'nestjs-cashflow';
@@ -37,6 +40,25 @@ class PaidResolver {
   }
 }
 
+@ObjectType()
+class Article {
+  @Field(() => String) title!: string;
+}
+
+@Resolver(() => Article)
+class ArticleResolver {
+  @Query(() => [Article])
+  articles() {
+    return ['a', 'b', 'c'].map((title) => ({ title }));
+  }
+
+  @ResolveField(() => String, { nullable: true })
+  @ChargeCredits({ amount: 10, owner })
+  digest() {
+    return work() as unknown;
+  }
+}
+
 describe.each(engines)('@ChargeCredits on a GraphQL resolver and $name', (engine) => {
   let served: Served;
   let user: Ref;
@@ -46,10 +68,11 @@ describe.each(engines)('@ChargeCredits on a GraphQL resolver and $name', (engine
       driver: ApolloDriver,
       autoSchemaFile: true,
       playground: false,
+      fieldResolverEnhancers: ['interceptors'],
     });
     served = await serve(
       { engine, platform: 'express' },
-      { imports: [graphql], providers: [PaidResolver] },
+      { imports: [graphql], providers: [PaidResolver, ArticleResolver] },
     );
   });
   afterAll(() => served.close());
@@ -72,6 +95,14 @@ describe.each(engines)('@ChargeCredits on a GraphQL resolver and $name', (engine
 
   it('charges each alias of a field', async () => {
     await ask('{ a: report b: report }').expect(200, { data: { a: 'done', b: 'done' } });
+    await expectBalance(5);
+  });
+
+  it('charges a field resolver for each item of a list, as far as the wallet goes', async () => {
+    const { body } = await ask('{ articles { digest } }').expect(200);
+    expect(body.data.articles).toEqual([{ digest: 'done' }, { digest: 'done' }, { digest: null }]);
+    expect(body.errors).toMatchObject([{ extensions: { status: 402 } }]);
+    expect(work).toHaveBeenCalledTimes(2);
     await expectBalance(5);
   });
 

@@ -1,4 +1,5 @@
 import { type Engine, engines } from './engines';
+import { hasProgram } from './own-servers';
 
 /** Like `describe.each(engines)`, without SQLite. With no server, it leaves a skipped test. */
 export function describeServers(title: string, tests: (engine: Engine) => void, names?: string[]) {
@@ -8,3 +9,9 @@ export function describeServers(title: string, tests: (engine: Engine) => void, 
   if (servers.length > 0) describe.each(servers)(`${title} on $name`, tests);
   else it.skip(`${title} needs a database server`, () => {});
 }
+
+/** For tests that start a MariaDB server of their own. They run when the suite covers MariaDB. */
+export const describeOwnMariadb =
+  engines.some(({ name }) => name === 'mariadb') && hasProgram('mariadbd')
+    ? describe
+    : describe.skip;
