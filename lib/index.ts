@@ -1,12 +1,12 @@
-export { createMetadataIndex, dropMetadataIndex } from './cashflow.indexes';
-export { CashflowMigration } from './cashflow.migration';
-export { CashflowShardingMigration } from './cashflow.sharding';
-export { CashflowModule } from './cashflow.module';
+export { createMetadataIndex, dropMetadataIndex } from './module/cashflow.indexes';
+export { CashflowMigration } from './module/cashflow.migration';
+export { CashflowShardingMigration } from './module/cashflow.sharding';
+export { CashflowModule } from './module/cashflow.module';
 export type {
   CashflowAsyncOptions,
   CashflowOptions,
   CashflowOptionsFactory,
-} from './cashflow.options';
+} from './module/cashflow.options';
 
 export { Balance } from './balances/balance';
 export { BalanceItem, type ItemClass } from './balances/balance-item';
@@ -34,13 +34,13 @@ export type { WalletOptions } from './credits/wallet';
 export * from './errors';
 export * from './http';
 
-export { type CreditKind, Direction } from './journal/entry';
-export { CashflowEvent } from './journal/event';
-export type { Instant } from './journal/instant';
-export { CashflowOwner, type EntityClass } from './journal/owner-shape';
-export { ref } from './journal/owners';
+export { type CreditKind, Direction } from './journal/model/entry';
+export { CashflowEvent } from './journal/model/event';
+export type { Instant } from './input/instant';
+export { CashflowOwner, type EntityClass } from './owners/owner-shape';
+export { ref } from './owners/owners';
 export * from './journal/query';
-export { type Owner, Ref } from './journal/ref';
+export { type Owner, Ref } from './owners/ref';
 
 export * from './ledger';
 

@@ -1,8 +1,8 @@
 import { BalanceNotSetException, InvalidInputException } from '../errors';
 import { show } from '../errors/show';
-import type { Direction } from '../journal/entry';
-import type { Owner } from '../journal/ref';
-import { toName } from '../journal/text';
+import type { Direction } from '../journal/model/entry';
+import type { Owner } from '../owners/ref';
+import { toName } from '../input/text';
 import type { Balance } from './balance';
 
 /** A class that extends `BalanceItem`. */

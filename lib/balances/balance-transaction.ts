@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
-import type { Direction, Entry } from '../journal/entry';
-import { parseMetadata } from '../journal/metadata';
-import type { Ref } from '../journal/ref';
+import type { Direction, Entry } from '../journal/model/entry';
+import { parseMetadata } from '../input/metadata';
+import type { Ref } from '../owners/ref';
 import { LedgerView, ViewField, ViewNameOrRef, ViewRef } from '../journal/view-entity';
 import { toNumber } from '../money/amount';
 import { toLine } from './line';

@@ -7,12 +7,12 @@ import {
   MissingReferenceException,
 } from '../errors';
 import { show } from '../errors/show';
-import { type Account, referenceKeyOf } from '../journal/account';
-import type { Entry } from '../journal/entry';
-import { newId } from '../journal/ids';
+import { type Account, referenceKeyOf } from '../journal/model/account';
+import type { Entry } from '../journal/model/entry';
+import { newId } from '../journal/model/ids';
 import type { Session } from '../journal/journal';
-import type { Owner, Ref } from '../journal/ref';
-import { toName } from '../journal/text';
+import type { Owner, Ref } from '../owners/ref';
+import { toName } from '../input/text';
 import { toNumber } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
 import type { BalanceContext } from './balance-context';

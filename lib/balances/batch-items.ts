@@ -1,6 +1,6 @@
 import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
-import type { Entry } from '../journal/entry';
+import type { Entry } from '../journal/model/entry';
 import { toNumber } from '../money/amount';
 import { BalanceItem, keyOfItem, markSaved, markUnsaved } from './balance-item';
 import { checkRequires, checkUnique } from './item-rules';

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
-import type { Entry } from '../journal/entry';
-import { CashflowEvent } from '../journal/event';
-import type { Ref } from '../journal/ref';
+import type { Entry } from '../journal/model/entry';
+import { CashflowEvent } from '../journal/model/event';
+import type { Ref } from '../owners/ref';
 import { type BalanceTransaction, toBalanceTransaction } from './balance-transaction';
 
 /** What the events of a batch share. */

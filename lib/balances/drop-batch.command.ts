@@ -1,9 +1,9 @@
-import type { Account } from '../journal/account';
-import type { Command, Lookup } from '../journal/command';
-import type { Draft } from '../journal/draft';
-import { type Entry, opposite } from '../journal/entry';
-import type { CashflowEvent } from '../journal/event';
-import { newId } from '../journal/ids';
+import type { Account } from '../journal/model/account';
+import type { Command, Lookup } from '../journal/deciding/command';
+import type { Draft } from '../journal/deciding/draft';
+import { type Entry, opposite } from '../journal/model/entry';
+import type { CashflowEvent } from '../journal/model/event';
+import { newId } from '../journal/model/ids';
 import type { BalanceContext } from './balance-context';
 import { BatchDropped } from './batch.events';
 

@@ -1,10 +1,10 @@
 import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
-import type { Direction } from '../journal/entry';
-import { toMetadataJson } from '../journal/metadata';
-import type { Owners } from '../journal/owners';
-import type { Ref } from '../journal/ref';
-import { toName } from '../journal/text';
+import type { Direction } from '../journal/model/entry';
+import { toMetadataJson } from '../input/metadata';
+import type { Owners } from '../owners/owners';
+import type { Ref } from '../owners/ref';
+import { toName } from '../input/text';
 import { toCurrencyCode } from '../money/currency';
 import { type BalanceItem, keyOfItem } from './balance-item';
 import { type ItemRules, rulesOf } from './item.decorators';

@@ -1,5 +1,5 @@
-import type { Direction, Entry } from '../journal/entry';
-import type { Ref } from '../journal/ref';
+import type { Direction, Entry } from '../journal/model/entry';
+import type { Ref } from '../owners/ref';
 
 /** An item with every value worked out, as it is stored. Amounts are minor units. */
 export interface Line {

@@ -1,10 +1,10 @@
 import { CashflowException, MissingReferenceException } from '../errors';
-import { type Account, accountOf, ITEMS, referenceKeyOf } from '../journal/account';
-import type { Command, Lookup } from '../journal/command';
-import type { Draft } from '../journal/draft';
-import { type Entry, opposite } from '../journal/entry';
-import type { CashflowEvent } from '../journal/event';
-import type { Ref } from '../journal/ref';
+import { type Account, accountOf, ITEMS, referenceKeyOf } from '../journal/model/account';
+import type { Command, Lookup } from '../journal/deciding/command';
+import type { Draft } from '../journal/deciding/draft';
+import { type Entry, opposite } from '../journal/model/entry';
+import type { CashflowEvent } from '../journal/model/event';
+import type { Ref } from '../owners/ref';
 import { decimalsOf } from '../money/currency';
 import type { BalanceContext } from './balance-context';
 import { BatchSaved } from './batch.events';

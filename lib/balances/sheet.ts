@@ -6,7 +6,7 @@ import {
   MissingCurrencyException,
   MissingExchangeRateException,
 } from '../errors';
-import { signedAmount } from '../journal/entry';
+import { signedAmount } from '../journal/model/entry';
 import { toUnits } from '../money/amount';
 import { type CurrencyDecimals, decimalsOf } from '../money/currency';
 import { convert, formatRate, PAR, toRate } from '../money/exchange';

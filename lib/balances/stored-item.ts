@@ -1,6 +1,6 @@
-import type { Direction } from '../journal/entry';
-import { parseMetadata } from '../journal/metadata';
-import type { Ref } from '../journal/ref';
+import type { Direction } from '../journal/model/entry';
+import { parseMetadata } from '../input/metadata';
+import type { Ref } from '../owners/ref';
 import { toNumber } from '../money/amount';
 import { BalanceItem, markSaved } from './balance-item';
 import type { Line } from './line';

@@ -1,6 +1,6 @@
 import { show } from '../errors/show';
-import { type Account, referenceKeyOf } from '../journal/account';
-import type { Owners } from '../journal/owners';
+import { type Account, referenceKeyOf } from '../journal/model/account';
+import type { Owners } from '../owners/owners';
 import type { QueryField } from '../journal/query';
 import { all, any, compare, type Condition } from '../journal/query/condition';
 import type { EntrySource } from '../journal/query/entry-source';

@@ -1,5 +1,5 @@
 import { DEFAULT_WALLET } from '../credits/wallet';
-import { unitNameOfWallet, WALLET_UNIT_PREFIX } from '../journal/account';
+import { unitNameOfWallet, WALLET_UNIT_PREFIX } from '../journal/model/account';
 import { abs, formatUnits } from '../money/decimal';
 
 const DEFAULT_UNIT = unitNameOfWallet(DEFAULT_WALLET);

@@ -1,9 +1,9 @@
 import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
-import { CashflowRuntime } from '../cashflow.runtime';
-import type { Steps } from '../journal/journal-store';
+import { CashflowRuntime } from '../module/cashflow.runtime';
+import type { Steps } from '../journal/ports/journal-store';
 import { LedgerService } from '../ledger';
-import type { SqlReader } from '../store/sql-reader';
+import type { SqlReader } from '../store/journal/sql-reader';
 import { refuse } from './console.options';
 
 /** Finds the ledger, also when `CashflowModule` is not global and is imported somewhere else. */

@@ -1,5 +1,5 @@
 import type { EntityManager } from 'typeorm';
-import type { Account } from '../journal/account';
+import type { Account } from '../journal/model/account';
 import type { Journal } from '../journal/journal';
 import type { QueryField } from '../journal/query';
 import type { EntrySource } from '../journal/query/entry-source';

@@ -1,6 +1,6 @@
-import type { CreditKind, Direction, Entry } from '../journal/entry';
-import { parseMetadata } from '../journal/metadata';
-import type { Ref } from '../journal/ref';
+import type { CreditKind, Direction, Entry } from '../journal/model/entry';
+import { parseMetadata } from '../input/metadata';
+import type { Ref } from '../owners/ref';
 import { LedgerView, ViewField, ViewRef } from '../journal/view-entity';
 import { toNumber } from '../money/amount';
 

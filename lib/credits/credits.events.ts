@@ -1,7 +1,7 @@
-import type { Entry, EntryKind } from '../journal/entry';
-import { CashflowEvent } from '../journal/event';
-import { parseMetadata } from '../journal/metadata';
-import type { Ref } from '../journal/ref';
+import type { Entry, EntryKind } from '../journal/model/entry';
+import { CashflowEvent } from '../journal/model/event';
+import { parseMetadata } from '../input/metadata';
+import type { Ref } from '../owners/ref';
 import { toNumber } from '../money/amount';
 
 /** What the events of one wallet entry share. */

@@ -6,10 +6,10 @@ import {
 } from '../errors';
 import { checkObject, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
-import { type Account, accountOf } from '../journal/account';
-import type { Command } from '../journal/command';
-import { balanceOf, type Head } from '../journal/head';
-import { type Instant, toEpochMs } from '../journal/instant';
+import { type Account, accountOf } from '../journal/model/account';
+import type { Command } from '../journal/deciding/command';
+import { balanceOf, type Head } from '../journal/model/head';
+import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Journal } from '../journal/journal';
 import {
   EntryQuery,
@@ -18,7 +18,7 @@ import {
   type Operator,
 } from '../journal/query';
 import { toOrder, toPageSize } from '../journal/query/range';
-import type { Owner } from '../journal/ref';
+import type { Owner } from '../owners/ref';
 import { type Amount, toNumber, toUnits } from '../money/amount';
 import { HISTORY_ADVICE, toFilterAndOptions } from './by-metadata';
 import { AddCommand } from './commands/add.command';

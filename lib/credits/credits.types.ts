@@ -1,4 +1,4 @@
-import type { Instant } from '../journal/instant';
+import type { Instant } from '../input/instant';
 import type { Amount } from '../money/amount';
 
 /** What can go with any write. */

@@ -1,10 +1,10 @@
 import { InvalidAmountException, InvalidInputException } from '../errors';
 import { hasFields } from '../errors/arguments';
 import { show } from '../errors/show';
-import { toEpochMs } from '../journal/instant';
-import { toMetadataJson } from '../journal/metadata';
-import { DEFAULT_PRIORITY } from '../journal/terms';
-import { toDescription, toName } from '../journal/text';
+import { toEpochMs } from '../input/instant';
+import { toMetadataJson } from '../input/metadata';
+import { DEFAULT_PRIORITY } from '../journal/model/terms';
+import { toDescription, toName } from '../input/text';
 
 const COMMON = ['description', 'metadata', 'idempotencyKey'];
 

@@ -1,8 +1,8 @@
-import { type Account, unitNameOfWallet } from '../journal/account';
-import { Books } from '../journal/books';
-import { Draft } from '../journal/draft';
-import { dueAtMsOf, type Head, type OpenHold } from '../journal/head';
-import { grantIdOf, type Part, termsOf } from '../journal/terms';
+import { type Account, unitNameOfWallet } from '../journal/model/account';
+import { Books } from '../journal/deciding/books';
+import { Draft } from '../journal/deciding/draft';
+import { dueAtMsOf, type Head, type OpenHold } from '../journal/model/head';
+import { grantIdOf, type Part, termsOf } from '../journal/model/terms';
 import { afterDebt } from './parts';
 import { BOOK_ACCOUNTS } from './wallet';
 

@@ -1,11 +1,11 @@
 import { InvalidInputException } from '../errors';
-import { accountOf, unitNameOfWallet } from '../journal/account';
-import { Books } from '../journal/books';
-import type { Command } from '../journal/command';
-import { Draft } from '../journal/draft';
-import { emptyHead, type Head } from '../journal/head';
-import { ref } from '../journal/owners';
-import { grantIdOf, type Part } from '../journal/terms';
+import { accountOf, unitNameOfWallet } from '../journal/model/account';
+import { Books } from '../journal/deciding/books';
+import type { Command } from '../journal/deciding/command';
+import { Draft } from '../journal/deciding/draft';
+import { emptyHead, type Head } from '../journal/model/head';
+import { ref } from '../owners/owners';
+import { grantIdOf, type Part } from '../journal/model/terms';
 import { AddCommand } from './commands/add.command';
 import { DeductCommand } from './commands/deduct.command';
 import { HoldCommand } from './commands/hold.command';

@@ -1,5 +1,5 @@
-import { balanceOf, type Head } from '../journal/head';
-import { isPlain, type Part, plainPart } from '../journal/terms';
+import { balanceOf, type Head } from '../journal/model/head';
+import { isPlain, type Part, plainPart } from '../journal/model/terms';
 import { min, sumOf } from '../money/decimal';
 
 const NEVER = Number.MAX_SAFE_INTEGER;

@@ -1,4 +1,4 @@
-import { balanceOf, type Head } from '../journal/head';
+import { balanceOf, type Head } from '../journal/model/head';
 import { toNumber } from '../money/amount';
 import type { CreditSummary } from './credits.types';
 import { storedDecimals } from './due';

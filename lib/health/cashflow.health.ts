@@ -1,7 +1,7 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { Inject, Injectable } from '@nestjs/common';
 import { type HealthIndicatorResult, HealthIndicatorService } from '@nestjs/terminus';
-import { CashflowRuntime } from '../cashflow.runtime';
+import { CashflowRuntime } from '../module/cashflow.runtime';
 import { CashflowConfigurationException, CashflowException } from '../errors';
 import { show } from '../errors/show';
 

@@ -7,7 +7,7 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { CashflowRuntime } from '../cashflow.runtime';
+import { CashflowRuntime } from '../module/cashflow.runtime';
 import { CreditsService } from '../credits/credits.service';
 import { reserve } from './charge';
 import { type ChargeCreditsOptions, checkChargeOptions } from './charge-credits.options';

@@ -2,16 +2,16 @@ import { types } from 'node:util';
 import type { EntityManager } from 'typeorm';
 import { CashflowConfigurationException, LedgerUnavailableException } from '../errors';
 import { show } from '../errors/show';
-import type { Unit } from './account';
-import type { Command, Outcome } from './command';
-import { Committer } from './committer';
-import type { Owners } from './owners';
-import type { Publisher } from './publisher';
-import { RememberedHeads } from './remembered-heads';
-import { Road } from './road';
-import { Scheduler } from './scheduler';
-import type { CallerTransaction, JournalReader, JournalStore, Steps } from './journal-store';
-import { StoredUnits } from './units';
+import type { Unit } from './model/account';
+import type { Command, Outcome } from './deciding/command';
+import { Committer } from './writing/committer';
+import type { Owners } from '../owners/owners';
+import type { Publisher } from './writing/publisher';
+import { RememberedHeads } from './writing/remembered-heads';
+import { Road } from './writing/road';
+import { Scheduler } from './writing/scheduler';
+import type { CallerTransaction, JournalReader, JournalStore, Steps } from './ports/journal-store';
+import { StoredUnits } from './model/units';
 
 export interface JournalParts {
   store: JournalStore;

@@ -1,6 +1,6 @@
 import { AfterLoad, Column, type ColumnOptions, ViewEntity } from 'typeorm';
-import { parseMetadata } from './metadata';
-import { Ref } from './ref';
+import { parseMetadata } from '../input/metadata';
+import { Ref } from '../owners/ref';
 
 // Decorators that map a result class onto its view, so that TypeORM loads what a service returns.
 

@@ -4,7 +4,7 @@ import { InvalidInputException } from '../errors';
 import { checkOptions, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
 import type { Journal } from '../journal/journal';
-import type { ReportReader } from '../journal/reports';
+import type { ReportReader } from '../journal/ports/report-reader';
 import { exportText } from './export/export';
 import { toExportRequest } from './export/export-request';
 import type {

@@ -1,5 +1,5 @@
-import type { Instant } from '../journal/instant';
-import type { Owner, Ref } from '../journal/ref';
+import type { Instant } from '../input/instant';
+import type { Owner, Ref } from '../owners/ref';
 
 /** Options of `LedgerService.trialBalance`. */
 export interface TrialBalanceOptions {

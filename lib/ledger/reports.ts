@@ -1,7 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Journal } from '../journal/journal';
-import type { AccountFilter, Range, ReportReader, StoredAccount } from '../journal/reports';
-import type { Steps } from '../journal/journal-store';
+import type {
+  AccountFilter,
+  Range,
+  ReportReader,
+  StoredAccount,
+} from '../journal/ports/report-reader';
+import type { Steps } from '../journal/ports/journal-store';
 
 export const ACCOUNTS_PER_PAGE = 500;
 

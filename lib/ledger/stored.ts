@@ -1,7 +1,7 @@
 import { StorageException } from '../errors';
-import { accountId, ITEMS, unitNameOfWallet } from '../journal/account';
-import type { Head } from '../journal/head';
-import type { AccountKey, StoredAccount, Sum } from '../journal/reports';
+import { accountId, ITEMS, unitNameOfWallet } from '../journal/model/account';
+import type { Head } from '../journal/model/head';
+import type { AccountKey, StoredAccount, Sum } from '../journal/ports/report-reader';
 
 export const idOf = ({ ownerKey, wallet }: AccountKey): string => accountId(ownerKey, wallet);
 

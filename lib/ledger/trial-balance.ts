@@ -1,10 +1,10 @@
 import { postDue } from '../credits/due';
-import { Books } from '../journal/books';
-import { Draft } from '../journal/draft';
-import { type Direction, type Entry, opposite } from '../journal/entry';
-import type { Head } from '../journal/head';
-import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/reports';
-import type { Steps } from '../journal/journal-store';
+import { Books } from '../journal/deciding/books';
+import { Draft } from '../journal/deciding/draft';
+import { type Direction, type Entry, opposite } from '../journal/model/entry';
+import type { Head } from '../journal/model/head';
+import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/ports/report-reader';
+import type { Steps } from '../journal/ports/journal-store';
 import { formatUnits } from '../money/decimal';
 import { bookAccount, ownersAccount } from './account-names';
 import type { TrialBalanceRow } from './ledger.types';

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { Logger } from '@nestjs/common';
 import { EventEmitter2 } from '@nestjs/event-emitter';
-import type { CashflowEvent } from '../journal/event';
+import type { CashflowEvent } from '../journal/model/event';
 import { Deliveries } from './deliveries';
 
 const row = { ownerKey: '', name: 'event', attempts: 1, lastError: null, deadAtMs: null };

@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
-import type { CashflowEvent } from '../journal/event';
-import type { Failure, StoredEvent } from '../journal/outbox-store';
+import type { CashflowEvent } from '../journal/model/event';
+import type { Failure, StoredEvent } from '../journal/ports/outbox-store';
 import { PAGE } from './outbox.parts';
 import { failureOf, MAX_ATTEMPTS } from './retry-policy';
 

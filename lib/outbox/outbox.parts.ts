@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import type { BalanceTransaction } from '../balances/balance-transaction';
-import type { OutboxStore } from '../journal/outbox-store';
-import type { Database } from '../journal/journal-store';
+import type { OutboxStore } from '../journal/ports/outbox-store';
+import type { Database } from '../journal/ports/journal-store';
 
 /** What the relay and the service both stand on. */
 export interface OutboxParts {

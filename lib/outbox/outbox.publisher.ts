@@ -1,8 +1,8 @@
-import type { Outcome } from '../journal/command';
-import { type CashflowEvent, eventNameOf } from '../journal/event';
-import type { NewEvent, OutboxStore } from '../journal/outbox-store';
-import type { Publisher } from '../journal/publisher';
-import type { Steps } from '../journal/journal-store';
+import type { Outcome } from '../journal/deciding/command';
+import { type CashflowEvent, eventNameOf } from '../journal/model/event';
+import type { NewEvent, OutboxStore } from '../journal/ports/outbox-store';
+import type { Publisher } from '../journal/writing/publisher';
+import type { Steps } from '../journal/ports/journal-store';
 
 function toNewEvents(outcome: Outcome): NewEvent[] {
   const first = outcome.ok ? outcome.entries[0] : undefined;

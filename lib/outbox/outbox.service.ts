@@ -1,7 +1,7 @@
 import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
-import { asId } from '../journal/ids';
-import type { StoredEvent } from '../journal/outbox-store';
+import { asId } from '../journal/model/ids';
+import type { StoredEvent } from '../journal/ports/outbox-store';
 import { type OutboxParts, PAGE } from './outbox.parts';
 import type { DeadLetter, DeadLetterOptions, OutboxStatus } from './outbox.types';
 import { rebuildEvents } from './rebuild-events';

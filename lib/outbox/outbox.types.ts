@@ -1,4 +1,4 @@
-import type { CashflowEvent } from '../journal/event';
+import type { CashflowEvent } from '../journal/model/event';
 
 /** What the outbox holds, across all instances. */
 export interface OutboxStatus {

@@ -1,9 +1,9 @@
 import { BatchDropped, BatchSaved } from '../balances/batch.events';
 import { creditEvents, CreditsTransferred } from '../credits/credits.events';
-import type { Entry } from '../journal/entry';
-import { type CashflowEvent, eventNameOf } from '../journal/event';
-import type { StoredEvent } from '../journal/outbox-store';
-import type { Steps } from '../journal/journal-store';
+import type { Entry } from '../journal/model/entry';
+import { type CashflowEvent, eventNameOf } from '../journal/model/event';
+import type { StoredEvent } from '../journal/ports/outbox-store';
+import type { Steps } from '../journal/ports/journal-store';
 import type { OutboxParts } from './outbox.parts';
 
 /** These have the id of their transaction. Every other event has the id of its entry. */

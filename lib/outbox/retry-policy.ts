@@ -1,5 +1,5 @@
 import { messageOf } from '../errors/show';
-import type { Failure, StoredEvent } from '../journal/outbox-store';
+import type { Failure, StoredEvent } from '../journal/ports/outbox-store';
 
 /** With the delays below, about three hours. */
 export const MAX_ATTEMPTS = 15;

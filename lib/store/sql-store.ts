@@ -1,11 +1,15 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { DataSource, EntityManager } from 'typeorm';
-import type { CallerTransaction, JournalStore, JournalWriter } from '../journal/journal-store';
-import { CallerTransactions } from './caller-transactions';
-import { type Engine, type EngineOptions, openEngine } from './engine';
-import { prepareEngine } from './prepare-engine';
-import type { SqlDatabase } from './sql-database';
-import type { SqlReader } from './sql-reader';
+import type {
+  CallerTransaction,
+  JournalStore,
+  JournalWriter,
+} from '../journal/ports/journal-store';
+import { CallerTransactions } from './connections/caller-transactions';
+import { type Engine, type EngineOptions, openEngine } from './engines/engine';
+import { prepareEngine } from './engines/prepare-engine';
+import type { SqlDatabase } from './connections/sql-database';
+import type { SqlReader } from './journal/sql-reader';
 
 export interface StoreOptions extends EngineOptions {
   autoMigrate: boolean;

@@ -2,11 +2,11 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { EventEmitter2, EventEmitterModule } from '@nestjs/event-emitter';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import type { DataSourceOptions } from 'typeorm';
-import { CashflowModule } from '../cashflow.module';
-import type { CashflowOptions } from '../cashflow.options';
+import { CashflowModule } from '../module/cashflow.module';
+import type { CashflowOptions } from '../module/cashflow.options';
 import { CashflowConfigurationException } from '../errors';
 import { checkObject } from '../errors/arguments';
-import type { Instant } from '../journal/instant';
+import type { Instant } from '../input/instant';
 import { RecordedEvents } from './recorded-events';
 import { TestClock } from './test-clock';
 

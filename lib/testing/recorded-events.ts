@@ -1,5 +1,5 @@
 import type { EventEmitter2 } from '@nestjs/event-emitter';
-import { CashflowEvent } from '../journal/event';
+import { CashflowEvent } from '../journal/model/event';
 
 /** The events that the ledger has emitted in a test, oldest first. */
 export class RecordedEvents {

@@ -1,4 +1,4 @@
-import { type Instant, toEpochMs } from '../journal/instant';
+import { type Instant, toEpochMs } from '../input/instant';
 
 /** The ledger's clock in a test. It stands still until the test moves it. */
 export class TestClock {

@@ -2,7 +2,7 @@ import type { Ref } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { qualified } from '../support/suite-ledger';
-import { keyOf } from '../../lib/journal/ids';
+import { keyOf } from '../../lib/journal/model/ids';
 
 export const citus = engines.find(({ name }) => name === 'citus')!;
 

@@ -1,4 +1,4 @@
-import { CashflowRuntime } from '../../lib/cashflow.runtime';
+import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
 import { sqlite } from '../support/engines';
 import { buyer } from './support/books';
 import { serveConsole, type ServedConsole, STAFF } from './support/serve-console';

@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { Direction, ref } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
-import { CashflowRuntime } from '../../lib/cashflow.runtime';
+import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
 import { signal } from '../http/serve';
 import { engines } from '../support/engines';
 import { Line } from '../support/payment-items';

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LockTimeoutException, type Owner } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
-import { keyOf } from '../../lib/journal/ids';
+import { keyOf } from '../../lib/journal/model/ids';
 import { engines } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { newOwner, type TestLedger } from '../support/ledger';

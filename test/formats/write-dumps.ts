@@ -2,8 +2,8 @@
 //   node -r ./test/support/register.js test/formats/write-dumps.ts
 import { existsSync, writeFileSync } from 'node:fs';
 import type { Logger } from 'typeorm';
-import { CashflowRuntime } from '../../lib/cashflow.runtime';
-import { OWN_TABLES } from '../../lib/store/tables';
+import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
+import { OWN_TABLES } from '../../lib/store/sql/tables';
 import { type Engine, engines, type TestDatabase } from '../support/engines';
 import type { TestLedger } from '../support/ledger';
 import { qualified, withLedger } from '../support/suite-ledger';

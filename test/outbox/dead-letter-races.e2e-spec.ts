@@ -1,5 +1,5 @@
 import { CreditsAdded } from 'nestjs-cashflow';
-import type { Steps } from '../../lib/journal/journal-store';
+import type { Steps } from '../../lib/journal/ports/journal-store';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';

@@ -2,7 +2,7 @@ import { Logger } from '@nestjs/common';
 import { BatchDropped, BatchSaved, CreditsAdded, CreditsTransferred } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
 import { SqlOutbox } from '../../lib/store/outbox/sql-outbox';
-import { query, raw } from '../../lib/store/sql';
+import { query, raw } from '../../lib/store/sql/sql';
 import { engines } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { newOwner } from '../support/ledger';

@@ -1,5 +1,5 @@
-import { ITEMS } from '../../journal/account';
-import type { Ref } from '../../journal/ref';
+import { ITEMS } from '../../journal/model/account';
+import type { Ref } from '../../owners/ref';
 import type { Series } from '../../store/console/balance-points';
 
 export type Route = 'overview' | 'owners' | 'account' | 'history.csv' | 'transaction';

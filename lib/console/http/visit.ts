@@ -1,7 +1,7 @@
 import { InvalidDateException } from '../../errors';
 import { show } from '../../errors/show';
-import { toEpochMs } from '../../journal/instant';
-import { checkStorable } from '../../journal/text';
+import { toEpochMs } from '../../input/instant';
+import { checkStorable } from '../../input/text';
 import { Links } from './links';
 
 export const DAY_MS = 86_400_000;

@@ -1,11 +1,11 @@
-import type { Steps } from '../../journal/journal-store';
+import type { Steps } from '../../journal/ports/journal-store';
 import {
   type BalancePoint,
   firstPoints,
   pointsAt,
   type Series,
 } from '../../store/console/balance-points';
-import type { SqlReader } from '../../store/sql-reader';
+import type { SqlReader } from '../../store/journal/sql-reader';
 
 const MAX_EXACT_POINTS = 300;
 const SAMPLES = 120;

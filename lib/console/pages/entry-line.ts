@@ -1,6 +1,6 @@
-import { accountOf } from '../../journal/account';
-import { type Entry, type EntryKind, signedAmount, unitNameOf } from '../../journal/entry';
-import { parseMetadata } from '../../journal/metadata';
+import { accountOf } from '../../journal/model/account';
+import { type Entry, type EntryKind, signedAmount, unitNameOf } from '../../journal/model/entry';
+import { parseMetadata } from '../../input/metadata';
 import type { Series } from '../../store/console/balance-points';
 import { type Moment, moment, money, shorten, signedMoney, unitLabel } from '../format';
 import type { Links } from '../http/links';

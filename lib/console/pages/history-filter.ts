@@ -1,6 +1,6 @@
 import { InvalidDateException, InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
-import type { Entry } from '../../journal/entry';
+import type { Entry } from '../../journal/model/entry';
 import type { EntryFilter, EntryQuery } from '../../journal/query';
 import { DAY_MS, type Visit } from '../http/visit';
 

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Entry } from '../../journal/entry';
+import type { Entry } from '../../journal/model/entry';
 import { EntryQuery, type Page } from '../../journal/query';
 import { textField, timeField } from '../../journal/query/fields';
 import { csvFormat } from '../../ledger/export/csv.format';

@@ -1,7 +1,7 @@
 import { headAt } from '../../credits/due';
 import { DEFAULT_WALLET } from '../../credits/wallet';
-import { ITEMS } from '../../journal/account';
-import type { Head } from '../../journal/head';
+import { ITEMS } from '../../journal/model/account';
+import type { Head } from '../../journal/model/head';
 import type { Series } from '../../store/console/balance-points';
 
 /** What an owner has in one wallet, or in balance items of one currency. */

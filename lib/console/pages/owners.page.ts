@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import type { Head } from '../../journal/head';
-import { asId } from '../../journal/ids';
-import type { Ref } from '../../journal/ref';
+import type { Head } from '../../journal/model/head';
+import { asId } from '../../journal/model/ids';
+import type { Ref } from '../../owners/ref';
 import {
   headsOfOwners,
   type OwnerRange,

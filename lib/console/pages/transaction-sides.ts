@@ -1,6 +1,6 @@
-import { type Direction, type Entry, opposite } from '../../journal/entry';
-import { parseMetadata } from '../../journal/metadata';
-import { isPlain, type Part } from '../../journal/terms';
+import { type Direction, type Entry, opposite } from '../../journal/model/entry';
+import { parseMetadata } from '../../input/metadata';
+import { isPlain, type Part } from '../../journal/model/terms';
 import { unitOf } from '../../ledger/stored';
 import type { Subtotal } from '../../store/console/entry-search';
 import { moment, money, unitLabel } from '../format';

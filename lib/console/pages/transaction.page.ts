@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { InvalidInputException } from '../../errors';
 import { show } from '../../errors/show';
-import type { Entry } from '../../journal/entry';
-import { asId } from '../../journal/ids';
+import type { Entry } from '../../journal/model/entry';
+import { asId } from '../../journal/model/ids';
 import {
   entriesWith,
   transactionEntries,

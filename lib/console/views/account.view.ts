@@ -1,4 +1,4 @@
-import type { Ref } from '../../journal/ref';
+import type { Ref } from '../../owners/ref';
 import type { Moment } from '../format';
 import { type Chart, SIZE } from '../pages/chart';
 import type { EntryLine } from '../pages/entry-line';

@@ -1,8 +1,8 @@
 import { InvalidInputException } from '../../errors';
-import type { Account } from '../../journal/account';
-import type { Draft } from '../../journal/draft';
-import type { Entry } from '../../journal/entry';
-import { DEFAULT_PRIORITY, termsOf } from '../../journal/terms';
+import type { Account } from '../../journal/model/account';
+import type { Draft } from '../../journal/deciding/draft';
+import type { Entry } from '../../journal/model/entry';
+import { DEFAULT_PRIORITY, termsOf } from '../../journal/model/terms';
 import { toPositiveUnits } from '../../money/amount';
 import { type Credit, toCredit } from '../credit';
 import { checkDetails, expiryOf, priorityOf } from '../details';

@@ -3,12 +3,12 @@ import {
   InvalidInputException,
   RefundExceededException,
 } from '../../errors';
-import type { Account } from '../../journal/account';
-import type { Lookup } from '../../journal/command';
-import type { Draft } from '../../journal/draft';
-import type { Entry } from '../../journal/entry';
-import { asId } from '../../journal/ids';
-import { partsOf, termsOf } from '../../journal/terms';
+import type { Account } from '../../journal/model/account';
+import type { Lookup } from '../../journal/deciding/command';
+import type { Draft } from '../../journal/deciding/draft';
+import type { Entry } from '../../journal/model/entry';
+import { asId } from '../../journal/model/ids';
+import { partsOf, termsOf } from '../../journal/model/terms';
 import { toNumber, toPositiveUnits } from '../../money/amount';
 import { sumOf } from '../../money/decimal';
 import { type Credit, toCredit } from '../credit';

@@ -1,10 +1,10 @@
 import { HoldExpiredException, HoldNotFoundException, HoldSettledException } from '../../errors';
-import type { Account } from '../../journal/account';
-import type { Lookup } from '../../journal/command';
-import type { Draft } from '../../journal/draft';
-import type { Entry } from '../../journal/entry';
-import { asId } from '../../journal/ids';
-import { termsOf } from '../../journal/terms';
+import type { Account } from '../../journal/model/account';
+import type { Lookup } from '../../journal/deciding/command';
+import type { Draft } from '../../journal/deciding/draft';
+import type { Entry } from '../../journal/model/entry';
+import { asId } from '../../journal/model/ids';
+import { termsOf } from '../../journal/model/terms';
 import { type Credit, toCredit } from '../credit';
 import type { CheckedDetails } from '../details';
 import { expire } from '../due';

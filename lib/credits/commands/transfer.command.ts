@@ -1,7 +1,7 @@
-import type { Account } from '../../journal/account';
-import type { Draft } from '../../journal/draft';
-import type { Entry } from '../../journal/entry';
-import { termsOf } from '../../journal/terms';
+import type { Account } from '../../journal/model/account';
+import type { Draft } from '../../journal/deciding/draft';
+import type { Entry } from '../../journal/model/entry';
+import { termsOf } from '../../journal/model/terms';
 import { toNumber, toPositiveUnits } from '../../money/amount';
 import { senderBalanceAfter } from '../credits.events';
 import type { TransferResult } from '../credits.types';

@@ -3,14 +3,14 @@ import {
   InvalidDateException,
   InvalidInputException,
 } from '../../errors';
-import type { Account } from '../../journal/account';
-import type { Command } from '../../journal/command';
-import type { Draft } from '../../journal/draft';
-import type { Posting } from '../../journal/posting';
-import type { Entry } from '../../journal/entry';
-import type { CashflowEvent } from '../../journal/event';
-import { balanceOf, type Head } from '../../journal/head';
-import { newId } from '../../journal/ids';
+import type { Account } from '../../journal/model/account';
+import type { Command } from '../../journal/deciding/command';
+import type { Draft } from '../../journal/deciding/draft';
+import type { Posting } from '../../journal/model/posting';
+import type { Entry } from '../../journal/model/entry';
+import type { CashflowEvent } from '../../journal/model/event';
+import { balanceOf, type Head } from '../../journal/model/head';
+import { newId } from '../../journal/model/ids';
 import { MAX_UNITS, toNumber } from '../../money/amount';
 import { min } from '../../money/decimal';
 import { creditEvents } from '../credits.events';

@@ -1,5 +1,5 @@
-import type { Account } from '../account';
-import { keyOf } from '../ids';
+import type { Account } from '../model/account';
+import { keyOf } from '../model/ids';
 import { refuse } from './operands';
 import type { Order, Position } from './selection';
 

@@ -1,7 +1,7 @@
 import { InvalidQueryException } from '../../errors';
 import { NoSurplus } from '../../errors/arguments';
-import type { Instant } from '../instant';
-import type { Owner } from '../ref';
+import type { Instant } from '../../input/instant';
+import type { Owner } from '../../owners/ref';
 import { Clauses } from './clauses';
 import type { Condition, Operator } from './condition';
 import { fieldCondition, type Fields } from './fields';

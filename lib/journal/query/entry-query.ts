@@ -2,7 +2,7 @@ import { CurrencyMismatchException, InvalidQueryException } from '../../errors';
 import { checkObject, NoSurplus } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { toNumber } from '../../money/amount';
-import type { Entry } from '../entry';
+import type { Entry } from '../model/entry';
 import { fromCursor, toCursor } from './cursor';
 import { EntryFilter } from './entry-filter';
 import type { EntrySource } from './entry-source';

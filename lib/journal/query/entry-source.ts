@@ -1,6 +1,6 @@
-import type { Account } from '../account';
-import type { Entry } from '../entry';
-import type { JournalReader, Steps } from '../journal-store';
+import type { Account } from '../model/account';
+import type { Entry } from '../model/entry';
+import type { JournalReader, Steps } from '../ports/journal-store';
 import type { Fields } from './fields';
 import type { DueTime, Summand } from './selection';
 

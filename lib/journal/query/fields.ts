@@ -1,7 +1,7 @@
 import { show } from '../../errors/show';
 import { toSignedUnits } from '../../money/amount';
-import { asId } from '../ids';
-import { toEpochMs } from '../instant';
+import { asId } from '../model/ids';
+import { toEpochMs } from '../../input/instant';
 import {
   type Comparison,
   compare,

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
-import { checkStorable } from '../text';
+import { checkStorable } from '../../input/text';
 import type { Condition, JsonScalar, MetadataPath } from './condition';
 import { asksEqual, refuse, refuseUndefined, toOperands } from './operands';
 

@@ -1,5 +1,5 @@
-import type { Account } from '../account';
-import type { Entry } from '../entry';
+import type { Account } from '../model/account';
+import type { Entry } from '../model/entry';
 import type { Condition } from './condition';
 
 export type Order = 'asc' | 'desc';

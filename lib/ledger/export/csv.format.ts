@@ -1,4 +1,4 @@
-import { type Direction, type Entry, unitNameOf } from '../../journal/entry';
+import { type Direction, type Entry, unitNameOf } from '../../journal/model/entry';
 import { formatUnits } from '../../money/decimal';
 import { BYTE_ORDER_MARK, type Cell, csvRows, figure } from './csv-writer';
 import { type Format, isOpening, type Line } from './format';

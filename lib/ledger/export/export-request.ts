@@ -1,9 +1,9 @@
 import { InvalidDateException, InvalidInputException } from '../../errors';
 import { checkOptions } from '../../errors/arguments';
 import { show } from '../../errors/show';
-import type { Owners } from '../../journal/owners';
-import type { Ref } from '../../journal/ref';
-import type { Period } from '../../journal/reports';
+import type { Owners } from '../../owners/owners';
+import type { Ref } from '../../owners/ref';
+import type { Period } from '../../journal/ports/report-reader';
 import type { ExportOptions } from '../ledger.types';
 import { optionalMs } from '../options';
 import { csvFormat } from './csv.format';

@@ -1,6 +1,6 @@
-import { accountOf, ITEMS } from '../../journal/account';
-import type { Head } from '../../journal/head';
-import type { Period, Range } from '../../journal/reports';
+import { accountOf, ITEMS } from '../../journal/model/account';
+import type { Head } from '../../journal/model/head';
+import type { Period, Range } from '../../journal/ports/report-reader';
 import type { Reports } from '../reports';
 import { settleDue } from '../settle-due';
 import { headOf } from '../stored';

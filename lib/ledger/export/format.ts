@@ -1,5 +1,5 @@
-import type { Account } from '../../journal/account';
-import type { Entry } from '../../journal/entry';
+import type { Account } from '../../journal/model/account';
+import type { Entry } from '../../journal/model/entry';
 import type { Total } from '../trial-balance';
 
 /** An account's balance in one unit, when the period starts. */

@@ -1,4 +1,4 @@
-import type { Ref } from '../../journal/ref';
+import type { Ref } from '../../owners/ref';
 import { ownersAccount } from '../account-names';
 
 // A journal has no way to quote, so what would be syntax is percent-encoded, as in a URL.

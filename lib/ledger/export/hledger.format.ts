@@ -1,5 +1,5 @@
-import { type Entry, signedAmount, unitNameOf } from '../../journal/entry';
-import type { Ref } from '../../journal/ref';
+import { type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
+import type { Ref } from '../../owners/ref';
 import { formatUnits } from '../../money/decimal';
 import { bookAccount, isOwnersAccount } from '../account-names';
 import { type Format, isOpening, type Opening } from './format';

@@ -1,8 +1,8 @@
 import { StorageException } from '../../errors';
-import type { Account } from '../../journal/account';
-import { type Entry, signedAmount } from '../../journal/entry';
-import type { Head } from '../../journal/head';
-import type { Period, Range, StoredEntry } from '../../journal/reports';
+import type { Account } from '../../journal/model/account';
+import { type Entry, signedAmount } from '../../journal/model/entry';
+import type { Head } from '../../journal/model/head';
+import type { Period, Range, StoredEntry } from '../../journal/ports/report-reader';
 import type { Reports } from '../reports';
 import { idOf, unitOf } from '../stored';
 import type { Line, Opening } from './format';

@@ -1,10 +1,10 @@
 import { messageOf } from '../../errors/show';
-import { Account } from '../../journal/account';
-import type { Entry } from '../../journal/entry';
-import { advance, emptyHead, type Head } from '../../journal/head';
-import { keyOf } from '../../journal/ids';
-import { Ref } from '../../journal/ref';
-import type { AccountKey, StoredAccount, StoredEntry } from '../../journal/reports';
+import { Account } from '../../journal/model/account';
+import type { Entry } from '../../journal/model/entry';
+import { advance, emptyHead, type Head } from '../../journal/model/head';
+import { keyOf } from '../../journal/model/ids';
+import { Ref } from '../../owners/ref';
+import type { AccountKey, StoredAccount, StoredEntry } from '../../journal/ports/report-reader';
 import { type Decimals, faultsOfEntry } from './entry-checks';
 import type { Fault, Findings, Place } from './findings';
 import { faultsOfHead } from './head-checks';

@@ -1,5 +1,5 @@
-import type { Entry } from '../../journal/entry';
-import type { Position, StoredEntry } from '../../journal/reports';
+import type { Entry } from '../../journal/model/entry';
+import type { Position, StoredEntry } from '../../journal/ports/report-reader';
 import type { AccountPage, Reports } from '../reports';
 import { idOf } from '../stored';
 import { AccountReplay } from './account-replay';

@@ -1,6 +1,6 @@
-import { type Entry, hashEntry, signedAmount, unitsOf } from '../../journal/entry';
-import { balanceOf, type Head } from '../../journal/head';
-import { grantIdOf, isPlain } from '../../journal/terms';
+import { type Entry, hashEntry, signedAmount, unitsOf } from '../../journal/model/entry';
+import { balanceOf, type Head } from '../../journal/model/head';
+import { grantIdOf, isPlain } from '../../journal/model/terms';
 import { formatUnits, sumOf } from '../../money/decimal';
 import type { Fault } from './findings';
 

@@ -1,6 +1,6 @@
-import { ITEMS, unitNameOfWallet } from '../../journal/account';
-import type { Ref } from '../../journal/ref';
-import type { AccountKey } from '../../journal/reports';
+import { ITEMS, unitNameOfWallet } from '../../journal/model/account';
+import type { Ref } from '../../owners/ref';
+import type { AccountKey } from '../../journal/ports/report-reader';
 import type { Problem, ProblemCode, Verification } from '../ledger.types';
 
 /** A ledger that is damaged throughout must not fill the memory. */

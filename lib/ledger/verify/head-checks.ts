@@ -1,5 +1,5 @@
-import { balanceOf, dueAtMsOf, type Head } from '../../journal/head';
-import { encodePart, grantIdOf } from '../../journal/terms';
+import { balanceOf, dueAtMsOf, type Head } from '../../journal/model/head';
+import { encodePart, grantIdOf } from '../../journal/model/terms';
 import { sumOf } from '../../money/decimal';
 import { shown } from './entry-checks';
 import type { Fault } from './findings';

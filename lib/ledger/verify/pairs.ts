@@ -1,5 +1,5 @@
-import { keyOf } from '../../journal/ids';
-import type { Side } from '../../journal/reports';
+import { keyOf } from '../../journal/model/ids';
+import type { Side } from '../../journal/ports/report-reader';
 
 /** The sides that are left when each has been given one opposite with the same key. */
 function unpaired(sides: readonly Side[], pairKey: (side: Side) => unknown[]): Side[] {

@@ -1,5 +1,5 @@
-import type { Entry } from '../../journal/entry';
-import type { RefundedDeduct } from '../../journal/reports';
+import type { Entry } from '../../journal/model/entry';
+import type { RefundedDeduct } from '../../journal/ports/report-reader';
 import { shown } from './entry-checks';
 import type { Fault } from './findings';
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Ref } from '../../journal/ref';
-import type { ReportReader, Side } from '../../journal/reports';
-import type { Steps } from '../../journal/journal-store';
+import type { Ref } from '../../owners/ref';
+import type { ReportReader, Side } from '../../journal/ports/report-reader';
+import type { Steps } from '../../journal/ports/journal-store';
 import type { Reports } from '../reports';
 import { ENTRIES_PER_PAGE } from './chain-walk';
 import type { Fault, Findings } from './findings';

@@ -1,8 +1,8 @@
-import type { Account } from '../../journal/account';
-import type { Steps } from '../../journal/journal-store';
-import { isAmong } from '../head-rows';
-import { join, query, raw, type Sql, sql } from '../sql';
-import type { SqlReader } from '../sql-reader';
+import type { Account } from '../../journal/model/account';
+import type { Steps } from '../../journal/ports/journal-store';
+import { isAmong } from '../journal/head-rows';
+import { join, query, raw, type Sql, sql } from '../sql/sql';
+import type { SqlReader } from '../journal/sql-reader';
 
 /** A wallet, or an owner's balance items in one currency: whatever has one running balance. */
 export interface Series {

@@ -1,12 +1,12 @@
-import { accountId } from '../../journal/account';
-import type { Lookup } from '../../journal/command';
-import type { Direction, Entry } from '../../journal/entry';
-import type { Steps } from '../../journal/journal-store';
-import { selectList } from '../columns';
-import { type EntryRow, lookupCondition, toEntry } from '../entry-rows';
-import { type AccountRow, KEY_COLUMNS, toAccount } from '../head-rows';
-import { bytes, join, query, raw, type Sql, sql } from '../sql';
-import type { SqlReader } from '../sql-reader';
+import { accountId } from '../../journal/model/account';
+import type { Lookup } from '../../journal/deciding/command';
+import type { Direction, Entry } from '../../journal/model/entry';
+import type { Steps } from '../../journal/ports/journal-store';
+import { selectList } from '../sql/columns';
+import { type EntryRow, lookupCondition, toEntry } from '../journal/entry-rows';
+import { type AccountRow, KEY_COLUMNS, toAccount } from '../journal/head-rows';
+import { bytes, join, query, raw, type Sql, sql } from '../sql/sql';
+import type { SqlReader } from '../journal/sql-reader';
 
 /** The sum of some entries of a transaction, all of one kind and on one side. */
 export interface Subtotal {

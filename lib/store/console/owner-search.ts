@@ -1,10 +1,10 @@
-import type { Head } from '../../journal/head';
-import { keyOf } from '../../journal/ids';
-import { Ref } from '../../journal/ref';
-import type { Steps } from '../../journal/journal-store';
-import { type AccountRow, type HeadRow, toAccount, toHead } from '../head-rows';
-import { bytes, join, query, raw, sql } from '../sql';
-import type { SqlReader } from '../sql-reader';
+import type { Head } from '../../journal/model/head';
+import { keyOf } from '../../journal/model/ids';
+import { Ref } from '../../owners/ref';
+import type { Steps } from '../../journal/ports/journal-store';
+import { type AccountRow, type HeadRow, toAccount, toHead } from '../journal/head-rows';
+import { bytes, join, query, raw, sql } from '../sql/sql';
+import type { SqlReader } from '../journal/sql-reader';
 
 /** Sorts after every character, so `prefix + LAST` closes a range that an index can serve. */
 const LAST = '\u{10FFFF}';

@@ -1,7 +1,7 @@
-import type { Steps } from '../../journal/journal-store';
-import type { ColumnType } from '../dialect';
-import { join, query, raw, type Sql, sql } from '../sql';
-import type { Tables } from '../tables';
+import type { Steps } from '../../journal/ports/journal-store';
+import type { ColumnType } from '../sql/dialect';
+import { join, query, raw, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
 
 export type DdlType = ColumnType | 'smallint';
 

@@ -1,7 +1,7 @@
 import { CashflowConfigurationException } from '../../errors';
-import type { Steps } from '../../journal/journal-store';
-import { query, sql } from '../sql';
-import { OWN_TABLES, type Tables } from '../tables';
+import type { Steps } from '../../journal/ports/journal-store';
+import { query, sql } from '../sql/sql';
+import { OWN_TABLES, type Tables } from '../sql/tables';
 import { Views } from '../views/views';
 import { createJournal } from './001-journal';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';

@@ -1,7 +1,7 @@
-import { newId } from '../../journal/ids';
-import type { EventKey, NewEvent, StoredEvent } from '../../journal/outbox-store';
-import type { Column } from '../columns';
-import { bytes, join, type Sql, sql } from '../sql';
+import { newId } from '../../journal/model/ids';
+import type { EventKey, NewEvent, StoredEvent } from '../../journal/ports/outbox-store';
+import type { Column } from '../sql/columns';
+import { bytes, join, type Sql, sql } from '../sql/sql';
 
 export type EventRow = Record<'owner_key' | 'id' | 'name' | 'weight' | 'attempts', string> &
   Record<'last_error' | 'dead_at_ms', string | null>;

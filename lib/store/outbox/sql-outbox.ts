@@ -1,5 +1,5 @@
-import type { Entry } from '../../journal/entry';
-import { newId } from '../../journal/ids';
+import type { Entry } from '../../journal/model/entry';
+import { newId } from '../../journal/model/ids';
 import type {
   Claim,
   EventKey,
@@ -7,12 +7,12 @@ import type {
   NewEvent,
   OutboxStore,
   StoredEvent,
-} from '../../journal/outbox-store';
-import type { Steps } from '../../journal/journal-store';
-import { insertInto, selectList } from '../columns';
-import { type OwnedEntryRow, toOwnedEntries } from '../entry-rows';
-import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql';
-import type { SqlReader } from '../sql-reader';
+} from '../../journal/ports/outbox-store';
+import type { Steps } from '../../journal/ports/journal-store';
+import { insertInto, selectList } from '../sql/columns';
+import { type OwnedEntryRow, toOwnedEntries } from '../journal/entry-rows';
+import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
+import type { SqlReader } from '../journal/sql-reader';
 import {
   EVENT_COLUMNS,
   type EventRow,

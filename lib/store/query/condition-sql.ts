@@ -5,8 +5,8 @@ import type {
   FieldValue,
   MetadataCondition,
 } from '../../journal/query/condition';
-import type { Dialect } from '../dialect';
-import { bytes, join, raw, type Sql, sql } from '../sql';
+import type { Dialect } from '../sql/dialect';
+import { bytes, join, raw, type Sql, sql } from '../sql/sql';
 
 /** A field is kept in the column of the same name, in snake case. */
 export const columnOf = (field: EntryField): string =>

@@ -1,5 +1,5 @@
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
-import type { Sql } from '../sql';
+import type { Sql } from '../sql/sql';
 
 /** One place in the metadata of the entry `e`. Where the key is missing, each is NULL or false. */
 export interface JsonValue {

@@ -1,7 +1,7 @@
-import type { Account } from '../../journal/account';
-import type { Dialect } from '../dialect';
-import { bytes, type Sql, sql } from '../sql';
-import type { Tables } from '../tables';
+import type { Account } from '../../journal/model/account';
+import type { Dialect } from '../sql/dialect';
+import { bytes, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
 
 function hasNoDrop({ name }: Dialect, { entries }: Tables, account: Account | undefined): Sql {
   const drops = sql`SELECT 1 FROM ${entries} d WHERE d.target_id = e.transaction_id`;

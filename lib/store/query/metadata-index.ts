@@ -1,8 +1,8 @@
-import { keyOf } from '../../journal/ids';
+import { keyOf } from '../../journal/model/ids';
 import type { MetadataPath } from '../../journal/query/condition';
-import type { Steps } from '../../journal/journal-store';
-import { type Sql, sql } from '../sql';
-import type { Tables } from '../tables';
+import type { Steps } from '../../journal/ports/journal-store';
+import { type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
 
 export interface IndexTarget {
   readonly tables: Tables;

@@ -1,13 +1,13 @@
-import { ITEMS } from '../../journal/account';
+import { ITEMS } from '../../journal/model/account';
 import { type Condition, type EntryField, requiredOf } from '../../journal/query/condition';
 import type { Selected, Selection, Summand, Totals } from '../../journal/query/selection';
-import type { Steps } from '../../journal/journal-store';
-import { selectList } from '../columns';
-import type { Dialect } from '../dialect';
-import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../entry-rows';
-import { isAmong } from '../head-rows';
-import { query, raw, type Row, type Sql, sql } from '../sql';
-import type { Tables } from '../tables';
+import type { Steps } from '../../journal/ports/journal-store';
+import { selectList } from '../sql/columns';
+import type { Dialect } from '../sql/dialect';
+import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
+import { isAmong } from '../journal/head-rows';
+import { query, raw, type Row, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
 import { columnOf, conditionSql } from './condition-sql';
 import { isLiveItem } from './live-items';
 

@@ -1,6 +1,6 @@
-import type { Period, Position, Range } from '../../journal/reports';
-import type { Dialect } from '../dialect';
-import { bytes, join, raw, type Sql, sql } from '../sql';
+import type { Period, Position, Range } from '../../journal/ports/report-reader';
+import type { Dialect } from '../sql/dialect';
+import { bytes, join, raw, type Sql, sql } from '../sql/sql';
 
 const KEY = ['owner_key', 'wallet', 'at_ms', 'seq'];
 

@@ -1,6 +1,6 @@
-import type { Steps } from '../../journal/journal-store';
-import type { Dialect } from '../dialect';
-import { query, raw } from '../sql';
+import type { Steps } from '../../journal/ports/journal-store';
+import type { Dialect } from '../sql/dialect';
+import { query, raw } from '../sql/sql';
 
 /** None of them takes a lock that a write would wait for, bar SQLite outside WAL mode. */
 const BEGIN: Record<Dialect['name'], string[]> = {

@@ -10,14 +10,14 @@ import type {
   StoredEntry,
   Sum,
   Turnover,
-} from '../../journal/reports';
-import type { Steps } from '../../journal/journal-store';
-import { selectList } from '../columns';
-import type { Dialect } from '../dialect';
-import { ENTRY_COLUMNS, type EntryRow } from '../entry-rows';
-import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql';
-import type { SqlReader } from '../sql-reader';
-import type { Tables } from '../tables';
+} from '../../journal/ports/report-reader';
+import type { Steps } from '../../journal/ports/journal-store';
+import { selectList } from '../sql/columns';
+import type { Dialect } from '../sql/dialect';
+import { ENTRY_COLUMNS, type EntryRow } from '../journal/entry-rows';
+import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
+import type { SqlReader } from '../journal/sql-reader';
+import type { Tables } from '../sql/tables';
 import { compareKey, where, whereWithin } from './positions';
 import { inSnapshot } from './snapshot';
 import {

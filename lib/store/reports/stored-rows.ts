@@ -1,6 +1,6 @@
-import type { Side, StoredAccount, StoredEntry } from '../../journal/reports';
-import { type EntryRow, toEntry } from '../entry-rows';
-import { type AccountRow, type HeadRow, toAccount, toHead } from '../head-rows';
+import type { Side, StoredAccount, StoredEntry } from '../../journal/ports/report-reader';
+import { type EntryRow, toEntry } from '../journal/entry-rows';
+import { type AccountRow, type HeadRow, toAccount, toHead } from '../journal/head-rows';
 import { columnsNamed, SUM_KEY, toSum } from './sums';
 
 // A report must get past a damaged row, so nothing here throws on one.

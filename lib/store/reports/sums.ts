@@ -1,9 +1,9 @@
-import type { Direction } from '../../journal/entry';
-import type { Sum } from '../../journal/reports';
-import type { Column } from '../columns';
-import type { ColumnType } from '../dialect';
-import { ENTRY_COLUMNS } from '../entry-rows';
-import { raw } from '../sql';
+import type { Direction } from '../../journal/model/entry';
+import type { Sum } from '../../journal/ports/report-reader';
+import type { Column } from '../sql/columns';
+import type { ColumnType } from '../sql/dialect';
+import { ENTRY_COLUMNS } from '../journal/entry-rows';
+import { raw } from '../sql/sql';
 
 /**
  * SQLite's sum() fails past 64 bits, which 10,000 of the largest amounts reach. An amount has 50

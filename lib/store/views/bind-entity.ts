@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { DataSource, EntityMetadata, ValueTransformer } from 'typeorm';
 import { getMetadataArgsStorage } from 'typeorm';
 import { EntityMetadataBuilder } from 'typeorm/metadata-builder/EntityMetadataBuilder.js';
-import type { EntityClass } from '../../journal/owner-shape';
+import type { EntityClass } from '../../owners/owner-shape';
 import { finishLoading, LedgerView } from '../../journal/view-entity';
 import { refuseWrites } from './read-only';
 

@@ -1,6 +1,6 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { CashflowConfigurationException } from '../../errors';
-import { subscribe } from '../subscribe';
+import { subscribe } from '../connections/subscribe';
 
 /** PostgreSQL and SQLite refuse a write to the views themselves, but MariaDB passes an UPDATE on. */
 export function refuseWrites(dataSource: DataSource, view: EntityMetadata): void {

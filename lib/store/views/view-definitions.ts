@@ -1,8 +1,8 @@
 import { formatUnits } from '../../money/decimal';
-import type { Dialect } from '../dialect';
+import type { Dialect } from '../sql/dialect';
 import { isLiveItem } from '../query/live-items';
-import { raw, type Sql, sql } from '../sql';
-import type { Tables } from '../tables';
+import { raw, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
 
 // The columns of these views are public. One can be added, but none changed or removed.
 

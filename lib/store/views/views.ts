@@ -1,9 +1,9 @@
 import { CashflowConfigurationException } from '../../errors';
 import { show } from '../../errors/show';
-import type { Steps } from '../../journal/journal-store';
+import type { Steps } from '../../journal/ports/journal-store';
 import type { SchemaEngine } from '../migrations/ddl';
-import { query, raw, type Sql, sql } from '../sql';
-import type { Tables } from '../tables';
+import { query, raw, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
 import { selectBalanceTransactions, selectCredits } from './view-definitions';
 
 interface View {

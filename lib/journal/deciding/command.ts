@@ -1,0 +1,48 @@
+import type { Account } from '../model/account';
+import type { Draft } from './draft';
+import type { Entry } from '../model/entry';
+import type { CashflowEvent } from '../model/event';
+
+/** Entries by the value of one indexed field. */
+export interface Lookup {
+  readonly field: 'id' | 'transactionId' | 'targetId' | 'referenceKey' | 'requestKey';
+  readonly value: string;
+}
+
+/** One request to write. Its methods do no I/O, and may run more than once. */
+export interface Command<Result = unknown> {
+  readonly transactionId: string;
+  /** Every account that it may read or post to. The first owns the idempotency key. */
+  readonly accounts: readonly [Account, ...Account[]];
+  readonly idempotencyKey?: string | undefined;
+  /** An earlier try may have stored `transactionId`, without anyone learning of it. */
+  readonly maybeWritten?: boolean;
+  /** The earlier entries that it needs. */
+  readonly lookups?: readonly Lookup[];
+  /** The lookups only explain a refusal; a success rests on the heads alone. */
+  readonly headsSuffice?: boolean;
+  /** About how many entries it writes, if more than two. */
+  readonly weight?: number;
+
+  /** Posts its entries to the draft, or throws a refusal. */
+  decide(draft: Draft): void;
+  /** Whether `first`, the entries written under its key, came from the same request. */
+  repeats(first: readonly Entry[], draft: Draft): boolean;
+  /** `entries` are those of its transaction, or of the first request's. */
+  result(entries: readonly Entry[], draft: Draft): Result;
+  /** `entries` are all that it wrote, expiries that fell due included. */
+  events(entries: readonly Entry[]): CashflowEvent[];
+}
+
+/** The outcome of a command that was not refused. */
+export class Accepted<Result = unknown> {
+  readonly ok = true;
+
+  constructor(
+    readonly result: Result,
+    readonly entries: readonly Entry[],
+    readonly events: readonly CashflowEvent[],
+  ) {}
+}
+
+export type Outcome<Result = unknown> = Accepted<Result> | { ok: false; refusal: unknown };

@@ -1,0 +1,53 @@
+import { keyOf } from './ids';
+import type { Ref } from '../../owners/ref';
+
+/**
+ * One lock and one chain of entries: a wallet of an owner, or all of an owner's balance items.
+ * Items share an account whatever their currency, since their rules span a reference.
+ */
+export class Account {
+  /** Tells accounts apart in memory, and orders their locks. */
+  readonly id: string;
+
+  /** @param wallet The wallet's name, or `ITEMS`. */
+  constructor(
+    readonly owner: Ref,
+    readonly ownerKey: string,
+    readonly wallet: string,
+  ) {
+    this.id = accountId(ownerKey, wallet);
+  }
+}
+
+/** In place of a wallet's name: the account of balance items. */
+export const ITEMS = '';
+
+export const WALLET_UNIT_PREFIX = 'wallet:';
+
+export const unitNameOfWallet = (wallet: string): string => WALLET_UNIT_PREFIX + wallet;
+
+/** What amounts are counted in: 'USD' or 'wallet:default', with the decimals of its minor unit. */
+export interface Unit {
+  readonly name: string;
+  readonly decimals: number;
+}
+
+export const accountId = (ownerKey: string, wallet: string): string => ownerKey + wallet;
+
+export function accountOf(owner: Ref, wallet: string): Account {
+  return new Account(owner, keyOf(owner.type, owner.id), wallet);
+}
+
+/** Each account once, in the order in which every writer locks them. */
+export function inLockOrder(accounts: readonly Account[]): Account[] {
+  const distinct = new Map(accounts.map((account) => [account.id, account]));
+  return [...distinct.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
+}
+
+/** Finds the first request that an account received under an idempotency key. */
+export const requestKeyOf = (account: Account, idempotencyKey: string): string =>
+  keyOf(account.ownerKey, account.wallet, idempotencyKey);
+
+/** Finds an owner's items on a reference. */
+export const referenceKeyOf = (account: Account, reference: Ref): string =>
+  keyOf(account.ownerKey, reference.type, reference.id);

@@ -1,0 +1,74 @@
+import { withinLimit } from '../../money/amount';
+import { type Account, referenceKeyOf, requestKeyOf } from './account';
+import {
+  type Direction,
+  type Entry,
+  type EntryKind,
+  hashEntry,
+  type ItemFields,
+  signedAmount,
+} from './entry';
+import { balanceOf, type Head } from './head';
+import { newId } from './ids';
+import type { Ref } from '../../owners/ref';
+import type { Terms } from './terms';
+
+type Required = 'kind' | 'direction' | 'amount' | 'decimals' | 'counter';
+type Optional = 'currency' | 'targetId' | 'terms' | 'item' | 'description' | 'metadata';
+
+/** An entry, less what follows from its place in the journal. */
+export type Posting = Pick<Entry, Required> &
+  Partial<Pick<Entry, Optional>> & {
+    /** Time caused this entry, not the command: it is a transaction of its own, at this instant. */
+    dueAtMs?: number;
+  };
+
+/** The entry that a posting makes when it follows `head`. */
+export class PostedEntry implements Entry {
+  readonly account: Account;
+  readonly seq: number;
+  readonly id = newId();
+  readonly kind: EntryKind;
+  readonly direction: Direction;
+  readonly amount: bigint;
+  readonly balance: bigint;
+  readonly currency: string | null;
+  readonly decimals: number;
+  readonly counter: Ref | string;
+  readonly targetId: string | null;
+  readonly terms: Terms | null;
+  readonly item: ItemFields | null;
+  readonly referenceKey: string | null;
+  readonly requestKey: string | null;
+  readonly description: string | null;
+  readonly metadata: string | null;
+  readonly hash: string;
+
+  constructor(
+    head: Readonly<Head>,
+    posting: Posting,
+    readonly atMs: number,
+    readonly transactionId: string,
+    readonly idempotencyKey: string | null,
+  ) {
+    const { account } = head;
+    const { currency = null, item = null } = posting;
+    this.account = account;
+    this.seq = head.seq + 1;
+    this.kind = posting.kind;
+    this.direction = posting.direction;
+    this.amount = posting.amount;
+    this.balance = withinLimit(balanceOf(head, currency) + signedAmount(posting), 'balance');
+    this.currency = currency;
+    this.decimals = posting.decimals;
+    this.counter = posting.counter;
+    this.targetId = posting.targetId ?? null;
+    this.terms = posting.terms ?? null;
+    this.item = item;
+    this.referenceKey = item?.reference ? referenceKeyOf(account, item.reference) : null;
+    this.requestKey = idempotencyKey === null ? null : requestKeyOf(account, idempotencyKey);
+    this.description = posting.description ?? null;
+    this.metadata = posting.metadata ?? null;
+    this.hash = hashEntry(head.hash, this);
+  }
+}

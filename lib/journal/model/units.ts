@@ -1,0 +1,40 @@
+import { CashflowConfigurationException } from '../../errors';
+import { type Unit, WALLET_UNIT_PREFIX } from './account';
+import { type Entry, unitsOf } from './entry';
+
+export function decimalsChanged(unit: string, stored: number, configured: number): Error {
+  const option = unit.startsWith(WALLET_UNIT_PREFIX)
+    ? "that wallet's decimals"
+    : `balances.currencyDecimals.${unit}`;
+  return new CashflowConfigurationException(
+    `Amounts in ${unit} are stored with ${stored} decimals, but ${configured} are configured. Set ${option} to ${stored}; other decimals need a new wallet or currency code.`,
+  );
+}
+
+export function checkDecimals(
+  stored: readonly Unit[],
+  configured: (name: string) => number | undefined,
+): void {
+  for (const { name, decimals } of stored) {
+    const wanted = configured(name) ?? decimals;
+    if (wanted !== decimals) throw decimalsChanged(name, decimals, wanted);
+  }
+}
+
+/** The units whose decimals are known to be committed, so that only a first use asks the database. */
+export class StoredUnits {
+  private readonly names = new Set<string>();
+
+  add(units: readonly Unit[]): void {
+    for (const unit of units) this.names.add(unit.name);
+  }
+
+  missingFor(entries: readonly Entry[]): Unit[] {
+    const missing = new Map<string, Unit>();
+    for (const entry of entries) {
+      for (const unit of unitsOf(entry))
+        if (!this.names.has(unit.name)) missing.set(unit.name, unit);
+    }
+    return [...missing.values()];
+  }
+}

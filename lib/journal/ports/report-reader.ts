@@ -1,0 +1,110 @@
+import type { Account } from '../model/account';
+import type { Direction, Entry } from '../model/entry';
+import type { Head } from '../model/head';
+import type { Steps } from './journal-store';
+
+/** An account's row. `head` is missing if its state cannot be decoded. */
+export interface StoredAccount extends AccountKey {
+  /** Missing if not even the owner can be decoded. */
+  readonly account: Account | undefined;
+  readonly head: Head | undefined;
+  readonly seq: number;
+  readonly dueAtMs: number | null;
+}
+
+/** Names an account in the order of the tables, whether or not it has a row. */
+export interface AccountKey {
+  readonly ownerKey: string;
+  readonly wallet: string;
+}
+
+/** A place in the order of all entries. With fewer parts, it stands for all that start so. */
+export type Position = readonly [ownerKey: string, wallet: string, atMs?: bigint, seq?: bigint];
+
+/** An entry's row. */
+export interface StoredEntry extends AccountKey {
+  readonly id: string;
+  readonly seq: number;
+  readonly position: Position;
+  /** Throws if the row is damaged. */
+  decode(account: Account): Entry;
+}
+
+/** The entries after one position, up to and including another. An end that is missing is open. */
+export interface Range {
+  readonly after?: Position | undefined;
+  readonly upTo?: Position | undefined;
+}
+
+/** Both ends are included. */
+export interface Period {
+  readonly fromMs?: number | undefined;
+  readonly toMs?: number | undefined;
+}
+
+/** The sum of some entries that have all of these in common. */
+export interface Sum {
+  readonly wallet: string;
+  readonly currency: string | null;
+  readonly decimals: number;
+  readonly direction: Direction;
+  readonly amount: bigint;
+}
+
+export interface Turnover extends Sum {
+  readonly ownerType: string;
+  /** The book account on the other side, or null if that is an owner. */
+  readonly book: string | null;
+}
+
+/** What it takes to tell whether two entries are each other's opposite. */
+export interface Side extends Sum, AccountKey {
+  readonly id: string;
+  readonly seq: number;
+  readonly atMs: number;
+  readonly transactionId: string;
+  readonly targetId: string | null;
+  readonly kind: string;
+  readonly counterType: string | null;
+  readonly counterId: string;
+}
+
+/** A deduct, with the total and the last of the refunds that its account has had for it. */
+export interface RefundedDeduct extends AccountKey {
+  readonly id: string;
+  readonly amount: bigint;
+  readonly refunded: bigint;
+  readonly lastRefundSeq: number;
+}
+
+export interface AccountFilter {
+  readonly after?: AccountKey | undefined;
+  readonly ownerKeys?: readonly string[] | undefined;
+  /** Only accounts with an expiry or a deadline up to this time. */
+  readonly dueByMs?: number;
+}
+
+/** The statements behind the reports on the whole ledger. Lists come in the order of the tables. */
+export interface ReportReader {
+  /** Runs steps that only read, so that all of them see the ledger at one moment. */
+  snapshot<Result>(steps: Steps<Result>): Steps<Result>;
+  /** How many entries the heads count, and the time of the latest. */
+  extent(ownerKey?: string): Steps<{ entries: number; lastAtMs: number | null }>;
+  accounts(filter: AccountFilter, limit: number): Steps<StoredAccount[]>;
+  entries(range: Range, period: Period, limit: number): Steps<StoredEntry[]>;
+  /** The same without the users' words, which are large and not part of the chain. */
+  bareEntries(range: Range, limit: number): Steps<StoredEntry[]>;
+
+  turnover(toMs: number | undefined): Steps<Turnover[]>;
+  sumsByAccount(range: Range, toMs: number): Steps<(Sum & AccountKey)[]>;
+
+  /** Of these entries, the deducts that have refunds. */
+  refundedDeducts(ids: readonly string[]): Steps<RefundedDeduct[]>;
+  lastTransactionId(): Steps<string | undefined>;
+  /** The id of the transaction that lies `entries` entries further on, if there is one. */
+  transactionIdAfter(id: string | undefined, entries: number): Steps<string | undefined>;
+  /** Of these transactions, each drop, and each entry with an owner on the other side. */
+  sidesBetween(afterId: string | undefined, upToId: string): Steps<Side[]>;
+  /** The entries of these batches, and every drop of them. */
+  sidesOfDropped(batchIds: readonly string[]): Steps<Side[]>;
+}

@@ -1,0 +1,32 @@
+import { Logger } from '@nestjs/common';
+import type { EventEmitter2 } from '@nestjs/event-emitter';
+import type { Outcome } from '../deciding/command';
+import { type CashflowEvent, eventNameOf } from '../model/event';
+import type { Steps } from '../ports/journal-store';
+
+/** Where events go. */
+export interface Publisher {
+  /** Runs inside the transaction that writes the outcomes' entries. */
+  stage?(outcomes: readonly Outcome[]): Steps<void>;
+  /** Runs after the commit, in the caller's async context, and never throws. */
+  publish(events: readonly CashflowEvent[]): void;
+}
+
+const logger = new Logger('Cashflow');
+
+/** Hands each event to its listeners once, without waiting for them. */
+export class DirectPublisher implements Publisher {
+  constructor(private readonly emitter: EventEmitter2 | undefined) {}
+
+  publish(events: readonly CashflowEvent[]): void {
+    for (const event of events) {
+      const name = eventNameOf(event);
+      const report = (error: unknown): void => logger.error(`A listener of ${name} failed.`, error);
+      try {
+        this.emitter?.emitAsync(name, event).catch(report);
+      } catch (error) {
+        report(error);
+      }
+    }
+  }
+}

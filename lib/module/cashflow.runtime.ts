@@ -1,0 +1,102 @@
+import {
+  type BeforeApplicationShutdown,
+  Logger,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type OnModuleDestroy,
+} from '@nestjs/common';
+import type { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-emitter';
+import type { DataSource } from 'typeorm';
+import { configuredDecimals, type Settings } from './cashflow.settings';
+import type { Unit } from '../journal/model/account';
+import { Journal } from '../journal/journal';
+import { Owners } from '../owners/owners';
+import { DirectPublisher } from '../journal/writing/publisher';
+import { checkDecimals } from '../journal/model/units';
+import { OutboxPublisher } from '../outbox/outbox.publisher';
+import { OutboxService } from '../outbox/outbox.service';
+import { Relay } from '../outbox/relay';
+import { SqlOutbox } from '../store/outbox/sql-outbox';
+import { SqlStore } from '../store/sql-store';
+
+const logger = new Logger('Cashflow');
+
+/** One running ledger, from the boot of the application to its shutdown. */
+export class CashflowRuntime
+  implements
+    OnApplicationBootstrap,
+    OnModuleDestroy,
+    BeforeApplicationShutdown,
+    OnApplicationShutdown
+{
+  readonly journal: Journal;
+  readonly outbox: OutboxService;
+  private readonly relay: Relay | undefined;
+
+  private constructor(
+    readonly settings: Settings,
+    readonly store: SqlStore,
+    found: { owners: Owners; storedUnits: readonly Unit[] },
+    emitter: EventEmitter2 | undefined,
+    private readonly listeners: EventEmitterReadinessWatcher | undefined,
+  ) {
+    const { clock, lockTimeoutMs, balanceEntity } = settings;
+    const parts = { database: store.database, store: new SqlOutbox(store.reader), balanceEntity };
+    this.relay = settings.outbox && emitter ? new Relay(parts, emitter) : undefined;
+    const wakeRelay = (): void => this.relay?.wake();
+    this.outbox = new OutboxService(parts, wakeRelay);
+
+    const publisher = settings.outbox
+      ? new OutboxPublisher(parts.store, wakeRelay)
+      : new DirectPublisher(emitter);
+    this.journal = new Journal({ ...found, store, clock, lockTimeoutMs, publisher });
+  }
+
+  static async start(
+    settings: Settings,
+    dataSource: DataSource,
+    emitter: EventEmitter2 | undefined,
+    listeners?: EventEmitterReadinessWatcher,
+  ): Promise<CashflowRuntime> {
+    const store = await SqlStore.open(dataSource, settings);
+    try {
+      const storedUnits = await store.database.read(store.reader.units());
+      checkDecimals(storedUnits, (unit) => configuredDecimals(settings, unit));
+      if (!emitter) {
+        const loss = settings.outbox
+          ? 'Events will be stored, but this instance will deliver none'
+          : 'No events will be emitted';
+        logger.warn(`${loss}. To get them, import EventEmitterModule.forRoot().`);
+      }
+      const found = { owners: new Owners(dataSource), storedUnits };
+      return new CashflowRuntime(settings, store, found, emitter, listeners);
+    } catch (error) {
+      store.close();
+      throw error;
+    }
+  }
+
+  /** It must not wait: the hook that registers the listeners may come after this one. */
+  onApplicationBootstrap(): void {
+    const { relay } = this;
+    if (!relay) return;
+    Promise.resolve(this.listeners?.waitUntilReady()).then(
+      () => relay.start(),
+      (error) => logger.error('Listeners failed to load, so no stored event is delivered.', error),
+    );
+  }
+
+  /** The first hook of a shutdown. The last one removes the listeners. */
+  async onModuleDestroy(): Promise<void> {
+    await this.relay?.stop();
+  }
+
+  /** TypeORM closes its pool in the next hook, perhaps before ours runs. */
+  beforeApplicationShutdown(): Promise<void> {
+    return this.journal.idle();
+  }
+
+  onApplicationShutdown(): Promise<void> {
+    return this.journal.close();
+  }
+}

@@ -1,0 +1,137 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner } from 'typeorm';
+import { CashflowConfigurationException, TransactionEndedException } from '../../errors';
+import { JoinedTransaction } from './joined-transaction';
+import type { SqlDatabase } from './sql-database';
+import type { SqlReader } from '../journal/sql-reader';
+import { subscribe } from './subscribe';
+
+interface Hook {
+  queryRunner: QueryRunner;
+}
+
+/** TypeORM makes the same test to choose between COMMIT and RELEASE SAVEPOINT. */
+const isOutermost = (runner: QueryRunner): boolean =>
+  (runner as unknown as { transactionDepth: number }).transactionDepth <= 1;
+
+/** Finds the transaction that a call belongs to, and follows it to its end. */
+export class CallerTransactions implements EntitySubscriberInterface {
+  readonly close: () => void;
+  private readonly open = new WeakMap<QueryRunner, JoinedTransaction>();
+  private readonly ended = new WeakSet<EntityManager>();
+  /** The managers of each open transaction. On SQLite, any query elsewhere makes a new one. */
+  private readonly current = new WeakMap<QueryRunner, Set<EntityManager>>();
+
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly database: SqlDatabase,
+    private readonly reader: SqlReader,
+    private readonly ambientManager: (() => EntityManager | undefined) | undefined,
+  ) {
+    this.close = subscribe(dataSource, this);
+  }
+
+  /** typeorm-transactional makes `dataSource.manager` itself ambient. */
+  ambient(): EntityManager | undefined {
+    const managers = [this.ambientManager?.(), this.dataSource.manager];
+    return managers.find(
+      (manager) => manager && isActive(this.checked(manager).queryRunner) && !this.isStale(manager),
+    );
+  }
+
+  join(given: EntityManager | undefined, purpose: 'read' | 'write'): JoinedTransaction | undefined {
+    const manager = given && this.checked(given).queryRunner ? given : this.ambient();
+    const runner = manager?.queryRunner;
+    if (!runner) return undefined;
+
+    const isStale = this.isStale(manager);
+    if (isStale || !isActive(runner)) {
+      // Committing by itself would keep money that the caller meant to roll back.
+      if (purpose === 'write' && (isStale || runner.isReleased))
+        throw new TransactionEndedException();
+      return undefined;
+    }
+    this.adopt(runner, manager);
+    return this.joinedOn(runner);
+  }
+
+  beforeQuery({ queryRunner }: Hook): Promise<unknown> | undefined {
+    return this.open.get(queryRunner)?.busy;
+  }
+
+  afterTransactionStart({ queryRunner }: Hook): void {
+    this.adopt(queryRunner, queryRunner.manager);
+  }
+
+  beforeTransactionCommit({ queryRunner }: Hook): Promise<void> | undefined {
+    return this.prepare(queryRunner, 'commit');
+  }
+
+  beforeTransactionRollback({ queryRunner }: Hook): Promise<void> | undefined {
+    return this.prepare(queryRunner, 'rollback');
+  }
+
+  afterTransactionCommit({ queryRunner }: Hook): void {
+    const joined = this.finish(queryRunner);
+    if (!joined?.hasCallbacks) return;
+    // nestjs-cls still hands out the finished manager here, and a listener would join it. It lets
+    // go in this context once the hook has returned, but never in that of a nested method.
+    const lingers = (): boolean => this.ambientManager?.()?.queryRunner === queryRunner;
+    if (lingers()) void onceOver(lingers, () => joined.committed('current'));
+    else joined.committed('of each call');
+  }
+
+  afterTransactionRollback({ queryRunner }: Hook): void {
+    this.finish(queryRunner);
+  }
+
+  /** Also where we have had no call yet: one that comes now is too late, and must be refused. */
+  private prepare(runner: QueryRunner, outcome: 'commit' | 'rollback'): Promise<void> | undefined {
+    return isOutermost(runner) ? this.joinedOn(runner).prepare(outcome) : undefined;
+  }
+
+  private joinedOn(runner: QueryRunner): JoinedTransaction {
+    const joined =
+      this.open.get(runner) ?? new JoinedTransaction(runner, this.database, this.reader);
+    this.open.set(runner, joined);
+    return joined;
+  }
+
+  private adopt(runner: QueryRunner, manager: EntityManager): void {
+    this.current.set(runner, (this.current.get(runner) ?? new Set<EntityManager>()).add(manager));
+    this.ended.delete(manager);
+  }
+
+  /** SQLite has one runner for all, so an active one may by now be in someone else's transaction. */
+  private isStale(manager: EntityManager): boolean {
+    return this.ended.has(manager);
+  }
+
+  /** The after-hooks fire for savepoints too. */
+  private finish(runner: QueryRunner): JoinedTransaction | undefined {
+    if (runner.isTransactionActive) return undefined;
+    const joined = this.open.get(runner);
+    for (const manager of this.current.get(runner) ?? []) this.ended.add(manager);
+    this.open.delete(runner);
+    this.current.delete(runner);
+    return joined;
+  }
+
+  private checked(manager: EntityManager): EntityManager {
+    if ((manager as Partial<EntityManager> | null)?.connection === this.dataSource) return manager;
+    throw new CashflowConfigurationException(
+      "using() and ambientManager need an EntityManager of the ledger's own data source. Check dataSourceName.",
+    );
+  }
+}
+
+/** Looks after each microtask, to run before the transaction's own promise resolves if it can. */
+async function onceOver(lingers: () => boolean, run: () => void): Promise<void> {
+  for (let tick = 0; tick < 100 && lingers(); tick += 1) await Promise.resolve();
+  if (lingers()) await nextTurn();
+  run();
+}
+
+function isActive(runner: QueryRunner | undefined): boolean {
+  return runner !== undefined && runner.isTransactionActive && !runner.isReleased;
+}

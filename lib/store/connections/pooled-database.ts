@@ -1,0 +1,180 @@
+import { Logger } from '@nestjs/common';
+import { type DataSource, type EntityManager, QueryFailedError, type QueryRunner } from 'typeorm';
+import {
+  CashflowException,
+  CommitOutcomeUnknownException,
+  LedgerUnavailableException,
+  TransactionConflictException,
+} from '../../errors';
+import type { Steps } from '../../journal/ports/journal-store';
+import { Checkout } from './checkout';
+import { runAsync } from '../sql/run-steps';
+import { raw, type Row, type Sql } from '../sql/sql';
+import type { SqlDatabase } from './sql-database';
+
+/** Speaks to one connection of the host's pool, past TypeORM and the host's type settings. */
+export interface ServerDriver<Connection> {
+  readonly begin: readonly Sql[];
+  /** For `LedgerService.transaction`. Undefined keeps the data source's own. */
+  readonly isolation: 'READ COMMITTED' | undefined;
+  /** Calls `beforeSending`, which may throw, in the same tick as each text that it sends. */
+  execute(
+    connection: Connection,
+    statement: Sql,
+    beforeSending: (text: string, values?: unknown[]) => void,
+  ): Promise<Row[]>;
+  /** By the server's last answer on it. */
+  isInTransaction(connection: Connection): boolean | Promise<boolean>;
+  /** Throws `TransactionEndedException` if the open transaction can no longer commit. */
+  requireTransaction(): Steps<unknown>;
+  /** A lost connection is a `LedgerUnavailableException`. */
+  explain(error: unknown): CashflowException;
+  /** Returns what undoes it. */
+  guardPool?(dataSource: DataSource): () => void;
+  /** Keeps the pool from handing the connection out again. */
+  destroy(connection: Connection): void;
+}
+
+type Execute = (statement: Sql) => Promise<Row[]>;
+
+const COMMIT = raw('COMMIT');
+const ROLLBACK = raw('ROLLBACK');
+const DEFAULT_POOL_SIZE = 10;
+
+function poolSizeOf({ options }: DataSource): number {
+  const extra = (options.extra ?? {}) as { max?: number; connectionLimit?: number };
+  const { poolSize } = options as { poolSize?: number };
+  return Number(extra.max ?? extra.connectionLimit ?? poolSize) || DEFAULT_POOL_SIZE;
+}
+
+/** In it, a read would be stale, and a write would last only until someone rolled it back. */
+async function endAbandoned(execute: Execute): Promise<void> {
+  new Logger('Cashflow').warn(
+    'A connection came back to the pool in an open transaction, which is now rolled back. Commit or roll back every query runner before releasing it.',
+  );
+  await execute(ROLLBACK);
+}
+
+/** PostgreSQL or MariaDB/MySQL, through the pool of the host's data source. */
+export class PooledDatabase<Connection> implements SqlDatabase {
+  readonly interleaves = true;
+  readonly connections: number;
+  private readonly checkout: Checkout;
+  private readonly stopGuarding: (() => void) | undefined;
+
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly driver: ServerDriver<Connection>,
+    lockTimeoutMs: number,
+  ) {
+    this.connections = poolSizeOf(dataSource);
+    this.checkout = new Checkout(lockTimeoutMs);
+    this.stopGuarding = driver.guardPool?.(dataSource);
+  }
+
+  read<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.withConnection((execute) => runAsync(steps, execute));
+  }
+
+  autocommit<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.withConnection((execute, discard) =>
+      runAsync(steps, execute).catch((error: unknown) => {
+        if (!(error instanceof LedgerUnavailableException)) throw error;
+        discard();
+        throw new CommitOutcomeUnknownException(error.cause);
+      }),
+    );
+  }
+
+  transact<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.withConnection(async (execute, discard) => {
+      let result: Result;
+      try {
+        for (const statement of this.driver.begin) await execute(statement);
+        result = await runAsync(steps, execute);
+      } catch (error) {
+        await execute(ROLLBACK).catch(discard);
+        throw error;
+      }
+      try {
+        await execute(COMMIT);
+        return result;
+      } catch (error) {
+        // Only a conflict proves that the commit did not happen.
+        if (error instanceof TransactionConflictException) throw error;
+        discard();
+        throw new CommitOutcomeUnknownException((error as Error).cause);
+      }
+    });
+  }
+
+  async transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
+    let isCommitting = false;
+    const checked = async (manager: EntityManager): Promise<Result> => {
+      const result = await work(manager);
+      // COMMIT succeeds, and stores nothing, after a database error that `work` swallowed.
+      await this.runOn(manager.queryRunner as QueryRunner, this.driver.requireTransaction());
+      isCommitting = true;
+      return result;
+    };
+    const { dataSource, driver } = this;
+    try {
+      return await (driver.isolation
+        ? dataSource.transaction(driver.isolation, checked)
+        : dataSource.transaction(checked));
+    } catch (error) {
+      if (!isCommitting || !(error instanceof QueryFailedError)) throw error;
+      const failure = driver.explain(error.driverError);
+      if (failure instanceof LedgerUnavailableException)
+        throw new CommitOutcomeUnknownException(error);
+      throw failure instanceof TransactionConflictException ? failure : error;
+    }
+  }
+
+  async runOn<Result>(runner: QueryRunner, steps: Steps<Result>): Promise<Result> {
+    const connection = (await runner.connect()) as Connection;
+    return runAsync(steps, (statement) => this.execute(runner, connection, statement));
+  }
+
+  close(): void {
+    // The pool is the host's, and stays open.
+    this.stopGuarding?.();
+  }
+
+  /** A runner of our own never belongs to an ambient transaction. */
+  private async withConnection<Result>(
+    work: (execute: Execute, discard: () => void) => Promise<Result>,
+  ): Promise<Result> {
+    const runner = this.dataSource.createQueryRunner('master');
+    const connection = (await this.checkout.connect(runner)) as Connection;
+    const discard = (): void => this.driver.destroy(connection);
+    const execute: Execute = (statement) =>
+      this.execute(runner, connection, statement).catch((error: unknown) => {
+        if (error instanceof LedgerUnavailableException) discard();
+        throw error;
+      });
+    try {
+      if (await this.driver.isInTransaction(connection)) await endAbandoned(execute);
+      return await work(execute, discard);
+    } finally {
+      await runner.release();
+    }
+  }
+
+  private async execute(
+    runner: QueryRunner,
+    connection: Connection,
+    statement: Sql,
+  ): Promise<Row[]> {
+    try {
+      return await this.driver.execute(connection, statement, (text, values) => {
+        // A released connection may already be serving someone else.
+        if (runner.isReleased)
+          throw new LedgerUnavailableException(new Error('the connection is closed'));
+        this.dataSource.logger.logQuery(text, values, runner);
+      });
+    } catch (error) {
+      throw error instanceof CashflowException ? error : this.driver.explain(error);
+    }
+  }
+}

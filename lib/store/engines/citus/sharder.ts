@@ -1,0 +1,55 @@
+import { CashflowConfigurationException } from '../../../errors';
+import type { Steps } from '../../../journal/ports/journal-store';
+import { query, sql } from '../../sql/sql';
+import type { Tables } from '../../sql/tables';
+import { oneConnectionPerWorker } from './citus-settings';
+import { hasCitus } from './has-citus';
+
+/** Every table that has `owner_key`, in the order in which a write takes them. */
+const SHARDED = ['accounts', 'entries', 'outbox'];
+
+/** Spreads the journal over the workers of a Citus cluster, and gathers it again. */
+export class Sharder {
+  private readonly names: string[];
+
+  constructor(tables: Tables) {
+    this.names = SHARDED.map((suffix) => tables.table(suffix).render(String));
+  }
+
+  /** All of an owner's rows go to one worker. A table that is sharded already is left as it is. */
+  *distribute(shardCount: number | undefined): Steps<void> {
+    if (!(yield* hasCitus())) {
+      throw new CashflowConfigurationException(
+        'Sharding the ledger needs Citus. Run CREATE EXTENSION citus in this database first.',
+      );
+    }
+    yield* oneConnectionPerWorker();
+    const [first = ''] = this.names;
+    for (const name of this.names) {
+      if (yield* this.isDistributed(name)) continue;
+      // A group of their own keeps the host's tables from being moved or resharded with ours.
+      const placement =
+        name === first
+          ? sql`colocate_with => 'none', shard_count => ${shardCount ?? null}`
+          : sql`colocate_with => ${first}`;
+      yield* query(sql`SELECT create_distributed_table(${name}, 'owner_key', ${placement})`);
+      // The rows were copied. What stays on the coordinator is out of reach, even to be erased.
+      yield* query(sql`SELECT truncate_local_data_after_distributing_table(${name})`);
+    }
+  }
+
+  *undistribute(): Steps<void> {
+    if (!(yield* hasCitus())) return;
+    yield* oneConnectionPerWorker();
+    for (const name of this.names) {
+      if (yield* this.isDistributed(name)) yield* query(sql`SELECT undistribute_table(${name})`);
+    }
+  }
+
+  private *isDistributed(name: string): Steps<boolean> {
+    const rows = yield* query(sql`
+      SELECT 1 AS found FROM pg_dist_partition
+      WHERE logicalrelid = to_regclass(${name}) AND partmethod = 'h'`);
+    return rows.length > 0;
+  }
+}

@@ -1,0 +1,91 @@
+import {
+  type CashflowException,
+  LedgerUnavailableException,
+  LockTimeoutException,
+  StorageException,
+  TransactionConflictException,
+  TransactionEndedException,
+} from '../../../errors';
+import type { Steps } from '../../../journal/ports/journal-store';
+import type { ServerDriver } from '../../connections/pooled-database';
+import { Bytes, query, raw, type Row, type SqlValue } from '../../sql/sql';
+import { checkFitsPacket } from './packet-limit';
+
+type Reply = Row[] | { serverStatus: number };
+
+/** The part of a `mysql2` connection that is used. */
+interface MysqlConnection {
+  query(options: object, done: (error: Error | null, reply: Reply) => void): unknown;
+  destroy(): void;
+  /** Older releases lack it. The server then still refuses our writes in a leftover transaction. */
+  serverStatus?: number;
+}
+
+const STATUS_IN_TRANSACTION = 1;
+/** A deadlock, which is also how Galera reports a lost race, and a row newer than the snapshot. */
+const CONFLICTS = [1213, 1020];
+const LOCK_WAIT_TIMEOUT = 1205;
+/** A Galera node that is not ready, a server that is shutting down, a killed connection. */
+const GONE = [1047, 1053, 1927, 4031];
+
+const typeCast = (field: { string(encoding: string): string | null }): string | null =>
+  field.string('utf8');
+
+/**
+ * The driver's own escaping relies on backslashes, which NO_BACKSLASH_ESCAPES turns off, and on
+ * the connection's character set. Hex means the same everywhere.
+ */
+function toLiteral(value: SqlValue): string {
+  if (typeof value === 'string') {
+    return /^[\w .-]*$/.test(value)
+      ? `'${value}'`
+      : `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`;
+  }
+  return value instanceof Bytes ? `X'${value.hex}'` : String(value);
+}
+
+function explain(error: unknown): CashflowException {
+  const { errno = 0, sqlState } = error as { errno?: number; sqlState?: string };
+  if (CONFLICTS.includes(errno)) return new TransactionConflictException(error);
+  if (errno === LOCK_WAIT_TIMEOUT) return new LockTimeoutException(error);
+  // Only an answer of the server has an SQL state.
+  const gone = sqlState === undefined || GONE.includes(errno);
+  return gone ? new LedgerUnavailableException(error) : new StorageException(error);
+}
+
+/** A statement without rows answers with one row that says whether a transaction is open. */
+function send(connection: MysqlConnection, text: string): Promise<Row[]> {
+  const options = { sql: text, values: [], typeCast, rowsAsArray: false, nestTables: false };
+  return new Promise((resolve, reject) => {
+    connection.query(options, (error, reply) => {
+      if (error) reject(error);
+      else if (Array.isArray(reply)) resolve(reply);
+      else resolve([{ in_transaction: reply.serverStatus & STATUS_IN_TRANSACTION ? '1' : null }]);
+    });
+  });
+}
+
+/** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
+function* inTransaction(statement: string): Steps<void> {
+  const [status] = yield* query(raw(statement));
+  if (!status?.in_transaction) throw new TransactionEndedException();
+}
+
+export const mysqlDriver: ServerDriver<MysqlConnection> = {
+  begin: [raw('SET TRANSACTION ISOLATION LEVEL READ COMMITTED'), raw('START TRANSACTION')],
+  isolation: 'READ COMMITTED',
+  explain,
+  isInTransaction: ({ serverStatus = 0 }) => (serverStatus & STATUS_IN_TRANSACTION) !== 0,
+  requireTransaction: () => inTransaction('DO 0'),
+  destroy: (connection) => connection.destroy(),
+
+  async execute(connection, statement, beforeSending): Promise<Row[]> {
+    const run = (text: string): Promise<Row[]> => {
+      beforeSending(text);
+      return send(connection, text);
+    };
+    const text = statement.render(toLiteral);
+    await checkFitsPacket(connection, text, run);
+    return run(text);
+  },
+};

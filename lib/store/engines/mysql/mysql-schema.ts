@@ -1,0 +1,56 @@
+import { CashflowConfigurationException, LockTimeoutException } from '../../../errors';
+import type { Steps } from '../../../journal/ports/journal-store';
+import type { Ddl, SchemaEngine } from '../../migrations/ddl';
+import { query, raw, sql } from '../../sql/sql';
+import type { Tables } from '../../sql/tables';
+
+const LOCK_WAIT_SECONDS = 600;
+
+export class MysqlSchema implements SchemaEngine {
+  constructor(private readonly tables: Tables) {}
+
+  /** Every other collation, `utf8mb4_bin` too, takes 'a' and 'a ' for the same id. */
+  *ddl(): Steps<Ddl> {
+    const [row] = yield* query<{ name: string }>(
+      raw(`
+      SELECT collation_name AS name FROM information_schema.collations
+      WHERE collation_name IN ('utf8mb4_nopad_bin', 'utf8mb4_0900_bin') ORDER BY 1 DESC`),
+    );
+    if (!row) {
+      throw new CashflowConfigurationException(
+        'The ledger needs MariaDB 10.6 or MySQL 8.0.17 or later. Upgrade the server.',
+      );
+    }
+    return {
+      types: {
+        int: 'BIGINT',
+        smallint: 'SMALLINT',
+        bytes: 'VARBINARY(32)',
+        uuid: 'CHAR(36) CHARACTER SET ascii COLLATE ascii_bin',
+        name: 'VARCHAR(255)',
+        text: 'LONGTEXT',
+        json: 'MEDIUMTEXT',
+      },
+      tableOptions: `ENGINE = InnoDB ROW_FORMAT = DYNAMIC CHARACTER SET utf8mb4 COLLATE ${row.name}`,
+      partialIndexes: false,
+    };
+  }
+
+  *exists(name: string): Steps<boolean> {
+    const rows = yield* query(sql`
+      SELECT 1 AS found FROM information_schema.tables
+      WHERE table_schema = DATABASE() AND table_name = ${name}`);
+    return rows.length > 0;
+  }
+
+  *exclusively<Result>(steps: Steps<Result>): Steps<Result> {
+    const name = sql`SHA1(CONCAT(DATABASE(), '.', ${this.tables.nameOf('schema')}))`;
+    const [row] = yield* query(sql`SELECT GET_LOCK(${name}, ${LOCK_WAIT_SECONDS}) AS locked`);
+    if (row?.locked !== '1') throw new LockTimeoutException();
+    try {
+      return yield* steps;
+    } finally {
+      yield* query(sql`DO RELEASE_LOCK(${name})`);
+    }
+  }
+}

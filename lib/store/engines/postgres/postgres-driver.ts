@@ -1,0 +1,82 @@
+import {
+  type CashflowException,
+  LedgerUnavailableException,
+  LockTimeoutException,
+  StorageException,
+  TransactionConflictException,
+  TransactionEndedException,
+} from '../../../errors';
+import type { ServerDriver } from '../../connections/pooled-database';
+import { Bytes, query, raw, type Row, toBuffer } from '../../sql/sql';
+import { guardPool } from './guard-pool';
+
+/** The part of a `pg` client that is used. */
+interface PgClient {
+  query(config: object): Promise<{ rows: Row[] } | { rows: Row[] }[]>;
+  end(): Promise<void>;
+  getTransactionStatus?(): string | null;
+  connection?: { on(event: 'readyForQuery', listener: (it: { status: string }) => void): void };
+}
+
+const IDLE = 'I';
+const statuses = new WeakMap<PgClient, string>();
+
+/** Older releases of `pg` do not keep the status that comes with each answer, so it is overheard. */
+async function isInTransaction(client: PgClient): Promise<boolean> {
+  if (client.getTransactionStatus) return (client.getTransactionStatus() ?? IDLE) !== IDLE;
+  if (!statuses.has(client)) {
+    statuses.set(client, IDLE);
+    client.connection?.on('readyForQuery', ({ status }) => statuses.set(client, status));
+    // On a dead connection, the next statement reports the failure.
+    await client.query({ text: ';' }).catch(() => undefined);
+  }
+  return statuses.get(client) !== IDLE;
+}
+
+const keepText = (text: string): string => text;
+const AS_TEXT = { getTypeParser: (): typeof keepText => keepText };
+
+function explain(error: unknown): CashflowException {
+  const { code, severity } = error as { code?: string; severity?: string };
+  // Only an answer of the server has a severity. Classes 08 and 57P end the connection.
+  if (
+    !severity ||
+    !code ||
+    /^(08|57P)/.test(code) ||
+    severity === 'FATAL' ||
+    severity === 'PANIC'
+  ) {
+    return new LedgerUnavailableException(error);
+  }
+  if (code === '40001' || code === '40P01') return new TransactionConflictException(error);
+  if (code === '55P03') return new LockTimeoutException(error);
+  if (code === '25P01' || code === '25P02') return new TransactionEndedException(error);
+  return new StorageException(error);
+}
+
+/** Keeps no session state and names no statement, so it works behind PgBouncer. */
+export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
+  return {
+    begin: [
+      raw(
+        `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT set_config('lock_timeout', '${lockTimeoutMs}', true)`,
+      ),
+    ],
+    isolation: undefined,
+    explain,
+    isInTransaction,
+    guardPool,
+    requireTransaction: () => query(raw('SELECT 1')),
+    destroy: (client) => void client.end().catch(() => undefined),
+
+    async execute(client, statement, beforeSending): Promise<Row[]> {
+      const values: unknown[] = [];
+      const text = statement.render(
+        (value) => `$${values.push(value instanceof Bytes ? toBuffer(value) : value)}`,
+      );
+      beforeSending(text, values);
+      const result = await client.query({ text, values, types: AS_TEXT });
+      return (Array.isArray(result) ? result.at(-1) : result)?.rows ?? [];
+    },
+  };
+}

@@ -1,0 +1,30 @@
+import { LockTimeoutException, StorageException } from '../../../errors';
+import { accountOf } from '../../../journal/model/account';
+import { Ref } from '../../../owners/ref';
+import { runSync } from '../../sql/run-steps';
+import { SqlReader } from '../../journal/sql-reader';
+import { Tables } from '../../sql/tables';
+import { postgresDialect } from './postgres-dialect';
+import { PostgresWriter } from './postgres-writer';
+
+// No test can make a server lose this race on demand, so here the answers are scripted.
+describe('a lock that PostgreSQL reports as canceled', () => {
+  const names = { tablePrefix: 'cashflow_', creditsView: 'credits', balancesView: 'balances' };
+  const tables = new Tables(postgresDialect, names, undefined, '');
+  const writer = new PostgresWriter(new SqlReader(postgresDialect, tables));
+
+  const lock = (waitMs: number, code: string) => () =>
+    runSync(writer.lock([accountOf(new Ref('user', '1'), 'default')], waitMs), (statement) => {
+      if (statement.render(String).includes('INSERT')) throw new StorageException({ code });
+      return [];
+    });
+
+  it('counts as taken if it was not to be waited for', () => {
+    expect(lock(0, '57014')).toThrow(LockTimeoutException);
+  });
+
+  it('stays a failure during a real wait, as does any other error', () => {
+    expect(lock(1000, '57014')).toThrow(StorageException);
+    expect(lock(0, '53100')).toThrow(StorageException);
+  });
+});

@@ -1,0 +1,30 @@
+import type { Steps } from '../../../journal/ports/journal-store';
+import type { SchemaEngine } from '../../migrations/ddl';
+import { query, sql } from '../../sql/sql';
+
+export const sqliteSchema: SchemaEngine = {
+  ddl: {
+    types: {
+      int: 'INTEGER',
+      smallint: 'INTEGER',
+      bytes: 'BLOB',
+      uuid: 'TEXT',
+      name: 'TEXT',
+      text: 'TEXT',
+      json: 'TEXT',
+    },
+    // Refuses a REAL where an amount belongs.
+    tableOptions: 'STRICT',
+    partialIndexes: true,
+  },
+
+  *exists(name: string): Steps<boolean> {
+    const rows = yield* query(
+      sql`SELECT 1 AS found FROM sqlite_master WHERE name = ${name} COLLATE NOCASE`,
+    );
+    return rows.length > 0;
+  },
+
+  // The transaction around a migration already holds the database's write lock.
+  exclusively: (steps) => steps,
+};

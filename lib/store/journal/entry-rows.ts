@@ -1,0 +1,111 @@
+import type { Account } from '../../journal/model/account';
+import type { Lookup } from '../../journal/deciding/command';
+import type { Direction, Entry, EntryKind, ItemFields } from '../../journal/model/entry';
+import { Ref } from '../../owners/ref';
+import { decodeTerms, encodeTerms } from '../../journal/model/terms';
+import type { Column } from '../sql/columns';
+import { type AccountRow, toAccount } from './head-rows';
+import { bytes, join, raw, type Sql, sql } from '../sql/sql';
+
+type Always = 'owner_key' | 'wallet' | 'at_ms' | 'seq' | 'id' | 'transaction_id' | 'kind';
+type Money = 'direction' | 'amount' | 'balance' | 'decimals' | 'counter_id' | 'hash';
+
+export type EntryRow = Record<Always | Money, string> & Partial<Record<string, string | null>>;
+
+export const ENTRY_COLUMNS: readonly Column<Entry>[] = [
+  ['owner_key', 'bytes', (entry) => entry.account.ownerKey],
+  ['wallet', 'name', (entry) => entry.account.wallet],
+  ['at_ms', 'int', (entry) => entry.atMs],
+  ['seq', 'int', (entry) => entry.seq],
+  ['id', 'uuid', (entry) => entry.id],
+  ['transaction_id', 'uuid', (entry) => entry.transactionId],
+  ['kind', 'name', (entry) => entry.kind],
+  ['direction', 'name', (entry) => entry.direction],
+  ['amount', 'int', (entry) => entry.amount],
+  ['balance', 'int', (entry) => entry.balance],
+  ['decimals', 'int', (entry) => entry.decimals],
+  ['currency', 'name', (entry) => entry.currency],
+  ['counter_type', 'name', ({ counter }) => (typeof counter === 'string' ? null : counter.type)],
+  ['counter_id', 'name', ({ counter }) => (typeof counter === 'string' ? counter : counter.id)],
+  ['hash', 'bytes', (entry) => entry.hash],
+  ['target_id', 'uuid', (entry) => entry.targetId],
+  ['terms', 'text', ({ terms }) => terms && encodeTerms(terms)],
+  ['request_key', 'bytes', (entry) => entry.requestKey],
+  ['idempotency_key', 'name', (entry) => entry.idempotencyKey],
+  ['reference_key', 'bytes', (entry) => entry.referenceKey],
+  ['reference_type', 'name', ({ item }) => item?.reference?.type ?? null],
+  ['reference_id', 'name', ({ item }) => item?.reference?.id ?? null],
+  ['item_key', 'name', ({ item }) => item && item.key],
+  ['item_amount', 'int', ({ item }) => item && item.amount],
+  ['item_currency', 'name', ({ item }) => item && item.currency],
+  ['item_decimals', 'int', ({ item }) => item && item.decimals],
+  ['exchange_rate', 'name', ({ item }) => item && item.exchangeRate],
+  ['description', 'text', (entry) => entry.description],
+  ['metadata', 'json', (entry) => entry.metadata],
+];
+
+/** About how many characters the row takes in a statement. */
+export function sizeOfEntry({ description, metadata, terms }: Entry): number {
+  return (
+    500 + (description?.length ?? 0) + (metadata?.length ?? 0) + 50 * (terms?.parts.length ?? 0)
+  );
+}
+
+function toItem(row: EntryRow): ItemFields | null {
+  if (!row.item_key) return null;
+  return {
+    key: row.item_key,
+    reference: row.reference_type ? new Ref(row.reference_type, row.reference_id ?? '') : null,
+    amount: BigInt(row.item_amount ?? 0),
+    currency: row.item_currency ?? '',
+    decimals: Number(row.item_decimals),
+    exchangeRate: row.exchange_rate ?? '',
+  };
+}
+
+export function toEntry(row: EntryRow, account: Account): Entry {
+  return {
+    account,
+    seq: Number(row.seq),
+    atMs: Number(row.at_ms),
+    id: row.id,
+    transactionId: row.transaction_id,
+    kind: row.kind as EntryKind,
+    direction: row.direction as Direction,
+    amount: BigInt(row.amount),
+    balance: BigInt(row.balance),
+    currency: row.currency ?? null,
+    decimals: Number(row.decimals),
+    counter: row.counter_type ? new Ref(row.counter_type, row.counter_id) : row.counter_id,
+    targetId: row.target_id ?? null,
+    terms: row.terms ? decodeTerms(row.terms) : null,
+    item: toItem(row),
+    referenceKey: row.reference_key ?? null,
+    requestKey: row.request_key ?? null,
+    idempotencyKey: row.idempotency_key ?? null,
+    description: row.description ?? null,
+    metadata: row.metadata ?? null,
+    hash: row.hash,
+  };
+}
+
+export type OwnedEntryRow = EntryRow & AccountRow;
+
+/** Each account's come in their order. */
+export function toOwnedEntries(rows: readonly OwnedEntryRow[]): Entry[] {
+  return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
+}
+
+const LOOKUP_COLUMNS: Record<Lookup['field'], string> = {
+  id: 'id',
+  transactionId: 'transaction_id',
+  targetId: 'target_id',
+  referenceKey: 'reference_key',
+  requestKey: 'request_key',
+};
+
+/** Names no account, so that a planner without statistics cannot prefer a scan of its history. */
+export function lookupCondition(field: Lookup['field'], values: readonly string[]): Sql {
+  const isKey = field === 'referenceKey' || field === 'requestKey';
+  return sql`e.${raw(LOOKUP_COLUMNS[field])} IN (${join(isKey ? values.map(bytes) : values)})`;
+}
