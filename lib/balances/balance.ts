@@ -22,8 +22,8 @@ import { type PendingItem, toPending } from './item-input';
 import { validateAlone, validateAsync } from './item-validation';
 import { type Line, liveItems, toLine } from './line';
 import { type Batch, SaveBatchCommand } from './save-batch.command';
-import { type Only, Sheet } from './sheet';
-import { Workings } from './workings';
+import { type Only, BatchCalculator } from './batch-calculator';
+import { GetterScope } from './getter-scope';
 
 /** One batch of an owner's balance items, beside the saved items of its reference. */
 export class Balance {
@@ -34,7 +34,7 @@ export class Balance {
   private key: string | undefined;
   private isOpen = true;
   private maybeWritten = false;
-  private readonly workings = new Workings();
+  private readonly scope = new GetterScope();
 
   /** @internal */
   constructor(
@@ -72,7 +72,7 @@ export class Balance {
     this.requireOpen();
     this.seen.insert(items, this.key !== undefined, (item) => {
       attach(item, this);
-      validateAlone(item, this.workings);
+      validateAlone(item, this.scope);
     });
     return this;
   }
@@ -126,7 +126,7 @@ export class Balance {
 
   /** The items that `get()` loaded or `save()` stored. */
   saved(): BalanceItem[] {
-    return this.workings.sheet?.savedItems() ?? this.seen.saved.map(({ item }) => item);
+    return this.scope.calculator?.savedItems() ?? this.seen.saved.map(({ item }) => item);
   }
 
   /** The items that `save()` would store. */
@@ -137,23 +137,23 @@ export class Balance {
   /** Whether there is such an item, saved or not. */
   has(item: ItemClass | string): boolean {
     const key = keyOfClass(item);
-    const { sheet } = this.workings;
-    return sheet ? sheet.count(key) > 0 : this.seen.has(key);
+    const { calculator } = this.scope;
+    return calculator ? calculator.count(key) > 0 : this.seen.has(key);
   }
 
   /** The sum of such items, in their own currency. With `only`, none makes zero. */
   amountOf(item: ItemClass | string, only?: 'saved' | 'unsaved'): number {
-    return this.answer((sheet) => sheet.sum(keyOfClass(item), toOnly(only), 'own'));
+    return this.answer((calculator) => calculator.sum(keyOfClass(item), toOnly(only), 'own'));
   }
 
   /** Like `amountOf`, in the balance's currency. */
   convertedAmountOf(item: ItemClass | string, only?: 'saved' | 'unsaved'): number {
-    return this.answer((sheet) => sheet.sum(keyOfClass(item), toOnly(only), 'balance'));
+    return this.answer((calculator) => calculator.sum(keyOfClass(item), toOnly(only), 'balance'));
   }
 
   /** The credits minus the debits of `items()`, in the balance's currency. */
   net(): number {
-    return this.answer((sheet) => sheet.net());
+    return this.answer((calculator) => calculator.net());
   }
 
   private requireOpen(): void {
@@ -170,7 +170,7 @@ export class Balance {
     return this.seen.unsaved.map((item) => {
       // It may have been inserted into another balance since.
       attach(item, this);
-      return toPending(item, this.context.journal.owners, this.workings);
+      return toPending(item, this.context.journal.owners, this.scope);
     });
   }
 
@@ -182,9 +182,9 @@ export class Balance {
     const against: Batch['against'] = (saved, work, currency) =>
       caller.runInAsyncScope(() => {
         for (const { item } of pending) attach(item, this);
-        return this.workings.on(this.sheetOf(saved, pending, currency), work);
+        return this.scope.on(this.calculatorOf(saved, pending, currency), work);
       });
-    const invalid = await validateAsync(this.seen.unsaved, this.workings, async (work) =>
+    const invalid = await validateAsync(this.seen.unsaved, this.scope, async (work) =>
       against((await this.load(session)).map(toLine), work),
     ).then(
       () => undefined,
@@ -203,22 +203,22 @@ export class Balance {
     return new SaveBatchCommand(batch, this.context);
   }
 
-  private answer(work: (sheet: Sheet) => bigint): number {
-    const sheet =
-      this.workings.sheet ??
-      this.sheetOf(
+  private answer(work: (calculator: BatchCalculator) => bigint): number {
+    const calculator =
+      this.scope.calculator ??
+      this.calculatorOf(
         this.seen.saved.map(({ line }) => line),
         this.pending(),
       );
-    return toNumber(this.workings.on(sheet, work));
+    return toNumber(this.scope.on(calculator, work));
   }
 
-  private sheetOf(
+  private calculatorOf(
     saved: readonly Line[],
     pending: readonly PendingItem[],
     currency?: string,
-  ): Sheet {
-    return new Sheet({
+  ): BatchCalculator {
+    return new BatchCalculator({
       saved,
       pending,
       currency: this.code ?? currency,

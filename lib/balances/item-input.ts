@@ -8,7 +8,7 @@ import { toName } from '../input/text';
 import { toCurrencyCode } from '../money/currency';
 import { type BalanceItem, keyOfItem } from './balance-item';
 import { type ItemRules, rulesOf } from './item.decorators';
-import { DERIVED, type Workings } from './workings';
+import { DERIVED, type GetterScope } from './getter-scope';
 
 const DEFAULT_COUNTER = 'external';
 
@@ -24,9 +24,9 @@ export interface PendingItem {
   readonly metadata: string | null | typeof DERIVED;
 }
 
-export function toPending(item: BalanceItem, owners: Owners, workings: Workings): PendingItem {
+export function toPending(item: BalanceItem, owners: Owners, scope: GetterScope): PendingItem {
   const key = keyOfItem(item);
-  const known = workings.alone(() => ({
+  const known = scope.alone(() => ({
     currency: item.currency ?? null,
     counter: item.counterAccount ?? DEFAULT_COUNTER,
   }));
@@ -45,7 +45,7 @@ export function toPending(item: BalanceItem, owners: Owners, workings: Workings)
       typeof counter === 'string'
         ? toName(counter, "book account's name")
         : owners.resolve(counter),
-    metadata: workings.alone(() => toMetadataJson(item.metadata)),
+    metadata: scope.alone(() => toMetadataJson(item.metadata)),
   };
 }
 

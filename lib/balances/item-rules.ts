@@ -4,7 +4,7 @@ import {
   MissingRequiredBalanceItemException,
 } from '../errors';
 import type { ItemRules } from './item.decorators';
-import type { Sheet } from './sheet';
+import type { BatchCalculator } from './batch-calculator';
 
 interface Ruled {
   readonly key: string;
@@ -26,10 +26,10 @@ export function checkRequires({ key, rules }: Ruled, count: Count): void {
   }
 }
 
-export function checkLimits({ key, rules }: Ruled, sheet: Sheet): void {
+export function checkLimits({ key, rules }: Ruled, calculator: BatchCalculator): void {
   for (const other of rules.limitedBy) {
-    const total = sheet.sum(key, undefined, 'balance');
-    const limit = sheet.count(other) > 0 ? sheet.sum(other, undefined, 'balance') : 0n;
+    const total = calculator.sum(key, undefined, 'balance');
+    const limit = calculator.count(other) > 0 ? calculator.sum(other, undefined, 'balance') : 0n;
     if (total > limit)
       throw new BalanceItemLimitException(key, other, String(total), String(limit));
   }

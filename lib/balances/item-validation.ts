@@ -1,7 +1,7 @@
 import { validate, validateSync, type ValidationError } from 'class-validator';
 import { BalanceItemValidationException } from '../errors';
 import { type BalanceItem, keyOfItem } from './balance-item';
-import { DERIVED, type Workings } from './workings';
+import { DERIVED, type GetterScope } from './getter-scope';
 
 /** An item without decorators is valid. */
 const OPTIONS = { forbidUnknownValues: false };
@@ -19,12 +19,12 @@ function refuseIfAny(item: BalanceItem, errors: ValidationError[]): void {
 /** The item with its derived members hidden, since they mean nothing until the others are loaded. */
 function withoutDerived(
   item: BalanceItem,
-  workings: Workings,
+  scope: GetterScope,
 ): { view: object; derived: Set<PropertyKey> } {
   const derived = new Set<PropertyKey>();
   const view = new Proxy(item, {
     get(target, property): unknown {
-      const value = workings.alone((): unknown => Reflect.get(target, property));
+      const value = scope.alone((): unknown => Reflect.get(target, property));
       if (value === DERIVED) derived.add(property);
       return value === DERIVED ? undefined : value;
     },
@@ -33,15 +33,15 @@ function withoutDerived(
 }
 
 /** The synchronous rules of the members that the item knows by itself. */
-export function validateAlone(item: BalanceItem, workings: Workings): void {
-  const { view, derived } = withoutDerived(item, workings);
+export function validateAlone(item: BalanceItem, scope: GetterScope): void {
+  const { view, derived } = withoutDerived(item, scope);
   refuseIfAny(
     item,
     validateSync(view, OPTIONS).filter(({ property }) => !derived.has(property)),
   );
 }
 
-/** Every synchronous rule. The item's balance must be answering from a sheet. */
+/** Every synchronous rule. The item's balance must be answering from a calculator. */
 export function validateWhole(item: BalanceItem): void {
   refuseIfAny(item, validateSync(item, OPTIONS));
 }
@@ -53,13 +53,13 @@ export function validateWhole(item: BalanceItem): void {
  */
 export async function validateAsync(
   items: readonly BalanceItem[],
-  workings: Workings,
+  scope: GetterScope,
   withSaved: (work: () => Promise<unknown>) => Promise<unknown>,
 ): Promise<void> {
   const dependent: BalanceItem[] = [];
   await Promise.all(
     items.map(async (item) => {
-      const { view, derived } = withoutDerived(item, workings);
+      const { view, derived } = withoutDerived(item, scope);
       const errors = await validate(view, OPTIONS);
       if (derived.size > 0) dependent.push(item);
       else refuseIfAny(item, errors);

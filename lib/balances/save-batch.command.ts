@@ -12,7 +12,7 @@ import type { PendingItem } from './item-input';
 import { checkLimits, checkRequires, checkUnique } from './item-rules';
 import { validateWhole } from './item-validation';
 import { type Line, liveItems, moneyOf, toLine } from './line';
-import type { Sheet } from './sheet';
+import type { BatchCalculator } from './batch-calculator';
 
 export interface Batch {
   readonly id: string;
@@ -29,7 +29,7 @@ export interface Batch {
    */
   readonly against: <Result>(
     saved: readonly Line[],
-    work: (sheet: Sheet) => Result,
+    work: (calculator: BatchCalculator) => Result,
     currency?: string,
   ) => Result;
 }
@@ -71,8 +71,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
 
   decide(draft: Draft): void {
     const { pending, reference } = this.batch;
-    const lines = this.batch.against(this.savedBefore(Infinity, draft), (sheet) => {
-      const count = (key: string): number => sheet.count(key);
+    const lines = this.batch.against(this.savedBefore(Infinity, draft), (calculator) => {
+      const count = (key: string): number => calculator.count(key);
       for (const it of pending) {
         if (it.rules.unique && !reference)
           throw new MissingReferenceException(`The unique item "${it.key}"`);
@@ -81,8 +81,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
       }
       for (const { item } of pending) validateWhole(item);
       if (this.batch.invalid) throw this.batch.invalid.error;
-      const worked = sheet.lines();
-      for (const it of pending) checkLimits(it, sheet);
+      const worked = calculator.lines();
+      for (const it of pending) checkLimits(it, calculator);
       return worked;
     });
     for (const line of lines) this.post(draft, line);
@@ -125,7 +125,7 @@ export class SaveBatchCommand implements Command<SavedBatch> {
   private linesAsOf({ seq, currency }: Entry, draft: Draft): Line[] {
     return this.batch.against(
       this.savedBefore(seq, draft),
-      (sheet) => sheet.lines(),
+      (calculator) => calculator.lines(),
       currency ?? undefined,
     );
   }

@@ -1,5 +1,5 @@
 import { type Account, unitNameOfWallet } from '../journal/model/account';
-import { Books } from '../journal/deciding/books';
+import { WorkingSet } from '../journal/deciding/working-set';
 import { Draft } from '../journal/deciding/draft';
 import { dueAtMsOf, type Head, type OpenHold } from '../journal/model/head';
 import { grantIdOf, type Part, termsOf } from '../journal/model/terms';
@@ -75,7 +75,11 @@ function postTimeline(draft: Draft, account: Account): void {
 /** The head as it will be once everything due by `atMs` is written. It writes nothing. */
 export function headAt(head: Head, atMs: number): Readonly<Head> {
   if ((dueAtMsOf(head) ?? Infinity) > atMs) return head;
-  const draft = new Draft(new Books([head]), { transactionId: '', accounts: [head.account] }, atMs);
+  const draft = new Draft(
+    new WorkingSet([head]),
+    { transactionId: '', accounts: [head.account] },
+    atMs,
+  );
   postDue(draft, head.account);
   return draft.head(head.account);
 }

@@ -1,6 +1,6 @@
 import { InvalidInputException } from '../errors';
 import { accountOf, unitNameOfWallet } from '../journal/model/account';
-import { Books } from '../journal/deciding/books';
+import { WorkingSet } from '../journal/deciding/working-set';
 import type { Command } from '../journal/deciding/command';
 import { Draft } from '../journal/deciding/draft';
 import { emptyHead, type Head } from '../journal/model/head';
@@ -30,7 +30,7 @@ function withGrants(count: number): Head {
 
 /** The head of the last account that the command names, afterwards. */
 function after(command: Command, ...heads: Head[]): Head {
-  const draft = new Draft(new Books(heads), command, 0);
+  const draft = new Draft(new WorkingSet(heads), command, 0);
   command.decide(draft);
   return draft.head(command.accounts.at(-1)!);
 }

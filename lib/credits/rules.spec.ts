@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { CashflowException } from '../errors';
 import { accountOf } from '../journal/model/account';
-import { Books } from '../journal/deciding/books';
+import { WorkingSet } from '../journal/deciding/working-set';
 import type { Command } from '../journal/deciding/command';
 import { decide } from '../journal/deciding/decide';
 import { signedAmount } from '../journal/model/entry';
@@ -24,7 +24,7 @@ const day = (n: number) => new Date(n * DAY_MS);
 /** The rules on two wallets, with no database. */
 class Scene {
   readonly accounts = [accountOf(ref('user', 1), 'w'), accountOf(ref('user', 2), 'w')] as const;
-  readonly books = new Books(this.accounts.map(emptyHead));
+  readonly working = new WorkingSet(this.accounts.map(emptyHead));
   readonly refusals: string[] = [];
   today = 1;
   private readonly wallet;
@@ -71,7 +71,7 @@ class Scene {
 
   /** The balance, then each grant as remaining@expiry day, or remaining!priority. */
   shows(who: 0 | 1 = 0) {
-    const { balance, grants } = toSummary(this.books.head(this.accounts[who]));
+    const { balance, grants } = toSummary(this.working.head(this.accounts[who]));
     const spelt = grants.map(({ remaining, expiresAt, priority }) =>
       expiresAt ? `${remaining}@${expiresAt.getTime() / DAY_MS}` : `${remaining}!${priority}`,
     );
@@ -79,13 +79,13 @@ class Scene {
   }
 
   private latest(kind: string, back: number) {
-    return this.books.written.filter((entry) => entry.kind === kind).at(-1 - back);
+    return this.working.written.filter((entry) => entry.kind === kind).at(-1 - back);
   }
 
   private run(command: Command) {
-    this.books.watch(command.lookups ?? []);
-    this.books.note(this.books.written);
-    const outcome = decide(this.books, command, this.today * DAY_MS);
+    this.working.watch(command.lookups ?? []);
+    this.working.note(this.working.written);
+    const outcome = decide(this.working, command, this.today * DAY_MS);
     if (outcome.ok) return this;
     if (!(outcome.refusal instanceof CashflowException)) throw outcome.refusal;
     this.refusals.push(outcome.refusal.code);
@@ -185,12 +185,12 @@ describe('the rules of a wallet', () => {
         (overdraft, moves) => {
           const scene = new Scene(overdraft);
           const taken = (book: string) =>
-            scene.books.written
+            scene.working.written
               .filter(({ counter }) => counter === book)
               .reduce((sum, it) => sum - signedAmount(it), 0n);
           for (const play of moves) {
             play(scene);
-            const heads = scene.accounts.map((account) => scene.books.head(account));
+            const heads = scene.accounts.map((account) => scene.working.head(account));
             const balances = heads.reduce((sum, head) => sum + balanceOf(head), 0n);
             const held = sumOf(heads.flatMap((head) => [...head.holds.values()]));
             expect(held).toBe(taken('credits:held'));

@@ -8,7 +8,7 @@ import { Committer } from './writing/committer';
 import type { Owners } from '../owners/owners';
 import type { Publisher } from './writing/publisher';
 import { RememberedHeads } from './writing/remembered-heads';
-import { Road } from './writing/road';
+import { WritePath } from './writing/write-path';
 import { Scheduler } from './writing/scheduler';
 import type { CallerTransaction, JournalReader, JournalStore, Steps } from './ports/journal-store';
 import { StoredUnits } from './model/units';
@@ -40,7 +40,7 @@ export class Journal {
   readonly store: JournalStore;
   private readonly units = new StoredUnits();
   private readonly remembered: RememberedHeads | undefined;
-  private readonly road: Road;
+  private readonly writePath: WritePath;
   private readonly scheduler: Scheduler;
   private closed = false;
 
@@ -49,12 +49,12 @@ export class Journal {
     this.owners = parts.owners;
     this.store = store;
     this.units.add(parts.storedUnits);
-    this.road = new Road(store.writer, this.units, publisher, () => this.nowMs());
+    this.writePath = new WritePath(store.writer, this.units, publisher, () => this.nowMs());
 
     const canGuess = store.writer.writeIfCurrent !== undefined && publisher.stage === undefined;
     this.remembered = canGuess ? new RememberedHeads() : undefined;
-    const { road, units, remembered } = this;
-    const committer = new Committer({ store, road, units, remembered, lockTimeoutMs });
+    const { writePath, units, remembered } = this;
+    const committer = new Committer({ store, writePath, units, remembered, lockTimeoutMs });
     this.scheduler = new Scheduler(committer, store.database.connections, lockTimeoutMs);
   }
 
@@ -118,7 +118,7 @@ export class Journal {
   }
 
   private async joined(command: Command, transaction: CallerTransaction): Promise<Outcome> {
-    const steps = this.road.joined([command], this.parts.lockTimeoutMs, transaction);
+    const steps = this.writePath.joined([command], this.parts.lockTimeoutMs, transaction);
     const attempt = await transaction.write(steps, ({ outcomes, changes, newUnits }) => {
       const outcome = outcomes.get(command);
       const [entry] = changes.entries;

@@ -1,5 +1,5 @@
 import { postDue } from '../credits/due';
-import { Books } from '../journal/deciding/books';
+import { WorkingSet } from '../journal/deciding/working-set';
 import { Draft } from '../journal/deciding/draft';
 import { type Direction, type Entry, opposite } from '../journal/model/entry';
 import type { Head } from '../journal/model/head';
@@ -48,7 +48,11 @@ class Totals {
 
 /** The entries that will be written for what falls due by `atMs`. */
 function dueEntries(head: Head, atMs: number): Entry[] {
-  const draft = new Draft(new Books([head]), { transactionId: '', accounts: [head.account] }, atMs);
+  const draft = new Draft(
+    new WorkingSet([head]),
+    { transactionId: '', accounts: [head.account] },
+    atMs,
+  );
   postDue(draft, head.account);
   return draft.entries;
 }

@@ -1,6 +1,6 @@
 import { IdempotencyConflictException } from '../../errors';
 import { requestKeyOf } from '../model/account';
-import type { Books } from './books';
+import type { WorkingSet } from './working-set';
 import { Accepted, type Command, type Lookup, type Outcome } from './command';
 import { Draft } from './draft';
 import type { Entry } from '../model/entry';
@@ -24,13 +24,13 @@ function replay(command: Command, first: readonly Entry[], draft: Draft): Outcom
   return new Accepted(command.result(first, draft), [], []);
 }
 
-/** Decides one command, and moves the books on if it is accepted. It does no I/O. */
-export function decide(books: Books, command: Command, clockMs: number): Outcome {
+/** Decides one command, and moves the working set on if it is accepted. It does no I/O. */
+export function decide(working: WorkingSet, command: Command, clockMs: number): Outcome {
   try {
-    const draft = new Draft(books, command, clockMs);
+    const draft = new Draft(working, command, clockMs);
     const identity = identityOf(command);
-    const [earlier] = identity.flatMap((lookup) => books.find(lookup));
-    if (earlier) return replay(command, books.find(byTransaction(earlier.transactionId)), draft);
+    const [earlier] = identity.flatMap((lookup) => working.find(lookup));
+    if (earlier) return replay(command, working.find(byTransaction(earlier.transactionId)), draft);
 
     command.decide(draft);
     const { entries } = draft;
@@ -39,8 +39,8 @@ export function decide(books: Books, command: Command, clockMs: number): Outcome
     const events = command.events(entries);
 
     // A later command of the same group may repeat this one.
-    if (identity.length > 0) books.watch([...identity, byTransaction(command.transactionId)]);
-    books.accept(draft.moved.values(), entries);
+    if (identity.length > 0) working.watch([...identity, byTransaction(command.transactionId)]);
+    working.accept(draft.moved.values(), entries);
     return new Accepted(result, entries, events);
   } catch (refusal) {
     return { ok: false, refusal };

@@ -1,6 +1,6 @@
 import { withinLimit } from '../../money/amount';
 import type { Account } from '../model/account';
-import type { Books } from './books';
+import type { WorkingSet } from './working-set';
 import type { Command, Lookup } from './command';
 import { type Entry, unitNameOf } from '../model/entry';
 import { advance, copyHead, type Head } from '../model/head';
@@ -18,30 +18,33 @@ export class Draft {
   private keyToStore: string | undefined;
 
   constructor(
-    private readonly books: Books,
+    private readonly working: WorkingSet,
     private readonly request: Pick<Command, 'transactionId' | 'accounts' | 'idempotencyKey'>,
     clockMs: number,
   ) {
-    const latest = (ms: number, account: Account): number => Math.max(ms, books.head(account).atMs);
+    const latest = (ms: number, account: Account): number =>
+      Math.max(ms, working.head(account).atMs);
     this.nowMs = request.accounts.reduce(latest, clockMs);
     this.keyToStore = request.idempotencyKey;
   }
 
   head(account: Account): Readonly<Head> {
-    return this.moved.get(account.id) ?? this.books.head(account);
+    return this.moved.get(account.id) ?? this.working.head(account);
   }
 
   /** Needs the lookup to be among the command's own. */
   find(account: Account, lookup: Lookup): Entry[] {
     const own = this.entries.filter((entry) => entry[lookup.field] === lookup.value);
-    return [...this.books.find(lookup), ...own].filter((entry) => entry.account.id === account.id);
+    return [...this.working.find(lookup), ...own].filter(
+      (entry) => entry.account.id === account.id,
+    );
   }
 
   /** Runs `post`, unless an earlier draft did so on the same head: it can be thousands of entries. */
   postDueOnce(account: Account, post: () => void): void {
     if (this.moved.has(account.id)) return post();
-    const from = this.books.head(account);
-    const known = this.books.dueOn.get(from);
+    const from = this.working.head(account);
+    const known = this.working.dueOn.get(from);
     if (known?.atMs === this.nowMs) {
       for (const entry of known.entries) this.entries.push(entry);
       this.moved.set(account.id, copyHead(known.head));
@@ -50,11 +53,11 @@ export class Draft {
     const start = this.entries.length;
     post();
     const head = copyHead(this.head(account));
-    this.books.dueOn.set(from, { atMs: this.nowMs, head, entries: this.entries.slice(start) });
+    this.working.dueOn.set(from, { atMs: this.nowMs, head, entries: this.entries.slice(start) });
   }
 
   post(account: Account, posting: Posting): Entry {
-    const head = this.moved.get(account.id) ?? copyHead(this.books.head(account));
+    const head = this.moved.get(account.id) ?? copyHead(this.working.head(account));
     const { currency = null, decimals, dueAtMs } = posting;
     const unit = unitNameOf(account, currency);
     const stored = head.balances.get(unit)?.decimals ?? decimals;

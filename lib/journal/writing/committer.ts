@@ -6,10 +6,10 @@ import {
   TransactionConflictException,
 } from '../../errors';
 import type { Account } from '../model/account';
-import { Books } from '../deciding/books';
+import { WorkingSet } from '../deciding/working-set';
 import type { Command } from '../deciding/command';
 import type { RememberedHeads } from './remembered-heads';
-import { accountsOf, type Attempt, type Road } from './road';
+import { accountsOf, type Attempt, type WritePath } from './write-path';
 import type { JournalStore, Steps } from '../ports/journal-store';
 import type { StoredUnits } from '../model/units';
 
@@ -23,7 +23,7 @@ const backOff = (tries: number): Promise<void> => sleep(Math.random() * Math.min
 
 export interface CommitterParts {
   store: JournalStore;
-  road: Road;
+  writePath: WritePath;
   units: StoredUnits;
   /** Absent where a write takes more than one statement. */
   remembered: RememberedHeads | undefined;
@@ -48,12 +48,12 @@ export class Committer {
 
   /** One round trip, if the remembered heads are right. */
   private async guess(commands: readonly Command[]): Promise<Attempt | undefined> {
-    const { store, road, remembered } = this.parts;
+    const { store, writePath, remembered } = this.parts;
     if (!remembered || !commands.every(restsOnHeads)) return undefined;
     const heads = remembered.recall(accountsOf(commands));
     if (!heads) return undefined;
 
-    const attempt = road.decide(commands, new Books(heads));
+    const attempt = writePath.decide(commands, new WorkingSet(heads));
     const { outcomes, changes, newUnits } = attempt;
     // The database checks the heads that move, so everything must rest on those.
     const checkable = changes.after.length === heads.length && newUnits.length === 0;
@@ -90,7 +90,7 @@ export class Committer {
     waitFor: readonly Account[],
   ): Promise<Attempt> {
     let attempt: Attempt | undefined;
-    const shared = this.parts.road.shared(commands, waitFor, this.waitMs);
+    const shared = this.parts.writePath.shared(commands, waitFor, this.waitMs);
     function* keepingTheAttempt(): Steps<Attempt> {
       return (attempt = yield* shared);
     }
@@ -106,11 +106,11 @@ export class Committer {
 
   /** Asks until the database answers, for as long as a lock may be waited for. */
   private async conclude(attempt: Attempt, doubt: CommitOutcomeUnknownException): Promise<boolean> {
-    const { store, road, lockTimeoutMs } = this.parts;
+    const { store, writePath, lockTimeoutMs } = this.parts;
     const deadline = performance.now() + lockTimeoutMs;
     for (let tries = 1; performance.now() < deadline; tries += 1) {
       try {
-        return await store.database.transact(road.conclude(attempt, this.waitMs));
+        return await store.database.transact(writePath.conclude(attempt, this.waitMs));
       } catch {
         await backOff(tries);
       }

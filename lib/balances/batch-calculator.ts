@@ -16,7 +16,7 @@ import { StoredBalanceItem } from './stored-item';
 
 export type Only = 'saved' | 'unsaved' | undefined;
 
-export interface SheetParts {
+export interface CalculatorParts {
   saved: readonly Line[];
   pending: readonly PendingItem[];
   /** As set with `currency()`. */
@@ -35,7 +35,7 @@ function groupByKey<T extends { key: string }>(items: readonly T[]): Map<string,
 }
 
 /** Works out the amounts of unsaved items against one set of saved ones. It does no I/O. */
-export class Sheet {
+export class BatchCalculator {
   private readonly savedByKey: Map<string, Line[]>;
   private readonly pendingByKey: Map<string, PendingItem[]>;
   private readonly known: string | undefined;
@@ -43,7 +43,7 @@ export class Sheet {
   private readonly sums = new Map<string, bigint>();
   private readonly deriving: PendingItem[] = [];
 
-  constructor(private readonly parts: SheetParts) {
+  constructor(private readonly parts: CalculatorParts) {
     const { saved, pending, currency } = parts;
     this.savedByKey = groupByKey(saved);
     this.pendingByKey = groupByKey(pending);

@@ -1,4 +1,4 @@
-import type { Sheet } from './sheet';
+import type { BatchCalculator } from './batch-calculator';
 
 /** What `this.balance` throws at an item that asks about the others before it may. */
 class TooEarly extends Error {}
@@ -6,17 +6,17 @@ class TooEarly extends Error {}
 export const DERIVED = Symbol('derived');
 
 /** Decides what an item's getters see when they read their balance. */
-export class Workings {
-  private state: Sheet | 'blind' | undefined;
+export class GetterScope {
+  private state: BatchCalculator | 'blind' | undefined;
 
-  /** The sheet that amounts are being worked out on, if any. */
-  get sheet(): Sheet | undefined {
+  /** The calculator that amounts are being worked out on, if any. */
+  get calculator(): BatchCalculator | undefined {
     if (this.state === 'blind') throw new TooEarly();
     return this.state;
   }
 
-  on<Result>(sheet: Sheet, work: (sheet: Sheet) => Result): Result {
-    return this.during(sheet, () => work(sheet));
+  on<Result>(calculator: BatchCalculator, work: (calculator: BatchCalculator) => Result): Result {
+    return this.during(calculator, () => work(calculator));
   }
 
   /** Reads a member of an item, or finds that it depends on other items. */
@@ -29,7 +29,7 @@ export class Workings {
     }
   }
 
-  private during<Result>(state: Sheet | 'blind', work: () => Result): Result {
+  private during<Result>(state: BatchCalculator | 'blind', work: () => Result): Result {
     const outer = this.state;
     this.state = state;
     try {

@@ -1,5 +1,5 @@
 import { type Account, inLockOrder, type Unit } from '../model/account';
-import { Books } from '../deciding/books';
+import { WorkingSet } from '../deciding/working-set';
 import type { Command, Lookup, Outcome } from '../deciding/command';
 import { byTransaction, decide, identityOf } from '../deciding/decide';
 import type { Entry } from '../model/entry';
@@ -20,7 +20,7 @@ export const accountsOf = (commands: readonly Command[]): Account[] =>
   inLockOrder(commands.flatMap((command) => command.accounts));
 
 /** The one way to write: lock the accounts in order, load, decide, write. */
-export class Road {
+export class WritePath {
   constructor(
     private readonly writer: JournalWriter,
     private readonly units: StoredUnits,
@@ -83,15 +83,15 @@ export class Road {
     return isOurs(found);
   }
 
-  decide(commands: readonly Command[], books: Books): Attempt {
+  decide(commands: readonly Command[], working: WorkingSet): Attempt {
     const nowMs = this.nowMs();
-    const outcomes = new Map(commands.map((command) => [command, decide(books, command, nowMs)]));
+    const outcomes = new Map(commands.map((command) => [command, decide(working, command, nowMs)]));
     const changes = {
-      before: [...books.loaded.values()],
-      after: [...books.moved.values()],
-      entries: books.written,
+      before: [...working.loaded.values()],
+      after: [...working.moved.values()],
+      entries: working.written,
     };
-    return { outcomes, changes, newUnits: this.units.missingFor(books.written) };
+    return { outcomes, changes, newUnits: this.units.missingFor(working.written) };
   }
 
   private *loadDecideWrite(
@@ -100,32 +100,36 @@ export class Road {
     waitMs: number,
     within?: CallerTransaction,
   ): Steps<Attempt> {
-    const books = new Books(heads);
+    const working = new WorkingSet(heads);
     const ready = commands.filter(({ accounts }) =>
-      accounts.every(({ id }) => books.loaded.has(id)),
+      accounts.every(({ id }) => working.loaded.has(id)),
     );
 
     const identities = ready.flatMap(identityOf);
-    yield* this.load(books, [...identities, ...ready.flatMap((it) => it.lookups ?? [])], within);
-    const repeated = identities.flatMap((lookup) => books.find(lookup));
+    yield* this.load(working, [...identities, ...ready.flatMap((it) => it.lookups ?? [])], within);
+    const repeated = identities.flatMap((lookup) => working.find(lookup));
     yield* this.load(
-      books,
+      working,
       repeated.map((entry) => byTransaction(entry.transactionId)),
       within,
     );
 
-    const attempt = this.decide(ready, books);
+    const attempt = this.decide(ready, working);
     yield* this.write(attempt, waitMs, within);
     return attempt;
   }
 
-  private *load(books: Books, lookups: readonly Lookup[], within?: CallerTransaction): Steps<void> {
+  private *load(
+    working: WorkingSet,
+    lookups: readonly Lookup[],
+    within?: CallerTransaction,
+  ): Steps<void> {
     if (lookups.length === 0) return;
-    books.watch(lookups);
-    const accounts = [...books.loaded.values()]
+    working.watch(lookups);
+    const accounts = [...working.loaded.values()]
       .filter(({ seq }) => seq > 0)
       .map((it) => it.account);
-    if (accounts.length > 0) books.note(yield* this.writer.find(lookups, accounts, within));
+    if (accounts.length > 0) working.note(yield* this.writer.find(lookups, accounts, within));
   }
 
   private *write(

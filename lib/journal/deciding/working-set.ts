@@ -4,7 +4,7 @@ import type { Entry } from '../model/entry';
 import type { Head } from '../model/head';
 
 /** What one attempt has loaded, kept up to date as each of its commands is decided. */
-export class Books {
+export class WorkingSet {
   readonly loaded: ReadonlyMap<string, Head>;
   /** The heads that have moved. */
   readonly moved = new Map<string, Head>();
