@@ -8,8 +8,7 @@ export type {
   CashflowOptionsFactory,
 } from './module/cashflow.options';
 
-export { Balance } from './balances/balance';
-export { BalanceItem, type ItemClass } from './balances/balance-item';
+export { Balance, BalanceItem, type ItemClass } from './balances/balance';
 export { BalanceTransaction } from './balances/balance-transaction';
 export { BalanceService } from './balances/balance.service';
 export { BatchDropped, type BatchEvent, BatchSaved } from './balances/batch.events';

@@ -2,7 +2,7 @@ import type { EntityManager } from 'typeorm';
 import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
 import { type Account, accountOf, ITEMS } from '../journal/model/account';
-import { byTransaction } from '../journal/deciding/decide';
+import { byTransaction } from '../journal/model/lookup';
 import type { Entry } from '../journal/model/entry';
 import { balanceOf, emptyHead, type Head } from '../journal/model/head';
 import { asId, isVersion7 } from '../journal/model/ids';
@@ -12,10 +12,11 @@ import { EntryQuery } from '../journal/query';
 import type { Owner } from '../owners/ref';
 import { toNumber } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
-import { Balance } from './balance';
+import type { Balance } from './balance';
 import type { BalanceContext } from './balance-context';
 import type { BalanceTransaction } from './balance-transaction';
 import { DropBatchCommand } from './drop-batch.command';
+import { OpenBatch } from './open-batch';
 import { transactionSource } from './transaction-source';
 
 /** Payments, fees, taxes and refunds, as typed items saved in batches. Amounts are minor units. */
@@ -30,7 +31,7 @@ export class BalanceService {
 
   /** Starts a batch for an owner. */
   for(owner: Owner): Balance {
-    return new Balance(this.context, this.accountOf(owner));
+    return new OpenBatch(this.context, this.accountOf(owner)).balance;
   }
 
   /** The owner's credits minus debits in one balance currency, now or at an instant. */

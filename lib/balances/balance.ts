@@ -1,233 +1,200 @@
-import { AsyncResource } from 'node:async_hooks';
-import {
-  BatchAlreadySavedException,
-  CommitOutcomeUnknownException,
-  EmptyBatchException,
-  InvalidInputException,
-  MissingReferenceException,
-} from '../errors';
+import { BalanceNotSetException, InvalidInputException } from '../errors';
 import { show } from '../errors/show';
-import { type Account, referenceKeyOf } from '../journal/model/account';
-import type { Entry } from '../journal/model/entry';
-import { newId } from '../journal/model/ids';
-import type { Session } from '../journal/journal';
-import type { Owner, Ref } from '../owners/ref';
+import type { Direction } from '../journal/model/entry';
+import type { Owner } from '../owners/ref';
 import { toName } from '../input/text';
-import { toNumber } from '../money/amount';
-import { decimalsOf, toCurrencyCode } from '../money/currency';
-import type { BalanceContext } from './balance-context';
-import { attach, type BalanceItem, type ItemClass, keyOfClass } from './balance-item';
-import { BatchItems } from './batch-items';
-import { type PendingItem, toPending } from './item-input';
-import { validateAlone, validateAsync } from './item-validation';
-import { type Line, liveItems, toLine } from './line';
-import { type Batch, SaveBatchCommand } from './save-batch.command';
-import { type Only, BatchCalculator } from './batch-calculator';
-import { GetterScope } from './getter-scope';
+
+// The two classes that users write against. Each names the other, so they share a file.
+
+/** A class that extends `BalanceItem`. */
+export type ItemClass = abstract new (...args: never[]) => BalanceItem;
+
+const balances = new WeakMap<BalanceItem, Balance>();
+/** With the own `amount` property that each had before it was saved. */
+const savedItems = new WeakMap<BalanceItem, PropertyDescriptor | undefined>();
+
+/** The members that an item may define, each as a field or as a getter. */
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging -- a field here would forbid a getter in a subclass
+export interface BalanceItem {
+  /** The item's own currency, if it is not the balance's. */
+  readonly currency?: string | null | undefined;
+  /** How many units of the balance's currency one unit of the item's is worth. */
+  readonly exchangeRate?: number | string | null | undefined;
+  /** Says that a rate of 1 between two currencies is meant. */
+  readonly pegged?: boolean | undefined;
+  /** The other side of the entry: a book account's name, or an owner. Default: 'external'. */
+  readonly counterAccount?: string | Owner | null | undefined;
+  /** JSON that is stored with the item. */
+  metadata: Record<string, unknown>;
+}
+
+/**
+ * The base of your own kinds of payment, fee, tax or refund. Set `static readonly key: string` to
+ * fix the stored name; without one, it is the name of the class.
+ */
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging -- see the interface
+export abstract class BalanceItem {
+  /** Whole minor units, zero or more. A getter can derive it from `this.balance`. */
+  abstract readonly amount: number;
+  /** A credit raises the owner's total, a debit lowers it. */
+  abstract readonly direction: Direction;
+
+  constructor() {
+    // A subclass may have a getter of this name.
+    if (!Reflect.has(this, 'metadata')) this.metadata = {};
+  }
+
+  /** Whether the item is stored. */
+  get saved(): boolean {
+    return savedItems.has(this);
+  }
+
+  /** The balance that the item was inserted into. */
+  get balance(): Balance {
+    const balance = balances.get(this);
+    if (!balance) throw new BalanceNotSetException(keyOfItem(this));
+    return balance;
+  }
+
+  /** Replaces the item's metadata. */
+  withMetadata(data: object | null): this {
+    if (this.saved) {
+      throw new InvalidInputException('A saved item is read-only. Set its metadata before save().');
+    }
+    this.metadata = (data ?? {}) as Record<string, unknown>;
+    return this;
+  }
+}
+
+/** @internal */
+export function attach(item: BalanceItem, balance: Balance): void {
+  balances.set(item, balance);
+}
+
+/** @internal Pins the amount too, since a derived one would follow later items. */
+export function markSaved(item: BalanceItem, amount: number): void {
+  if (!item.saved) savedItems.set(item, Object.getOwnPropertyDescriptor(item, 'amount'));
+  const pinned = { value: amount, writable: false, enumerable: true, configurable: true };
+  Reflect.defineProperty(item, 'amount', pinned);
+}
+
+/** @internal For an item that is used again under an idempotency key. */
+export function markUnsaved(item: BalanceItem): void {
+  const original = savedItems.get(item);
+  if (!savedItems.delete(item)) return;
+  if (original) Reflect.defineProperty(item, 'amount', original);
+  else Reflect.deleteProperty(item, 'amount');
+}
+
+/** @internal A subclass does not inherit a key: it is another kind of item. */
+export function keyOfClass(type: ItemClass | string): string {
+  if (typeof type === 'string') return toName(type, "item's key");
+  if (typeof type !== 'function' || !(type.prototype instanceof BalanceItem)) {
+    throw new InvalidInputException(
+      `Expected a class that extends BalanceItem, or its key, not ${show(type)}. If two item files import each other, use the key.`,
+    );
+  }
+  return toName(
+    Object.hasOwn(type, 'key') ? (type as { key?: unknown }).key : type.name,
+    "item's key",
+  );
+}
+
+/** @internal */
+export const keyOfItem = (item: BalanceItem): string => keyOfClass(item.constructor as ItemClass);
+
+/** @internal What does the work of a `Balance`: the same methods, without the chaining. */
+export type BalanceWork = {
+  [Name in keyof Balance]: Name extends 'reference' | 'currency' | 'idempotencyKey' | 'insert'
+    ? (...args: Parameters<Balance[Name]>) => void
+    : Name extends 'save' | 'get'
+      ? () => Promise<void>
+      : Balance[Name];
+};
 
 /** One batch of an owner's balance items, beside the saved items of its reference. */
 export class Balance {
-  private readonly seen = new BatchItems();
-  private id = newId();
-  private ref: Ref | null = null;
-  private code: string | undefined;
-  private key: string | undefined;
-  private isOpen = true;
-  private maybeWritten = false;
-  private readonly scope = new GetterScope();
-
   /** @internal */
-  constructor(
-    private readonly context: BalanceContext,
-    private readonly account: Account,
-  ) {}
+  constructor(private readonly batch: BalanceWork) {}
 
   /** Ties the batch to an order or the like. Rules and derived amounts span a reference. */
   reference(owner: Owner): this {
-    const ref = this.context.journal.owners.resolve(owner);
-    if (this.ref?.equals(ref)) return this;
-    this.requireOpen();
-    this.ref = ref;
-    this.seen.load([], false);
+    this.batch.reference(owner);
     return this;
   }
 
   /** Sets the currency that the items are converted to. */
   currency(code: string): this {
-    this.requireOpen();
-    decimalsOf(this.context.currencies, toCurrencyCode(code));
-    this.code = toCurrencyCode(code);
+    this.batch.currency(code);
     return this;
   }
 
   /** Makes `save()` safe to repeat: the same batch under the same key is stored once. */
   idempotencyKey(key: string): this {
-    this.requireOpen();
-    this.key = toName(key, 'idempotency key');
+    this.batch.idempotencyKey(key);
     return this;
   }
 
   /** Validates the items and adds them to the batch, all or none. */
   insert(...items: BalanceItem[]): this {
-    this.requireOpen();
-    this.seen.insert(items, this.key !== undefined, (item) => {
-      attach(item, this);
-      validateAlone(item, this.scope);
-    });
+    this.batch.insert(...items);
     return this;
   }
 
   /** Checks every rule under the owner's lock, and stores all the unsaved items or none. */
   async save(): Promise<this> {
-    this.requireOpen();
-    if (this.seen.unsaved.length === 0) throw new EmptyBatchException();
-    this.isOpen = false;
-    try {
-      const session = this.context.journal.session(this.context.manager, 'write');
-      const { id, lines } = await session.write(await this.command(session));
-      this.id = id;
-      this.seen.markSaved(id, lines);
-      return this;
-    } catch (error) {
-      this.isOpen = true;
-      this.maybeWritten ||= error instanceof CommitOutcomeUnknownException;
-      throw error;
-    }
+    await this.batch.save();
+    return this;
   }
 
   /** Loads the saved items of the reference. */
   async get(): Promise<this> {
-    const { ref, context } = this;
-    if (!ref) throw new MissingReferenceException('get()');
-    const entries = await this.load(context.journal.session(context.manager, 'read'));
-    if (this.ref !== ref) return this.get();
-    this.seen.load(entries, true);
-    for (const { item } of this.seen.saved) attach(item, this);
+    await this.batch.get();
     return this;
   }
 
   /** An empty batch for the same owner, reference and currency. */
   fresh(): Balance {
-    const next = new Balance(this.context, this.account);
-    next.ref = this.ref;
-    next.code = this.code;
-    return next;
+    return this.batch.fresh();
   }
 
   /** After a repeated `save()`, this is the id of the first. */
   batchId(): string {
-    return this.id;
+    return this.batch.batchId();
   }
 
   /** The saved items, then the unsaved ones. */
   items(): BalanceItem[] {
-    return [...this.saved(), ...this.unsaved()];
+    return this.batch.items();
   }
 
   /** The items that `get()` loaded or `save()` stored. */
   saved(): BalanceItem[] {
-    return this.scope.calculator?.savedItems() ?? this.seen.saved.map(({ item }) => item);
+    return this.batch.saved();
   }
 
   /** The items that `save()` would store. */
   unsaved(): BalanceItem[] {
-    return [...this.seen.unsaved];
+    return this.batch.unsaved();
   }
 
   /** Whether there is such an item, saved or not. */
   has(item: ItemClass | string): boolean {
-    const key = keyOfClass(item);
-    const { calculator } = this.scope;
-    return calculator ? calculator.count(key) > 0 : this.seen.has(key);
+    return this.batch.has(item);
   }
 
   /** The sum of such items, in their own currency. With `only`, none makes zero. */
   amountOf(item: ItemClass | string, only?: 'saved' | 'unsaved'): number {
-    return this.answer((calculator) => calculator.sum(keyOfClass(item), toOnly(only), 'own'));
+    return this.batch.amountOf(item, only);
   }
 
   /** Like `amountOf`, in the balance's currency. */
   convertedAmountOf(item: ItemClass | string, only?: 'saved' | 'unsaved'): number {
-    return this.answer((calculator) => calculator.sum(keyOfClass(item), toOnly(only), 'balance'));
+    return this.batch.convertedAmountOf(item, only);
   }
 
   /** The credits minus the debits of `items()`, in the balance's currency. */
   net(): number {
-    return this.answer((calculator) => calculator.net());
+    return this.batch.net();
   }
-
-  private requireOpen(): void {
-    if (!this.isOpen) throw new BatchAlreadySavedException(this.id);
-  }
-
-  private async load(session: Session): Promise<Entry[]> {
-    if (!this.ref) return [];
-    const value = referenceKeyOf(this.account, this.ref);
-    return liveItems(await session.read((it) => it.lookup({ field: 'referenceKey', value })));
-  }
-
-  private pending(): PendingItem[] {
-    return this.seen.unsaved.map((item) => {
-      // It may have been inserted into another balance since.
-      attach(item, this);
-      return toPending(item, this.context.journal.owners, this.scope);
-    });
-  }
-
-  private async command(session: Session): Promise<SaveBatchCommand> {
-    const { id, account, ref: reference, key: idempotencyKey, maybeWritten } = this;
-    const pending = this.pending();
-    // A shared commit runs in the async context of another caller, which no getter may see.
-    const caller = new AsyncResource('CashflowBatch');
-    const against: Batch['against'] = (saved, work, currency) =>
-      caller.runInAsyncScope(() => {
-        for (const { item } of pending) attach(item, this);
-        return this.scope.on(this.calculatorOf(saved, pending, currency), work);
-      });
-    const invalid = await validateAsync(this.seen.unsaved, this.scope, async (work) =>
-      against((await this.load(session)).map(toLine), work),
-    ).then(
-      () => undefined,
-      (error: unknown) => ({ error }),
-    );
-    const batch = {
-      id,
-      account,
-      reference,
-      idempotencyKey,
-      maybeWritten,
-      pending,
-      invalid,
-      against,
-    };
-    return new SaveBatchCommand(batch, this.context);
-  }
-
-  private answer(work: (calculator: BatchCalculator) => bigint): number {
-    const calculator =
-      this.scope.calculator ??
-      this.calculatorOf(
-        this.seen.saved.map(({ line }) => line),
-        this.pending(),
-      );
-    return toNumber(this.scope.on(calculator, work));
-  }
-
-  private calculatorOf(
-    saved: readonly Line[],
-    pending: readonly PendingItem[],
-    currency?: string,
-  ): BatchCalculator {
-    return new BatchCalculator({
-      saved,
-      pending,
-      currency: this.code ?? currency,
-      currencies: this.context.currencies,
-    });
-  }
-}
-
-function toOnly(only: unknown): Only {
-  if (only === undefined || only === 'saved' || only === 'unsaved') return only;
-  throw new InvalidInputException(`Expected 'saved', 'unsaved' or nothing, not ${show(only)}.`);
 }

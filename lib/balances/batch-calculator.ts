@@ -10,7 +10,7 @@ import { signedAmount } from '../journal/model/entry';
 import { toUnits } from '../money/amount';
 import { type CurrencyDecimals, decimalsOf } from '../money/currency';
 import { convert, formatRate, PAR, toRate } from '../money/exchange';
-import { directionOf, metadataOf, type PendingItem } from './item-input';
+import { directionOf, metadataOf, type PendingItem } from './pending-item';
 import type { Line } from './line';
 import { StoredBalanceItem } from './stored-item';
 

@@ -2,7 +2,7 @@ import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
 import type { Entry } from '../journal/model/entry';
 import { toNumber } from '../money/amount';
-import { BalanceItem, keyOfItem, markSaved, markUnsaved } from './balance-item';
+import { BalanceItem, keyOfItem, markSaved, markUnsaved } from './balance';
 import { checkRequires, checkUnique } from './item-rules';
 import { rulesOf } from './item.decorators';
 import { type Line, toLine } from './line';

@@ -1,5 +1,6 @@
 import type { Account } from '../journal/model/account';
-import type { Command, Lookup } from '../journal/deciding/command';
+import type { Command } from '../journal/deciding/command';
+import type { Lookup } from '../journal/model/lookup';
 import type { Draft } from '../journal/deciding/draft';
 import { type Entry, opposite } from '../journal/model/entry';
 import type { CashflowEvent } from '../journal/model/event';

@@ -1,9 +1,8 @@
 import type { BatchCalculator } from './batch-calculator';
+import { DERIVED } from './pending-item';
 
 /** What `this.balance` throws at an item that asks about the others before it may. */
 class TooEarly extends Error {}
-
-export const DERIVED = Symbol('derived');
 
 /** Decides what an item's getters see when they read their balance. */
 export class GetterScope {

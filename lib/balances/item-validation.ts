@@ -1,7 +1,8 @@
 import { validate, validateSync, type ValidationError } from 'class-validator';
 import { BalanceItemValidationException } from '../errors';
-import { type BalanceItem, keyOfItem } from './balance-item';
-import { DERIVED, type GetterScope } from './getter-scope';
+import { type BalanceItem, keyOfItem } from './balance';
+import type { GetterScope } from './getter-scope';
+import { DERIVED } from './pending-item';
 
 /** An item without decorators is valid. */
 const OPTIONS = { forbidUnknownValues: false };

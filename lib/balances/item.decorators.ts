@@ -1,4 +1,4 @@
-import { type ItemClass, keyOfClass } from './balance-item';
+import { type ItemClass, keyOfClass } from './balance';
 
 interface Declared {
   unique: boolean;

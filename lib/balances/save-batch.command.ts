@@ -1,6 +1,7 @@
 import { CashflowException, MissingReferenceException } from '../errors';
 import { type Account, accountOf, ITEMS, referenceKeyOf } from '../journal/model/account';
-import type { Command, Lookup } from '../journal/deciding/command';
+import type { Command } from '../journal/deciding/command';
+import type { Lookup } from '../journal/model/lookup';
 import type { Draft } from '../journal/deciding/draft';
 import { type Entry, opposite } from '../journal/model/entry';
 import type { CashflowEvent } from '../journal/model/event';
@@ -8,7 +9,7 @@ import type { Ref } from '../owners/ref';
 import { decimalsOf } from '../money/currency';
 import type { BalanceContext } from './balance-context';
 import { BatchSaved } from './batch.events';
-import type { PendingItem } from './item-input';
+import type { PendingItem } from './pending-item';
 import { checkLimits, checkRequires, checkUnique } from './item-rules';
 import { validateWhole } from './item-validation';
 import { type Line, liveItems, moneyOf, toLine } from './line';

@@ -2,7 +2,7 @@ import type { Direction } from '../journal/model/entry';
 import { parseMetadata } from '../input/metadata';
 import type { Ref } from '../owners/ref';
 import { toNumber } from '../money/amount';
-import { BalanceItem, markSaved } from './balance-item';
+import { BalanceItem, markSaved } from './balance';
 import type { Line } from './line';
 
 function deepFreeze<Json>(value: Json): Json {

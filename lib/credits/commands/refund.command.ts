@@ -4,7 +4,7 @@ import {
   RefundExceededException,
 } from '../../errors';
 import type { Account } from '../../journal/model/account';
-import type { Lookup } from '../../journal/deciding/command';
+import type { Lookup } from '../../journal/model/lookup';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { asId } from '../../journal/model/ids';

@@ -1,6 +1,6 @@
 import { HoldExpiredException, HoldNotFoundException, HoldSettledException } from '../../errors';
 import type { Account } from '../../journal/model/account';
-import type { Lookup } from '../../journal/deciding/command';
+import type { Lookup } from '../../journal/model/lookup';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { asId } from '../../journal/model/ids';

@@ -1,20 +1,10 @@
-import type { Account } from '../model/account';
-import type { Draft } from './draft';
+import type { Draft, WriteRequest } from './draft';
 import type { Entry } from '../model/entry';
 import type { CashflowEvent } from '../model/event';
-
-/** Entries by the value of one indexed field. */
-export interface Lookup {
-  readonly field: 'id' | 'transactionId' | 'targetId' | 'referenceKey' | 'requestKey';
-  readonly value: string;
-}
+import type { Lookup } from '../model/lookup';
 
 /** One request to write. Its methods do no I/O, and may run more than once. */
-export interface Command<Result = unknown> {
-  readonly transactionId: string;
-  /** Every account that it may read or post to. The first owns the idempotency key. */
-  readonly accounts: readonly [Account, ...Account[]];
-  readonly idempotencyKey?: string | undefined;
+export interface Command<Result = unknown> extends WriteRequest {
   /** An earlier try may have stored `transactionId`, without anyone learning of it. */
   readonly maybeWritten?: boolean;
   /** The earlier entries that it needs. */

@@ -1,11 +1,10 @@
 import { IdempotencyConflictException } from '../../errors';
 import { requestKeyOf } from '../model/account';
 import type { WorkingSet } from './working-set';
-import { Accepted, type Command, type Lookup, type Outcome } from './command';
+import { Accepted, type Command, type Outcome } from './command';
+import { byTransaction, type Lookup } from '../model/lookup';
 import { Draft } from './draft';
 import type { Entry } from '../model/entry';
-
-export const byTransaction = (value: string): Lookup => ({ field: 'transactionId', value });
 
 /** The lookups that find an earlier run of the same request. */
 export function identityOf({

@@ -1,12 +1,20 @@
 import { withinLimit } from '../../money/amount';
 import type { Account } from '../model/account';
 import type { WorkingSet } from './working-set';
-import type { Command, Lookup } from './command';
+import type { Lookup } from '../model/lookup';
 import { type Entry, unitNameOf } from '../model/entry';
 import { advance, copyHead, type Head } from '../model/head';
 import { newId } from '../model/ids';
 import { PostedEntry, type Posting } from '../model/posting';
 import { decimalsChanged } from '../model/units';
+
+/** Whose entries a draft holds. */
+export interface WriteRequest {
+  readonly transactionId: string;
+  /** Every account that it may read or post to. The first owns the idempotency key. */
+  readonly accounts: readonly [Account, ...Account[]];
+  readonly idempotencyKey?: string | undefined;
+}
 
 /** The scratch pad of one command. A refused command's draft is thrown away whole. */
 export class Draft {
@@ -19,7 +27,7 @@ export class Draft {
 
   constructor(
     private readonly working: WorkingSet,
-    private readonly request: Pick<Command, 'transactionId' | 'accounts' | 'idempotencyKey'>,
+    private readonly request: WriteRequest,
     clockMs: number,
   ) {
     const latest = (ms: number, account: Account): number =>

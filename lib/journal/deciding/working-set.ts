@@ -1,5 +1,5 @@
 import type { Account } from '../model/account';
-import type { Lookup } from './command';
+import type { Lookup } from '../model/lookup';
 import type { Entry } from '../model/entry';
 import type { Head } from '../model/head';
 

@@ -1,6 +1,6 @@
 import type { EntityManager } from 'typeorm';
 import type { Account, Unit } from '../model/account';
-import type { Lookup } from '../deciding/command';
+import type { Lookup } from '../model/lookup';
 import type { Entry } from '../model/entry';
 import type { Head } from '../model/head';
 import type { Selected, Selection, Summand, Totals } from '../query/selection';

@@ -1,7 +1,8 @@
 import { type Account, inLockOrder, type Unit } from '../model/account';
 import { WorkingSet } from '../deciding/working-set';
-import type { Command, Lookup, Outcome } from '../deciding/command';
-import { byTransaction, decide, identityOf } from '../deciding/decide';
+import type { Command, Outcome } from '../deciding/command';
+import { byTransaction, type Lookup } from '../model/lookup';
+import { decide, identityOf } from '../deciding/decide';
 import type { Entry } from '../model/entry';
 import type { Head } from '../model/head';
 import type { Publisher } from './publisher';

@@ -1,5 +1,5 @@
 import { accountId } from '../../journal/model/account';
-import type { Lookup } from '../../journal/deciding/command';
+import type { Lookup } from '../../journal/model/lookup';
 import type { Direction, Entry } from '../../journal/model/entry';
 import type { Steps } from '../../journal/ports/journal-store';
 import { selectList } from '../sql/columns';

@@ -1,5 +1,5 @@
 import type { Account } from '../../journal/model/account';
-import type { Lookup } from '../../journal/deciding/command';
+import type { Lookup } from '../../journal/model/lookup';
 import type { Direction, Entry, EntryKind, ItemFields } from '../../journal/model/entry';
 import { Ref } from '../../owners/ref';
 import { decodeTerms, encodeTerms } from '../../journal/model/terms';

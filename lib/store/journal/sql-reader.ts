@@ -1,5 +1,5 @@
 import type { Account, Unit } from '../../journal/model/account';
-import type { Lookup } from '../../journal/deciding/command';
+import type { Lookup } from '../../journal/model/lookup';
 import type { Entry } from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
 import type { Selected, Selection, Summand, Totals } from '../../journal/query/selection';

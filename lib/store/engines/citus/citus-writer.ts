@@ -1,6 +1,6 @@
 import { LockTimeoutException } from '../../../errors';
 import type { Account } from '../../../journal/model/account';
-import type { Lookup } from '../../../journal/deciding/command';
+import type { Lookup } from '../../../journal/model/lookup';
 import type { Head } from '../../../journal/model/head';
 import type { Changes, Steps } from '../../../journal/ports/journal-store';
 import { PostgresWriter } from '../postgres/postgres-writer';

@@ -1,6 +1,6 @@
 import { LockTimeoutException, StorageException } from '../../../errors';
 import type { Account } from '../../../journal/model/account';
-import type { Lookup } from '../../../journal/deciding/command';
+import type { Lookup } from '../../../journal/model/lookup';
 import type { Entry } from '../../../journal/model/entry';
 import { emptyHead, type Head } from '../../../journal/model/head';
 import type { CallerTransaction, Changes, Steps } from '../../../journal/ports/journal-store';

@@ -1,0 +1,220 @@
+import { AsyncResource } from 'node:async_hooks';
+import {
+  BatchAlreadySavedException,
+  CommitOutcomeUnknownException,
+  EmptyBatchException,
+  InvalidInputException,
+  MissingReferenceException,
+} from '../errors';
+import { show } from '../errors/show';
+import { type Account, referenceKeyOf } from '../journal/model/account';
+import type { Entry } from '../journal/model/entry';
+import { newId } from '../journal/model/ids';
+import type { Session } from '../journal/journal';
+import type { Owner, Ref } from '../owners/ref';
+import { toName } from '../input/text';
+import { toNumber } from '../money/amount';
+import { decimalsOf, toCurrencyCode } from '../money/currency';
+import type { BalanceContext } from './balance-context';
+import {
+  attach,
+  Balance,
+  type BalanceItem,
+  type BalanceWork,
+  type ItemClass,
+  keyOfClass,
+} from './balance';
+import { BatchItems } from './batch-items';
+import { toPending } from './item-input';
+import type { PendingItem } from './pending-item';
+import { validateAlone, validateAsync } from './item-validation';
+import { type Line, liveItems, toLine } from './line';
+import { type Batch, SaveBatchCommand } from './save-batch.command';
+import { type Only, BatchCalculator } from './batch-calculator';
+import { GetterScope } from './getter-scope';
+
+/** The state and the work behind one `Balance`, whose methods say what each of these does. */
+export class OpenBatch implements BalanceWork {
+  readonly balance: Balance = new Balance(this);
+  private readonly seen = new BatchItems();
+  private id = newId();
+  private ref: Ref | null = null;
+  private code: string | undefined;
+  private key: string | undefined;
+  private isOpen = true;
+  private maybeWritten = false;
+  private readonly scope = new GetterScope();
+
+  constructor(
+    private readonly context: BalanceContext,
+    private readonly account: Account,
+  ) {}
+
+  reference(owner: Owner): void {
+    const ref = this.context.journal.owners.resolve(owner);
+    if (this.ref?.equals(ref)) return;
+    this.requireOpen();
+    this.ref = ref;
+    this.seen.load([], false);
+  }
+
+  currency(code: string): void {
+    this.requireOpen();
+    decimalsOf(this.context.currencies, toCurrencyCode(code));
+    this.code = toCurrencyCode(code);
+  }
+
+  idempotencyKey(key: string): void {
+    this.requireOpen();
+    this.key = toName(key, 'idempotency key');
+  }
+
+  insert(...items: BalanceItem[]): void {
+    this.requireOpen();
+    this.seen.insert(items, this.key !== undefined, (item) => {
+      attach(item, this.balance);
+      validateAlone(item, this.scope);
+    });
+  }
+
+  async save(): Promise<void> {
+    this.requireOpen();
+    if (this.seen.unsaved.length === 0) throw new EmptyBatchException();
+    this.isOpen = false;
+    try {
+      const session = this.context.journal.session(this.context.manager, 'write');
+      const { id, lines } = await session.write(await this.command(session));
+      this.id = id;
+      this.seen.markSaved(id, lines);
+    } catch (error) {
+      this.isOpen = true;
+      this.maybeWritten ||= error instanceof CommitOutcomeUnknownException;
+      throw error;
+    }
+  }
+
+  async get(): Promise<void> {
+    const { ref, context } = this;
+    if (!ref) throw new MissingReferenceException('get()');
+    const entries = await this.load(context.journal.session(context.manager, 'read'));
+    if (this.ref !== ref) return this.get();
+    this.seen.load(entries, true);
+    for (const { item } of this.seen.saved) attach(item, this.balance);
+  }
+
+  fresh(): Balance {
+    const next = new OpenBatch(this.context, this.account);
+    next.ref = this.ref;
+    next.code = this.code;
+    return next.balance;
+  }
+
+  batchId(): string {
+    return this.id;
+  }
+
+  items(): BalanceItem[] {
+    return [...this.saved(), ...this.unsaved()];
+  }
+
+  saved(): BalanceItem[] {
+    return this.scope.calculator?.savedItems() ?? this.seen.saved.map(({ item }) => item);
+  }
+
+  unsaved(): BalanceItem[] {
+    return [...this.seen.unsaved];
+  }
+
+  has(item: ItemClass | string): boolean {
+    const key = keyOfClass(item);
+    const { calculator } = this.scope;
+    return calculator ? calculator.count(key) > 0 : this.seen.has(key);
+  }
+
+  amountOf(item: ItemClass | string, only?: 'saved' | 'unsaved'): number {
+    return this.answer((calculator) => calculator.sum(keyOfClass(item), toOnly(only), 'own'));
+  }
+
+  convertedAmountOf(item: ItemClass | string, only?: 'saved' | 'unsaved'): number {
+    return this.answer((calculator) => calculator.sum(keyOfClass(item), toOnly(only), 'balance'));
+  }
+
+  net(): number {
+    return this.answer((calculator) => calculator.net());
+  }
+
+  private requireOpen(): void {
+    if (!this.isOpen) throw new BatchAlreadySavedException(this.id);
+  }
+
+  private async load(session: Session): Promise<Entry[]> {
+    if (!this.ref) return [];
+    const value = referenceKeyOf(this.account, this.ref);
+    return liveItems(await session.read((it) => it.lookup({ field: 'referenceKey', value })));
+  }
+
+  private pending(): PendingItem[] {
+    return this.seen.unsaved.map((item) => {
+      // It may have been inserted into another balance since.
+      attach(item, this.balance);
+      return toPending(item, this.context.journal.owners, this.scope);
+    });
+  }
+
+  private async command(session: Session): Promise<SaveBatchCommand> {
+    const { id, account, ref: reference, key: idempotencyKey, maybeWritten } = this;
+    const pending = this.pending();
+    // A shared commit runs in the async context of another caller, which no getter may see.
+    const caller = new AsyncResource('CashflowBatch');
+    const against: Batch['against'] = (saved, work, currency) =>
+      caller.runInAsyncScope(() => {
+        for (const { item } of pending) attach(item, this.balance);
+        return this.scope.on(this.calculatorOf(saved, pending, currency), work);
+      });
+    const invalid = await validateAsync(this.seen.unsaved, this.scope, async (work) =>
+      against((await this.load(session)).map(toLine), work),
+    ).then(
+      () => undefined,
+      (error: unknown) => ({ error }),
+    );
+    const batch = {
+      id,
+      account,
+      reference,
+      idempotencyKey,
+      maybeWritten,
+      pending,
+      invalid,
+      against,
+    };
+    return new SaveBatchCommand(batch, this.context);
+  }
+
+  private answer(work: (calculator: BatchCalculator) => bigint): number {
+    const calculator =
+      this.scope.calculator ??
+      this.calculatorOf(
+        this.seen.saved.map(({ line }) => line),
+        this.pending(),
+      );
+    return toNumber(this.scope.on(calculator, work));
+  }
+
+  private calculatorOf(
+    saved: readonly Line[],
+    pending: readonly PendingItem[],
+    currency?: string,
+  ): BatchCalculator {
+    return new BatchCalculator({
+      saved,
+      pending,
+      currency: this.code ?? currency,
+      currencies: this.context.currencies,
+    });
+  }
+}
+
+function toOnly(only: unknown): Only {
+  if (only === undefined || only === 'saved' || only === 'unsaved') return only;
+  throw new InvalidInputException(`Expected 'saved', 'unsaved' or nothing, not ${show(only)}.`);
+}
