@@ -2,39 +2,27 @@ const js = require('@eslint/js');
 const { defineConfig } = require('eslint/config');
 const globals = require('globals');
 const tseslint = require('typescript-eslint');
+const imports = require('./scripts/eslint-imports');
 
-/** Which folders of lib/ each folder may import. */
+const BASICS = ['errors', 'money', 'input', 'owners'];
+
+/** Which folders of lib/ each folder may import. The subpath exports may import any. */
 const LAYERS = {
   errors: [],
   money: ['errors'],
-  journal: ['errors', 'money'],
-  store: ['errors', 'money', 'journal'],
-  credits: ['errors', 'money', 'journal'],
-  balances: ['errors', 'money', 'journal'],
-  outbox: ['errors', 'journal', 'credits', 'balances'],
-  ledger: ['errors', 'money', 'journal', 'credits', 'outbox'],
-  http: ['errors', 'money', 'journal', 'credits'],
+  input: ['errors'],
+  owners: ['errors', 'input'],
+  journal: BASICS,
+  'journal/model': BASICS,
+  'journal/deciding': [...BASICS, 'journal/model'],
+  store: [...BASICS, 'journal'],
+  credits: [...BASICS, 'journal'],
+  balances: [...BASICS, 'journal'],
+  outbox: [...BASICS, 'journal', 'credits', 'balances'],
+  ledger: [...BASICS, 'journal', 'credits', 'outbox'],
+  http: [...BASICS, 'journal', 'credits', 'module'],
+  module: [...BASICS, 'journal', 'store', 'credits', 'balances', 'outbox', 'ledger'],
 };
-const SUBPATHS = ['console', 'health', 'testing'];
-
-function forbidImports(files, folders) {
-  const pattern = {
-    regex: `^(\\.\\.?/)+(${folders.join('|')})(/|$)`,
-    message: 'Imports run one way: see docs/architecture.md.',
-  };
-  return {
-    files,
-    ignores: ['**/*.spec.ts'],
-    rules: { 'no-restricted-imports': ['error', { patterns: [pattern] }] },
-  };
-}
-
-const layerRules = Object.entries(LAYERS).map(([layer, allowed]) =>
-  forbidImports(
-    [`lib/${layer}/**/*.ts`],
-    [...Object.keys(LAYERS), ...SUBPATHS].filter((name) => ![layer, ...allowed].includes(name)),
-  ),
-);
 
 module.exports = defineConfig(
   { ignores: ['**/dist/', 'coverage/'] },
@@ -51,8 +39,12 @@ module.exports = defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  forbidImports(['lib/*.ts'], SUBPATHS),
-  layerRules,
+  {
+    files: ['lib/**/*.ts', 'lib/**/*.mts'],
+    ignores: ['**/*.spec.ts'],
+    plugins: { imports },
+    rules: { 'imports/no-circles': 'error', 'imports/one-way': ['error', LAYERS] },
+  },
   {
     // Tests need no annotations, and they read untyped rows and response bodies.
     files: ['test/**/*.ts', '**/*.spec.ts'],
