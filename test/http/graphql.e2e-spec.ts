@@ -59,7 +59,17 @@ class ArticleResolver {
   }
 }
 
-describe.each(engines)('@ChargeCredits on a GraphQL resolver and $name', (engine) => {
+const setups = engines.flatMap((engine) => [
+  { engine, enhancers: 'default', options: {} },
+  {
+    engine,
+    enhancers: 'interceptors',
+    options: { fieldResolverEnhancers: ['interceptors' as const] },
+  },
+]);
+
+describe.each(setups)('@ChargeCredits on GraphQL, $engine.name, enhancers: $enhancers', (setup) => {
+  const { engine, enhancers, options } = setup;
   let served: Served;
   let user: Ref;
 
@@ -68,7 +78,7 @@ describe.each(engines)('@ChargeCredits on a GraphQL resolver and $name', (engine
       driver: ApolloDriver,
       autoSchemaFile: true,
       playground: false,
-      fieldResolverEnhancers: ['interceptors'],
+      ...options,
     });
     served = await serve(
       { engine, platform: 'express' },
@@ -98,13 +108,25 @@ describe.each(engines)('@ChargeCredits on a GraphQL resolver and $name', (engine
     await expectBalance(5);
   });
 
-  it('charges a field resolver for each item of a list, as far as the wallet goes', async () => {
-    const { body } = await ask('{ articles { digest } }').expect(200);
-    expect(body.data.articles).toEqual([{ digest: 'done' }, { digest: 'done' }, { digest: null }]);
-    expect(body.errors).toMatchObject([{ extensions: { status: 402 } }]);
-    expect(work).toHaveBeenCalledTimes(2);
-    await expectBalance(5);
-  });
+  if (enhancers === 'interceptors') {
+    it('charges a field resolver for each item of a list, as far as the wallet goes', async () => {
+      const { body } = await ask('{ articles { digest } }').expect(200);
+      expect(body.data.articles).toEqual([
+        { digest: 'done' },
+        { digest: 'done' },
+        { digest: null },
+      ]);
+      expect(body.errors).toMatchObject([{ extensions: { status: 402 } }]);
+      expect(work).toHaveBeenCalledTimes(2);
+      await expectBalance(5);
+    });
+  } else {
+    it('charges nothing for a field resolver, on which Nest runs no interceptor', async () => {
+      const articles = Array(3).fill({ digest: 'done' });
+      await ask('{ articles { digest } }').expect(200, { data: { articles } });
+      await expectBalance(25);
+    });
+  }
 
   it('reports a short wallet as an error with status 402, and does not run', async () => {
     await served.credits.deduct(user, 20);
