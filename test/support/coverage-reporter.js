@@ -10,7 +10,8 @@ module.exports = class CoverageReporter {
     const parts = [
       ['SQLite', true],
       ['PostgreSQL', env.CASHFLOW_TEST_POSTGRES_URL, 'set CASHFLOW_TEST_POSTGRES_URL'],
-      ['MariaDB', env.CASHFLOW_TEST_MYSQL_URL, 'set CASHFLOW_TEST_MYSQL_URL'],
+      ['MariaDB', env.CASHFLOW_TEST_MARIADB_URL, 'set CASHFLOW_TEST_MARIADB_URL'],
+      ['MySQL', env.CASHFLOW_TEST_MYSQL_URL, 'set CASHFLOW_TEST_MYSQL_URL'],
       ['Citus', env.CASHFLOW_TEST_CITUS_URL, 'set CASHFLOW_TEST_CITUS_URL'],
       ['Chromium', installed('chromium'), 'put chromium on the PATH'],
       ['hledger', installed('hledger'), 'put hledger on the PATH'],
@@ -18,8 +19,8 @@ module.exports = class CoverageReporter {
       [
         'MariaDB server settings',
         // Debian keeps server programs off an ordinary user's PATH.
-        env.CASHFLOW_TEST_MYSQL_URL && ['mariadbd', '/usr/sbin/mariadbd'].some(installed),
-        'set CASHFLOW_TEST_MYSQL_URL and put mariadbd on the PATH',
+        env.CASHFLOW_TEST_MARIADB_URL && ['mariadbd', '/usr/sbin/mariadbd'].some(installed),
+        'set CASHFLOW_TEST_MARIADB_URL and put mariadbd on the PATH',
       ],
     ];
     const covered = parts.filter(([, present]) => present).map(([name]) => name);

@@ -10,8 +10,11 @@ export function describeServers(title: string, tests: (engine: Engine) => void, 
   else it.skip(`${title} needs a database server`, () => {});
 }
 
+const describeOwn = (engine: Engine['name'], program: string) =>
+  engines.some(({ name }) => name === engine) && hasProgram(program) ? describe : describe.skip;
+
 /** For tests that start a MariaDB server of their own. They run when the suite covers MariaDB. */
-export const describeOwnMariadb =
-  engines.some(({ name }) => name === 'mariadb') && hasProgram('mariadbd')
-    ? describe
-    : describe.skip;
+export const describeOwnMariadb = describeOwn('mariadb', 'mariadbd');
+
+/** The same for MySQL. */
+export const describeOwnMysql = describeOwn('mysql', 'mysqld');

@@ -11,7 +11,7 @@ export interface TestDatabase {
 }
 
 export interface Engine {
-  name: 'sqlite' | 'postgres' | 'mariadb' | 'citus';
+  name: 'sqlite' | 'postgres' | 'mariadb' | 'mysql' | 'citus';
   dialect: 'sqlite' | 'postgres' | 'mysql';
   createDatabase(): Promise<TestDatabase>;
 }
@@ -55,10 +55,10 @@ export function postgres(url: string, name: Engine['name'] = 'postgres'): Engine
   };
 }
 
-export function mariadb(url: string): Engine {
-  const server = { type: 'mariadb', url } as const;
+function mysqlFamily(type: 'mariadb' | 'mysql', url: string): Engine {
+  const server = { type, url };
   return {
-    name: 'mariadb',
+    name: type,
     dialect: 'mysql',
     async createDatabase() {
       const database = freshName();
@@ -73,13 +73,21 @@ export function mariadb(url: string): Engine {
   };
 }
 
-const { CASHFLOW_TEST_POSTGRES_URL, CASHFLOW_TEST_MYSQL_URL, CASHFLOW_TEST_CITUS_URL } =
-  process.env;
+export const mariadb = (url: string) => mysqlFamily('mariadb', url);
+export const mysql = (url: string) => mysqlFamily('mysql', url);
+
+const {
+  CASHFLOW_TEST_POSTGRES_URL,
+  CASHFLOW_TEST_MARIADB_URL,
+  CASHFLOW_TEST_MYSQL_URL,
+  CASHFLOW_TEST_CITUS_URL,
+} = process.env;
 
 /** Use as `describe.each(engines)('… on $name', (engine) => …)`. */
 export const engines: Engine[] = [
   sqlite,
   ...(CASHFLOW_TEST_POSTGRES_URL ? [postgres(CASHFLOW_TEST_POSTGRES_URL)] : []),
-  ...(CASHFLOW_TEST_MYSQL_URL ? [mariadb(CASHFLOW_TEST_MYSQL_URL)] : []),
+  ...(CASHFLOW_TEST_MARIADB_URL ? [mariadb(CASHFLOW_TEST_MARIADB_URL)] : []),
+  ...(CASHFLOW_TEST_MYSQL_URL ? [mysql(CASHFLOW_TEST_MYSQL_URL)] : []),
   ...(CASHFLOW_TEST_CITUS_URL ? [postgres(CASHFLOW_TEST_CITUS_URL, 'citus')] : []),
 ];

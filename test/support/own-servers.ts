@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { basename, delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
 
@@ -19,6 +19,10 @@ export async function freePort() {
   return port;
 }
 
+/** MariaDB installs a link called `mysqld` too. */
+const isAliasOfMariadb = (path: string) =>
+  basename(path) === 'mysqld' && basename(fs.realpathSync(path)) === 'mariadbd';
+
 /** Debian keeps server programs off an ordinary user's PATH. */
 function locate(name: string) {
   const versions = fs.existsSync('/usr/lib/postgresql')
@@ -26,22 +30,28 @@ function locate(name: string) {
     : [];
   const newestFirst = versions.sort((a, b) => Number(b) - Number(a));
   const folders = [
+    ...(process.env.CASHFLOW_TEST_SERVER_PATH?.split(delimiter) ?? []),
     ...(process.env.PATH ?? '').split(delimiter),
     '/usr/sbin',
     ...newestFirst.map((version) => `/usr/lib/postgresql/${version}/bin`),
   ];
-  return folders.map((folder) => join(folder, name)).find((path) => fs.existsSync(path));
+  return folders
+    .map((folder) => join(folder, name))
+    .find((path) => fs.existsSync(path) && !isAliasOfMariadb(path));
 }
 
 export const hasProgram = (name: string) => locate(name) !== undefined;
 
 export function findProgram(name: string) {
   const found = locate(name);
-  if (!found) throw new Error(`${name} was not found. Install the server, or put it on the PATH.`);
+  if (!found)
+    throw new Error(
+      `${name} was not found. Install the server, or name its folder in CASHFLOW_TEST_SERVER_PATH.`,
+    );
   return found;
 }
 
-/** Neither server will run as root. */
+/** No server will run as root. */
 function serverUser() {
   if (process.getuid?.() !== 0) return undefined;
   const id = (flag: string) => Number(execFileSync('id', [flag, 'nobody'], { encoding: 'utf8' }));
@@ -59,7 +69,7 @@ export function serverFolder(name: string) {
 }
 
 export interface ServerSpec {
-  type: 'postgres' | 'mariadb';
+  type: 'postgres' | 'mariadb' | 'mysql';
   /** Where it answers once it is up. */
   url: string;
   /** Holds its data and its log, and is removed with it. */
@@ -72,6 +82,7 @@ export interface ServerSpec {
 const SIGNALS = {
   postgres: { clean: 'SIGINT', crash: 'SIGQUIT' },
   mariadb: { clean: 'SIGTERM', crash: 'SIGKILL' },
+  mysql: { clean: 'SIGTERM', crash: 'SIGKILL' },
 } as const;
 
 export class ServerProcess {
@@ -128,18 +139,19 @@ function install(program: string, args: string[], folder: string) {
   execFileSync(findProgram(program), args, { ...serverUser(), cwd: folder, stdio: 'pipe' });
 }
 
+const listenPrivately = (folder: string, port: number) => [
+  `--port=${port}`,
+  '--bind-address=127.0.0.1',
+  `--socket=${join(folder, 'server.sock')}`,
+  `--pid-file=${join(folder, 'server.pid')}`,
+  `--tmpdir=${folder}`,
+];
+
 /** Makes a data directory, and returns the arguments that run `mariadbd` on it. */
 export function installMariadb(folder: string, port: number) {
   const own = ['--no-defaults', `--datadir=${join(folder, 'data')}`, '--innodb-log-file-size=32M'];
   install('mariadb-install-db', [...own, '--auth-root-authentication-method=normal'], folder);
-  return [
-    ...own,
-    `--port=${port}`,
-    '--bind-address=127.0.0.1',
-    `--socket=${join(folder, 'server.sock')}`,
-    `--pid-file=${join(folder, 'server.pid')}`,
-    `--tmpdir=${folder}`,
-  ];
+  return [...own, ...listenPrivately(folder, port)];
 }
 
 async function startIn(name: string, prepare: (folder: string, port: number) => ServerSpec) {
@@ -164,6 +176,23 @@ export function startMariadb(moreArgs: string[] = []) {
     program: findProgram('mariadbd'),
     args: [...installMariadb(folder, port), ...moreArgs],
   }));
+}
+
+export function startMysql(moreArgs: string[] = []) {
+  return startIn('mysql', (folder, port) => {
+    const own = ['--no-defaults', `--datadir=${join(folder, 'data')}`];
+    const setup = join(folder, 'setup.sql');
+    fs.writeFileSync(setup, 'CREATE DATABASE test;\n');
+    install('mysqld', [...own, '--initialize-insecure', `--init-file=${setup}`], folder);
+    return {
+      type: 'mysql',
+      url: `mysql://root@127.0.0.1:${port}/test`,
+      folder,
+      program: findProgram('mysqld'),
+      // The X protocol would listen on a fixed port of every interface.
+      args: [...own, ...listenPrivately(folder, port), '--loose-mysqlx=OFF', ...moreArgs],
+    };
+  });
 }
 
 export function startPostgres(moreArgs: string[] = []) {
