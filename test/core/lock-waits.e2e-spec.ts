@@ -73,7 +73,7 @@ describe.each(engines)('waiting for a lock on $name', (engine) => {
 
     if (engine.dialect !== 'mysql') return;
 
-    it("does not befall every wallet when a SERIALIZABLE transaction uses the ledger's first key", () =>
+    it("spares other wallets' unkeyed writes when a SERIALIZABLE transaction uses the ledger's first key", () =>
       withLedger(engine, { cashflow: { lockTimeoutMs: 300 } }, async ({ credits, dataSource }) => {
         const others = inTableOrder(5);
         // The first in the table, since the wallet that is stored before it would have to wait.

@@ -74,7 +74,8 @@ export function* createTable(
   const parts: Sql[] = [...columns, raw(`PRIMARY KEY (${spec.primaryKey})`)];
   if (!ddl.partialIndexes) {
     for (const [name, rank] of Object.entries(spec.ranksOfNulls ?? {})) {
-      // Left out of `SELECT *`, it does not stop rows from being copied between tables.
+      // MariaDB leaves it out of `SELECT *`. MySQL ignores the comment and shows it, and both show
+      // the column of a metadata index, so a statement that copies rows has to name its columns.
       parts.push(raw(`${name} ${ddl.types.int} AS (${rank}) STORED /*M! INVISIBLE */`));
     }
     parts.push(...indexes.map((index) => sql`${index.name} ${index.columns}`));
