@@ -7,7 +7,7 @@ export async function storedBytes(dataSource: DataSource): Promise<number> {
     tableOf(dataSource, `cashflow_${name}`),
   );
   const names = `('${accounts}', '${entries}')`;
-  const { type } = dataSource.options;
+  const type = dataSource.options.type === 'mysql' ? 'mariadb' : dataSource.options.type;
   if (type === 'mariadb') await dataSource.query(`ANALYZE TABLE ${accounts}, ${entries}`);
 
   const statement = {

@@ -17,8 +17,14 @@ export const frozenFormats = () => [
 
 export const schemaOf = ({ options }: TestDatabase) => (options as { schema?: string }).schema;
 
+/** MariaDB wrote the dumps. The ledger's tables on MySQL differ only in the name of their collation. */
+const spellingFor = ({ name }: Engine, dump: string) =>
+  name === 'mysql'
+    ? dump.replaceAll(' COLLATE utf8mb4_nopad_bin', ' COLLATE utf8mb4_0900_bin')
+    : dump;
+
 export async function loadDump(format: number, engine: Engine, database: TestDatabase) {
-  const lines = readFileSync(dumpPath(format, engine), 'utf8').split(/\r?\n/);
+  const lines = spellingFor(engine, readFileSync(dumpPath(format, engine), 'utf8')).split(/\r?\n/);
   const schema = schemaOf(database);
   const dataSource = await new DataSource(database.options).initialize();
   const runner = dataSource.createQueryRunner();

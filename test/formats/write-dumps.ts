@@ -75,7 +75,8 @@ async function freeze(engine: Engine, database: TestDatabase) {
 }
 
 async function main() {
-  for (const engine of engines.filter(({ name }) => name !== 'citus')) {
+  // Citus loads PostgreSQL's dump, and MySQL loads MariaDB's.
+  for (const engine of engines.filter(({ name }) => name !== 'citus' && name !== 'mysql')) {
     const database = await engine.createDatabase();
     await freeze(engine, database).finally(() => database.drop());
   }

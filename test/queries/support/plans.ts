@@ -24,6 +24,18 @@ const shortName = (index?: string) =>
     ? 'primary'
     : (index?.replace(/^cashflow_(entries_)?|_[0-9a-f]{14}$/g, '') ?? 'scan');
 
+/** A row that is read by its whole primary key while planning has no step of its own. */
+const scansOf = (rows: PlanNode[]) => rows.filter((it) => ['a', 'd', 'e'].includes(it.table));
+
+/** Reads the table in which MariaDB and MySQL show a plan. */
+const fromTable = (rows: PlanNode[]) => ({
+  reads: scansOf(rows).map((it) =>
+    ['ALL', 'index'].includes(it.type) ? 'scan' : shortName(String(it.key).split(',')[0]),
+  ),
+  sorts: rows.some((it) => /filesort/.test(it.Extra)),
+  text: JSON.stringify(rows),
+});
+
 const EXPLAINERS = {
   async postgres(dataSource: DataSource, { text, values }: Statement) {
     const tree: unknown = await dataSource.query(`EXPLAIN (ANALYZE, FORMAT JSON) ${text}`, values);
@@ -43,18 +55,28 @@ const EXPLAINERS = {
     };
   },
 
-  async mysql(dataSource: DataSource, { text }: Statement) {
+  async mariadb(dataSource: DataSource, { text }: Statement) {
     const rows: PlanNode[] = await dataSource.query(`ANALYZE ${text}`);
-    // A row that is read by its whole primary key while planning has no step of its own.
-    const scans = rows.filter((it) => ['a', 'd', 'e'].includes(it.table));
-    return {
-      reads: scans.map((it) =>
-        ['ALL', 'index'].includes(it.type) ? 'scan' : shortName(String(it.key).split(',')[0]),
-      ),
-      sorts: rows.some((it) => /filesort/.test(it.Extra)),
-      rowsRead: total(scans.map((it) => Number(it.r_rows))),
-      text: JSON.stringify(rows),
-    };
+    return { ...fromTable(rows), rowsRead: total(scansOf(rows).map((it) => Number(it.r_rows))) };
+  },
+
+  /** Its table has only estimates, so the rows are counted by the session that runs the statement. */
+  async mysql(dataSource: DataSource, { text }: Statement) {
+    const runner = dataSource.createQueryRunner();
+    async function readSoFar() {
+      const counters: PlanNode[] = await runner.query(
+        "SHOW SESSION STATUS WHERE variable_name REGEXP '^Handler_read_(first|last|key|next|prev)$'",
+      );
+      return total(counters.map((it) => Number(it.Value)));
+    }
+    try {
+      const rows: PlanNode[] = await runner.query(`EXPLAIN FORMAT = TRADITIONAL ${text}`);
+      const before = await readSoFar();
+      await runner.query(text);
+      return { ...fromTable(rows), rowsRead: (await readSoFar()) - before };
+    } finally {
+      await runner.release();
+    }
   },
 
   async sqlite(dataSource: DataSource, { text, values }: Statement) {
@@ -71,4 +93,4 @@ const EXPLAINERS = {
 };
 
 export const explain = (engine: Engine, on: DataSource, statement: Statement): Promise<Plan> =>
-  EXPLAINERS[engine.dialect](on, statement);
+  EXPLAINERS[engine.name === 'citus' ? 'postgres' : engine.name](on, statement);
