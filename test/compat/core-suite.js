@@ -1,13 +1,18 @@
+const CORE_SUITE = require('../support/core-suite.json');
 const { expectInstalled } = require('./workspace');
 
-const SUITES = ['core', 'credits', 'balances', 'queries', 'integrations'];
+/** A clone whose dependencies are the locked ones, but for `versions`. */
+function cloneWith(workspace, name, versions) {
+  const dir = workspace.clone(name);
+  const specs = Object.entries(versions).map(([each, version]) => `${each}@${version}`);
+  // Some of our tools ask for newer peers than the package does.
+  workspace.run(dir, 'npm', 'install', '--include=dev', '--save-dev', '--force', ...specs);
+  for (const [each, version] of Object.entries(versions)) expectInstalled(dir, each, version);
+  return dir;
+}
 
-/** Runs the project's own specs in a clone whose TypeORM is 0.3, on every configured engine. */
-function checkCoreSuite(workspace) {
-  const dir = workspace.clone('typeorm-0.3');
-  workspace.run(dir, 'npm', 'install', '--include=dev', '--save-dev', 'typeorm@0.3');
-  expectInstalled(dir, 'typeorm', '0.3');
-  const paths = [...SUITES.map((suite) => `test/${suite}/`), 'lib/testing/'];
+/** Runs the project's own specs in a clone, on every configured engine. */
+function runSpecs(workspace, dir, paths) {
   const output = workspace.run(dir, 'npx', 'jest', ...paths);
 
   // Jest is content as long as one of the paths has a spec.
@@ -16,4 +21,8 @@ function checkCoreSuite(workspace) {
   for (const line of output.match(/^(Covered|Tests):.*/gm)) console.log(`  ${line}`);
 }
 
-module.exports = { checkCoreSuite };
+function checkCoreSuite(workspace, name, versions, moreSpecs = []) {
+  runSpecs(workspace, cloneWith(workspace, name, versions), [...CORE_SUITE, ...moreSpecs]);
+}
+
+module.exports = { checkCoreSuite, cloneWith, runSpecs };

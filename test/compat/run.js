@@ -2,6 +2,7 @@
 // It needs the npm registry and git, and works in a temporary folder outside the checkout.
 const { checkApplication } = require('./application');
 const { checkCoreSuite } = require('./core-suite');
+const { checkLowestPeers, checkLowestTypescript } = require('./lowest');
 const { Workspace } = require('./workspace');
 
 const CHECKS = {
@@ -10,7 +11,10 @@ const CHECKS = {
   'nest-12': (workspace) =>
     checkApplication(workspace, { nest: 12, typeorm: '1', esm: true, from: 'tarball' }),
   git: (workspace) => checkApplication(workspace, { nest: 11, typeorm: '1', from: 'git' }),
-  'typeorm-0.3': checkCoreSuite,
+  'typeorm-0.3': (workspace) => checkCoreSuite(workspace, 'typeorm-0.3', { typeorm: '0.3' }),
+  'typeorm-1.0': (workspace) => checkCoreSuite(workspace, 'typeorm-1.0', { typeorm: '1.0.0' }),
+  'lowest-peers': checkLowestPeers,
+  'lowest-typescript': checkLowestTypescript,
 };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS);

@@ -114,7 +114,7 @@ class Workspace {
 function expectInstalled(dir, name, expected) {
   const manifest = fs.readFileSync(join(dir, 'node_modules', name, 'package.json'), 'utf8');
   const { version } = JSON.parse(manifest);
-  if (!version.startsWith(`${expected}.`))
+  if (!`${version}.`.startsWith(`${expected}.`))
     throw new Error(`${name} is ${version}, not ${expected}.`);
   console.log(`  found ${name} ${version}`);
 }

@@ -1,0 +1,69 @@
+const fs = require('node:fs');
+const { dirname, join } = require('node:path');
+const { exports: entryPoints, peerDependencies } = require('../../package.json');
+const { checkCoreSuite, cloneWith, runSpecs } = require('./core-suite');
+
+/** `^0.14 || ^0.15` starts at 0.14.0. */
+const startOf = (range) => [.../[\d.]+/.exec(range)[0].split('.'), 0, 0].slice(0, 3).join('.');
+
+const { typescript, ...LOWEST } = {
+  ...Object.fromEntries(
+    Object.entries(peerDependencies).map(([name, range]) => [name, startOf(range)]),
+  ),
+  // The lowest that @nestjs/typeorm allows.
+  rxjs: '7.2.0',
+  // The first release of 5.0.
+  typescript: '5.0.2',
+};
+
+/** The parts of Nest that the specs use, which have to match its core. */
+const NEST = ['@nestjs/testing', '@nestjs/platform-express', '@nestjs/platform-fastify'];
+const PEERS = {
+  ...LOWEST,
+  ...Object.fromEntries(NEST.map((name) => [name, LOWEST['@nestjs/core']])),
+};
+
+/** The core suite, and the specs of whatever else uses a peer. */
+function checkLowestPeers(workspace) {
+  checkCoreSuite(workspace, 'lowest-peers', PEERS, ['test/http/', 'test/health/']);
+}
+
+/** The errors in the package's declarations. Those in other packages' are not ours to mend. */
+function errorsInDeclarations(dir) {
+  const ts = require(join(dir, 'node_modules', 'typescript'));
+  const entries = Object.values(entryPoints)
+    .flatMap((entry) => (entry.import ? [entry.import.types, entry.default.types] : []))
+    .map((path) => join(dir, path));
+  const program = ts.createProgram(entries, {
+    strict: true,
+    target: ts.ScriptTarget.ES2022,
+    module: ts.ModuleKind.Node16,
+    typeRoots: [join(dir, 'node_modules', '@types')],
+    types: ['node'],
+  });
+  const own = program.getSourceFiles().filter(({ fileName }) => !fileName.includes('node_modules'));
+  const diagnostics = [
+    ...program.getOptionsDiagnostics(),
+    ...own.flatMap((file) => [
+      ...program.getSyntacticDiagnostics(file),
+      ...program.getSemanticDiagnostics(file),
+    ]),
+  ];
+  return ts.formatDiagnostics(diagnostics, ts.createCompilerHost({}));
+}
+
+/** The package is built by today's compiler. The oldest has to read its types and run its schematics. */
+function checkLowestTypescript(workspace) {
+  const dir = cloneWith(workspace, 'lowest-typescript', { ...PEERS, typescript });
+  workspace.run(dir, 'tar', '-xzf', workspace.tarball(), '--strip-components=1', 'package/dist');
+  const errors = errorsInDeclarations(dir);
+  if (errors) throw new Error(`TypeScript ${typescript} refuses the types:\n${errors}`);
+
+  // ts-jest cannot compile the specs with it, and so gets ours.
+  const ofJest = join(dir, 'node_modules', 'ts-jest', 'node_modules');
+  fs.mkdirSync(ofJest, { recursive: true });
+  fs.symlinkSync(dirname(require.resolve('typescript/package.json')), join(ofJest, 'typescript'));
+  runSpecs(workspace, dir, ['schematics/nest-add/', 'test/schematics/']);
+}
+
+module.exports = { checkLowestPeers, checkLowestTypescript };
