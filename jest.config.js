@@ -1,3 +1,5 @@
+const { availableParallelism } = require('node:os');
+
 /** @type {import('jest').Config} */
 module.exports = {
   testEnvironment: 'node',
@@ -11,6 +13,8 @@ module.exports = {
   },
   setupFiles: ['reflect-metadata'],
   reporters: ['default', '<rootDir>/test/support/coverage-reporter.js'],
+  // Jest would leave one core idle, though many specs spend their time waiting for locks and timers.
+  maxWorkers: Math.min(availableParallelism() + 1, 8),
   testTimeout: 120_000,
   workerIdleMemoryLimit: '1GB',
 };

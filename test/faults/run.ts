@@ -1,8 +1,9 @@
 import { parseArgs } from 'node:util';
-import { startMariadb, startPostgres } from '../support/own-servers';
+import { startMariadb, startMysql, startPostgres } from '../support/own-servers';
+import { runScript } from '../support/script';
 import { runRound } from './bank/round';
 
-// npm run test:faults [-- --long] [postgres] [mariadb]
+// npm run test:faults [-- --long] [postgres] [mariadb] [mysql]
 
 const SHORT = { acknowledged: 3000, faults: 11 };
 const LONG = { acknowledged: 100_000, faults: 110 };
@@ -11,6 +12,7 @@ const SERVERS = new Map([
   // The workload deadlocks on purpose, and would otherwise spend a second on each.
   ['postgres', () => startPostgres(['-c', 'deadlock_timeout=100ms'])],
   ['mariadb', () => startMariadb()],
+  ['mysql', () => startMysql()],
 ]);
 
 function print(counts: Record<string, number>) {
@@ -28,7 +30,7 @@ async function main() {
   let passed = true;
   for (const name of positionals.length > 0 ? positionals : SERVERS.keys()) {
     const start = SERVERS.get(name);
-    if (!start) throw new Error(`There is no engine "${name}". Use postgres or mariadb.`);
+    if (!start) throw new Error(`There is no engine "${name}". Use postgres, mariadb or mysql.`);
     console.log(`\n${name}: ${size.faults} faults, ${size.acknowledged} or more writes`);
     const startedAt = Date.now();
     const server = await start();
@@ -47,13 +49,5 @@ async function main() {
   return passed;
 }
 
-// Ending through exit() stops the server too. The workers follow when they lose their parent.
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
-
-main().then(
-  (passed) => process.exit(passed ? 0 : 1),
-  (error) => {
-    console.error(error);
-    process.exit(1);
-  },
-);
+// The workers end when they lose their parent.
+runScript(main);

@@ -1,27 +1,37 @@
 const { spawnSync } = require('node:child_process');
+const { hasProgram } = require('./programs');
 
 const runs = (program, ...args) => spawnSync(program, args).status === 0;
 const installed = (program) => runs(program, '--version');
 
+/** Whether the run had an engine, and how to add it. */
+function engine(name) {
+  const { env } = process;
+  const variable = `CASHFLOW_TEST_${name.toUpperCase()}_URL`;
+  if (name !== 'sqlite' && !env[variable]) return [false, `set ${variable}`];
+  const wanted = !env.CASHFLOW_TEST_ENGINES || env.CASHFLOW_TEST_ENGINES.split(',').includes(name);
+  return [wanted, 'add it to CASHFLOW_TEST_ENGINES'];
+}
+
+function ownServer(name, program) {
+  const [present, how] = engine(name);
+  return present ? [hasProgram(program), `put ${program} on the PATH`] : [false, how];
+}
+
 /** Ends the run by saying which engines and outside programs it covered. */
 module.exports = class CoverageReporter {
   onRunComplete(_contexts, { numPassedTests, numFailedTests }) {
-    const { env } = process;
     const parts = [
-      ['SQLite', true],
-      ['PostgreSQL', env.CASHFLOW_TEST_POSTGRES_URL, 'set CASHFLOW_TEST_POSTGRES_URL'],
-      ['MariaDB', env.CASHFLOW_TEST_MARIADB_URL, 'set CASHFLOW_TEST_MARIADB_URL'],
-      ['MySQL', env.CASHFLOW_TEST_MYSQL_URL, 'set CASHFLOW_TEST_MYSQL_URL'],
-      ['Citus', env.CASHFLOW_TEST_CITUS_URL, 'set CASHFLOW_TEST_CITUS_URL'],
+      ['SQLite', ...engine('sqlite')],
+      ['PostgreSQL', ...engine('postgres')],
+      ['MariaDB', ...engine('mariadb')],
+      ['MySQL', ...engine('mysql')],
+      ['Citus', ...engine('citus')],
       ['Chromium', installed('chromium'), 'put chromium on the PATH'],
       ['hledger', installed('hledger'), 'put hledger on the PATH'],
       ['prompts in a terminal', runs('python3', '-c', 'import pty'), 'put python3 on the PATH'],
-      [
-        'MariaDB server settings',
-        // Debian keeps server programs off an ordinary user's PATH.
-        env.CASHFLOW_TEST_MARIADB_URL && ['mariadbd', '/usr/sbin/mariadbd'].some(installed),
-        'set CASHFLOW_TEST_MARIADB_URL and put mariadbd on the PATH',
-      ],
+      ['MariaDB server settings', ...ownServer('mariadb', 'mariadbd')],
+      ['MySQL server settings', ...ownServer('mysql', 'mysqld')],
     ];
     const covered = parts.filter(([, present]) => present).map(([name]) => name);
     const leftOut = parts

@@ -81,13 +81,21 @@ const {
   CASHFLOW_TEST_MARIADB_URL,
   CASHFLOW_TEST_MYSQL_URL,
   CASHFLOW_TEST_CITUS_URL,
+  CASHFLOW_TEST_ENGINES,
 } = process.env;
 
-/** Use as `describe.each(engines)('… on $name', (engine) => …)`. */
-export const engines: Engine[] = [
+const available: Engine[] = [
   sqlite,
   ...(CASHFLOW_TEST_POSTGRES_URL ? [postgres(CASHFLOW_TEST_POSTGRES_URL)] : []),
   ...(CASHFLOW_TEST_MARIADB_URL ? [mariadb(CASHFLOW_TEST_MARIADB_URL)] : []),
   ...(CASHFLOW_TEST_MYSQL_URL ? [mysql(CASHFLOW_TEST_MYSQL_URL)] : []),
   ...(CASHFLOW_TEST_CITUS_URL ? [postgres(CASHFLOW_TEST_CITUS_URL, 'citus')] : []),
 ];
+
+const wanted = CASHFLOW_TEST_ENGINES ? CASHFLOW_TEST_ENGINES.split(',') : undefined;
+const missing = wanted?.find((name) => !available.some((engine) => engine.name === name));
+if (missing !== undefined)
+  throw new Error(`CASHFLOW_TEST_ENGINES names "${missing}", which has no URL.`);
+
+/** Use as `describe.each(engines)('… on $name', (engine) => …)`. */
+export const engines = available.filter(({ name }) => wanted?.includes(name) ?? true);

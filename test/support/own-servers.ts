@@ -3,9 +3,12 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { basename, delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
+import { findProgram } from './programs';
+
+export { findProgram, hasProgram } from './programs';
 
 // Database servers that belong to one test run: a temporary folder, loopback, a free port.
 
@@ -17,38 +20,6 @@ export async function freePort() {
   const { port } = server.address() as AddressInfo;
   await new Promise((resolve) => server.close(resolve));
   return port;
-}
-
-/** MariaDB installs a link called `mysqld` too. */
-const isAliasOfMariadb = (path: string) =>
-  basename(path) === 'mysqld' && basename(fs.realpathSync(path)) === 'mariadbd';
-
-/** Debian keeps server programs off an ordinary user's PATH. */
-function locate(name: string) {
-  const versions = fs.existsSync('/usr/lib/postgresql')
-    ? fs.readdirSync('/usr/lib/postgresql')
-    : [];
-  const newestFirst = versions.sort((a, b) => Number(b) - Number(a));
-  const folders = [
-    ...(process.env.CASHFLOW_TEST_SERVER_PATH?.split(delimiter) ?? []),
-    ...(process.env.PATH ?? '').split(delimiter),
-    '/usr/sbin',
-    ...newestFirst.map((version) => `/usr/lib/postgresql/${version}/bin`),
-  ];
-  return folders
-    .map((folder) => join(folder, name))
-    .find((path) => fs.existsSync(path) && !isAliasOfMariadb(path));
-}
-
-export const hasProgram = (name: string) => locate(name) !== undefined;
-
-export function findProgram(name: string) {
-  const found = locate(name);
-  if (!found)
-    throw new Error(
-      `${name} was not found. Install the server, or name its folder in CASHFLOW_TEST_SERVER_PATH.`,
-    );
-  return found;
 }
 
 /** No server will run as root. */
@@ -116,6 +87,14 @@ export class ServerProcess {
     throw new Error(`${program} did not start:\n${fs.readFileSync(logPath, 'utf8').slice(-3000)}`);
   }
 
+  async version() {
+    const dataSource = await new DataSource({ type: this.spec.type, url: this.url }).initialize();
+    const [row] = await dataSource
+      .query('SELECT version() AS v')
+      .finally(() => dataSource.destroy());
+    return /\d[\d.]*/.exec(row.v)?.[0];
+  }
+
   /** After a crash, the next start has to recover from the server's log. */
   async stop(how: 'clean' | 'crash' = 'clean') {
     process.off('exit', this.crashOnExit);
@@ -139,6 +118,12 @@ function install(program: string, args: string[], folder: string) {
   execFileSync(findProgram(program), args, { ...serverUser(), cwd: folder, stdio: 'pipe' });
 }
 
+function writeSetup(folder: string) {
+  const path = join(folder, 'setup.sql');
+  fs.writeFileSync(path, 'CREATE DATABASE test;\n');
+  return path;
+}
+
 const listenPrivately = (folder: string, port: number) => [
   `--port=${port}`,
   '--bind-address=127.0.0.1',
@@ -150,7 +135,13 @@ const listenPrivately = (folder: string, port: number) => [
 /** Makes a data directory, and returns the arguments that run `mariadbd` on it. */
 export function installMariadb(folder: string, port: number) {
   const own = ['--no-defaults', `--datadir=${join(folder, 'data')}`, '--innodb-log-file-size=32M'];
-  install('mariadb-install-db', [...own, '--auth-root-authentication-method=normal'], folder);
+  // MariaDB's own `test` database comes with anonymous users, who would shadow those of a spec.
+  const setup = ['--skip-test-db', `--extra-file=${writeSetup(folder)}`];
+  install(
+    'mariadb-install-db',
+    [...own, ...setup, '--auth-root-authentication-method=normal'],
+    folder,
+  );
   return [...own, ...listenPrivately(folder, port)];
 }
 
@@ -181,9 +172,11 @@ export function startMariadb(moreArgs: string[] = []) {
 export function startMysql(moreArgs: string[] = []) {
   return startIn('mysql', (folder, port) => {
     const own = ['--no-defaults', `--datadir=${join(folder, 'data')}`];
-    const setup = join(folder, 'setup.sql');
-    fs.writeFileSync(setup, 'CREATE DATABASE test;\n');
-    install('mysqld', [...own, '--initialize-insecure', `--init-file=${setup}`], folder);
+    install(
+      'mysqld',
+      [...own, '--initialize-insecure', `--init-file=${writeSetup(folder)}`],
+      folder,
+    );
     return {
       type: 'mysql',
       url: `mysql://root@127.0.0.1:${port}/test`,

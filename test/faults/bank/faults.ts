@@ -19,6 +19,11 @@ export function faultsOf(server: ServerProcess, workers: WorkerProcess[]) {
     await sprung.deliver();
   };
   const alone = workers.filter(({ role }) => role.name === 'alone');
+  const ofOneStatementWrites = {
+    'one-statement write lost': trap(alone, ONE_STATEMENT_WRITE, 'lose-request'),
+    'reply to one-statement write lost': trap(alone, ONE_STATEMENT_WRITE, 'lose-reply'),
+    'one-statement write delivered late': trap(alone, ONE_STATEMENT_WRITE, 'delay'),
+  };
 
   return {
     async 'worker killed with SIGKILL'() {
@@ -40,8 +45,7 @@ export function faultsOf(server: ServerProcess, workers: WorkerProcess[]) {
       await sleep(LOCK_TIMEOUT_MS * 1.5);
       proxy.accepts = true;
     },
-    'one-statement write lost': trap(alone, ONE_STATEMENT_WRITE, 'lose-request'),
-    'reply to one-statement write lost': trap(alone, ONE_STATEMENT_WRITE, 'lose-reply'),
-    'one-statement write delivered late': trap(alone, ONE_STATEMENT_WRITE, 'delay'),
+    // On MySQL every write is a transaction, so these traps would never spring.
+    ...(server.spec.type !== 'mysql' && ofOneStatementWrites),
   };
 }
