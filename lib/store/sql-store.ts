@@ -7,12 +7,11 @@ import type {
 } from '../journal/ports/journal-store';
 import { CallerTransactions } from './connections/caller-transactions';
 import { type Engine, type EngineOptions, openEngine } from './engines/engine';
-import { prepareEngine } from './engines/prepare-engine';
+import { type BootOptions, prepareEngine } from './engines/prepare-engine';
 import type { SqlDatabase } from './connections/sql-database';
 import type { SqlReader } from './journal/sql-reader';
 
-export interface StoreOptions extends EngineOptions {
-  autoMigrate: boolean;
+export interface StoreOptions extends EngineOptions, BootOptions {
   ambientManager: (() => EntityManager | undefined) | undefined;
 }
 
@@ -41,7 +40,7 @@ export class SqlStore implements JournalStore {
   static async open(dataSource: DataSource, options: StoreOptions): Promise<SqlStore> {
     const engine = openEngine(dataSource, options);
     try {
-      return new SqlStore(dataSource, await prepareEngine(engine, options.autoMigrate), options);
+      return new SqlStore(dataSource, await prepareEngine(engine, options), options);
     } catch (error) {
       engine.database.close();
       throw error;

@@ -3,13 +3,16 @@ import { CashflowConfigurationException } from '../../errors';
 import type { JournalWriter } from '../../journal/ports/journal-store';
 import type { Dialect } from '../sql/dialect';
 import type { SchemaEngine } from '../migrations/ddl';
+import type { Host } from './host';
 import { mysqlDialect } from './mysql/mysql-dialect';
 import { mysqlDriver } from './mysql/mysql-driver';
+import { MysqlHost } from './mysql/mysql-host';
 import { MysqlSchema } from './mysql/mysql-schema';
 import { MysqlWriter } from './mysql/mysql-writer';
 import { PooledDatabase } from '../connections/pooled-database';
 import { postgresDialect } from './postgres/postgres-dialect';
 import { postgresDriver } from './postgres/postgres-driver';
+import { PostgresHost } from './postgres/postgres-host';
 import { PostgresSchema } from './postgres/postgres-schema';
 import { AppendWriter } from './postgres/append-writer';
 import type { SqlDatabase } from '../connections/sql-database';
@@ -29,6 +32,8 @@ export interface Engine {
   readonly reader: SqlReader;
   readonly writer: JournalWriter;
   readonly schema: SchemaEngine;
+  /** SQLite has no server. */
+  readonly host?: Host;
   /** Close it after use. */
   readonly database: SqlDatabase;
 }
@@ -45,12 +50,9 @@ export function openEngine(dataSource: DataSource, options: EngineOptions): Engi
       postgresDriver(options.lockTimeoutMs),
       options.lockTimeoutMs,
     );
-    return {
-      reader,
-      writer: new AppendWriter(reader),
-      schema: new PostgresSchema(reader.tables),
-      database,
-    };
+    const schema = new PostgresSchema(reader.tables);
+    const host = new PostgresHost(reader.tables, schema.routines.name);
+    return { reader, writer: new AppendWriter(reader), schema, host, database };
   }
   if (type === 'mariadb' || type === 'mysql') {
     const reader = readerFor(mysqlDialect);
@@ -59,6 +61,7 @@ export function openEngine(dataSource: DataSource, options: EngineOptions): Engi
       reader,
       writer: new MysqlWriter(reader),
       schema: new MysqlSchema(reader.tables),
+      host: new MysqlHost(reader.tables),
       database,
     };
   }

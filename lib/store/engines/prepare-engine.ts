@@ -1,13 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { CashflowConfigurationException } from '../../errors';
+import { messageOf, show } from '../../errors/show';
+import type { Steps } from '../../journal/ports/journal-store';
 import { CitusWriter } from './citus/citus-writer';
 import { hasCitus } from './citus/has-citus';
 import type { Engine } from './engine';
 import { Migrator } from '../migrations/migrator';
 import { galeraNode } from './mysql/galera';
 import { MariadbWriter, runsCompoundStatements } from './mysql/mariadb-writer';
-import { checkSessionSettings } from './mysql/session-settings';
+import { checkPrivileges } from './privileges';
 
 /**
  * Galera keeps the migration's lock to one node, so instances on other nodes can run into each
@@ -16,18 +18,50 @@ import { checkSessionSettings } from './mysql/session-settings';
 const GALERA_MIGRATION_TRIES = 10;
 const MAX_PAUSE_MS = 500;
 
+const logger = new Logger('Cashflow');
+
+export interface BootOptions {
+  autoMigrate: boolean;
+  outbox: boolean;
+}
+
 async function updateSchema(
-  { database, schema, reader }: Engine,
+  { database, host, schema, reader }: Engine,
   mayMigrate: boolean,
 ): Promise<void> {
   const migrator = new Migrator(schema, reader.tables);
-  if (await database.read(migrator.isCurrent())) return;
-  if (!mayMigrate) {
+  let fix = "GRANT it SELECT on the ledger's tables, and on PostgreSQL USAGE on their schema.";
+  try {
+    if (await database.read(migrator.isCurrent())) return;
+    fix = 'GRANT it that privilege, or run a CashflowMigration as a user who has it.';
+    if (mayMigrate) return await database.transact(migrator.migrate());
+  } catch (error) {
+    if (!host?.isDenied(error)) throw error;
     throw new CashflowConfigurationException(
-      "The ledger's schema is missing or out of date. Run a migration that extends CashflowMigration, or set autoMigrate to true.",
+      `The database user may not check or migrate the ledger's schema (${reasonOf(error)}). ${fix}`,
     );
   }
-  await database.transact(migrator.migrate());
+  throw new CashflowConfigurationException(
+    "The ledger's schema is missing or out of date. Run a migration that extends CashflowMigration, or set autoMigrate to true. If it is there, GRANT the database user SELECT on its tables and views.",
+  );
+}
+
+const reasonOf = (error: unknown): string => messageOf((error as Error).cause ?? error);
+
+/**
+ * The services do not read the views, so no fault of theirs stops the boot. One that works for
+ * nobody is replaced even without `autoMigrate`: the migration that made it has already run.
+ */
+async function mendViews({ database, schema, reader }: Engine, mayMigrate: boolean): Promise<void> {
+  const migrator = new Migrator(schema, reader.tables);
+  for (const { name, works } of await database.read(migrator.faultyViews())) {
+    const warn = (reason: string): void =>
+      logger.warn(
+        `The view ${show(name)} ${works ? 'lacks a column of this release' : 'no longer shows the ledger'}, and was not replaced (${reason}). Run a new migration that extends CashflowMigration, as a database user who will stay.`,
+      );
+    if (works && !mayMigrate) warn('autoMigrate is false');
+    else await database.transact(migrator.mendView(name)).catch((it) => warn(reasonOf(it)));
+  }
 }
 
 async function repeatOnFailure(maxTries: number, work: () => Promise<void>): Promise<void> {
@@ -42,20 +76,27 @@ async function repeatOnFailure(maxTries: number, work: () => Promise<void>): Pro
 }
 
 /** Brings the schema up to date, or checks that it is, and fits the engine to a cluster. */
-export async function prepareEngine(engine: Engine, autoMigrate: boolean): Promise<Engine> {
-  const { database, reader } = engine;
+export async function prepareEngine(
+  engine: Engine,
+  { autoMigrate, outbox }: BootOptions,
+): Promise<Engine> {
+  const { database, host, reader } = engine;
+  const warnOf = async (check: Steps<string[]>): Promise<void> =>
+    (await database.read(check)).forEach((warning) => logger.warn(warning));
   const { name } = reader.dialect;
-  if (name === 'mysql') await database.read(checkSessionSettings());
+  if (host) await warnOf(host.checkSettings());
   const isCitus = name === 'postgres' && (await database.read(hasCitus()));
   const galera = name === 'mysql' ? await database.read(galeraNode()) : undefined;
   if (galera?.catchesUp === false) {
-    new Logger('Cashflow').warn(
+    logger.warn(
       'This Galera node answers before it has applied the writes of the others, so a balance or a refusal can be out of date. Set wsrep_sync_wait = 1 on every node.',
     );
   }
 
   const maxTries = galera && autoMigrate ? GALERA_MIGRATION_TRIES : 1;
   await repeatOnFailure(maxTries, () => updateSchema(engine, autoMigrate));
+  await mendViews(engine, autoMigrate);
+  if (host) await warnOf(checkPrivileges(host, reader.tables, { outbox, usesRoutines: !isCitus }));
   // Citus's writer also serves tables that are not sharded, so sharding them needs no restart.
   if (isCitus) return { ...engine, writer: new CitusWriter(reader) };
   // On Galera other nodes write the same accounts, and a COMMIT can lose to them.

@@ -27,7 +27,13 @@ export interface SchemaEngine {
   readonly ddl: Ddl | (() => Steps<Ddl>);
   /** Of a table or a view. */
   exists(name: string): Steps<boolean>;
-  /** Keeps other instances from migrating meanwhile. */
+  /** Undefined for a view that is there, but can no longer show the ledger to anyone. */
+  columnsOfView(name: string): Steps<string[] | undefined>;
+  /** Keeps the grants on it, and is never seen halfway. */
+  replaceView(name: Sql, select: Sql): Steps<unknown>;
+  /** Where a name can mean several tables, the steps find and make them beside the entries. */
+  besideEntries?<Result>(steps: Steps<Result>): Steps<Result>;
+  /** Keeps other instances from migrating meanwhile. It includes `besideEntries`. */
   exclusively<Result>(steps: Steps<Result>): Steps<Result>;
 }
 

@@ -2,7 +2,7 @@ import { CashflowConfigurationException } from '../../errors';
 import type { Steps } from '../../journal/ports/journal-store';
 import { query, sql } from '../sql/sql';
 import { OWN_TABLES, type Tables } from '../sql/tables';
-import { Views } from '../views/views';
+import { type FaultyView, Views } from '../views/views';
 import { createJournal } from './001-journal';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';
 
@@ -21,10 +21,18 @@ export class Migrator {
   }
 
   /** Throws if the stored format is newer than this code. */
-  *isCurrent(): Steps<boolean> {
-    if ((yield* this.version()) < MIGRATIONS.length) return false;
-    if (!(yield* this.views.exist())) return false;
-    return this.engine.routines ? yield* this.engine.routines.exist() : true;
+  isCurrent(): Steps<boolean> {
+    return this.besideEntries(this.hasEveryPart());
+  }
+
+  /** Of a schema that is current. The services work without the views. */
+  faultyViews(): Steps<FaultyView[]> {
+    return this.besideEntries(this.views.faulty());
+  }
+
+  /** Leaves the view alone if another instance has mended it meanwhile. */
+  mendView(name: string): Steps<void> {
+    return this.engine.exclusively(this.replaceFaultyViews(name));
   }
 
   migrate(): Steps<void> {
@@ -34,6 +42,21 @@ export class Migrator {
   /** Removes the views and tables, unless they hold an entry. */
   dropIfEmpty(): Steps<void> {
     return this.engine.exclusively(this.dropAll());
+  }
+
+  private besideEntries<Result>(steps: Steps<Result>): Steps<Result> {
+    return this.engine.besideEntries?.(steps) ?? steps;
+  }
+
+  private *hasEveryPart(): Steps<boolean> {
+    if ((yield* this.version()) < MIGRATIONS.length) return false;
+    if (!(yield* this.views.exist())) return false;
+    return this.engine.routines ? yield* this.engine.routines.exist() : true;
+  }
+
+  private *replaceFaultyViews(only?: string): Steps<void> {
+    const faulty = (yield* this.views.faulty()).map(({ name }) => name);
+    yield* this.views.replace((name) => faulty.includes(name) && name === (only ?? name));
   }
 
   private *dropAll(): Steps<void> {
@@ -64,6 +87,9 @@ export class Migrator {
       yield* query(sql`INSERT INTO ${tables.schemaVersion} (version) VALUES (${index + 1})`);
     }
     yield* this.views.create();
+    // A new format can change what a view reads without changing its columns.
+    const isUpgrade = done > 0 && done < MIGRATIONS.length;
+    yield* isUpgrade ? this.views.replace(() => true) : this.replaceFaultyViews();
     if (this.engine.routines) yield* this.engine.routines.create();
   }
 

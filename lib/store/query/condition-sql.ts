@@ -13,9 +13,14 @@ export const columnOf = (field: EntryField): string =>
   field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
 /** Both sides are read by the same parser, so equal spellings are equal. */
-function compareNumbers(dialect: Dialect, text: Sql, operator: Comparison, value: FieldValue): Sql {
+function compareNumbers(
+  dialect: Dialect,
+  text: Sql,
+  operator: Comparison,
+  value: Sql | string,
+): Sql {
   const type = raw(dialect.doubleType);
-  return sql`CAST(${text} AS ${type}) ${raw(operator)} CAST(${String(value)} AS ${type})`;
+  return sql`CAST(${text} AS ${type}) ${raw(operator)} CAST(${value} AS ${type})`;
 }
 
 function fieldSql(
@@ -26,7 +31,7 @@ function fieldSql(
 ): Sql {
   if (field === 'currency' && operator === '=') return dialect.inCurrency(String(value));
   const column = raw(`e.${columnOf(field)}`);
-  if (field === 'exchangeRate') return compareNumbers(dialect, column, operator, value);
+  if (field === 'exchangeRate') return compareNumbers(dialect, column, operator, String(value));
   const collation = raw(field === 'description' ? dialect.byCodePoint : '');
   const bound = field === 'referenceKey' ? bytes(String(value)) : value;
   return sql`${column} ${collation} ${raw(operator)} ${bound}`;
@@ -53,13 +58,15 @@ function metadataSql(dialect: Dialect, condition: MetadataCondition): Sql {
     case 'length':
       return ifIs(
         'array',
-        compareNumbers(dialect, found.length, condition.operator, condition.value),
+        compareNumbers(dialect, found.length, condition.operator, String(condition.value)),
       );
     case 'orders': {
       const { operator, value } = condition;
-      return typeof value === 'number'
-        ? ifIs('number', compareNumbers(dialect, found.number, operator, value))
-        : ifIs('string', sql`${found.string} ${raw(operator)} ${value}`);
+      if (typeof value === 'string') {
+        return ifIs('string', sql`${found.string} ${raw(operator)} ${value}`);
+      }
+      const wanted = dialect.json.asParsed?.(value) ?? String(value);
+      return ifIs('number', compareNumbers(dialect, found.number, operator, wanted));
     }
   }
 }

@@ -18,6 +18,8 @@ export interface JsonValue {
 /** How an engine reads metadata. */
 export interface JsonDialect {
   at(path: MetadataPath): JsonValue;
+  /** What `JsonValue.number` gives for this number, where the engine's parser may round it. */
+  asParsed?(value: number): Sql;
   /** Follows `entries e`, where an index is used only by naming its column. */
   indexJoin?(wanted: readonly { path: MetadataPath; value: JsonScalar }[]): Sql;
 }

@@ -4,16 +4,25 @@ import { isLiveItem } from '../query/live-items';
 import { raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
-// The columns of these views are public. One can be added, but none changed or removed.
+// The columns of these views are public. One can be added, but none changed or removed. A new
+// one goes last, as PostgreSQL replaces a view on no other terms.
 
-const MYSQL_TIME = "TIMESTAMP '1970-01-01 00:00:00' + INTERVAL (e.at_ms * 1000) MICROSECOND";
+export interface ViewDefinition {
+  readonly columns: readonly string[];
+  readonly select: Sql;
+}
+
+/** The expression of each column, by its name. */
+type Columns = Record<string, string>;
+
+const MYSQL_TIME =
+  "CAST(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL (e.at_ms * 1000) MICROSECOND AS DATETIME(3))";
 
 /** In UTC. A driver reads MariaDB's DATETIME in its own zone, so the entities read the text. */
-const TIME_COLUMNS: Record<Dialect['name'], string> = {
-  postgres: "timestamptz 'epoch' + e.at_ms * interval '1 millisecond' AS created_at",
-  mysql: `CAST(${MYSQL_TIME} AS DATETIME(3)) AS created_at,
-    CAST(CAST(${MYSQL_TIME} AS DATETIME(3)) AS CHAR) AS created_at_text`,
-  sqlite: "strftime('%Y-%m-%d %H:%M:%f', e.at_ms / 1000.0, 'unixepoch') AS created_at",
+const TIME_COLUMNS: Record<Dialect['name'], Columns> = {
+  postgres: { created_at: "timestamptz 'epoch' + e.at_ms * interval '1 millisecond'" },
+  mysql: { created_at: MYSQL_TIME, created_at_text: `CAST(${MYSQL_TIME} AS CHAR)` },
+  sqlite: { created_at: "strftime('%Y-%m-%d %H:%M:%f', e.at_ms / 1000.0, 'unixepoch')" },
 };
 
 /** Exact where the engine has decimals. SQLite gives the nearest double, as a service does. */
@@ -25,30 +34,62 @@ function inWholeUnits({ name }: Dialect, column: string): string {
   return `CASE e.decimals ${byDecimals.join(' ')} END`;
 }
 
-function selectEntries(dialect: Dialect, tables: Tables, columns: string, where: Sql): Sql {
-  return sql`SELECT e.id, a.owner_type, a.owner_id, ${raw(columns)}, e.metadata,
-      ${raw(TIME_COLUMNS[dialect.name])}, e.at_ms AS created_at_ms, e.seq
-    FROM ${tables.entries} e
-    JOIN ${tables.accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
-    WHERE ${where}`;
+const amidSharedColumns = ({ name }: Dialect, own: Columns): Columns => ({
+  id: 'e.id',
+  owner_type: 'a.owner_type',
+  owner_id: 'a.owner_id',
+  ...own,
+  metadata: 'e.metadata',
+  ...TIME_COLUMNS[name],
+  created_at_ms: 'e.at_ms',
+  seq: 'e.seq',
+});
+
+function viewOfEntries(tables: Tables, columns: Columns, where: Sql): ViewDefinition {
+  const list = Object.entries(columns).map(([name, expression]) => `${expression} AS ${name}`);
+  return {
+    columns: Object.keys(columns),
+    select: sql`SELECT ${raw(list.join(', '))} FROM ${tables.entries} e
+      JOIN ${tables.accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
+      WHERE ${where}`,
+  };
 }
 
-export function selectCredits(dialect: Dialect, tables: Tables): Sql {
-  const columns = `e.wallet, e.transaction_id, e.direction AS type, e.kind,
-    ${inWholeUnits(dialect, 'e.amount')} AS amount,
-    ${inWholeUnits(dialect, 'e.balance')} AS running_balance,
-    e.amount AS amount_minor, e.balance AS running_balance_minor, e.decimals, e.description`;
-  return selectEntries(dialect, tables, columns, raw("a.wallet <> ''"));
+export function creditsView(tables: Tables): ViewDefinition {
+  const { dialect } = tables;
+  const columns = amidSharedColumns(dialect, {
+    wallet: 'e.wallet',
+    transaction_id: 'e.transaction_id',
+    type: 'e.direction',
+    kind: 'e.kind',
+    amount: inWholeUnits(dialect, 'e.amount'),
+    running_balance: inWholeUnits(dialect, 'e.balance'),
+    amount_minor: 'e.amount',
+    running_balance_minor: 'e.balance',
+    decimals: 'e.decimals',
+    description: 'e.description',
+  });
+  return viewOfEntries(tables, columns, raw("a.wallet <> ''"));
 }
 
-export function selectBalanceTransactions(dialect: Dialect, tables: Tables): Sql {
+export function balancesView(tables: Tables): ViewDefinition {
+  const { dialect } = tables;
   const rate = dialect.name === 'sqlite' ? 'REAL' : 'DECIMAL(65, 12)';
-  const columns = `e.transaction_id AS batch_id, e.reference_type, e.reference_id, e.item_key,
-    e.direction, e.item_amount AS amount, e.item_currency AS currency,
-    e.item_decimals AS decimals,
-    CAST(e.exchange_rate AS ${rate}) AS exchange_rate,
-    e.amount AS converted_amount, e.currency AS balance_currency, e.decimals AS balance_decimals,
-    e.counter_type AS counter_account_type, e.counter_id AS counter_account`;
-  const where = sql`a.wallet = '' AND ${isLiveItem(dialect, tables)}`;
-  return selectEntries(dialect, tables, columns, where);
+  const columns = amidSharedColumns(dialect, {
+    batch_id: 'e.transaction_id',
+    reference_type: 'e.reference_type',
+    reference_id: 'e.reference_id',
+    item_key: 'e.item_key',
+    direction: 'e.direction',
+    amount: 'e.item_amount',
+    currency: 'e.item_currency',
+    decimals: 'e.item_decimals',
+    exchange_rate: `CAST(e.exchange_rate AS ${rate})`,
+    converted_amount: 'e.amount',
+    balance_currency: 'e.currency',
+    balance_decimals: 'e.decimals',
+    counter_account_type: 'e.counter_type',
+    counter_account: 'e.counter_id',
+  });
+  return viewOfEntries(tables, columns, sql`a.wallet = '' AND ${isLiveItem(dialect, tables)}`);
 }

@@ -4,13 +4,19 @@ import type { Steps } from '../../journal/ports/journal-store';
 import type { SchemaEngine } from '../migrations/ddl';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
-import { selectBalanceTransactions, selectCredits } from './view-definitions';
+import { balancesView, creditsView, type ViewDefinition } from './view-definitions';
 
-interface View {
+interface View extends ViewDefinition {
   /** Also the option that names it. */
   readonly shows: 'credits' | 'balances';
   readonly name: string;
-  readonly select: Sql;
+}
+
+/** A view that is there, but not as this release would make it. */
+export interface FaultyView {
+  readonly name: string;
+  /** If so, it only lacks a column that this release has added. */
+  readonly works: boolean;
 }
 
 /**
@@ -25,19 +31,11 @@ export class Views {
     private readonly engine: SchemaEngine,
     private readonly tables: Tables,
   ) {
-    const { dialect, entityPrefix, options } = tables;
+    const { entityPrefix, options } = tables;
     this.register = tables.table('views');
     this.wanted = [
-      {
-        shows: 'credits',
-        name: entityPrefix + options.creditsView,
-        select: selectCredits(dialect, tables),
-      },
-      {
-        shows: 'balances',
-        name: entityPrefix + options.balancesView,
-        select: selectBalanceTransactions(dialect, tables),
-      },
+      { shows: 'credits', name: entityPrefix + options.creditsView, ...creditsView(tables) },
+      { shows: 'balances', name: entityPrefix + options.balancesView, ...balancesView(tables) },
     ];
   }
 
@@ -63,6 +61,25 @@ export class Views {
       if (made.has(name)) yield* this.remove(name);
       yield* query(sql`INSERT INTO ${this.register} (name, shows) VALUES (${name}, ${shows})`);
       yield* query(sql`CREATE VIEW ${this.tables.qualify(name)} AS ${select}`);
+    }
+  }
+
+  /** More columns are no fault, so two releases that run side by side do not undo each other. */
+  *faulty(): Steps<FaultyView[]> {
+    const faulty: FaultyView[] = [];
+    for (const { name, columns } of this.wanted) {
+      const found = yield* this.engine.columnsOfView(name);
+      if (!found) faulty.push({ name, works: false });
+      else if (columns.some((column) => !found.includes(column)))
+        faulty.push({ name, works: true });
+    }
+    return faulty;
+  }
+
+  /** Only once they `exist()`, which proves that they are ours. */
+  *replace(isChosen: (name: string) => boolean): Steps<void> {
+    for (const { name, select } of this.wanted) {
+      if (isChosen(name)) yield* this.engine.replaceView(this.tables.qualify(name), select);
     }
   }
 

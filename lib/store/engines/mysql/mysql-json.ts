@@ -59,6 +59,8 @@ export const mysqlJson: JsonDialect = {
     };
   },
 
+  asParsed: (value) => sql`JSON_UNQUOTE(${toJson(value)})`,
+
   /**
    * MariaDB uses the index of a generated column only if the query names that column. A natural
    * join names it where it exists and does nothing where it does not, so an index can be made or

@@ -1,10 +1,13 @@
 import { CashflowConfigurationException, LockTimeoutException } from '../../../errors';
 import type { Steps } from '../../../journal/ports/journal-store';
 import type { Ddl, SchemaEngine } from '../../migrations/ddl';
-import { query, raw, sql } from '../../sql/sql';
+import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
+import { errnoOf, isDenied } from './mysql-host';
 
 const LOCK_WAIT_SECONDS = 600;
+/** The user who made the view is gone or locked, or may no longer read the tables. */
+const VIEW_FAILURES = [1045, 1356, 1446, 1449, 1698, 3118, 4151];
 
 export class MysqlSchema implements SchemaEngine {
   constructor(private readonly tables: Tables) {}
@@ -41,6 +44,32 @@ export class MysqlSchema implements SchemaEngine {
       SELECT 1 AS found FROM information_schema.tables
       WHERE table_schema = DATABASE() AND table_name = ${name}`);
     return rows.length > 0;
+  }
+
+  /**
+   * A view reads with the rights of the user who made it, so that reports need none on the tables.
+   * Restoring it takes that user too. Anyone else is left with the dump's stand-in, whose one row
+   * has 1 or NULL in every column.
+   */
+  *columnsOfView(name: string): Steps<string[] | undefined> {
+    try {
+      const standIns = yield* query(sql`
+        SELECT 1 AS found FROM ${this.tables.qualify(name)} WHERE id = '1' OR id IS NULL LIMIT 1`);
+      if (standIns.length > 0) return undefined;
+    } catch (error) {
+      if (VIEW_FAILURES.includes(errnoOf(error))) return undefined;
+      if (!isDenied(error)) throw error;
+    }
+    const rows = yield* query<Record<'name' | 'type', string>>(sql`
+      SELECT column_name AS name, data_type AS type FROM information_schema.columns
+      WHERE table_schema = DATABASE() AND table_name = ${name}`);
+    // The stand-in of an older dump is an empty table.
+    const isStandIn = rows.some((row) => row.name === 'id' && row.type === 'tinyint');
+    return isStandIn ? undefined : rows.map((row) => row.name);
+  }
+
+  replaceView(name: Sql, select: Sql): Steps<unknown> {
+    return query(sql`CREATE OR REPLACE VIEW ${name} AS ${select}`);
   }
 
   *exclusively<Result>(steps: Steps<Result>): Steps<Result> {

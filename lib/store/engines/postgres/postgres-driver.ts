@@ -1,4 +1,5 @@
 import {
+  CashflowConfigurationException,
   type CashflowException,
   LedgerUnavailableException,
   LockTimeoutException,
@@ -14,6 +15,10 @@ import { guardPool } from './guard-pool';
 interface PgClient {
   query(config: object): Promise<{ rows: Row[] } | { rows: Row[] }[]>;
   end(): Promise<void>;
+  /** Asks for binary results, whatever a query says. It is read as the query is queued. */
+  binary?: boolean;
+  /** Only a client of `pg-native` has it. */
+  native?: unknown;
   getTransactionStatus?(): string | null;
   connection?: { on(event: 'readyForQuery', listener: (it: { status: string }) => void): void };
 }
@@ -35,6 +40,30 @@ async function isInTransaction(client: PgClient): Promise<boolean> {
 
 const keepText = (text: string): string => text;
 const AS_TEXT = { getTypeParser: (): typeof keepText => keepText };
+
+/**
+ * `pg-native` parses results with the host's parsers. It also gives a lost connection the code of
+ * the last error on it, which would pass a write in doubt off as one that was refused.
+ */
+function refuseNative(): never {
+  throw new CashflowConfigurationException(
+    "The ledger cannot work through pg-native, which TypeORM takes whenever it is installed. Uninstall it, or give TypeORM the option driver: { ...pg, native: null }, with pg imported from 'pg'.",
+  );
+}
+
+function queryAsText(
+  client: PgClient,
+  text: string,
+  values: unknown[],
+): ReturnType<PgClient['query']> {
+  const { binary } = client;
+  client.binary = false;
+  try {
+    return client.query({ text, values, types: AS_TEXT });
+  } finally {
+    client.binary = binary;
+  }
+}
 
 function explain(error: unknown): CashflowException {
   const { code, severity } = error as { code?: string; severity?: string };
@@ -70,12 +99,13 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
     destroy: (client) => void client.end().catch(() => undefined),
 
     async execute(client, statement, beforeSending): Promise<Row[]> {
+      if (client.native) refuseNative();
       const values: unknown[] = [];
       const text = statement.render(
         (value) => `$${values.push(value instanceof Bytes ? toBuffer(value) : value)}`,
       );
       beforeSending(text, values);
-      const result = await client.query({ text, values, types: AS_TEXT });
+      const result = await queryAsText(client, text, values);
       return (Array.isArray(result) ? result.at(-1) : result)?.rows ?? [];
     },
   };

@@ -2,9 +2,10 @@ import type { Steps } from '../../../journal/ports/journal-store';
 import { oneConnectionPerWorker } from '../citus/citus-settings';
 import { hasCitus } from '../citus/has-citus';
 import type { Ddl, SchemaEngine } from '../../migrations/ddl';
-import { query, raw, sql } from '../../sql/sql';
+import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import { AppendFunction, isOurSchema } from './append-function';
+import { inOneTransaction, schemaFurtherAlong, withSchemaFirst } from './search-path';
 
 const DDL: Ddl = {
   types: {
@@ -37,7 +38,28 @@ export class PostgresSchema implements SchemaEngine {
     return rows.length > 0;
   }
 
-  *exclusively<Result>(steps: Steps<Result>): Steps<Result> {
+  *columnsOfView(name: string): Steps<string[]> {
+    const rows = yield* query<{ name: string }>(sql`
+      SELECT attname AS name FROM pg_attribute
+      WHERE attrelid = to_regclass(${this.tables.qualify(name).render(String)}) AND attnum > 0`);
+    return rows.map((row) => row.name);
+  }
+
+  replaceView(name: Sql, select: Sql): Steps<unknown> {
+    return query(sql`CREATE OR REPLACE VIEW ${name} AS ${select}`);
+  }
+
+  /** Otherwise a new table would go to the first schema of the path, and hide one of the ledger's. */
+  *besideEntries<Result>(steps: Steps<Result>): Steps<Result> {
+    const schema = yield* schemaFurtherAlong(this.tables);
+    return yield* schema === undefined ? steps : inOneTransaction(withSchemaFirst(schema, steps));
+  }
+
+  exclusively<Result>(steps: Steps<Result>): Steps<Result> {
+    return inOneTransaction(this.underLock(this.besideEntries(steps)));
+  }
+
+  private *underLock<Result>(steps: Steps<Result>): Steps<Result> {
     const lockName = `${this.tables.schema ?? ''}.${this.tables.nameOf('schema')}`;
     yield* query(raw("SET LOCAL lock_timeout = '10min'"));
     yield* query(sql`SELECT pg_advisory_xact_lock(hashtextextended(${lockName}, 0))`);

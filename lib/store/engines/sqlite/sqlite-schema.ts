@@ -1,6 +1,6 @@
 import type { Steps } from '../../../journal/ports/journal-store';
 import type { SchemaEngine } from '../../migrations/ddl';
-import { query, sql } from '../../sql/sql';
+import { query, type Sql, sql } from '../../sql/sql';
 
 export const sqliteSchema: SchemaEngine = {
   ddl: {
@@ -23,6 +23,16 @@ export const sqliteSchema: SchemaEngine = {
       sql`SELECT 1 AS found FROM sqlite_master WHERE name = ${name} COLLATE NOCASE`,
     );
     return rows.length > 0;
+  },
+
+  *columnsOfView(name: string): Steps<string[]> {
+    const rows = yield* query<{ name: string }>(sql`SELECT name FROM pragma_table_info(${name})`);
+    return rows.map((row) => row.name);
+  },
+
+  *replaceView(name: Sql, select: Sql): Steps<void> {
+    yield* query(sql`DROP VIEW ${name}`);
+    yield* query(sql`CREATE VIEW ${name} AS ${select}`);
   },
 
   // The transaction around a migration already holds the database's write lock.

@@ -1,0 +1,68 @@
+import { show } from '../../../errors/show';
+import type { Steps } from '../../../journal/ports/journal-store';
+import { query, raw, type Sql, sql } from '../../sql/sql';
+import type { Tables } from '../../sql/tables';
+import type { Host, Privilege, UsedTable } from '../host';
+import { schemaFurtherAlong } from './search-path';
+
+const INSUFFICIENT_PRIVILEGE = '42501';
+/** SQL_ASCII converts nothing, so UTF-8 passes through it. */
+const KEEP_ANY_TEXT = ['UTF8', 'SQL_ASCII'];
+
+/** Only warnings, since an application whose text is ASCII works under any encoding. */
+function* encodingWarnings(): Steps<string[]> {
+  const [row] = yield* query<Record<'server' | 'client', string>>(
+    raw(`SELECT current_setting('server_encoding') AS server,
+      current_setting('client_encoding') AS client`),
+  );
+  if (!row) return [];
+  if (!KEEP_ANY_TEXT.includes(row.server)) {
+    return [
+      `The database's encoding is ${row.server}, so a call fails if an id, a description or metadata has a character outside it. Move the ledger to a database created with ENCODING 'UTF8'.`,
+    ];
+  }
+  if (KEEP_ANY_TEXT.includes(row.client) || row.server === 'SQL_ASCII') return [];
+  return [
+    `The connection's client_encoding is ${row.client}, but the driver speaks UTF-8, so text outside ASCII is stored garbled or is refused. Leave client_encoding at UTF8.`,
+  ];
+}
+
+export class PostgresHost implements Host {
+  constructor(
+    private readonly tables: Tables,
+    private readonly functionName: Sql,
+  ) {}
+
+  *checkSettings(): Steps<string[]> {
+    const warnings = yield* encodingWarnings();
+    const schema = yield* schemaFurtherAlong(this.tables);
+    if (schema === undefined) return warnings;
+    return [
+      ...warnings,
+      `The ledger is in the schema ${show(schema)}, which is not the first of search_path, so every tenant whose path leads there shares it. Set TypeORM's schema option: to ${show(schema)} to keep this ledger, or to the tenant's schema for a new one of its own.`,
+    ];
+  }
+
+  /** A privilege on some columns counts, as those may be the ones that are written. */
+  *may(privilege: Privilege, { suffix }: UsedTable): Steps<boolean> {
+    const has = raw(privilege === 'DELETE' ? 'has_table_privilege' : 'has_any_column_privilege');
+    const table = this.tables.table(suffix).render(String);
+    const rows = yield* query(
+      sql`SELECT 1 AS denied WHERE NOT ${has}(to_regclass(${table}), ${privilege})`,
+    );
+    return rows.length === 0;
+  }
+
+  *missingOnRoutines(): Steps<string[]> {
+    const name = this.functionName.render(String);
+    const rows = yield* query(
+      sql`SELECT 1 AS denied WHERE NOT has_function_privilege(to_regproc(${name}), 'EXECUTE')`,
+    );
+    return rows.map(() => `EXECUTE ON FUNCTION ${name}`);
+  }
+
+  isDenied(error: unknown): boolean {
+    const { code } = ((error as Error).cause ?? {}) as { code?: string };
+    return code === INSUFFICIENT_PRIVILEGE;
+  }
+}
