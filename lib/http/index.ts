@@ -1,5 +1,5 @@
-export { ChargeCredits } from './charge-credits.decorator';
-export type { ChargeCreditsOptions } from './charge-credits.options';
+export { ChargeCredits } from './charging/charge-credits.decorator';
+export type { ChargeCreditsOptions } from './charging/charge-credits.options';
 export { EntryQueryDto } from './entry-query.dto';
 export { HistoryQueryDto } from './history-query.dto';
 export { paginate } from './paginate';

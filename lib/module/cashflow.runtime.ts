@@ -35,6 +35,7 @@ export class CashflowRuntime
 
   private constructor(
     readonly settings: Settings,
+    readonly dataSource: DataSource,
     readonly store: SqlStore,
     found: { owners: Owners; storedUnits: readonly Unit[] },
     emitter: EventEmitter2 | undefined,
@@ -69,7 +70,7 @@ export class CashflowRuntime
         logger.warn(`${loss}. To get them, import EventEmitterModule.forRoot().`);
       }
       const found = { owners: new Owners(dataSource), storedUnits };
-      return new CashflowRuntime(settings, store, found, emitter, listeners);
+      return new CashflowRuntime(settings, dataSource, store, found, emitter, listeners);
     } catch (error) {
       store.close();
       throw error;

@@ -1,5 +1,4 @@
-import { get, type IncomingMessage, type ServerResponse } from 'node:http';
-import { once } from 'node:events';
+import type { ServerResponse } from 'node:http';
 import { PassThrough, Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import {
@@ -23,7 +22,7 @@ import { ChargeCredits, CreditsService, type Ref, ref } from 'nestjs-cashflow';
 import { concat, defer, EMPTY, finalize, NEVER, of, race, throwError } from 'rxjs';
 import { sqlite } from '../support/engines';
 import { newOwner } from '../support/ledger';
-import { eventually, serve, type Served, signal, stacks } from './serve';
+import { connect as connectTo, eventually, serve, type Served, signal, stacks } from './serve';
 
 const requestOf = (context: ExecutionContext) =>
   context.switchToHttp().getRequest<{ query: { user: string; price: string } }>();
@@ -123,25 +122,7 @@ describe.each(stacks)('@ChargeCredits on $platform and $engine.name', (stack) =>
   const PAID = { balance: 15, held: 0 };
   const UNPAID = { balance: 25, held: 0 };
 
-  /** Opens a connection that the test can drop, and waits until the server has seen that. */
-  function connect(path: string) {
-    const accepted = once(served.app.getHttpServer(), 'connection');
-    const client = get(`${served.url}${path}?user=${user.id}`, { agent: false });
-    client.on('error', () => undefined);
-    return {
-      async firstChunk() {
-        const [response] = (await once(client, 'response')) as [IncomingMessage];
-        let text = '';
-        response.on('error', () => undefined).on('data', (chunk) => (text += String(chunk)));
-        await eventually(() => expect(text).toContain('first'));
-      },
-      async drop() {
-        const [socket] = await accepted;
-        client.destroy();
-        await eventually(() => expect(socket.closed).toBe(true));
-      },
-    };
-  }
+  const connect = (path: string) => connectTo(served, `${path}?user=${user.id}`);
 
   describe('a plain handler', () => {
     it('runs under a hold, which is captured before the answer', async () => {

@@ -14,7 +14,7 @@ import {
 import { ChargeCredits, type Ref, ref } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
-import { serve, type Served } from './serve';
+import { eventually, serve, type Served } from './serve';
 
 const gql = (context: ExecutionContext) => GqlExecutionContext.create(context);
 const owner = (context: ExecutionContext) =>
@@ -145,5 +145,31 @@ describe.each(setups)('@ChargeCredits on GraphQL, $engine.name, enhancers: $enha
     work.mockImplementation(failing);
     expect((await ask('{ report }')).body.errors[0].message).toBe('broken');
     await expectBalance(25);
+  });
+
+  it.each([
+    ['null for a field that must have a value', null],
+    ['a value that is not of its type', { not: 'text' }],
+  ])('is refunded when the resolver returns %s', async (_name, value) => {
+    work.mockReturnValue(value);
+    expect((await ask('{ report }')).body).toMatchObject({ data: null });
+    await eventually(() => expectBalance(25));
+  });
+
+  it("is refunded when another field's error takes a query's answer away", async () => {
+    work.mockReturnValueOnce('done').mockImplementationOnce(async () => {
+      await eventually(async () => expect((await served.credits.summary(user)).held).toBe(10));
+      throw new Error('broken');
+    });
+    expect((await ask('{ a: report b: report }')).body).toMatchObject({ data: null });
+    await eventually(() => expectBalance(25));
+  });
+
+  it('keeps the price of a mutation in that case, since it has had its effect', async () => {
+    const tooDear = `b: shout(text: "${'x'.repeat(30)}")`;
+    const { body } = await ask(`mutation { a: shout(text: "abc") ${tooDear} }`);
+    expect(body).toMatchObject({ data: null });
+    await ask('{ report }').expect(200, { data: { report: 'done' } });
+    await expectBalance(12);
   });
 });

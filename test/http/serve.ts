@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { get, type IncomingMessage } from 'node:http';
 import type { ModuleMetadata } from '@nestjs/common';
 import { EventEmitterModule } from '@nestjs/event-emitter';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -79,4 +81,29 @@ export function signal() {
   let fire!: () => void;
   const fired = new Promise<void>((resolve) => (fire = resolve));
   return { fire, fired };
+}
+
+/** Opens a connection that the test can drop, and waits until the server has seen that. */
+export function connect(served: Served, path: string) {
+  const accepted = once(served.app.getHttpServer(), 'connection');
+  const client = get(served.url + path, { agent: false });
+  client.on('error', () => undefined);
+  const closed = async () => {
+    const [socket] = await accepted;
+    await eventually(() => expect(socket.closed).toBe(true));
+  };
+  return {
+    closed,
+    async firstChunk() {
+      const [response] = (await once(client, 'response')) as [IncomingMessage];
+      let text = '';
+      response.on('error', () => undefined).on('data', (chunk) => (text += String(chunk)));
+      await eventually(() => expect(text).toContain('first'));
+    },
+    async drop() {
+      await accepted;
+      client.destroy();
+      await closed();
+    },
+  };
 }

@@ -7,12 +7,20 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { CashflowRuntime } from '../module/cashflow.runtime';
-import { CreditsService } from '../credits/credits.service';
-import { reserve } from './charge';
+import { CashflowRuntime } from '../../module/cashflow.runtime';
+import { CreditsService } from '../../credits/credits.service';
+import { Cashier } from './cashier';
 import { type ChargeCreditsOptions, checkChargeOptions } from './charge-credits.options';
 import { charged } from './charged';
-import { exchangeOf } from './exchange';
+import { type Exchange, unseenExchange } from './exchange';
+import { graphqlExchange } from './graphql-exchange';
+import { httpExchange } from './http-exchange';
+
+function exchangeOf(context: ExecutionContext): Exchange {
+  const type = context.getType<string>();
+  if (type === 'http') return httpExchange(context);
+  return type === 'graphql' ? graphqlExchange(context) : unseenExchange(true);
+}
 
 /**
  * Charges for each call of a route or a GraphQL resolver. It holds the price before the handler
@@ -30,22 +38,14 @@ export function ChargeCredits(options: ChargeCreditsOptions): MethodDecorator {
 
   @Injectable()
   class ChargeCreditsInterceptor implements NestInterceptor {
-    private readonly wallet: CreditsService;
+    private readonly cashier: Cashier;
 
-    constructor(
-      credits: CreditsService,
-      private readonly runtime: CashflowRuntime,
-    ) {
-      this.wallet = options.wallet === undefined ? credits : credits.wallet(options.wallet);
+    constructor(credits: CreditsService, runtime: CashflowRuntime) {
+      this.cashier = new Cashier(credits, runtime, options);
     }
 
     intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
-      const nowMs = (): number => this.runtime.journal.nowMs();
-      return charged(
-        () => reserve(this.wallet, nowMs, options, context),
-        next,
-        exchangeOf(context),
-      );
+      return charged(() => this.cashier.reserve(context), next, exchangeOf(context));
     }
   }
   return UseInterceptors(mixin(ChargeCreditsInterceptor));

@@ -1,8 +1,8 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { CashflowConfigurationException } from '../errors';
-import { show } from '../errors/show';
-import type { Owner } from '../owners/ref';
-import type { Amount } from '../money/amount';
+import { CashflowConfigurationException } from '../../errors';
+import { show } from '../../errors/show';
+import type { Owner } from '../../owners/ref';
+import type { Amount } from '../../money/amount';
 
 /** The options of `@ChargeCredits`. Its functions run after the guards and before the pipes. */
 export interface ChargeCreditsOptions {
