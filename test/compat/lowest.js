@@ -1,5 +1,4 @@
-const fs = require('node:fs');
-const { dirname, join } = require('node:path');
+const { join } = require('node:path');
 const { exports: entryPoints, peerDependencies } = require('../../package.json');
 const { checkCoreSuite, cloneWith, runSpecs } = require('./core-suite');
 
@@ -59,11 +58,16 @@ function checkLowestTypescript(workspace) {
   const errors = errorsInDeclarations(dir);
   if (errors) throw new Error(`TypeScript ${typescript} refuses the types:\n${errors}`);
 
-  // ts-jest cannot compile the specs with it, and so gets ours.
-  const ofJest = join(dir, 'node_modules', 'ts-jest', 'node_modules');
-  fs.mkdirSync(ofJest, { recursive: true });
-  fs.symlinkSync(dirname(require.resolve('typescript/package.json')), join(ofJest, 'typescript'));
-  runSpecs(workspace, dir, ['schematics/nest-add/', 'test/schematics/']);
+  // ts-jest cannot compile the specs with it, and so uses the checkout's.
+  const transform = {
+    '\\.ts$': [require.resolve('ts-jest'), { compiler: require.resolve('typescript') }],
+  };
+  runSpecs(
+    workspace,
+    dir,
+    ['schematics/nest-add/', 'test/schematics/'],
+    [`--transform=${JSON.stringify(transform)}`],
+  );
 }
 
 module.exports = { checkLowestPeers, checkLowestTypescript };
