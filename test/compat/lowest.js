@@ -62,12 +62,13 @@ function checkLowestTypescript(workspace) {
   const transform = {
     '\\.ts$': [require.resolve('ts-jest'), { compiler: require.resolve('typescript') }],
   };
-  runSpecs(
-    workspace,
-    dir,
-    ['schematics/nest-add/', 'test/schematics/'],
-    [`--transform=${JSON.stringify(transform)}`],
-  );
+  // Not the spec that compiles an application: the target in Nest's template is too new for it.
+  const specs = [
+    'schematics/nest-add/',
+    'test/schematics/nest-add',
+    'test/schematics/balance-item',
+  ];
+  runSpecs(workspace, dir, specs, [`--transform=${JSON.stringify(transform)}`]);
 }
 
 module.exports = { checkLowestPeers, checkLowestTypescript };

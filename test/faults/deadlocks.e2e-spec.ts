@@ -6,24 +6,29 @@ import { gate, tally } from '../support/outcomes';
 import { heard, qualified, withLedger } from '../support/suite-ledger';
 
 /**
- * Makes the server answer the next `count` inserts of an entry with its deadlock error. A sequence
- * does the counting, since no rollback undoes it. Returns a way to ask how many there have been.
+ * Makes the server answer the next `count` inserts of an entry with its deadlock error. A sequence or
+ * AUTO_INCREMENT does the counting, since no rollback undoes it. Returns a way to ask how many there
+ * have been.
  */
 async function deadlockTimes(t: TestLedger, engine: Engine, count: number) {
   const [entries, tries, fail] = ['cashflow_entries', 'tries', 'fail'].map((it) =>
     qualified(t, it),
   );
-  const next = engine.dialect === 'postgres' ? `nextval('${tries}')` : 'NEXTVAL(tries)';
   const trigger = `CREATE TRIGGER fail BEFORE INSERT ON ${entries} FOR EACH ROW`;
-  await t.dataSource.query(`CREATE SEQUENCE ${tries}`);
-  await t.dataSource.query(
-    engine.dialect === 'postgres'
-      ? `CREATE FUNCTION ${fail}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-           IF ${next} <= ${count} THEN RAISE deadlock_detected; END IF; RETURN NEW;
-         END $$; ${trigger} EXECUTE FUNCTION ${fail}()`
-      : `${trigger} IF ${next} <= ${count} THEN SIGNAL SQLSTATE '40001' SET MYSQL_ERRNO = 1213; END IF`,
-  );
-  return async () => Number((await t.dataSource.query(`SELECT ${next} AS n`))[0].n) - 1;
+  if (engine.dialect === 'postgres') {
+    const next = `nextval('${tries}')`;
+    await t.dataSource.query(`CREATE SEQUENCE ${tries};
+      CREATE FUNCTION ${fail}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+        IF ${next} <= ${count} THEN RAISE deadlock_detected; END IF; RETURN NEW;
+      END $$; ${trigger} EXECUTE FUNCTION ${fail}()`);
+    return async () => Number((await t.dataSource.query(`SELECT ${next} AS n`))[0].n) - 1;
+  }
+  const next = 'INSERT INTO tries () VALUES ()';
+  await t.dataSource.query('CREATE TABLE tries (n INT AUTO_INCREMENT PRIMARY KEY)');
+  await t.dataSource.query(`${trigger} BEGIN ${next};
+    IF LAST_INSERT_ID() <= ${count} THEN SIGNAL SQLSTATE '40001' SET MYSQL_ERRNO = 1213; END IF;
+  END`);
+  return async () => Number((await t.dataSource.query(next)).insertId) - 1;
 }
 
 describeServers('deadlocks', (engine) => {

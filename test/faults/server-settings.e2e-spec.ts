@@ -5,20 +5,27 @@ import {
   StorageException,
   TransactionEndedException,
 } from 'nestjs-cashflow';
-import { describeOwnMariadb } from '../support/describe-servers';
-import { type Engine, mariadb } from '../support/engines';
+import { describeOwnMariadb, describeOwnMysql } from '../support/describe-servers';
+import { type Engine, mariadb, mysql } from '../support/engines';
 import { bootLedger, newOwner } from '../support/ledger';
 import { outcomeOf, tally, times, whileOpen } from '../support/outcomes';
-import { type ServerProcess, startMariadb } from '../support/own-servers';
+import { type ServerProcess, startMariadb, startMysql } from '../support/own-servers';
 import { Line } from '../support/payment-items';
 import { heard, withLedger } from '../support/suite-ledger';
 
-describeOwnMariadb('a MariaDB server with settings of its own', () => {
+describeOwnMariadb('a MariaDB server with settings of its own', () => testSettings('mariadb'));
+describeOwnMysql('a MySQL server with settings of its own', () => testSettings('mysql'));
+
+function testSettings(type: 'mariadb' | 'mysql') {
+  const isMariadb = type === 'mariadb';
   let server: ServerProcess;
   let engine: Engine;
   beforeAll(async () => {
-    server = await startMariadb(['--innodb-rollback-on-timeout=ON', '--max-allowed-packet=1M']);
-    engine = mariadb(server.url);
+    server = await (isMariadb ? startMariadb : startMysql)([
+      '--innodb-rollback-on-timeout=ON',
+      '--max-allowed-packet=1M',
+    ]);
+    engine = (isMariadb ? mariadb : mysql)(server.url);
   });
   afterAll(() => server.remove());
 
@@ -32,7 +39,7 @@ describeOwnMariadb('a MariaDB server with settings of its own', () => {
   it.each([
     ['autocommit', '0'],
     ['completion_type', "'CHAIN'"],
-    ['sql_mode', "'EMPTY_STRING_IS_NULL'"],
+    ...(isMariadb ? [['sql_mode', "'EMPTY_STRING_IS_NULL'"]] : []),
   ])('stops the boot with %s = %s', (name, value) =>
     withSetting(name, value, async () => {
       const boot = bootLedger(engine);
@@ -41,16 +48,19 @@ describeOwnMariadb('a MariaDB server with settings of its own', () => {
     }),
   );
 
-  it('writes without compound statements in Oracle mode', () =>
-    withSetting('sql_mode', "'ORACLE'", () =>
-      withLedger(engine, {}, async ({ credits }) => {
-        const owner = newOwner();
-        await credits.add(owner, 100);
-        expect(await credits.deduct(owner, 30)).toMatchObject({ runningBalance: 70 });
-      }),
-    ));
+  // MySQL has no such mode.
+  if (isMariadb) {
+    it('writes without compound statements in Oracle mode', () =>
+      withSetting('sql_mode', "'ORACLE'", () =>
+        withLedger(engine, {}, async ({ credits }) => {
+          const owner = newOwner();
+          await credits.add(owner, 100);
+          expect(await credits.deduct(owner, 30)).toMatchObject({ runningBalance: 70 });
+        }),
+      ));
+  }
 
-  it.each(["''", "'SIMULTANEOUS_ASSIGNMENT'"])(
+  it.each(["''", isMariadb ? "'SIMULTANEOUS_ASSIGNMENT'" : "'ANSI'"])(
     'notices a wallet that another instance has written, with sql_mode = %s',
     (mode) =>
       withSetting('sql_mode', mode, () =>
@@ -143,4 +153,4 @@ describeOwnMariadb('a MariaDB server with settings of its own', () => {
         expect(await t.ledger.verify()).toMatchObject({ ok: true });
       }),
     ));
-});
+}
