@@ -1,4 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers';
 import { type CallHandler, StreamableFile } from '@nestjs/common';
 import {
   concatMap,
@@ -13,11 +15,9 @@ import type { Charge } from './charge';
 import type { Exchange } from './exchange';
 import { type Outcome, Settlement } from './settlement';
 
-/** Nest closes the files that it sends, but never sees one that is withheld. */
-function discard(outcome: Outcome): void {
-  if (outcome.kind === 'N' && outcome.value instanceof StreamableFile) {
-    outcome.value.getStream().destroy();
-  }
+function fileOf(outcome: Outcome): Readable | undefined {
+  const isFile = outcome.kind === 'N' && outcome.value instanceof StreamableFile;
+  return isFile ? (outcome.value as StreamableFile).getStream() : undefined;
 }
 
 /** Nothing of the handler's passes on before the charge is settled. */
@@ -27,11 +27,17 @@ function settled(
   streams: boolean,
 ): Observable<unknown> {
   const pass = async (outcome: Outcome): Promise<Outcome> => {
+    const file = fileOf(outcome);
+    // A file may fail to open while we wait. Early releases of Nest 11 listen only once they have
+    // it: an error before then would end the process, so they are told of it afterwards.
+    let failure: Error | undefined;
+    file?.on('error', (error) => (failure = error));
     try {
       await settlement.settle(outcome);
+      if (failure) setImmediate(() => file?.emit('error', failure));
       return outcome;
     } catch (error) {
-      discard(outcome);
+      file?.destroy(); // Nest closes the files that it sends, but never sees this one.
       throw error;
     }
   };
