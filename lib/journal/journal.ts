@@ -106,6 +106,12 @@ export class Journal {
     return outcome.result as Result;
   }
 
+  /** Drops all that it remembers of the database, which has been emptied. */
+  forget(): void {
+    this.units.clear();
+    this.remembered?.clear();
+  }
+
   /** Resolves once every accepted call is finished. */
   idle(): Promise<void> {
     return this.scheduler.idle();

@@ -29,6 +29,8 @@ export class CashflowRuntime
     BeforeApplicationShutdown,
     OnApplicationShutdown
 {
+  /** The ledgers of this process that have not shut down. */
+  static readonly running = new Set<CashflowRuntime>();
   readonly journal: Journal;
   readonly outbox: OutboxService;
   private readonly relay: Relay | undefined;
@@ -51,6 +53,7 @@ export class CashflowRuntime
       ? new OutboxPublisher(parts.store, wakeRelay)
       : new DirectPublisher(emitter);
     this.journal = new Journal({ ...found, store, clock, lockTimeoutMs, publisher });
+    CashflowRuntime.running.add(this);
   }
 
   static async start(
@@ -98,6 +101,7 @@ export class CashflowRuntime
   }
 
   onApplicationShutdown(): Promise<void> {
+    CashflowRuntime.running.delete(this);
     return this.journal.close();
   }
 }

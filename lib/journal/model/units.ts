@@ -29,6 +29,10 @@ export class StoredUnits {
     for (const unit of units) this.names.add(unit.name);
   }
 
+  clear(): void {
+    this.names.clear();
+  }
+
   missingFor(entries: readonly Entry[]): Unit[] {
     const missing = new Map<string, Unit>();
     for (const entry of entries) {

@@ -45,6 +45,11 @@ export class RememberedHeads {
     if (head && this.heads.delete(account.id)) this.size -= sizeOf(head);
   }
 
+  clear(): void {
+    this.heads.clear();
+    this.size = 0;
+  }
+
   /** Where other processes write the same accounts, guesses keep failing, so they are tried less. */
   score(wasRight: boolean): void {
     this.pauseLeft = wasRight ? 0 : this.pauseLength;
