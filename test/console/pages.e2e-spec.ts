@@ -216,8 +216,18 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       expect(drop).toContain(`href="./transaction?id=${books.droppedId}">See the batch`);
     });
 
+    it.each([
+      ['an owner without entries', { type: 'user', id: '9' }, '0.00'],
+      ['a wallet that the owner has not used', { ...shop, wallet: 'tokens' }, '0'],
+      ['a currency that the owner has not used', { ...shop, currency: 'kwd' }, '0.000'],
+    ])('shows an empty account for %s', async (_name, account, zero) => {
+      const page = await html('/account', account);
+      expect(page).toContain('No entries yet');
+      expect(page).toMatch(new RegExp(`>\\s*${zero}\\s*<`));
+      expect(page).not.toContain('Download CSV');
+    });
+
     it('says what it could not find', async () => {
-      expect(await html('/account', { type: 'user', id: '9' }, 404)).toContain('No such account');
       expect(await html('/account', { ...buyer, wallet: 'gems' }, 404)).toContain('gems');
       expect(await html('/history.csv', { ...shop, currency: 'EUR' }, 404)).toContain('EUR');
       expect(await html('/account', {}, 400)).toContain('must be a non-empty string');

@@ -16,7 +16,7 @@ import { toChart } from './chart';
 import { toEntryLine } from './entry-line';
 import { csvOf, historyOf } from './history';
 import { filtered, filterFormOf, periodOf, TESTS } from './history-filter';
-import { type Holding, holdingsOf } from './holdings';
+import { emptyHolding, type Holding, holdingsOf } from './holdings';
 import { readOpenCredit } from './open-credit';
 import { notFound } from './problem';
 
@@ -37,6 +37,10 @@ export class AccountPage implements Page {
       const found = await this.find(visit);
       if ('body' in found) return found;
       const { account, unit } = found.chosen;
+      if (found.chosen.head.seq === 0) {
+        const text = `This account has no entries in ${unitLabel(unit)}.`;
+        return notFound('Nothing to download', text, visit.links);
+      }
       const all = historyOf(this.access, found.chosen);
       const query = filtered(all, periodOf(visit), filterFormOf(visit)).order('asc');
       const name = `${account.owner.type}-${account.owner.id}-${unitLabel(unit)}`;
@@ -84,28 +88,31 @@ export class AccountPage implements Page {
       filter: { action: links.to('account'), self, form, tests: TESTS },
       clear: Object.values(form).some(Boolean) ? links.account(chosen) : undefined,
       csv: links.to('history.csv', { ...self, ...form }),
+      isEmpty: chosen.head.seq === 0,
       ...timeline,
     });
     const title = `${owner.type} ${owner.id}`;
     return { status: timeline.mistake ? 400 : 200, title, section: 'owners', body };
   }
 
-  /** Without a wallet or a currency, the owner's first account. */
+  /** Without a wallet or a currency, the owner's first account, or else the default wallet. */
   private async find(visit: Visit): Promise<Found | Html> {
     const { access } = this;
     const owner = new Ref(visit.text('type'), visit.text('id'));
     const heads = await access.read((it) => headsOfOwners(it, [owner]));
     const nowMs = access.nowMs();
-    const all = holdingsOf(heads, nowMs);
+    const used = holdingsOf(heads, nowMs);
     const [wallet, currency] = [visit.text('wallet'), visit.text('currency').toUpperCase()];
-    const chosen = all.find(
-      (it) => (!wallet || it.account.wallet === wallet) && (!currency || it.currency === currency),
-    );
+    const chosen =
+      used.find(
+        (it) =>
+          (!wallet || it.account.wallet === wallet) && (!currency || it.currency === currency),
+      ) ?? emptyHolding(access.runtime.settings, owner, { wallet, currency });
     if (!chosen) {
-      const where = all.length > 0 ? ` in ${show(wallet || currency)}` : '';
-      const text = `The owner of type ${show(owner.type)} with the id ${show(owner.id)} has no entries${where}, so its balance is zero.`;
+      const text = `The ledger has no wallet or currency ${show([wallet, currency].join(' ').trim())}.`;
       return notFound('No such account', text, visit.links);
     }
+    const all = used.includes(chosen) ? used : [...used, chosen];
     // As in any read of a history: the chart and the entries must explain the balance.
     const stored = heads.find(({ account }) => account.id === chosen.account.id);
     if (stored && (dueAtMsOf(stored) ?? Infinity) <= nowMs) {

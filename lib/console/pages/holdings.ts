@@ -1,7 +1,9 @@
 import { headAt } from '../../credits/due';
 import { DEFAULT_WALLET } from '../../credits/wallet';
-import { ITEMS } from '../../journal/model/account';
-import type { Head } from '../../journal/model/head';
+import { accountOf, ITEMS, unitNameOfWallet } from '../../journal/model/account';
+import { emptyHead, type Head } from '../../journal/model/head';
+import { configuredDecimals, type Settings } from '../../module/cashflow.settings';
+import type { Ref } from '../../owners/ref';
 import type { Series } from '../../store/console/balance-points';
 
 /** What an owner has in one wallet, or in balance items of one currency. */
@@ -28,4 +30,18 @@ export function holdingsOf(heads: readonly Head[], nowMs: number): Holding[] {
       }),
     )
     .sort((a, b) => rankOf(a) - rankOf(b) || a.unit.localeCompare(b.unit, 'en'));
+}
+
+/** An account without entries. Undefined unless the ledger has that one wallet or currency. */
+export function emptyHolding(
+  settings: Settings,
+  owner: Ref,
+  { wallet, currency }: { wallet: string; currency: string },
+): Holding | undefined {
+  const account = accountOf(owner, currency ? ITEMS : wallet || DEFAULT_WALLET);
+  const unit = currency || unitNameOfWallet(account.wallet);
+  const decimals = wallet && currency ? undefined : configuredDecimals(settings, unit);
+  if (decimals === undefined) return undefined;
+  const head = emptyHead(account);
+  return { account, currency: currency || null, head, unit, amount: 0n, decimals };
 }

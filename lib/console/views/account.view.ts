@@ -106,7 +106,7 @@ export const accountView = template<AccountData>(`
       <% for (const { href, label, on } of it.periods) { %><a href="<%= href %>" <% if (on) { %>aria-current="true"<% } %>><%= label %></a><% } %>
     </nav>
   </div>
-  <% if (it.chart) { %><%~ include('${CHART}') %><% } else if (!it.mistake) { %>
+  <% if (it.chart) { %><%~ include('${CHART}') %><% } else if (!it.mistake && !it.isEmpty) { %>
     <%~ include('${EMPTY}', { heading: 'Nothing to draw', hint: 'This period lies before the first entry, or in the future.' }) %>
   <% } %>
 </section>

@@ -8,6 +8,8 @@ export interface HistoryControls {
   /** Set if a filter is. */
   clear?: string;
   csv: string;
+  /** The account has no entries at all. */
+  isEmpty: boolean;
 }
 
 /** Shows `HistoryControls` and a `Timeline`. */
@@ -46,6 +48,8 @@ export const HISTORY = partial(
         <td class="num after"><%= row.balance %></td>
       </tr><% } %></tbody>
     </table>
+  <% } else if (it.isEmpty) { %>
+    <%~ include('${EMPTY}', { heading: 'No entries yet', hint: 'If you expected some, check the spelling of the owner’s type and id.' }) %>
   <% } else { %>
     <%~ include('${EMPTY}', { heading: 'No entries match', hint: 'Widen the period, or check the spelling of the key and the value.' }) %>
   <% } %>
