@@ -2,6 +2,7 @@ import type { Rule } from '@angular-devkit/schematics';
 import { posix } from 'node:path';
 import { askThrough } from '../utils/ask';
 import { format } from '../utils/format';
+import { withNegatedFlags } from '../utils/negated-flags';
 import { parseFolder } from '../utils/syntax';
 import { declaredRange } from '../utils/workspace';
 import { type BalanceItemOptions, unknownFlagWarnings } from './balance-item.options';
@@ -21,7 +22,8 @@ function refuseTwin({ className, key }: ItemName, items: ExistingItem[]): void {
   throw new Error(`An item in ${twin.path.slice(1)} already has ${shared}. Choose another name.`);
 }
 
-export function balanceItem(options: BalanceItemOptions): Rule {
+export function balanceItem(given: BalanceItemOptions): Rule {
+  const options = withNegatedFlags(given, ['requires', 'spec', 'unique']);
   return async (tree, context) => {
     if (options.language !== 'ts')
       throw new Error('Balance items are generated in TypeScript only.');

@@ -17,6 +17,8 @@ const PEERS_BY_NEST_MAJOR: Record<number, Ranges | undefined> = {
   12: { '@nestjs/event-emitter': '^12.0.0', '@nestjs/typeorm': '^12.0.0' },
 };
 
+const SERVER_DRIVERS: Ranges = { mysql2: '^3.15.3', pg: '^8.16.3' };
+
 /** Version 13 crashes on Node 20. */
 const NEWEST_SQLITE_MAJOR = 12;
 
@@ -49,20 +51,30 @@ function sqliteRange(tree: Tree): string {
 const sorted = (ranges: Ranges): Ranges =>
   Object.fromEntries(Object.entries(ranges).sort(([a], [b]) => a.localeCompare(b, 'en')));
 
-/**
- * Lists the missing peers in package.json and says whether there were any. The SQLite driver is
- * for specs alone, unless the application is about to run on it.
- */
-export function addDependencies(tree: Tree, runsOnSqlite: boolean): boolean {
+/** The packages of database drivers, by where they go in package.json. */
+export interface Drivers {
+  dependencies?: string;
+  devDependencies?: string;
+}
+
+export function readManifest(tree: Tree): PackageJson {
   const manifest = readJson<PackageJson>(tree, 'package.json');
   if (!manifest)
     throw new Error("There is no package.json here. Run this in the application's root.");
-  const driver = { 'better-sqlite3': sqliteRange(tree) };
+  nestMajor(tree, manifest); // Refuses before any question is asked.
+  return manifest;
+}
+
+/** Lists the missing peers and drivers in package.json, and says whether there were any. */
+export function addDependencies(tree: Tree, drivers: Drivers): boolean {
+  const manifest = readManifest(tree);
   const major = nestMajor(tree, manifest);
+  const driver = (name: string | undefined): Ranges =>
+    name ? { [name]: SERVER_DRIVERS[name] ?? sqliteRange(tree) } : {};
   const wanted = {
-    dependencies: { ...PEERS, ...PEERS_BY_NEST_MAJOR[major], ...(runsOnSqlite && driver) },
+    dependencies: { ...PEERS, ...PEERS_BY_NEST_MAJOR[major], ...driver(drivers.dependencies) },
     // A global CLI cannot find the application's collection unless it has a local one to hand over to.
-    devDependencies: { '@nestjs/cli': `^${major}.0.0`, ...(!runsOnSqlite && driver) },
+    devDependencies: { '@nestjs/cli': `^${major}.0.0`, ...driver(drivers.devDependencies) },
   };
   let changed = false;
   for (const section of ['dependencies', 'devDependencies'] as const) {

@@ -10,12 +10,11 @@ export interface Registration {
   options: string;
 }
 
-export const SQLITE_FILE = 'cashflow.sqlite';
-
-export const SQLITE: Registration = {
+/** Its options depend on the database. */
+export const TYPEORM: Registration = {
   className: 'TypeOrmModule',
   from: '@nestjs/typeorm',
-  options: `{ type: 'better-sqlite3', database: '${SQLITE_FILE}', autoLoadEntities: true }`,
+  options: '',
 };
 
 const EVENTS: Registration = {
@@ -56,7 +55,7 @@ export function missingModules(tree: Tree, sourceRoot: string): Registration[] {
   const calls = (className: string, method: RegExp): ts.CallExpression[] =>
     files.flatMap((file) => findStaticCalls(file, className, method));
 
-  const names = calls(SQLITE.className, FOR_ROOT).map(dataSourceName);
+  const names = calls(TYPEORM.className, FOR_ROOT).map(dataSourceName);
   const lacksDefault = names.length > 0 && !names.includes(undefined);
   const cashflow: Registration = {
     className: 'CashflowModule',
@@ -64,7 +63,7 @@ export function missingModules(tree: Tree, sourceRoot: string): Registration[] {
     options: lacksDefault ? `{ dataSourceName: ${names[0]} }` : '',
   };
   // forFeature counts too: it proves a data source, even one that comes from another package.
-  return [SQLITE, EVENTS, cashflow].filter(
-    (module) => calls(module.className, module === SQLITE ? /^for/ : FOR_ROOT).length === 0,
+  return [TYPEORM, EVENTS, cashflow].filter(
+    (module) => calls(module.className, module === TYPEORM ? /^for/ : FOR_ROOT).length === 0,
   );
 }

@@ -1,15 +1,29 @@
 import type { Rule, SchematicContext, Tree } from '@angular-devkit/schematics';
+import { type Ask, askThrough } from '../utils/ask';
 import { format } from '../utils/format';
+import { withNegatedFlags } from '../utils/negated-flags';
 import { lineEnding, readText, sourceRootOf } from '../utils/workspace';
 import { setCollection } from './collection';
-import { addDependencies } from './dependencies';
-import { missingModules, type Registration, SQLITE, SQLITE_FILE } from './missing-modules';
+import {
+  type Database,
+  databaseNamed,
+  hasDriver,
+  SQLITE,
+  SQLITE_FILE,
+  typeOrmOptions,
+  WHICH_DATABASE,
+} from './databases';
+import { addDependencies, type Drivers, readManifest } from './dependencies';
+import { missingModules, type Registration, TYPEORM } from './missing-modules';
 import { forRootCall, importStatement, withModules } from './root-module.editor';
 import { findRootModule } from './root-module.finder';
 
 interface NestAddOptions {
   sourceRoot?: string;
+  database?: string;
   skipInstall: boolean;
+  /** CLI 12 keeps `--skip-install` to itself, but passes `--no-install` on. */
+  install: boolean;
 }
 
 /** Says whether it found a root module that it could edit. */
@@ -46,25 +60,51 @@ function install(context: SchematicContext): void {
   context.addTask({ toConfiguration: () => ({ name: 'node-package', options }) });
 }
 
-export function nestAdd(options: NestAddOptions): Rule {
+/** An application that has both TypeORM and a driver has made its choice. */
+async function chooseDatabase(
+  given: string | undefined,
+  hasChosen: boolean,
+  ask: Ask,
+): Promise<Database | undefined> {
+  const name = given ?? (hasChosen ? undefined : await ask<string>(WHICH_DATABASE));
+  return name === undefined ? undefined : databaseNamed(name);
+}
+
+function announce(tree: Tree, { logger }: SchematicContext, database: Database): void {
+  if (database.exampleUrl) {
+    logger.info(`Before you start, set DATABASE_URL, as in ${database.exampleUrl}.`);
+    return;
+  }
+  keepOutOfGit(tree, `${SQLITE_FILE}*`);
+  logger.info(`The ledger will live in ./${SQLITE_FILE}.`);
+}
+
+export function nestAdd(given: NestAddOptions): Rule {
+  const options = withNegatedFlags(given, ['install']);
   return async (tree, context) => {
     const { logger } = context;
     const sourceRoot = sourceRootOf(tree, options.sourceRoot);
     const missing = missingModules(tree, sourceRoot);
-    const runsOnSqlite = missing.includes(SQLITE);
+    const needsTypeOrm = missing.includes(TYPEORM);
+    const hasChosen = hasDriver(readManifest(tree)) && !needsTypeOrm;
+    const chosen = await chooseDatabase(options.database, hasChosen, askThrough(context));
+    const database = chosen ?? SQLITE;
 
-    if (addDependencies(tree, runsOnSqlite)) {
-      if (options.skipInstall) logger.warn('package.json has new dependencies: run npm install.');
-      else install(context);
+    const drivers: Drivers = {};
+    if (chosen || needsTypeOrm) drivers.dependencies = database.driver;
+    // Nothing says which database it is, and generated specs run on this one.
+    else if (!hasChosen) drivers.devDependencies = SQLITE.driver;
+    if (addDependencies(tree, drivers)) {
+      if (options.install && !options.skipInstall) install(context);
+      else logger.warn('package.json has new dependencies: run npm install.');
     }
     setCollection(tree, context);
     if (missing.length === 0) return;
 
-    if (!(await register(tree, sourceRoot, missing))) {
-      logger.warn(manualSteps(missing));
-    } else if (runsOnSqlite) {
-      keepOutOfGit(tree, `${SQLITE_FILE}*`);
-      logger.info(`No TypeORM set-up was found, so the ledger will live in ./${SQLITE_FILE}.`);
-    }
+    const modules = missing.map((module) =>
+      module === TYPEORM ? { ...module, options: typeOrmOptions(database) } : module,
+    );
+    if (!(await register(tree, sourceRoot, modules))) logger.warn(manualSteps(modules));
+    else if (needsTypeOrm) announce(tree, context, database);
   };
 }

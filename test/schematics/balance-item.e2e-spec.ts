@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { App, useStockApps } from './support/app';
+import { App, DEVKIT, useStockApps } from './support/app';
 import { converse, DOWN, ENTER, ERASE_LINE, hasTerminal, SPACE } from './support/terminal';
 
 const ITEMS = 'src/cashflow/balance-items';
@@ -73,6 +73,21 @@ export class GatewayFee extends BalanceItem {
       expect(app.read(FEE)).toContain('@Unique()\n@Requires(Payment)\n@Requires(Shipping)\nexport');
       expect(app.read(FEE)).toContain('Direction.Debit');
       expect(app.read(FEE)).toContain('convertedAmountOf(Payment)');
+    });
+
+    it('reads --no-… flags that devkit 22 hands over as true', () => {
+      const flags = ['--no-unique', '--no-requires', '--no-spec'];
+      const parsed = [
+        'nestjs-cashflow:balance-item',
+        'GatewayFee',
+        '--unique',
+        '--requires',
+        '--spec',
+      ];
+      const script = `require(${JSON.stringify(DEVKIT)}).main({ args: ${JSON.stringify(parsed)} })`;
+      app.node('-e', script, '--', ...flags);
+      expect(app.read(FEE)).not.toMatch(/@Unique|@Requires/);
+      expect(app.exists(FEE_SPEC)).toBe(false);
     });
 
     it('warns of a mistyped flag', () => {

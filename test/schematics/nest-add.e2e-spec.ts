@@ -1,4 +1,5 @@
 import { type App, useStockApps } from './support/app';
+import { converse, DOWN, ENTER, hasTerminal } from './support/terminal';
 
 const MODULE = 'src/app.module.ts';
 
@@ -97,7 +98,54 @@ export class AppModule {}
     expect(app.nest(...command!.split(' '))).toContain('CREATE src/cashflow/balance-items/gateway');
   });
 
+  describe('the database', () => {
+    const drivers = () => {
+      const { dependencies, devDependencies } = app.json('package.json');
+      const names = Object.keys({ ...dependencies, ...devDependencies });
+      return names.filter((name) => ['better-sqlite3', 'pg', 'mysql2'].includes(name));
+    };
+
+    it.each([
+      ['postgres', 'pg'],
+      ['mariadb', 'mysql2'],
+      ['mysql', 'mysql2'],
+    ])('is %s by a flag, with that driver alone, also after a second run', (type, driver) => {
+      expect(app.add('--database', type)).toContain('set DATABASE_URL');
+      expect(app.read(MODULE)).toMatch(
+        new RegExp(`type: '${type}',\\s+url: process.env.DATABASE_URL`),
+      );
+      expect(app.add()).toContain('Nothing to be done');
+      expect(drivers()).toEqual([driver]);
+    });
+
+    it('needs no second driver in an application that has one', () => {
+      app.write('src/database.module.ts', databaseModule());
+      depend({ pg: '^8.11.0' });
+      app.add();
+      expect(drivers()).toEqual(['pg']);
+    });
+
+    it('is refused if it is unknown, and nothing changes', () => {
+      const before = app.files();
+      expect(app.add('--database=oracle')).toContain('takes sqlite, postgres, mariadb, mysql');
+      expect(app.files()).toEqual(before);
+    });
+
+    (hasTerminal ? it : it.skip)('is asked for in a terminal', async () => {
+      const add = ['add', 'nestjs-cashflow', '--skip-install'];
+      await converse(app, add, [['Which database', DOWN + ENTER]]);
+      expect(app.read(MODULE)).toContain("type: 'postgres'");
+      expect(drivers()).toEqual(['pg']);
+    });
+  });
+
   describe('dependencies', () => {
+    it('are only listed with --no-install', () => {
+      const { output } = app.devkit('nestjs-cashflow:nest-add', '--allow-private', '--no-install');
+      expect(output).toContain('run npm install');
+      expect(app.exists('node_modules')).toBe(false);
+    });
+
     it('suit Nest 12, and keep the versions that the application chose', () => {
       depend({ '@nestjs/core': '^12.0.1', 'class-validator': '0.14.1' });
       app.add();

@@ -7,7 +7,7 @@ import { stripVTControlCharacters } from 'node:util';
 const root = join(__dirname, '..', '..', '..');
 export const tool = (path: string) => join(root, 'node_modules', path);
 export const NEST = tool('@nestjs/cli/bin/nest.js');
-const DEVKIT = tool('@angular-devkit/schematics-cli/bin/schematics.js');
+export const DEVKIT = tool('@angular-devkit/schematics-cli/bin/schematics.js');
 
 /** The CLI looks for a collection beside itself, which here is the checkout and not the app. */
 export function environment(cwd: string) {
