@@ -47,7 +47,7 @@ function checkApplication(workspace, setup) {
 
   const items = 'src/cashflow/balance-items';
   generates(nest('g', 'cashflow:balance-item', 'Payment'), `${items}/payment.balance-item.ts`);
-  const fee = ['GatewayFee', '--type=debit', '--of=Payment', '--unique'];
+  const fee = ['GatewayFee', '--type=debit', '--of=Payment', '--unique', '--no-requires'];
   run(
     'npx',
     '--no',
@@ -56,6 +56,16 @@ function checkApplication(workspace, setup) {
     'nestjs-cashflow:balance-item',
     ...fee,
   );
+  const plain = [
+    'nestjs-cashflow:balance-item',
+    'Tip',
+    '--no-unique',
+    '--no-requires',
+    '--no-spec',
+  ];
+  run('npx', '--no', '--', '@angular-devkit/schematics-cli', ...plain);
+  assert.doesNotMatch(fs.readFileSync(join(dir, items, 'tip.balance-item.ts'), 'utf8'), /@Unique/);
+  assert.ok(!fs.existsSync(join(dir, items, 'tip.balance-item.spec.ts')));
   generates(nest('g', 'service', 'orders'), 'src/orders/orders.service.ts');
   // Nest 11's lint script repairs what it can, which would hide a fault.
   if (setup.nest === 11) run('npx', '--no', '--', 'eslint', items, 'src/app.module.ts');
@@ -68,6 +78,11 @@ function checkApplication(workspace, setup) {
   fs.writeFileSync(join(dir, 'src/probe.ts'), setup.esm ? probe : probe.replaceAll(".js';", "';"));
   nest('build');
   assert.deepEqual(JSON.parse(/^\{.*/m.exec(run('node', 'dist/probe.js'))?.[0]), EXPECTED);
+
+  const readme = fs.readFileSync(join(__dirname, '..', '..', 'README.md'), 'utf8');
+  for (const [, code, name] of readme.matchAll(/^```ts\n(\/\/ (\S+\.ts)\n.*?)^```/gms))
+    fs.writeFileSync(join(dir, 'src', name), code);
+  nest('build');
 }
 
 module.exports = { checkApplication };

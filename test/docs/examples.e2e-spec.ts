@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
+import ts from 'typescript';
 
 const root = join(__dirname, '..', '..');
 const pages = [
@@ -16,7 +17,7 @@ const textOf = (page: string) => fs.readFileSync(join(root, page), 'utf8');
 /** Boots the README's application, and prints the answers to the requests that it is given. */
 const README_DRIVER = `
   const { NestFactory } = require('@nestjs/core');
-  const { AppModule } = require('./README/app.module');
+  const { AppModule } = require('./README/app.module.js');
   (async () => {
     const app = await NestFactory.create(AppModule, { logger: false, abortOnError: false });
     await app.listen(0, '127.0.0.1');
@@ -67,10 +68,45 @@ describe('the manual', () => {
     expect(examples).toBeGreaterThan(pages.length);
   });
 
+  it.each(['commonjs', 'module'])("has a README that compiles in Nest's %s template", (type) => {
+    fs.cpSync(join(folder, 'README'), join(folder, 'templates', type), { recursive: true });
+    fs.writeFileSync(join(folder, 'templates', type, 'package.json'), JSON.stringify({ type }));
+    const config = {
+      extends: join(root, 'tsconfig.json'),
+      compilerOptions: {
+        module: 'nodenext',
+        moduleResolution: 'nodenext',
+        isolatedModules: true,
+        paths: { 'nestjs-cashflow': [join(root, 'lib/index.ts')] },
+      },
+      include: ['*.ts'],
+      exclude: [],
+    };
+    fs.writeFileSync(join(folder, 'templates', type, 'tsconfig.json'), JSON.stringify(config));
+    const { status, stdout } = run(
+      require.resolve('typescript/bin/tsc'),
+      '-p',
+      `templates/${type}`,
+    );
+    expect({ status, stdout }).toEqual({ status: 0, stdout: '' });
+  });
+
   it("gives the README's answers when the README's application is run", () => {
     const rows = [
       ...textOf('README.md').matchAll(/^\| `(POST|GET) (\S+)` +\| (\d+) +\| `(.+?)`/gm),
     ];
+    // Its imports end in .js, so it has to be emitted.
+    const compilerOptions = {
+      experimentalDecorators: true,
+      emitDecoratorMetadata: true,
+      module: ts.ModuleKind.CommonJS,
+      target: ts.ScriptTarget.ES2022,
+    };
+    for (const name of fs.readdirSync(join(folder, 'README'))) {
+      const path = join(folder, 'README', name);
+      const { outputText } = ts.transpileModule(fs.readFileSync(path, 'utf8'), { compilerOptions });
+      fs.writeFileSync(path.replace(/ts$/, 'js'), outputText);
+    }
     fs.writeFileSync(join(folder, 'driver.js'), README_DRIVER);
     const requests = JSON.stringify(rows.map(([, method, path]) => [method, path]));
     const { stdout, stderr } = run(
