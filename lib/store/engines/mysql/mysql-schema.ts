@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { CashflowConfigurationException, LockTimeoutException } from '../../../errors';
 import type { Steps } from '../../../journal/ports/journal-store';
 import type { Ddl, SchemaEngine } from '../../migrations/ddl';
@@ -72,8 +73,17 @@ export class MysqlSchema implements SchemaEngine {
     return query(sql`CREATE OR REPLACE VIEW ${name} AS ${select}`);
   }
 
+  /** Every release must use the same name. It is hashed here, since MySQL 9.6 has no SHA1(). */
+  private *lockName(): Steps<string> {
+    const [row] = yield* query<{ hex: string | null }>(sql`SELECT HEX(DATABASE()) AS hex`);
+    return createHash('sha1')
+      .update(row?.hex ?? '', 'hex')
+      .update(`.${this.tables.nameOf('schema')}`)
+      .digest('hex');
+  }
+
   *exclusively<Result>(steps: Steps<Result>): Steps<Result> {
-    const name = sql`SHA1(CONCAT(DATABASE(), '.', ${this.tables.nameOf('schema')}))`;
+    const name = yield* this.lockName();
     const [row] = yield* query(sql`SELECT GET_LOCK(${name}, ${LOCK_WAIT_SECONDS}) AS locked`);
     if (row?.locked !== '1') throw new LockTimeoutException();
     try {
