@@ -12,7 +12,9 @@ export type Rounding = 'ceil' | 'floor' | 'half-up' | 'half-even';
 
 const MAX_TEXT_LENGTH = 64;
 const MAX_BIGINT = 10n ** BigInt(MAX_TEXT_LENGTH);
-const DECIMAL_TEXT = /^([+-]?\d+)(?:\.(\d+))?(?:e([+-]\d+))?$/;
+/** Past that of any number, and still cheap to raise ten to. */
+const MAX_EXPONENT = 400;
+const DECIMAL_TEXT = /^([+-]?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i;
 const COMMON_POWERS = Array.from({ length: 25 }, (_, exponent) => 10n ** BigInt(exponent));
 
 export const pow10 = (exponent: number): bigint =>
@@ -40,7 +42,7 @@ export function parseDecimal(value: unknown, what: string): Decimal {
   }
   if (isBig) return { digits: value, scale: 0 };
 
-  const readable = typeof value === 'number' || (typeof value === 'string' && !value.includes('e'));
+  const readable = typeof value === 'number' || typeof value === 'string';
   const match = readable ? DECIMAL_TEXT.exec(String(value)) : null;
   if (!match) {
     throw new InvalidAmountException(
@@ -48,6 +50,11 @@ export function parseDecimal(value: unknown, what: string): Decimal {
     );
   }
   const [, whole = '', fraction = '', exponent = '0'] = match;
+  if (Math.abs(Number(exponent)) > MAX_EXPONENT) {
+    throw new InvalidAmountException(
+      `The exponent of the ${what} must be from -${MAX_EXPONENT} to ${MAX_EXPONENT}, and that of ${show(value)} is not.`,
+    );
+  }
   const digits = BigInt(whole + fraction);
   const scale = fraction.length - Number(exponent);
   return scale < 0 ? { digits: digits * pow10(-scale), scale: 0 } : { digits, scale };
