@@ -41,6 +41,7 @@ export class BatchCalculator {
   private readonly known: string | undefined;
   private readonly amounts = new Map<PendingItem, bigint>();
   private readonly sums = new Map<string, bigint>();
+  private readonly sumsByCurrency = new Map<string, Map<string, bigint>>();
   private readonly deriving: PendingItem[] = [];
 
   constructor(private readonly parts: CalculatorParts) {
@@ -76,6 +77,21 @@ export class BatchCalculator {
     const sum = this.sums.get(name) ?? this.addUp(key, only, inCurrency);
     this.sums.set(name, sum);
     return sum;
+  }
+
+  /** What the items of a key add up to in each of their own currencies. */
+  ownSums(key: string): ReadonlyMap<string, bigint> {
+    const known = this.sumsByCurrency.get(key);
+    if (known) return known;
+
+    const sums = new Map<string, bigint>();
+    const add = (currency: string, amount: bigint): void =>
+      void sums.set(currency, (sums.get(currency) ?? 0n) + amount);
+    const { saved, pending } = this.select(key, undefined);
+    for (const line of saved) add(line.currency, line.amount);
+    for (const it of pending) add(it.currency ?? this.currency(), this.amountOf(it));
+    this.sumsByCurrency.set(key, sums);
+    return sums;
   }
 
   net(): bigint {

@@ -26,10 +26,18 @@ export function checkRequires({ key, rules }: Ruled, count: Count): void {
   }
 }
 
+/**
+ * Rates move and each conversion is rounded, so the items' own amounts decide. Converted ones are
+ * compared only where one currency must make up for another.
+ */
 export function checkLimits({ key, rules }: Ruled, calculator: BatchCalculator): void {
   for (const other of rules.limitedBy) {
-    const total = calculator.sum(key, undefined, 'balance');
-    const limit = calculator.count(other) > 0 ? calculator.sum(other, undefined, 'balance') : 0n;
+    const [totals, limits] = [calculator.ownSums(key), calculator.ownSums(other)];
+    if ([...totals].every(([currency, total]) => total <= (limits.get(currency) ?? 0n))) continue;
+
+    const inCurrency = new Set([...totals.keys(), ...limits.keys()]).size > 1 ? 'balance' : 'own';
+    const total = calculator.sum(key, undefined, inCurrency);
+    const limit = limits.size > 0 ? calculator.sum(other, undefined, inCurrency) : 0n;
     if (total > limit)
       throw new BalanceItemLimitException(key, other, String(total), String(limit));
   }

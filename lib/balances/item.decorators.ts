@@ -34,7 +34,10 @@ export function Requires(other: ItemClass | string): ClassDecorator {
   return declare((rules) => rules.requires.push(other));
 }
 
-/** Keeps the sum of these items within the sum of the other class's on the same reference. */
+/**
+ * Keeps the sum of these items within the sum of the other class's on the same reference. Where
+ * they all share a currency, it compares in that one, whatever their exchange rates.
+ */
 export function LimitedBy(other: ItemClass | string): ClassDecorator {
   keyOfClass(other);
   return declare((rules) => rules.limitedBy.push(other));
