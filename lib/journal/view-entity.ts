@@ -45,6 +45,10 @@ export function ViewField(
   return Column({ name, ...READERS[kind], ...options });
 }
 
+/** The names of the properties that have `@ViewRef`, and of those that have `@ViewNameOrRef`. */
+export const REF_PROPERTIES = new Set<string>();
+export const NAME_OR_REF_PROPERTIES = new Set<string>();
+
 const hooks = new Set<string>();
 
 /** Turns the columns that make up a `Ref` into one. It does no harm to run it twice. */
@@ -68,6 +72,7 @@ function afterLoad(prototype: object, property: string, finish: (entity: Loaded)
 export const ViewRef =
   () =>
   (prototype: object, property: string): void => {
+    REF_PROPERTIES.add(property);
     class RefColumns {}
     ViewField(`${property}_type`)(RefColumns.prototype, 'type');
     ViewField(`${property}_id`)(RefColumns.prototype, 'id');
@@ -85,6 +90,7 @@ export const ViewRef =
 export const ViewNameOrRef =
   (name: string) =>
   (prototype: object, property: string): void => {
+    NAME_OR_REF_PROPERTIES.add(property);
     const typeProperty = `${property}Type`;
     ViewField(name)(prototype, property);
     ViewField(`${name}_type`)(prototype, typeProperty);

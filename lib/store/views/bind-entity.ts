@@ -4,6 +4,8 @@ import { getMetadataArgsStorage } from 'typeorm';
 import { EntityMetadataBuilder } from 'typeorm/metadata-builder/EntityMetadataBuilder.js';
 import type { EntityClass } from '../../owners/owner-shape';
 import { finishLoading, LedgerView } from '../../journal/view-entity';
+import { Owners } from '../../owners/owners';
+import { checkConditions } from './check-conditions';
 import { refuseWrites } from './read-only';
 
 /** Between a Date and text such as '2030-01-31 09:00:00.000'. */
@@ -65,10 +67,12 @@ export function bindEntity(
   entity: EntityClass,
   subclass: EntityClass = entity,
 ): void {
-  // Relations of the host's entities hold on to the metadata that they were built with.
-  if (subclass !== entity) pointAtView(dataSource, metadataOf(dataSource, entity), view);
   const metadata = metadataOf(dataSource, subclass);
-  pointAtView(dataSource, metadata, view);
+  // Relations of the host's entities hold on to the metadata that they were built with.
+  for (const it of subclass === entity ? [metadata] : [metadataOf(dataSource, entity), metadata]) {
+    pointAtView(dataSource, it, view);
+    checkConditions(it, () => new Owners(dataSource));
+  }
   finishWithLastColumn(metadata);
   refuseWrites(dataSource, metadata);
   for (const target of [entity, subclass]) dataSource.entityMetadatasMap.set(target, metadata);

@@ -1,0 +1,112 @@
+import {
+  type EntityMetadata,
+  type FindOperator,
+  InstanceChecker,
+  IsNull,
+  type ObjectLiteral,
+} from 'typeorm';
+import { InvalidQueryException } from '../../errors';
+import { show } from '../../errors/show';
+import { NAME_OR_REF_PROPERTIES, REF_PROPERTIES } from '../../journal/view-entity';
+import type { Owners } from '../../owners/owners';
+
+// TypeORM makes a condition of each key that it finds in the value of an embedded property. A
+// number, an empty object or an undefined id has none, and would match every owner's entries.
+
+type RefCondition = Partial<Record<'type' | 'id', unknown>>;
+
+const isOperator = (value: unknown): value is FindOperator<unknown> =>
+  InstanceChecker.isFindOperator(value);
+
+const isObject = (value: unknown): value is ObjectLiteral =>
+  typeof value === 'object' && value !== null;
+
+/** By the length of its chain, as `Object` may be that of another realm. */
+function isPlain(value: object): boolean {
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+function refuse(property: string, value: unknown): never {
+  throw new InvalidQueryException(
+    `A condition on ${property} takes an entity, a ref() or { type, id }, not ${show(value)}. To match every entry, leave it out.`,
+  );
+}
+
+/** MariaDB would compare a number with what each id starts with, so that 0 matches all text. */
+function toTextCondition(property: string, value: unknown): unknown {
+  if (typeof value === 'string') return value;
+  if (typeof value === 'number' || typeof value === 'bigint') return String(value);
+  if (value === null) return IsNull();
+  if (!isOperator(value)) {
+    throw new InvalidQueryException(
+      `A condition on ${property} takes text, a number or a find operator, not ${show(value)}. To match every entry, leave it out.`,
+    );
+  }
+  if (['isNull', 'raw'].includes(value.type)) return value;
+  const operand = value.child ?? value.value;
+  const checked = Array.isArray(operand)
+    ? operand.map((it: unknown) => (it === null ? it : toTextCondition(property, it)))
+    : operand === null
+      ? null
+      : toTextCondition(property, operand);
+  // A copy, since the caller may use the operator again.
+  return Object.assign(Object.create(Object.getPrototypeOf(value) as object) as object, value, {
+    _value: checked,
+  });
+}
+
+const asksForNull = ({ type, child }: FindOperator<unknown>): boolean =>
+  type === 'isNull' || (type === 'not' && child !== undefined && asksForNull(child));
+
+function toRefCondition(property: string, value: unknown, owners: Owners): RefCondition {
+  if (value === null) return { id: IsNull() };
+  if (isOperator(value)) {
+    if (value.type === 'equal') return toRefCondition(property, value.value, owners);
+    return asksForNull(value) ? { id: value } : refuse(property, value);
+  }
+  if (!isObject(value) || Array.isArray(value)) refuse(property, value);
+  if (!isPlain(value)) {
+    const { type, id } = owners.resolve(value);
+    return { type, id };
+  }
+  const keys = Object.keys(value);
+  if (keys.length === 0 || keys.some((key) => key !== 'type' && key !== 'id')) {
+    refuse(property, value);
+  }
+  return Object.fromEntries(
+    keys.map((key) => [key, toTextCondition(`${property}.${key}`, value[key])]),
+  );
+}
+
+/** The conditions on the column of the name, and on that of the owner's type. */
+function toNameOrRefConditions(property: string, value: unknown, owners: Owners): ObjectLiteral {
+  const operand = isOperator(value) && value.type === 'equal' ? value.value : value;
+  if (!isObject(operand) || isOperator(operand)) {
+    return { [property]: toTextCondition(property, value) };
+  }
+  const { type, id } = toRefCondition(property, operand, owners);
+  return {
+    ...(id !== undefined && { [property]: id }),
+    ...(type !== undefined && { [`${property}Type`]: type }),
+  };
+}
+
+/** One object of conditions on a view, with each owner in it spelt as the view's columns. */
+export function withRefsAsColumns(
+  where: ObjectLiteral,
+  metadata: EntityMetadata,
+  owners: Owners,
+): ObjectLiteral {
+  const checked: ObjectLiteral = {};
+  for (const [key, value] of Object.entries<unknown>(where)) {
+    if (REF_PROPERTIES.has(key) && metadata.hasEmbeddedWithPropertyPath(key)) {
+      const isList = Array.isArray(value) && value.length > 0;
+      const toCondition = (it: unknown): RefCondition => toRefCondition(key, it, owners);
+      checked[key] = isList ? Array.from(value, toCondition) : toCondition(value);
+    } else if (NAME_OR_REF_PROPERTIES.has(key) && metadata.hasColumnWithPropertyPath(key)) {
+      Object.assign(checked, toNameOrRefConditions(key, value, owners));
+    } else checked[key] = value;
+  }
+  return checked;
+}
