@@ -238,6 +238,21 @@ describe.each(stacks)('what @ChargeCredits delivers on $platform and $engine.nam
       await expectRefund();
     });
 
+    it('is paid for a first event that the client does not stay for', async () => {
+      const [capturing, dropped, capture] = [signal(), signal(), credits.capture.bind(credits)];
+      jest.spyOn(credits, 'capture').mockImplementationOnce((...args) => {
+        capturing.fire();
+        return dropped.fired.then(() => capture(...args));
+      });
+      work.mockReturnValue(of({ data: 'first' }));
+      const client = connect(served, '/events');
+      await capturing.fired;
+      await client.drop();
+      dropped.fire();
+      await expectBalance(0);
+      await served.http.get('/value').expect(402);
+    });
+
     it('is paid for a later event that cannot', async () => {
       work.mockReturnValue(of({ data: 'first' }, { data: { n: 1n } }));
       expect((await served.http.get('/events')).text).toContain('first');
@@ -262,7 +277,13 @@ describe.each(stacks)('what @ChargeCredits delivers on $platform and $engine.nam
 
     it('is free for a StreamableFile that cannot be read', async () => {
       work.mockImplementation(() => new StreamableFile(createReadStream(MISSING)));
-      expect((await served.http.get('/value')).status).toBeGreaterThanOrEqual(400);
+      // By its release, Nest sends an error status or closes the connection.
+      expect(
+        await fetch(`${served.url}/value`).then(
+          ({ ok }) => ok,
+          () => false,
+        ),
+      ).toBe(false);
       await expectRefund();
     });
 

@@ -19,8 +19,11 @@ export interface Exchange {
   dropped(): boolean;
   /** The handler sent the headers of a successful response itself. */
   begun(): boolean;
-  /** Resolves when the response is over, with whether it ended in a failure. */
-  over(): Promise<boolean>;
+  /**
+   * Resolves when the response is over, with whether it ended in a failure.
+   * @param hadValue The handler gave it something to send.
+   */
+  over(hadValue: boolean): Promise<boolean>;
 }
 
 /** A transport whose responses cannot be seen, so that only the handler's outcome counts. */

@@ -33,21 +33,22 @@ export function httpExchange(context: ExecutionContext): Exchange {
 
 /** Nest sends the headers of an event stream by itself, and a failure as an event under 200. */
 function eventStream(exchange: Exchange, response: WatchedResponse): Exchange {
-  let [hasDelivered, hasFailed] = [false, false];
+  let hasDelivered = false;
   return {
     ...exchange,
     watch: (audience) =>
       response.watch({
         sent(chunk) {
           const text = hasDelivered || response.hasErrorStatus ? '' : textOf(chunk);
-          if (ERROR_EVENT.test(text)) hasFailed = true;
-          else if (EVENT.test(text)) {
-            hasDelivered = true;
-            audience.delivered();
-          }
+          if (!EVENT.test(text) || ERROR_EVENT.test(text)) return;
+          hasDelivered = true;
+          audience.delivered();
         },
       }),
     begun: () => false,
-    over: async () => (await exchange.over()) || hasFailed,
+    async over(hadValue) {
+      const failed = await exchange.over(hadValue);
+      return failed || (hadValue && !hasDelivered && !exchange.dropped());
+    },
   };
 }

@@ -16,6 +16,7 @@ export class Settlement {
   /** False once the call has failed. What is sent from then on is an error, not the answer. */
   private mayDeliver = true;
   private isOwed = false;
+  private hadValue = false;
   private hasEnded = false;
 
   constructor(
@@ -55,6 +56,7 @@ export class Settlement {
 
   private async decide(outcome: Outcome): Promise<void> {
     const { charge, exchange } = this;
+    this.hadValue = outcome.kind === 'N';
     try {
       await exchange.heldBack();
     } catch (refusal) {
@@ -85,7 +87,7 @@ export class Settlement {
     if (!this.decided && !this.isOwed) await this.waive();
     this.hasEnded = true;
     if (this.isOwed) return charge.collect();
-    const failed = !this.mayDeliver || (await exchange.over());
+    const failed = !this.mayDeliver || (await exchange.over(this.hadValue));
     if (failed && !this.isOwed) await charge.refund();
   }
 }
