@@ -1,12 +1,12 @@
 import { postDue } from '../credits/due';
 import { WorkingSet } from '../journal/deciding/working-set';
 import { Draft } from '../journal/deciding/draft';
-import { type Direction, type Entry, opposite } from '../journal/model/entry';
+import { type Direction, type Entry, opposite, signedAmount } from '../journal/model/entry';
 import type { Head } from '../journal/model/head';
 import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/ports/report-reader';
 import type { Steps } from '../journal/ports/journal-store';
-import { formatUnits } from '../money/decimal';
-import { bookAccount, ownersAccount } from './account-names';
+import { abs, formatUnits } from '../money/decimal';
+import { bookAccount, IN_TRANSIT, ownersAccount } from './account-names';
 import type { TrialBalanceRow } from './ledger.types';
 import { ACCOUNTS_PER_PAGE } from './reports';
 import { headOf, unitOf } from './stored';
@@ -36,7 +36,7 @@ class Totals {
     );
   }
 
-  private post(account: string, direction: Direction, sum: Sum): void {
+  post(account: string, direction: Direction, sum: Sum): void {
     const unit = unitOf(sum);
     const key = `${unit}\0${account}`;
     const { decimals } = sum;
@@ -44,6 +44,22 @@ class Totals {
     this.totals.set(key, total);
     total[direction] += sum.amount;
   }
+}
+
+/** Up to an instant, a movement between owners can have one side only, if its dates differ. */
+function inTransit(turnovers: readonly Turnover[]): Sum[] {
+  const nets = new Map<string, Sum>();
+  for (const sum of turnovers.filter(({ book }) => book === null)) {
+    const amount = (nets.get(unitOf(sum))?.amount ?? 0n) + signedAmount(sum);
+    nets.set(unitOf(sum), { ...sum, amount });
+  }
+  return [...nets.values()]
+    .filter(({ amount }) => amount !== 0n)
+    .map((net) => ({
+      ...net,
+      direction: net.amount > 0n ? 'debit' : 'credit',
+      amount: abs(net.amount),
+    }));
 }
 
 /** The entries that will be written for what falls due by `atMs`. */
@@ -64,13 +80,18 @@ export function* totalsOf(
   dueByMs: number | undefined,
 ): Steps<Total[]> {
   const totals = new Totals();
-  for (const turnover of yield* reader.turnover(atMs)) totals.add(turnover);
+  const turnovers = yield* reader.turnover(atMs);
+  for (const turnover of turnovers) totals.add(turnover);
+  if (atMs !== undefined) {
+    for (const sum of inTransit(turnovers)) totals.post(IN_TRANSIT, sum.direction, sum);
+  }
   if (dueByMs === undefined) return totals.sorted();
 
   let page: StoredAccount[] = [];
   do {
     page = yield* reader.accounts({ after: page.at(-1), dueByMs }, ACCOUNTS_PER_PAGE);
     for (const entry of page.flatMap((stored) => dueEntries(headOf(stored), dueByMs))) {
+      if (entry.atMs > (atMs ?? Infinity)) continue;
       const { account, counter } = entry;
       const book = typeof counter === 'string' ? counter : null;
       totals.add({ ...entry, wallet: account.wallet, ownerType: account.owner.type, book });

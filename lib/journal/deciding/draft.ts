@@ -1,5 +1,5 @@
 import { withinLimit } from '../../money/amount';
-import type { Account } from '../model/account';
+import { type Account, accountOf } from '../model/account';
 import type { WorkingSet } from './working-set';
 import type { Lookup } from '../model/lookup';
 import { type Entry, unitNameOf } from '../model/entry';
@@ -7,6 +7,9 @@ import { advance, copyHead, type Head } from '../model/head';
 import { newId } from '../model/ids';
 import { PostedEntry, type Posting } from '../model/posting';
 import { decimalsChanged } from '../model/units';
+
+/** How far one account's last time may move the date of another's entry past the clock. */
+const MAX_SHARED_LEAD_MS = 60_000;
 
 /** Whose entries a draft holds. */
 export interface WriteRequest {
@@ -18,22 +21,29 @@ export interface WriteRequest {
 
 /** The scratch pad of one command. A refused command's draft is thrown away whole. */
 export class Draft {
-  /** The latest of the clock and of each account, so that no account's time runs backwards. */
-  readonly nowMs: number;
   /** Not `[]`, which V8 would make in the old generation after one burst of calls. */
   readonly entries = Array.of<Entry>();
   readonly moved = new Map<string, Head>();
   private keyToStore: string | undefined;
 
+  /** The date of the request's entries, but for those of an account that is later still. */
+  private readonly dateMs: number;
+  private readonly hasLateAccount: boolean = false;
+
+  /** @param nowMs The clock. It alone decides what has expired, whatever the entries' dates. */
   constructor(
     private readonly working: WorkingSet,
     private readonly request: WriteRequest,
-    clockMs: number,
+    readonly nowMs: number,
   ) {
-    const latest = (ms: number, account: Account): number =>
-      Math.max(ms, working.head(account).atMs);
-    this.nowMs = request.accounts.reduce(latest, clockMs);
     this.keyToStore = request.idempotencyKey;
+    this.dateMs = nowMs;
+    // Clocks always differ a little, and both sides of a movement should still share a date.
+    for (const account of request.accounts) {
+      const { atMs } = working.head(account);
+      if (atMs > nowMs + MAX_SHARED_LEAD_MS) this.hasLateAccount = true;
+      else this.dateMs = Math.max(this.dateMs, atMs);
+    }
   }
 
   head(account: Account): Readonly<Head> {
@@ -75,9 +85,16 @@ export class Draft {
     const idempotencyKey = ownsKey ? (this.keyToStore ?? null) : null;
     if (ownsKey) this.keyToStore = undefined;
 
-    const atMs = dueAtMs === undefined ? this.nowMs : Math.max(dueAtMs, head.atMs);
+    // The entries of an account are stored in order of time, so its dates never run backwards.
+    const atMs = Math.max(dueAtMs ?? this.dateMs, head.atMs);
     const transactionId = dueAtMs === undefined ? this.request.transactionId : newId();
-    const entry = new PostedEntry(head, posting, atMs, transactionId, idempotencyKey);
+    const entry = new PostedEntry(
+      head,
+      this.marked(account, posting, atMs),
+      atMs,
+      transactionId,
+      idempotencyKey,
+    );
     advance(head, entry);
     // Held credit counts, so that a hold can always go back.
     withinLimit(
@@ -88,5 +105,13 @@ export class Draft {
     this.moved.set(account.id, head);
     this.entries.push(entry);
     return entry;
+  }
+
+  private marked({ wallet }: Account, posting: Posting, atMs: number): Posting {
+    const { counter, terms } = posting;
+    if (!this.hasLateAccount || typeof counter === 'string') return posting;
+    const other = this.head(accountOf(counter, wallet));
+    if (Math.max(this.dateMs, other.atMs) === atMs) return posting;
+    return { ...posting, terms: { parts: [], deadlineMs: null, ...terms, datedApart: true } };
   }
 }

@@ -9,12 +9,14 @@ export interface Part {
   readonly priority: number;
 }
 
-/** What an entry does to grants and holds. An entry that moves only plain credit has none. */
+/** What an entry's columns leave unsaid. Most entries that move only plain credit have none. */
 export interface Terms {
   /** The entry's amount by grant, in the order taken. Empty if all of it is plain. */
   readonly parts: readonly Part[];
   /** On a hold: when it is released. On a release: set if the deadline caused it. */
   readonly deadlineMs: number | null;
+  /** The owner on the other side has the opposite entry under another date. */
+  readonly datedApart?: true;
 }
 
 export type EncodedPart = [
@@ -59,12 +61,13 @@ export function decodePart([grantSeq, amount, expiresAtMs, priority]: EncodedPar
   return { grantSeq, amount: BigInt(amount), expiresAtMs, priority };
 }
 
-/** The stored and hashed form. */
-export function encodeTerms({ parts, deadlineMs }: Terms): string {
-  return JSON.stringify([parts.map(encodePart), deadlineMs]);
+/** The stored and hashed form. All that format 1 lacks is in an object at the end. */
+export function encodeTerms({ parts, deadlineMs, ...more }: Terms): string {
+  const rest = Object.keys(more).length > 0 ? [more] : [];
+  return JSON.stringify([parts.map(encodePart), deadlineMs, ...rest]);
 }
 
 export function decodeTerms(json: string): Terms {
-  const [parts, deadlineMs] = JSON.parse(json) as [EncodedPart[], number | null];
-  return { parts: parts.map(decodePart), deadlineMs };
+  const [parts, deadlineMs, more] = JSON.parse(json) as [EncodedPart[], number | null, object?];
+  return { parts: parts.map(decodePart), deadlineMs, ...more };
 }

@@ -61,7 +61,8 @@ export interface Turnover extends Sum {
 export interface Side extends Sum, AccountKey {
   readonly id: string;
   readonly seq: number;
-  readonly atMs: number;
+  /** Null if the entry says that its opposite has another date. */
+  readonly sharedAtMs: number | null;
   readonly transactionId: string;
   readonly targetId: string | null;
   readonly kind: string;

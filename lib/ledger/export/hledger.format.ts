@@ -1,7 +1,7 @@
 import { type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
 import type { Ref } from '../../owners/ref';
 import { formatUnits } from '../../money/decimal';
-import { bookAccount, isOwnersAccount } from '../account-names';
+import { bookAccount, IN_TRANSIT, isOwnersAccount } from '../account-names';
 import { type Format, isOpening, type Opening } from './format';
 import {
   bookName,
@@ -57,7 +57,8 @@ function tagsOf({ atMs, targetId, item, metadata }: Entry): string {
 }
 
 function transaction(entry: Entry): string {
-  const { account, counter, currency, decimals } = entry;
+  const { account, currency, decimals } = entry;
+  const counter = entry.terms?.datedApart ? IN_TRANSIT : entry.counter;
   const other = typeof counter === 'string' ? bookName(bookAccount(counter)) : ownerName(counter);
   const money = { unit: unitNameOf(account, currency), decimals };
   // Our word comes first, so that the user's cannot be read as a status or a code.
@@ -73,8 +74,11 @@ function transaction(entry: Entry): string {
 /** @param only The one owner whose entries are exported, if it is not all. */
 export function hledgerFormat(only: Ref | undefined): Format {
   // Where both sides of a movement between owners are exported, the debit speaks for both.
-  const isToldByOtherSide = ({ counter, direction }: Entry): boolean =>
-    typeof counter !== 'string' && direction === 'credit' && (!only || only.equals(counter));
+  const isToldByOtherSide = ({ counter, direction, terms }: Entry): boolean =>
+    typeof counter !== 'string' &&
+    !terms?.datedApart &&
+    direction === 'credit' &&
+    (!only || only.equals(counter));
 
   return {
     header: HEADER,

@@ -24,7 +24,7 @@ export function withoutOtherSide(sides: readonly Side[]): Side[] {
     const isDebit = side.direction === 'debit';
     // An item's opposite is a counter entry; that of any other kind is of the same kind.
     const kind = isDebit ? side.kind : (OTHER_KIND.get(side.kind) ?? side.kind);
-    return [side.transactionId, side.atMs, kind, ...(isDebit ? parties : parties.reverse())];
+    return [side.transactionId, side.sharedAtMs, kind, ...(isDebit ? parties : parties.reverse())];
   });
 }
 

@@ -1,3 +1,4 @@
+import { decodeTerms } from '../../journal/model/terms';
 import type { Side, StoredAccount, StoredEntry } from '../../journal/ports/report-reader';
 import { type EntryRow, toEntry } from '../journal/entry-rows';
 import { type AccountRow, type HeadRow, toAccount, toHead } from '../journal/head-rows';
@@ -45,16 +46,17 @@ export function toStoredEntry(row: EntryRow): StoredEntry {
 export const SIDE_COLUMNS = columnsNamed(
   ...SUM_KEY,
   ...['owner_key', 'id', 'seq', 'at_ms', 'transaction_id', 'target_id'],
-  ...['kind', 'amount', 'counter_type', 'counter_id'],
+  ...['kind', 'amount', 'counter_type', 'counter_id', 'terms'],
 );
 
 export function toSide(row: EntryRow): Side {
+  const terms = unlessDamaged(() => (row.terms ? decodeTerms(row.terms) : null));
   return {
     ...toSum({ ...row, currency: row.currency ?? null }, BigInt(row.amount)),
     ownerKey: row.owner_key,
     id: row.id,
     seq: Number(row.seq),
-    atMs: Number(row.at_ms),
+    sharedAtMs: terms?.datedApart ? null : Number(row.at_ms),
     transactionId: row.transaction_id,
     targetId: row.target_id ?? null,
     kind: row.kind,
