@@ -39,6 +39,7 @@ export type { Instant } from './input/instant';
 export { CashflowOwner, type EntityClass } from './owners/owner-shape';
 export { ref } from './owners/owners';
 export * from './journal/query';
+export { wasReplayed } from './journal/replayed';
 export { type Owner, Ref } from './owners/ref';
 
 export * from './ledger';

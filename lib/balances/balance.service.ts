@@ -3,11 +3,10 @@ import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
 import { type Account, accountOf, ITEMS } from '../journal/model/account';
 import { byTransaction } from '../journal/model/lookup';
-import type { Entry } from '../journal/model/entry';
 import { balanceOf, emptyHead, type Head } from '../journal/model/head';
 import { asId, isVersion7 } from '../journal/model/ids';
 import { type Instant, toEpochMs } from '../input/instant';
-import { checkManager, type Session } from '../journal/journal';
+import { checkManager } from '../journal/journal';
 import { EntryQuery } from '../journal/query';
 import type { Owner } from '../owners/ref';
 import { toNumber } from '../money/amount';
@@ -18,6 +17,7 @@ import type { BalanceTransaction } from './balance-transaction';
 import { DropBatchCommand } from './drop-batch.command';
 import { OpenBatch } from './open-batch';
 import { transactionSource } from './transaction-source';
+import { decimalsChanged } from '../journal/model/units';
 
 /** Payments, fees, taxes and refunds, as typed items saved in batches. Amounts are minor units. */
 export class BalanceService {
@@ -44,7 +44,9 @@ export class BalanceService {
         ? await this.latestBalance(account, code)
         : await journal.read((it) => it.balanceAt(account, code, atMs), manager);
     // A misspelt code must not read as zero, but one that has left the options stays readable.
-    if (!head.balances.has(code)) decimalsOf(currencies, code);
+    const stored = head.balances.get(code)?.decimals ?? decimalsOf(currencies, code);
+    const configured = currencies.get(code) ?? stored;
+    if (configured !== stored) throw decimalsChanged(code, stored, configured);
     return toNumber(balance);
   }
 
@@ -65,8 +67,7 @@ export class BalanceService {
     }
     const id = asId(batchId);
     const session = this.context.journal.session(this.context.manager, 'write');
-    // A random UUID sorts after all of ours, where a locking read would block every new entry.
-    const entries = id && isVersion7(id) ? await this.entriesOf(id, session) : [];
+    const entries = id && isVersion7(id) ? await session.readLatest(byTransaction(id)) : [];
     const first = entries.find(({ kind }) => kind === 'item');
     if (!first) return 0;
     return session.write(new DropBatchCommand(first, entries, this.context));
@@ -79,14 +80,6 @@ export class BalanceService {
     const { journal, manager } = this.context;
     const [head = emptyHead(account)] = await journal.read((it) => it.heads([account]), manager);
     return { head, balance: balanceOf(head, currency) };
-  }
-
-  private async entriesOf(batchId: string, session: Session): Promise<Entry[]> {
-    const read = (latest: boolean): Promise<Entry[]> =>
-      session.read((it) => it.lookup(byTransaction(batchId), latest));
-    const entries = await read(false);
-    // The snapshot of the caller's transaction may be older than the batch.
-    return entries.length > 0 ? entries : read(true);
   }
 
   private accountOf(owner: Owner): Account {

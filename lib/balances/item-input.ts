@@ -34,3 +34,13 @@ export function toPending(item: BalanceItem, owners: Owners, scope: GetterScope)
     metadata: scope.alone(() => toMetadataJson(item.metadata)),
   };
 }
+
+/** Whether working the item out is likely to read the other items. */
+export function isDerived({ item, metadata }: PendingItem, scope: GetterScope): boolean {
+  try {
+    return metadata === DERIVED || scope.alone(() => item.amount) === DERIVED;
+  } catch {
+    // The decision meets the same error, in its proper turn.
+    return false;
+  }
+}

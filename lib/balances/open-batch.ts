@@ -25,13 +25,14 @@ import {
   keyOfClass,
 } from './balance';
 import { BatchItems } from './batch-items';
-import { toPending } from './item-input';
+import { isDerived, toPending } from './item-input';
 import type { PendingItem } from './pending-item';
 import { validateAlone, validateAsync } from './item-validation';
 import { type Line, liveItems, toLine } from './line';
 import { type Batch, SaveBatchCommand } from './save-batch.command';
 import { type Only, BatchCalculator } from './batch-calculator';
 import { GetterScope } from './getter-scope';
+import { markReplayed, wasReplayed } from '../journal/replayed';
 
 /** The state and the work behind one `Balance`, whose methods say what each of these does. */
 export class OpenBatch implements BalanceWork {
@@ -83,7 +84,9 @@ export class OpenBatch implements BalanceWork {
     this.isOpen = false;
     try {
       const session = this.context.journal.session(this.context.manager, 'write');
-      const { id, lines } = await session.write(await this.command(session));
+      const saved = await session.write(await this.command(session));
+      const { id, lines } = saved;
+      if (wasReplayed(saved)) markReplayed(this.balance);
       this.id = id;
       this.seen.markSaved(id, lines);
     } catch (error) {
@@ -166,10 +169,10 @@ export class OpenBatch implements BalanceWork {
     const pending = this.pending();
     // A shared commit runs in the async context of another caller, which no getter may see.
     const caller = new AsyncResource('CashflowBatch');
-    const against: Batch['against'] = (saved, work, currency) =>
+    const against: Batch['against'] = (saved, work, { currency, onAsk } = {}) =>
       caller.runInAsyncScope(() => {
         for (const { item } of pending) attach(item, this.balance);
-        return this.scope.on(this.calculatorOf(saved, pending, currency), work);
+        return this.scope.on(this.calculatorOf(saved, pending, currency), work, onAsk);
       });
     const invalid = await validateAsync(this.seen.unsaved, this.scope, async (work) =>
       against((await this.load(session)).map(toLine), work),
@@ -184,6 +187,7 @@ export class OpenBatch implements BalanceWork {
       idempotencyKey,
       maybeWritten,
       pending,
+      isDerived: pending.some((it) => isDerived(it, this.scope)),
       invalid,
       against,
     };

@@ -14,6 +14,7 @@ import { checkLimits, checkRequires, checkUnique } from './item-rules';
 import { validateWhole } from './item-validation';
 import { type Line, liveItems, moneyOf, toLine } from './line';
 import type { BatchCalculator } from './batch-calculator';
+import type { ItemRules } from './item.decorators';
 
 export interface Batch {
   readonly id: string;
@@ -22,16 +23,20 @@ export interface Batch {
   readonly idempotencyKey: string | undefined;
   readonly maybeWritten: boolean;
   readonly pending: readonly PendingItem[];
+  /** Some item is known to read the others. */
+  readonly isDerived: boolean;
   /** How asynchronous validation failed. It waits, since the key is checked before any rule. */
   readonly invalid: { error: unknown } | undefined;
-  /**
-   * Runs `work` while the items' `this.balance` answers from these saved lines.
-   * @param currency Stands in if the balance was given none.
-   */
+  /** Runs `work` while the items' `this.balance` answers from these saved lines. */
   readonly against: <Result>(
     saved: readonly Line[],
     work: (calculator: BatchCalculator) => Result,
-    currency?: string,
+    more?: {
+      /** Stands in if the balance was given none. */
+      currency?: string | undefined;
+      /** Runs whenever an item reads its balance. */
+      onAsk?: () => void;
+    },
   ) => Result;
 }
 
@@ -44,6 +49,9 @@ export interface SavedBatch {
 const ownItems = (entries: readonly Entry[]): Entry[] =>
   entries.filter(({ kind }) => kind === 'item');
 
+const hasRules = ({ unique, requires, limitedBy }: ItemRules): boolean =>
+  unique || requires.length + limitedBy.length > 0;
+
 export class SaveBatchCommand implements Command<SavedBatch> {
   readonly transactionId: string;
   readonly accounts: readonly [Account, ...Account[]];
@@ -51,6 +59,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
   readonly maybeWritten: boolean;
   readonly lookups: readonly Lookup[];
   readonly weight: number;
+  /** Finds the owner's entries on the reference. */
+  private readonly onReference: Lookup | undefined;
 
   constructor(
     private readonly batch: Batch,
@@ -64,15 +74,18 @@ export class SaveBatchCommand implements Command<SavedBatch> {
     this.accounts = [account, ...counters];
     this.idempotencyKey = batch.idempotencyKey;
     this.maybeWritten = batch.maybeWritten;
-    this.lookups = reference
-      ? [{ field: 'referenceKey', value: referenceKeyOf(account, reference) }]
-      : [];
+    this.onReference = reference
+      ? { field: 'referenceKey', value: referenceKeyOf(account, reference) }
+      : undefined;
+    // Without rules or derived amounts, any one saved item is enough: it tells the currency.
+    const firstItemOnly = !batch.isDerived && !pending.some(({ rules }) => hasRules(rules));
+    this.lookups = this.onReference ? [{ ...this.onReference, firstItemOnly }] : [];
     this.weight = pending.length + counters.length;
   }
 
   decide(draft: Draft): void {
     const { pending, reference } = this.batch;
-    const lines = this.batch.against(this.savedBefore(Infinity, draft), (calculator) => {
+    const lines = this.againstSaved(draft, (calculator) => {
       const count = (key: string): number => calculator.count(key);
       for (const it of pending) {
         if (it.rules.unique && !reference)
@@ -93,7 +106,7 @@ export class SaveBatchCommand implements Command<SavedBatch> {
   repeats(first: readonly Entry[], draft: Draft): boolean {
     const items = ownItems(first);
     const [head] = items;
-    if (!head || head.referenceKey !== (this.lookups[0]?.value ?? null)) return false;
+    if (!head || head.referenceKey !== (this.onReference?.value ?? null)) return false;
     try {
       return moneyOf(this.linesAsOf(head, draft)) === moneyOf(items.map(toLine));
     } catch (error) {
@@ -118,17 +131,29 @@ export class SaveBatchCommand implements Command<SavedBatch> {
       .map((first) => new BatchSaved(first, ownItems(entries), this.context.entity));
   }
 
+  /** Starts with as few of the saved items as were loaded, and asks for all once it needs them. */
+  private againstSaved<Result>(draft: Draft, work: (it: BatchCalculator) => Result): Result {
+    const { onReference, lookups, batch } = this;
+    if (!onReference || draft.has(onReference)) {
+      return batch.against(this.savedBefore(Infinity, draft), work);
+    }
+    const loadAll = (): void => void draft.find(batch.account, onReference);
+    const some = lookups.flatMap((lookup) => draft.find(batch.account, lookup));
+    const live = liveItems(some).slice(0, 1);
+    // The item has just been dropped, and others may stand.
+    if (live.length === 0 && some.some(({ kind }) => kind === 'drop')) loadAll();
+    return batch.against(live.map(toLine), work, { onAsk: loadAll });
+  }
+
   private savedBefore(seq: number, draft: Draft): Line[] {
-    const entries = this.lookups.flatMap((lookup) => draft.find(this.batch.account, lookup));
+    const entries = this.onReference ? draft.find(this.batch.account, this.onReference) : [];
     return liveItems(entries.filter((entry) => entry.seq < seq)).map(toLine);
   }
 
   private linesAsOf({ seq, currency }: Entry, draft: Draft): Line[] {
-    return this.batch.against(
-      this.savedBefore(seq, draft),
-      (calculator) => calculator.lines(),
-      currency ?? undefined,
-    );
+    return this.batch.against(this.savedBefore(seq, draft), (calculator) => calculator.lines(), {
+      currency: currency ?? undefined,
+    });
   }
 
   private post(draft: Draft, line: Line): void {

@@ -1,5 +1,6 @@
 import type { EntityManager } from 'typeorm';
-import type { Account } from '../journal/model/account';
+import { type Account, unitNameOfWallet } from '../journal/model/account';
+import { isDue } from '../journal/model/head';
 import type { Journal } from '../journal/journal';
 import type { QueryField } from '../journal/query';
 import type { EntrySource } from '../journal/query/entry-source';
@@ -34,7 +35,8 @@ export function creditSource(
     toItem: toCredit,
     async read(steps) {
       const answer = await journal.read(steps, manager);
-      if ((answer.dueAtMs ?? Infinity) > journal.nowMs()) return answer;
+      await journal.checkUnit({ name: unitNameOfWallet(account.wallet), decimals }, manager);
+      if (!isDue(answer, journal.nowMs())) return answer;
       await journal.write(new SettleDueCommand(account), manager);
       return journal.read(steps, manager);
     },

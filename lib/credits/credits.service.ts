@@ -8,7 +8,7 @@ import { checkObject, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
 import { type Account, accountOf } from '../journal/model/account';
 import type { Command } from '../journal/deciding/command';
-import { balanceOf, type Head } from '../journal/model/head';
+import { balanceOf, type Head, isDue } from '../journal/model/head';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Journal } from '../journal/journal';
 import {
@@ -20,6 +20,7 @@ import {
 import { toOrder, toPageSize } from '../journal/query/range';
 import type { Owner } from '../owners/ref';
 import { type Amount, toNumber, toUnits } from '../money/amount';
+import { pow10 } from '../money/decimal';
 import { HISTORY_ADVICE, toFilterAndOptions } from './by-metadata';
 import { AddCommand } from './commands/add.command';
 import { DeductCommand } from './commands/deduct.command';
@@ -149,7 +150,8 @@ export class CreditsService {
   /** Whether the balance is at least `amount`. An overdraft does not count. */
   async has(owner: Owner, amount: Amount): Promise<boolean> {
     const units = toUnits(amount, this.rules.decimals);
-    return balanceOf(await this.headOf(owner)) >= units;
+    const head = await this.headOf(owner);
+    return balanceOf(head) * pow10(this.rules.decimals) >= units * pow10(storedDecimals(head));
   }
 
   /** The balance at an instant, including what happened at that instant. */
@@ -166,7 +168,7 @@ export class CreditsService {
 
   /** The balance with its grants and open holds. */
   async summary(owner: Owner): Promise<CreditSummary> {
-    return toSummary(await this.headOf(owner));
+    return toSummary(await this.headOf(owner, true));
   }
 
   /** The latest entries, or with `order: 'asc'` the earliest. */
@@ -230,15 +232,18 @@ export class CreditsService {
     return this.journal.write(command, this.manager);
   }
 
-  private async headOf(owner: Owner): Promise<Readonly<Head>> {
-    const [head] = await this.headsOf([owner]);
+  private async headOf(owner: Owner, withOpenCredit = false): Promise<Readonly<Head>> {
+    const [head] = await this.headsOf([owner], withOpenCredit);
     return head as Head;
   }
 
-  private async headsOf(owners: readonly Owner[]): Promise<Readonly<Head>[]> {
+  private async headsOf(owners: readonly Owner[], withOpenCredit = false): Promise<Readonly<Head>[]> {
     const accounts = Array.from(owners, (owner) => this.accountOf(owner));
-    const heads = await this.journal.read((it) => it.heads(accounts), this.manager);
-    const nowMs = this.journal.nowMs();
-    return heads.map((head) => headAt(head, nowMs));
+    let nowMs: number | undefined;
+    // The clock is read once the rows have come, since the read may have had to wait.
+    const now = (): number => (nowMs ??= this.journal.nowMs());
+    const needsOpen = (head: Head): boolean => withOpenCredit || isDue(head, now());
+    const heads = await this.journal.read((it) => it.heads(accounts, needsOpen), this.manager);
+    return heads.map((head) => headAt(head, now()));
   }
 }

@@ -1,8 +1,9 @@
 import { type Account, unitNameOfWallet } from '../journal/model/account';
 import { WorkingSet } from '../journal/deciding/working-set';
 import { Draft } from '../journal/deciding/draft';
-import { dueAtMsOf, type Head, type OpenHold } from '../journal/model/head';
-import { grantIdOf, type Part, termsOf } from '../journal/model/terms';
+import { type Head, isDue } from '../journal/model/head';
+import type { OpenHold } from '../journal/model/open-credit';
+import { type Part, termsOf } from '../journal/model/terms';
 import { afterDebt } from './parts';
 import { BOOK_ACCOUNTS } from './wallet';
 
@@ -20,7 +21,7 @@ export function expire(
 ): void {
   for (const grant of grants) {
     const head = draft.head(account);
-    const left = head.grants.get(grantIdOf(grant));
+    const left = head.open.grantOf(grant);
     if (!left || left.expiresAtMs === null || left.expiresAtMs > atMs) continue;
     draft.post(account, {
       kind: 'expire',
@@ -51,35 +52,24 @@ function lapse(draft: Draft, account: Account, hold: OpenHold): void {
 
 /** Posts each expiry and each lapsed hold up to the draft's time, in the order that they fell due. */
 export function postDue(draft: Draft, account: Account): void {
-  if ((dueAtMsOf(draft.head(account)) ?? Infinity) > draft.nowMs) return;
-  draft.postDueOnce(account, () => postTimeline(draft, account));
+  if (!isDue(draft.head(account), draft.nowMs)) return;
+  draft.postDueOnce(account, () => {
+    for (;;) {
+      const due = draft.head(account).open.nextDue;
+      if (!due || due.atMs > draft.nowMs) return;
+      if (due.hold) lapse(draft, account, due.hold);
+      else expire(draft, account, [due.grant], due.atMs);
+    }
+  });
 }
 
-function postTimeline(draft: Draft, account: Account): void {
-  const head = draft.head(account);
-  const holds = [...head.holds.values()];
-  // A grant that is wholly held may come back before it expires.
-  const grants = [...head.grants.values(), ...holds.flatMap((hold) => hold.parts)];
-  const timeline = [
-    ...grants.map((grant) => ({ atMs: grant.expiresAtMs ?? Infinity, grant })),
-    ...holds.map((hold) => ({ atMs: hold.deadlineMs, hold })),
-  ];
-  for (const due of timeline
-    .filter(({ atMs }) => atMs <= draft.nowMs)
-    .sort((a, b) => a.atMs - b.atMs)) {
-    if ('hold' in due) lapse(draft, account, due.hold);
-    else expire(draft, account, [due.grant], due.atMs);
-  }
-}
-
-/** The head as it will be once everything due by `atMs` is written. It writes nothing. */
-export function headAt(head: Head, atMs: number): Readonly<Head> {
-  if ((dueAtMsOf(head) ?? Infinity) > atMs) return head;
-  const draft = new Draft(
-    new WorkingSet([head]),
-    { transactionId: '', accounts: [head.account] },
-    atMs,
-  );
+/** What writing everything that is due by `atMs` would come to. It writes nothing. */
+export function draftOfDue(head: Head, atMs: number): Draft {
+  const request = { transactionId: '', accounts: [head.account] } as const;
+  const draft = new Draft(new WorkingSet({ heads: [head] }), request, atMs);
   postDue(draft, head.account);
-  return draft.head(head.account);
+  return draft;
 }
+
+export const headAt = (head: Head, atMs: number): Readonly<Head> =>
+  isDue(head, atMs) ? draftOfDue(head, atMs).head(head.account) : head;

@@ -5,11 +5,14 @@ import type { Command } from '../journal/deciding/command';
 import { Draft } from '../journal/deciding/draft';
 import { emptyHead, type Head } from '../journal/model/head';
 import { ref } from '../owners/owners';
-import { grantIdOf, type Part } from '../journal/model/terms';
+import { OpenCredit } from '../journal/model/open-credit';
+import type { Part } from '../journal/model/terms';
 import { AddCommand } from './commands/add.command';
 import { DeductCommand } from './commands/deduct.command';
 import { HoldCommand } from './commands/hold.command';
 import { TransferCommand } from './commands/transfer.command';
+import { SettleHoldCommand } from './commands/settle-hold.command';
+import { checkDetails } from './details';
 
 const LIMIT = 10_000;
 const wallet = { name: 'w', decimals: 0, overdraft: 0n };
@@ -20,24 +23,23 @@ function withGrants(count: number): Head {
   const grants = Array.from({ length: count }, (_, index): Part => {
     return { grantSeq: index + 1, amount: 3n, expiresAtMs: null, priority: 1 };
   });
-  return {
-    ...emptyHead(account),
-    seq: count,
-    balances: new Map([[unitNameOfWallet('w'), { amount: BigInt(3 * count), decimals: 0 }]]),
-    grants: new Map(grants.map((grant) => [grantIdOf(grant), grant])),
-  };
+  const head = emptyHead(account);
+  head.seq = count;
+  head.balances.set(unitNameOfWallet('w'), { amount: BigInt(3 * count), decimals: 0 });
+  head.loadedOpen = OpenCredit.of(grants, []);
+  return head;
 }
 
 /** The head of the last account that the command names, afterwards. */
 function after(command: Command, ...heads: Head[]): Head {
-  const draft = new Draft(new WorkingSet(heads), command, 0);
+  const draft = new Draft(new WorkingSet({ heads }), command, 0);
   command.decide(draft);
   return draft.head(command.accounts.at(-1)!);
 }
 
 const grant = (): Command => new AddCommand(wallet, account, 2, { priority: 1 });
 const hold = (): Command => new HoldCommand(wallet, account, 1, {});
-const openCount = ({ grants, holds }: Head): number => grants.size + holds.size;
+const openCount = ({ open }: Head): number => [...open.grants()].length + open.holds().length;
 
 describe('the limit of open grants and holds', () => {
   it.each([
@@ -57,6 +59,14 @@ describe('the limit of open grants and holds', () => {
     const sender = after(expiring, emptyHead(other));
     const transfer = new TransferCommand(wallet, other, account, 1, {});
     expect(() => after(transfer, sender, withGrants(LIMIT))).toThrow(/limit of 10,000/);
+  });
+
+  it('counts grants that are out on hold, so that no release can pass the limit', () => {
+    const held = after(new HoldCommand(wallet, account, 3 * LIMIT, {}), withGrants(LIMIT));
+    expect(() => after(grant(), held)).toThrow(/limit of 10,000/);
+    const { id } = held.open.holds()[0]!;
+    const release = new SettleHoldCommand(wallet, account, id, 0n, checkDetails({}));
+    expect(openCount(after(release, held))).toBe(LIMIT);
   });
 
   it('lets a full wallet take plain credit, and spend to make room', () => {

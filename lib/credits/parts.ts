@@ -1,18 +1,7 @@
 import { balanceOf, type Head } from '../journal/model/head';
-import { isPlain, type Part, plainPart } from '../journal/model/terms';
+import { bySpendingOrder } from '../journal/model/open-credit';
+import { DEFAULT_PRIORITY, isPlain, type Part, plainPart } from '../journal/model/terms';
 import { min, sumOf } from '../money/decimal';
-
-const NEVER = Number.MAX_SAFE_INTEGER;
-
-/** The lowest priority first, then the earliest expiry, then the oldest. */
-export function inSpendingOrder(parts: Iterable<Part>): Part[] {
-  return [...parts].sort(
-    (a, b) =>
-      a.priority - b.priority ||
-      (a.expiresAtMs ?? NEVER) - (b.expiresAtMs ?? NEVER) ||
-      a.grantSeq - b.grantSeq,
-  );
-}
 
 /** Cuts a list of parts in two, after its first `amount`. */
 export function split(parts: readonly Part[], amount: bigint): [first: Part[], rest: Part[]] {
@@ -28,15 +17,31 @@ export function split(parts: readonly Part[], amount: bigint): [first: Part[], r
   return [first, rest];
 }
 
+/** All that a wallet has, with its plain credit in its place among the grants. */
+function* inSpendingOrder(head: Readonly<Head>): Generator<Part> {
+  const plain = plainPart(balanceOf(head) - head.open.granted);
+  let hasPlain = plain.amount > 0n;
+  for (const grant of head.open.grants()) {
+    if (hasPlain && bySpendingOrder(plain, grant) < 0) {
+      hasPlain = false;
+      yield plain;
+    }
+    yield grant;
+  }
+  if (hasPlain) yield plain;
+}
+
 /** The parts that spending `amount` takes. What the wallet lacks becomes debt, which is plain. */
 export function partsToSpend(head: Readonly<Head>, amount: bigint): Part[] {
-  if (head.grants.size === 0) return [plainPart(amount)];
-  const plain = balanceOf(head) - sumOf(head.grants.values());
-  const owned = inSpendingOrder([
-    ...head.grants.values(),
-    ...(plain > 0n ? [plainPart(plain)] : []),
-  ]);
-  return split([...owned, plainPart(amount)], amount)[0];
+  if (head.open.granted === 0n) return [plainPart(amount)];
+  const parts: Part[] = [];
+  let wanted = amount;
+  for (const part of inSpendingOrder(head)) {
+    parts.push({ ...part, amount: min(wanted, part.amount) });
+    wanted -= part.amount;
+    if (wanted <= 0n) return parts;
+  }
+  return [...parts, plainPart(wanted)];
 }
 
 /** An inflow pays off debt first, and what does so no longer belongs to a grant. */
@@ -53,14 +58,10 @@ export function afterDebt(head: Readonly<Head>, inflow: readonly Part[]): readon
  */
 export function partsToReceive(head: Readonly<Head>, sent: readonly Part[]): readonly Part[] {
   if (sent.every(isPlain)) return sent;
-  const { priority } = plainPart(0n);
-  const grantSeqs = new Map<number | null, number>();
-  for (const grant of head.grants.values()) {
-    if (grant.priority === priority) grantSeqs.set(grant.expiresAtMs, grant.grantSeq);
-  }
-  return sent.map(({ amount, expiresAtMs }) =>
-    expiresAtMs === null
-      ? plainPart(amount)
-      : { grantSeq: grantSeqs.get(expiresAtMs) ?? head.seq + 1, amount, expiresAtMs, priority },
-  );
+  const priority = DEFAULT_PRIORITY;
+  return sent.map(({ amount, expiresAtMs }) => {
+    if (expiresAtMs === null) return plainPart(amount);
+    const grantSeq = head.open.grantLike(priority, expiresAtMs)?.grantSeq ?? head.seq + 1;
+    return { grantSeq, amount, expiresAtMs, priority };
+  });
 }

@@ -4,7 +4,7 @@ import { accountOf } from '../journal/model/account';
 import { WorkingSet } from '../journal/deciding/working-set';
 import type { Command } from '../journal/deciding/command';
 import { decide } from '../journal/deciding/decide';
-import { signedAmount } from '../journal/model/entry';
+import { type Entry, signedAmount } from '../journal/model/entry';
 import { balanceOf, emptyHead } from '../journal/model/head';
 import { ref } from '../owners/owners';
 import { sumOf } from '../money/decimal';
@@ -24,7 +24,8 @@ const day = (n: number) => new Date(n * DAY_MS);
 /** The rules on two wallets, with no database. */
 class Scene {
   readonly accounts = [accountOf(ref('user', 1), 'w'), accountOf(ref('user', 2), 'w')] as const;
-  readonly working = new WorkingSet(this.accounts.map(emptyHead));
+  working = new WorkingSet({ heads: this.accounts.map(emptyHead) });
+  readonly written: Entry[] = [];
   readonly refusals: string[] = [];
   today = 1;
   private readonly wallet;
@@ -79,13 +80,19 @@ class Scene {
   }
 
   private latest(kind: string, back: number) {
-    return this.working.written.filter((entry) => entry.kind === kind).at(-1 - back);
+    return this.written.filter((entry) => entry.kind === kind).at(-1 - back);
   }
 
   private run(command: Command) {
-    this.working.watch(command.lookups ?? []);
-    this.working.note(this.working.written);
+    // As a new attempt would load it, with everything that any of these commands looks up.
+    const { written } = this;
+    const lookups = written.flatMap(({ id: value }) =>
+      (['id', 'targetId'] as const).map((field) => ({ field, value })),
+    );
+    const heads = this.accounts.map((account) => this.working.head(account));
+    this.working = new WorkingSet({ heads, lookups, entries: written });
     const outcome = decide(this.working, command, this.today * DAY_MS);
+    written.push(...this.working.written);
     if (outcome.ok) return this;
     if (!(outcome.refusal instanceof CashflowException)) throw outcome.refusal;
     this.refusals.push(outcome.refusal.code);
@@ -185,23 +192,23 @@ describe('the rules of a wallet', () => {
         (overdraft, moves) => {
           const scene = new Scene(overdraft);
           const taken = (book: string) =>
-            scene.working.written
+            scene.written
               .filter(({ counter }) => counter === book)
               .reduce((sum, it) => sum - signedAmount(it), 0n);
           for (const play of moves) {
             play(scene);
             const heads = scene.accounts.map((account) => scene.working.head(account));
             const balances = heads.reduce((sum, head) => sum + balanceOf(head), 0n);
-            const held = sumOf(heads.flatMap((head) => [...head.holds.values()]));
+            const held = sumOf(heads.flatMap((head) => head.open.holds()));
             expect(held).toBe(taken('credits:held'));
             expect(-taken('credits:issued')).toBe(
               taken('credits:spent') + held + taken('credits:expired') + balances,
             );
             for (const head of heads) {
               expect(balanceOf(head)).toBeGreaterThanOrEqual(-overdraft);
-              for (const grant of head.grants.values()) expect(grant.amount).toBeGreaterThan(0n);
-              if (head.grants.size > 0)
-                expect(sumOf(head.grants.values())).toBeLessThanOrEqual(balanceOf(head));
+              for (const grant of head.open.grants()) expect(grant.amount).toBeGreaterThan(0n);
+              if (head.open.granted > 0n)
+                expect(sumOf(head.open.grants())).toBeLessThanOrEqual(balanceOf(head));
             }
           }
         },

@@ -3,7 +3,7 @@ import type { EntityManager } from 'typeorm';
 import { CashflowConfigurationException, LedgerUnavailableException } from '../errors';
 import { show } from '../errors/show';
 import type { Unit } from './model/account';
-import type { Command, Outcome } from './deciding/command';
+import type { Command } from './deciding/command';
 import { Committer } from './writing/committer';
 import type { Owners } from '../owners/owners';
 import type { Publisher } from './writing/publisher';
@@ -11,7 +11,11 @@ import { RememberedHeads } from './writing/remembered-heads';
 import { WritePath } from './writing/write-path';
 import { Scheduler } from './writing/scheduler';
 import type { CallerTransaction, JournalReader, JournalStore, Steps } from './ports/journal-store';
-import { StoredUnits } from './model/units';
+import { checkUnits, StoredUnits } from './model/units';
+import { markReplayed } from './replayed';
+import { JoinedWriter } from './writing/joined-writer';
+import type { Entry } from './model/entry';
+import type { Lookup } from './model/lookup';
 
 export interface JournalParts {
   store: JournalStore;
@@ -25,6 +29,8 @@ export interface JournalParts {
 /** Reads and writes that stay with the transaction that was current when they began. */
 export interface Session {
   read<Result>(steps: (reader: JournalReader) => Steps<Result>): Promise<Result>;
+  /** Also sees what was committed after the snapshot of the caller's transaction. */
+  readLatest(lookup: Lookup): Promise<Entry[]>;
   write<Result>(command: Command<Result>): Promise<Result>;
 }
 
@@ -39,8 +45,8 @@ export class Journal {
   readonly owners: Owners;
   readonly store: JournalStore;
   private readonly units = new StoredUnits();
-  private readonly remembered: RememberedHeads | undefined;
-  private readonly writePath: WritePath;
+  private readonly remembered = new RememberedHeads();
+  private readonly joinedWriter: JoinedWriter;
   private readonly scheduler: Scheduler;
   private closed = false;
 
@@ -49,12 +55,13 @@ export class Journal {
     this.owners = parts.owners;
     this.store = store;
     this.units.add(parts.storedUnits);
-    this.writePath = new WritePath(store.writer, this.units, publisher, () => this.nowMs());
 
-    const canGuess = store.writer.writeIfCurrent !== undefined && publisher.stage === undefined;
-    this.remembered = canGuess ? new RememberedHeads() : undefined;
-    const { writePath, units, remembered } = this;
-    const committer = new Committer({ store, writePath, units, remembered, lockTimeoutMs });
+    const { units, remembered } = this;
+    const nowMs = (): number => this.nowMs();
+    const shared = { store, units, remembered, publisher, lockTimeoutMs, nowMs };
+    const writePath = new WritePath(shared);
+    const committer = new Committer(writePath, shared);
+    this.joinedWriter = new JoinedWriter(writePath, shared);
     this.scheduler = new Scheduler(committer, store.database.connections, lockTimeoutMs);
   }
 
@@ -73,6 +80,20 @@ export class Journal {
     return this.session(manager, 'read').read(steps);
   }
 
+  /**
+   * Follows a read that took amounts to have this unit's decimals. Another instance may have made
+   * the unit's first write since the boot, with others.
+   */
+  async checkUnit(unit: Unit, manager: EntityManager | undefined): Promise<void> {
+    if (this.units.has(unit.name)) return;
+    const transaction = this.store.join(manager, 'read');
+    const all = await (transaction ?? this.store.database).read(this.store.reader.units());
+    const stored = all.filter(({ name }) => name === unit.name);
+    checkUnits(stored, [unit]);
+    // A transaction may see a row of its own, and then roll back.
+    if (!transaction) this.units.add(stored);
+  }
+
   /** Resolves with the command's result, or rejects with its refusal. */
   write<Result>(command: Command<Result>, manager: EntityManager | undefined): Promise<Result> {
     return this.writeIn(this.store.join(manager, 'write'), command);
@@ -86,8 +107,21 @@ export class Journal {
     const transaction = this.store.join(manager, purpose);
     return {
       read: (steps) => (transaction ?? this.store.database).read(steps(this.store.reader)),
+      readLatest: (lookup) => this.readLatest(transaction, lookup),
       write: (command) => this.writeIn(transaction, command),
     };
+  }
+
+  private async readLatest(
+    transaction: CallerTransaction | undefined,
+    lookup: Lookup,
+  ): Promise<Entry[]> {
+    const { database, reader } = this.store;
+    const seen = await (transaction ?? database).read(reader.lookup(lookup));
+    if (!transaction || seen.length > 0) return seen;
+    // On its own connection, the transaction can look only by locking the place of what is missing.
+    const committed = await database.readIfFree(reader.lookup(lookup));
+    return committed ?? transaction.read(reader.lookup(lookup, true));
   }
 
   private async writeIn<Result>(
@@ -98,44 +132,29 @@ export class Journal {
       throw new LedgerUnavailableException(new Error('the application has shut down'));
     }
     const outcome = await (transaction
-      ? this.joined(command, transaction)
+      ? this.joinedWriter.write(command, transaction)
       : this.scheduler.submit(command));
     if (!outcome.ok) throw outcome.refusal;
     // After an await, this is the caller's async context again, whoever shared the commit.
-    if (!transaction) this.parts.publisher.publish(outcome.events);
+    if (!transaction) this.parts.publisher.publish?.(outcome.events);
+    if (outcome.isReplay) markReplayed(outcome.result);
     return outcome.result as Result;
   }
 
   /** Drops all that it remembers of the database, which has been emptied. */
   forget(): void {
     this.units.clear();
-    this.remembered?.clear();
+    this.remembered.clear();
   }
 
-  /** Resolves once every accepted call is finished. */
-  idle(): Promise<void> {
-    return this.scheduler.idle();
+  /** Resolves once the calls that were made before it are finished. */
+  drain(): Promise<void> {
+    return this.scheduler.drain();
   }
 
   async close(): Promise<void> {
     this.closed = true;
-    await this.idle();
+    await this.drain();
     this.store.close();
-  }
-
-  private async joined(command: Command, transaction: CallerTransaction): Promise<Outcome> {
-    const steps = this.writePath.joined([command], this.parts.lockTimeoutMs, transaction);
-    const attempt = await transaction.write(steps, ({ outcomes, changes, newUnits }) => {
-      const outcome = outcomes.get(command);
-      const [entry] = changes.entries;
-      if (!outcome?.ok || !entry) return;
-      for (const account of command.accounts) this.remembered?.forget(account);
-      transaction.afterCommit(entry.id, () => {
-        this.units.add(newUnits);
-        this.parts.publisher.publish(outcome.events);
-      });
-    });
-    const refusal = (): Error => new Error('An account was not locked.');
-    return attempt.outcomes.get(command) ?? { ok: false, refusal: refusal() };
   }
 }

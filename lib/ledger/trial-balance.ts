@@ -1,8 +1,5 @@
-import { postDue } from '../credits/due';
-import { WorkingSet } from '../journal/deciding/working-set';
-import { Draft } from '../journal/deciding/draft';
-import { type Direction, type Entry, opposite, signedAmount } from '../journal/model/entry';
-import type { Head } from '../journal/model/head';
+import { draftOfDue } from '../credits/due';
+import { type Direction, opposite, signedAmount } from '../journal/model/entry';
 import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/ports/report-reader';
 import type { Steps } from '../journal/ports/journal-store';
 import { abs, formatUnits } from '../money/decimal';
@@ -62,17 +59,6 @@ function inTransit(turnovers: readonly Turnover[]): Sum[] {
     }));
 }
 
-/** The entries that will be written for what falls due by `atMs`. */
-function dueEntries(head: Head, atMs: number): Entry[] {
-  const draft = new Draft(
-    new WorkingSet([head]),
-    { transactionId: '', accounts: [head.account] },
-    atMs,
-  );
-  postDue(draft, head.account);
-  return draft.entries;
-}
-
 /** Needs one view of the ledger: an expiry written between its statements would be missed. */
 export function* totalsOf(
   reader: ReportReader,
@@ -89,8 +75,8 @@ export function* totalsOf(
 
   let page: StoredAccount[] = [];
   do {
-    page = yield* reader.accounts({ after: page.at(-1), dueByMs }, ACCOUNTS_PER_PAGE);
-    for (const entry of page.flatMap((stored) => dueEntries(headOf(stored), dueByMs))) {
+    page = yield* reader.accounts({ after: page.at(-1), dueByMs, withOpenCredit: true }, ACCOUNTS_PER_PAGE);
+    for (const entry of page.flatMap((stored) => draftOfDue(headOf(stored), dueByMs).entries)) {
       if (entry.atMs > (atMs ?? Infinity)) continue;
       const { account, counter } = entry;
       const book = typeof counter === 'string' ? counter : null;

@@ -7,12 +7,11 @@ import {
 } from '@nestjs/common';
 import type { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-emitter';
 import type { DataSource } from 'typeorm';
-import { configuredDecimals, type Settings } from './cashflow.settings';
+import { configuredUnits, type Settings } from './cashflow.settings';
 import type { Unit } from '../journal/model/account';
 import { Journal } from '../journal/journal';
 import { Owners } from '../owners/owners';
 import { DirectPublisher } from '../journal/writing/publisher';
-import { checkDecimals } from '../journal/model/units';
 import { OutboxPublisher } from '../outbox/outbox.publisher';
 import { OutboxService } from '../outbox/outbox.service';
 import { Relay } from '../outbox/relay';
@@ -46,11 +45,10 @@ export class CashflowRuntime
     const { clock, lockTimeoutMs, balanceEntity } = settings;
     const parts = { database: store.database, store: new SqlOutbox(store.reader), balanceEntity };
     this.relay = settings.outbox && emitter ? new Relay(parts, emitter) : undefined;
-    const wakeRelay = (): void => this.relay?.wake();
-    this.outbox = new OutboxService(parts, wakeRelay);
+    this.outbox = new OutboxService(parts, () => this.relay?.wake());
 
     const publisher = settings.outbox
-      ? new OutboxPublisher(parts.store, wakeRelay)
+      ? new OutboxPublisher(this.relay)
       : new DirectPublisher(emitter);
     this.journal = new Journal({ ...found, store, clock, lockTimeoutMs, publisher });
     CashflowRuntime.running.add(this);
@@ -64,8 +62,7 @@ export class CashflowRuntime
   ): Promise<CashflowRuntime> {
     const store = await SqlStore.open(dataSource, settings);
     try {
-      const storedUnits = await store.database.read(store.reader.units());
-      checkDecimals(storedUnits, (unit) => configuredDecimals(settings, unit));
+      const storedUnits = await store.checkUnits(configuredUnits(settings));
       if (!emitter) {
         const loss = settings.outbox
           ? 'Events will be stored, but this instance will deliver none'
@@ -78,6 +75,12 @@ export class CashflowRuntime
       store.close();
       throw error;
     }
+  }
+
+  /** Drops all that it remembers of the database, which has been emptied. */
+  forget(): void {
+    this.journal.forget();
+    this.relay?.forget();
   }
 
   /** It must not wait: the hook that registers the listeners may come after this one. */
@@ -96,8 +99,9 @@ export class CashflowRuntime
   }
 
   /** TypeORM closes its pool in the next hook, perhaps before ours runs. */
-  beforeApplicationShutdown(): Promise<void> {
-    return this.journal.idle();
+  async beforeApplicationShutdown(): Promise<void> {
+    await this.journal.drain();
+    await this.relay?.handOver();
   }
 
   onApplicationShutdown(): Promise<void> {

@@ -4,7 +4,7 @@ import type { CashflowOptions } from './cashflow.options';
 import { DEFAULT_WALLET, type Wallet, type WalletOptions } from '../credits/wallet';
 import { CashflowConfigurationException } from '../errors';
 import { messageOf, show } from '../errors/show';
-import { WALLET_UNIT_PREFIX } from '../journal/model/account';
+import { type Unit, unitNameOfWallet, WALLET_UNIT_PREFIX } from '../journal/model/account';
 import { toName } from '../input/text';
 import { MAX_UNITS, toUnits } from '../money/amount';
 import { CURRENCY_CODE, type CurrencyDecimals, currencyDecimals } from '../money/currency';
@@ -134,12 +134,12 @@ export function toSettings(options: CashflowOptions): Settings {
   };
 }
 
-export function configuredDecimals(
-  { wallets, currencies }: Settings,
-  unit: string,
-): number | undefined {
-  const isWallet = unit.startsWith(WALLET_UNIT_PREFIX);
-  return isWallet
-    ? wallets.get(unit.slice(WALLET_UNIT_PREFIX.length))?.decimals
-    : currencies.get(unit);
+export function configuredUnits({ wallets, currencies }: Settings): Unit[] {
+  return [
+    ...Array.from(wallets.values(), ({ name, decimals }) => ({
+      name: unitNameOfWallet(name),
+      decimals,
+    })),
+    ...Array.from(currencies, ([name, decimals]) => ({ name, decimals })),
+  ];
 }

@@ -12,3 +12,6 @@ export interface OutboxParts {
 
 /** How many events one statement names, and so how many one instance delivers at a time. */
 export const PAGE = 200;
+
+/** How long the events of an instance that has died wait for another. */
+export const CLAIM_MS = 10_000;

@@ -1,30 +1,37 @@
 import type { Outcome } from '../journal/deciding/command';
-import { type CashflowEvent, eventNameOf } from '../journal/model/event';
-import type { NewEvent, OutboxStore } from '../journal/ports/outbox-store';
+import { eventNameOf } from '../journal/model/event';
+import { newId } from '../journal/model/ids';
+import type { Bundle, BundledEvent } from '../journal/ports/bundle';
 import type { Publisher } from '../journal/writing/publisher';
-import type { Steps } from '../journal/ports/journal-store';
-
-function toNewEvents(outcome: Outcome): NewEvent[] {
-  const first = outcome.ok ? outcome.entries[0] : undefined;
-  if (!outcome.ok || !first) return [];
-  const { ownerKey } = first.account;
-  const weight = Math.ceil(outcome.entries.length / outcome.events.length);
-  return outcome.events.map((it) => ({ ownerKey, id: it.id, name: eventNameOf(it), weight }));
-}
+import { CLAIM_MS } from './outbox.parts';
+import type { Relay } from './relay';
 
 /** Stores events with their entries, and leaves their delivery to a relay. */
 export class OutboxPublisher implements Publisher {
-  constructor(
-    private readonly store: OutboxStore,
-    private readonly wakeRelay: () => void,
-  ) {}
+  /** @param relay Undefined in an instance that delivers nothing. */
+  constructor(private readonly relay: Relay | undefined) {}
 
-  /** By the real time: a `clock` option that stands still must not hold events back. */
-  stage(outcomes: readonly Outcome[]): Steps<void> {
-    return this.store.add(outcomes.flatMap(toNewEvents), Date.now());
+  bundle(outcomes: Iterable<Outcome>): Bundle | undefined {
+    const events: BundledEvent[] = [];
+    for (const outcome of outcomes) {
+      if (!outcome.ok || !outcome.entries[0]) continue;
+      const { ownerKey } = outcome.entries[0].account;
+      const weight = Math.ceil(outcome.entries.length / outcome.events.length);
+      for (const event of outcome.events) {
+        events.push({ ownerKey, id: event.id, name: eventNameOf(event), weight, event });
+      }
+    }
+    if (!events[0]) return undefined;
+
+    // By the real time: a `clock` option that stands still must not hold events back.
+    const storedAtMs = Date.now();
+    const attempts = this.relay?.takesBundles ? 1 : 0;
+    const dueAtMs = storedAtMs + attempts * CLAIM_MS;
+    return { ownerKey: events[0].ownerKey, id: newId(), events, storedAtMs, dueAtMs, attempts };
   }
 
-  publish(events: readonly CashflowEvent[]): void {
-    if (events.length > 0) this.wakeRelay();
+  stored(bundle: Bundle): void {
+    if (bundle.attempts > 0) this.relay?.deliver(bundle);
+    else this.relay?.wake();
   }
 }

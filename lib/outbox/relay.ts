@@ -1,24 +1,31 @@
+import { AsyncResource } from 'node:async_hooks';
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { clearTimeout, setTimeout } from 'node:timers';
 import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import { TransactionConflictException } from '../errors';
 import { messageOf } from '../errors/show';
 import type { CashflowEvent } from '../journal/model/event';
 import { newId } from '../journal/model/ids';
-import type { Claim, StoredEvent } from '../journal/ports/outbox-store';
+import type { Bundle } from '../journal/ports/bundle';
 import type { Steps } from '../journal/ports/journal-store';
+import type { Claim, StoredEvent } from '../journal/ports/outbox-store';
 import { Alarm } from './alarm';
-import { Deliveries, type Delivery } from './deliveries';
-import type { OutboxParts } from './outbox.parts';
+import { Deliveries } from './deliveries';
+import { recordOutcomes, removeDelivered, split, unbundle } from './outbox-records';
+import { CLAIM_MS, type OutboxParts, PAGE } from './outbox.parts';
+import { type OwnBundle, OwnBundles } from './own-bundles';
 import { rebuildEvents } from './rebuild-events';
 
-/** Finds retries, and what other instances left behind. A commit of our own wakes it sooner. */
+/** Finds retries, and what other instances left behind. */
 const POLL_MS = 1000;
-/** How long the events of an instance that has died wait for another. */
-const CLAIM_MS = 10_000;
+/** Delivered bundles gather for this long, so that one statement removes many. */
+const GATHER_MS = 50;
 const EXTEND_EVERY_MS = 2500;
 const SHUTDOWN_GRACE_MS = 10_000;
+/** A bundle has up to a few thousand events. */
+const BUNDLES_AT_ONCE = 50;
 
 interface Claimed {
   readonly claimed: readonly StoredEvent[];
@@ -28,15 +35,23 @@ interface Claimed {
 const logger = new Logger('Cashflow');
 
 /**
- * Takes stored events to their listeners. One loop does all the database work, so it uses one
- * connection at most and none while listeners run, and they inherit no caller's async context.
+ * Takes stored events to their listeners: this instance's own from memory, and the rest from the
+ * table. One loop does all the database work, so it uses one connection at most and none while
+ * listeners run. They inherit no caller's async context.
  */
 export class Relay {
   private readonly claimId = newId();
   private readonly alarm = new Alarm();
+  private readonly context = new AsyncResource('CashflowOutbox');
   private readonly deliveries: Deliveries;
+  private readonly own: OwnBundles;
+  /** Taken from `own`, and kept until the database has heard of them. */
+  private unrecorded = { delivered: [] as OwnBundle[], toSplit: [] as OwnBundle[] };
   private state: 'running' | 'stopping' | 'stopped' = 'running';
   private loop: Promise<void> | undefined;
+  private gathering: NodeJS.Timeout | undefined;
+  private isStartDue = false;
+  private nextLookAtMs = 0;
   private extendedAtMs = 0;
   private isFailing = false;
 
@@ -44,21 +59,47 @@ export class Relay {
     private readonly parts: OutboxParts,
     emitter: EventEmitter2,
   ) {
-    this.deliveries = new Deliveries(emitter, () => this.wake());
+    this.deliveries = new Deliveries(emitter);
+    this.own = new OwnBundles(this.deliveries, (isUrgent) => (isUrgent ? this.wake() : this.gather()));
+  }
+
+  /** Whether what is written now is to be left to this relay. */
+  get takesBundles(): boolean {
+    return this.state === 'running';
   }
 
   start(): void {
     this.loop ??= this.run();
   }
 
+  /** Takes a bundle that this instance has just committed. */
+  deliver(bundle: Bundle): void {
+    this.own.add(bundle);
+    if (this.state !== 'running') return this.wake();
+    if (this.isStartDue) return;
+    this.isStartDue = true;
+    this.context.runInAsyncScope(setImmediate, null, () => {
+      this.isStartDue = false;
+      this.own.start();
+    });
+  }
+
+  /** There may be events in the table. */
   wake(): void {
+    this.nextLookAtMs = 0;
     if (!this.isFailing) this.alarm.ring();
   }
 
-  /** Claims no more, and waits a while for running listeners. The rest stays stored. */
+  /** Drops what waits in memory, for tables that have been emptied. */
+  forget(): void {
+    this.own.clear();
+  }
+
+  /** Starts no more, and waits a while for running listeners. The rest stays stored. */
   async stop(): Promise<void> {
     if (this.state !== 'running') return;
     this.state = 'stopping';
+    this.own.isPaused = true;
     this.alarm.ring();
     let timer: NodeJS.Timeout | undefined;
     const grace = new Promise((resolve) => (timer = setTimeout(resolve, SHUTDOWN_GRACE_MS)));
@@ -68,13 +109,25 @@ export class Relay {
     this.alarm.ring();
   }
 
+  /** After `stop`, leaves the bundles that were committed since to the other instances, at once. */
+  async handOver(): Promise<void> {
+    if (!this.own.isEmpty && !this.isFailing) await this.round();
+  }
+
+  private gather(): void {
+    this.gathering ??= setTimeout(() => {
+      this.gathering = undefined;
+      if (!this.isFailing) this.alarm.ring();
+    }, GATHER_MS).unref();
+  }
+
   private async run(): Promise<void> {
     for (;;) {
       // SQLite answers without yielding, so a backlog would otherwise starve the application.
       await nextTurn();
       if (this.state === 'stopped') return;
       await this.round();
-      const isDone = this.isFailing || this.deliveries.all().length === 0;
+      const isDone = this.isFailing || (this.own.isEmpty && this.deliveries.claimed().length === 0);
       if (this.state !== 'running' && isDone) return;
       await this.alarm.sleep(POLL_MS);
     }
@@ -82,56 +135,74 @@ export class Relay {
 
   private async round(): Promise<void> {
     try {
-      await this.report();
-      if (this.state === 'running') await this.claimAndDeliver();
+      await this.recordBundles();
+      await this.recordEvents();
+      const mustLook = this.own.isPaused || performance.now() >= this.nextLookAtMs;
+      if (this.state === 'running' && mustLook) await this.lookInTable();
       this.isFailing = false;
     } catch (error) {
       // Another instance went for the same events.
-      if (error instanceof TransactionConflictException) return this.alarm.ring();
+      if (error instanceof TransactionConflictException) return this.wake();
       if (!this.isFailing) logger.warn(`Stored events have to wait: ${messageOf(error)}`);
       this.isFailing = true;
     }
   }
 
-  /** Records the outcomes, and keeps the claim on events whose listeners are still running. */
-  private async report(): Promise<void> {
+  private async recordBundles(): Promise<void> {
+    const { database, store } = this.parts;
+    const { delivered, toSplit } = this.unrecorded;
+    const taken = this.own.take(this.state !== 'running');
+    for (const own of taken.delivered) delivered.push(own);
+    for (const own of taken.toSplit) toSplit.push(own);
+
+    if (delivered.length > 0) await database.transact(removeDelivered(store, delivered));
+    delivered.length = 0;
+    if (toSplit.length === 0) return;
+    const unfinished = toSplit.flatMap(({ started }) => started.filter((it) => it.outcome !== 'delivered'));
+    await database.transact(split(store, toSplit, this.freshClaim()));
+    toSplit.length = 0;
+    for (const delivery of unfinished) this.deliveries.claim(delivery);
+  }
+
+  private async recordEvents(): Promise<void> {
+    const { database, store } = this.parts;
     this.deliveries.failOverdue();
-    const all = this.deliveries.all();
+    const all = this.deliveries.claimed();
     const ended = all.filter(({ outcome }) => outcome);
     const nowMs = Date.now();
     const mustExtend = Math.abs(nowMs - this.extendedAtMs) >= EXTEND_EVERY_MS;
     const running = mustExtend ? all.filter(({ outcome }) => !outcome) : [];
     if (ended.length + running.length > 0) {
-      await this.parts.database.transact(this.record(ended, running));
+      await database.transact(recordOutcomes(store, ended, running, this.freshClaim()));
     }
     this.deliveries.forget(ended);
     if (mustExtend) this.extendedAtMs = nowMs;
   }
 
-  private *record(ended: Delivery[], running: Delivery[]): Steps<void> {
-    const { store } = this.parts;
-    const delivered = ended.filter(({ outcome }) => outcome === 'delivered');
-    if (delivered.length > 0) yield* store.remove(delivered.map((it) => it.stored));
-    for (const { outcome } of ended) {
-      if (typeof outcome === 'object') yield* store.fail(outcome, this.claimId);
-    }
-    const unfinished = running.map((it) => it.stored);
-    if (unfinished.length > 0) yield* store.extend(unfinished, this.freshClaim());
-  }
-
-  private async claimAndDeliver(): Promise<void> {
+  private async lookInTable(): Promise<void> {
     const { database, store } = this.parts;
+    this.nextLookAtMs = performance.now() + POLL_MS - GATHER_MS;
     const { room } = this.deliveries;
-    if (room === 0) return;
-    const wanted = this.deliveries.fitting(await database.read(store.due(Date.now(), room)));
-    if (wanted.length === 0 || this.state !== 'running') return;
+    if (room <= 0) return;
+    const left = await database.read(store.dueBundles(Date.now(), BUNDLES_AT_ONCE));
+    if (left.length > 0) await database.transact(unbundle(store, left));
 
-    const { claimed, events } = await database.transact(this.claimAndRebuild(wanted));
-    // By now the listeners may be gone, and an event that nobody hears counts as delivered.
-    if (this.hasStopped()) return;
-    for (const stored of claimed) this.deliveries.start(stored, events.get(stored.id));
+    const due = await database.read(store.due(Date.now(), PAGE));
+    const wanted = this.deliveries.fitting(due).slice(0, Math.max(this.deliveries.room, 0));
+    if (wanted.length > 0 && this.state === 'running') {
+      const { claimed, events } = await database.transact(this.claimAndRebuild(wanted));
+      // By now the listeners may be gone, and an event that nobody hears counts as delivered.
+      if (this.hasStopped()) return;
+      for (const stored of claimed) {
+        this.deliveries.claim(this.deliveries.start(stored, events.get(stored.id), () => this.wake()));
+      }
+    }
     // More may be due, whoever won these.
-    this.alarm.ring();
+    if (left.length + wanted.length > 0) this.wake();
+
+    const hasSeenAll = due.length < PAGE && due.every((it) => it.attempts > 0 || wanted.includes(it));
+    if (hasSeenAll && this.state === 'running') this.own.isPaused = false;
+    this.own.start();
   }
 
   /**

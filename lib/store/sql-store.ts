@@ -1,5 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { DataSource, EntityManager } from 'typeorm';
+import { CashflowConfigurationException } from '../errors';
+import type { Unit } from '../journal/model/account';
+import { checkUnits } from '../journal/model/units';
 import type {
   CallerTransaction,
   JournalStore,
@@ -47,6 +50,20 @@ export class SqlStore implements JournalStore {
     }
   }
 
+  /** Returns the stored units, and throws if one has other decimals than are configured. */
+  async checkUnits(configured: readonly Unit[]): Promise<Unit[]> {
+    const { database, reader, writer } = this;
+    const stored = await database.read(reader.units());
+    checkUnits(stored, configured);
+    if (!writer.announceUnits) return stored;
+    const unused = configured.filter(({ name }) => !stored.some((unit) => unit.name === name));
+    await database.transact(writer.announceUnits(unused)).catch((error: unknown) => {
+      // A user who may only read cannot do it. A unit's first write then does.
+      if (error instanceof CashflowConfigurationException) throw error;
+    });
+    return stored;
+  }
+
   join(
     manager: EntityManager | undefined,
     purpose: 'read' | 'write',
@@ -56,7 +73,7 @@ export class SqlStore implements JournalStore {
 
   transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
     const ambient = this.callers.ambient();
-    if (!ambient) return this.database.transaction(work);
+    if (!ambient) return this.database.transaction(work, (runner) => this.callers.isSound(runner));
 
     // Parallel savepoints corrupt TypeORM's depth counter, so siblings take turns.
     const parent = this.nesting.getStore() ?? ambient;

@@ -1,6 +1,7 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { CashflowConfigurationException } from '../errors';
 import { CashflowRuntime } from '../module/cashflow.runtime';
+import { configuredUnits } from '../module/cashflow.settings';
 import { openEngine } from '../store/engines/engine';
 import { emptyTables } from '../store/migrations/empty-tables';
 import { Migrator } from '../store/migrations/migrator';
@@ -15,8 +16,8 @@ function ledgersOf(app: Pick<INestApplicationContext, 'get'>): CashflowRuntime[]
   }
 }
 
-async function reset({ dataSource, settings, journal }: CashflowRuntime): Promise<void> {
-  await journal.idle();
+async function reset({ dataSource, settings, journal, store }: CashflowRuntime): Promise<void> {
+  await journal.drain();
   const { database, schema, reader } = openEngine(dataSource, settings);
   try {
     const migrator = new Migrator(schema, reader.tables);
@@ -25,6 +26,7 @@ async function reset({ dataSource, settings, journal }: CashflowRuntime): Promis
   } finally {
     database.close();
   }
+  await store.checkUnits(configuredUnits(settings));
 }
 
 /**
@@ -39,5 +41,5 @@ export async function resetLedger(app: Pick<INestApplicationContext, 'get'>): Pr
   }
   for (const runtime of ledgersOf(app)) await reset(runtime);
   // Another application may share the database. Where it does not, forgetting does no harm.
-  for (const { journal } of CashflowRuntime.running) journal.forget();
+  for (const runtime of CashflowRuntime.running) runtime.forget();
 }

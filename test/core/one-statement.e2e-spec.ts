@@ -103,5 +103,5 @@ describeServers(
         expect(await ledger.verify()).toMatchObject({ ok: true });
       }));
   },
-  ['postgres', 'mariadb'],
+  ['postgres', 'mariadb', 'mysql'],
 );

@@ -6,6 +6,7 @@ import {
   LedgerUnavailableException,
   OutboxService,
 } from 'nestjs-cashflow';
+import { alwaysLock } from '../support/always-lock';
 import { describeServers } from '../support/describe-servers';
 import type { Engine } from '../support/engines';
 import { eventually } from '../support/eventually';
@@ -22,11 +23,11 @@ const LOSSES: Mishap[] = ['lose-request', 'lose-reply'];
 /** @param commits The statement that makes a write last. */
 function aroundTheCommit(engine: Engine, commits: RegExp) {
   const world = useProxiedLedger(engine, { lockTimeoutMs: 3000 });
+  if (commits === COMMIT) beforeEach(() => alwaysLock(world.t));
 
-  /** Only an instance that wrote an account last can use the one-statement write on it. */
   async function funded() {
     const owner = newOwner();
-    await (commits === COMMIT ? world.other : world.t).credits.add(owner, 100);
+    await world.t.credits.add(owner, 100);
     await heard(world.t);
     return owner;
   }
@@ -51,11 +52,9 @@ function aroundTheCommit(engine: Engine, commits: RegExp) {
   it.each(LOSSES)('gives each call of a shared commit its own answer: %s', async (mishap) => {
     const { t, other, proxy } = world;
     const [a, b] = [await funded(), await funded()];
-    // A refusal is only ever decided under a lock.
-    const count = commits === COMMIT ? 7 : 5;
-    const calls = tally(times(count, () => t.credits.transfer(a, b, 20)));
+    const calls = tally(times(7, () => t.credits.transfer(a, b, 20)));
     await proxy.trap(commits, mishap);
-    expect(await calls).toEqual({ ok: 5, InsufficientCreditsException: count - 5 || undefined });
+    expect(await calls).toEqual({ ok: 5, InsufficientCreditsException: 2 });
     expect(await other.credits.balances([a, b])).toEqual([0, 200]);
     expect(await heard(t)).toHaveLength(15);
   });
@@ -122,6 +121,15 @@ function aroundTheCommit(engine: Engine, commits: RegExp) {
     expect(await heard(t)).toHaveLength(2);
   });
 
+  it.each(LOSSES)("stores an owner's very first entry once: %s", async (mishap) => {
+    const { t, other, proxy } = world;
+    await funded();
+    const owner = newOwner();
+    await Promise.all([t.credits.add(owner, 5), proxy.trap(commits, mishap)]);
+    expect(await statement(other.credits, owner)).toEqual(['add 5 → 5']);
+    expect(await heard(t)).toEqual(['CreditsAdded']);
+  });
+
   return { world, funded, cutOff };
 }
 
@@ -134,14 +142,6 @@ describeServers('a connection lost around COMMIT', (engine) => {
     await Promise.all([t.credits.deduct(owner, 30), proxy.trap(/FOR UPDATE/, 'lose-reply')]);
     expect(await other.credits.balance(owner)).toBe(70);
     expect(await heard(t)).toEqual(['CreditsDeducted']);
-  });
-
-  it.each(LOSSES)("stores an owner's very first entry once: %s", async (mishap) => {
-    const { t, other, proxy } = world;
-    const owner = newOwner();
-    await Promise.all([t.credits.add(owner, 5), proxy.trap(COMMIT, mishap)]);
-    expect(await statement(other.credits, owner)).toEqual(['add 5 → 5']);
-    expect(await heard(t)).toEqual(['CreditsAdded']);
   });
 
   it('waits for a COMMIT that reaches the server late', async () => {
@@ -251,6 +251,28 @@ describeServers(
       expect(await other.credits.balance(owner)).toBe(100);
     });
 
+    it.each<Mishap>([...LOSSES, 'delay'])(
+      'stores each call once, where one of them rested on a head that had moved: %s',
+      async (mishap) => {
+        const { t, other, proxy } = world;
+        const [fresh, stale, refused] = [await funded(), await funded(), await funded()];
+        await other.credits.deduct(stale, 10);
+        const [late, outcomes] = await Promise.all([
+          proxy.trap(ONE_STATEMENT_WRITE, mishap),
+          tally([
+            t.credits.deduct(fresh, 30),
+            t.credits.deduct(stale, 30),
+            t.credits.deduct(refused, 101),
+          ]),
+        ]);
+        if (mishap === 'delay') await late.deliver();
+        expect(outcomes).toEqual({ ok: 2, InsufficientCreditsException: 1 });
+        expect(await other.credits.balances([fresh, stale, refused])).toEqual([70, 60, 100]);
+        expect(await heard(t)).toHaveLength(2);
+        expect(await other.ledger.verify()).toMatchObject({ ok: true });
+      },
+    );
+
     it('finds a late statement that arrives before it can ask', async () => {
       const { t, other, proxy } = world;
       const owner = await funded();
@@ -262,7 +284,7 @@ describeServers(
       expect(await countRows(other)).toBe(2);
     });
   },
-  ['postgres', 'mariadb'],
+  ['postgres', 'mariadb', 'mysql'],
 );
 
 describeServers('a connection lost with the outbox on', (engine) => {
@@ -276,9 +298,12 @@ describeServers('a connection lost with the outbox on', (engine) => {
 
   it.each(LOSSES)('stores the event once: %s', async (mishap) => {
     const { t, proxy } = world;
-    const [{ id }] = await Promise.all([t.credits.add(newOwner(), 5), proxy.trap(COMMIT, mishap)]);
+    const first = await Promise.all([t.credits.add(newOwner(), 5), proxy.trap(COMMIT, mishap)]);
     await drained();
-    expect(t.events).toMatchObject([{ id }]);
+    const commits = engine.name === 'citus' ? COMMIT : ONE_STATEMENT_WRITE;
+    const second = await Promise.all([t.credits.add(newOwner(), 5), proxy.trap(commits, mishap)]);
+    await drained();
+    expect(t.events).toMatchObject([{ id: first[0].id }, { id: second[0].id }]);
   });
 
   it('delivers the event of a write whose caller never learned of it', async () => {

@@ -1,10 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { Logger } from '@nestjs/common';
 import {
   BalanceTransaction,
   BatchSaved,
   type CashflowEvent,
   CreditsAdded,
   CreditsDeducted,
+  StorageException,
 } from 'nestjs-cashflow';
 import { OutboxPublisher } from '../../lib/outbox/outbox.publisher';
 import { engines } from '../support/engines';
@@ -13,7 +15,7 @@ import { newOwner } from '../support/ledger';
 import { gate, rolledBack, times, whileOpen } from '../support/outcomes';
 import { GatewayFee, Payment } from '../support/payment-items';
 import { newSale } from '../support/sale';
-import { day } from '../support/suite-ledger';
+import { day, qualified } from '../support/suite-ledger';
 import { outboxRows, useOutbox } from './outbox-ledger';
 
 const amounts = (events: CashflowEvent[]) => events.map((it) => (it as CreditsAdded).amount);
@@ -21,37 +23,45 @@ const amounts = (events: CashflowEvent[]) => events.map((it) => (it as CreditsAd
 describe.each(engines)('delivery through the outbox on $name', (engine) => {
   const { boot } = useOutbox(engine);
 
-  it('delivers every kind of event just as the write made it, in order', async () => {
-    class OwnTransaction extends BalanceTransaction {}
-    const made = jest.spyOn(OutboxPublisher.prototype, 'publish');
-    const t = await boot({ cashflow: { balances: { entity: OwnTransaction } } });
-    const [a, b] = [newOwner(), newOwner('tëam 🙂')];
-    const details = {
-      description: "it's \\ 🙂",
-      metadata: { z: [1, { y: null }], a: '2030-01-01' },
-    };
+  it.each(['its writer', 'the table'])(
+    'delivers every kind of event as the write made it, in order, from %s',
+    async (source) => {
+      class OwnTransaction extends BalanceTransaction {}
+      const made = jest.spyOn(OutboxPublisher.prototype, 'stored');
+      const cashflow = { balances: { entity: OwnTransaction } };
+      const t = await boot({ cashflow, delivers: source === 'its writer' });
+      const [a, b] = [newOwner(), newOwner('tëam 🙂')];
+      const details = {
+        description: "it's \\ 🙂",
+        metadata: { z: [1, { y: null }], a: '2030-01-01' },
+      };
 
-    t.clock.set(day(0));
-    await t.credits.add(a, 100.5, details);
-    await t.credits.add(b, 7, { expiresAt: day(1) });
-    await t.credits.refund(a, (await t.credits.deduct(a, 10)).id);
-    await t.credits.capture(a, (await t.credits.hold(a, 20)).id, { amount: 5 });
-    await t.credits.transfer(a, a, 1);
-    t.clock.set(day(2));
-    await t.credits.transfer(a, b, 3, details);
-    const payment = new Payment(1000, { currency: 'EUR', exchangeRate: 1.1, counterAccount: b });
-    const batch = await newSale(t.balances).save(
-      payment.withMetadata({ note: 'ü' }),
-      new GatewayFee({ percentage: 2 }),
-    );
-    t.clock.set(day(3));
-    await t.balances.dropBatch(batch.batchId());
-    await t.settled();
+      t.clock.set(day(0));
+      await t.credits.add(a, 100.5, details);
+      await t.credits.add(b, 7, { expiresAt: day(1) });
+      await t.credits.refund(a, (await t.credits.deduct(a, 10)).id);
+      await t.credits.capture(a, (await t.credits.hold(a, 20)).id, { amount: 5 });
+      await t.credits.transfer(a, a, 1);
+      t.clock.set(day(2));
+      await t.credits.transfer(a, b, 3, details);
+      const payment = new Payment(1000, { currency: 'EUR', exchangeRate: 1.1, counterAccount: b });
+      const batch = await newSale(t.balances).save(
+        payment.withMetadata({ note: 'ü' }),
+        new GatewayFee({ percentage: 2 }),
+      );
+      t.clock.set(day(3));
+      await t.balances.dropBatch(batch.batchId());
+      const { events: heard, settled } = source === 'the table' ? await boot({ cashflow }) : t;
+      await settled();
 
-    expect(t.events).toStrictEqual(made.mock.calls.flatMap(([events]) => events));
-    expect(new Set(t.events.map((event) => event.constructor)).size).toBe(9);
-    expect((t.events.at(-1) as BatchSaved).items[0]).toBeInstanceOf(OwnTransaction);
-  });
+      const written = made.mock.calls.flatMap(([bundle]) =>
+        bundle.events.map(({ event }) => event),
+      );
+      expect(heard).toStrictEqual(written);
+      expect(new Set(heard.map((event) => event.constructor)).size).toBe(9);
+      expect((heard.at(-1) as BatchSaved).items[0]).toBeInstanceOf(OwnTransaction);
+    },
+  );
 
   it('stores and delivers nothing for a refusal or a repeat', async () => {
     const t = await boot();
@@ -80,10 +90,14 @@ describe.each(engines)('delivery through the outbox on $name', (engine) => {
   it('writes no entry if its event cannot be stored', async () => {
     const t = await boot();
     const owner = newOwner();
-    jest.spyOn(OutboxPublisher.prototype, 'stage').mockImplementation(() => {
-      throw new Error('The disk is full');
-    });
-    await expect(t.credits.add(owner, 1)).rejects.toThrow('The disk is full');
+    await t.credits.add(newOwner(), 1);
+    await t.settled();
+    await t.dataSource.query(`DROP TABLE ${qualified(t, 'cashflow_outbox_bundles')}`);
+    jest.spyOn(Logger.prototype, 'warn').mockImplementation();
+    await expect(t.credits.add(owner, 1)).rejects.toThrow(StorageException);
+    await t.ledger.transaction((manager) =>
+      expect(t.credits.using(manager).add(owner, 1)).rejects.toThrow(StorageException),
+    );
     expect(await t.credits.history(owner)).toEqual([]);
   });
 
@@ -126,7 +140,7 @@ describe.each(engines)('delivery through the outbox on $name', (engine) => {
     const { id } = await t.credits.add(newOwner(), 1);
     await t.credits.add(newOwner(), 2);
     await t.settled(1);
-    expect(await outboxRows(t)).toMatchObject([{ id }]);
+    await eventually(async () => expect(await outboxRows(t)).toMatchObject([{ id }]));
     slow.open();
     await t.settled();
     expect(amounts(t.events)).toEqual([1, 2]);

@@ -83,6 +83,7 @@ describe.each(engines)('instances that share an outbox on $name', (engine) => {
     const t = await boot({ providers: [recorder([], () => slow.opened)] });
     await t.credits.add(newOwner(), 1);
     await eventually(() => expect(t.events).toHaveLength(1));
+    await eventually(async () => expect(await outboxRows(t)).toHaveLength(1));
     const dueAtMs = async () => Number((await outboxRows(t))[0]?.due_at_ms);
     const first = await dueAtMs();
     await eventually(async () => expect(await dueAtMs()).toBeGreaterThan(first + 1000));

@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { OutboxService } from 'nestjs-cashflow';
+import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
 import type { Engine } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { bootLedger, type LedgerSetup, type TestLedger } from '../support/ledger';
@@ -7,9 +8,13 @@ import { qualified } from '../support/suite-ledger';
 
 export type OutboxLedger = Awaited<ReturnType<typeof bootOutbox>>;
 
-async function bootOutbox(engine: Engine, setup: LedgerSetup) {
+/** With `delivers: false`, the instance leaves its events in the table. */
+type OutboxSetup = LedgerSetup & { delivers?: boolean };
+
+async function bootOutbox(engine: Engine, setup: OutboxSetup) {
   const cashflow = { events: { outbox: true }, ...setup.cashflow };
   const t = await bootLedger(engine, { ...setup, cashflow });
+  if (setup.delivers === false) await t.app.get(CashflowRuntime).onModuleDestroy();
   const outbox = t.app.get(OutboxService);
   let closing: Promise<void> | undefined;
   return {
@@ -28,7 +33,7 @@ export function useOutbox(engine: Engine) {
   const suite = {
     database: undefined as unknown as TestLedger['database'],
     errors: undefined as unknown as jest.SpyInstance,
-    boot: async (setup: LedgerSetup = {}) => {
+    boot: async (setup: OutboxSetup = {}) => {
       const t: OutboxLedger = await bootOutbox(engine, { database: suite.database, ...setup });
       running.push(t);
       return t;
@@ -51,8 +56,10 @@ export const outboxRows = (t: TestLedger) =>
 
 /** Stands in for the passing of time: every pending event is due, after this many attempts. */
 export async function makeDue(t: TestLedger, attempts: number | 'attempts' = 'attempts') {
+  const due = `SET due_at_ms = 0, attempts = ${attempts}`;
+  await t.dataSource.query(`UPDATE ${qualified(t, 'cashflow_outbox_bundles')} ${due}`);
   await t.dataSource.query(
-    `UPDATE ${qualified(t, 'cashflow_outbox')} SET due_at_ms = 0, attempts = ${attempts} WHERE dead_at_ms IS NULL`,
+    `UPDATE ${qualified(t, 'cashflow_outbox')} ${due} WHERE dead_at_ms IS NULL`,
   );
 }
 

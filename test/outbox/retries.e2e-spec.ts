@@ -50,7 +50,7 @@ describe.each(engines)('failing listeners of the outbox on $name', (engine) => {
     const t = await boot();
     const owner = newOwner();
     await t.credits.add(owner, 1);
-    await eventually(() => expect(suite.errors).toHaveBeenCalled());
+    await failedAttempts(t, 1);
     const before = Date.now();
     await makeDue(t, 9);
     const [row] = await failedAttempts(t, 10);

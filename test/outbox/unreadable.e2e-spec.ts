@@ -18,6 +18,12 @@ const idsOf = (list: readonly { id: string }[]): string[] => list.map(({ id }) =
 describe.each(engines)('a journal that the outbox cannot read on $name', (engine) => {
   const { boot } = useOutbox(engine);
 
+  /** Writes through an instance that delivers nothing, so that the events have to be rebuilt. */
+  async function leftBehind<T>(write: (writer: OutboxLedger) => Promise<T>) {
+    const written = await write(await boot({ delivers: false }));
+    return { t: await boot(), written };
+  }
+
   // PostgreSQL refuses metadata that is not JSON.
   const damages = [['terms', '[']];
   if (engine.dialect !== 'postgres') damages.push(['metadata', '']);
@@ -29,13 +35,15 @@ describe.each(engines)('a journal that the outbox cannot read on $name', (engine
       );
 
     it('fails only the event of that entry, and delivers it after a repair', async () => {
-      const t = await boot();
-      const [before, bad, after] = await t.ledger.transaction(async (manager) => {
-        const add = () => t.credits.using(manager).add(newOwner(), 1);
-        const added = [await add(), await add(), await add()] as const;
-        await damage(t, manager, `id = '${added[1].id}'`);
-        return added;
-      });
+      const { t, written } = await leftBehind((t) =>
+        t.ledger.transaction(async (manager) => {
+          const add = () => t.credits.using(manager).add(newOwner(), 1);
+          const added = [await add(), await add(), await add()] as const;
+          await damage(t, manager, `id = '${added[1].id}'`);
+          return added;
+        }),
+      );
+      const [before, bad, after] = written;
       await t.settled(1);
       expect(idsOf(t.events)).toEqual([before.id, after.id]);
       await exhaust(t);
@@ -61,14 +69,14 @@ describe.each(engines)('a journal that the outbox cannot read on $name', (engine
     });
 
     it('fails a transfer with its broken side, and delivers the other side', async () => {
-      const t = await boot();
       const [sender, recipient] = [newOwner(), newOwner()];
-      await t.credits.add(sender, 5);
-      await t.settled();
-      await t.ledger.transaction(async (manager) => {
-        await t.credits.using(manager).transfer(sender, recipient, 2);
-        await damage(t, manager, "direction = 'debit'");
-      });
+      const { t } = await leftBehind((t) =>
+        t.ledger.transaction(async (manager) => {
+          await t.credits.using(manager).add(sender, 5);
+          await t.credits.using(manager).transfer(sender, recipient, 2);
+          await damage(t, manager, "direction = 'debit'");
+        }),
+      );
       await t.settled(2);
       await exhaust(t);
       expect(t.events).toMatchObject([{ owner: sender }, { owner: recipient }]);
@@ -78,13 +86,17 @@ describe.each(engines)('a journal that the outbox cannot read on $name', (engine
     });
 
     it('delivers no batch with an item missing', async () => {
-      const t = await boot();
-      await t.ledger.transaction(async (manager) => {
-        const balances = t.balances.using(manager);
-        const batch = await newSale(balances).save(new Payment(100), new GatewayFee({ fixed: 3 }));
-        await balances.dropBatch(batch.batchId());
-        await damage(t, manager, "kind = 'item' AND amount = 3");
-      });
+      const { t } = await leftBehind((t) =>
+        t.ledger.transaction(async (manager) => {
+          const balances = t.balances.using(manager);
+          const batch = await newSale(balances).save(
+            new Payment(100),
+            new GatewayFee({ fixed: 3 }),
+          );
+          await balances.dropBatch(batch.batchId());
+          await damage(t, manager, "kind = 'item' AND amount = 3");
+        }),
+      );
       await exhaust(t);
       expect(t.events).toEqual([]);
       expect(await t.outbox.deadLetters()).toMatchObject([
@@ -95,13 +107,15 @@ describe.each(engines)('a journal that the outbox cannot read on $name', (engine
   });
 
   it('counts no attempt while the read fails', async () => {
-    const t = await boot();
     const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation();
     const read = jest.spyOn(SqlOutbox.prototype, 'entries').mockImplementation(function* () {
       yield* query(raw('SELECT 1 FROM no_such_table'));
       return new Map();
     });
-    const { id } = await t.credits.add(newOwner(), 1);
+    const {
+      t,
+      written: { id },
+    } = await leftBehind(({ credits }) => credits.add(newOwner(), 1));
     await eventually(() => expect(read.mock.calls.length).toBeGreaterThan(1));
     expect(warn).toHaveBeenCalledWith(expect.stringContaining('have to wait'));
     const rows = await outboxRows(t);

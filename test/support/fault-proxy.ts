@@ -3,9 +3,10 @@ import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import type { TestDatabase } from './engines';
 import { gate } from './outcomes';
 
-export const COMMIT = /COMMIT(?!TED)/;
+/** On its own, where a one-statement write has it inside. */
+export const COMMIT = /(?<!END; )COMMIT(?!TED)/;
 /** Only a one-statement write sends the hashes that it expects the accounts to have. */
-export const ONE_STATEMENT_WRITE = /"wallet":"[^"]*","hash":|IF\(hash IN \(/;
+export const ONE_STATEMENT_WRITE = /,"part":\d|@cashflow_holds/;
 
 const READY_FOR_QUERY = 'Z\0\0\0\x05';
 
@@ -34,6 +35,8 @@ export class FaultProxy {
   accepts = true;
   /** Goes out in one packet with PostgreSQL's next word that it is ready, as its last. */
   lastWords?: Buffer;
+  /** A round trip is whatever a client sends before the server answers. */
+  private readonly traffic = { roundTrips: 0, sent: 0, received: 0 };
   private readonly listener = createServer({ noDelay: true }, (client) => this.relay(client));
   private readonly sockets = new Set<Socket>();
   private readonly traps = new Set<Trap>();
@@ -64,6 +67,13 @@ export class FaultProxy {
     return new Promise<Sprung>((spring) => this.traps.add({ pattern, mishap, spring }));
   }
 
+  /** The round trips of the work, and its bytes each way. */
+  async during(work: () => Promise<unknown>) {
+    Object.assign(this.traffic, { roundTrips: 0, sent: 0, received: 0 });
+    await work();
+    return { ...this.traffic };
+  }
+
   disarm() {
     this.traps.clear();
   }
@@ -83,6 +93,7 @@ export class FaultProxy {
     const usualPort = protocol.startsWith('postgres') ? 5432 : 3306;
     const server = connect({ host, port: Number(port) || usualPort, noDelay: true });
     let sprung: Trap | undefined;
+    let isAnswered = true;
     const answered = gate();
     const delayed: Buffer[] = [];
 
@@ -93,6 +104,8 @@ export class FaultProxy {
     client.on('close', () => sprung?.mishap !== 'delay' && server.end());
     server.on('close', () => (answered.open(), client.end()));
     server.on('data', (chunk: Buffer) => {
+      isAnswered = true;
+      this.traffic.received += chunk.length;
       if (sprung) return void server.destroy();
       if (!this.lastWords || !chunk.includes(READY_FOR_QUERY)) return void client.write(chunk);
       client.end(Buffer.concat([chunk, this.lastWords]));
@@ -101,6 +114,9 @@ export class FaultProxy {
 
     const deliver = () => (server.write(Buffer.concat(delayed)), answered.opened);
     client.on('data', (chunk: Buffer) => {
+      this.traffic.roundTrips += Number(isAnswered);
+      this.traffic.sent += chunk.length;
+      isAnswered = false;
       const trap = sprung ? undefined : this.takeTrap(chunk);
       sprung ??= trap;
       if (!sprung || sprung.mishap === 'lose-reply') server.write(chunk);

@@ -66,11 +66,11 @@ export async function bootLedger(engine: Engine, setup: LedgerSetup = {}) {
       providers: setup.providers,
     }).compile();
     if (setup.sharded !== false) await shardOnCitus(engine, app.get(DataSource), setup.cashflow);
-    await app.init();
-
     const emitter = app.get(EventEmitter2);
     const events: CashflowEvent[] = [];
     emitter.onAny((_name, event: CashflowEvent) => void events.push(event));
+    await app.init();
+
     return {
       app,
       database,

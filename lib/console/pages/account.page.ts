@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { SettleDueCommand } from '../../credits/commands/settle-due.command';
 import { CashflowException } from '../../errors';
 import { show } from '../../errors/show';
-import { dueAtMsOf } from '../../journal/model/head';
+import { isDue } from '../../journal/model/head';
 import { Ref } from '../../owners/ref';
 import { headsOfOwners } from '../../store/console/owner-search';
 import { moment, money, unitLabel, unitTitle } from '../format';
@@ -115,7 +115,7 @@ export class AccountPage implements Page {
     const all = used.includes(chosen) ? used : [...used, chosen];
     // As in any read of a history: the chart and the entries must explain the balance.
     const stored = heads.find(({ account }) => account.id === chosen.account.id);
-    if (stored && (dueAtMsOf(stored) ?? Infinity) <= nowMs) {
+    if (stored && isDue(stored, nowMs)) {
       await access.runtime.journal.write(new SettleDueCommand(chosen.account), undefined);
     }
     return { chosen, all };

@@ -1,7 +1,5 @@
-import { inSpendingOrder } from '../../credits/parts';
 import type { Wallet } from '../../credits/wallet';
 import { MAX_UNITS } from '../../money/amount';
-import { sumOf } from '../../money/decimal';
 import { entriesWith } from '../../store/console/entry-search';
 import { moment, money, shorten } from '../format';
 import type { Links } from '../http/links';
@@ -24,14 +22,15 @@ export async function readOpenCredit(
   { head, decimals }: Holding,
   links: Links,
 ): Promise<OpenCredit> {
-  const grants = inSpendingOrder(head.grants.values());
-  const holds = [...head.holds.values()].slice(0, MAX_ROWS);
+  const grants = [...head.open.grants()];
+  const allHolds = head.open.holds();
+  const holds = allHolds.slice(0, MAX_ROWS);
   const ids = holds.map((hold) => hold.id);
   const entries = await access.read((it) => entriesWith(it, 'id', ids, MAX_ROWS));
   return {
     figures: [
-      { label: 'Of which in grants', value: money(sumOf(grants), decimals) },
-      { label: 'On hold', value: money(head.held, decimals) },
+      { label: 'Of which in grants', value: money(head.open.granted, decimals) },
+      { label: 'On hold', value: money(head.open.held, decimals) },
       ...overdraftOf(access.runtime.settings.wallets.get(head.account.wallet)),
     ],
     grants: grants.slice(0, MAX_ROWS).map(({ amount, priority, expiresAtMs }) => ({
@@ -46,6 +45,6 @@ export async function readOpenCredit(
       amount: money(amount, decimals),
       deadline: moment(deadlineMs),
     })),
-    moreHolds: head.holds.size - holds.length,
+    moreHolds: allHolds.length - holds.length,
   };
 }

@@ -1,6 +1,5 @@
 import { HoldExpiredException, HoldNotFoundException, HoldSettledException } from '../../errors';
 import type { Account } from '../../journal/model/account';
-import type { Lookup } from '../../journal/model/lookup';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { asId } from '../../journal/model/ids';
@@ -14,8 +13,6 @@ import { lastOf, WalletCommand } from './wallet.command';
 
 /** A capture, or a release, which is a capture of nothing. */
 export class SettleHoldCommand extends WalletCommand<Credit> {
-  readonly lookups: readonly [Lookup];
-  readonly headsSuffice = true;
   private readonly holdId: string;
 
   /** @param taken Null takes what was held. */
@@ -30,12 +27,11 @@ export class SettleHoldCommand extends WalletCommand<Credit> {
     const id = asId(holdId);
     if (!id) throw new HoldNotFoundException(holdId);
     this.holdId = id;
-    this.lookups = [{ field: 'targetId', value: id }];
   }
 
   protected apply(draft: Draft): void {
     const head = draft.head(this.account);
-    const hold = head.holds.get(this.holdId);
+    const hold = head.open.hold(this.holdId);
     if (!hold) throw this.whyNotOpen(draft);
 
     const amount = this.taken ?? hold.amount;
@@ -77,7 +73,7 @@ export class SettleHoldCommand extends WalletCommand<Credit> {
 
   private whyNotOpen(draft: Draft): Error {
     const release = draft
-      .find(this.account, this.lookups[0])
+      .find(this.account, { field: 'targetId', value: this.holdId })
       .find(({ kind }) => kind === 'release');
     if (!release) return new HoldNotFoundException(this.holdId);
     const lapsed = (release.terms?.deadlineMs ?? null) !== null;

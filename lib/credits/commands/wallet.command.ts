@@ -9,7 +9,7 @@ import type { Draft } from '../../journal/deciding/draft';
 import type { Posting } from '../../journal/model/posting';
 import type { Entry } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
-import { balanceOf, type Head } from '../../journal/model/head';
+import { balanceOf } from '../../journal/model/head';
 import { newId } from '../../journal/model/ids';
 import { MAX_UNITS, toNumber } from '../../money/amount';
 import { min } from '../../money/decimal';
@@ -18,10 +18,8 @@ import type { CheckedDetails } from '../details';
 import { postDue } from '../due';
 import type { Wallet } from '../wallet';
 
-/** They are rewritten with the account's head on every write, so their number is bounded. */
+/** They are read into memory together, so their number is bounded. */
 const MAX_OPEN = 10_000;
-
-const openCount = ({ grants, holds }: Readonly<Head>): number => grants.size + holds.size;
 
 /** What every request to a wallet shares. */
 export abstract class WalletCommand<Result> implements Command<Result> {
@@ -55,7 +53,7 @@ export abstract class WalletCommand<Result> implements Command<Result> {
 
   protected post(draft: Draft, posting: Omit<Posting, 'decimals'>, account = this.account): Entry {
     const { description, metadata } = this.details.note;
-    const openBefore = openCount(draft.head(account));
+    const openBefore = draft.head(account).open.count;
     const entry = draft.post(account, {
       decimals: this.wallet.decimals,
       description,
@@ -64,7 +62,7 @@ export abstract class WalletCommand<Result> implements Command<Result> {
     });
     // Credit can always go back to the grant that it came from.
     const opens = entry.kind !== 'release' && entry.kind !== 'refund';
-    if (opens && openCount(draft.head(account)) > Math.max(openBefore, MAX_OPEN)) {
+    if (opens && draft.head(account).open.count > Math.max(openBefore, MAX_OPEN)) {
       throw new InvalidInputException(
         'The wallet is at the limit of 10,000 open grants and holds. Settle holds, or grant larger amounts less often.',
       );

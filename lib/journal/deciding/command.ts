@@ -7,10 +7,8 @@ import type { Lookup } from '../model/lookup';
 export interface Command<Result = unknown> extends WriteRequest {
   /** An earlier try may have stored `transactionId`, without anyone learning of it. */
   readonly maybeWritten?: boolean;
-  /** The earlier entries that it needs. */
+  /** Earlier entries that it is sure to need. Others cost a second look. */
   readonly lookups?: readonly Lookup[];
-  /** The lookups only explain a refusal; a success rests on the heads alone. */
-  readonly headsSuffice?: boolean;
   /** About how many entries it writes, if more than two. */
   readonly weight?: number;
 
@@ -32,6 +30,8 @@ export class Accepted<Result = unknown> {
     readonly result: Result,
     readonly entries: readonly Entry[],
     readonly events: readonly CashflowEvent[],
+    /** The result is that of an earlier request under the same idempotency key. */
+    readonly isReplay = false,
   ) {}
 }
 

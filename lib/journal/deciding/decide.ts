@@ -20,7 +20,7 @@ export function identityOf({
 
 function replay(command: Command, first: readonly Entry[], draft: Draft): Outcome {
   if (!command.repeats(first, draft)) throw new IdempotencyConflictException();
-  return new Accepted(command.result(first, draft), [], []);
+  return new Accepted(command.result(first, draft), [], [], command.idempotencyKey !== undefined);
 }
 
 /** Decides one command, and moves the working set on if it is accepted. It does no I/O. */

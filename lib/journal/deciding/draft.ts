@@ -50,7 +50,12 @@ export class Draft {
     return this.moved.get(account.id) ?? this.working.head(account);
   }
 
-  /** Needs the lookup to be among the command's own. */
+  /** Whether `find` can answer without a trip to the database. */
+  has(lookup: Lookup): boolean {
+    return this.working.has(lookup);
+  }
+
+  /** If the entries are not loaded, this ends the decision, which is made again once they are. */
   find(account: Account, lookup: Lookup): Entry[] {
     const own = this.entries.filter((entry) => entry[lookup.field] === lookup.value);
     return [...this.working.find(lookup), ...own].filter(
@@ -98,7 +103,7 @@ export class Draft {
     advance(head, entry);
     // Held credit counts, so that a hold can always go back.
     withinLimit(
-      head.held + (entry.balance > 0n ? entry.balance : 0n),
+      head.open.held + (entry.balance > 0n ? entry.balance : 0n),
       'balance with its held credit',
     );
 

@@ -1,71 +1,59 @@
 import type { Account } from './account';
 import { type Entry, unitNameOf } from './entry';
-import { grantIdOf, isPlain, type Part, partsOf } from './terms';
-
-export interface OpenHold {
-  readonly id: string;
-  readonly amount: bigint;
-  readonly deadlineMs: number;
-  readonly parts: readonly Part[];
-}
+import { OpenCredit } from './open-credit';
 
 /** The time of an account without entries: before anything a clock can say. */
 const NO_TIME_MS = -8_640_000_000_000_000;
 
-/** Most heads have no grant and no hold, and share this in place of two maps of their own. */
-const NONE: ReadonlyMap<string, never> = new Map<string, never>();
+/** Up to this many grants and holds are stored in the head's own row. */
+const MAX_OPEN_IN_ROW = 32;
+const MIN_ENTRIES_PER_CHECKPOINT = 64;
 
-const copyOf = <T>(map: ReadonlyMap<string, T>): ReadonlyMap<string, T> =>
-  map.size === 0 ? NONE : new Map(map);
-
-const writable = <T>(map: ReadonlyMap<string, T>): Map<string, T> =>
-  map === NONE ? new Map<string, T>() : (map as Map<string, T>);
-
-/**
- * All that an account's entries add up to. Open grants and holds live here, so they cost no query
- * of their own, and leave no trace in later writes once they are used up or settled.
- */
+/** All that an account's entries add up to. Its hash is a version of everything in the account. */
 export class Head {
   seq = 0;
   atMs = NO_TIME_MS;
   hash = '';
   /** By unit name. */
   readonly balances = new Map<string, { amount: bigint; decimals: number }>();
-  /** What is left of each grant, by `grantIdOf`. The rest of the balance is plain credit. */
-  grants: ReadonlyMap<string, Part> = NONE;
-  holds: ReadonlyMap<string, OpenHold> = NONE;
-  /** The sum of `holds`. */
-  held = 0n;
+  /** When the next grant expires or hold lapses. */
+  dueAtMs: number | null = null;
+  /**
+   * Zero if the head's row holds its open credit. Otherwise that is stored as it was after this
+   * entry, and the entries since tell the rest.
+   */
+  checkpointSeq = 0;
+  /** Undefined while it has yet to be read from the checkpoint. */
+  loadedOpen: OpenCredit | undefined = OpenCredit.NONE;
 
   constructor(readonly account: Account) {}
+
+  get open(): OpenCredit {
+    if (this.loadedOpen) return this.loadedOpen;
+    throw new Error(`The grants and holds of ${String(this.account.owner)} were not loaded.`);
+  }
 }
 
 export const emptyHead = (account: Account): Head => new Head(account);
 
-export function copyHead(head: Head): Head {
+export function copyHead(head: Readonly<Head>): Head {
   const copy = new Head(head.account);
   copy.seq = head.seq;
   copy.atMs = head.atMs;
   copy.hash = head.hash;
   head.balances.forEach((balance, unit) => copy.balances.set(unit, balance));
-  copy.grants = copyOf(head.grants);
-  copy.holds = copyOf(head.holds);
-  copy.held = head.held;
+  copy.dueAtMs = head.dueAtMs;
+  copy.checkpointSeq = head.checkpointSeq;
+  copy.loadedOpen = head.loadedOpen;
   return copy;
 }
 
-export function balanceOf(head: Head, currency: string | null = null): bigint {
+export function balanceOf(head: Readonly<Head>, currency: string | null = null): bigint {
   return head.balances.get(unitNameOf(head.account, currency))?.amount ?? 0n;
 }
 
-/** When the next grant expires or hold lapses. */
-export function dueAtMsOf({ grants, holds }: Head): number | null {
-  if (grants.size + holds.size === 0) return null;
-  let earliest = Infinity;
-  for (const grant of grants.values()) earliest = Math.min(earliest, grant.expiresAtMs ?? Infinity);
-  for (const hold of holds.values()) earliest = Math.min(earliest, hold.deadlineMs);
-  return earliest === Infinity ? null : earliest;
-}
+export const isDue = ({ dueAtMs }: Pick<Head, 'dueAtMs'>, byMs: number): boolean =>
+  dueAtMs !== null && dueAtMs <= byMs;
 
 /** Moves `head` past `entry`. Writing and verifying both go through here. */
 export function advance(head: Head, entry: Entry): void {
@@ -74,26 +62,18 @@ export function advance(head: Head, entry: Entry): void {
   head.hash = entry.hash;
   const { balance: amount, decimals } = entry;
   head.balances.set(unitNameOf(head.account, entry.currency), { amount, decimals });
+  head.loadedOpen = head.open.after(entry);
+  head.dueAtMs = head.open.nextDue?.atMs ?? null;
+}
 
-  for (const part of entry.terms?.parts ?? []) {
-    if (isPlain(part)) continue;
-    const id = grantIdOf(part);
-    const before = head.grants.get(id)?.amount ?? 0n;
-    const left = entry.direction === 'credit' ? before + part.amount : before - part.amount;
-    if (left === 0n) writable(head.grants).delete(id);
-    else head.grants = writable(head.grants).set(id, { ...part, amount: left });
-  }
-
-  if (entry.kind === 'hold') {
-    const deadlineMs = entry.terms?.deadlineMs ?? entry.atMs;
-    head.holds = writable(head.holds).set(entry.id, {
-      id: entry.id,
-      amount: entry.amount,
-      deadlineMs,
-      parts: partsOf(entry),
-    });
-    head.held += entry.amount;
-  } else if (entry.kind === 'release' && writable(head.holds).delete(entry.targetId ?? '')) {
-    head.held -= entry.amount;
-  }
+/**
+ * The checkpoint that a head which has moved is to be stored with. The more is open, the rarer a
+ * new one is, so each write bears the same small share of it.
+ */
+export function nextCheckpointSeq({ seq, checkpointSeq, open: { count } }: Head): number {
+  if (checkpointSeq === 0) return count > MAX_OPEN_IN_ROW ? seq : 0;
+  if (count <= MAX_OPEN_IN_ROW / 2) return 0;
+  return seq - checkpointSeq >= Math.max(count / 4, MIN_ENTRIES_PER_CHECKPOINT)
+    ? seq
+    : checkpointSeq;
 }

@@ -11,13 +11,11 @@ export function decimalsChanged(unit: string, stored: number, configured: number
   );
 }
 
-export function checkDecimals(
-  stored: readonly Unit[],
-  configured: (name: string) => number | undefined,
-): void {
+/** Throws if a unit is stored with other decimals than are wanted for it. */
+export function checkUnits(stored: readonly Unit[], wanted: readonly Unit[]): void {
   for (const { name, decimals } of stored) {
-    const wanted = configured(name) ?? decimals;
-    if (wanted !== decimals) throw decimalsChanged(name, decimals, wanted);
+    const other = wanted.find((unit) => unit.name === name && unit.decimals !== decimals);
+    if (other) throw decimalsChanged(name, decimals, other.decimals);
   }
 }
 
@@ -31,6 +29,10 @@ export class StoredUnits {
 
   clear(): void {
     this.names.clear();
+  }
+
+  has(name: string): boolean {
+    return this.names.has(name);
   }
 
   missingFor(entries: readonly Entry[]): Unit[] {

@@ -4,6 +4,7 @@ import type { Lookup } from '../model/lookup';
 import type { Entry } from '../model/entry';
 import type { Head } from '../model/head';
 import type { Selected, Selection, Summand, Totals } from '../query/selection';
+import type { Bundle } from './bundle';
 
 /**
  * Database work that yields its statements instead of running them, so that the same code runs
@@ -18,19 +19,63 @@ export interface Changes {
   /** The heads that moved. */
   readonly after: readonly Head[];
   readonly entries: readonly Entry[];
+  /** The events, if the outbox is on. */
+  readonly bundle?: Bundle | undefined;
+}
+
+/** Changes that were decided without locks, and what else must hold for them to be right. */
+export interface Proposal extends Changes {
+  /** The idempotency keys that were taken to be unused. */
+  readonly freeKeys: readonly { readonly ownerKey: string; readonly requestKey: string }[];
+  /** Owners that a command ties together are in one part, and a part is stored whole or not at all. */
+  readonly partByOwnerKey: ReadonlyMap<string, number>;
+}
+
+/** Some parts of a proposal rested on something that is not so. The others are stored. */
+export interface Miss {
+  readonly parts: ReadonlySet<number>;
+  /** What the accounts that have moved on look like now. A locked one is left out. */
+  readonly heads: readonly Head[];
+  readonly isKeyTaken: boolean;
+}
+
+/** If it is declined, nothing is stored, and writing under locks will succeed or say why not. */
+export type Verdict = 'stored' | 'declined' | Miss;
+
+/** The use of the caller's connection, while the application's own statements wait. */
+export interface Turn {
+  /** False if the transaction may have ended, so that a lone statement would commit by itself. */
+  readonly isSurelyOpen: boolean;
+  run<Result>(steps: Steps<Result>): Promise<Result>;
+  /** Undoes the steps if they throw. */
+  runAtomically<Result>(steps: Steps<Result>): Promise<Result>;
 }
 
 /** A transaction that the application opened. */
 export interface CallerTransaction {
-  /** Runs under a savepoint, with nothing else on the connection. */
-  write<Result>(steps: Steps<Result>, onWritten: (result: Result) => void): Promise<Result>;
+  /** Whether one of our calls has written in it, and so holds locks. */
+  readonly hasWritten: boolean;
+  write<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result>;
   read<Result>(steps: Steps<Result>): Promise<Result>;
   /** Calls back after the outermost commit, if the entry was part of it. */
   afterCommit(entryId: string, callback: () => void): void;
 }
 
+/** Checks and stores a proposal in one statement. */
+export interface ProposalWriter {
+  /** If false, one part that misses takes all the others with it. */
+  readonly storesParts: boolean;
+  /**
+   * Outside a transaction it commits, and does not wait for a lock. Inside, it waits, and keeps its
+   * locks after a miss too. Throws `CommitOutcomeUnknownException` if the answer tells nothing.
+   */
+  propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): Steps<Verdict>;
+}
+
 /** The statements of the write path. Lists of accounts come in lock order. */
 export interface JournalWriter {
+  /** Absent where every write needs its locks first. */
+  readonly proposals?: ProposalWriter | undefined;
   /** Locks each account, making it first if need be, or throws `LockTimeoutException`. */
   lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): Steps<Head[]>;
   /** The same, but leaves out the accounts that another transaction holds. */
@@ -41,21 +86,36 @@ export interface JournalWriter {
     accounts: readonly Account[],
     within?: CallerTransaction,
   ): Steps<Entry[]>;
-  /** Records each unit that is new, and returns what was recorded before. */
-  recordUnits(units: readonly Unit[]): Steps<Unit[]>;
+  /** Readies units for a first write that waits for nobody. It can fail without harm. */
+  announceUnits?(units: readonly Unit[]): Steps<void>;
+  /** Records each unit that is new, or throws if one has other decimals already. */
+  recordUnits(units: readonly Unit[], waitMs: number): Steps<void>;
   /**
    * Also removes the accounts that were made for a lock and got no entry. If it may not wait and
    * some row would have to, it throws an error whose cause is a `LockTimeoutException`.
    */
   write(changes: Changes, waitMs: number, within?: CallerTransaction): Steps<void>;
-  /** One statement that writes nothing unless each head of `before` is current and each key is free. */
-  writeIfCurrent?(changes: Changes): Steps<boolean>;
+}
+
+/** How to read a head's grants and holds, where its row does not hold them. */
+export interface OpenCreditSource {
+  /** An earlier head of the account, from which fewer entries may lead to this one. */
+  readonly earlier?: Head | undefined;
+  /** Sees past the snapshot of the caller's transaction. The account must be locked. */
+  readonly latest?: boolean;
 }
 
 /** The statements behind the services' reads. */
 export interface JournalReader {
-  /** In the order given. */
-  heads(accounts: readonly Account[]): Steps<Head[]>;
+  /** In the order given. Those that `needsOpen` passes over may lack their grants and holds. */
+  heads(accounts: readonly Account[], needsOpen?: (head: Head) => boolean): Steps<Head[]>;
+  /** Heads that may lack their grants and holds, and the matching entries, as of one moment. */
+  headsAndEntries(
+    accounts: readonly Account[],
+    lookups: readonly Lookup[],
+  ): Steps<{ heads: Head[]; entries: Entry[] }>;
+  /** The head with its grants and holds. Unless the account is locked, it can be a later one. */
+  withOpenCredit(head: Head, source?: OpenCreditSource): Steps<Head>;
   /** The head, and the balance after the last written entry up to an instant. */
   balanceAt(
     account: Account,
@@ -76,6 +136,8 @@ export interface Database {
   readonly connections: number;
   /** Outside any transaction, on the primary. */
   read<Result>(steps: Steps<Result>): Promise<Result>;
+  /** The same for a caller who holds a connection already. Undefined if no other is free soon. */
+  readIfFree<Result>(steps: Steps<Result>): Promise<Result | undefined>;
   /** In a transaction of its own. Throws `CommitOutcomeUnknownException` if COMMIT got no answer. */
   transact<Result>(steps: Steps<Result>): Promise<Result>;
   /** The same for steps whose one statement commits by itself. */

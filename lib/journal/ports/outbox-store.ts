@@ -1,22 +1,12 @@
 import type { Entry } from '../model/entry';
+import type { EventKey, NewEvent } from './bundle';
 import type { Steps } from './journal-store';
-
-/** Finds a row of the outbox. `id` is the event's own. */
-export interface EventKey {
-  readonly ownerKey: string;
-  readonly id: string;
-}
-
-/** Names an event. Its content stays in the journal, which never changes. */
-export interface NewEvent extends EventKey {
-  readonly name: string;
-  /** About how many entries it is made from. */
-  readonly weight: number;
-}
 
 export interface StoredEvent extends NewEvent {
   /** How often it has been claimed. */
   readonly attempts: number;
+  /** Someone claimed it, and has not said what became of it. */
+  readonly isClaimed: boolean;
   readonly lastError: string | null;
   readonly deadAtMs: number | null;
 }
@@ -35,9 +25,23 @@ export interface Failure {
   readonly retryAtMs: number | null;
 }
 
+/** An event that leaves its bundle for a row of its own. */
+export interface UnbundledEvent extends NewEvent {
+  readonly attempts: number;
+  readonly storedAtMs: number;
+  readonly dueAtMs: number;
+  readonly claimId: string | null;
+}
+
 /** The statements of the outbox. */
 export interface OutboxStore {
-  add(events: readonly NewEvent[], nowMs: number): Steps<void>;
+  /** It takes no lock. */
+  dueBundles(nowMs: number, limit: number): Steps<EventKey[]>;
+  /** Removes the bundles that are still there, and returns their events by the bundle's id. */
+  takeBundles(bundles: readonly EventKey[]): Steps<Map<string, UnbundledEvent[]>>;
+  removeBundles(bundles: readonly EventKey[]): Steps<void>;
+
+  add(events: readonly UnbundledEvent[]): Steps<void>;
   /** In the order in which they fell due. It takes no lock. */
   due(nowMs: number, limit: number): Steps<StoredEvent[]>;
   /** Counts an attempt on those that are still due, and returns them in the order given. */

@@ -9,7 +9,6 @@ export interface StoredAccount extends AccountKey {
   readonly account: Account | undefined;
   readonly head: Head | undefined;
   readonly seq: number;
-  readonly dueAtMs: number | null;
 }
 
 /** Names an account in the order of the tables, whether or not it has a row. */
@@ -83,6 +82,8 @@ export interface AccountFilter {
   readonly ownerKeys?: readonly string[] | undefined;
   /** Only accounts with an expiry or a deadline up to this time. */
   readonly dueByMs?: number;
+  /** Also loads the grants and holds that an account's row does not hold itself. */
+  readonly withOpenCredit?: boolean;
 }
 
 /** The statements behind the reports on the whole ledger. Lists come in the order of the tables. */

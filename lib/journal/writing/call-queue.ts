@@ -3,6 +3,10 @@ import type { Command, Outcome } from '../deciding/command';
 
 /** A command whose caller is waiting. */
 export class Call {
+  /** How often it was decided on heads that had moved on, or were locked. */
+  misses = 0;
+  /** The remembered heads are not enough for its next try. */
+  mustRead = false;
   /** The accounts that it has found locked by others. */
   contested?: Account[];
   /** How often it has waited for one lock, only to find another taken. */

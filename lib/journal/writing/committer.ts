@@ -3,78 +3,116 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CommitOutcomeUnknownException,
   LedgerUnavailableException,
+  LockTimeoutException,
   TransactionConflictException,
 } from '../../errors';
-import type { Account } from '../model/account';
-import { WorkingSet } from '../deciding/working-set';
 import type { Command } from '../deciding/command';
-import type { RememberedHeads } from './remembered-heads';
-import { accountsOf, type Attempt, type WritePath } from './write-path';
-import type { JournalStore, Steps } from '../ports/journal-store';
-import type { StoredUnits } from '../model/units';
+import type { Account } from '../model/account';
+import type { Steps } from '../ports/journal-store';
+import { accountsOf, type Attempt } from './attempt';
+import { conclude } from './conclude';
+import type { Proposed, WritePath, WritePathParts } from './write-path';
 
 const MAX_CONFLICT_TRIES = 20;
 /** Enough to get past the dead connections that a restart leaves in a pool. */
 const MAX_CONNECTION_TRIES = 5;
 /** How long one transaction waits for a lock before it gives others a turn. */
 const WAIT_SLICE_MS = 1000;
+/** After this many, a call stops racing for its accounts and locks them. */
+export const MAX_MISSES = 3;
+/** Where one miss fails the whole group, a larger one is not worth a second proposal. */
+const SMALL_GROUP = 4;
 
 const backOff = (tries: number): Promise<void> => sleep(Math.random() * Math.min(2 ** tries, 250));
 
-export interface CommitterParts {
-  store: JournalStore;
-  writePath: WritePath;
-  units: StoredUnits;
-  /** Absent where a write takes more than one statement. */
-  remembered: RememberedHeads | undefined;
-  lockTimeoutMs: number;
+/** What the earlier tries of a group's calls have shown. */
+export interface History {
+  /** The most that any of them has had. */
+  readonly misses: number;
+  /** One of them needs more than the remembered heads. */
+  readonly mustRead: boolean;
+  /** Accounts that other transactions hold, and that are to be waited for. */
+  readonly waitFor: readonly Account[];
+}
+
+export interface Committed {
+  readonly attempt: Attempt;
+  /** Set if the commands without an outcome can be tried again at once. Otherwise a lock is taken. */
+  readonly missed?: Pick<History, 'mustRead'>;
 }
 
 /** Commits a group of commands in a transaction of our own, the only kind that may be retried. */
 export class Committer {
   private readonly waitMs: number;
 
-  constructor(private readonly parts: CommitterParts) {
+  constructor(
+    private readonly writePath: WritePath,
+    private readonly parts: WritePathParts,
+  ) {
     this.waitMs = Math.min(WAIT_SLICE_MS, parts.lockTimeoutMs);
   }
 
-  async commit(commands: readonly Command[], waitFor: readonly Account[]): Promise<Attempt> {
-    const guessed = waitFor.length === 0 ? await this.guess(commands) : undefined;
-    const attempt = guessed ?? (await this.lockAndWrite(commands, waitFor));
-    this.parts.units.add(attempt.newUnits);
-    this.parts.remembered?.remember(attempt.changes.after);
-    return attempt;
+  async commit(commands: readonly Command[], history: History): Promise<Committed> {
+    const { units, remembered, publisher } = this.parts;
+    const committed =
+      (this.mayPropose(commands, history) ? await this.propose(commands, history) : undefined) ??
+      (await this.lockAndWrite(commands, history.waitFor));
+
+    const { changes, newUnits } = committed.attempt;
+    units.add(newUnits);
+    remembered.remember(changes.before);
+    remembered.remember(changes.after);
+    if (changes.bundle) publisher.stored?.(changes.bundle);
+    return committed;
   }
 
-  /** One round trip, if the remembered heads are right. */
-  private async guess(commands: readonly Command[]): Promise<Attempt | undefined> {
-    const { store, writePath, remembered } = this.parts;
-    if (!remembered || !commands.every(restsOnHeads)) return undefined;
-    const heads = remembered.recall(accountsOf(commands));
-    if (!heads) return undefined;
+  private mayPropose({ length }: readonly Command[], { misses, waitFor }: History): boolean {
+    const { store, remembered } = this.parts;
+    const { proposals } = store.writer;
+    if (!proposals || waitFor.length > 0 || misses >= MAX_MISSES) return false;
+    return proposals.storesParts || length <= SMALL_GROUP || !(misses || remembered.areOftenWrong);
+  }
 
-    const attempt = writePath.decide(commands, new WorkingSet(heads));
-    const { outcomes, changes, newUnits } = attempt;
-    // The database checks the heads that move, so everything must rest on those.
-    const checkable = changes.after.length === heads.length && newUnits.length === 0;
-    if (!checkable || [...outcomes.values()].some(({ ok }) => !ok)) return undefined;
+  /** Undefined if nothing was stored, and the locks are to be taken. */
+  private async propose(
+    commands: readonly Command[],
+    { mustRead, misses }: History,
+  ): Promise<Committed | undefined> {
+    const { writePath } = this;
+    const { store, remembered } = this.parts;
+    const mayGuess = !mustRead && (misses > 0 || !remembered.areOftenWrong);
+    let guessed: Attempt | undefined;
+    let sent: Attempt | undefined;
+    function* steps(): Steps<Proposed | undefined> {
+      if (mayGuess) guessed = writePath.guess(commands, remembered.guess(accountsOf(commands)));
+      sent = guessed ?? (yield* writePath.read(commands, mustRead));
+      return sent && (yield* writePath.propose(sent, 0));
+    }
 
-    const steps = store.writer.writeIfCurrent?.(changes);
-    if (!steps) return undefined;
-    const written = await store.database
-      .autocommit(steps)
-      // Any failure but a lost answer wrote nothing, and the locked path will meet and report it.
-      .catch(
-        (error) => error instanceof CommitOutcomeUnknownException && this.conclude(attempt, error),
-      );
-    remembered.score(written);
-    return written ? attempt : undefined;
+    let proposed: Proposed | undefined;
+    try {
+      proposed = await store.database.autocommit(steps());
+    } catch (error) {
+      if (error instanceof LockTimeoutException && !sent) throw error;
+      // Any failure but a lost answer wrote nothing, and the locked write will meet and report it.
+      const isInDoubt = sent?.changes.entries.length && error instanceof CommitOutcomeUnknownException;
+      return isInDoubt ? this.conclude(sent as Attempt, error) : undefined;
+    }
+    if (!proposed || proposed.verdict === 'declined') return undefined;
+
+    const { attempt, verdict } = proposed;
+    const moved = verdict === 'stored' ? [] : verdict.heads;
+    if (guessed && misses === 0) remembered.score(moved.length, guessed.changes.before.length);
+    if (verdict === 'stored') return { attempt };
+    remembered.remember(moved);
+    const isAllKnown = moved.length > 0 && moved.every((head) => head.loadedOpen);
+    return { attempt, missed: { mustRead: verdict.isKeyTaken || !isAllKnown } };
   }
 
   private async lockAndWrite(
     commands: readonly Command[],
     waitFor: readonly Account[],
-  ): Promise<Attempt> {
+  ): Promise<Committed> {
     for (let tries = 1; ; tries += 1) {
       try {
         return await this.tryOnce(commands, waitFor);
@@ -88,39 +126,38 @@ export class Committer {
   private async tryOnce(
     commands: readonly Command[],
     waitFor: readonly Account[],
-  ): Promise<Attempt> {
+  ): Promise<Committed> {
     let attempt: Attempt | undefined;
-    const shared = this.parts.writePath.shared(commands, waitFor, this.waitMs);
+    const shared = this.writePath.shared(commands, waitFor, this.waitMs);
     function* keepingTheAttempt(): Steps<Attempt> {
       return (attempt = yield* shared);
     }
     try {
-      return await this.parts.store.database.transact(keepingTheAttempt());
+      return { attempt: await this.parts.store.database.transact(keepingTheAttempt()) };
     } catch (error) {
       if (!attempt || !(error instanceof CommitOutcomeUnknownException)) throw error;
-      if (attempt.changes.entries.length === 0 || (await this.conclude(attempt, error)))
-        return attempt;
+      if (attempt.changes.entries.length === 0) return { attempt };
+      const concluded = await this.conclude(attempt, error);
+      if (concluded.attempt.outcomes.size > 0) return concluded;
       throw new LedgerUnavailableException(error.cause);
     }
   }
 
   /** Asks until the database answers, for as long as a lock may be waited for. */
-  private async conclude(attempt: Attempt, doubt: CommitOutcomeUnknownException): Promise<boolean> {
-    const { store, writePath, lockTimeoutMs } = this.parts;
+  private async conclude(lost: Attempt, doubt: CommitOutcomeUnknownException): Promise<Committed> {
+    const { store, lockTimeoutMs } = this.parts;
+    const path = { writer: store.writer, writePath: this.writePath };
     const deadline = performance.now() + lockTimeoutMs;
     for (let tries = 1; performance.now() < deadline; tries += 1) {
       try {
-        return await store.database.transact(writePath.conclude(attempt, this.waitMs));
+        const attempt = await store.database.transact(conclude(path, lost, this.waitMs));
+        return { attempt, missed: { mustRead: true } };
       } catch {
         await backOff(tries);
       }
     }
     throw doubt;
   }
-}
-
-function restsOnHeads({ lookups = [], headsSuffice = false, maybeWritten }: Command): boolean {
-  return !maybeWritten && (lookups.length === 0 || headsSuffice);
 }
 
 function triesAllowedFor(error: unknown): number {

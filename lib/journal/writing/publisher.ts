@@ -2,14 +2,16 @@ import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import type { Outcome } from '../deciding/command';
 import { type CashflowEvent, eventNameOf } from '../model/event';
-import type { Steps } from '../ports/journal-store';
+import type { Bundle } from '../ports/bundle';
 
 /** Where events go. */
 export interface Publisher {
-  /** Runs inside the transaction that writes the outcomes' entries. */
-  stage?(outcomes: readonly Outcome[]): Steps<void>;
+  /** What to store with the outcomes' entries. */
+  bundle?(outcomes: Iterable<Outcome>): Bundle | undefined;
+  /** Runs after the commit, with the events of the bundle that were part of it. */
+  stored?(bundle: Bundle): void;
   /** Runs after the commit, in the caller's async context, and never throws. */
-  publish(events: readonly CashflowEvent[]): void;
+  publish?(events: readonly CashflowEvent[]): void;
 }
 
 const logger = new Logger('Cashflow');

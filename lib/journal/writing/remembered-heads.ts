@@ -1,35 +1,44 @@
 import type { Account } from '../model/account';
-import type { Head } from '../model/head';
+import { emptyHead, type Head } from '../model/head';
 
 /** Heads, grants and holds kept, together. */
-const CAPACITY = 20_000;
-const MAX_PAUSE_GROUPS = 64;
+const CAPACITY = 50_000;
+/** From this share of wrong guesses, reading the heads first costs less than the misses do. */
+const OFTEN = 0.25;
+/** How much one group counts in that share. */
+const RECENT = 0.05;
 
-const sizeOf = (head: Head): number => 1 + head.grants.size + head.holds.size;
+const sizeOf = (head: Head): number => 1 + head.open.count;
 
 /**
- * The heads that this process last committed. Each is only a guess, which the database checks as
- * it writes: no read and no refusal rests on one.
+ * The heads that this process has last seen. Each is only a guess, which the database checks: no
+ * answer rests on one. Every account here is known to have a committed row.
  */
 export class RememberedHeads {
   private readonly heads = new Map<string, Head>();
   private size = 0;
-  private pauseLength = 0;
-  private pauseLeft = 0;
+  private wrongShare = 0;
 
-  /** All of them, or nothing. */
-  recall(accounts: readonly Account[]): Head[] | undefined {
-    if (this.pauseLeft > 0) {
-      this.pauseLeft -= 1;
-      return undefined;
-    }
-    const heads = accounts.map((account) => this.heads.get(account.id));
-    return heads.every((head) => head !== undefined) ? heads : undefined;
+  /** As where other processes write the same accounts, or there are too many to remember. */
+  get areOftenWrong(): boolean {
+    return this.wrongShare > OFTEN;
   }
 
-  remember(heads: readonly Head[]): void {
+  get(account: Account): Head | undefined {
+    return this.heads.get(account.id);
+  }
+
+  /** An account that is not remembered is taken to be new. */
+  guess(accounts: readonly Account[]): Head[] {
+    return accounts.map((account) => this.get(account) ?? emptyHead(account));
+  }
+
+  remember(heads: Iterable<Head>): void {
     for (const head of heads) {
+      // The head before it saves reading a checkpoint.
+      if (!head.loadedOpen || this.get(head.account) === head) continue;
       this.forget(head.account);
+      if (head.seq === 0) continue;
       this.heads.set(head.account.id, head);
       this.size += sizeOf(head);
     }
@@ -40,21 +49,23 @@ export class RememberedHeads {
     }
   }
 
-  forget(account: Account): void {
-    const head = this.heads.get(account.id);
-    if (head && this.heads.delete(account.id)) this.size -= sizeOf(head);
-  }
-
   clear(): void {
     this.heads.clear();
     this.size = 0;
   }
 
-  /** Where other processes write the same accounts, guesses keep failing, so they are tried less. */
-  score(wasRight: boolean): void {
-    this.pauseLeft = wasRight ? 0 : this.pauseLength;
-    this.pauseLength = wasRight
-      ? this.pauseLength >> 1
-      : Math.min(2 * this.pauseLength + 1, MAX_PAUSE_GROUPS);
+  /** Scores the guess that could have been made in place of reading these. */
+  compare(current: readonly Head[]): void {
+    const wrong = current.filter(({ account, hash }) => hash !== (this.get(account)?.hash ?? ''));
+    if (current.length > 0) this.score(wrong.length, current.length);
+  }
+
+  score(wrong: number, guessed: number): void {
+    this.wrongShare += RECENT * (wrong / guessed - this.wrongShare);
+  }
+
+  private forget(account: Account): void {
+    const head = this.heads.get(account.id);
+    if (head && this.heads.delete(account.id)) this.size -= sizeOf(head);
   }
 }

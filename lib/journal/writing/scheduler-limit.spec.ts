@@ -14,7 +14,7 @@ it('names the limit of waiting calls to one more, and takes calls again once the
   const committer = {
     commit(commands: readonly Command[]): Promise<unknown> {
       committed += commands.length;
-      return Promise.resolve({ outcomes: new Map([[command, outcome]]) });
+      return Promise.resolve({ attempt: { outcomes: new Map([[command, outcome]]) } });
     },
   };
   const scheduler = new Scheduler(committer as unknown as Committer, 10, 1000);
@@ -23,7 +23,7 @@ it('names the limit of waiting calls to one more, and takes calls again once the
   expect(() => scheduler.submit(command)).toThrow(LedgerUnavailableException);
   expect(() => scheduler.submit(command)).toThrow(/1,000,000.*nothing was written/);
 
-  await scheduler.idle();
+  await scheduler.drain();
   expect(committed).toBe(LIMIT);
   expect(await scheduler.submit(command)).toBe(outcome);
 });

@@ -9,7 +9,7 @@ import {
 import type { Account } from '../model/account';
 import { Call, CallQueue } from './call-queue';
 import type { Command, Outcome } from '../deciding/command';
-import type { Committer } from './committer';
+import { type Committed, type Committer, MAX_MISSES } from './committer';
 import { ParkedCalls } from './parked-calls';
 
 const MAX_PENDING_CALLS = 1_000_000;
@@ -21,6 +21,11 @@ const FAILS_THE_GROUP = [
   TransactionConflictException,
 ];
 
+interface Cohort {
+  pending: number;
+  onDone?: () => void;
+}
+
 /** Lets calls that wait together share a transaction, while each succeeds or fails alone. */
 export class Scheduler {
   private readonly queue = new CallQueue();
@@ -29,7 +34,9 @@ export class Scheduler {
   private freeLanes: number;
   private pumpIsDue = false;
   private pending = 0;
-  private readonly idleWaiters: (() => void)[] = [];
+  /** The calls since the last `drain()`. */
+  private cohort: Cohort = { pending: 0 };
+  private drained: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly committer: Committer,
@@ -41,10 +48,7 @@ export class Scheduler {
       lockTimeoutMs,
       waitingLanes: Math.floor(connections / 5),
       runWaiting: (calls, waitFor) => this.run(calls, waitFor),
-      requeue: (calls) => {
-        this.queue.putBack(calls);
-        this.pumpSoon();
-      },
+      requeue: (calls) => this.requeue(calls),
     });
   }
 
@@ -53,20 +57,27 @@ export class Scheduler {
       throw new LedgerUnavailableException(new Error('the limit of 1,000,000 calls are waiting'));
     }
     return new Promise((resolve) => {
+      const { cohort } = this;
       const settle = (outcome: Outcome): void => {
         resolve(outcome);
         this.pending -= 1;
-        if (this.pending === 0) for (const wake of this.idleWaiters.splice(0)) wake();
+        cohort.pending -= 1;
+        if (cohort.pending === 0) cohort.onDone?.();
       };
       this.pending += 1;
+      cohort.pending += 1;
       this.queue.push(new Call(command, settle));
       this.pumpSoon();
     });
   }
 
-  /** Resolves once no call is waiting. */
-  async idle(): Promise<void> {
-    if (this.pending > 0) await new Promise<void>((wake) => this.idleWaiters.push(wake));
+  /** Resolves once the calls made so far are finished, however many come after them. */
+  async drain(): Promise<void> {
+    const { cohort } = this;
+    this.cohort = { pending: 0 };
+    const done = cohort.pending > 0 && new Promise<void>((wake) => (cohort.onDone = wake));
+    this.drained = Promise.all([this.drained, done]).then(() => undefined);
+    await this.drained;
   }
 
   /** Not a timer: it only lets the calls of this turn of the event loop gather. */
@@ -99,28 +110,20 @@ export class Scheduler {
     this.pumpSoon();
   }
 
-  /** Settles or parks every call, and never throws. */
-  private async run(calls: Call[], waitFor: readonly Account[]): Promise<void> {
+  /** Settles, queues or parks every call, and never throws. */
+  private async run(calls: Call[], waitFor: readonly Account[], leastMisses = 0): Promise<void> {
     const triedAtMs = performance.now();
     const commands = calls.map((call) => call.command);
+    const misses = calls.reduce((most, call) => Math.max(most, call.misses), leastMisses);
+    const mustRead = calls.some((call) => call.mustRead);
     try {
-      const { outcomes, changes } = await this.committer.commit(commands, waitFor);
-      let locked: Set<string> | undefined;
-      for (const call of calls) {
-        const outcome = outcomes.get(call.command);
-        if (outcome) {
-          call.settle(outcome);
-          continue;
-        }
-        locked ??= new Set(changes.before.map((head) => head.account.id));
-        const { accounts } = call.command;
-        if (waitFor.length > 0) call.bounces = (call.bounces ?? 0) + 1;
-        this.parked.park(
-          call,
-          accounts.find(({ id }) => !locked?.has(id)) ?? accounts[0],
-          triedAtMs,
-        );
-      }
+      const committed = await this.committer.commit(commands, { misses, mustRead, waitFor });
+      const left = calls.filter((call) => {
+        const outcome = committed.attempt.outcomes.get(call.command);
+        if (outcome) call.settle(outcome);
+        return !outcome;
+      });
+      if (left.length > 0) this.tryAgain(left, committed, waitFor.length > 0, triedAtMs);
     } catch (error) {
       // It is the cause if some row would have had to wait, or if the timeout ended the transaction.
       const timedOutAlone =
@@ -133,11 +136,37 @@ export class Scheduler {
       } else if (calls.length === 1 || FAILS_THE_GROUP.some((type) => error instanceof type)) {
         for (const call of calls) call.settle({ ok: false, refusal: error });
       } else {
-        // The database refused some row. Halving finds whose it is.
+        // The database refused some row. Halving finds whose it is, under locks, which keep the order.
         const half = calls.length >> 1;
-        await this.run(calls.slice(0, half), waitFor);
-        await this.run(calls.slice(half), waitFor);
+        await this.run(calls.slice(0, half), waitFor, MAX_MISSES);
+        await this.run(calls.slice(half), waitFor, MAX_MISSES);
       }
     }
+  }
+
+  private tryAgain(
+    calls: Call[],
+    { attempt, missed }: Committed,
+    hasWaited: boolean,
+    triedAtMs: number,
+  ): void {
+    if (missed) {
+      for (const call of calls) {
+        call.misses += 1;
+        call.mustRead = missed.mustRead;
+      }
+      return this.requeue(calls);
+    }
+    const locked = new Set(attempt.changes.before.map((head) => head.account.id));
+    for (const call of calls) {
+      const { accounts } = call.command;
+      if (hasWaited) call.bounces = (call.bounces ?? 0) + 1;
+      this.parked.park(call, accounts.find(({ id }) => !locked.has(id)) ?? accounts[0], triedAtMs);
+    }
+  }
+
+  private requeue(calls: readonly Call[]): void {
+    this.queue.putBack(calls);
+    this.pumpSoon();
   }
 }

@@ -1,148 +1,183 @@
-import { type Account, inLockOrder, type Unit } from '../model/account';
-import { WorkingSet } from '../deciding/working-set';
-import type { Command, Outcome } from '../deciding/command';
-import { byTransaction, type Lookup } from '../model/lookup';
+import type { Command } from '../deciding/command';
 import { decide, identityOf } from '../deciding/decide';
-import type { Entry } from '../model/entry';
-import type { Head } from '../model/head';
+import { type Loaded, WorkingSet } from '../deciding/working-set';
+import { type Account, inLockOrder, requestKeyOf } from '../model/account';
+import { type Head, nextCheckpointSeq } from '../model/head';
+import type { Lookup } from '../model/lookup';
+import type { StoredUnits } from '../model/units';
+import type { CallerTransaction, JournalStore, Steps, Verdict } from '../ports/journal-store';
+import { accountsOf, type Attempt, narrowed, partsOf } from './attempt';
 import type { Publisher } from './publisher';
-import type { CallerTransaction, Changes, JournalWriter, Steps } from '../ports/journal-store';
-import { checkDecimals, type StoredUnits } from '../model/units';
+import type { RememberedHeads } from './remembered-heads';
 
-/** A group of commands, decided against one set of heads. */
-export interface Attempt {
-  /** A command is missing if another transaction holds one of its accounts. */
-  readonly outcomes: ReadonlyMap<Command, Outcome>;
-  readonly changes: Changes;
-  readonly newUnits: readonly Unit[];
+export interface WritePathParts {
+  readonly store: JournalStore;
+  readonly units: StoredUnits;
+  readonly remembered: RememberedHeads;
+  readonly publisher: Publisher;
+  readonly lockTimeoutMs: number;
+  readonly nowMs: () => number;
 }
 
-export const accountsOf = (commands: readonly Command[]): Account[] =>
-  inLockOrder(commands.flatMap((command) => command.accounts));
+/** What became of an attempt that took no locks first. */
+export interface Proposed {
+  /** The part of it that is stored. */
+  readonly attempt: Attempt;
+  readonly verdict: Verdict;
+}
 
-/** The one way to write: lock the accounts in order, load, decide, write. */
+const lookupsOf = (commands: readonly Command[], withKeys: boolean): Lookup[] =>
+  commands.flatMap((command) => [
+    ...(withKeys || command.maybeWritten ? identityOf(command) : []),
+    ...(command.lookups ?? []),
+  ]);
+
+/**
+ * The one way to write: get the heads, decide, store. The heads are guessed, read or locked. Only a
+ * lock keeps them current, so the statement that stores the others checks them first.
+ */
 export class WritePath {
-  constructor(
-    private readonly writer: JournalWriter,
-    private readonly units: StoredUnits,
-    private readonly publisher: Publisher,
-    private readonly nowMs: () => number,
-  ) {}
+  constructor(private readonly parts: WritePathParts) {}
+
+  /** Undefined if the commands need more than heads. */
+  guess(commands: readonly Command[], heads: readonly Head[]): Attempt | undefined {
+    if (commands.some((it) => it.maybeWritten || it.lookups?.length)) return undefined;
+    return this.decide(commands, new WorkingSet({ heads }));
+  }
+
+  /** Undefined if an account moves on while it is being read. */
+  read(commands: readonly Command[], withKeys: boolean): Steps<Attempt | undefined> {
+    return this.loadAndDecide(commands, withKeys, (lookups) =>
+      this.readLatest(accountsOf(commands), lookups),
+    );
+  }
+
+  *propose(attempt: Attempt, waitMs: number, within?: CallerTransaction): Steps<Proposed> {
+    const { proposals } = this.parts.store.writer;
+    const { changes, freeKeys, newUnits } = attempt;
+    const partByOwnerKey = partsOf(attempt);
+    const verdict =
+      proposals && newUnits.length === 0
+        ? yield* proposals.propose({ ...changes, freeKeys, partByOwnerKey }, waitMs, within)
+        : 'declined';
+    if (verdict === 'stored') return { attempt, verdict };
+    const isStored = (ownerKey: string): boolean =>
+      verdict !== 'declined' && !verdict.parts.has(partByOwnerKey.get(ownerKey) as number);
+    return { attempt: narrowed(attempt, isStored), verdict };
+  }
 
   /** In the caller's transaction, which waits for every lock. */
-  *joined(commands: readonly Command[], waitMs: number, within: CallerTransaction): Steps<Attempt> {
-    const heads = yield* this.writer.lock(accountsOf(commands), waitMs, within);
-    return yield* this.loadDecideWrite(commands, heads, waitMs, within);
+  *joined(command: Command, within: CallerTransaction): Steps<Attempt> {
+    const { store, lockTimeoutMs } = this.parts;
+    const heads = yield* store.writer.lock(accountsOf([command]), lockTimeoutMs, within);
+    return yield* this.underLocks([command], heads, lockTimeoutMs, within);
   }
 
   /** In a transaction of our own, which waits only for the locks of `waitFor`. */
-  *shared(
-    commands: readonly Command[],
-    waitFor: readonly Account[],
-    waitMs: number,
-  ): Steps<Attempt> {
-    const awaited = waitFor.length > 0 ? yield* this.writer.lock(inLockOrder(waitFor), waitMs) : [];
+  *shared(commands: readonly Command[], waitFor: readonly Account[], waitMs: number): Steps<Attempt> {
+    const { store, remembered } = this.parts;
+    const { writer } = store;
+    const awaited = waitFor.length > 0 ? yield* writer.lock(inLockOrder(waitFor), waitMs) : [];
     const locked = new Set(awaited.map((head) => head.account.id));
     const rest = accountsOf(commands).filter((account) => !locked.has(account.id));
-    const free = rest.length > 0 ? yield* this.writer.lockFree(rest) : [];
-    return yield* this.loadDecideWrite(
-      commands,
-      [...awaited, ...free],
-      waitFor.length > 0 ? waitMs : 0,
-    );
+    const heads = [...awaited, ...(rest.length > 0 ? yield* writer.lockFree(rest) : [])];
+    remembered.compare(heads);
+    for (const { account } of heads) locked.add(account.id);
+
+    const ready = commands.filter(({ accounts }) => accounts.every(({ id }) => locked.has(id)));
+    return yield* this.underLocks(ready, heads, waitFor.length > 0 ? waitMs : 0);
   }
 
-  /**
-   * Settles an attempt whose commit got no answer: true if it is stored, false if it never will be.
-   * Holding its locks proves that its transaction is over. If nothing has moved, the very same
-   * entries are written now, which also shuts out a copy that is still on its way to the server.
-   */
-  *conclude(attempt: Attempt, waitMs: number): Steps<boolean> {
-    const { before, after, entries } = attempt.changes;
-    const accounts = inLockOrder(after.map((head) => head.account));
-    const { id } = entries[0] ?? { id: '' };
-    const lookups: Lookup[] = [{ field: 'id', value: id }];
-    const isOurs = (found: Entry[]): boolean => found.some((entry) => entry.id === id);
-    // Finding it needs no lock, and another transaction may hold one by now.
-    if (isOurs(yield* this.writer.find(lookups, accounts))) return true;
-
-    const current = yield* this.writer.lock(accounts, waitMs);
-    // A guess is made without looking at keys.
-    for (const { requestKey: value } of entries)
-      if (value) lookups.push({ field: 'requestKey', value });
-    const found = yield* this.writer.find(lookups, accounts);
-
-    const expected = new Map(before.map((head) => [head.account.id, head.hash]));
-    if (
-      found.length === 0 &&
-      current.every((head) => head.hash === expected.get(head.account.id))
-    ) {
-      yield* this.write({ ...attempt, changes: { before: current, after, entries } }, waitMs);
-      return true;
-    }
-    yield* this.writer.write({ before: current, after: [], entries: [] }, waitMs);
-    return isOurs(found);
+  *write({ changes, newUnits }: Attempt, waitMs: number, within?: CallerTransaction): Steps<void> {
+    const { writer } = this.parts.store;
+    if (newUnits.length > 0) yield* writer.recordUnits(newUnits, waitMs);
+    yield* writer.write(changes, waitMs, within);
   }
 
-  decide(commands: readonly Command[], working: WorkingSet): Attempt {
-    const nowMs = this.nowMs();
-    const outcomes = new Map(commands.map((command) => [command, decide(working, command, nowMs)]));
-    const changes = {
-      before: [...working.loaded.values()],
-      after: [...working.moved.values()],
-      entries: working.written,
-    };
-    return { outcomes, changes, newUnits: this.units.missingFor(working.written) };
-  }
-
-  private *loadDecideWrite(
+  private *underLocks(
     commands: readonly Command[],
-    heads: readonly Head[],
+    locked: readonly Head[],
     waitMs: number,
     within?: CallerTransaction,
   ): Steps<Attempt> {
-    const working = new WorkingSet(heads);
-    const ready = commands.filter(({ accounts }) =>
-      accounts.every(({ id }) => working.loaded.has(id)),
-    );
-
-    const identities = ready.flatMap(identityOf);
-    yield* this.load(working, [...identities, ...ready.flatMap((it) => it.lookups ?? [])], within);
-    const repeated = identities.flatMap((lookup) => working.find(lookup));
-    yield* this.load(
-      working,
-      repeated.map((entry) => byTransaction(entry.transactionId)),
-      within,
-    );
-
-    const attempt = this.decide(ready, working);
+    const { writer } = this.parts.store;
+    const heads = yield* this.withOpenCredit(locked, within !== undefined);
+    const inUse = heads.filter(({ seq }) => seq > 0).map((head) => head.account);
+    const attempt = (yield* this.loadAndDecide(commands, true, function* (lookups) {
+      const isNeeded = lookups.length > 0 && inUse.length > 0;
+      return { heads, lookups, entries: isNeeded ? yield* writer.find(lookups, inUse, within) : [] };
+    })) as Attempt;
     yield* this.write(attempt, waitMs, within);
     return attempt;
   }
 
-  private *load(
-    working: WorkingSet,
-    lookups: readonly Lookup[],
-    within?: CallerTransaction,
-  ): Steps<void> {
-    if (lookups.length === 0) return;
-    working.watch(lookups);
-    const accounts = [...working.loaded.values()]
-      .filter(({ seq }) => seq > 0)
-      .map((it) => it.account);
-    if (accounts.length > 0) working.note(yield* this.writer.find(lookups, accounts, within));
+  private *readLatest(accounts: Account[], lookups: Lookup[]): Steps<Loaded | undefined> {
+    const { store, remembered } = this.parts;
+    const { heads: read, entries } = yield* store.reader.headsAndEntries(accounts, lookups);
+    remembered.compare(read);
+    const heads = yield* this.withOpenCredit(read, false);
+    const isSame = heads.every(({ hash }, index) => hash === read[index]?.hash);
+    return isSame ? { heads, lookups, entries } : undefined;
   }
 
-  private *write(
-    { outcomes, changes, newUnits }: Attempt,
-    waitMs: number,
-    within?: CallerTransaction,
-  ): Steps<void> {
-    if (newUnits.length > 0) {
-      const stored = yield* this.writer.recordUnits(newUnits);
-      checkDecimals(stored, (name) => newUnits.find((unit) => unit.name === name)?.decimals);
+  private *withOpenCredit(heads: readonly Head[], latest: boolean): Steps<Head[]> {
+    const { store, remembered } = this.parts;
+    const whole: Head[] = [];
+    for (const head of heads) {
+      if (head.loadedOpen) whole.push(head);
+      else {
+        const earlier = remembered.get(head.account);
+        whole.push(yield* store.reader.withOpenCredit(head, { earlier, latest }));
+      }
     }
-    yield* this.writer.write(changes, waitMs, within);
-    if (this.publisher.stage) yield* this.publisher.stage([...outcomes.values()]);
+    return whole;
   }
+
+  /** A decision that asks for entries which are not loaded is made again with them. */
+  private *loadAndDecide(
+    commands: readonly Command[],
+    withKeys: boolean,
+    load: (lookups: Lookup[]) => Steps<Loaded | undefined>,
+  ): Steps<Attempt | undefined> {
+    let lookups = lookupsOf(commands, withKeys);
+    for (;;) {
+      const loaded = yield* load(lookups);
+      if (!loaded) return undefined;
+      const working = new WorkingSet(loaded);
+      const attempt = this.decide(commands, working);
+      if (attempt) return attempt;
+      lookups = [...lookups, ...working.wanted];
+    }
+  }
+
+  private decide(commands: readonly Command[], working: WorkingSet): Attempt | undefined {
+    const { units, publisher } = this.parts;
+    const freeKeys = assumeKeysFree(commands, working);
+    const nowMs = this.parts.nowMs();
+    const outcomes = new Map(commands.map((command) => [command, decide(working, command, nowMs)]));
+    if (working.wanted.length > 0) return undefined;
+
+    const after = [...working.moved.values()];
+    for (const head of after) head.checkpointSeq = nextCheckpointSeq(head);
+    const changes = {
+      before: [...working.loaded.values()],
+      after,
+      entries: working.written,
+      bundle: publisher.bundle?.(outcomes.values()),
+    };
+    return { outcomes, changes, freeKeys, newUnits: units.missingFor(working.written) };
+  }
+}
+
+/** Nearly every key is new, so one that was not looked up is left for the database to check. */
+function assumeKeysFree(commands: readonly Command[], working: WorkingSet): Attempt['freeKeys'] {
+  const freeKeys = [];
+  for (const { accounts, idempotencyKey } of commands) {
+    if (idempotencyKey === undefined) continue;
+    const lookup = { field: 'requestKey', value: requestKeyOf(accounts[0], idempotencyKey) } as const;
+    if (working.has(lookup)) continue;
+    working.watch([lookup]);
+    freeKeys.push({ ownerKey: accounts[0].ownerKey, requestKey: lookup.value });
+  }
+  return freeKeys;
 }

@@ -5,9 +5,10 @@ import { advance, emptyHead, type Head } from '../../journal/model/head';
 import { keyOf } from '../../journal/model/ids';
 import { Ref } from '../../owners/ref';
 import type { AccountKey, StoredAccount, StoredEntry } from '../../journal/ports/report-reader';
-import { type Decimals, faultsOfEntry } from './entry-checks';
+import { faultsOfEntry } from './entry-checks';
 import type { Fault, Findings, Place } from './findings';
 import { faultsOfHead } from './head-checks';
+import type { RecordedUnits } from './recorded-units';
 
 /** The chain covers only the owner's key, so it can be checked without knowing the owner. */
 const UNKNOWN_OWNER = new Ref('unknown', 'unknown');
@@ -26,7 +27,7 @@ export class AccountReplay {
   constructor(
     readonly key: AccountKey,
     readonly stored: StoredAccount | undefined,
-    private readonly decimals: Decimals,
+    private readonly units: RecordedUnits,
     private readonly findings: Findings,
   ) {
     const { ownerKey, wallet } = key;
@@ -45,7 +46,7 @@ export class AccountReplay {
     this.last = row;
     try {
       const entry = row.decode(this.head.account);
-      const faults = faultsOfEntry(this.head, entry, this.decimals);
+      const faults = faultsOfEntry(this.head, entry, this.units);
       advance(this.head, entry);
       this.report(row, this.lost ? faults.filter(([code]) => code === 'sequence') : faults);
       this.lost = false;
@@ -74,7 +75,7 @@ export class AccountReplay {
     this.report(place, this.faultsOfRow(stored));
   }
 
-  private faultsOfRow({ head, dueAtMs, ownerKey }: StoredAccount): Fault[] {
+  private faultsOfRow({ head, ownerKey }: StoredAccount): Fault[] {
     const unreadable: Fault = ['unreadable', "the account's row cannot be read"];
     if (!head) return [unreadable];
     const { type, id } = head.account.owner;
@@ -84,7 +85,7 @@ export class AccountReplay {
     }
     if (this.lost && head.seq === this.head.seq) return faults;
     try {
-      return [...faults, ...faultsOfHead(head, dueAtMs, this.head)];
+      return [...faults, ...faultsOfHead(head, this.head)];
     } catch {
       return [...faults, unreadable];
     }

@@ -3,8 +3,8 @@ import type { Position, StoredEntry } from '../../journal/ports/report-reader';
 import type { AccountPage, Reports } from '../reports';
 import { idOf } from '../stored';
 import { AccountReplay } from './account-replay';
-import type { Decimals } from './entry-checks';
 import type { Findings } from './findings';
+import type { RecordedUnits } from './recorded-units';
 import { faultOfRefund } from './refund-checks';
 
 export const ENTRIES_PER_PAGE = 2000;
@@ -20,11 +20,11 @@ export class ChainWalk {
   constructor(
     private readonly reports: Reports,
     private readonly page: AccountPage,
-    private readonly decimals: Decimals,
+    private readonly units: RecordedUnits,
     private readonly findings: Findings,
   ) {
     for (const stored of page.accounts) {
-      this.replays.set(idOf(stored), new AccountReplay(stored, stored, decimals, findings));
+      this.replays.set(idOf(stored), new AccountReplay(stored, stored, units, findings));
     }
   }
 
@@ -76,7 +76,7 @@ export class ChainWalk {
   private replayOf(row: StoredEntry): AccountReplay {
     const id = idOf(row);
     const replay =
-      this.replays.get(id) ?? new AccountReplay(row, undefined, this.decimals, this.findings);
+      this.replays.get(id) ?? new AccountReplay(row, undefined, this.units, this.findings);
     if (replay === this.current) return replay;
     if (this.current) {
       this.current.finish();

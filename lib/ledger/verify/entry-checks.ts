@@ -3,9 +3,7 @@ import { balanceOf, type Head } from '../../journal/model/head';
 import { grantIdOf, isPlain } from '../../journal/model/terms';
 import { formatUnits, sumOf } from '../../money/decimal';
 import type { Fault } from './findings';
-
-/** Each unit's decimals, as recorded at its first use. */
-export type Decimals = ReadonlyMap<string, number>;
+import type { RecordedUnits } from './recorded-units';
 
 const KINDS_BY_DIRECTION: Record<string, readonly string[] | undefined> = {
   credit: ['add', 'transfer', 'release', 'refund', 'item', 'counter', 'drop'],
@@ -39,29 +37,25 @@ function checkGrants(head: Head, entry: Entry, faults: Fault[]): void {
     const id = grantIdOf(part);
     const total = (taken.get(id) ?? 0n) + part.amount;
     taken.set(id, total);
-    if (total <= (head.grants.get(id)?.amount ?? 0n)) continue;
+    if (total <= (head.open.grantOf(part)?.amount ?? 0n)) continue;
     faults.push(['grant', `it takes more than was left of the grant of entry ${part.grantSeq}`]);
   }
 }
 
 function checkRelease(head: Head, entry: Entry, faults: Fault[]): void {
-  const hold = head.holds.get(entry.targetId ?? '');
+  const hold = head.open.hold(entry.targetId ?? '');
   if (hold?.amount === entry.amount) return;
   const text = hold ? 'another amount than was held' : 'a hold that is not open';
   faults.push(['hold', `it releases ${text}`]);
 }
 
 /** What is wrong with an entry as the next one after `head`. */
-export function faultsOfEntry(head: Head, entry: Entry, decimals: Decimals): Fault[] {
+export function faultsOfEntry(head: Head, entry: Entry, units: RecordedUnits): Fault[] {
   const faults: Fault[] = [];
   if (!KINDS_BY_DIRECTION[entry.direction]?.includes(entry.kind) || entry.amount < 0n) {
     faults.push(['unreadable', 'no operation writes its kind, direction and amount']);
   }
-  for (const unit of unitsOf(entry)) {
-    const recorded = decimals.get(unit.name) ?? unit.decimals;
-    if (recorded === unit.decimals) continue;
-    faults.push(['decimals', `it has ${unit.decimals} decimals, and ${unit.name} has ${recorded}`]);
-  }
+  for (const unit of unitsOf(entry)) units.check(unit, faults);
   if (entry.seq === head.seq + 1) {
     checkChain(head, entry, faults);
   } else {

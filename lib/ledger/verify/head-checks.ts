@@ -1,6 +1,5 @@
-import { balanceOf, dueAtMsOf, type Head } from '../../journal/model/head';
-import { encodePart, grantIdOf } from '../../journal/model/terms';
-import { sumOf } from '../../money/decimal';
+import { balanceOf, type Head } from '../../journal/model/head';
+import { encodePart } from '../../journal/model/terms';
 import { shown } from './entry-checks';
 import type { Fault } from './findings';
 
@@ -11,11 +10,10 @@ function spell<T>(things: Iterable<T>, fields: (thing: T) => unknown[]): string 
     .join();
 }
 
-const grantsOf = ({ grants }: Head): string =>
-  spell(grants.values(), (grant) => [grantIdOf(grant), encodePart(grant)]);
+const grantsOf = ({ open }: Head): string => spell(open.grants(), encodePart);
 
-const holdsOf = ({ holds }: Head): string =>
-  spell(holds.values(), (it) => [it.id, `${it.amount}`, it.deadlineMs, it.parts.map(encodePart)]);
+const holdsOf = ({ open }: Head): string =>
+  spell(open.holds(), (it) => [it.id, `${it.amount}`, it.deadlineMs, it.parts.map(encodePart)]);
 
 function* balanceFaults(stored: Head, replayed: Head): Generator<Fault> {
   for (const unit of new Set([...stored.balances.keys(), ...replayed.balances.keys()])) {
@@ -27,19 +25,19 @@ function* balanceFaults(stored: Head, replayed: Head): Generator<Fault> {
 }
 
 /** Where a stored head differs from the one that its account's entries lead to. */
-export function faultsOfHead(stored: Head, dueAtMs: number | null, replayed: Head): Fault[] {
+export function faultsOfHead(stored: Head, replayed: Head): Fault[] {
   if (stored.seq !== replayed.seq) {
     return [['head', `the head ends on this entry, but the entries end on number ${replayed.seq}`]];
   }
   const faults = [...balanceFaults(stored, replayed)];
   if (stored.hash !== replayed.hash) faults.push(['head', "the head's hash is not this entry's"]);
   if (stored.atMs !== replayed.atMs) faults.push(['head', "the head's time is not this entry's"]);
-  if (dueAtMs !== dueAtMsOf(stored)) {
+  if (stored.dueAtMs !== (stored.open.nextDue?.atMs ?? null)) {
     faults.push(['head', "the head's due time is not that of its next expiry or deadline"]);
   }
   if (grantsOf(stored) !== grantsOf(replayed)) {
     faults.push(['grant', "the head's open grants are not those that the entries leave"]);
-  } else if (stored.grants.size > 0 && sumOf(stored.grants.values()) > balanceOf(stored)) {
+  } else if (stored.open.granted > 0n && stored.open.granted > balanceOf(stored)) {
     faults.push(['grant', 'the open grants come to more than the balance']);
   }
   if (holdsOf(stored) !== holdsOf(replayed)) {

@@ -2,6 +2,7 @@ import type { Verification, VerifyOptions } from '../ledger.types';
 import type { Reports } from '../reports';
 import { ChainWalk, ENTRIES_PER_PAGE } from './chain-walk';
 import { Findings } from './findings';
+import { RecordedUnits } from './recorded-units';
 import { walkTransactions } from './transaction-walk';
 
 /** About how much of the time the chains take. The transactions take the rest. */
@@ -14,8 +15,7 @@ export async function verify(
   onProgress: VerifyOptions['onProgress'],
 ): Promise<Verification> {
   const findings = new Findings();
-  const units = await reports.journal.read((it) => it.units(), undefined);
-  const decimals = new Map(units.map((unit) => [unit.name, unit.decimals]));
+  const units = new RecordedUnits();
   const expected = onProgress ? (await reports.read((it) => it.extent())).entries : 0;
   const shareOf = (entries: number): number => Math.min(1, entries / Math.max(1, expected));
   const tell = async (fraction: number): Promise<void> => {
@@ -23,8 +23,9 @@ export async function verify(
     await onProgress?.({ accounts, entries, problems, fraction });
   };
 
-  for await (const page of reports.accountPages()) {
-    const walk = new ChainWalk(reports, page, decimals, findings).run();
+  for await (const page of reports.accountPages({ withOpenCredit: true })) {
+    await units.refresh(reports);
+    const walk = new ChainWalk(reports, page, units, findings).run();
     while (!(await walk.next()).done) await tell(CHAINS_SHARE * shareOf(findings.entries));
   }
   const walk = walkTransactions(reports, findings);

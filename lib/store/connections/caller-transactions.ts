@@ -55,8 +55,9 @@ export class CallerTransactions implements EntitySubscriberInterface {
     return this.joinedOn(runner);
   }
 
-  beforeQuery({ queryRunner }: Hook): Promise<unknown> | undefined {
-    return this.open.get(queryRunner)?.busy;
+  /** Whether our own last write is the last thing that happened in the runner's transaction. */
+  async isSound(runner: QueryRunner): Promise<boolean> {
+    return (await this.open.get(runner)?.isUndisturbed()) ?? false;
   }
 
   afterTransactionStart({ queryRunner }: Hook): void {
@@ -112,6 +113,7 @@ export class CallerTransactions implements EntitySubscriberInterface {
     if (runner.isTransactionActive) return undefined;
     const joined = this.open.get(runner);
     for (const manager of this.current.get(runner) ?? []) this.ended.add(manager);
+    joined?.leave();
     this.open.delete(runner);
     this.current.delete(runner);
     return joined;

@@ -4,19 +4,26 @@ import { Logger } from '@nestjs/common';
 import type { QueryRunner } from 'typeorm';
 import { TransactionEndedException } from '../../errors';
 import { messageOf } from '../../errors/show';
-import type { CallerTransaction, Steps } from '../../journal/ports/journal-store';
+import type { CallerTransaction, Steps, Turn } from '../../journal/ports/journal-store';
 import { lookupCondition } from '../journal/entry-rows';
 import { chunksOf, query, sql } from '../sql/sql';
-import type { SqlDatabase } from './sql-database';
+import type { ConnectionState, SqlDatabase } from './sql-database';
 import type { SqlReader } from '../journal/sql-reader';
+import { gateStatements } from './statement-gate';
 
 /** One transaction of the application's, from our first call in it until its outermost end. */
 export class JoinedTransaction implements CallerTransaction {
+  hasWritten = false;
   /** Set while we are using the connection. The application's own statements wait for it. */
-  busy: Promise<unknown> | undefined;
+  private busy: Promise<unknown> | undefined;
   private closed = false;
+  private removeGate: (() => void) | undefined;
   private readonly callbacks = new Map<string, { callback: () => void; caller: AsyncResource }>();
-  private survivors = new Set<string>();
+  /** Something may have undone an entry of ours: another's statement, or a failure. */
+  private isInDoubt = false;
+  private bytesAfterOurTurn = NaN;
+  /** Undefined stands for all. */
+  private survivors: Set<string> | undefined = new Set();
 
   constructor(
     private readonly runner: QueryRunner,
@@ -24,11 +31,16 @@ export class JoinedTransaction implements CallerTransaction {
     private readonly reader: SqlReader,
   ) {}
 
-  write<Result>(steps: Steps<Result>, onWritten: (result: Result) => void): Promise<Result> {
-    return this.inTurn(async () => {
+  write<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
+    const { database, reader, runner } = this;
+    return this.inTurn(async ({ isSurelyOpen }) => {
       if (this.closed) throw new TransactionEndedException();
-      const result = await this.database.runOn(this.runner, this.reader.dialect.savepoint(steps));
-      onWritten(result);
+      const result = await work({
+        isSurelyOpen,
+        run: (steps) => database.runOn(runner, steps),
+        runAtomically: (steps) => database.runOn(runner, reader.dialect.savepoint(steps)),
+      });
+      this.hasWritten = true;
       return result;
     });
   }
@@ -45,20 +57,27 @@ export class JoinedTransaction implements CallerTransaction {
     this.callbacks.set(entryId, { callback, caller: new AsyncResource('CashflowEvents') });
   }
 
+  async isUndisturbed(): Promise<boolean> {
+    const { bytesSent } = await this.database.stateOf(this.runner);
+    return this.hasCallbacks && !this.busy && !this.isInDoubt && bytesSent === this.bytesAfterOurTurn;
+  }
+
   /**
    * Finishes our calls and refuses later ones. Before a commit it also asks which of our entries
-   * are still there: a rollback to a savepoint, a failed statement on PostgreSQL or a deadlock on
-   * MariaDB can each have removed some without TypeORM knowing.
+   * are still there, if anything else has used the connection: a rollback to a savepoint, a failed
+   * statement on PostgreSQL or a deadlock on MariaDB can each remove some without TypeORM knowing.
    */
   prepare(outcome: 'commit' | 'rollback'): Promise<void> | undefined {
     if (!this.busy && this.callbacks.size === 0) {
       this.closed = true;
       return undefined;
     }
+    // Our locks are held meanwhile, and only a statement that the gate has seen can be on its way.
+    const mayOvertake = !this.busy && !this.isInDoubt;
     return this.inTurn(async () => {
       this.closed = true;
-      this.survivors = new Set();
-      if (outcome === 'rollback' || this.callbacks.size === 0) return;
+      this.survivors = outcome === 'commit' && !this.isInDoubt ? undefined : new Set();
+      if (outcome === 'rollback' || !this.isInDoubt || this.callbacks.size === 0) return;
       try {
         this.survivors = await this.database.runOn(
           this.runner,
@@ -71,12 +90,16 @@ export class JoinedTransaction implements CallerTransaction {
           `A failed transaction is being committed, so its ledger entries are not stored: ${messageOf(error)}`,
         );
       }
-    });
+    }, mayOvertake);
+  }
+
+  leave(): void {
+    this.removeGate?.();
   }
 
   committed(context: 'of each call' | 'current'): void {
     for (const [entryId, { callback, caller }] of this.callbacks) {
-      if (!this.survivors.has(entryId)) continue;
+      if (this.survivors?.has(entryId) === false) continue;
       if (context === 'current') callback();
       else caller.runInAsyncScope(callback);
     }
@@ -96,13 +119,29 @@ export class JoinedTransaction implements CallerTransaction {
     return found;
   }
 
-  private inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+  private inTurn<Result>(
+    work: (state: ConnectionState) => Promise<Result>,
+    mayOvertake = false,
+  ): Promise<Result> {
+    const { database, runner } = this;
+    if (database.interleaves && !this.closed) {
+      this.removeGate ??= gateStatements(runner, () => this.onOthersStatement());
+    }
     const earlier = this.busy;
     const turn = (async (): Promise<Result> => {
       await earlier;
       // Statements that were let through before this turn reach the connection first.
-      if (this.database.interleaves) await nextTurn();
-      return work();
+      if (database.interleaves && !mayOvertake) await nextTurn();
+      const state = await database.stateOf(runner);
+      if (this.hasCallbacks && state.bytesSent !== this.bytesAfterOurTurn) this.isInDoubt = true;
+      try {
+        const result = await work(state);
+        this.bytesAfterOurTurn = (await database.stateOf(runner)).bytesSent;
+        return result;
+      } catch (error) {
+        this.isInDoubt = true;
+        throw error;
+      }
     })();
     const done = (): void => {
       if (this.busy === busy) this.busy = undefined;
@@ -110,5 +149,10 @@ export class JoinedTransaction implements CallerTransaction {
     const busy: Promise<void> = turn.then(done, done);
     this.busy = busy;
     return turn;
+  }
+
+  private onOthersStatement(): Promise<unknown> | undefined {
+    if (this.busy || this.hasCallbacks) this.isInDoubt = true;
+    return this.busy;
   }
 }

@@ -4,13 +4,14 @@ import {
   CashflowException,
   CommitOutcomeUnknownException,
   LedgerUnavailableException,
+  LockTimeoutException,
   TransactionConflictException,
 } from '../../errors';
 import type { Steps } from '../../journal/ports/journal-store';
 import { Checkout } from './checkout';
 import { runAsync } from '../sql/run-steps';
 import { raw, type Row, type Sql } from '../sql/sql';
-import type { SqlDatabase } from './sql-database';
+import type { ConnectionState, SqlDatabase } from './sql-database';
 
 /** Speaks to one connection of the host's pool, past TypeORM and the host's type settings. */
 export interface ServerDriver<Connection> {
@@ -25,6 +26,8 @@ export interface ServerDriver<Connection> {
   ): Promise<Row[]>;
   /** By the server's last answer on it. */
   isInTransaction(connection: Connection): boolean | Promise<boolean>;
+  isSurelyOpen(connection: Connection): boolean;
+  bytesSent(connection: Connection): number | undefined;
   /** Throws `TransactionEndedException` if the open transaction can no longer commit. */
   requireTransaction(): Steps<unknown>;
   /** A lost connection is a `LedgerUnavailableException`. */
@@ -40,6 +43,8 @@ type Execute = (statement: Sql) => Promise<Row[]>;
 const COMMIT = raw('COMMIT');
 const ROLLBACK = raw('ROLLBACK');
 const DEFAULT_POOL_SIZE = 10;
+/** The rest of the pool may be in transactions that wait for the same. */
+const SOON_MS = 250;
 
 function poolSizeOf({ options }: DataSource): number {
   const extra = (options.extra ?? {}) as { max?: number; connectionLimit?: number };
@@ -76,6 +81,15 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     return this.withConnection((execute) => runAsync(steps, execute));
   }
 
+  async readIfFree<Result>(steps: Steps<Result>): Promise<Result | undefined> {
+    try {
+      return await this.withConnection((execute) => runAsync(steps, execute), new Checkout(SOON_MS));
+    } catch (error) {
+      if (error instanceof LockTimeoutException) return undefined;
+      throw error;
+    }
+  }
+
   autocommit<Result>(steps: Steps<Result>): Promise<Result> {
     return this.withConnection((execute, discard) =>
       runAsync(steps, execute).catch((error: unknown) => {
@@ -108,12 +122,16 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     });
   }
 
-  async transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
+  async transaction<Result>(
+    work: (manager: EntityManager) => Promise<Result>,
+    isSound?: (runner: QueryRunner) => Promise<boolean>,
+  ): Promise<Result> {
     let isCommitting = false;
     const checked = async (manager: EntityManager): Promise<Result> => {
       const result = await work(manager);
       // COMMIT succeeds, and stores nothing, after a database error that `work` swallowed.
-      await this.runOn(manager.queryRunner as QueryRunner, this.driver.requireTransaction());
+      const runner = manager.queryRunner as QueryRunner;
+      if (!(await isSound?.(runner))) await this.runOn(runner, this.driver.requireTransaction());
       isCommitting = true;
       return result;
     };
@@ -136,6 +154,12 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     return runAsync(steps, (statement) => this.execute(runner, connection, statement));
   }
 
+  async stateOf(runner: QueryRunner): Promise<ConnectionState> {
+    const { driver } = this;
+    const connection = (await runner.connect()) as Connection;
+    return { isSurelyOpen: driver.isSurelyOpen(connection), bytesSent: driver.bytesSent(connection) ?? NaN };
+  }
+
   close(): void {
     // The pool is the host's, and stays open.
     this.stopGuarding?.();
@@ -144,9 +168,10 @@ export class PooledDatabase<Connection> implements SqlDatabase {
   /** A runner of our own never belongs to an ambient transaction. */
   private async withConnection<Result>(
     work: (execute: Execute, discard: () => void) => Promise<Result>,
+    checkout = this.checkout,
   ): Promise<Result> {
     const runner = this.dataSource.createQueryRunner('master');
-    const connection = (await this.checkout.connect(runner)) as Connection;
+    const connection = (await checkout.connect(runner)) as Connection;
     const discard = (): void => this.driver.destroy(connection);
     const execute: Execute = (statement) =>
       this.execute(runner, connection, statement).catch((error: unknown) => {

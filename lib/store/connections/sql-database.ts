@@ -1,10 +1,24 @@
-import type { QueryRunner } from 'typeorm';
+import type { EntityManager, QueryRunner } from 'typeorm';
 import type { Database, Steps } from '../../journal/ports/journal-store';
+
+/** What the driver knows of a connection without asking the server. */
+export interface ConnectionState {
+  /** A lone statement that is sent now cannot commit by itself. */
+  readonly isSurelyOpen: boolean;
+  /** It grows with every statement, whoever sends it. NaN if the driver does not tell. */
+  readonly bytesSent: number;
+}
 
 /** A database that can also work inside a transaction of TypeORM's. */
 export interface SqlDatabase extends Database {
   /** Whether statements of the application can come between those of one run of steps. */
   readonly interleaves: boolean;
+  /** @param isSound Tells whether a transaction is known to be able to commit. */
+  transaction<Result>(
+    work: (manager: EntityManager) => Promise<Result>,
+    isSound?: (runner: QueryRunner) => Promise<boolean>,
+  ): Promise<Result>;
   runOn<Result>(runner: QueryRunner, steps: Steps<Result>): Promise<Result>;
+  stateOf(runner: QueryRunner): Promise<ConnectionState>;
   close(): void;
 }

@@ -64,5 +64,7 @@ export function* headsOfOwners(reader: SqlReader, owners: readonly Ref[]): Steps
   const rows = yield* query<HeadRow & AccountRow>(sql`
     SELECT ${reader.headList}, ${reader.ownerList} FROM ${reader.tables.accounts} a
     WHERE a.owner_key IN (${join(keys)}) ORDER BY a.owner_key, a.wallet`);
-  return rows.map((row) => toHead(row, toAccount(row)));
+  const heads: Head[] = [];
+  for (const row of rows) heads.push(yield* reader.withOpenCredit(toHead(row, toAccount(row))));
+  return heads;
 }

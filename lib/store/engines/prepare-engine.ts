@@ -8,7 +8,8 @@ import { hasCitus } from './citus/has-citus';
 import type { Engine } from './engine';
 import { Migrator } from '../migrations/migrator';
 import { galeraNode } from './mysql/galera';
-import { MariadbWriter, runsCompoundStatements } from './mysql/mariadb-writer';
+import { MysqlWriter } from './mysql/mysql-writer';
+import { probeServer } from './mysql/probe-server';
 import { checkPrivileges } from './privileges';
 
 /**
@@ -99,8 +100,7 @@ export async function prepareEngine(
   if (host) await warnOf(checkPrivileges(host, reader.tables, { outbox, usesRoutines: !isCitus }));
   // Citus's writer also serves tables that are not sharded, so sharding them needs no restart.
   if (isCitus) return { ...engine, writer: new CitusWriter(reader) };
-  // On Galera other nodes write the same accounts, and a COMMIT can lose to them.
-  const inOneStatement =
-    name === 'mysql' && !galera && (await database.read(runsCompoundStatements()));
-  return inOneStatement ? { ...engine, writer: new MariadbWriter(reader) } : engine;
+  if (name !== 'mysql') return engine;
+  const server = await database.read(probeServer(reader.tables, galera !== undefined, autoMigrate));
+  return { ...engine, writer: new MysqlWriter(reader, server) };
 }

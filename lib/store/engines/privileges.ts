@@ -25,13 +25,33 @@ const JOURNAL: readonly Needs[] = [
     atTimes: ['DELETE'],
   },
   { suffix: 'units', column: 'decimals', always: ['SELECT'], atTimes: ['INSERT'] },
+  {
+    suffix: 'unit_claims',
+    column: 'decimals',
+    always: [],
+    atTimes: ['SELECT', 'INSERT', 'UPDATE'],
+  },
+  {
+    suffix: 'account_checkpoints',
+    column: 'seq',
+    always: [],
+    atTimes: ['SELECT', 'INSERT', 'UPDATE'],
+  },
 ];
-const OUTBOX: Needs = {
-  suffix: 'outbox',
-  column: 'attempts',
-  always: ['INSERT'],
-  atTimes: ['SELECT', 'UPDATE', 'DELETE'],
-};
+const OUTBOX: readonly Needs[] = [
+  {
+    suffix: 'outbox_bundles',
+    column: 'attempts',
+    always: ['INSERT'],
+    atTimes: ['SELECT', 'UPDATE', 'DELETE'],
+  },
+  {
+    suffix: 'outbox',
+    column: 'attempts',
+    always: [],
+    atTimes: ['SELECT', 'INSERT', 'UPDATE', 'DELETE'],
+  },
+];
 
 export interface PrivilegeOptions {
   outbox: boolean;
@@ -49,7 +69,7 @@ export function* checkPrivileges(
 ): Steps<string[]> {
   const missing = usesRoutines && host.missingOnRoutines ? yield* host.missingOnRoutines() : [];
   let noWriteSucceeds = missing.length > 0;
-  for (const table of outbox ? [...JOURNAL, OUTBOX] : JOURNAL) {
+  for (const table of outbox ? [...JOURNAL, ...OUTBOX] : JOURNAL) {
     const denied: Privilege[] = [];
     for (const privilege of [...table.always, ...table.atTimes]) {
       if (!(yield* host.may(privilege, table))) denied.push(privilege);

@@ -4,7 +4,7 @@ import type { Direction, Entry, EntryKind, ItemFields } from '../../journal/mode
 import { Ref } from '../../owners/ref';
 import { decodeTerms, encodeTerms } from '../../journal/model/terms';
 import type { Column } from '../sql/columns';
-import { type AccountRow, toAccount } from './head-rows';
+import { accountIdOf, type AccountRow, toAccount } from './head-rows';
 import { bytes, join, raw, type Sql, sql } from '../sql/sql';
 
 type Always = 'owner_key' | 'wallet' | 'at_ms' | 'seq' | 'id' | 'transaction_id' | 'kind';
@@ -43,6 +43,11 @@ export const ENTRY_COLUMNS: readonly Column<Entry>[] = [
   ['description', 'text', (entry) => entry.description],
   ['metadata', 'json', (entry) => entry.metadata],
 ];
+
+const USERS_WORDS = ['description', 'metadata', 'idempotency_key'];
+
+/** Without the users' words, which can be large and are not part of the chain. */
+export const BARE_ENTRY_COLUMNS = ENTRY_COLUMNS.filter(([name]) => !USERS_WORDS.includes(name));
 
 /** About how many characters the row takes in a statement. */
 export function sizeOfEntry({ description, metadata, terms }: Entry): number {
@@ -108,4 +113,13 @@ const LOOKUP_COLUMNS: Record<Lookup['field'], string> = {
 export function lookupCondition(field: Lookup['field'], values: readonly string[]): Sql {
   const isKey = field === 'referenceKey' || field === 'requestKey';
   return sql`e.${raw(LOOKUP_COLUMNS[field])} IN (${join(isKey ? values.map(bytes) : values)})`;
+}
+
+/** The entries among the rows that belong to these accounts. */
+export function entriesOf(rows: readonly EntryRow[], accounts: readonly Account[]): Entry[] {
+  const byId = new Map(accounts.map((account) => [account.id, account]));
+  return rows.flatMap((row) => {
+    const account = byId.get(accountIdOf(row));
+    return account ? [toEntry(row, account)] : [];
+  });
 }

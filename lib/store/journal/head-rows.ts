@@ -1,8 +1,8 @@
 import { Account, accountId } from '../../journal/model/account';
-import { dueAtMsOf, emptyHead, type Head } from '../../journal/model/head';
+import { emptyHead, type Head } from '../../journal/model/head';
+import { OpenCredit } from '../../journal/model/open-credit';
 import { Ref } from '../../owners/ref';
-import { decodePart, type EncodedPart, encodePart, grantIdOf } from '../../journal/model/terms';
-import { sumOf } from '../../money/decimal';
+import { decodePart, type EncodedPart, encodePart } from '../../journal/model/terms';
 import type { Column } from '../sql/columns';
 import { bytes, join, raw, type Sql, sql, type SqlValue } from '../sql/sql';
 
@@ -12,10 +12,12 @@ export type HeadRow = Record<
   string
 > & {
   open_credit: string | null;
+  due_at_ms: string | null;
 };
 
 type EncodedBalance = [unit: string, amount: string, decimals: number];
 type EncodedHold = [id: string, amount: string, deadlineMs: number, parts: EncodedPart[]];
+export type EncodedOpenCredit = [grants: EncodedPart[], holds: EncodedHold[]];
 
 function encodeBalances({ balances }: Head): string {
   const encoded: EncodedBalance[] = [];
@@ -23,17 +25,29 @@ function encodeBalances({ balances }: Head): string {
   return JSON.stringify(encoded);
 }
 
-function encodeOpenCredit({ grants, holds }: Head): string | null {
-  if (grants.size + holds.size === 0) return null;
-  return JSON.stringify([
-    Array.from(grants.values(), encodePart),
-    Array.from(holds.values(), (it): EncodedHold => [
-      it.id,
-      String(it.amount),
-      it.deadlineMs,
-      it.parts.map(encodePart),
-    ]),
-  ]);
+export function encodeOpenCredit(open: OpenCredit): string {
+  const holds = open
+    .holds()
+    .map((it): EncodedHold => [it.id, String(it.amount), it.deadlineMs, it.parts.map(encodePart)]);
+  return JSON.stringify([Array.from(open.grants(), encodePart), holds]);
+}
+
+export function decodeOpenCredit([grants, holds]: EncodedOpenCredit): OpenCredit {
+  return OpenCredit.of(
+    grants.map(decodePart),
+    holds.map(([id, amount, deadlineMs, parts]) => ({
+      id,
+      amount: BigInt(amount),
+      deadlineMs,
+      parts: parts.map(decodePart),
+    })),
+  );
+}
+
+/** Format 1 has only the array. Its code fails on the object, and so writes nothing there. */
+function encodeOpenColumn({ checkpointSeq, open }: Head): string | null {
+  if (checkpointSeq > 0) return `{"checkpoint":${checkpointSeq}}`;
+  return open.count === 0 ? null : encodeOpenCredit(open);
 }
 
 export const KEY_COLUMNS: readonly Column<Head>[] = [
@@ -52,15 +66,15 @@ export const STATE_COLUMNS: readonly Column<Head>[] = [
   ['at_ms', 'int', (head) => head.atMs],
   ['hash', 'bytes', (head) => head.hash],
   ['balances', 'text', encodeBalances],
-  ['open_credit', 'text', encodeOpenCredit],
-  ['due_at_ms', 'int', dueAtMsOf],
+  ['open_credit', 'text', encodeOpenColumn],
+  ['due_at_ms', 'int', (head) => head.dueAtMs],
 ];
 
 export const HEAD_COLUMNS = [...KEY_COLUMNS, ...STATE_COLUMNS];
 export const ACCOUNT_COLUMNS = [...KEY_COLUMNS, ...OWNER_COLUMNS, ...STATE_COLUMNS];
 
-export const sizeOfHead = ({ grants, holds }: Head): number =>
-  500 + 150 * (grants.size + holds.size);
+export const sizeOfHead = ({ checkpointSeq, open }: Head): number =>
+  500 + (checkpointSeq > 0 ? 0 : 150 * open.count);
 
 export const accountIdOf = (row: { owner_key: string; wallet: string }): string =>
   accountId(row.owner_key, row.wallet);
@@ -80,19 +94,23 @@ export function toHead(row: HeadRow | undefined, account: Account): Head {
   for (const [unit, amount, decimals] of JSON.parse(row.balances) as EncodedBalance[]) {
     head.balances.set(unit, { amount: BigInt(amount), decimals });
   }
+  head.dueAtMs = row.due_at_ms === null ? null : Number(row.due_at_ms);
   if (row.open_credit === null) return head;
 
-  const [grants, encodedHolds] = JSON.parse(row.open_credit) as [EncodedPart[], EncodedHold[]];
-  const holds = encodedHolds.map(([id, amount, deadlineMs, parts]) => ({
-    id,
-    amount: BigInt(amount),
-    deadlineMs,
-    parts: parts.map(decodePart),
-  }));
-  head.grants = new Map(grants.map(decodePart).map((grant) => [grantIdOf(grant), grant]));
-  head.holds = new Map(holds.map((hold) => [hold.id, hold]));
-  head.held = sumOf(holds);
+  const open = JSON.parse(row.open_credit) as EncodedOpenCredit | { checkpoint: number };
+  if (Array.isArray(open)) {
+    head.loadedOpen = decodeOpenCredit(open);
+  } else {
+    head.checkpointSeq = open.checkpoint;
+    head.loadedOpen = undefined;
+  }
   return head;
+}
+
+/** The head of each account, whether or not it has a row. */
+export function headsOf(rows: readonly HeadRow[], accounts: readonly Account[]): Head[] {
+  const byId = new Map(rows.map((row) => [accountIdOf(row), row]));
+  return accounts.map((account) => toHead(byId.get(account.id), account));
 }
 
 /** The heads of those accounts that have a row, in the accounts' order. */

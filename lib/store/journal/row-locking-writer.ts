@@ -1,11 +1,15 @@
 import { LockTimeoutException } from '../../errors';
-import type { Account } from '../../journal/model/account';
+import type { Account, Unit } from '../../journal/model/account';
 import { emptyHead, type Head } from '../../journal/model/head';
 import type { Changes, Steps } from '../../journal/ports/journal-store';
 import { insertInto } from '../sql/columns';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong, isAmong } from './head-rows';
 import { chunksOf, query, raw, type Sql, sql } from '../sql/sql';
 import { SqlWriter } from './sql-writer';
+import type { SqlReader } from './sql-reader';
+import { type ClaimLocks, UnitClaims } from './unit-claims';
+
+const CLAIM_WAIT_MS = 1000;
 
 function without(accounts: readonly Account[], heads: readonly Head[]): Account[] {
   const ids = new Set(heads.map((head) => head.account.id));
@@ -14,6 +18,18 @@ function without(accounts: readonly Account[], heads: readonly Head[]): Account[
 
 /** The writer of a database server, where the row of an account is its lock. */
 export abstract class RowLockingWriter extends SqlWriter {
+  protected readonly claims: UnitClaims;
+
+  constructor(reader: SqlReader, claimLocks: ClaimLocks) {
+    super(reader);
+    this.claims = new UnitClaims(reader, claimLocks);
+  }
+
+  *announceUnits(units: readonly Unit[]): Steps<void> {
+    const unclaimed = yield* this.claims.unclaimed(units);
+    if (unclaimed.length > 0) yield* this.limitWait(CLAIM_WAIT_MS, this.claims.replace(unclaimed));
+  }
+
   *lockFree(accounts: readonly Account[]): Steps<Head[]> {
     const locked = yield* this.select(accounts, 'FOR UPDATE SKIP LOCKED');
     if (locked.length === accounts.length) return locked;
@@ -31,6 +47,21 @@ export abstract class RowLockingWriter extends SqlWriter {
       yield* query(this.deleteAccounts(chunk));
     }
   }
+
+  protected override *claimUnits(units: readonly Unit[], waitMs: number): Steps<void> {
+    yield* this.limitWait(Math.max(waitMs, CLAIM_WAIT_MS), this.shareOrReplace(units));
+  }
+
+  private *shareOrReplace(units: readonly Unit[]): Steps<void> {
+    yield* this.replaceClaims(yield* this.claims.share(units));
+  }
+
+  protected replaceClaims(units: readonly Unit[]): Steps<void> {
+    return this.claims.replace(units);
+  }
+
+  /** Ends each wait for a row lock in the steps after about this long. */
+  protected abstract limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result>;
 
   protected *append(changes: Changes, waitMs: number): Steps<void> {
     yield* super.write(changes, waitMs);

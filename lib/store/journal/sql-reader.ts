@@ -1,26 +1,34 @@
 import type { Account, Unit } from '../../journal/model/account';
 import type { Lookup } from '../../journal/model/lookup';
 import type { Entry } from '../../journal/model/entry';
-import type { Head } from '../../journal/model/head';
+import { type Head, isDue } from '../../journal/model/head';
 import type { Selected, Selection, Summand, Totals } from '../../journal/query/selection';
-import type { JournalReader, Steps } from '../../journal/ports/journal-store';
-import { selectList } from '../sql/columns';
+import type { JournalReader, OpenCreditSource, Steps } from '../../journal/ports/journal-store';
+import { type Column, selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
-import { ENTRY_COLUMNS, lookupCondition, type OwnedEntryRow, toOwnedEntries } from './entry-rows';
+import { entriesOf, ENTRY_COLUMNS, type EntryRow, lookupCondition, type OwnedEntryRow, toOwnedEntries } from './entry-rows';
 import {
-  accountIdOf,
   HEAD_COLUMNS,
   type HeadRow,
+  headsOf,
   isAmong,
   OWNER_COLUMNS,
   toHead,
 } from './head-rows';
 import { SelectionReader } from '../query/selection-reader';
-import { chunksOf, query, raw, type Sql, sql } from '../sql/sql';
+import { chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
+import { hasNoDrop } from '../query/live-items';
+import { Checkpoints } from './checkpoints';
 
 /** Under SQLite's limit of 32,766 values in a statement. */
 const MAX_ACCOUNTS_PER_READ = 30_000;
+
+const isAmongColumns = (columns: readonly Column<never>[], name: string): boolean =>
+  columns.some(([known]) => known === name);
+
+const HEAD_ONLY = HEAD_COLUMNS.filter(([name]) => !isAmongColumns(ENTRY_COLUMNS, name));
+const NO_HEAD = raw(HEAD_ONLY.map(() => 'NULL').join(', '));
 
 export class SqlReader implements JournalReader {
   /** Of the alias `e`. */
@@ -29,6 +37,9 @@ export class SqlReader implements JournalReader {
   readonly headList: Sql;
   readonly ownerList: Sql;
   private readonly selections: SelectionReader;
+  private readonly checkpoints: Checkpoints;
+  /** A head in the columns of an entry, followed by those that only a head has. */
+  private readonly headAsEntry: Sql;
 
   constructor(
     readonly dialect: Dialect,
@@ -38,20 +49,65 @@ export class SqlReader implements JournalReader {
     this.headList = selectList(dialect, 'a', HEAD_COLUMNS);
     this.ownerList = selectList(dialect, 'a', OWNER_COLUMNS);
     this.selections = new SelectionReader(dialect, tables);
+    this.checkpoints = new Checkpoints(dialect, tables);
+    const columns = [...ENTRY_COLUMNS, ...HEAD_ONLY].map(([name, type]) =>
+      isAmongColumns(HEAD_COLUMNS, name) ? `${dialect.asText(type, `a.${name}`)} AS ${name}` : `NULL AS ${name}`,
+    );
+    this.headAsEntry = raw(columns.join(', '));
   }
 
-  selectHeads(accounts: readonly Account[]): Sql {
-    return sql`SELECT ${this.headList} FROM ${this.tables.accounts} a ${this.dialect.primaryKeyHint}
+  selectHeads(accounts: readonly Account[], list = this.headList): Sql {
+    return sql`SELECT ${list} FROM ${this.tables.accounts} a ${this.dialect.primaryKeyHint}
       WHERE ${isAmong(accounts, 'a')}`;
   }
 
-  *heads(accounts: readonly Account[]): Steps<Head[]> {
-    const rows = new Map<string, HeadRow>();
-    for (const chunk of chunksOf(accounts, MAX_ACCOUNTS_PER_READ)) {
-      for (const row of yield* query<HeadRow>(this.selectHeads(chunk)))
-        rows.set(accountIdOf(row), row);
+  /** Together, they find what the lookups ask for. `narrowing` goes on their conditions. */
+  *selectEntries(lookups: readonly Lookup[], narrowing = raw('')): Generator<Sql> {
+    const { dialect, tables } = this;
+    const where = (field: Lookup['field'], values: string[]): Sql =>
+      sql`SELECT ${this.entryList} FROM ${tables.entries} e
+        WHERE ${lookupCondition(field, values)} ${narrowing}`;
+
+    for (const field of new Set(lookups.map((lookup) => lookup.field))) {
+      const own = lookups.filter((it) => it.field === field);
+      const whole = new Set(own.filter((it) => !it.firstItemOnly).map((it) => it.value));
+      for (const chunk of chunksOf([...whole], dialect.rowsPerStatement)) yield where(field, chunk);
+      for (const value of new Set(own.map((it) => it.value).filter((it) => !whole.has(it)))) {
+        yield sql`${where(field, [value])} AND e.kind = 'item' AND ${hasNoDrop(dialect, tables, raw('e.owner_key'))}
+          ORDER BY e.at_ms LIMIT 1`;
+      }
     }
-    return accounts.map((account) => toHead(rows.get(account.id), account));
+  }
+
+  *heads(accounts: readonly Account[], needsOpen?: (head: Head) => boolean): Steps<Head[]> {
+    const rows: HeadRow[][] = [];
+    for (const chunk of chunksOf(accounts, MAX_ACCOUNTS_PER_READ)) {
+      rows.push(yield* query<HeadRow>(this.selectHeads(chunk)));
+    }
+    const heads = headsOf(rows.flat(), accounts);
+    for (const [index, head] of heads.entries()) {
+      if (!head.loadedOpen && needsOpen?.(head)) heads[index] = yield* this.withOpenCredit(head);
+    }
+    return heads;
+  }
+
+  *headsAndEntries(
+    accounts: readonly Account[],
+    lookups: readonly Lookup[],
+  ): Steps<{ heads: Head[]; entries: Entry[] }> {
+    if (lookups.length === 0) return { heads: yield* this.heads(accounts), entries: [] };
+    const selects = Array.from(this.selectEntries(lookups), (it) => sql`SELECT t.*, ${NO_HEAD} FROM (${it}) t`);
+    const rows = yield* query<EntryRow & HeadRow>(
+      join([this.selectHeads(accounts, this.headAsEntry), ...selects], ' UNION ALL '),
+    );
+    return {
+      heads: headsOf(rows.filter((row) => !row.id), accounts),
+      entries: entriesOf(rows.filter((row) => row.id), accounts),
+    };
+  }
+
+  *withOpenCredit(head: Head, source: OpenCreditSource = {}): Steps<Head> {
+    return head.loadedOpen ? head : yield* this.checkpoints.load(head, source);
   }
 
   *balanceAt(
@@ -71,7 +127,13 @@ export class SqlReader implements JournalReader {
         ORDER BY e.at_ms DESC, e.seq DESC LIMIT 1
       ) AS balance
       FROM ${accounts} a WHERE ${isAmong([account], 'a')}`);
-    return { head: toHead(row, account), balance: BigInt(row?.balance ?? 0) };
+    const head = toHead(row, account);
+    if (!isDue(head, atMs)) return { head, balance: BigInt(row?.balance ?? 0) };
+    const whole = yield* this.withOpenCredit(head);
+    // If the account has moved on meanwhile, so may the balance.
+    return whole.hash === head.hash
+      ? { head: whole, balance: BigInt(row?.balance ?? 0) }
+      : yield* this.balanceAt(account, currency, atMs);
   }
 
   select(selection: Selection): Steps<Selected> {
@@ -90,14 +152,15 @@ export class SqlReader implements JournalReader {
   }
 
   *lookup({ field, value }: Lookup, latest = false): Steps<Entry[]> {
-    const locking = raw(latest && this.dialect.name === 'mysql' ? 'LOCK IN SHARE MODE' : '');
+    const locking = latest ? this.dialect.pastSnapshot : raw('');
     const select = this.selectOwnedEntries(field, [value]);
     return toOwnedEntries(yield* query<OwnedEntryRow>(sql`${select} ${locking}`));
   }
 
-  *units(): Steps<Unit[]> {
+  *units(locking = raw('')): Steps<Unit[]> {
     const rows = yield* query<Record<'name' | 'decimals', string>>(sql`
-      SELECT ${raw(this.dialect.asText('name', 'unit'))} AS name, decimals FROM ${this.tables.units}`);
+      SELECT ${raw(this.dialect.asText('name', 'unit'))} AS name, decimals FROM ${this.tables.units}
+      ${locking}`);
     return rows.map(({ name, decimals }) => ({ name, decimals: Number(decimals) }));
   }
 }

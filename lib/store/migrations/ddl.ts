@@ -15,7 +15,8 @@ export interface Ddl {
 
 /** Code that an engine keeps in the database beside the tables. */
 export interface Routines {
-  exist(): Steps<boolean>;
+  /** Absent if the ledger can do without them. */
+  exist?(): Steps<boolean>;
   create(): Steps<void>;
   drop(): Steps<void>;
 }
@@ -33,6 +34,8 @@ export interface SchemaEngine {
   replaceView(name: Sql, select: Sql): Steps<unknown>;
   /** Where a name can mean several tables, the steps find and make them beside the entries. */
   besideEntries?<Result>(steps: Steps<Result>): Steps<Result>;
+  /** Where tables can be sharded, puts those that an upgrade has added beside the others. */
+  placeNewTables?(): Steps<void>;
   /** Keeps other instances from migrating meanwhile. It includes `besideEntries`. */
   exclusively<Result>(steps: Steps<Result>): Steps<Result>;
 }

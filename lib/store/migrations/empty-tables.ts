@@ -6,7 +6,7 @@ import { OWN_TABLES, type Tables } from '../sql/tables';
  * They describe the ledger and hold no money. Other processes remember which units are recorded,
  * and would not record one again.
  */
-const KEPT = ['schema', 'views', 'units'];
+const KEPT = ['schema', 'views', 'units', 'unit_claims'];
 
 /** Deletes rows and drops nothing, so metadata indexes, shards and grants stay. */
 export function* emptyTables(tables: Tables): Steps<void> {

@@ -4,10 +4,14 @@ import { query, sql } from '../sql/sql';
 import { OWN_TABLES, type Tables } from '../sql/tables';
 import { type FaultyView, Views } from '../views/views';
 import { createJournal } from './001-journal';
+import { addBundlesAndCheckpoints } from './002-bundles-and-checkpoints';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';
 
 /** The format's version is the count of these that have run. */
-const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [createJournal];
+const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [
+  createJournal,
+  addBundlesAndCheckpoints,
+];
 
 /** Owns the tables and their version, apart from the host's migrations and `synchronize`. */
 export class Migrator {
@@ -51,7 +55,7 @@ export class Migrator {
   private *hasEveryPart(): Steps<boolean> {
     if ((yield* this.version()) < MIGRATIONS.length) return false;
     if (!(yield* this.views.exist())) return false;
-    return this.engine.routines ? yield* this.engine.routines.exist() : true;
+    return this.engine.routines?.exist ? yield* this.engine.routines.exist() : true;
   }
 
   private *replaceFaultyViews(only?: string): Steps<void> {
@@ -89,6 +93,7 @@ export class Migrator {
     yield* this.views.create();
     // A new format can change what a view reads without changing its columns.
     const isUpgrade = done > 0 && done < MIGRATIONS.length;
+    if (isUpgrade && this.engine.placeNewTables) yield* this.engine.placeNewTables();
     yield* isUpgrade ? this.views.replace(() => true) : this.replaceFaultyViews();
     if (this.engine.routines) yield* this.engine.routines.create();
   }

@@ -1,13 +1,7 @@
 import type { Entry } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
-import type {
-  Claim,
-  EventKey,
-  Failure,
-  NewEvent,
-  OutboxStore,
-  StoredEvent,
-} from '../../journal/ports/outbox-store';
+import type { EventKey } from '../../journal/ports/bundle';
+import type { Claim, Failure, OutboxStore, StoredEvent, UnbundledEvent } from '../../journal/ports/outbox-store';
 import type { Steps } from '../../journal/ports/journal-store';
 import { insertInto, selectList } from '../sql/columns';
 import { type OwnedEntryRow, toOwnedEntries } from '../journal/entry-rows';
@@ -17,9 +11,10 @@ import {
   EVENT_COLUMNS,
   type EventRow,
   isOneOf,
-  newEventColumns,
+  NEW_EVENT_COLUMNS,
   toStoredEvent,
 } from './outbox-rows';
+import { BUNDLE_COLUMNS, type BundleRow, unbundle } from './bundle-rows';
 
 const IS_DEAD = raw('dead_at_ms IS NOT NULL');
 
@@ -39,10 +34,34 @@ export class SqlOutbox implements OutboxStore {
     this.table = reader.tables.table('outbox');
   }
 
-  *add(events: readonly NewEvent[], nowMs: number): Steps<void> {
-    const columns = newEventColumns(nowMs);
+  *dueBundles(nowMs: number, limit: number): Steps<EventKey[]> {
+    const { dialect, tables } = this.reader;
+    const rows = yield* query<BundleRow>(sql`
+      SELECT ${raw(dialect.asText('bytes', 'b.owner_key'))} AS owner_key, b.id FROM ${tables.bundles} b
+      WHERE b.due_at_ms <= ${nowMs} ORDER BY b.due_at_ms, b.id LIMIT ${limit}`);
+    return rows.map((row) => ({ ownerKey: row.owner_key, id: row.id }));
+  }
+
+  /** It marks them first, for the reasons of `lockDead`. */
+  *takeBundles(bundles: readonly EventKey[]): Steps<Map<string, UnbundledEvent[]>> {
+    const { dialect, tables } = this.reader;
+    const mark = newId();
+    yield* query(sql`UPDATE ${tables.bundles} ${dialect.primaryKeyHint}
+      SET claim = ${mark} WHERE ${isOneOf(bundles)}`);
+    const rows = yield* query<BundleRow>(sql`
+      SELECT ${selectList(dialect, 'b', BUNDLE_COLUMNS)} FROM ${tables.bundles} b
+      WHERE ${isOneOf(bundles)} AND claim = ${mark}`);
+    if (rows.length > 0) yield* this.removeBundles(bundles);
+    return new Map(rows.map((row) => [row.id, unbundle(row)]));
+  }
+
+  removeBundles(bundles: readonly EventKey[]): Steps<void> {
+    return this.removeFrom(this.reader.tables.bundles, bundles);
+  }
+
+  *add(events: readonly UnbundledEvent[]): Steps<void> {
     for (const chunk of chunksOf(events, this.reader.dialect.rowsPerStatement)) {
-      yield* query(insertInto(this.table, columns, chunk));
+      yield* query(insertInto(this.table, NEW_EVENT_COLUMNS, chunk));
     }
   }
 
@@ -69,20 +88,8 @@ export class SqlOutbox implements OutboxStore {
     return this.update([event], changes, sql`claim = ${claimId}`);
   }
 
-  *remove(events: readonly EventKey[]): Steps<void> {
-    const { name, primaryKeyHint } = this.reader.dialect;
-    if (name !== 'mysql') {
-      return void (yield* query(sql`DELETE FROM ${this.table} WHERE ${isOneOf(events)}`));
-    }
-    // Given a WHERE, MariaDB scans a small table despite the hint, and so waits for every open
-    // transaction that has added a row. A join looks each key up.
-    const keys = events.map(
-      ({ ownerKey, id }) =>
-        sql`SELECT ${bytes(ownerKey)} AS owner_key, CONVERT(${id} USING ascii) AS id`,
-    );
-    yield* query(sql`
-      DELETE o FROM (${join(keys, ' UNION ALL ')}) k
-      STRAIGHT_JOIN ${this.table} o ${primaryKeyHint} ON o.owner_key = k.owner_key AND o.id = k.id`);
+  remove(events: readonly EventKey[]): Steps<void> {
+    return this.removeFrom(this.table, events);
   }
 
   deadLetters(afterId: string | undefined, limit: number): Steps<StoredEvent[]> {
@@ -109,10 +116,14 @@ export class SqlOutbox implements OutboxStore {
   }
 
   *counts(): Steps<{ pending: number; dead: number; oldestPendingAtMs: number | null }> {
+    // One statement, since an event can move from one table to the other at any moment.
     const [row] = yield* query(sql`
-      SELECT count(due_at_ms) AS pending, count(dead_at_ms) AS dead,
-        min(CASE WHEN dead_at_ms IS NULL THEN stored_at_ms END) AS oldest
-      FROM ${this.table}`);
+      SELECT coalesce(sum(pending), 0) AS pending, sum(dead) AS dead, min(oldest) AS oldest FROM (
+        SELECT count(due_at_ms) AS pending, count(dead_at_ms) AS dead,
+          min(CASE WHEN dead_at_ms IS NULL THEN stored_at_ms END) AS oldest
+        FROM ${this.table}
+        UNION ALL SELECT sum(size), 0, min(stored_at_ms) FROM ${this.reader.tables.bundles}
+      ) counts`);
     const oldestPendingAtMs = row?.oldest ? Number(row.oldest) : null;
     return { pending: Number(row?.pending), dead: Number(row?.dead), oldestPendingAtMs };
   }
@@ -139,6 +150,22 @@ export class SqlOutbox implements OutboxStore {
     const mark = newId();
     yield* this.update(events, sql`claim = ${mark}`, IS_DEAD);
     return yield* this.select(sql`${isOneOf(events)} AND claim = ${mark}`);
+  }
+
+  private *removeFrom(table: Sql, events: readonly EventKey[]): Steps<void> {
+    const { name, primaryKeyHint } = this.reader.dialect;
+    if (name !== 'mysql') {
+      return void (yield* query(sql`DELETE FROM ${table} WHERE ${isOneOf(events)}`));
+    }
+    // Given a WHERE, MariaDB scans a small table despite the hint, and so waits for every open
+    // transaction that has added a row. A join looks each key up.
+    const keys = events.map(
+      ({ ownerKey, id }) =>
+        sql`SELECT ${bytes(ownerKey)} AS owner_key, CONVERT(${id} USING ascii) AS id`,
+    );
+    yield* query(sql`
+      DELETE o FROM (${join(keys, ' UNION ALL ')}) k
+      STRAIGHT_JOIN ${table} o ${primaryKeyHint} ON o.owner_key = k.owner_key AND o.id = k.id`);
   }
 
   private *select(condition: Sql): Steps<StoredEvent[]> {

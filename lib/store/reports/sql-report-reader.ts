@@ -14,7 +14,8 @@ import type {
 import type { Steps } from '../../journal/ports/journal-store';
 import { selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
-import { ENTRY_COLUMNS, type EntryRow } from '../journal/entry-rows';
+import { DamagedCheckpoint } from '../journal/checkpoints';
+import { BARE_ENTRY_COLUMNS, type EntryRow } from '../journal/entry-rows';
 import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
 import type { Tables } from '../sql/tables';
@@ -37,7 +38,6 @@ import {
   toSum,
 } from './sums';
 
-const USERS_WORDS = ['description', 'metadata', 'idempotency_key'];
 /** From 1,000 values, MariaDB turns an IN list into a subquery. */
 const MAX_IDS = 500;
 
@@ -65,7 +65,8 @@ export class SqlReportReader implements ReportReader {
     };
   }
 
-  *accounts({ after, ownerKeys, dueByMs }: AccountFilter, limit: number): Steps<StoredAccount[]> {
+  *accounts(wanted: AccountFilter, limit: number): Steps<StoredAccount[]> {
+    const { after, ownerKeys, dueByMs, withOpenCredit } = wanted;
     const filter = where(
       after && compareKey(this.dialect, 'a', '>', [after.ownerKey, after.wallet]),
       ownerKeys && sql`a.owner_key IN (${join(ownerKeys.map(bytes))})`,
@@ -74,7 +75,11 @@ export class SqlReportReader implements ReportReader {
     const rows = yield* query<StoredAccountRow>(sql`
       SELECT ${this.reader.headList}, ${this.reader.ownerList} FROM ${this.tables.accounts} a
       ${filter} ORDER BY a.owner_key, a.wallet LIMIT ${limit}`);
-    return rows.map(toStoredAccount);
+    const accounts: StoredAccount[] = [];
+    for (const stored of rows.map(toStoredAccount)) {
+      accounts.push(withOpenCredit ? yield* this.withOpenCredit(stored) : stored);
+    }
+    return accounts;
   }
 
   entries(range: Range, period: Period, limit: number): Steps<StoredEntry[]> {
@@ -82,8 +87,7 @@ export class SqlReportReader implements ReportReader {
   }
 
   bareEntries(range: Range, limit: number): Steps<StoredEntry[]> {
-    const columns = ENTRY_COLUMNS.filter(([name]) => !USERS_WORDS.includes(name));
-    const list = selectList(this.dialect, 'e', columns);
+    const list = selectList(this.dialect, 'e', BARE_ENTRY_COLUMNS);
     // PostgreSQL's jsonb holds nothing else.
     const check =
       this.dialect.name === 'postgres'
@@ -174,6 +178,17 @@ export class SqlReportReader implements ReportReader {
       found.push(yield* this.sides(sql`WHERE e.target_id IN (${ids}) AND e.kind = 'drop'`));
     }
     return found.flat();
+  }
+
+  private *withOpenCredit(stored: StoredAccount): Steps<StoredAccount> {
+    if (!stored.head) return stored;
+    try {
+      const head = yield* this.reader.withOpenCredit(stored.head);
+      return { ...stored, head, seq: head.seq };
+    } catch (error) {
+      if (!((error as Error).cause instanceof DamagedCheckpoint)) throw error;
+      return { ...stored, head: undefined };
+    }
   }
 
   private *sides(filter: Sql): Steps<Side[]> {

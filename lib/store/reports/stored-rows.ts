@@ -14,7 +14,7 @@ function unlessDamaged<T>(decode: () => T): T | undefined {
   }
 }
 
-export type StoredAccountRow = AccountRow & HeadRow & { due_at_ms: string | null };
+export type StoredAccountRow = AccountRow & HeadRow;
 
 export function toStoredAccount(row: StoredAccountRow): StoredAccount {
   const account = unlessDamaged(() => toAccount(row));
@@ -24,7 +24,6 @@ export function toStoredAccount(row: StoredAccountRow): StoredAccount {
     account,
     head: account && unlessDamaged(() => toHead(row, account)),
     seq: Number(row.seq),
-    dueAtMs: row.due_at_ms === null ? null : Number(row.due_at_ms),
   };
 }
 

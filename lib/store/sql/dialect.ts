@@ -12,6 +12,8 @@ export interface Dialect {
   readonly rowsPerStatement: number;
   /** Follows a table's name to keep a statement on the primary key. */
   readonly primaryKeyHint: Sql;
+  /** Ends a SELECT that must see past the snapshot of its transaction, where it can. */
+  readonly pastSnapshot: Sql;
   /** Follows a 'text' column to compare it by code point. */
   readonly byCodePoint: string;
   /** What CAST calls a JavaScript number. */
@@ -21,7 +23,7 @@ export interface Dialect {
   quote(identifier: string): string;
   /** Selects an expression so that it arrives as exact text. */
   asText(type: ColumnType, expression: string): string;
-  /** Follows an INSERT into the accounts table, to overwrite these columns of a row that exists. */
+  /** Follows an INSERT into a table with a row for each account, to overwrite these columns of a row that exists. */
   onAccountConflict(columns: readonly string[]): string;
   /** Entries of `e` before or after a place in their account, in a form that uses the primary key. */
   comparePosition(operator: '<' | '>', atMs: number, seq: number): Sql;

@@ -13,13 +13,26 @@ export interface TableOptions {
 const MAX_IDENTIFIER_BYTES = 63;
 
 /** The suffixes of our tables. */
-export const OWN_TABLES = ['schema', 'views', 'outbox', 'entries', 'accounts', 'units'];
+export const OWN_TABLES = [
+  'schema',
+  'views',
+  'outbox',
+  'entries',
+  'accounts',
+  'units',
+  'unit_claims',
+  'account_checkpoints',
+  'outbox_bundles',
+];
 
 /** The names of our tables, with the host's `schema` and `entityPrefix` applied. */
 export class Tables {
   readonly accounts: Sql;
   readonly entries: Sql;
   readonly units: Sql;
+  readonly unitClaims: Sql;
+  readonly checkpoints: Sql;
+  readonly bundles: Sql;
   readonly schemaVersion: Sql;
 
   constructor(
@@ -31,6 +44,9 @@ export class Tables {
     this.accounts = this.table('accounts');
     this.entries = this.table('entries');
     this.units = this.table('units');
+    this.unitClaims = this.table('unit_claims');
+    this.checkpoints = this.table('account_checkpoints');
+    this.bundles = this.table('outbox_bundles');
     this.schemaVersion = this.table('schema');
     this.checkViewNames();
   }

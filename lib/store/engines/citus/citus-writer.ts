@@ -1,6 +1,5 @@
 import { LockTimeoutException } from '../../../errors';
 import type { Account } from '../../../journal/model/account';
-import type { Lookup } from '../../../journal/model/lookup';
 import type { Head } from '../../../journal/model/head';
 import type { Changes, Steps } from '../../../journal/ports/journal-store';
 import { PostgresWriter } from '../postgres/postgres-writer';
@@ -56,12 +55,7 @@ export class CitusWriter extends PostgresWriter {
   }
 
   /** Without the owners, every shard would be asked. */
-  protected override findCondition(
-    field: Lookup['field'],
-    values: readonly string[],
-    accounts: readonly Account[],
-  ): Sql {
-    const owners = join(Array.from(byOwnerKey(accounts).keys(), bytes));
-    return sql`${super.findCondition(field, values, accounts)} AND e.owner_key IN (${owners})`;
+  protected override narrowingTo(accounts: readonly Account[]): Sql {
+    return sql`AND e.owner_key IN (${join(Array.from(byOwnerKey(accounts).keys(), bytes))})`;
   }
 }

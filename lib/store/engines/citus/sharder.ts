@@ -6,7 +6,7 @@ import { oneConnectionPerWorker } from './citus-settings';
 import { hasCitus } from './has-citus';
 
 /** Every table that has `owner_key`, in the order in which a write takes them. */
-const SHARDED = ['accounts', 'entries', 'outbox'];
+const SHARDED = ['accounts', 'entries', 'account_checkpoints', 'outbox_bundles', 'outbox'];
 
 /** Spreads the journal over the workers of a Citus cluster, and gathers it again. */
 export class Sharder {
@@ -35,6 +35,13 @@ export class Sharder {
       yield* query(sql`SELECT create_distributed_table(${name}, 'owner_key', ${placement})`);
       // The rows were copied. What stays on the coordinator is out of reach, even to be erased.
       yield* query(sql`SELECT truncate_local_data_after_distributing_table(${name})`);
+    }
+  }
+
+  /** Puts the tables that a migration has added beside those that are sharded. */
+  *distributeNewTables(): Steps<void> {
+    if ((yield* hasCitus()) && (yield* this.isDistributed(this.names[0] ?? ''))) {
+      yield* this.distribute(undefined);
     }
   }
 

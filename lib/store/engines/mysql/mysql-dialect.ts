@@ -5,7 +5,7 @@ import { query, raw, sql } from '../../sql/sql';
 import { releaseOrUndo, SAVEPOINT } from '../../sql/standard-sql';
 import { mysqlJson } from './mysql-json';
 
-export const toInsertedValues = (columns: readonly string[]): string =>
+const toInsertedValues = (columns: readonly string[]): string =>
   columns.map((column) => `${column} = VALUES(${column})`).join(', ');
 
 export const mysqlDialect: Dialect = {
@@ -13,6 +13,7 @@ export const mysqlDialect: Dialect = {
   // From 1,000 values, MariaDB turns an IN list into a subquery, which may lock other rows.
   rowsPerStatement: 500,
   primaryKeyHint: raw('FORCE INDEX (PRIMARY)'),
+  pastSnapshot: raw('LOCK IN SHARE MODE'),
   byCodePoint: '',
   doubleType: 'DOUBLE',
   json: mysqlJson,

@@ -11,7 +11,8 @@ import type { ServerDriver } from '../../connections/pooled-database';
 import { Bytes, query, raw, type Row, type SqlValue } from '../../sql/sql';
 import { checkFitsPacket } from './packet-limit';
 
-type Reply = Row[] | { serverStatus: number };
+/** A program that selects answers with its rows, and then with its status. */
+type Reply = Row[] | [Row[], object] | { serverStatus: number };
 
 /** The part of a `mysql2` connection that is used. */
 interface MysqlConnection {
@@ -19,12 +20,14 @@ interface MysqlConnection {
   destroy(): void;
   /** Older releases lack it. The server then still refuses our writes in a leftover transaction. */
   serverStatus?: number;
+  stream?: { bytesWritten?: number };
 }
 
 const STATUS_IN_TRANSACTION = 1;
 /** A deadlock, which is also how Galera reports a lost race, and a row newer than the snapshot. */
 const CONFLICTS = [1213, 1020];
-const LOCK_WAIT_TIMEOUT = 1205;
+/** A wait that has run out, and MySQL's word for a lock that was not to be waited for. */
+const LOCK_IS_TAKEN = [1205, 3572];
 /** A Galera node that is not ready, a server that is shutting down, a killed connection. */
 const GONE = [1047, 1053, 1927, 4031];
 
@@ -35,7 +38,7 @@ const typeCast = (field: { string(encoding: string): string | null }): string | 
  * The driver's own escaping relies on backslashes, which NO_BACKSLASH_ESCAPES turns off, and on
  * the connection's character set. Hex means the same everywhere.
  */
-function toLiteral(value: SqlValue): string {
+export function toLiteral(value: SqlValue): string {
   if (typeof value === 'string') {
     return /^[\w .-]*$/.test(value)
       ? `'${value}'`
@@ -44,10 +47,14 @@ function toLiteral(value: SqlValue): string {
   return value instanceof Bytes ? `X'${value.hex}'` : String(value);
 }
 
+/** The server's number for the error behind one of our exceptions, or else 0. */
+export const errnoOf = (error: unknown): number =>
+  ((error as Error).cause as { errno?: number } | undefined)?.errno ?? 0;
+
 function explain(error: unknown): CashflowException {
   const { errno = 0, sqlState } = error as { errno?: number; sqlState?: string };
   if (CONFLICTS.includes(errno)) return new TransactionConflictException(error);
-  if (errno === LOCK_WAIT_TIMEOUT) return new LockTimeoutException(error);
+  if (LOCK_IS_TAKEN.includes(errno)) return new LockTimeoutException(error);
   // Only an answer of the server has an SQL state.
   const gone = sqlState === undefined || GONE.includes(errno);
   return gone ? new LedgerUnavailableException(error) : new StorageException(error);
@@ -59,7 +66,7 @@ function send(connection: MysqlConnection, text: string): Promise<Row[]> {
   return new Promise((resolve, reject) => {
     connection.query(options, (error, reply) => {
       if (error) reject(error);
-      else if (Array.isArray(reply)) resolve(reply);
+      else if (Array.isArray(reply)) resolve((Array.isArray(reply[0]) ? reply[0] : reply) as Row[]);
       else resolve([{ in_transaction: reply.serverStatus & STATUS_IN_TRANSACTION ? '1' : null }]);
     });
   });
@@ -76,6 +83,9 @@ export const mysqlDriver: ServerDriver<MysqlConnection> = {
   isolation: 'READ COMMITTED',
   explain,
   isInTransaction: ({ serverStatus = 0 }) => (serverStatus & STATUS_IN_TRANSACTION) !== 0,
+  // A write program checks that for itself.
+  isSurelyOpen: () => true,
+  bytesSent: ({ stream }) => stream?.bytesWritten,
   requireTransaction: () => inTransaction('DO 0'),
   destroy: (connection) => connection.destroy(),
 

@@ -3,14 +3,11 @@ import type { Steps } from '../../../journal/ports/journal-store';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import type { Host, Privilege, UsedTable } from '../host';
+import { errnoOf } from './mysql-driver';
 import { checkSessionSettings } from './session-settings';
 
 /** Access to the database, a table or a column was denied, or a global privilege is missing. */
 const DENIALS = [1044, 1142, 1143, 1227];
-
-export function errnoOf(error: unknown): number {
-  return (((error as Error).cause ?? {}) as { errno?: number }).errno ?? 0;
-}
 
 export const isDenied = (error: unknown): boolean => DENIALS.includes(errnoOf(error));
 

@@ -1,17 +1,23 @@
 import { createHash } from 'node:crypto';
 import { CashflowConfigurationException, LockTimeoutException } from '../../../errors';
 import type { Steps } from '../../../journal/ports/journal-store';
-import type { Ddl, SchemaEngine } from '../../migrations/ddl';
+import type { Ddl, Routines, SchemaEngine } from '../../migrations/ddl';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
-import { errnoOf, isDenied } from './mysql-host';
+import { errnoOf } from './mysql-driver';
+import { isDenied } from './mysql-host';
+import { optionalRoutines } from './probe-server';
 
 const LOCK_WAIT_SECONDS = 600;
 /** The user who made the view is gone or locked, or may no longer read the tables. */
 const VIEW_FAILURES = [1045, 1356, 1446, 1449, 1698, 3118, 4151];
 
 export class MysqlSchema implements SchemaEngine {
-  constructor(private readonly tables: Tables) {}
+  readonly routines: Routines;
+
+  constructor(private readonly tables: Tables) {
+    this.routines = optionalRoutines(tables);
+  }
 
   /** Every other collation, `utf8mb4_bin` too, takes 'a' and 'a ' for the same id. */
   *ddl(): Steps<Ddl> {

@@ -3,11 +3,18 @@ import type { Account } from '../../../journal/model/account';
 import type { Lookup } from '../../../journal/model/lookup';
 import type { Entry } from '../../../journal/model/entry';
 import { emptyHead, type Head } from '../../../journal/model/head';
-import type { CallerTransaction, Changes, Steps } from '../../../journal/ports/journal-store';
+import type { CallerTransaction, Changes, Proposal, ProposalWriter, Steps, Verdict } from '../../../journal/ports/journal-store';
 import { type EntryRow, toEntry } from '../../journal/entry-rows';
 import { isAmong } from '../../journal/head-rows';
 import { RowLockingWriter } from '../../journal/row-locking-writer';
 import { chunksOf, query, raw, type Sql, sql } from '../../sql/sql';
+import { keyOf } from '../../../journal/model/ids';
+import { insertsOf } from '../../journal/inserts';
+import type { SqlReader } from '../../journal/sql-reader';
+import { LockWaits } from './lock-waits';
+import { errnoOf } from './mysql-driver';
+import { MysqlProposals } from './mysql-proposals';
+import type { WriteProgram } from './write-program';
 
 /** What a transaction of the caller's has done, to tell its own entries from those it cannot see. */
 interface Trail {
@@ -16,31 +23,43 @@ interface Trail {
   ownHashes: Set<string>;
 }
 
-const POLL_MS = 10;
-const MAX_POLLING_MS = 1000;
+/** MariaDB's `max_statement_time` and MySQL's `max_execution_time`, which can end a wait early. */
+const STATEMENT_TIMEOUTS = [1969, 3024];
 
-/** MySQL ignores this comment, and waits for as long as the server's own setting says. */
-const waitingAtMost = (seconds: number | string, statement: Sql): Sql =>
-  sql`${raw(`/*M! SET STATEMENT innodb_lock_wait_timeout = ${seconds} FOR */`)} ${statement}`;
+/** What the boot found out about the server. */
+export interface MysqlServer {
+  readonly isMariadb: boolean;
+  /** Absent where the server runs none for us, or is a Galera node. */
+  readonly program?: WriteProgram | undefined;
+}
 
 export class MysqlWriter extends RowLockingWriter {
+  readonly proposals: ProposalWriter | undefined;
+  private readonly waits: LockWaits;
   private readonly trails = new WeakMap<CallerTransaction, Trail>();
+
+  constructor(reader: SqlReader, { isMariadb, program }: MysqlServer = { isMariadb: false }) {
+    super(reader, {
+      shared: reader.dialect.pastSnapshot,
+      replacing: raw('ON DUPLICATE KEY UPDATE decimals = VALUES(decimals)'),
+    });
+    this.waits = new LockWaits(isMariadb);
+    const proposals = program && new MysqlProposals(reader, program);
+    this.proposals = proposals && {
+      storesParts: false,
+      propose: (proposal, waitMs, within) => this.propose(proposals, proposal, waitMs, within),
+    };
+  }
 
   /** Locking a row that is missing takes a gap lock, and deadlocks. So it is made first. */
   *lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): Steps<Head[]> {
-    if (within) {
-      for (const account of accounts) yield* this.upsertGently(account, waitMs);
-    } else {
-      for (const chunk of chunksOf(accounts, this.dialect.rowsPerStatement)) {
-        yield* query(waitingAtMost(Math.ceil(waitMs / 1000), this.upsertForLock(chunk)));
-      }
+    try {
+      yield* this.upsert(accounts, waitMs, within !== undefined);
+    } catch (error) {
+      throw STATEMENT_TIMEOUTS.includes(errnoOf(error)) ? new LockTimeoutException(error) : error;
     }
     const heads = yield* this.select(accounts, 'FOR UPDATE');
-    if (within) {
-      const { foreignHeads, ownHashes } = this.trailOf(within);
-      for (const head of heads)
-        if (!ownHashes.has(head.hash)) foreignHeads.set(head.account.id, head);
-    }
+    if (within) this.noteLocked(heads, within);
     return heads;
   }
 
@@ -64,16 +83,14 @@ export class MysqlWriter extends RowLockingWriter {
   }
 
   override *write(changes: Changes, waitMs: number, within?: CallerTransaction): Steps<void> {
-    if (within) for (const { hash } of changes.after) this.trailOf(within).ownHashes.add(hash);
+    if (within) this.noteWritten(changes, within);
     yield* super.write(changes, waitMs);
   }
 
   /** A locking read under REPEATABLE READ can hold the gap that another account appends to. */
   protected override *append(changes: Changes, waitMs: number): Steps<void> {
     try {
-      for (const insert of this.insertsOf(changes)) {
-        yield* query(waitingAtMost(Math.ceil(waitMs / 1000), insert));
-      }
+      if (changes.entries.length > 0) yield* this.waits.run(waitMs, insertsOf(this.tables, changes));
     } catch (error) {
       throw waitMs === 0 && error instanceof LockTimeoutException
         ? new StorageException(error)
@@ -87,27 +104,50 @@ export class MysqlWriter extends RowLockingWriter {
       WHERE ${isAmong(accounts, 'a')} AND a.seq = 0`;
   }
 
-  /**
-   * Transactions that wait for a new row deadlock each other if its maker rolls back, and a
-   * transaction of the caller's cannot be retried. So such a row is polled for, at first.
-   */
-  private *upsertGently(account: Account, waitMs: number): Steps<void> {
-    const upsert = this.upsertForLock([account]);
-    const seconds = Math.ceil(waitMs / 1000);
-    const polls = Math.min(waitMs / 2, MAX_POLLING_MS) / POLL_MS;
-    for (let poll = 0; poll < polls; poll += 1) {
-      try {
-        // Where a timeout ends the whole transaction, the first try must be the only one.
-        yield* query(waitingAtMost(`IF(@@innodb_rollback_on_timeout, ${seconds}, 0)`, upsert));
-        return;
-      } catch (error) {
-        if (!(error instanceof LockTimeoutException)) throw error;
-        const [status] = yield* query(raw(`DO SLEEP(${poll === 0 ? 0 : POLL_MS / 1000})`));
-        if (!status?.in_transaction) throw error;
-      }
-      if ((yield* this.select([account], '')).length > 0) break;
+  protected limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
+    return this.waits.limit(waitMs, steps);
+  }
+
+  private *propose(
+    proposals: MysqlProposals,
+    proposal: Proposal,
+    waitMs: number,
+    within: CallerTransaction | undefined,
+  ): Steps<Verdict> {
+    const verdict = yield* proposals.propose(proposal, waitMs, !within);
+    if (within && verdict === 'stored') {
+      this.noteLocked(proposal.before, within);
+      this.noteWritten(proposal, within);
     }
-    yield* query(waitingAtMost(seconds, upsert));
+    return verdict;
+  }
+
+  private *upsert(accounts: readonly Account[], waitMs: number, isJoined: boolean): Steps<void> {
+    if (waitMs > 0 && (isJoined || accounts.length === 1)) {
+      for (const account of accounts) {
+        const name = keyOf(this.tables.nameOf('accounts'), account.id);
+        const exists = (): Steps<boolean> => this.isVisible(account);
+        yield* this.waits.upsertInTurn(name, this.upsertForLock([account]), waitMs, exists);
+      }
+      return;
+    }
+    // MySQL's INSERT always waits a second, but a SELECT can find out at once that it would.
+    if (waitMs === 0 && !this.waits.isMariadb) yield* this.select(accounts, 'FOR UPDATE NOWAIT');
+    const chunks = chunksOf(accounts, this.dialect.rowsPerStatement);
+    yield* this.waits.run(waitMs, chunks.map((chunk) => this.upsertForLock(chunk)));
+  }
+
+  private *isVisible(account: Account): Steps<boolean> {
+    return (yield* this.select([account], '')).length > 0;
+  }
+
+  private noteLocked(heads: readonly Head[], within: CallerTransaction): void {
+    const { foreignHeads, ownHashes } = this.trailOf(within);
+    for (const head of heads) if (!ownHashes.has(head.hash)) foreignHeads.set(head.account.id, head);
+  }
+
+  private noteWritten({ after }: Changes, within: CallerTransaction): void {
+    for (const { hash } of after) this.trailOf(within).ownHashes.add(hash);
   }
 
   private *pastSnapshot({ account, atMs, seq }: Head): Steps<Entry[]> {
@@ -124,7 +164,7 @@ export class MysqlWriter extends RowLockingWriter {
       : raw('');
     const rows = yield* query<EntryRow>(sql`
       SELECT ${this.reader.entryList} ${from} ${after}
-      ORDER BY e.at_ms, e.seq LIMIT ${seq - seen} LOCK IN SHARE MODE`);
+      ORDER BY e.at_ms, e.seq LIMIT ${seq - seen} ${dialect.pastSnapshot}`);
     return rows.map((row) => toEntry(row, account));
   }
 

@@ -1,16 +1,12 @@
 import { keyOf } from '../../../journal/model/ids';
 import type { Steps } from '../../../journal/ports/journal-store';
-import { STATE_COLUMNS } from '../../journal/head-rows';
 import type { Routines } from '../../migrations/ddl';
 import { query, raw, type Sql, sql } from '../../sql/sql';
-import { onConflictUpdate } from '../../sql/standard-sql';
 import type { Tables } from '../../sql/tables';
+import { APPEND_PARAMETERS, appendBody } from './append-body';
 
 /**
- * Writes heads and entries in one call. PostgreSQL keeps the plans of a function, so it saves
- * what a named prepared statement would, without the session state that PgBouncer cannot keep.
- * Given `expected` hashes, it first locks those accounts, and returns false if one has moved on or
- * is locked, or if an idempotency key is taken.
+ * The function of `appendBody`, as the database has it.
  *
  * It holds no data and is no part of the stored format. Its name comes from its text, so another
  * release, or a copy of the schema under another name, gets a function of its own.
@@ -21,33 +17,7 @@ export class AppendFunction implements Routines {
   private readonly body: string;
 
   constructor(private readonly tables: Tables) {
-    const { accounts, entries } = tables;
-    this.body = sql`
-      BEGIN
-        IF expected IS NOT NULL THEN
-          PERFORM set_config('lock_timeout', '100ms', true);
-        END IF;
-        IF expected IS NOT NULL AND EXISTS (
-          SELECT FROM jsonb_to_recordset(expected) AS x (owner_key bytea, wallet text, hash bytea)
-          LEFT JOIN LATERAL (
-            SELECT a.hash FROM ${accounts} a WHERE a.owner_key = x.owner_key AND a.wallet = x.wallet
-            FOR UPDATE SKIP LOCKED
-          ) locked ON true
-          WHERE locked.hash IS DISTINCT FROM x.hash
-        ) THEN
-          RETURN false;
-        END IF;
-        IF request_keys IS NOT NULL THEN
-          PERFORM FROM ${entries} e WHERE e.request_key = ANY (request_keys);
-          IF FOUND THEN
-            RETURN false;
-          END IF;
-        END IF;
-        INSERT INTO ${entries} SELECT * FROM jsonb_populate_recordset(NULL::${entries}, new_entries);
-        INSERT INTO ${accounts} SELECT * FROM jsonb_populate_recordset(NULL::${accounts}, new_heads)
-        ${raw(onConflictUpdate(STATE_COLUMNS.map(([name]) => name)))};
-        RETURN true;
-      END`.render(String);
+    this.body = appendBody(tables);
     this.suffix = `append_${keyOf(this.body).slice(0, 8)}`;
     this.name = tables.table(this.suffix);
   }
@@ -64,8 +34,8 @@ export class AppendFunction implements Routines {
   *create(): Steps<void> {
     if (yield* this.exist()) return;
     yield* query(sql`
-      CREATE FUNCTION ${this.name} (new_entries jsonb, new_heads jsonb, expected jsonb, request_keys bytea[])
-      RETURNS boolean LANGUAGE plpgsql
+      CREATE FUNCTION ${this.name} (${raw(APPEND_PARAMETERS)})
+      RETURNS text LANGUAGE plpgsql
       SET enable_seqscan = off SET plan_cache_mode = force_generic_plan
       AS $append$${raw(this.body)}$append$`);
   }

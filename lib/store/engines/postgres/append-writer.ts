@@ -1,42 +1,106 @@
-import type { Entry } from '../../../journal/model/entry';
+import {
+  CommitOutcomeUnknownException,
+  LockTimeoutException,
+  TransactionConflictException,
+} from '../../../errors';
+import { show } from '../../../errors/show';
 import type { Head } from '../../../journal/model/head';
-import type { Changes, Steps } from '../../../journal/ports/journal-store';
-import { type Column, statementsOf } from '../../sql/columns';
+import type { BundledEvent } from '../../../journal/ports/bundle';
+import type {
+  CallerTransaction,
+  Changes,
+  Proposal,
+  ProposalWriter,
+  Steps,
+  Verdict,
+} from '../../../journal/ports/journal-store';
+import { CHECKPOINT_COLUMNS, withNewCheckpoint } from '../../journal/checkpoints';
 import { ENTRY_COLUMNS, sizeOfEntry } from '../../journal/entry-rows';
-import { ACCOUNT_COLUMNS, KEY_COLUMNS } from '../../journal/head-rows';
-import { query, type Sql, sql } from '../../sql/sql';
+import { ACCOUNT_COLUMNS, type HeadRow, headsAmong, KEY_COLUMNS } from '../../journal/head-rows';
 import type { SqlReader } from '../../journal/sql-reader';
+import { BUNDLE_COLUMNS, BUNDLE_CONTENT } from '../../outbox/bundle-rows';
+import { type Column, statementsOf } from '../../sql/columns';
+import { join, query, type Sql, sql } from '../../sql/sql';
 import { AppendFunction } from './append-function';
+import { CONFLICTS, LOCK_NOT_AVAILABLE, QUERY_CANCELED } from './error-codes';
 import { PostgresWriter } from './postgres-writer';
 
-const EXPECTED_COLUMNS: readonly Column<Head>[] = [
-  ...KEY_COLUMNS,
-  ['hash', 'bytes', (head) => head.hash],
-];
 const MAX_CALL_CHARACTERS = 4_000_000;
 
-/** Rows as one JSON value, which is cheaper to send and to bind than a value for each cell. */
-function toJson<T>(columns: readonly Column<T>[], sources: readonly T[]): string {
-  const rows = sources.map((source) => {
-    let fields = '';
-    for (const [name, type, get] of columns) {
-      const value = get(source);
-      if (value === null) continue;
-      if (type === 'int' || type === 'json') fields += `,"${name}":${value}`;
-      else if (type === 'bytes') fields += `,"${name}":"\\\\x${value}"`;
-      else fields += `,"${name}":${JSON.stringify(value)}`;
-    }
-    return `{${fields.slice(1)}}`;
-  });
-  return `[${rows.join()}]`;
+type Check = [expected: string | null, newAccounts: string | null, freeKeys: string | null, waitMs: number];
+const UNCHECKED: Check = [null, null, null, 0];
+
+type Answer =
+  | { missed: number[]; heads: HeadRow[] | null; isKeyTaken: boolean }
+  | { code: string; message: string; wasWaiting: boolean };
+
+function toObject<T>(columns: readonly Column<T>[], source: T): string {
+  let fields = '';
+  for (const [name, type, get] of columns) {
+    const value = get(source);
+    if (value === null) continue;
+    if (type === 'int' || type === 'json') fields += `,"${name}":${value}`;
+    else if (type === 'bytes') fields += `,"${name}":"\\\\x${value}"`;
+    else fields += `,"${name}":${JSON.stringify(value)}`;
+  }
+  return `{${fields.slice(1)}}`;
 }
 
-const callsOf = (entries: readonly Entry[]): Entry[][] => [
-  ...statementsOf(entries, Infinity, sizeOfEntry, MAX_CALL_CHARACTERS),
-];
+/** Rows as one JSON value, which is cheaper to send and to bind than a value for each cell. */
+const toJson = <T>(columns: readonly Column<T>[], sources: readonly T[]): string =>
+  `[${sources.map((source) => toObject(columns, source)).join()}]`;
+
+const toJsonOrNull = <T>(columns: readonly Column<T>[], sources: readonly T[]): string | null =>
+  sources.length > 0 ? toJson(columns, sources) : null;
+
+/** The bundle without events, and then the events of each owner, whose part may be left out. */
+function toEventsJson({ bundle }: Changes): string | null {
+  if (!bundle) return null;
+  const runs: { ownerKey: string; events: BundledEvent[] }[] = [];
+  for (const event of bundle.events) {
+    const last = runs.at(-1);
+    if (last?.ownerKey === event.ownerKey) last.events.push(event);
+    else runs.push({ ownerKey: event.ownerKey, events: [event] });
+  }
+  const pieces = runs.map((run) => toObject(BUNDLE_CONTENT, run));
+  return `[${toObject(BUNDLE_COLUMNS, { ...bundle, events: [] })},${pieces.join()}]`;
+}
+
+function toCheck({ before, freeKeys, partByOwnerKey }: Proposal, waitMs: number): Check {
+  const partOf = (ownerKey: string): number => partByOwnerKey.get(ownerKey) ?? 0;
+  const expected: Column<Head>[] = [
+    ...KEY_COLUMNS,
+    ['hash', 'bytes', (head) => head.hash],
+    ['part', 'int', (head) => partOf(head.account.ownerKey)],
+  ];
+  const keys: Column<Proposal['freeKeys'][number]>[] = [
+    ['request_key', 'bytes', (key) => key.requestKey],
+    ['part', 'int', (key) => partOf(key.ownerKey)],
+  ];
+  const unmade = before.filter(({ seq }) => seq === 0);
+  return [
+    toJson(expected, before),
+    toJsonOrNull(ACCOUNT_COLUMNS, unmade),
+    toJsonOrNull(keys, freeKeys),
+    // New accounts are locked first, and a wait after that would be out of order.
+    unmade.length > 0 ? 0 : waitMs,
+  ];
+}
+
+function parseAnswer(text: unknown): Answer {
+  try {
+    const answer = JSON.parse(text as string) as Answer;
+    if ('missed' in answer || 'code' in answer) return answer;
+  } catch {
+    // It is reported below.
+  }
+  throw new CommitOutcomeUnknownException(new Error(`the driver answered ${show(text)}`));
+}
 
 /** The writer of a PostgreSQL server that is not sharded: it writes through `AppendFunction`. */
-export class AppendWriter extends PostgresWriter {
+export class AppendWriter extends PostgresWriter implements ProposalWriter {
+  readonly proposals = this;
+  readonly storesParts = true;
   private readonly functionName: Sql;
 
   constructor(reader: SqlReader) {
@@ -44,28 +108,45 @@ export class AppendWriter extends PostgresWriter {
     this.functionName = new AppendFunction(reader.tables).name;
   }
 
-  *writeIfCurrent({ before, after, entries }: Changes): Steps<boolean> {
-    if (callsOf(entries).length !== 1) return false;
-    const keys = entries.flatMap(({ requestKey }) => (requestKey ? [`"\\\\x${requestKey}"`] : []));
-    const keyArray = keys.length > 0 ? `{${keys.join()}}` : null;
-    return yield* this.call(entries, after, toJson(EXPECTED_COLUMNS, before), keyArray);
+  *propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): Steps<Verdict> {
+    if (callsOf(proposal).length > 1) return 'declined';
+    const text = yield* this.call(proposal, toCheck(proposal, waitMs));
+    if (text === 'stored') return text;
+
+    const answer = parseAnswer(text);
+    if ('missed' in answer) {
+      const accounts = proposal.before.map((head) => head.account);
+      const heads = headsAmong(answer.heads ?? [], accounts);
+      return { parts: new Set(answer.missed), heads, isKeyTaken: answer.isKeyTaken };
+    }
+    const { code, message, wasWaiting } = answer;
+    const cause = Object.assign(new Error(message), { code });
+    if (within && CONFLICTS.includes(code)) throw new TransactionConflictException(cause);
+    if (wasWaiting && [LOCK_NOT_AVAILABLE, QUERY_CANCELED].includes(code)) {
+      throw new LockTimeoutException(cause);
+    }
+    return 'declined';
   }
 
-  protected override *append({ after, entries }: Changes): Steps<void> {
-    for (const [index, chunk] of callsOf(entries).entries()) {
-      yield* this.call(chunk, index === 0 ? after : [], null, null);
+  protected override *append(changes: Changes): Steps<void> {
+    for (const [index, entries] of callsOf(changes).entries()) {
+      const rest = index === 0 ? changes : { before: [], after: [] };
+      yield* this.call({ ...rest, entries }, UNCHECKED);
     }
   }
 
-  private *call(
-    entries: readonly Entry[],
-    heads: readonly Head[],
-    expected: string | null,
-    keys: string | null,
-  ): Steps<boolean> {
-    const [row] = yield* query(
-      sql`SELECT ${this.functionName}(${toJson(ENTRY_COLUMNS, entries)}, ${toJson(ACCOUNT_COLUMNS, heads)}, ${expected}, ${keys}) AS written`,
-    );
-    return row?.written === 't';
+  private *call(changes: Changes, check: Check): Steps<unknown> {
+    const rows = [
+      toJson(ENTRY_COLUMNS, changes.entries),
+      toJson(ACCOUNT_COLUMNS, changes.after),
+      toJsonOrNull(CHECKPOINT_COLUMNS, withNewCheckpoint(changes.after)),
+      toEventsJson(changes),
+    ];
+    const [row] = yield* query(sql`SELECT ${this.functionName}(${join([...rows, ...check])}) AS answer`);
+    return row?.answer;
   }
 }
+
+const callsOf = ({ entries }: Changes): Changes['entries'][] => [
+  ...statementsOf(entries, Infinity, sizeOfEntry, MAX_CALL_CHARACTERS),
+];

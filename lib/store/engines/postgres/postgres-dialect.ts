@@ -14,6 +14,7 @@ export const postgresDialect: Dialect = {
   name: 'postgres',
   rowsPerStatement: 1000,
   primaryKeyHint: raw(''),
+  pastSnapshot: raw(''),
   byCodePoint: 'COLLATE "C"',
   doubleType: 'double precision',
   json: postgresJson,

@@ -9,6 +9,7 @@ import {
 } from '../../../errors';
 import type { ServerDriver } from '../../connections/pooled-database';
 import { Bytes, query, raw, type Row, toBuffer } from '../../sql/sql';
+import { CONFLICTS, LOCK_NOT_AVAILABLE } from './error-codes';
 import { guardPool } from './guard-pool';
 
 /** The part of a `pg` client that is used. */
@@ -20,22 +21,32 @@ interface PgClient {
   /** Only a client of `pg-native` has it. */
   native?: unknown;
   getTransactionStatus?(): string | null;
-  connection?: { on(event: 'readyForQuery', listener: (it: { status: string }) => void): void };
+  /** False from the start of a statement until the server has said how it left the transaction. */
+  readyForQuery?: boolean;
+  connection?: {
+    on(event: 'readyForQuery', listener: (it: { status: string }) => void): void;
+    stream?: { bytesWritten?: number };
+  };
 }
 
 const IDLE = 'I';
-const statuses = new WeakMap<PgClient, string>();
+const IN_TRANSACTION = 'T';
+const statuses = new WeakMap<PgClient, string | undefined>();
 
 /** Older releases of `pg` do not keep the status that comes with each answer, so it is overheard. */
-async function isInTransaction(client: PgClient): Promise<boolean> {
-  if (client.getTransactionStatus) return (client.getTransactionStatus() ?? IDLE) !== IDLE;
+function statusOf(client: PgClient): string | undefined {
+  if (client.getTransactionStatus) return client.getTransactionStatus() ?? IDLE;
   if (!statuses.has(client)) {
-    statuses.set(client, IDLE);
+    statuses.set(client, undefined);
     client.connection?.on('readyForQuery', ({ status }) => statuses.set(client, status));
-    // On a dead connection, the next statement reports the failure.
-    await client.query({ text: ';' }).catch(() => undefined);
   }
-  return statuses.get(client) !== IDLE;
+  return statuses.get(client);
+}
+
+async function isInTransaction(client: PgClient): Promise<boolean> {
+  // On a dead connection, the next statement reports the failure.
+  if (!statusOf(client)) await client.query({ text: ';' }).catch(() => undefined);
+  return (statusOf(client) ?? IDLE) !== IDLE;
 }
 
 const keepText = (text: string): string => text;
@@ -77,8 +88,8 @@ function explain(error: unknown): CashflowException {
   ) {
     return new LedgerUnavailableException(error);
   }
-  if (code === '40001' || code === '40P01') return new TransactionConflictException(error);
-  if (code === '55P03') return new LockTimeoutException(error);
+  if (CONFLICTS.includes(code)) return new TransactionConflictException(error);
+  if (code === LOCK_NOT_AVAILABLE) return new LockTimeoutException(error);
   if (code === '25P01' || code === '25P02') return new TransactionEndedException(error);
   return new StorageException(error);
 }
@@ -94,6 +105,8 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
     isolation: undefined,
     explain,
     isInTransaction,
+    isSurelyOpen: (client) => statusOf(client) === IN_TRANSACTION && client.readyForQuery === true,
+    bytesSent: ({ connection }) => connection?.stream?.bytesWritten,
     guardPool,
     requireTransaction: () => query(raw('SELECT 1')),
     destroy: (client) => void client.end().catch(() => undefined),

@@ -1,6 +1,7 @@
 import type { Steps } from '../../../journal/ports/journal-store';
 import { oneConnectionPerWorker } from '../citus/citus-settings';
 import { hasCitus } from '../citus/has-citus';
+import { Sharder } from '../citus/sharder';
 import type { Ddl, SchemaEngine } from '../../migrations/ddl';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
@@ -53,6 +54,10 @@ export class PostgresSchema implements SchemaEngine {
   *besideEntries<Result>(steps: Steps<Result>): Steps<Result> {
     const schema = yield* schemaFurtherAlong(this.tables);
     return yield* schema === undefined ? steps : inOneTransaction(withSchemaFirst(schema, steps));
+  }
+
+  placeNewTables(): Steps<void> {
+    return new Sharder(this.tables).distributeNewTables();
   }
 
   exclusively<Result>(steps: Steps<Result>): Steps<Result> {

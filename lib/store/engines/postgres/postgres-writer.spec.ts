@@ -19,12 +19,11 @@ describe('a lock that PostgreSQL reports as canceled', () => {
       return [];
     });
 
-  it('counts as taken if it was not to be waited for', () => {
-    expect(lock(0, '57014')).toThrow(LockTimeoutException);
+  it.each([0, 1000])('counts as taken, with a wait of %i ms', (waitMs) => {
+    expect(lock(waitMs, '57014')).toThrow(LockTimeoutException);
   });
 
-  it('stays a failure during a real wait, as does any other error', () => {
-    expect(lock(1000, '57014')).toThrow(StorageException);
+  it('differs from any other error, which stays a failure', () => {
     expect(lock(0, '53100')).toThrow(StorageException);
   });
 });

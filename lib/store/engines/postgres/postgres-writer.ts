@@ -1,22 +1,28 @@
-import { LockTimeoutException } from '../../../errors';
-import type { Account } from '../../../journal/model/account';
+import { CashflowConfigurationException, LockTimeoutException } from '../../../errors';
+import type { Account, Unit } from '../../../journal/model/account';
 import type { Head } from '../../../journal/model/head';
 import type { Steps } from '../../../journal/ports/journal-store';
-import { selectList } from '../../sql/columns';
 import { HEAD_COLUMNS, type HeadRow, headsAmong } from '../../journal/head-rows';
 import { RowLockingWriter } from '../../journal/row-locking-writer';
+import type { SqlReader } from '../../journal/sql-reader';
+import { selectList } from '../../sql/columns';
 import { chunksOf, query, raw, sql } from '../../sql/sql';
-
-/** What PostgreSQL may report instead of a lock timeout that falls between two short waits. */
-const QUERY_CANCELED = '57014';
+import { QUERY_CANCELED } from './error-codes';
 
 export class PostgresWriter extends RowLockingWriter {
+  constructor(reader: SqlReader) {
+    super(reader, {
+      shared: raw('FOR SHARE'),
+      replacing: raw('ON CONFLICT (unit) DO UPDATE SET decimals = excluded.decimals'),
+    });
+  }
+
   *lock(accounts: readonly Account[], waitMs: number): Steps<Head[]> {
     try {
       return yield* this.limitWait(waitMs, this.takeLocks(accounts));
     } catch (error) {
       const { code } = ((error as Error).cause ?? {}) as { code?: string };
-      throw waitMs === 0 && code === QUERY_CANCELED ? new LockTimeoutException(error) : error;
+      throw code === QUERY_CANCELED ? new LockTimeoutException(error) : error;
     }
   }
 
@@ -28,6 +34,18 @@ export class PostgresWriter extends RowLockingWriter {
       WHERE current_setting('lock_timeout')::interval NOT BETWEEN '1ms' AND '${limit}'`),
     );
     return yield* steps;
+  }
+
+  /** An older snapshot could hide the record of the writer whose claim this replaces. */
+  protected override *replaceClaims(units: readonly Unit[]): Steps<void> {
+    if (units.length === 0) return;
+    const [row] = yield* query(raw('SHOW transaction_isolation'));
+    if (!row?.transaction_isolation?.startsWith('read')) {
+      throw new CashflowConfigurationException(
+        `Another instance has other decimals for ${units.map(({ name }) => name).join(', ')}. Give every instance the same, and restart this one.`,
+      );
+    }
+    yield* super.replaceClaims(units);
   }
 
   private *takeLocks(accounts: readonly Account[]): Steps<Head[]> {

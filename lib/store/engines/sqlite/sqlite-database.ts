@@ -2,7 +2,7 @@ import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import type { Steps } from '../../../journal/ports/journal-store';
 import { runSync } from '../../sql/run-steps';
 import { raw, type Sql } from '../../sql/sql';
-import type { SqlDatabase } from '../../connections/sql-database';
+import type { ConnectionState, SqlDatabase } from '../../connections/sql-database';
 import { subscribe } from '../../connections/subscribe';
 import { IdleGate } from './idle-gate';
 import { SqliteConnection } from './sqlite-connection';
@@ -45,6 +45,15 @@ export class SqliteDatabase implements SqlDatabase {
 
   read<Result>(steps: Steps<Result>): Promise<Result> {
     return this.gate.whenIdle(() => runSync(steps, this.connection.execute));
+  }
+
+  /** There is one connection, and its transaction sees all that is committed. */
+  readIfFree(): Promise<undefined> {
+    return Promise.resolve(undefined);
+  }
+
+  stateOf(): Promise<ConnectionState> {
+    return Promise.resolve({ isSurelyOpen: false, bytesSent: NaN });
   }
 
   autocommit<Result>(steps: Steps<Result>): Promise<Result> {

@@ -19,6 +19,7 @@ export const sqliteDialect: Dialect = {
   name: 'sqlite',
   rowsPerStatement: 1,
   primaryKeyHint: raw(''),
+  pastSnapshot: raw(''),
   byCodePoint: '',
   doubleType: 'REAL',
   json: sqliteJson,

@@ -1,0 +1,164 @@
+import BTree from 'sorted-btree';
+import type { Entry } from './entry';
+import { isPlain, type Part, partsOf } from './terms';
+
+export interface OpenHold {
+  readonly id: string;
+  readonly amount: bigint;
+  readonly deadlineMs: number;
+  readonly parts: readonly Part[];
+  /** Orders the holds of one account from the oldest. */
+  readonly rank: number;
+}
+
+/** A grant that will expire, or a hold that will lapse. */
+export type Due =
+  | { readonly atMs: number; readonly grant: Part; readonly hold?: undefined }
+  | { readonly atMs: number; readonly grant?: undefined; readonly hold: OpenHold };
+
+type GrantKey = Omit<Part, 'amount'>;
+
+const NEVER = Number.MAX_SAFE_INTEGER;
+
+/** The lowest priority first, then the earliest expiry, then the oldest. */
+export const bySpendingOrder = (a: GrantKey, b: GrantKey): number =>
+  a.priority - b.priority ||
+  (a.expiresAtMs ?? NEVER) - (b.expiresAtMs ?? NEVER) ||
+  a.grantSeq - b.grantSeq;
+
+/** At one instant, grants expire before holds lapse. */
+function byDueTime(a: Due, b: Due): number {
+  if (a.atMs !== b.atMs) return a.atMs - b.atMs;
+  if (a.grant) return b.grant ? a.grant.grantSeq - b.grant.grantSeq : -1;
+  return b.grant ? 1 : a.hold.rank - b.hold.rank;
+}
+
+/** A hold counts for each grant that its release can open again. */
+const countOf = ({ parts }: OpenHold): number =>
+  Math.max(parts.filter((part) => !isPlain(part)).length, 1);
+
+/**
+ * What is left of an account's grants, and its holds. A value never changes. It shares all but a
+ * few nodes with the one before it, so a write costs the same however many are open.
+ */
+export class OpenCredit {
+  static readonly NONE = new OpenCredit(
+    new BTree<GrantKey, Part>(undefined, bySpendingOrder),
+    new BTree<string, OpenHold>(),
+    new BTree<Due, undefined>(undefined, byDueTime),
+  );
+
+  private sums = { granted: 0n, held: 0n, count: 0 };
+
+  private constructor(
+    private readonly grantTree: BTree<GrantKey, Part>,
+    private readonly holdTree: BTree<string, OpenHold>,
+    private readonly dueTree: BTree<Due, undefined>,
+  ) {}
+
+  /** @param holds From the oldest. */
+  static of(grants: readonly Part[], holds: readonly Omit<OpenHold, 'rank'>[]): OpenCredit {
+    const open = OpenCredit.NONE.copy();
+    for (const grant of grants) open.changeGrant(grant, grant.amount);
+    // Below every sequence number, which ranks the holds that come later.
+    holds.forEach((hold, index) => open.addHold({ ...hold, rank: index - holds.length }));
+    return open;
+  }
+
+  /** The sum of the grants. The rest of the balance is plain credit. */
+  get granted(): bigint {
+    return this.sums.granted;
+  }
+
+  get held(): bigint {
+    return this.sums.held;
+  }
+
+  /** Of grants and holds. Settling a hold never raises it. */
+  get count(): number {
+    return this.sums.count;
+  }
+
+  get nextDue(): Due | undefined {
+    return this.dueTree.minKey();
+  }
+
+  /** In the order in which they are spent. */
+  grants(): IterableIterator<Part> {
+    return this.grantTree.values();
+  }
+
+  /** What is left of the grant that `part` came from. */
+  grantOf(part: Part): Part | undefined {
+    return this.grantTree.get(part);
+  }
+
+  /** The newest grant with these terms. */
+  grantLike(priority: number, expiresAtMs: number): Part | undefined {
+    const [, grant] = this.grantTree.nextLowerPair({ priority, expiresAtMs, grantSeq: NEVER }) ?? [];
+    return grant?.priority === priority && grant.expiresAtMs === expiresAtMs ? grant : undefined;
+  }
+
+  /** From the oldest. */
+  holds(): OpenHold[] {
+    return this.holdTree.valuesArray().sort((a, b) => a.rank - b.rank);
+  }
+
+  hold(id: string): OpenHold | undefined {
+    return this.holdTree.get(id);
+  }
+
+  after(entry: Entry): OpenCredit {
+    const { id, kind, amount, terms } = entry;
+    if (!terms && kind !== 'release' && kind !== 'hold') return this;
+
+    const open = this.copy();
+    for (const part of terms?.parts ?? []) {
+      if (isPlain(part)) continue;
+      open.changeGrant(part, entry.direction === 'credit' ? part.amount : -part.amount);
+    }
+    if (kind === 'hold') {
+      const deadlineMs = terms?.deadlineMs ?? entry.atMs;
+      open.addHold({ id, amount, deadlineMs, parts: partsOf(entry), rank: entry.seq });
+    } else if (kind === 'release') {
+      open.removeHold(entry.targetId ?? '');
+    }
+    return open.count === 0 ? OpenCredit.NONE : open;
+  }
+
+  private copy(): OpenCredit {
+    const copy = new OpenCredit(this.grantTree.clone(), this.holdTree.clone(), this.dueTree.clone());
+    copy.sums = { ...this.sums };
+    return copy;
+  }
+
+  private changeGrant(part: Part, by: bigint): void {
+    const before = this.grantOf(part);
+    const grant = { ...part, amount: (before?.amount ?? 0n) + by };
+    const due = grant.expiresAtMs === null ? undefined : { atMs: grant.expiresAtMs, grant };
+    this.sums.granted += by;
+    if (grant.amount === 0n) {
+      if (this.grantTree.delete(grant)) this.sums.count -= 1;
+      if (due) this.dueTree.delete(due);
+    } else if (this.grantTree.set(grant, grant)) {
+      this.sums.count += 1;
+      if (due) this.dueTree.set(due, undefined);
+    }
+  }
+
+  private addHold(hold: OpenHold): void {
+    this.holdTree.set(hold.id, hold);
+    this.dueTree.set({ atMs: hold.deadlineMs, hold }, undefined);
+    this.sums.held += hold.amount;
+    this.sums.count += countOf(hold);
+  }
+
+  private removeHold(id: string): void {
+    const hold = this.hold(id);
+    if (!hold) return;
+    this.holdTree.delete(id);
+    this.dueTree.delete({ atMs: hold.deadlineMs, hold });
+    this.sums.held -= hold.amount;
+    this.sums.count -= countOf(hold);
+  }
+}

@@ -1,0 +1,53 @@
+import { inLockOrder } from '../model/account';
+import type { Entry } from '../model/entry';
+import type { Lookup } from '../model/lookup';
+import type { CallerTransaction, JournalWriter, Steps } from '../ports/journal-store';
+import { type Attempt, narrowed, partsOf } from './attempt';
+import type { WritePath } from './write-path';
+
+/**
+ * Settles an attempt that got no answer, and returns the part of it that is stored. The rest never
+ * will be. Holding its locks proves that its transaction is over. Where nothing has moved, the very
+ * same entries are written now, which also shuts out a copy that is still on its way to the server.
+ */
+export function* conclude(
+  { writer, writePath }: { writer: JournalWriter; writePath: WritePath },
+  attempt: Attempt,
+  waitMs: number,
+  within?: CallerTransaction,
+): Steps<Attempt> {
+  const partByOwnerKey = partsOf(attempt);
+  const partOf = ({ account }: Pick<Entry, 'account'>): number | undefined =>
+    partByOwnerKey.get(account.ownerKey);
+  const only = (parts: ReadonlySet<number | undefined>): Attempt =>
+    narrowed(attempt, (ownerKey) => parts.has(partByOwnerKey.get(ownerKey)));
+
+  const witnesses = new Map(attempt.changes.entries.map((entry) => [partOf(entry), entry.id]));
+  const ids = new Set(witnesses.values());
+  const open = new Set(witnesses.keys());
+  const { changes, freeKeys } = only(open);
+  const accounts = inLockOrder(changes.before.map((head) => head.account));
+  const lookups = Array.from(ids, (value): Lookup => ({ field: 'id', value }));
+  const storedAmong = (found: Entry[]): Set<number | undefined> =>
+    new Set(found.filter(({ id }) => ids.has(id)).map(partOf));
+
+  // Finding them needs no lock, and another transaction may hold one by now.
+  const early = storedAmong(yield* writer.find(lookups, accounts));
+  if (early.size > 0 || open.size === 0) return only(early);
+
+  const current = yield* writer.lock(accounts, waitMs, within);
+  for (const { requestKey: value } of freeKeys) lookups.push({ field: 'requestKey', value });
+  const found = yield* writer.find(lookups, accounts, within);
+  const stored = storedAmong(found);
+
+  const expected = new Map(changes.before.map((head) => [head.account.id, head.hash]));
+  const keys = new Set(freeKeys.map(({ requestKey }) => requestKey));
+  for (const head of current) if (head.hash !== expected.get(head.account.id)) open.delete(partOf(head));
+  for (const entry of found) if (keys.has(entry.requestKey ?? '')) open.delete(partOf(entry));
+  // The statement has run, and passed over whatever else it held.
+  if (stored.size > 0) open.clear();
+
+  const rest = only(open);
+  yield* writePath.write({ ...rest, changes: { ...rest.changes, before: current } }, waitMs, within);
+  return stored.size > 0 ? only(stored) : rest;
+}

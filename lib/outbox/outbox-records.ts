@@ -1,0 +1,53 @@
+import type { EventKey } from '../journal/ports/bundle';
+import type { Steps } from '../journal/ports/journal-store';
+import type { Claim, OutboxStore, UnbundledEvent } from '../journal/ports/outbox-store';
+import type { Delivery } from './deliveries';
+import { PAGE } from './outbox.parts';
+import type { OwnBundle } from './own-bundles';
+
+// What a relay tells the database. Each can be run again if its commit gets no answer.
+
+function* pagesOf<T>(items: readonly T[]): Generator<T[]> {
+  for (let start = 0; start < items.length; start += PAGE) yield items.slice(start, start + PAGE);
+}
+
+export function* removeDelivered(store: OutboxStore, bundles: readonly OwnBundle[]): Steps<void> {
+  for (const page of pagesOf(bundles)) yield* store.removeBundles(page.map((it) => it.bundle));
+}
+
+/** Gives each event of bundles that their writer has left a row of its own. */
+export function* unbundle(store: OutboxStore, bundles: readonly EventKey[]): Steps<void> {
+  const taken = yield* store.takeBundles(bundles);
+  yield* store.add(bundles.flatMap(({ id }) => taken.get(id) ?? []));
+}
+
+/** The same for our own. Those that are delivered need no row, and those under way stay ours. */
+export function* split(store: OutboxStore, bundles: readonly OwnBundle[], claim: Claim): Steps<void> {
+  for (const page of pagesOf(bundles)) {
+    const taken = yield* store.takeBundles(page.map((it) => it.bundle));
+    const rows = page.flatMap(({ bundle, started }) => {
+      const outcomes = new Map(started.map(({ of, outcome }) => [of.id, outcome]));
+      return (taken.get(bundle.id) ?? []).flatMap((event): UnbundledEvent[] => {
+        if (!outcomes.has(event.id)) return [{ ...event, attempts: 0, claimId: null }];
+        if (outcomes.get(event.id) === 'delivered') return [];
+        return [{ ...event, claimId: claim.id, dueAtMs: claim.untilMs }];
+      });
+    });
+    yield* store.add(rows);
+  }
+}
+
+/** Records the outcomes, and keeps the claim on events whose listeners are still running. */
+export function* recordOutcomes(
+  store: OutboxStore,
+  ended: readonly Delivery[],
+  running: readonly Delivery[],
+  claim: Claim,
+): Steps<void> {
+  const delivered = ended.filter(({ outcome }) => outcome === 'delivered');
+  for (const page of pagesOf(delivered)) yield* store.remove(page.map((it) => it.of));
+  for (const { outcome } of ended) {
+    if (typeof outcome === 'object') yield* store.fail(outcome, claim.id);
+  }
+  for (const page of pagesOf(running)) yield* store.extend(page.map((it) => it.of), claim);
+}

@@ -1,0 +1,92 @@
+import type { Bundle, BundledEvent } from '../journal/ports/bundle';
+import type { Deliveries, Delivery } from './deliveries';
+import { CLAIM_MS } from './outbox.parts';
+
+/** An unfinished bundle is split at this age, long before another instance may take it. */
+const SPLIT_AFTER_MS = 2000;
+
+/** A bundle that this instance wrote, and how far it has come. */
+export interface OwnBundle {
+  readonly bundle: Bundle;
+  /** Of its first events. */
+  readonly started: Delivery[];
+  delivered: number;
+  hasFailed: boolean;
+}
+
+const ageOf = ({ bundle }: OwnBundle): number => Math.abs(Date.now() - bundle.storedAtMs);
+const isDelivered = ({ bundle, delivered }: OwnBundle): boolean => delivered === bundle.events.length;
+const isWaiting = ({ bundle, started }: OwnBundle): boolean => started.length < bundle.events.length;
+
+/** Delivers the events that this instance has written from memory, in their order. */
+export class OwnBundles {
+  /** Set while earlier events of ours wait in the table, which later ones must not overtake. */
+  isPaused = true;
+  /** Those whose row is as it was written. */
+  private readonly whole = new Set<OwnBundle>();
+  private readonly waiting = new Set<OwnBundle>();
+
+  /** @param onNews Told whether it is worth a write of its own, or can wait for more. */
+  constructor(
+    private readonly deliveries: Deliveries,
+    private readonly onNews: (isUrgent: boolean) => void,
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.whole.size === 0;
+  }
+
+  add(bundle: Bundle): void {
+    // Where nothing is being recorded, the table has them all the same.
+    for (const oldest of this.waiting) {
+      if (ageOf(oldest) < CLAIM_MS || oldest.started.length > 0) break;
+      this.forget(oldest);
+    }
+    const own = { bundle, started: [], delivered: 0, hasFailed: false };
+    this.whole.add(own);
+    this.waiting.add(own);
+  }
+
+  /** Starts as many events as there is room for. */
+  start(): void {
+    for (const own of this.waiting) {
+      // As after a long transaction: another instance may take it before we are done.
+      if (ageOf(own) > CLAIM_MS / 2) return this.onNews(true);
+      const onOutcome = ({ outcome }: Delivery): void => this.note(own, outcome === 'delivered');
+      while (isWaiting(own)) {
+        if (this.isPaused || this.deliveries.room <= 0) return;
+        const { event, ...named } = own.bundle.events[own.started.length] as BundledEvent;
+        own.started.push(this.deliveries.start({ ...named, attempts: 1 }, event, onOutcome));
+      }
+      this.waiting.delete(own);
+    }
+  }
+
+  /** The bundles whose row has to go. None of their events is started from memory after this. */
+  take(all: boolean): { delivered: OwnBundle[]; toSplit: OwnBundle[] } {
+    const taken = [...this.whole].filter(
+      (it) => all || isDelivered(it) || it.hasFailed || ageOf(it) > SPLIT_AFTER_MS,
+    );
+    for (const own of taken) this.forget(own);
+    if (taken.some(isWaiting)) this.isPaused = true;
+    return { delivered: taken.filter(isDelivered), toSplit: taken.filter((it) => !isDelivered(it)) };
+  }
+
+  clear(): void {
+    this.whole.clear();
+    this.waiting.clear();
+  }
+
+  private forget(own: OwnBundle): void {
+    this.whole.delete(own);
+    this.waiting.delete(own);
+  }
+
+  private note(own: OwnBundle, wasDelivered: boolean): void {
+    if (wasDelivered) own.delivered += 1;
+    else own.hasFailed = true;
+    if (!wasDelivered || !this.whole.has(own)) this.onNews(true);
+    else if (isDelivered(own)) this.onNews(false);
+    this.start();
+  }
+}

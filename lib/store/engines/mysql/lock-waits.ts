@@ -1,0 +1,81 @@
+import { performance } from 'node:perf_hooks';
+import { LockTimeoutException } from '../../../errors';
+import type { Steps } from '../../../journal/ports/journal-store';
+import { query, raw, type Sql, sql } from '../../sql/sql';
+
+const secondsOf = (waitMs: number): number => Math.max(Math.ceil(waitMs / 1000), 0);
+
+/** Limits the waits for row locks. Both servers count in seconds, and MySQL's least is one. */
+export class LockWaits {
+  constructor(readonly isMariadb: boolean) {}
+
+  *limit<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
+    yield* query(sql`SET @cashflow_timeout = @@SESSION.innodb_lock_wait_timeout,
+      SESSION innodb_lock_wait_timeout = ${Math.max(secondsOf(waitMs), 1)}`);
+    return yield* followedBy(raw('SET SESSION innodb_lock_wait_timeout = @cashflow_timeout'), steps);
+  }
+
+  /** MariaDB takes the limit with each statement, which saves two round trips. */
+  *run(waitMs: number, statements: Iterable<Sql>): Steps<void> {
+    const { isMariadb } = this;
+    function* each(): Steps<void> {
+      for (const it of statements) yield* query(isMariadb ? limited(secondsOf(waitMs), it) : it);
+    }
+    yield* isMariadb ? each() : this.limit(waitMs, each());
+  }
+
+  /**
+   * Makes or locks one row. Transactions that wait together for a new row deadlock if its maker
+   * rolls back, and one of the caller's cannot be retried. So a named lock lets one wait at a time.
+   * @param exists Only a row that it cannot see is queued for, since InnoDB cannot see that queue.
+   */
+  *upsertInTurn(name: string, upsert: Sql, waitMs: number, exists: () => Steps<boolean>): Steps<void> {
+    if (this.isMariadb && (yield* succeedsAtOnce(upsert, waitMs))) return;
+
+    const deadlineMs = performance.now() + waitMs;
+    const lock = sql`SHA2(CONCAT(DATABASE(), ${name}), 256)`;
+    function* getLock(seconds: number): Steps<boolean> {
+      const [row] = yield* query(sql`SELECT GET_LOCK(${lock}, ${seconds}) AS locked`);
+      return row?.locked === '1';
+    }
+    if (!(yield* getLock(0))) {
+      if (yield* exists()) return yield* this.run(waitMs, [upsert]);
+      if (!(yield* getLock(secondsOf(waitMs)))) throw new LockTimeoutException();
+    }
+    const leftMs = Math.max(deadlineMs - performance.now(), 1);
+    yield* followedBy(sql`DO RELEASE_LOCK(${lock})`, this.run(leftMs, [upsert]));
+  }
+}
+
+const limited = (seconds: number | string, statement: Sql): Sql =>
+  sql`${raw(`SET STATEMENT innodb_lock_wait_timeout = ${seconds} FOR`)} ${statement}`;
+
+function* succeedsAtOnce(statement: Sql, waitMs: number): Steps<boolean> {
+  try {
+    // Where a timeout ends the whole transaction, the first try must be the only one.
+    yield* query(limited(`IF(@@innodb_rollback_on_timeout, ${secondsOf(waitMs)}, 0)`, statement));
+    return true;
+  } catch (error) {
+    if (!(error instanceof LockTimeoutException)) throw error;
+    const [status] = yield* query(raw('DO 0'));
+    if (!status?.in_transaction) throw error;
+    return false;
+  }
+}
+
+/** Undoes some state of the session, whether or not the steps succeed. */
+function* followedBy<Result>(cleanUp: Sql, steps: Steps<Result>): Steps<Result> {
+  let result: Result;
+  try {
+    result = yield* steps;
+  } catch (error) {
+    try {
+      yield* query(cleanUp);
+    } catch {
+      // The connection is gone, and its state with it.
+    }
+    throw error;
+  }
+  yield* query(cleanUp);
+  return result;
+}

@@ -1,0 +1,123 @@
+import {
+  CommitOutcomeUnknownException,
+  LedgerUnavailableException,
+  LockTimeoutException,
+  StorageException,
+  TransactionEndedException,
+} from '../../../errors';
+import type { Proposal, Steps, Verdict } from '../../../journal/ports/journal-store';
+import { lookupCondition, sizeOfEntry } from '../../journal/entry-rows';
+import { type HeadRow, headsOf } from '../../journal/head-rows';
+import { insertsOf } from '../../journal/inserts';
+import type { SqlReader } from '../../journal/sql-reader';
+import { bytes, join, query, raw, type Sql, sql } from '../../sql/sql';
+import { errnoOf } from './mysql-driver';
+import { StatementTooLong } from './packet-limit';
+import {
+  HOLDS,
+  MAX_WRITES,
+  PROGRAM_SAVEPOINT,
+  type Statements,
+  type WriteProgram,
+} from './write-program';
+
+const SIGNALLED = 1644;
+/** No such savepoint or procedure, and no privilege to run it. Each comes before any write. */
+const NOT_STARTED = [1305, 1370];
+/** Well inside the default `max_allowed_packet`, after encoding. */
+const MAX_CHARACTERS = 1_000_000;
+
+/** Checks and stores a proposal in one round trip, all of it or none. */
+export class MysqlProposals {
+  constructor(
+    private readonly reader: SqlReader,
+    private readonly program: WriteProgram,
+  ) {}
+
+  *propose(proposal: Proposal, waitMs: number, isOwn: boolean): Steps<Verdict> {
+    const statements = (isOwn || fitsAnySnapshot(proposal)) && this.statementsOf(proposal, isOwn);
+    if (!statements) return 'declined';
+
+    let rows: Partial<HeadRow & { in_transaction: unknown }>[];
+    try {
+      rows = yield* query(this.program.of(statements, isOwn, Math.ceil(waitMs / 1000)));
+    } catch (error) {
+      const { cause } = error as Error;
+      if (cause instanceof StatementTooLong || NOT_STARTED.includes(errnoOf(error)))
+        return 'declined';
+      if (!isOwn) return yield* undo(error);
+      if (errnoOf(error) === SIGNALLED) return 'declined';
+      // KILL QUERY and max_statement_time can pass the handler by, before the COMMIT or after it.
+      // That is as good as a lost connection, and must end like one.
+      throw new LedgerUnavailableException(cause);
+    }
+    if (rows[0] && 'in_transaction' in rows[0]) return 'stored';
+
+    const { before, partByOwnerKey } = proposal;
+    const current = headsOf(
+      rows as HeadRow[],
+      before.map((head) => head.account),
+    );
+    const heads = current.filter(({ hash }, index) => hash !== before[index]?.hash);
+    return { parts: new Set(partByOwnerKey.values()), heads, isKeyTaken: heads.length === 0 };
+  }
+
+  private statementsOf(proposal: Proposal, isOwn: boolean): Statements | undefined {
+    const { dialect, tables } = this.reader;
+    const { before, entries, freeKeys } = proposal;
+    const size = entries.reduce((sum, entry) => sum + sizeOfEntry(entry), 0);
+    if (before.length > dialect.rowsPerStatement || size > MAX_CHARACTERS) return undefined;
+
+    const made = before.filter(({ seq }) => seq > 0);
+    const unmade = new Set(before.filter(({ seq }) => seq === 0).map((head) => head.account.id));
+    const writes = [...insertsOf(tables, proposal, (head) => unmade.has(head.account.id))];
+    if (writes.length > MAX_WRITES) return undefined;
+
+    const accounts = before.map((head) => head.account);
+    const locking = raw(`FOR UPDATE ${isOwn ? this.program.noWait : ''}`);
+    // A hash covers its account, so it cannot match the wrong row.
+    const hashes = join([null, ...made.map((head) => bytes(head.hash))]);
+    const areAsExpected: Sql = sql`COUNT(*) = ${made.length}
+      AND COUNT(CASE WHEN a.hash IN (${hashes}) THEN 1 END) = ${made.length} INTO ${HOLDS}`;
+    const isTaken = lookupCondition(
+      'requestKey',
+      freeKeys.map((key) => key.requestKey),
+    );
+    return {
+      checkHeads: sql`${this.reader.selectHeads(accounts, areAsExpected)} ${locking}`,
+      checkKeys:
+        freeKeys.length > 0
+          ? sql`SELECT COUNT(*) = 0 INTO ${HOLDS} FROM ${tables.entries} e WHERE ${isTaken}`
+          : undefined,
+      writes,
+      selectHeads: sql`${this.reader.selectHeads(accounts)} ${locking}`,
+    };
+  }
+}
+
+/**
+ * Above READ COMMITTED, locking an account that is missing locks a gap. And the look at a key can
+ * miss a newer entry, which only the key's unique index then notices, if the key is stored.
+ */
+function fitsAnySnapshot({ before, entries, freeKeys }: Proposal): boolean {
+  return (
+    before.every(({ seq }) => seq > 0) &&
+    freeKeys.every((key) => entries.some(({ requestKey }) => requestKey === key.requestKey))
+  );
+}
+
+/** Takes back what a program did in the caller's transaction before it failed. */
+function* undo(error: unknown): Steps<Verdict> {
+  try {
+    yield* query(sql`ROLLBACK TO ${PROGRAM_SAVEPOINT}`);
+    yield* query(sql`RELEASE ${PROGRAM_SAVEPOINT}`);
+  } catch {
+    // The whole transaction is gone, or the program was killed before its savepoint or after it.
+    if (error instanceof LockTimeoutException) throw new TransactionEndedException(error);
+    throw error instanceof StorageException
+      ? new CommitOutcomeUnknownException(error.cause)
+      : error;
+  }
+  if (error instanceof StorageException) return 'declined';
+  throw error;
+}

@@ -1,0 +1,136 @@
+import { keyOf } from '../../../journal/model/ids';
+import type { Steps } from '../../../journal/ports/journal-store';
+import { join, query, raw, type Sql, sql } from '../../sql/sql';
+import type { Tables } from '../../sql/tables';
+import { toLiteral } from './mysql-driver';
+
+/** Where the checks leave their answer. */
+export const HOLDS = raw('@cashflow_holds');
+/** It exists only while a program runs in the caller's transaction, or after one has failed. */
+export const PROGRAM_SAVEPOINT = raw('SAVEPOINT cashflow_write');
+/** One for new heads, and one for each table. */
+export const MAX_WRITES = 5;
+
+/** The statements of one proposal. */
+export interface Statements {
+  /** Locks the accounts, and sets `HOLDS` if they are as expected. */
+  readonly checkHeads: Sql;
+  readonly checkKeys: Sql | undefined;
+  readonly writes: readonly Sql[];
+  /** Its rows are the answer if a check fails. */
+  readonly selectHeads: Sql;
+}
+
+/** Sends several statements as one, which is undone whole if any of them fails. */
+export interface WriteProgram {
+  /** Ends a locking read that is not to wait. */
+  readonly noWait: string;
+  /** @param isOwn Whether it starts and commits a transaction, or runs in the caller's. */
+  of(statements: Statements, isOwn: boolean, waitSeconds: number): Sql;
+}
+
+function body({ checkHeads, checkKeys, writes, selectHeads }: Statements): Sql {
+  const keys = checkKeys ? sql`IF ${HOLDS} THEN ${checkKeys}; END IF;` : raw('');
+  const stores = writes.length > 0 ? join(writes, '; ') : raw('DO 0');
+  return sql`${checkHeads}; ${keys} IF ${HOLDS} THEN ${stores}; ELSE ${selectHeads}; END IF`;
+}
+
+/** The signal proves that nothing was committed, which the error of a COMMIT would not. */
+const inOwnTransaction = (work: Sql): Sql => sql`BEGIN
+    DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ROLLBACK; SIGNAL SQLSTATE '45000'; END;
+    SET TRANSACTION ISOLATION LEVEL READ COMMITTED; START TRANSACTION; ${work};
+  END; COMMIT`;
+
+/** The first release fails if the transaction has ended, where each statement would commit. */
+const inCallersTransaction = (work: Sql): Sql =>
+  sql`${PROGRAM_SAVEPOINT}; RELEASE ${PROGRAM_SAVEPOINT};
+    ${PROGRAM_SAVEPOINT}; ${work}; RELEASE ${PROGRAM_SAVEPOINT}`;
+
+/** MariaDB takes a compound statement as it is. */
+export const compoundStatement: WriteProgram = {
+  // It takes no NOWAIT there, but a limit of zero.
+  noWait: '',
+  of({ checkHeads, writes, ...rest }, isOwn, waitSeconds) {
+    const limit = raw(`SET STATEMENT innodb_lock_wait_timeout = ${waitSeconds} FOR`);
+    const work = body({
+      ...rest,
+      checkHeads: sql`${limit} ${checkHeads}`,
+      writes: writes.map((write) => sql`${limit} ${write}`),
+    });
+    return sql`BEGIN NOT ATOMIC ${(isOwn ? inOwnTransaction : inCallersTransaction)(work)}; END`;
+  },
+};
+
+const WRITES = Array.from({ length: MAX_WRITES }, (_, index) => `write_${index + 1}`);
+const TEXTS = ['check_heads', 'check_keys', 'select_heads', ...WRITES];
+
+const execute = (text: string): Sql =>
+  raw(`IF ${text} IS NOT NULL THEN
+    SET @cashflow_text = ${text}; PREPARE cashflow FROM @cashflow_text; EXECUTE cashflow;
+  END IF`);
+
+const PROCEDURE_WORK = body({
+  checkHeads: execute('check_heads'),
+  checkKeys: execute('check_keys'),
+  writes: WRITES.map(execute),
+  selectHeads: execute('select_heads'),
+});
+
+const PROCEDURE = sql`(is_own BOOLEAN, wait_seconds INT,
+    ${raw(TEXTS.map((name) => `${name} LONGTEXT CHARACTER SET utf8mb4`).join(', '))})
+  SQL SECURITY INVOKER
+  BEGIN
+    DECLARE earlier INT DEFAULT @@SESSION.innodb_lock_wait_timeout;
+    DECLARE EXIT HANDLER FOR SQLEXCEPTION
+      BEGIN SET SESSION innodb_lock_wait_timeout = earlier, @cashflow_text = NULL; RESIGNAL; END;
+    SET SESSION innodb_lock_wait_timeout = GREATEST(wait_seconds, 1);
+    IF is_own THEN ${inOwnTransaction(PROCEDURE_WORK)};
+    ELSE ${inCallersTransaction(PROCEDURE_WORK)};
+    END IF;
+    SET SESSION innodb_lock_wait_timeout = earlier, @cashflow_text = NULL;
+    DEALLOCATE PREPARE cashflow;
+  END`;
+
+/** Quotes are doubled and nothing else, which means the same in every `sql_mode`. */
+function asText(statement: Sql | undefined): Sql | string | null {
+  const text = statement?.render(toLiteral);
+  if (text === undefined) return null;
+  return /[^\n -[\]-~]/.test(text) ? text : raw(`'${text.replaceAll("'", "''")}'`);
+}
+
+/**
+ * MySQL has compound statements only in stored programs, so a procedure runs the statements that
+ * it is given, with its caller's privileges. It holds no data, and its name comes from its text.
+ */
+export class WriteProcedure implements WriteProgram {
+  readonly noWait = 'NOWAIT';
+  private readonly name: Sql;
+
+  constructor(tables: Tables) {
+    this.name = tables.table(`write_${keyOf(PROCEDURE.render(String)).slice(0, 8)}`);
+  }
+
+  of(
+    { checkHeads, checkKeys, selectHeads, writes }: Statements,
+    isOwn: boolean,
+    waitSeconds: number,
+  ): Sql {
+    const texts = [checkHeads, checkKeys, selectHeads, ...WRITES.map((_, index) => writes[index])];
+    return sql`CALL ${this.name}(${Number(isOwn)}, ${waitSeconds}, ${join(texts.map(asText))})`;
+  }
+
+  *create(): Steps<void> {
+    yield* query(sql`CREATE PROCEDURE ${this.name} ${PROCEDURE}`);
+  }
+
+  *drop(): Steps<void> {
+    yield* query(sql`DROP PROCEDURE IF EXISTS ${this.name}`);
+  }
+}
+
+/** Does nothing, and so tells whether the server and the user's privileges let a program run. */
+export function tryOut(program: WriteProgram): Steps<unknown> {
+  const checkHeads = sql`SELECT TRUE INTO ${HOLDS}`;
+  const statements = { checkHeads, checkKeys: undefined, writes: [], selectHeads: raw('SELECT 1') };
+  return query(program.of(statements, true, 0));
+}

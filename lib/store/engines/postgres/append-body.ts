@@ -1,0 +1,112 @@
+import { CHECKPOINT_STATE } from '../../journal/checkpoints';
+import { HEAD_COLUMNS, STATE_COLUMNS } from '../../journal/head-rows';
+import { overwriting } from '../../journal/inserts';
+import { raw, type Sql, sql } from '../../sql/sql';
+import type { Tables } from '../../sql/tables';
+
+/** Any of them but the entries and heads may be null. Each `jsonb` is an array of rows. */
+export const APPEND_PARAMETERS = `new_entries jsonb, new_heads jsonb, new_checkpoints jsonb,
+  new_events jsonb, expected jsonb, new_accounts jsonb, free_keys jsonb, wait_ms integer`;
+
+/** A row that someone else is inserting cannot be skipped, so it is waited for this long. */
+const SHORTEST_WAIT_MS = 10;
+
+/** Locks the expected accounts, and notes the parts in which one is not as expected. */
+function lockAndCompare({ accounts, dialect }: Tables, locking: string): Sql {
+  const head = HEAD_COLUMNS.map(([name, type]) => `'${name}', ${dialect.asText(type, `a.${name}`)}`);
+  return sql`
+    SELECT array_agg(x.part), json_agg(json_build_object(${raw(head.join(', '))})) FILTER (WHERE a.seq IS NOT NULL)
+    INTO missed, heads
+    FROM jsonb_to_recordset(expected) AS x (owner_key bytea, wallet text, hash bytea, part integer)
+    LEFT JOIN LATERAL (
+      SELECT * FROM ${accounts} a WHERE a.owner_key = x.owner_key AND a.wallet = x.wallet
+      ${raw(locking)}
+    ) a ON true
+    WHERE a.hash IS DISTINCT FROM x.hash`;
+}
+
+function check(tables: Tables): Sql {
+  const { accounts, entries } = tables;
+  return sql`
+    earlier_timeout := current_setting('lock_timeout');
+    timeout := greatest(wait_ms, ${SHORTEST_WAIT_MS}) || 'ms';
+    IF earlier_timeout::interval NOT BETWEEN '1ms' AND timeout::interval THEN
+      timeout := set_config('lock_timeout', timeout, true);
+    END IF;
+    IF new_accounts IS NOT NULL THEN
+      INSERT INTO ${accounts} SELECT * FROM jsonb_populate_recordset(NULL::${accounts}, new_accounts) n
+      WHERE NOT EXISTS (SELECT FROM ${accounts} a WHERE a.owner_key = n.owner_key AND a.wallet = n.wallet OFFSET 0)
+      ON CONFLICT DO NOTHING;
+    END IF;
+    is_waiting := wait_ms > 0;
+    IF is_waiting THEN ${lockAndCompare(tables, 'FOR UPDATE')};
+    ELSE ${lockAndCompare(tables, 'FOR UPDATE SKIP LOCKED')};
+    END IF;
+    is_waiting := false;
+    IF free_keys IS NOT NULL THEN
+      SELECT array_agg(k.part) INTO taken FROM jsonb_to_recordset(free_keys) AS k (request_key bytea, part integer)
+      WHERE EXISTS (SELECT FROM ${entries} e WHERE e.request_key = k.request_key OFFSET 0);
+      missed := missed || taken;
+    END IF;
+    IF missed IS NOT NULL THEN
+      SELECT array_agg(x.owner_key) FILTER (WHERE x.part = ANY (missed)), bool_or(x.part <> ALL (missed))
+      INTO left_out, stores_any FROM jsonb_to_recordset(expected) AS x (owner_key bytea, part integer);
+    END IF`;
+}
+
+function store(tables: Tables): Sql {
+  const { accounts, bundles, checkpoints, entries } = tables;
+  const insert = (table: Sql, rows: string): Sql => sql`
+    INSERT INTO ${table} SELECT * FROM jsonb_populate_recordset(NULL::${table}, ${raw(rows)}) r
+    WHERE r.owner_key <> ALL (left_out)`;
+  return sql`
+    ${insert(entries, 'new_entries')};
+    ${insert(accounts, 'new_heads')} ${overwriting(tables, STATE_COLUMNS)};
+    IF new_checkpoints IS NOT NULL THEN
+      ${insert(checkpoints, 'new_checkpoints')} ${overwriting(tables, CHECKPOINT_STATE)};
+    END IF;
+    IF new_events IS NOT NULL THEN
+      INSERT INTO ${bundles} (owner_key, id, stored_at_ms, due_at_ms, attempts, size, events)
+      SELECT b.owner_key, b.id, b.stored_at_ms, b.due_at_ms, b.attempts, p.size, p.events
+      FROM jsonb_populate_record(NULL::${bundles}, new_events -> 0) b, (
+        SELECT sum(r.size) AS size, string_agg(r.events, '') AS events
+        FROM jsonb_to_recordset(new_events) AS r (owner_key bytea, size integer, events text)
+        WHERE r.owner_key <> ALL (left_out)
+      ) p WHERE p.size > 0;
+    END IF`;
+}
+
+/**
+ * The function that stores changes in one call. PostgreSQL keeps the plans of a function, so it
+ * saves what a named prepared statement would, without the session state that PgBouncer cannot keep.
+ *
+ * Given `expected` hashes, it first locks those accounts, and leaves out each part in which one has
+ * moved on or is locked, or an idempotency key is taken. It then also answers with an error instead
+ * of raising it, which would abort the caller's transaction.
+ */
+export function appendBody(tables: Tables): string {
+  return sql`
+    DECLARE
+      missed integer[];
+      taken integer[];
+      heads json;
+      left_out bytea[] := '{}';
+      stores_any boolean := true;
+      is_waiting boolean := false;
+      earlier_timeout text;
+      timeout text;
+    BEGIN
+      IF expected IS NOT NULL THEN ${check(tables)}; END IF;
+      IF stores_any AND new_entries <> '[]' THEN ${store(tables)}; END IF;
+      IF new_accounts IS NOT NULL THEN
+        DELETE FROM ${tables.accounts} a USING jsonb_to_recordset(new_accounts) AS n (owner_key bytea, wallet text)
+        WHERE a.owner_key = n.owner_key AND a.wallet = n.wallet AND a.seq = 0;
+      END IF;
+      IF expected IS NOT NULL THEN timeout := set_config('lock_timeout', earlier_timeout, true); END IF;
+      IF missed IS NULL THEN RETURN 'stored'; END IF;
+      RETURN json_build_object('missed', missed, 'heads', heads, 'isKeyTaken', taken IS NOT NULL);
+    EXCEPTION WHEN OTHERS OR query_canceled THEN
+      IF expected IS NULL THEN RAISE; END IF;
+      RETURN json_build_object('code', SQLSTATE, 'message', SQLERRM, 'wasWaiting', is_waiting);
+    END`.render(String);
+}
