@@ -7,7 +7,7 @@ import {
   MissingReferenceException,
 } from '../errors';
 import { show } from '../errors/show';
-import { type Account, referenceKeyOf } from '../journal/model/account';
+import type { Account } from '../journal/model/account';
 import type { Entry } from '../journal/model/entry';
 import { newId } from '../journal/model/ids';
 import type { Session } from '../journal/journal';
@@ -30,6 +30,7 @@ import type { PendingItem } from './pending-item';
 import { validateAlone, validateAsync } from './item-validation';
 import { type Line, liveItems, toLine } from './line';
 import { type Batch, SaveBatchCommand } from './save-batch.command';
+import { entriesOn, findReference } from './stored-reference';
 import { type Only, BatchCalculator } from './batch-calculator';
 import { GetterScope } from './getter-scope';
 import { markReplayed, wasReplayed } from '../journal/replayed';
@@ -152,8 +153,8 @@ export class OpenBatch implements BalanceWork {
 
   private async load(session: Session): Promise<Entry[]> {
     if (!this.ref) return [];
-    const value = referenceKeyOf(this.account, this.ref);
-    return liveItems(await session.read((it) => it.lookup({ field: 'referenceKey', value })));
+    const { reference, elsewhere } = await findReference(session, this.account, this.ref);
+    return [...liveItems(await entriesOn(session, this.account, reference)), ...elsewhere];
   }
 
   private pending(): PendingItem[] {
@@ -165,7 +166,7 @@ export class OpenBatch implements BalanceWork {
   }
 
   private async command(session: Session): Promise<SaveBatchCommand> {
-    const { id, account, ref: reference, key: idempotencyKey, maybeWritten } = this;
+    const { id, account, ref, key: idempotencyKey, maybeWritten } = this;
     const pending = this.pending();
     // A shared commit runs in the async context of another caller, which no getter may see.
     const caller = new AsyncResource('CashflowBatch');
@@ -180,16 +181,20 @@ export class OpenBatch implements BalanceWork {
       () => undefined,
       (error: unknown) => ({ error }),
     );
+    const stored = ref && (await findReference(session, account, ref));
+    const elsewhere = stored?.elsewhere.map(toLine) ?? [];
+    const againstAll: Batch['against'] = (saved, ...rest) =>
+      against([...saved, ...elsewhere], ...rest);
     const batch = {
       id,
       account,
-      reference,
+      reference: stored?.reference ?? null,
       idempotencyKey,
       maybeWritten,
       pending,
       isDerived: pending.some((it) => isDerived(it, this.scope)),
       invalid,
-      against,
+      against: againstAll,
     };
     return new SaveBatchCommand(batch, this.context);
   }

@@ -1,5 +1,6 @@
 import { show } from '../errors/show';
 import { type Account, referenceKeyOf } from '../journal/model/account';
+import { spellingsOf } from '../owners/owner-class';
 import type { Owners } from '../owners/owners';
 import type { QueryField } from '../journal/query';
 import { all, any, compare, type Condition } from '../journal/query/condition';
@@ -24,8 +25,9 @@ const IS_BOOK_ACCOUNT: Condition = { test: 'unset', field: 'counterType' };
 
 function referenceField(owners: Owners, account: Account): Field {
   return nullable('referenceKey', (operator, value, name) => {
-    asksEqual(operator, name);
-    return compare('referenceKey', operator, referenceKeyOf(account, owners.resolve(value)));
+    const combine = asksEqual(operator, name) ? any : all;
+    const keys = spellingsOf(owners.resolve(value)).map((it) => referenceKeyOf(account, it));
+    return combine(...keys.map((key) => compare('referenceKey', operator, key)));
   });
 }
 

@@ -16,6 +16,7 @@ import { OutboxPublisher } from '../outbox/outbox.publisher';
 import { OutboxService } from '../outbox/outbox.service';
 import { Relay } from '../outbox/relay';
 import { SqlOutbox } from '../store/outbox/sql-outbox';
+import { storedIdsIn } from '../store/query/stored-ids';
 import { SqlStore } from '../store/sql-store';
 
 const logger = new Logger('Cashflow');
@@ -69,7 +70,7 @@ export class CashflowRuntime
           : 'No events will be emitted';
         logger.warn(`${loss}. To get them, import EventEmitterModule.forRoot().`);
       }
-      const found = { owners: new Owners(dataSource), storedUnits };
+      const found = { owners: await Owners.open(dataSource, storedIdsIn(store)), storedUnits };
       return new CashflowRuntime(settings, dataSource, store, found, emitter, listeners);
     } catch (error) {
       store.close();

@@ -1,18 +1,13 @@
 import { DefaultNamingStrategy, type EntityMetadata, getMetadataArgsStorage } from 'typeorm';
 import { InvalidOwnerException } from '../errors';
 import { hasFields } from '../errors/arguments';
-import { type KeyKind, keyKindOf, toOwnerId } from './owner-id';
+import { isBinaryType, type KeyColumn, toColumnValue, unlessRefused } from './key-column';
+import { keyKindOf, toOwnerId } from './owner-id';
 import { Ref } from './ref';
 import { toName } from '../input/text';
 
 /** Any class, abstract or not, whatever its constructor takes. */
 export type EntityClass = abstract new (...args: never[]) => object;
-
-interface KeyColumn {
-  property: string;
-  kind: KeyKind;
-  read(entity: object): unknown;
-}
 
 /** What turns an entity of one class into a Ref. */
 export interface OwnerShape {
@@ -21,6 +16,7 @@ export interface OwnerShape {
 }
 
 const pinnedTypes = new WeakMap<object, string>();
+const decoratedShapes = new WeakMap<EntityClass, OwnerShape>();
 
 /** Fixes the owner type of an entity, so that renaming its table does not orphan its accounts. */
 export function CashflowOwner(type: string): ClassDecorator {
@@ -30,9 +26,13 @@ export function CashflowOwner(type: string): ClassDecorator {
 
 const byProperty = (a: KeyColumn, b: KeyColumn): number => (a.property < b.property ? -1 : 1);
 
+/** The entity that the table belongs to. */
+export const tableOf = (metadata: EntityMetadata): EntityMetadata =>
+  metadata.tableType === 'entity-child' ? metadata.parentEntityMetadata : metadata;
+
 /** Classes that share a table share a type. A subclass with its own table inherits no pin. */
 export function ownerTypeOf(metadata: EntityMetadata): string {
-  const root = metadata.tableType === 'entity-child' ? metadata.parentEntityMetadata : metadata;
+  const root = tableOf(metadata);
   const pins = [root, ...root.childEntityMetadatas].map(({ target }) =>
     typeof target === 'function' ? pinnedTypes.get(target) : undefined,
   );
@@ -43,13 +43,21 @@ export function shapeFromMetadata(metadata: EntityMetadata): OwnerShape {
   const columns = metadata.primaryColumns.map((column) => ({
     property: column.propertyPath,
     kind: keyKindOf(column.type, column.generationStrategy),
-    read: (entity: object): unknown => column.getEntityValue(entity, true),
+    isBinary: isBinaryType(column.type),
+    transformers: [column.transformer ?? []].flat(),
+    read: (entity: object): unknown => column.getEntityValue(entity),
   }));
   return { type: ownerTypeOf(metadata), columns: columns.sort(byProperty) };
 }
 
-/** What the decorators alone tell. `ref()` has no data source, and so no naming strategy. */
+/** What the decorators alone tell. Without a data source there is no naming strategy. */
 export function shapeFromDecorators(target: EntityClass): OwnerShape {
+  const shape = decoratedShapes.get(target) ?? readDecorators(target);
+  decoratedShapes.set(target, shape);
+  return shape;
+}
+
+function readDecorators(target: EntityClass): OwnerShape {
   const storage = getMetadataArgsStorage();
   const lineage: EntityClass[] = [];
   for (let it = target; it.prototype; it = Object.getPrototypeOf(it) as EntityClass)
@@ -65,6 +73,8 @@ export function shapeFromDecorators(target: EntityClass): OwnerShape {
     .map(({ target: declaredOn, propertyName, options }) => ({
       property: propertyName,
       kind: keyKindOf(options.type, storage.findGenerated(declaredOn, propertyName)?.strategy),
+      isBinary: isBinaryType(options.type),
+      transformers: [options.transformer ?? []].flat(),
       read: (entity: object): unknown => (entity as Record<string, unknown>)[propertyName],
     }));
   const pin = pinnedTypes.get(root) ?? pinnedTypes.get(target);
@@ -73,11 +83,15 @@ export function shapeFromDecorators(target: EntityClass): OwnerShape {
 }
 
 /** A composite id is a JSON array of its parts, in the order of their property names. */
+export const joinParts = (ids: readonly string[]): string =>
+  ids.length > 1 ? JSON.stringify(ids) : (ids[0] ?? '');
+
 function refFromParts({ type, columns }: OwnerShape, parts: unknown[]): Ref {
   const ids = parts.map((part, index) => toOwnerId(part, columns[index]?.kind ?? 'exact'));
-  return new Ref(type, ids.length > 1 ? JSON.stringify(ids) : (ids[0] ?? ''));
+  return new Ref(type, joinParts(ids));
 }
 
+/** It applies no transformer. */
 export function refOfEntity(shape: OwnerShape, entity: object): Ref {
   return refFromParts(
     shape,
@@ -102,4 +116,30 @@ export function refOfId(shape: OwnerShape, id: unknown): Ref {
   throw new InvalidOwnerException(
     `"${shape.type}" has a composite key. Pass { ${properties} } as its id.`,
   );
+}
+
+/** Whether `id` holds the key's properties. With a transformer, an object may be the key itself. */
+export function holdsKey({ columns }: OwnerShape, id: unknown): id is Record<string, unknown> {
+  if (!hasFields(id)) return false;
+  const [column] = columns;
+  return columns.length !== 1 || !column?.transformers.length || column.read(id) !== undefined;
+}
+
+/** The property's spelling, or the column's where only a transformer can make an id of it. */
+export function guessRef(shape: OwnerShape, id: unknown): Ref {
+  const { columns } = shape;
+  const transformed = (): Ref => {
+    const values = holdsKey(shape, id) ? columns.map((column) => column.read(id)) : [id];
+    const parts = columns.map((column, index) => toColumnValue(column, values[index]));
+    return refFromParts(shape, parts);
+  };
+  try {
+    return refOfId(shape, id);
+  } catch (error) {
+    const mayTransform =
+      id !== undefined && id !== null && columns.some((it) => it.transformers.length > 0);
+    const guess = mayTransform ? unlessRefused(transformed) : undefined;
+    if (guess) return guess;
+    throw error;
+  }
 }

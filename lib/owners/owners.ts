@@ -1,21 +1,49 @@
-import type { DataSource } from 'typeorm';
+import type { DataSource, EntityMetadata } from 'typeorm';
 import { CashflowConfigurationException, InvalidOwnerException } from '../errors';
-import { hasFields } from '../errors/arguments';
 import { show } from '../errors/show';
+import { unlessRefused } from './key-column';
+import { OwnerClass, type StoredIds } from './owner-class';
 import { toOwnerId } from './owner-id';
 import {
   type EntityClass,
-  type OwnerShape,
+  guessRef,
+  holdsKey,
   ownerTypeOf,
-  refOfEntity,
-  refOfId,
   shapeFromDecorators,
   shapeFromMetadata,
+  tableOf,
 } from './owner-shape';
-import { Ref } from './ref';
+import { lateRef, Ref } from './ref';
 
-const origins = new WeakMap<Ref, { target: EntityClass; id: unknown }>();
-const decoratedShapes = new WeakMap<EntityClass, OwnerShape>();
+interface Origin {
+  readonly target: EntityClass;
+  readonly id: unknown;
+  /** What the decorators alone make of it. */
+  readonly guess: Ref;
+}
+
+const origins = new WeakMap<Ref, Origin>();
+const opened = new WeakMap<DataSource, Owners>();
+const running = new Set<WeakRef<Owners>>();
+
+function* runningOwners(): Generator<Owners> {
+  for (const held of running) {
+    const owners = held.deref();
+    if (!owners || opened.get(owners.dataSource) !== owners) running.delete(held);
+    else if (owners.dataSource.isInitialized) yield owners;
+  }
+}
+
+/** Undefined while no running ledger has the class. Where two disagree, neither is preferred. */
+function shownFor(origin: Origin): Ref | undefined {
+  let shown: Ref | undefined;
+  for (const owners of runningOwners()) {
+    const next = owners.shownFor(origin);
+    if (shown && next && !shown.equals(next)) return origin.guess;
+    shown ??= next;
+  }
+  return shown;
+}
 
 /**
  * Names an owner without loading it: `ref(User, 42)`, `ref('user', 42)`, or for a composite key
@@ -24,27 +52,46 @@ const decoratedShapes = new WeakMap<EntityClass, OwnerShape>();
 export function ref(type: string | EntityClass, id: string | number | bigint | object): Ref {
   if (typeof type !== 'function') return new Ref(type, toOwnerId(id, 'exact'));
 
-  const shape = decoratedShapes.get(type) ?? shapeFromDecorators(type);
-  decoratedShapes.set(type, shape);
-  const made = refOfId(shape, id);
-  origins.set(made, { target: type, id: hasFields(id) ? { ...id } : id });
+  const shape = shapeFromDecorators(type);
+  const guess = guessRef(shape, id);
+  const origin = { target: type, id: holdsKey(shape, id) ? { ...id } : id, guess };
+  // A constant is made before the boot, when the naming strategy is not known yet.
+  const made = shownFor(origin) ?? lateRef(() => shownFor(origin) ?? guess);
+  origins.set(made, origin);
   return made;
 }
 
 /** Turns owners into the Refs that are stored, by the metadata of one data source. */
 export class Owners {
-  private readonly shapes = new WeakMap<EntityClass, OwnerShape>();
+  private readonly byTable = new Map<EntityMetadata, OwnerClass>();
+  /** Of the types that stand for one table. */
+  private readonly byType = new Map<string, OwnerClass>();
+  private readonly checked = new WeakMap<EntityClass, OwnerClass>();
 
-  constructor(private readonly dataSource: DataSource) {}
+  private constructor(readonly dataSource: DataSource) {}
+
+  static async open(dataSource: DataSource, storedIds: StoredIds): Promise<Owners> {
+    const owners = new Owners(dataSource);
+    await owners.load(storedIds);
+    opened.set(dataSource, owners);
+    running.add(new WeakRef(owners));
+    return owners;
+  }
+
+  /** Those of the ledger that booted on it, or before that those of an empty one. */
+  static of(dataSource: DataSource): Owners {
+    return opened.get(dataSource) ?? new Owners(dataSource);
+  }
 
   resolve(owner: unknown): Ref {
     if (owner instanceof Ref) {
       const origin = origins.get(owner);
-      if (!origin) return owner;
-      const shape = this.shapeOf(origin.target);
-      if (shape) return refOfId(shape, origin.id);
+      if (!origin) return this.byType.get(owner.type)?.ofName(owner) ?? owner;
+      const known = this.classOf(origin.target);
+      if (known) return known.ofId(origin.id);
       // An entity of another data source. Its decorators are all that is known.
-      if (decoratedShapes.get(origin.target)?.columns.length) return owner;
+      const { type, id } = origin.guess;
+      if (shapeFromDecorators(origin.target).columns.length > 0) return new Ref(type, id);
       throw new InvalidOwnerException(
         `${origin.target.name} is not an entity. Pass an entity class to ref(), or a type name.`,
       );
@@ -52,33 +99,62 @@ export class Owners {
     if (typeof owner === 'object' && owner !== null) {
       const target = (Object.getPrototypeOf(owner) as { constructor?: unknown } | null)
         ?.constructor;
-      const shape = typeof target === 'function' && this.shapeOf(target as EntityClass);
-      if (shape) return refOfEntity(shape, owner);
+      const known = typeof target === 'function' && this.classOf(target as EntityClass);
+      if (known) return known.ofEntity(owner);
     }
     throw new InvalidOwnerException(
       `An owner is a saved entity of the ledger's data source, or ref(User, id) or ref('user', id); ${show(owner)} is neither.`,
     );
   }
 
-  private shapeOf(target: EntityClass): OwnerShape | undefined {
-    const known = this.shapes.get(target);
+  /** What it refuses is refused again, and then thrown, when the Ref is used. */
+  shownFor({ target, id, guess }: Origin): Ref | undefined {
+    return unlessRefused(() => this.classOf(target)?.shownFor(id, guess));
+  }
+
+  private async load(storedIds: StoredIds): Promise<void> {
+    const entities = this.dataSource.entityMetadatas.filter(
+      ({ target, primaryColumns }) => typeof target === 'function' && primaryColumns.length > 0,
+    );
+    const tables = [...new Set(entities.map(tableOf))];
+    const types = tables.map(ownerTypeOf);
+    for (const [index, table] of tables.entries()) {
+      const type = types[index] as string;
+      const guessedTypes = entities
+        .filter((it) => tableOf(it) === table)
+        .map(({ target }) => shapeFromDecorators(target as EntityClass).type)
+        .filter((guessed) => !types.includes(guessed));
+      const known = this.classOfTable(table);
+      await known.load(new Set(guessedTypes), storedIds);
+      if (types.indexOf(type) === types.lastIndexOf(type)) this.byType.set(type, known);
+    }
+  }
+
+  private classOfTable(table: EntityMetadata): OwnerClass {
+    const known = this.byTable.get(table) ?? new OwnerClass(shapeFromMetadata(table));
+    this.byTable.set(table, known);
+    return known;
+  }
+
+  private classOf(target: EntityClass): OwnerClass | undefined {
+    const known = this.checked.get(target);
     if (known || !this.dataSource.hasMetadata(target)) return known;
 
     const metadata = this.dataSource.getMetadata(target);
-    const shape = shapeFromMetadata(metadata);
+    const type = ownerTypeOf(metadata);
     const twin = this.dataSource.entityMetadatas.find(
       (other) =>
         other.tablePath !== metadata.tablePath &&
-        other.tableNameWithoutPrefix === shape.type &&
-        metadata.tableNameWithoutPrefix === shape.type &&
-        ownerTypeOf(other) === shape.type,
+        other.tableNameWithoutPrefix === type &&
+        metadata.tableNameWithoutPrefix === type &&
+        ownerTypeOf(other) === type,
     );
     if (twin) {
       throw new CashflowConfigurationException(
-        `Tables ${metadata.tablePath} and ${twin.tablePath} would share the owner type "${shape.type}". Give one its own with @CashflowOwner().`,
+        `Tables ${metadata.tablePath} and ${twin.tablePath} would share the owner type "${type}". Give one its own with @CashflowOwner().`,
       );
     }
-    this.shapes.set(target, shape);
-    return shape;
+    this.checked.set(target, this.classOfTable(tableOf(metadata)));
+    return this.checked.get(target);
   }
 }

@@ -28,5 +28,15 @@ export class Ref {
   }
 }
 
+/** @internal A Ref that has the type and id of whichever one is current. */
+export function lateRef(current: () => Ref): Ref {
+  const late = Object.create(Ref.prototype, {
+    type: { enumerable: true, get: () => current().type },
+    id: { enumerable: true, get: () => current().id },
+  }) as Ref;
+  Object.freeze(late);
+  return late;
+}
+
 /** A saved TypeORM entity, or a `ref()`. */
 export type Owner = Ref | object;

@@ -71,7 +71,7 @@ export function bindEntity(
   // Relations of the host's entities hold on to the metadata that they were built with.
   for (const it of subclass === entity ? [metadata] : [metadataOf(dataSource, entity), metadata]) {
     pointAtView(dataSource, it, view);
-    checkConditions(it, () => new Owners(dataSource));
+    checkConditions(it, () => Owners.of(dataSource));
   }
   finishWithLastColumn(metadata);
   refuseWrites(dataSource, metadata);

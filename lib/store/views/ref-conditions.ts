@@ -1,6 +1,7 @@
 import {
   type EntityMetadata,
   type FindOperator,
+  In,
   InstanceChecker,
   IsNull,
   type ObjectLiteral,
@@ -8,6 +9,7 @@ import {
 import { InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
 import { NAME_OR_REF_PROPERTIES, REF_PROPERTIES } from '../../journal/view-entity';
+import { spellingsOf } from '../../owners/owner-class';
 import type { Owners } from '../../owners/owners';
 
 // TypeORM makes a condition of each key that it finds in the value of an embedded property. A
@@ -67,8 +69,10 @@ function toRefCondition(property: string, value: unknown, owners: Owners): RefCo
   }
   if (!isObject(value) || Array.isArray(value)) refuse(property, value);
   if (!isPlain(value)) {
-    const { type, id } = owners.resolve(value);
-    return { type, id };
+    const resolved = owners.resolve(value);
+    const { type, id } = resolved;
+    const ids = spellingsOf(resolved).flatMap((it) => (it.type === type ? [it.id] : []));
+    return { type, id: property === 'reference' && ids.length > 1 ? In(ids) : id };
   }
   const keys = Object.keys(value);
   if (keys.length === 0 || keys.some((key) => key !== 'type' && key !== 'id')) {

@@ -1,0 +1,119 @@
+import { Logger } from '@nestjs/common';
+import { hasFields } from '../errors/arguments';
+import { MAX_NAME_BYTES } from '../input/text';
+import { type Choice, KeySpellings } from './key-spellings';
+import { holdsKey, type OwnerShape, refOfEntity, refOfId } from './owner-shape';
+import { Ref } from './ref';
+
+/** Gives the ids of the accounts of one owner type, a page at a time. */
+export type StoredIds = (type: string) => AsyncIterable<readonly string[]>;
+
+const otherSpellings = new WeakMap<Ref, readonly Ref[]>();
+
+/**
+ * The spellings under which a resolved reference may have items, that of the call first. A
+ * reference has no account to tell by.
+ */
+export const spellingsOf = (resolved: Ref): readonly Ref[] =>
+  otherSpellings.get(resolved) ?? [resolved];
+
+async function setOf(pages: AsyncIterable<readonly string[]>): Promise<Set<string>> {
+  const ids = new Set<string>();
+  for await (const page of pages) for (const id of page) ids.add(id);
+  return ids;
+}
+
+/** The owners of one table of a data source, and what the ledger held for them at boot. */
+export class OwnerClass {
+  /** What `ref()` calls the type without the data source, such as by the default naming strategy. */
+  private readonly guessedTypes = new Map<string, ReadonlySet<string>>();
+  private readonly spellings: KeySpellings | undefined;
+  private readonly warnings = new Set<string>();
+
+  constructor(private readonly shape: OwnerShape) {
+    const isTransformed = shape.columns.some(({ transformers }) => transformers.length > 0);
+    this.spellings = isTransformed ? new KeySpellings(shape.columns) : undefined;
+  }
+
+  /** Reads nothing unless an owner of this table can be spelt in two ways. */
+  async load(guessedTypes: Iterable<string>, storedIds: StoredIds): Promise<void> {
+    const { spellings, shape } = this;
+    for (const type of guessedTypes) this.guessedTypes.set(type, await setOf(storedIds(type)));
+    if (!spellings?.dependsOnAccounts) return;
+    for await (const page of storedIds(shape.type)) {
+      if (page.every((id) => spellings.isSettled(id))) continue;
+      return spellings.remember(await setOf(storedIds(shape.type)));
+    }
+    spellings.remember(new Set());
+  }
+
+  ofEntity(entity: object): Ref {
+    const choice = this.spellings?.ofValues(this.valuesOf(entity));
+    return choice ? this.toRef(choice) : refOfEntity(this.shape, entity);
+  }
+
+  ofId(id: unknown): Ref {
+    const choice = this.choiceOfId(id);
+    if (choice?.isAmbiguous && !hasFields(id)) {
+      this.warn(
+        `A transformer changes the integer key of "${this.shape.type}", so ref(Class, id) names another account than the entity does. Pass the entity, or ref(Class, { ${this.shape.columns[0]?.property} }). Only an application that never passes the entity can go on as it is.`,
+      );
+    }
+    return choice ? this.toRef(choice) : refOfId(this.shape, id);
+  }
+
+  /** For a Ref that has this type and no class. */
+  ofName(named: Ref): Ref {
+    if (!this.spellings && this.guessedTypes.size === 0) return named;
+    const { id } = named;
+    const choice = this.spellings?.ofText(id) ?? { id, spellings: [id], isAmbiguous: false };
+    return this.toRef(choice, [...this.guessedTypes.keys()]);
+  }
+
+  /**
+   * The type and id that `ref(Class, id)` shows. The first release showed its guess, and where an
+   * account was made from that, a Ref that is rebuilt from these must still lead to it.
+   */
+  shownFor(id: unknown, guess: Ref): Ref {
+    const { type } = this.shape;
+    const isStored =
+      guess.type === type
+        ? this.spellings?.has(guess.id)
+        : this.guessedTypes.get(guess.type)?.has(guess.id);
+    if (isStored) return guess;
+    const choice = this.choiceOfId(id);
+    if (!choice) return refOfId(this.shape, id);
+    return new Ref(type, choice.isAmbiguous ? guess.id : choice.id);
+  }
+
+  private valuesOf(entity: object): unknown[] {
+    return this.shape.columns.map((column) => column.read(entity));
+  }
+
+  private choiceOfId(id: unknown): Choice | undefined {
+    if (holdsKey(this.shape, id)) return this.spellings?.ofValues(this.valuesOf(id));
+    return this.shape.columns.length === 1 ? this.spellings?.ofValue(id) : undefined;
+  }
+
+  private toRef({ id, spellings }: Choice, otherTypes: readonly string[] = []): Ref {
+    const { type } = this.shape;
+    const resolved = new Ref(type, id);
+    if (spellings.length === 1 && otherTypes.length === 0) return resolved;
+
+    if (spellings.filter((it) => this.spellings?.has(it)).length > 1) {
+      this.warn(
+        `Some owners of the type "${type}" have an account under each spelling of their key: one for the entity and one for ref(Class, id). Each call keeps its own. Transfer between the two to join their credit.`,
+      );
+    }
+    // A composite id that is too long for a Ref was never stored.
+    const storable = spellings.filter((it) => Buffer.byteLength(it) <= MAX_NAME_BYTES);
+    const refs = [type, ...otherTypes].flatMap((name) => storable.map((it) => new Ref(name, it)));
+    otherSpellings.set(resolved, refs);
+    return resolved;
+  }
+
+  private warn(message: string): void {
+    if (!this.warnings.has(message)) new Logger('Cashflow').warn(message);
+    this.warnings.add(message);
+  }
+}
