@@ -1,7 +1,7 @@
 import { InsufficientCreditsException, InvalidOwnerException } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
-import { day, statement, useLedger } from '../support/suite-ledger';
+import { after, day, statement, useLedger } from '../support/suite-ledger';
 
 describe.each(engines)('transfers on $name', (engine) => {
   const t = useLedger(engine);
@@ -59,18 +59,19 @@ describe.each(engines)('transfers on $name', (engine) => {
   });
 
   it.each(['sender', 'recipient'] as const)(
-    'dates both sides at the latest time when the %s is ahead of the clock',
+    'dates both sides at the latest time when the %s is a little ahead of the clock',
     async (ahead) => {
       const parties = { sender: newOwner(), recipient: newOwner() };
       await t.credits.add(parties.sender, 10);
-      t.clock.set(day(5));
+      const latest = after(day(1), 5000);
+      t.clock.set(latest);
       await t.credits.add(parties[ahead], 1);
       t.clock.set(day(1));
       await t.credits.transfer(parties.sender, parties.recipient, 1);
 
       for (const owner of Object.values(parties)) {
         const [entry] = await t.credits.history(owner);
-        expect(entry).toMatchObject({ kind: 'transfer', createdAt: day(5) });
+        expect(entry).toMatchObject({ kind: 'transfer', createdAt: latest });
       }
     },
   );

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LedgerUnavailableException } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
-import { COMMIT, FaultProxy } from '../support/fault-proxy';
+import { COMMIT, FaultProxy, ONE_STATEMENT_WRITE } from '../support/fault-proxy';
 import { bootLedger, newOwner } from '../support/ledger';
 import { tally, times, whileOpen } from '../support/outcomes';
 import { useLedger } from '../support/suite-ledger';
@@ -44,7 +44,8 @@ describe.each(engines)('shutdown on $name', (engine) => {
     try {
       const t = await bootLedger(engine, { database: proxied });
       const owner = newOwner();
-      await Promise.all([t.credits.add(owner, 5), t.close(), proxy.trap(COMMIT, 'lose-request')]);
+      const commits = new RegExp(`${COMMIT.source}|${ONE_STATEMENT_WRITE.source}`);
+      await Promise.all([t.credits.add(owner, 5), t.close(), proxy.trap(commits, 'lose-request')]);
       expect(await other.credits.balance(owner)).toBe(5);
       expect(t.events).toHaveLength(1);
     } finally {

@@ -2,7 +2,7 @@ import { headAt } from '../../credits/due';
 import { DEFAULT_WALLET } from '../../credits/wallet';
 import { accountOf, ITEMS, unitNameOfWallet } from '../../journal/model/account';
 import { emptyHead, type Head } from '../../journal/model/head';
-import { configuredDecimals, type Settings } from '../../module/cashflow.settings';
+import { configuredUnits, type Settings } from '../../module/cashflow.settings';
 import type { Ref } from '../../owners/ref';
 import type { Series } from '../../store/console/balance-points';
 
@@ -40,8 +40,8 @@ export function emptyHolding(
 ): Holding | undefined {
   const account = accountOf(owner, currency ? ITEMS : wallet || DEFAULT_WALLET);
   const unit = currency || unitNameOfWallet(account.wallet);
-  const decimals = wallet && currency ? undefined : configuredDecimals(settings, unit);
-  if (decimals === undefined) return undefined;
+  const { decimals } = configuredUnits(settings).find(({ name }) => name === unit) ?? {};
+  if (decimals === undefined || (wallet && currency)) return undefined;
   const head = emptyHead(account);
   return { account, currency: currency || null, head, unit, amount: 0n, decimals };
 }
