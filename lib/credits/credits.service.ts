@@ -237,7 +237,10 @@ export class CreditsService {
     return head as Head;
   }
 
-  private async headsOf(owners: readonly Owner[], withOpenCredit = false): Promise<Readonly<Head>[]> {
+  private async headsOf(
+    owners: readonly Owner[],
+    withOpenCredit = false,
+  ): Promise<Readonly<Head>[]> {
     const accounts = Array.from(owners, (owner) => this.accountOf(owner));
     let nowMs: number | undefined;
     // The clock is read once the rows have come, since the read may have had to wait.

@@ -75,7 +75,10 @@ export function* totalsOf(
 
   let page: StoredAccount[] = [];
   do {
-    page = yield* reader.accounts({ after: page.at(-1), dueByMs, withOpenCredit: true }, ACCOUNTS_PER_PAGE);
+    page = yield* reader.accounts(
+      { after: page.at(-1), dueByMs, withOpenCredit: true },
+      ACCOUNTS_PER_PAGE,
+    );
     for (const entry of page.flatMap((stored) => draftOfDue(headOf(stored), dueByMs).entries)) {
       if (entry.atMs > (atMs ?? Infinity)) continue;
       const { account, counter } = entry;

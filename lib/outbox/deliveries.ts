@@ -41,7 +41,8 @@ export class Deliveries {
   /** Those that can start now. The last may go over the weight, or a large one would never fit. */
   fitting(due: readonly StoredEvent[]): StoredEvent[] {
     const others = due.filter(({ id }) => !this.withRows.has(id));
-    if (!this.withRows.has(this.suspectId ?? '')) this.suspectId = others.find(mayEndTheProcess)?.id;
+    if (!this.withRows.has(this.suspectId ?? ''))
+      this.suspectId = others.find(mayEndTheProcess)?.id;
     let weight = this.claimed().reduce((sum, { of }) => sum + of.weight, 0);
     return others
       .filter((event) => !mayEndTheProcess(event) || event.id === this.suspectId)
@@ -49,7 +50,11 @@ export class Deliveries {
   }
 
   /** Calls the listeners without waiting for them, so a slow one holds up no other event. */
-  start(of: Attempted, event: CashflowEvent | undefined, onOutcome: Delivery['onOutcome']): Delivery {
+  start(
+    of: Attempted,
+    event: CashflowEvent | undefined,
+    onOutcome: Delivery['onOutcome'],
+  ): Delivery {
     const delivery: Delivery = { of, startedAtMs: performance.now(), onOutcome };
     this.running.add(delivery);
     this.emit(of, event).then(
@@ -75,7 +80,10 @@ export class Deliveries {
     }
   }
 
-  private async emit({ name, attempts }: Attempted, event: CashflowEvent | undefined): Promise<void> {
+  private async emit(
+    { name, attempts }: Attempted,
+    event: CashflowEvent | undefined,
+  ): Promise<void> {
     // Only a claim that lapsed can get past the limit, and a listener may be what ends the process.
     if (attempts > MAX_ATTEMPTS) {
       throw new Error('The process ended or lost the database during the last attempt.');

@@ -22,7 +22,11 @@ export function* unbundle(store: OutboxStore, bundles: readonly EventKey[]): Ste
 }
 
 /** The same for our own. Those that are delivered need no row, and those under way stay ours. */
-export function* split(store: OutboxStore, bundles: readonly OwnBundle[], claim: Claim): Steps<void> {
+export function* split(
+  store: OutboxStore,
+  bundles: readonly OwnBundle[],
+  claim: Claim,
+): Steps<void> {
   for (const page of pagesOf(bundles)) {
     const taken = yield* store.takeBundles(page.map((it) => it.bundle));
     const rows = page.flatMap(({ bundle, started }) => {
@@ -49,5 +53,9 @@ export function* recordOutcomes(
   for (const { outcome } of ended) {
     if (typeof outcome === 'object') yield* store.fail(outcome, claim.id);
   }
-  for (const page of pagesOf(running)) yield* store.extend(page.map((it) => it.of), claim);
+  for (const page of pagesOf(running))
+    yield* store.extend(
+      page.map((it) => it.of),
+      claim,
+    );
 }

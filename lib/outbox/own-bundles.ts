@@ -15,8 +15,10 @@ export interface OwnBundle {
 }
 
 const ageOf = ({ bundle }: OwnBundle): number => Math.abs(Date.now() - bundle.storedAtMs);
-const isDelivered = ({ bundle, delivered }: OwnBundle): boolean => delivered === bundle.events.length;
-const isWaiting = ({ bundle, started }: OwnBundle): boolean => started.length < bundle.events.length;
+const isDelivered = ({ bundle, delivered }: OwnBundle): boolean =>
+  delivered === bundle.events.length;
+const isWaiting = ({ bundle, started }: OwnBundle): boolean =>
+  started.length < bundle.events.length;
 
 /** Delivers the events that this instance has written from memory, in their order. */
 export class OwnBundles {
@@ -69,7 +71,10 @@ export class OwnBundles {
     );
     for (const own of taken) this.forget(own);
     if (taken.some(isWaiting)) this.isPaused = true;
-    return { delivered: taken.filter(isDelivered), toSplit: taken.filter((it) => !isDelivered(it)) };
+    return {
+      delivered: taken.filter(isDelivered),
+      toSplit: taken.filter((it) => !isDelivered(it)),
+    };
   }
 
   clear(): void {

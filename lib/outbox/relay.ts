@@ -60,7 +60,9 @@ export class Relay {
     emitter: EventEmitter2,
   ) {
     this.deliveries = new Deliveries(emitter);
-    this.own = new OwnBundles(this.deliveries, (isUrgent) => (isUrgent ? this.wake() : this.gather()));
+    this.own = new OwnBundles(this.deliveries, (isUrgent) =>
+      isUrgent ? this.wake() : this.gather(),
+    );
   }
 
   /** Whether what is written now is to be left to this relay. */
@@ -158,7 +160,9 @@ export class Relay {
     if (delivered.length > 0) await database.transact(removeDelivered(store, delivered));
     delivered.length = 0;
     if (toSplit.length === 0) return;
-    const unfinished = toSplit.flatMap(({ started }) => started.filter((it) => it.outcome !== 'delivered'));
+    const unfinished = toSplit.flatMap(({ started }) =>
+      started.filter((it) => it.outcome !== 'delivered'),
+    );
     await database.transact(split(store, toSplit, this.freshClaim()));
     toSplit.length = 0;
     for (const delivery of unfinished) this.deliveries.claim(delivery);
@@ -194,13 +198,16 @@ export class Relay {
       // By now the listeners may be gone, and an event that nobody hears counts as delivered.
       if (this.hasStopped()) return;
       for (const stored of claimed) {
-        this.deliveries.claim(this.deliveries.start(stored, events.get(stored.id), () => this.wake()));
+        this.deliveries.claim(
+          this.deliveries.start(stored, events.get(stored.id), () => this.wake()),
+        );
       }
     }
     // More may be due, whoever won these.
     if (left.length + wanted.length > 0) this.wake();
 
-    const hasSeenAll = due.length < PAGE && due.every((it) => it.attempts > 0 || wanted.includes(it));
+    const hasSeenAll =
+      due.length < PAGE && due.every((it) => it.attempts > 0 || wanted.includes(it));
     if (hasSeenAll && this.state === 'running') this.own.isPaused = false;
     this.own.start();
   }

@@ -95,7 +95,8 @@ export class OpenCredit {
 
   /** The newest grant with these terms. */
   grantLike(priority: number, expiresAtMs: number): Part | undefined {
-    const [, grant] = this.grantTree.nextLowerPair({ priority, expiresAtMs, grantSeq: NEVER }) ?? [];
+    const [, grant] =
+      this.grantTree.nextLowerPair({ priority, expiresAtMs, grantSeq: NEVER }) ?? [];
     return grant?.priority === priority && grant.expiresAtMs === expiresAtMs ? grant : undefined;
   }
 
@@ -127,7 +128,11 @@ export class OpenCredit {
   }
 
   private copy(): OpenCredit {
-    const copy = new OpenCredit(this.grantTree.clone(), this.holdTree.clone(), this.dueTree.clone());
+    const copy = new OpenCredit(
+      this.grantTree.clone(),
+      this.holdTree.clone(),
+      this.dueTree.clone(),
+    );
     copy.sums = { ...this.sums };
     return copy;
   }

@@ -50,7 +50,8 @@ export function narrowed(attempt: Attempt, keeps: (ownerKey: string) => boolean)
       bundle: bundle && events.length > 0 ? { ...bundle, events } : undefined,
     },
     freeKeys: attempt.freeKeys.filter(({ ownerKey }) => keeps(ownerKey)),
-    newUnits: attempt.newUnits.length > 0 ? unitsAmong(entries.filter(isKept), attempt.newUnits) : [],
+    newUnits:
+      attempt.newUnits.length > 0 ? unitsAmong(entries.filter(isKept), attempt.newUnits) : [],
   };
 }
 

@@ -95,7 +95,8 @@ export class Committer {
     } catch (error) {
       if (error instanceof LockTimeoutException && !sent) throw error;
       // Any failure but a lost answer wrote nothing, and the locked write will meet and report it.
-      const isInDoubt = sent?.changes.entries.length && error instanceof CommitOutcomeUnknownException;
+      const isInDoubt =
+        sent?.changes.entries.length && error instanceof CommitOutcomeUnknownException;
       return isInDoubt ? this.conclude(sent as Attempt, error) : undefined;
     }
     if (!proposed || proposed.verdict === 'declined') return undefined;

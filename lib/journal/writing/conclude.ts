@@ -42,12 +42,17 @@ export function* conclude(
 
   const expected = new Map(changes.before.map((head) => [head.account.id, head.hash]));
   const keys = new Set(freeKeys.map(({ requestKey }) => requestKey));
-  for (const head of current) if (head.hash !== expected.get(head.account.id)) open.delete(partOf(head));
+  for (const head of current)
+    if (head.hash !== expected.get(head.account.id)) open.delete(partOf(head));
   for (const entry of found) if (keys.has(entry.requestKey ?? '')) open.delete(partOf(entry));
   // The statement has run, and passed over whatever else it held.
   if (stored.size > 0) open.clear();
 
   const rest = only(open);
-  yield* writePath.write({ ...rest, changes: { ...rest.changes, before: current } }, waitMs, within);
+  yield* writePath.write(
+    { ...rest, changes: { ...rest.changes, before: current } },
+    waitMs,
+    within,
+  );
   return stored.size > 0 ? only(stored) : rest;
 }

@@ -74,7 +74,11 @@ export class WritePath {
   }
 
   /** In a transaction of our own, which waits only for the locks of `waitFor`. */
-  *shared(commands: readonly Command[], waitFor: readonly Account[], waitMs: number): Steps<Attempt> {
+  *shared(
+    commands: readonly Command[],
+    waitFor: readonly Account[],
+    waitMs: number,
+  ): Steps<Attempt> {
     const { store, remembered } = this.parts;
     const { writer } = store;
     const awaited = waitFor.length > 0 ? yield* writer.lock(inLockOrder(waitFor), waitMs) : [];
@@ -105,7 +109,11 @@ export class WritePath {
     const inUse = heads.filter(({ seq }) => seq > 0).map((head) => head.account);
     const attempt = (yield* this.loadAndDecide(commands, true, function* (lookups) {
       const isNeeded = lookups.length > 0 && inUse.length > 0;
-      return { heads, lookups, entries: isNeeded ? yield* writer.find(lookups, inUse, within) : [] };
+      return {
+        heads,
+        lookups,
+        entries: isNeeded ? yield* writer.find(lookups, inUse, within) : [],
+      };
     })) as Attempt;
     yield* this.write(attempt, waitMs, within);
     return attempt;
@@ -174,7 +182,10 @@ function assumeKeysFree(commands: readonly Command[], working: WorkingSet): Atte
   const freeKeys = [];
   for (const { accounts, idempotencyKey } of commands) {
     if (idempotencyKey === undefined) continue;
-    const lookup = { field: 'requestKey', value: requestKeyOf(accounts[0], idempotencyKey) } as const;
+    const lookup = {
+      field: 'requestKey',
+      value: requestKeyOf(accounts[0], idempotencyKey),
+    } as const;
     if (working.has(lookup)) continue;
     working.watch([lookup]);
     freeKeys.push({ ownerKey: accounts[0].ownerKey, requestKey: lookup.value });

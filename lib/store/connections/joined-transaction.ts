@@ -59,7 +59,9 @@ export class JoinedTransaction implements CallerTransaction {
 
   async isUndisturbed(): Promise<boolean> {
     const { bytesSent } = await this.database.stateOf(this.runner);
-    return this.hasCallbacks && !this.busy && !this.isInDoubt && bytesSent === this.bytesAfterOurTurn;
+    return (
+      this.hasCallbacks && !this.busy && !this.isInDoubt && bytesSent === this.bytesAfterOurTurn
+    );
   }
 
   /**

@@ -83,7 +83,10 @@ export class PooledDatabase<Connection> implements SqlDatabase {
 
   async readIfFree<Result>(steps: Steps<Result>): Promise<Result | undefined> {
     try {
-      return await this.withConnection((execute) => runAsync(steps, execute), new Checkout(SOON_MS));
+      return await this.withConnection(
+        (execute) => runAsync(steps, execute),
+        new Checkout(SOON_MS),
+      );
     } catch (error) {
       if (error instanceof LockTimeoutException) return undefined;
       throw error;
@@ -157,7 +160,10 @@ export class PooledDatabase<Connection> implements SqlDatabase {
   async stateOf(runner: QueryRunner): Promise<ConnectionState> {
     const { driver } = this;
     const connection = (await runner.connect()) as Connection;
-    return { isSurelyOpen: driver.isSurelyOpen(connection), bytesSent: driver.bytesSent(connection) ?? NaN };
+    return {
+      isSurelyOpen: driver.isSurelyOpen(connection),
+      bytesSent: driver.bytesSent(connection) ?? NaN,
+    };
   }
 
   close(): void {

@@ -52,7 +52,9 @@ export class Checkpoints {
       // Up to here, the entries are no more to read than the checkpoint.
       const isNear = earlier && head.seq - earlier.seq <= earlier.open.count;
       const caughtUp = isNear ? yield* this.replay(earlier, head, raw('')) : undefined;
-      const whole = caughtUp ?? (yield* this.fromCheckpoint(head, latest ? this.dialect.pastSnapshot : raw('')));
+      const whole =
+        caughtUp ??
+        (yield* this.fromCheckpoint(head, latest ? this.dialect.pastSnapshot : raw('')));
       if (whole) return whole;
       throw new Error('its checkpoint and entries do not lead to its head');
     } catch (error) {
@@ -65,7 +67,9 @@ export class Checkpoints {
   /** Reads the head again, since a newer one may have replaced the checkpoint that it named. */
   private *fromCheckpoint({ account }: Head, locking: Sql): Steps<Head | undefined> {
     const { dialect, tables } = this;
-    const state = CHECKPOINT_STATE.map(([name, type]) => `${dialect.asText(type, `c.${name}`)} AS c_${name}`);
+    const state = CHECKPOINT_STATE.map(
+      ([name, type]) => `${dialect.asText(type, `c.${name}`)} AS c_${name}`,
+    );
     const [row] = yield* query<CheckpointRow>(sql`
       SELECT ${selectList(dialect, 'a', HEAD_COLUMNS)}, ${raw(state.join(', '))}
       FROM ${tables.accounts} a

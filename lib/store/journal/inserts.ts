@@ -4,7 +4,12 @@ import { BUNDLE_COLUMNS } from '../outbox/bundle-rows';
 import { type Column, insertInto, statementsOf } from '../sql/columns';
 import { raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
-import { CHECKPOINT_COLUMNS, CHECKPOINT_STATE, sizeOfCheckpoint, withNewCheckpoint } from './checkpoints';
+import {
+  CHECKPOINT_COLUMNS,
+  CHECKPOINT_STATE,
+  sizeOfCheckpoint,
+  withNewCheckpoint,
+} from './checkpoints';
 import { ENTRY_COLUMNS, sizeOfEntry } from './entry-rows';
 import { ACCOUNT_COLUMNS, sizeOfHead, STATE_COLUMNS } from './head-rows';
 
@@ -25,7 +30,11 @@ export function* insertsOf(
   for (const chunk of statementsOf(after.filter(isUnlocked), maxRows, sizeOfHead)) {
     yield insertInto(tables.accounts, ACCOUNT_COLUMNS, chunk);
   }
-  for (const chunk of statementsOf(after.filter((head) => !isUnlocked(head)), maxRows, sizeOfHead)) {
+  for (const chunk of statementsOf(
+    after.filter((head) => !isUnlocked(head)),
+    maxRows,
+    sizeOfHead,
+  )) {
     yield sql`${insertInto(tables.accounts, ACCOUNT_COLUMNS, chunk)} ${overwriting(tables, STATE_COLUMNS)}`;
   }
   for (const chunk of statementsOf(entries, maxRows, sizeOfEntry)) {

@@ -6,15 +6,15 @@ import type { Selected, Selection, Summand, Totals } from '../../journal/query/s
 import type { JournalReader, OpenCreditSource, Steps } from '../../journal/ports/journal-store';
 import { type Column, selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
-import { entriesOf, ENTRY_COLUMNS, type EntryRow, lookupCondition, type OwnedEntryRow, toOwnedEntries } from './entry-rows';
 import {
-  HEAD_COLUMNS,
-  type HeadRow,
-  headsOf,
-  isAmong,
-  OWNER_COLUMNS,
-  toHead,
-} from './head-rows';
+  entriesOf,
+  ENTRY_COLUMNS,
+  type EntryRow,
+  lookupCondition,
+  type OwnedEntryRow,
+  toOwnedEntries,
+} from './entry-rows';
+import { HEAD_COLUMNS, type HeadRow, headsOf, isAmong, OWNER_COLUMNS, toHead } from './head-rows';
 import { SelectionReader } from '../query/selection-reader';
 import { chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
@@ -51,7 +51,9 @@ export class SqlReader implements JournalReader {
     this.selections = new SelectionReader(dialect, tables);
     this.checkpoints = new Checkpoints(dialect, tables);
     const columns = [...ENTRY_COLUMNS, ...HEAD_ONLY].map(([name, type]) =>
-      isAmongColumns(HEAD_COLUMNS, name) ? `${dialect.asText(type, `a.${name}`)} AS ${name}` : `NULL AS ${name}`,
+      isAmongColumns(HEAD_COLUMNS, name)
+        ? `${dialect.asText(type, `a.${name}`)} AS ${name}`
+        : `NULL AS ${name}`,
     );
     this.headAsEntry = raw(columns.join(', '));
   }
@@ -96,13 +98,22 @@ export class SqlReader implements JournalReader {
     lookups: readonly Lookup[],
   ): Steps<{ heads: Head[]; entries: Entry[] }> {
     if (lookups.length === 0) return { heads: yield* this.heads(accounts), entries: [] };
-    const selects = Array.from(this.selectEntries(lookups), (it) => sql`SELECT t.*, ${NO_HEAD} FROM (${it}) t`);
+    const selects = Array.from(
+      this.selectEntries(lookups),
+      (it) => sql`SELECT t.*, ${NO_HEAD} FROM (${it}) t`,
+    );
     const rows = yield* query<EntryRow & HeadRow>(
       join([this.selectHeads(accounts, this.headAsEntry), ...selects], ' UNION ALL '),
     );
     return {
-      heads: headsOf(rows.filter((row) => !row.id), accounts),
-      entries: entriesOf(rows.filter((row) => row.id), accounts),
+      heads: headsOf(
+        rows.filter((row) => !row.id),
+        accounts,
+      ),
+      entries: entriesOf(
+        rows.filter((row) => row.id),
+        accounts,
+      ),
     };
   }
 

@@ -52,7 +52,9 @@ export class UnitClaims {
     if (units.length === 0) return;
     const { reader, locks } = this;
     const inOrder = units.toSorted((a, b) => (a.name < b.name ? -1 : 1));
-    yield* query(sql`${insertInto(reader.tables.unitClaims, CLAIM_COLUMNS, inOrder)} ${locks.replacing}`);
+    yield* query(
+      sql`${insertInto(reader.tables.unitClaims, CLAIM_COLUMNS, inOrder)} ${locks.replacing}`,
+    );
     checkUnits(yield* reader.units(reader.dialect.pastSnapshot), units);
   }
 }

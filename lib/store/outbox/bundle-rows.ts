@@ -9,7 +9,8 @@ const PREFIX = 'cashflow.';
 /** Words with a space after each, so that the texts of two lists can be joined. */
 function encodeEvents(events: readonly NewEvent[]): string {
   let text = '';
-  for (const { id, name, weight } of events) text += `${id} ${name.slice(PREFIX.length)} ${weight} `;
+  for (const { id, name, weight } of events)
+    text += `${id} ${name.slice(PREFIX.length)} ${weight} `;
   return text;
 }
 

@@ -1,7 +1,13 @@
 import type { Entry } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
 import type { EventKey } from '../../journal/ports/bundle';
-import type { Claim, Failure, OutboxStore, StoredEvent, UnbundledEvent } from '../../journal/ports/outbox-store';
+import type {
+  Claim,
+  Failure,
+  OutboxStore,
+  StoredEvent,
+  UnbundledEvent,
+} from '../../journal/ports/outbox-store';
 import type { Steps } from '../../journal/ports/journal-store';
 import { insertInto, selectList } from '../sql/columns';
 import { type OwnedEntryRow, toOwnedEntries } from '../journal/entry-rows';

@@ -12,7 +12,10 @@ export class LockWaits {
   *limit<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
     yield* query(sql`SET @cashflow_timeout = @@SESSION.innodb_lock_wait_timeout,
       SESSION innodb_lock_wait_timeout = ${Math.max(secondsOf(waitMs), 1)}`);
-    return yield* followedBy(raw('SET SESSION innodb_lock_wait_timeout = @cashflow_timeout'), steps);
+    return yield* followedBy(
+      raw('SET SESSION innodb_lock_wait_timeout = @cashflow_timeout'),
+      steps,
+    );
   }
 
   /** MariaDB takes the limit with each statement, which saves two round trips. */
@@ -29,7 +32,12 @@ export class LockWaits {
    * rolls back, and one of the caller's cannot be retried. So a named lock lets one wait at a time.
    * @param exists Only a row that it cannot see is queued for, since InnoDB cannot see that queue.
    */
-  *upsertInTurn(name: string, upsert: Sql, waitMs: number, exists: () => Steps<boolean>): Steps<void> {
+  *upsertInTurn(
+    name: string,
+    upsert: Sql,
+    waitMs: number,
+    exists: () => Steps<boolean>,
+  ): Steps<void> {
     if (this.isMariadb && (yield* succeedsAtOnce(upsert, waitMs))) return;
 
     const deadlineMs = performance.now() + waitMs;

@@ -3,7 +3,14 @@ import type { Account } from '../../../journal/model/account';
 import type { Lookup } from '../../../journal/model/lookup';
 import type { Entry } from '../../../journal/model/entry';
 import { emptyHead, type Head } from '../../../journal/model/head';
-import type { CallerTransaction, Changes, Proposal, ProposalWriter, Steps, Verdict } from '../../../journal/ports/journal-store';
+import type {
+  CallerTransaction,
+  Changes,
+  Proposal,
+  ProposalWriter,
+  Steps,
+  Verdict,
+} from '../../../journal/ports/journal-store';
 import { type EntryRow, toEntry } from '../../journal/entry-rows';
 import { isAmong } from '../../journal/head-rows';
 import { RowLockingWriter } from '../../journal/row-locking-writer';
@@ -90,7 +97,8 @@ export class MysqlWriter extends RowLockingWriter {
   /** A locking read under REPEATABLE READ can hold the gap that another account appends to. */
   protected override *append(changes: Changes, waitMs: number): Steps<void> {
     try {
-      if (changes.entries.length > 0) yield* this.waits.run(waitMs, insertsOf(this.tables, changes));
+      if (changes.entries.length > 0)
+        yield* this.waits.run(waitMs, insertsOf(this.tables, changes));
     } catch (error) {
       throw waitMs === 0 && error instanceof LockTimeoutException
         ? new StorageException(error)
@@ -134,7 +142,10 @@ export class MysqlWriter extends RowLockingWriter {
     // MySQL's INSERT always waits a second, but a SELECT can find out at once that it would.
     if (waitMs === 0 && !this.waits.isMariadb) yield* this.select(accounts, 'FOR UPDATE NOWAIT');
     const chunks = chunksOf(accounts, this.dialect.rowsPerStatement);
-    yield* this.waits.run(waitMs, chunks.map((chunk) => this.upsertForLock(chunk)));
+    yield* this.waits.run(
+      waitMs,
+      chunks.map((chunk) => this.upsertForLock(chunk)),
+    );
   }
 
   private *isVisible(account: Account): Steps<boolean> {
@@ -143,7 +154,8 @@ export class MysqlWriter extends RowLockingWriter {
 
   private noteLocked(heads: readonly Head[], within: CallerTransaction): void {
     const { foreignHeads, ownHashes } = this.trailOf(within);
-    for (const head of heads) if (!ownHashes.has(head.hash)) foreignHeads.set(head.account.id, head);
+    for (const head of heads)
+      if (!ownHashes.has(head.hash)) foreignHeads.set(head.account.id, head);
   }
 
   private noteWritten({ after }: Changes, within: CallerTransaction): void {

@@ -13,7 +13,9 @@ const SHORTEST_WAIT_MS = 10;
 
 /** Locks the expected accounts, and notes the parts in which one is not as expected. */
 function lockAndCompare({ accounts, dialect }: Tables, locking: string): Sql {
-  const head = HEAD_COLUMNS.map(([name, type]) => `'${name}', ${dialect.asText(type, `a.${name}`)}`);
+  const head = HEAD_COLUMNS.map(
+    ([name, type]) => `'${name}', ${dialect.asText(type, `a.${name}`)}`,
+  );
   return sql`
     SELECT array_agg(x.part), json_agg(json_build_object(${raw(head.join(', '))})) FILTER (WHERE a.seq IS NOT NULL)
     INTO missed, heads

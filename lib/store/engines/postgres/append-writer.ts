@@ -27,7 +27,12 @@ import { PostgresWriter } from './postgres-writer';
 
 const MAX_CALL_CHARACTERS = 4_000_000;
 
-type Check = [expected: string | null, newAccounts: string | null, freeKeys: string | null, waitMs: number];
+type Check = [
+  expected: string | null,
+  newAccounts: string | null,
+  freeKeys: string | null,
+  waitMs: number,
+];
 const UNCHECKED: Check = [null, null, null, 0];
 
 type Answer =
@@ -142,7 +147,9 @@ export class AppendWriter extends PostgresWriter implements ProposalWriter {
       toJsonOrNull(CHECKPOINT_COLUMNS, withNewCheckpoint(changes.after)),
       toEventsJson(changes),
     ];
-    const [row] = yield* query(sql`SELECT ${this.functionName}(${join([...rows, ...check])}) AS answer`);
+    const [row] = yield* query(
+      sql`SELECT ${this.functionName}(${join([...rows, ...check])}) AS answer`,
+    );
     return row?.answer;
   }
 }
