@@ -1,6 +1,8 @@
 // The rules of balance items, over a plain list of batches.
 import { type BatchRequest, type Item, OWNERS } from './steps';
-import { refuseIf } from './wallet-model';
+import { NEVER, refuseIf, sharedDate } from './wallet-model';
+
+type Dates = Record<number, number>;
 
 export interface Batch {
   id: string;
@@ -9,8 +11,9 @@ export interface Batch {
   currency: string;
   /** `value` is in the batch's currency, and negative for a debit. */
   lines: { kind: Item['kind']; value: number; counterOwner?: number }[];
-  savedAt: number;
-  droppedAt?: number;
+  /** The date of its entries in the account of each party. */
+  savedAt: Dates;
+  droppedAt?: Dates;
 }
 
 export const sum = (numbers: number[]) => numbers.reduce((total, n) => total + n, 0);
@@ -21,9 +24,11 @@ const partiesOf = ({ owner, lines }: Pick<Batch, 'owner' | 'lines'>) => [
   ...lines.flatMap((line) => line.counterOwner ?? []),
 ];
 
-function timeFor(batches: Batch[], parties: number[], clock: number) {
-  const earlier = batches.filter((batch) => partiesOf(batch).some((p) => parties.includes(p)));
-  return Math.max(clock, ...earlier.map((batch) => batch.droppedAt ?? batch.savedAt));
+function timeFor(batches: Batch[], parties: number[], clock: number): Dates {
+  const lastTimeOf = (party: number) =>
+    Math.max(...batches.map((batch) => (batch.droppedAt ?? batch.savedAt)[party] ?? -NEVER));
+  const date = sharedDate(clock, parties.map(lastTimeOf));
+  return Object.fromEntries(parties.map((party) => [party, Math.max(date, lastTimeOf(party))]));
 }
 
 export const liveBatches = (batches: Batch[], owner: number, reference?: number) =>
@@ -74,7 +79,9 @@ export function applyDrop(batches: Batch[], id: string, clock: number) {
 export function totalAt(batches: Batch[], owner: number, currency: string, at: number) {
   const standing = batches.filter(
     (batch) =>
-      batch.currency === currency && batch.savedAt <= at && at < (batch.droppedAt ?? at + 1),
+      batch.currency === currency &&
+      batch.savedAt[owner]! <= at &&
+      at < (batch.droppedAt?.[owner] ?? at + 1),
   );
   return sum(
     standing.flatMap((batch) =>

@@ -81,13 +81,15 @@ export async function checkTimeline(world: World) {
 }
 
 /** Listeners must have heard of exactly what was committed. */
-export function checkEvents({ t, owners, state }: World) {
+export function checkEvents({ instances, owners, state }: World) {
   type Heard = { owner?: { id: string }; wallet?: string; amount?: number; occurredAt: Date };
-  const real = (t.events as Heard[]).flatMap((event): [string, number][] => {
-    const index = owners.findIndex(({ id }) => id === event.owner?.id);
-    const label = [index, event.wallet, event.constructor.name, event.occurredAt.toJSON()].join();
-    return index < 0 ? [] : [[label, event.amount ?? 1]];
-  });
+  const real = (instances.flatMap((t) => t.events) as Heard[]).flatMap(
+    (event): [string, number][] => {
+      const index = owners.findIndex(({ id }) => id === event.owner?.id);
+      const label = [index, event.wallet, event.constructor.name, event.occurredAt.toJSON()].join();
+      return index < 0 ? [] : [[label, event.amount ?? 1]];
+    },
+  );
 
   const expected: [string, number][] = [];
   const note = (owner: number, wallet: string, event: string, at: number, amount = 1) =>
@@ -98,8 +100,8 @@ export function checkEvents({ t, owners, state }: World) {
     );
   }
   for (const { owner, savedAt, droppedAt } of state.batches) {
-    note(owner, '', 'BatchSaved', savedAt);
-    if (droppedAt !== undefined) note(owner, '', 'BatchDropped', droppedAt);
+    note(owner, '', 'BatchSaved', savedAt[owner]!);
+    if (droppedAt !== undefined) note(owner, '', 'BatchDropped', droppedAt[owner]!);
   }
   expect(Object.fromEntries(totals(real))).toEqual(Object.fromEntries(totals(expected)));
 }

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { engines } from '../support/engines';
+import { bootLedger } from '../support/ledger';
 import { propertyRuns } from '../support/property-runs';
 import { useLedger } from '../support/suite-ledger';
 import { checkConservation, checkEvents, checkTimeline } from './checks';
@@ -13,20 +14,24 @@ const timeLimitMs = 90_000 + settings.numRuns * 3000;
 
 describe.each(engines)('random sequences of every operation on $name', (engine) => {
   const wallets = { strict: { decimals: 0 }, loose: { decimals: 2, overdraftLimit: OVERDRAFT } };
-  const t = useLedger(engine, { cashflow: { credits: { wallets } } });
+  const cashflow = { credits: { wallets } };
+  const t = useLedger(engine, { cashflow });
 
   it(
-    'agree with a simple model, and leave books that balance',
+    'agree with a simple model under any clocks, take no credit before its time, and balance',
     async () => {
+      const other = await bootLedger(engine, { cashflow, database: t.database });
       const property = fc.asyncProperty(steps, async (sequence) => {
-        t.events.length = 0;
-        const run = new Run(t);
+        t.events.length = other.events.length = 0;
+        const run = new Run([t, other]);
         await run.play(sequence);
         await checkTimeline(run);
         checkEvents(run);
         for (const wallet of WALLETS) await checkConservation(run, wallet);
       });
-      await fc.assert(property, { ...settings, interruptAfterTimeLimit: timeLimitMs });
+      await fc
+        .assert(property, { ...settings, interruptAfterTimeLimit: timeLimitMs })
+        .finally(() => other.close());
 
       expect(await t.ledger.verify()).toMatchObject({ ok: true, problems: [] });
       const net = new Map<string, bigint>();

@@ -34,12 +34,12 @@ export class Run extends World {
   private readonly keyed: Request[] = [];
 
   async play(steps: Step[], manager?: EntityManager) {
-    const { credits, balances } = this.t;
-    const services = manager
-      ? { credits: credits.using(manager), balances: balances.using(manager) }
-      : { credits, balances };
     for (const step of steps) {
-      this.t.clock.set(dateOf(this.clock));
+      const { credits, balances, clock } = this.t;
+      const services = manager
+        ? { credits: credits.using(manager), balances: balances.using(manager) }
+        : { credits, balances };
+      clock.set(dateOf(this.clock));
       await this.step(step, services, manager);
     }
     this.t.clock.set(dateOf(this.clock));
@@ -48,7 +48,11 @@ export class Run extends World {
   private async step(step: Step, services: Services, manager?: EntityManager): Promise<unknown> {
     switch (step.op) {
       case 'clock':
-        return (this.clock += step.by);
+        return (this.clocks[this.serving]! += step.by);
+      case 'otherInstance':
+        return (this.serving = 1 - this.serving);
+      case 'syncClocks':
+        return this.clocks.fill(step.slower ? Math.min(...this.clocks) : this.clock);
       case 'transaction': {
         const on = manager ?? this.t.ledger;
         if (step.commit) return on.transaction((inner) => this.play(step.steps, inner));

@@ -54,9 +54,12 @@ export type Step =
   | { op: 'drop' | 'retry'; pick: number }
   | { op: 'history'; wallet: Wallet; owner: number }
   | { op: 'clock'; by: number }
-  | { op: 'settleDue' }
+  | { op: 'syncClocks'; slower: boolean }
+  | { op: 'settleDue' | 'otherInstance' }
   | { op: 'together'; steps: Step[] }
   | { op: 'transaction'; steps: Step[]; commit: boolean };
+
+const YEAR = 365 * 24 * 60;
 
 const maybe = <T>(value: fc.Arbitrary<T>, freq = 2) => fc.option(value, { nil: undefined, freq });
 const rarely = <T>(value: fc.Arbitrary<T>) =>
@@ -110,6 +113,8 @@ const single = weighted(
   [3, fc.record({ op: op('retry'), pick })],
   [1, fc.record({ op: op('history'), wallet, owner })],
   [5, fc.record({ op: op('clock'), by: between(-6, 12) })],
+  [1, fc.record({ op: op('clock'), by: fc.constantFrom(-YEAR, -40, -1, 1, 40, YEAR) })],
+  [1, fc.record({ op: op('syncClocks'), slower: fc.boolean() })],
 );
 
 const transactionOf = (inner: fc.Arbitrary<Step>) =>
@@ -131,6 +136,7 @@ export const steps = fc.array(
     [24, single],
     [3, together],
     [3, transactionOf(withSavepoints)],
+    [3, fc.constant({ op: 'otherInstance' })],
     [1, fc.constant({ op: 'settleDue' })],
   ),
   { maxLength: 80, size: 'max' },

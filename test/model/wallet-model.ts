@@ -1,5 +1,5 @@
 // The rules of a wallet, written for plainness: it tracks every single credit as a coin, and lets
-// time pass one minute after another. It shares no code with the library.
+// a coin expire only once the clock of whoever is asked has reached its time. It shares no code with the library.
 import { type CreditRequest, OVERDRAFT } from './steps';
 
 interface Coin {
@@ -39,7 +39,8 @@ export const openHolds = (account: Account) =>
   Object.entries(account.holds).filter(([, hold]) => !hold.ended);
 
 function record(account: Account, at: number, event: string, amount: number) {
-  if (amount > 0) account.log.push({ at, event, amount, balance: balanceOf(account) });
+  const entry = { at: Math.max(at, lastTimeOf(account)), event, amount };
+  if (amount > 0) account.log.push({ ...entry, balance: balanceOf(account) });
 }
 
 function put(account: Account, coins: Coin[]) {
@@ -61,10 +62,18 @@ function expire(account: Account, now: number) {
   record(account, now, 'CreditsExpired', before - account.coins.length);
 }
 
+/** The parties to a movement share a date, but for one that is over a minute ahead of the clock. */
+export const sharedDate = (clock: number, lastTimes: number[]) =>
+  Math.max(clock, ...lastTimes.filter((at) => at <= clock + 1));
+
 /** Lets everything happen that is due by `now`. */
 export function passTime(account: Account, now: number) {
-  if (account.log.length === 0) return;
-  for (let minute = lastTimeOf(account); minute <= now; minute++) {
+  for (;;) {
+    const minute = Math.min(
+      ...account.coins.map(({ expiresAt }) => expiresAt),
+      ...openHolds(account).map(([, { deadline }]) => deadline),
+    );
+    if (minute > now) return;
     for (const [, hold] of openHolds(account).filter(([, { deadline }]) => deadline === minute)) {
       hold.ended = 'HoldExpired';
       put(account, hold.coins);
@@ -81,14 +90,14 @@ export function passTime(account: Account, now: number) {
 export function applyCredit(
   request: CreditRequest,
   { account, recipient = account }: { account: Account; recipient?: Account },
-  clock: number,
+  now: number,
   id: string,
 ) {
-  const now = Math.max(clock, lastTimeOf(account), lastTimeOf(recipient));
+  const date = sharedDate(now, [lastTimeOf(account), lastTimeOf(recipient)]);
   passTime(account, now);
   passTime(recipient, now);
   const available = balanceOf(account) + (request.wallet === 'loose' ? OVERDRAFT : 0);
-  const log = (event: string, amount: number) => record(account, now, event, amount);
+  const log = (event: string, amount: number) => record(account, date, event, amount);
 
   switch (request.op) {
     case 'add': {
@@ -109,7 +118,7 @@ export function applyCredit(
       );
       log('CreditsDeducted', request.amount);
       put(recipient, coins);
-      return record(recipient, now, 'CreditsAdded', request.amount);
+      return record(recipient, date, 'CreditsAdded', request.amount);
     }
     case 'hold': {
       const { amount, expiresAt: deadline = now + 15 } = request;

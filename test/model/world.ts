@@ -21,14 +21,24 @@ export const dateOf = (minute: number) => after(day(0), minute * 60_000);
 /** One run: new owners in the real ledger, and the model's view of them. */
 export class World {
   readonly owners = times(OWNERS, () => newOwner());
-  clock = 0;
+  /** Each instance has a clock of its own, and serves the steps until the other's turn comes. */
+  readonly clocks = [0, 0];
+  serving = 0;
   state: State = {
     accounts: { strict: times(OWNERS, emptyAccount), loose: times(OWNERS, emptyAccount) },
     batches: [],
     keys: {},
   };
 
-  constructor(readonly t: TestLedger) {}
+  constructor(readonly instances: TestLedger[]) {}
+
+  get t() {
+    return this.instances[this.serving]!;
+  }
+
+  get clock() {
+    return this.clocks[this.serving]!;
+  }
 
   balance({ balances }: Services, owner: number, reference?: number) {
     const balance = balances.for(this.owners[owner]!);
