@@ -49,7 +49,7 @@ export class CashflowHealthIndicator {
     @Inject(HealthIndicatorService) private readonly indicators: HealthIndicatorService,
   ) {}
 
-  /** Reads the ledger's tables on the primary and, if the outbox is on, reports its backlog. */
+  /** Reads the ledger's tables and the time on the primary and, if the outbox is on, reports its backlog. */
   async isHealthy(
     key = 'cashflow',
     options: CashflowHealthOptions = {},
@@ -67,9 +67,12 @@ export class CashflowHealthIndicator {
   }
 
   private async examine(limits: Limits): Promise<Findings> {
-    const { store, settings } = this.runtime;
+    const { store, settings, clock } = this.runtime;
     try {
       await store.database.read(store.reader.units());
+      await clock.compare();
+      if (clock.seemsAhead)
+        return { message: "The system clock is too far ahead of the database's." };
       return settings.outbox ? await this.examineOutbox(limits) : {};
     } catch (error) {
       // The route is often public, and the driver's own message names hosts and users.

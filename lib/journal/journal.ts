@@ -1,7 +1,8 @@
-import { types } from 'node:util';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { EntityManager } from 'typeorm';
 import { CashflowConfigurationException, LedgerUnavailableException } from '../errors';
 import { show } from '../errors/show';
+import type { Clock } from './clock';
 import type { Unit } from './model/account';
 import type { Command } from './deciding/command';
 import { Committer } from './writing/committer';
@@ -22,7 +23,7 @@ export interface JournalParts {
   owners: Owners;
   publisher: Publisher;
   storedUnits: readonly Unit[];
-  clock: () => Date;
+  clock: Clock;
   lockTimeoutMs: number;
 }
 
@@ -57,7 +58,7 @@ export class Journal {
     this.units.add(parts.storedUnits);
 
     const { units, remembered } = this;
-    const nowMs = (): number => this.nowMs();
+    const nowMs = (): number => parts.clock.nowToWriteMs();
     const shared = { store, units, remembered, publisher, lockTimeoutMs, nowMs };
     const writePath = new WritePath(shared);
     const committer = new Committer(writePath, shared);
@@ -66,11 +67,7 @@ export class Journal {
   }
 
   nowMs(): number {
-    const now: unknown = this.parts.clock();
-    if (types.isDate(now) && !Number.isNaN(now.getTime())) return now.getTime();
-    throw new CashflowConfigurationException(
-      `The clock option must return a valid Date, not ${show(now)}.`,
-    );
+    return this.parts.clock.nowMs();
   }
 
   read<Result>(
@@ -128,12 +125,20 @@ export class Journal {
     transaction: CallerTransaction | undefined,
     command: Command<Result>,
   ): Promise<Result> {
+    const { clock } = this.parts;
+    if (clock.seemsAhead && !this.closed) {
+      await clock.compare(transaction);
+      clock.nowToWriteMs();
+    }
     if (!transaction && this.closed) {
+      // A loop that tries again at once must not keep the shutdown from its turn.
+      await nextTurn();
       throw new LedgerUnavailableException(new Error('the application has shut down'));
     }
     const outcome = await (transaction
       ? this.joinedWriter.write(command, transaction)
       : this.scheduler.submit(command));
+    clock.compareIfDue();
     if (!outcome.ok) throw outcome.refusal;
     // After an await, this is the caller's async context again, whoever shared the commit.
     if (!transaction) this.parts.publisher.publish?.(outcome.events);

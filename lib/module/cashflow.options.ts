@@ -14,8 +14,10 @@ export interface CashflowOptions {
   tablePrefix?: string;
   /** Whether to migrate at boot. If false, the boot only checks the schema. Default: true. */
   autoMigrate?: boolean;
-  /** The source of the current time. */
+  /** The source of the current time. It is trusted, unlike the system's. */
   clock?: () => Date;
+  /** Writes are refused while the system's clock is further ahead of the database's. Default: a day. */
+  maxClockSkewMs?: number;
   /** Finds the current transaction. For nestjs-cls: `() => txHost.tx`. */
   ambientManager?: () => EntityManager | undefined;
   /** How long a call waits for another transaction, in milliseconds. Default: 10,000. */

@@ -9,6 +9,7 @@ import type { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-
 import type { DataSource } from 'typeorm';
 import { configuredUnits, type Settings } from './cashflow.settings';
 import type { Unit } from '../journal/model/account';
+import { Clock } from '../journal/clock';
 import { Journal } from '../journal/journal';
 import { Owners } from '../owners/owners';
 import { DirectPublisher } from '../journal/writing/publisher';
@@ -32,6 +33,7 @@ export class CashflowRuntime
   /** The ledgers of this process that have not shut down. */
   static readonly running = new Set<CashflowRuntime>();
   readonly journal: Journal;
+  readonly clock: Clock;
   readonly outbox: OutboxService;
   private readonly relay: Relay | undefined;
 
@@ -39,11 +41,12 @@ export class CashflowRuntime
     readonly settings: Settings,
     readonly dataSource: DataSource,
     readonly store: SqlStore,
-    found: { owners: Owners; storedUnits: readonly Unit[] },
+    found: { owners: Owners; storedUnits: readonly Unit[]; clock: Clock },
     emitter: EventEmitter2 | undefined,
     private readonly listeners: EventEmitterReadinessWatcher | undefined,
   ) {
-    const { clock, lockTimeoutMs, balanceEntity } = settings;
+    const { lockTimeoutMs, balanceEntity } = settings;
+    this.clock = found.clock;
     const parts = { database: store.database, store: new SqlOutbox(store.reader), balanceEntity };
     this.relay = settings.outbox && emitter ? new Relay(parts, emitter) : undefined;
     this.outbox = new OutboxService(parts, () => this.relay?.wake());
@@ -51,7 +54,7 @@ export class CashflowRuntime
     const publisher = settings.outbox
       ? new OutboxPublisher(this.relay)
       : new DirectPublisher(emitter);
-    this.journal = new Journal({ ...found, store, clock, lockTimeoutMs, publisher });
+    this.journal = new Journal({ ...found, store, lockTimeoutMs, publisher });
     CashflowRuntime.running.add(this);
   }
 
@@ -70,7 +73,10 @@ export class CashflowRuntime
           : 'No events will be emitted';
         logger.warn(`${loss}. To get them, import EventEmitterModule.forRoot().`);
       }
-      const found = { owners: await Owners.open(dataSource, storedIdsIn(store)), storedUnits };
+      const clock = new Clock(settings, store);
+      await clock.compare();
+      const owners = await Owners.open(dataSource, storedIdsIn(store));
+      const found = { owners, storedUnits, clock };
       return new CashflowRuntime(settings, dataSource, store, found, emitter, listeners);
     } catch (error) {
       store.close();
@@ -99,10 +105,21 @@ export class CashflowRuntime
     await this.relay?.stop();
   }
 
-  /** TypeORM closes its pool in the next hook, perhaps before ours runs. */
+  /** Requests in flight and other hooks may still write, until TypeORM closes its pool. */
   async beforeApplicationShutdown(): Promise<void> {
+    this.closeBeforeThePool();
     await this.journal.drain();
     await this.relay?.handOver();
+  }
+
+  /** Nest may call TypeORM's last hook before ours, and that would cut off writes in mid-commit. */
+  private closeBeforeThePool(): void {
+    const { dataSource, journal } = this;
+    const destroy = dataSource.destroy.bind(dataSource);
+    dataSource.destroy = async (): Promise<void> => {
+      await journal.close();
+      return destroy();
+    };
   }
 
   onApplicationShutdown(): Promise<void> {

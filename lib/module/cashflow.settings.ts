@@ -4,6 +4,7 @@ import type { CashflowOptions } from './cashflow.options';
 import { DEFAULT_WALLET, type Wallet, type WalletOptions } from '../credits/wallet';
 import { CashflowConfigurationException } from '../errors';
 import { messageOf, show } from '../errors/show';
+import type { ClockOptions } from '../journal/clock';
 import { type Unit, unitNameOfWallet, WALLET_UNIT_PREFIX } from '../journal/model/account';
 import { toName } from '../input/text';
 import { MAX_UNITS, toUnits } from '../money/amount';
@@ -11,8 +12,7 @@ import { CURRENCY_CODE, type CurrencyDecimals, currencyDecimals } from '../money
 import type { StoreOptions } from '../store/sql-store';
 
 /** The options, checked and with every default filled in. */
-export interface Settings extends StoreOptions {
-  clock: () => Date;
+export interface Settings extends StoreOptions, ClockOptions {
   wallets: ReadonlyMap<string, Wallet>;
   currencies: CurrencyDecimals;
   balanceEntity: Type<BalanceTransaction>;
@@ -105,6 +105,7 @@ export function toSettings(options: CashflowOptions): Settings {
     tablePrefix: text(/^([A-Za-z_]\w*)?$/, TABLE_NAME[1]),
     autoMigrate: BOOLEAN,
     clock: FUNCTION,
+    maxClockSkewMs: [(value) => typeof value === 'number' && value >= 1000, '1000 or more'],
     ambientManager: FUNCTION,
     lockTimeoutMs: integer(1, 3_600_000),
     credits: OBJECT,
@@ -125,7 +126,8 @@ export function toSettings(options: CashflowOptions): Settings {
     creditsView: credits.tableName ?? `${tablePrefix}credits`,
     balancesView: balances.tableName ?? `${tablePrefix}balance_transactions`,
     autoMigrate: options.autoMigrate ?? true,
-    clock: options.clock ?? ((): Date => new Date()),
+    clock: options.clock,
+    maxClockSkewMs: options.maxClockSkewMs ?? 86_400_000,
     ambientManager: options.ambientManager,
     lockTimeoutMs: options.lockTimeoutMs ?? 10_000,
     currencies: currencyDecimals(balances.currencyDecimals),

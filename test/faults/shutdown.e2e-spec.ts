@@ -1,9 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LedgerUnavailableException } from 'nestjs-cashflow';
+import { Controller, Inject, Post } from '@nestjs/common';
+import { Test } from '@nestjs/testing';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import { CashflowModule, CreditsService, LedgerUnavailableException } from 'nestjs-cashflow';
+import request from 'supertest';
 import { engines } from '../support/engines';
 import { COMMIT, FaultProxy, ONE_STATEMENT_WRITE } from '../support/fault-proxy';
 import { bootLedger, newOwner } from '../support/ledger';
-import { tally, times, whileOpen } from '../support/outcomes';
+import { gate, outcomeOf, tally, times, whileOpen } from '../support/outcomes';
 import { useLedger } from '../support/suite-ledger';
 
 describe.each(engines)('shutdown on $name', (engine) => {
@@ -19,6 +23,63 @@ describe.each(engines)('shutdown on $name', (engine) => {
 
     await expect(t.credits.add(owners[0]!, 1)).rejects.toThrow(LedgerUnavailableException);
     expect(await other.credits.balances(owners)).toEqual(times(20, () => 150));
+  });
+
+  it.each([false, true])('ends while 64 loops keep writing, with outbox: %s', async (outbox) => {
+    const t = await bootLedger(engine, {
+      database: other.database,
+      cashflow: { events: { outbox } },
+    });
+    let hasEnded = false;
+    const refusals = new Set<string>();
+    const owners = times(64, () => newOwner());
+    const loops = owners.map(async (owner) => {
+      let stored = 0;
+      while (!hasEnded) {
+        const outcome = await outcomeOf(t.credits.add(owner, 1));
+        if (outcome === 'ok') stored += 1;
+        else refusals.add(outcome);
+      }
+      return stored;
+    });
+    await sleep(200);
+    await t.close().finally(() => (hasEnded = true));
+    expect(await Promise.all(loops)).toEqual(await other.credits.balances(owners));
+    expect([...refusals].filter((name) => name !== 'LedgerUnavailableException')).toEqual([]);
+  });
+
+  it('lets a request in flight and each shutdown hook write', async () => {
+    const [owner, arrived, closing] = [newOwner(), gate(), gate()];
+    @Controller()
+    class Late {
+      constructor(@Inject(CreditsService) private readonly credits: CreditsService) {}
+      onModuleDestroy = () => this.credits.add(owner, 1);
+      onApplicationShutdown = () => this.credits.add(owner, 100);
+      async beforeApplicationShutdown() {
+        await this.credits.add(owner, 10);
+        closing.open();
+      }
+
+      @Post()
+      async slow() {
+        arrived.open();
+        await closing.opened;
+        await sleep(100);
+        await this.credits.add(owner, 1000);
+      }
+    }
+    const imports = [TypeOrmModule.forRoot(other.database.options), CashflowModule.forRoot()];
+    const module = await Test.createTestingModule({ imports, controllers: [Late] }).compile();
+    const app = await module.createNestApplication({ logger: false }).init();
+    await app.listen(0, '127.0.0.1');
+    const answer = request(await app.getUrl())
+      .post('/')
+      .set('Connection', 'close')
+      .then(({ status }) => status);
+    await arrived.opened;
+    await app.close();
+    expect(await answer).toBe(201);
+    expect(await other.credits.balance(owner)).toBe(1111);
   });
 
   if (engine.dialect === 'sqlite') return;

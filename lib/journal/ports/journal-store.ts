@@ -128,6 +128,8 @@ export interface JournalReader {
   /** Entries of any account. `latest` sees past the snapshot of the caller's transaction. */
   lookup(lookup: Lookup, latest?: boolean): Steps<Entry[]>;
   units(): Steps<Unit[]>;
+  /** By the server's clock, in milliseconds since 1970. Undefined where there is no server. */
+  time(): Steps<number | undefined>;
 }
 
 /** Runs steps. Every failure of the database comes out as a `CashflowException`. */

@@ -168,6 +168,13 @@ export class SqlReader implements JournalReader {
     return toOwnedEntries(yield* query<OwnedEntryRow>(sql`${select} ${locking}`));
   }
 
+  *time(): Steps<number | undefined> {
+    const { dialect } = this;
+    if (!dialect.nowMs) return undefined;
+    const [row] = yield* query(raw(`SELECT ${dialect.asText('int', dialect.nowMs)} AS now_ms`));
+    return Number(row?.now_ms);
+  }
+
   *units(locking = raw('')): Steps<Unit[]> {
     const rows = yield* query<Record<'name' | 'decimals', string>>(sql`
       SELECT ${raw(this.dialect.asText('name', 'unit'))} AS name, decimals FROM ${this.tables.units}

@@ -14,6 +14,8 @@ export interface Dialect {
   readonly primaryKeyHint: Sql;
   /** Ends a SELECT that must see past the snapshot of its transaction, where it can. */
   readonly pastSnapshot: Sql;
+  /** The server's time in milliseconds since 1970, if the database has a clock of its own. */
+  readonly nowMs?: string;
   /** Follows a 'text' column to compare it by code point. */
   readonly byCodePoint: string;
   /** What CAST calls a JavaScript number. */

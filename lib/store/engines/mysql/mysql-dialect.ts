@@ -14,6 +14,7 @@ export const mysqlDialect: Dialect = {
   rowsPerStatement: 500,
   primaryKeyHint: raw('FORCE INDEX (PRIMARY)'),
   pastSnapshot: raw('LOCK IN SHARE MODE'),
+  nowMs: "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000",
   byCodePoint: '',
   doubleType: 'DOUBLE',
   json: mysqlJson,

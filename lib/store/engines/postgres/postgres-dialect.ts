@@ -15,6 +15,7 @@ export const postgresDialect: Dialect = {
   rowsPerStatement: 1000,
   primaryKeyHint: raw(''),
   pastSnapshot: raw(''),
+  nowMs: 'CAST(extract(epoch FROM clock_timestamp()) * 1000 AS bigint)',
   byCodePoint: 'COLLATE "C"',
   doubleType: 'double precision',
   json: postgresJson,
