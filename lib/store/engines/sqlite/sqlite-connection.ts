@@ -21,9 +21,11 @@ interface Handle {
   readonly open: boolean;
   readonly inTransaction: boolean;
   prepare(text: string): Statement;
+  exec(text: string): unknown;
 }
 
 const MAX_PREPARED = 200;
+const BUSY_TIMEOUT = 'PRAGMA busy_timeout';
 
 function toBound(value: SqlValue): unknown {
   if (value instanceof Bytes) return toBuffer(value);
@@ -36,7 +38,10 @@ export class SqliteConnection {
   private readonly handle: Handle;
   private readonly prepared = new Map<string, Statement>();
 
-  constructor(private readonly dataSource: DataSource) {
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly lockTimeoutMs: number,
+  ) {
     this.handle = (
       dataSource.driver as unknown as { databaseConnection: Handle }
     ).databaseConnection;
@@ -44,6 +49,22 @@ export class SqliteConnection {
 
   get inTransaction(): boolean {
     return this.handle.inTransaction;
+  }
+
+  /**
+   * Runs synchronous work, in which a wait for another connection's lock ends after
+   * `lockTimeoutMs`. A shorter `busy_timeout` of the application's stays.
+   */
+  limitingWaits<Result>(work: () => Result): Result {
+    const { handle, lockTimeoutMs } = this;
+    const earlierMs = handle.open ? Number(this.prepare(BUSY_TIMEOUT).all([])[0]?.timeout) : 0;
+    if (!(earlierMs > lockTimeoutMs)) return work();
+    handle.exec(`${BUSY_TIMEOUT} = ${Math.ceil(lockTimeoutMs)}`);
+    try {
+      return work();
+    } finally {
+      handle.exec(`${BUSY_TIMEOUT} = ${earlierMs}`);
+    }
   }
 
   readonly execute = (statement: Sql): Row[] => {

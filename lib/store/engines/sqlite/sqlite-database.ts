@@ -1,7 +1,7 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import type { Steps } from '../../../journal/ports/journal-store';
 import { runSync } from '../../sql/run-steps';
-import { raw, type Sql } from '../../sql/sql';
+import { query, raw, type Sql } from '../../sql/sql';
 import type { ConnectionState, SqlDatabase } from '../../connections/sql-database';
 import { subscribe } from '../../connections/subscribe';
 import { IdleGate } from './idle-gate';
@@ -28,7 +28,7 @@ export class SqliteDatabase implements SqlDatabase {
     private readonly takeWriteLock: Sql,
     lockTimeoutMs: number,
   ) {
-    this.connection = new SqliteConnection(dataSource);
+    this.connection = new SqliteConnection(dataSource, lockTimeoutMs);
     // TypeORM marks a transaction active a few ticks before it begins, and after it has ended.
     const shared = dataSource.driver.createQueryRunner('master');
     this.gate = new IdleGate(
@@ -44,7 +44,7 @@ export class SqliteDatabase implements SqlDatabase {
   }
 
   read<Result>(steps: Steps<Result>): Promise<Result> {
-    return this.gate.whenIdle(() => runSync(steps, this.connection.execute));
+    return this.gate.whenIdle(() => this.run(steps));
   }
 
   /** There is one connection, and its transaction sees all that is committed. */
@@ -61,24 +61,14 @@ export class SqliteDatabase implements SqlDatabase {
   }
 
   transact<Result>(steps: Steps<Result>): Promise<Result> {
-    const { execute } = this.connection;
-    return this.gate.whenIdle(() => {
-      execute(BEGIN);
-      try {
-        const result = runSync(steps, execute);
-        execute(COMMIT);
-        return result;
-      } finally {
-        if (this.connection.inTransaction) execute(ROLLBACK);
-      }
-    });
+    return this.gate.whenIdle(() => this.run(this.inTransaction(steps)));
   }
 
   transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
     return this.gate.whenIdle(() =>
       this.dataSource.transaction((manager) => {
         // A transaction that reads first cannot wait for another process's write to end.
-        this.connection.execute(this.takeWriteLock);
+        this.run(query(this.takeWriteLock));
         return work(manager);
       }),
     );
@@ -96,6 +86,22 @@ export class SqliteDatabase implements SqlDatabase {
   }
 
   runOn<Result>(_runner: QueryRunner, steps: Steps<Result>): Promise<Result> {
-    return new Promise((resolve) => resolve(runSync(steps, this.connection.execute)));
+    return new Promise((resolve) => resolve(this.run(steps)));
+  }
+
+  private run<Result>(steps: Steps<Result>): Result {
+    const { connection } = this;
+    return connection.limitingWaits(() => runSync(steps, connection.execute));
+  }
+
+  private *inTransaction<Result>(steps: Steps<Result>): Steps<Result> {
+    yield* query(BEGIN);
+    try {
+      const result = yield* steps;
+      yield* query(COMMIT);
+      return result;
+    } finally {
+      if (this.connection.inTransaction) yield* query(ROLLBACK);
+    }
   }
 }
