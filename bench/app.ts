@@ -2,16 +2,21 @@ import { NestFactory } from '@nestjs/core';
 import { EventEmitter2, EventEmitterModule } from '@nestjs/event-emitter';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import {
+  BalanceService,
   CashflowModule,
+  type CashflowOptions,
   CreditsAdded,
   CreditsDeducted,
   CreditsService,
   CreditsTransferred,
+  LedgerService,
 } from 'nestjs-cashflow';
 import { DataSource, type DataSourceOptions } from 'typeorm';
 
 export interface BenchApp {
   credits: CreditsService;
+  balances: BalanceService;
+  ledger: LedgerService;
   dataSource: DataSource;
   eventsHeard(): number;
   close(): Promise<void>;
@@ -19,12 +24,15 @@ export interface BenchApp {
 
 class BenchModule {}
 
-/** A Nest application with default options, a pool of 10, and a listener on each event. */
-export async function bootApp(options: DataSourceOptions): Promise<BenchApp> {
+/** A Nest application with a pool of 10 and a listener on each event. */
+export async function bootApp(
+  options: DataSourceOptions,
+  cashflow?: CashflowOptions,
+): Promise<BenchApp> {
   const imports = [
     TypeOrmModule.forRoot(options),
     EventEmitterModule.forRoot(),
-    CashflowModule.forRoot(),
+    CashflowModule.forRoot(cashflow),
   ];
   const app = await NestFactory.createApplicationContext(
     { module: BenchModule, imports },
@@ -40,6 +48,8 @@ export async function bootApp(options: DataSourceOptions): Promise<BenchApp> {
   }
   return {
     credits: app.get(CreditsService),
+    balances: app.get(BalanceService),
+    ledger: app.get(LedgerService),
     dataSource,
     eventsHeard: () => heard,
     close: () => app.close(),

@@ -1,7 +1,4 @@
-import assert from 'node:assert';
-import { ref } from 'nestjs-cashflow';
-import { DataSource } from 'typeorm';
-import type { BenchApp } from './app';
+import { DataSource, type EntityManager } from 'typeorm';
 
 export const WALLETS = 1000;
 export const OPENING_BALANCE = 100_000_000;
@@ -12,30 +9,15 @@ export interface Contender {
   transfer(from: number, to: number): Promise<unknown>;
   /** By wallet. Absent if it keeps none. */
   balances?(): Promise<number[]>;
+  /** Waits for the events of its transfers, and tells how many were still to come. */
+  catchUp?(): Promise<number>;
   close?(): Promise<void>;
 }
 
 export const wallets = Array.from({ length: WALLETS }, (_, index) => index);
 
-export async function cashflow(app: BenchApp): Promise<Contender> {
-  const { credits } = app;
-  await Promise.all(wallets.map((id) => credits.add(ref('user', id), OPENING_BALANCE)));
-  let eventsDue = app.eventsHeard();
-  return {
-    name: 'nestjs-cashflow',
-    transfer(from, to) {
-      eventsDue += 3;
-      return credits.transfer(ref('user', from), ref('user', to), 1);
-    },
-    balances() {
-      assert.equal(app.eventsHeard(), eventsDue, 'Events went missing.');
-      return credits.balances(wallets.map((id) => ref('user', id)));
-    },
-  };
-}
-
 /** `url` is a database where pgledger is installed. It has the same driver and pool size as ours. */
-export async function pgledger(url: string): Promise<Contender> {
+export async function pgledger(url: string, inTransaction: boolean): Promise<Contender> {
   const dataSource = await new DataSource({ type: 'postgres', url }).initialize();
   const ids: string[] = [];
   for (const wallet of wallets) {
@@ -45,10 +27,14 @@ export async function pgledger(url: string): Promise<Contender> {
     );
     ids.push(...created.map(({ id }) => id));
   }
+  const send = (manager: EntityManager, from: number, to: number): Promise<unknown> =>
+    manager.query('SELECT id FROM pgledger_create_transfer($1, $2, 1)', [ids[from], ids[to]]);
   return {
-    name: 'pgledger',
+    name: inTransaction ? 'pgledger in a transaction' : 'pgledger',
     transfer: (from, to) =>
-      dataSource.query('SELECT id FROM pgledger_create_transfer($1, $2, 1)', [ids[from], ids[to]]),
+      inTransaction
+        ? dataSource.transaction((manager) => send(manager, from, to))
+        : send(dataSource.manager, from, to),
     async balances() {
       const rows = await dataSource.query<{ balance: string }[]>(
         'SELECT balance FROM pgledger_accounts_view WHERE id = ANY ($1) ORDER BY array_position($1, id)',

@@ -1,13 +1,10 @@
 import assert from 'node:assert';
 import { type CreditsService, type Ref, ref } from 'nestjs-cashflow';
-import { median, printTable, timed, whole } from './measure';
+import { compareSizes, type Operations, SAMPLES } from './measure';
 
 export const LONG_OWNER = ref('history', 'long');
 const SHORT_ENTRIES = 1000;
-const SAMPLES = 300;
 const AT_ONCE = 5000;
-
-type Operations = Record<string, () => Promise<unknown>>;
 
 /** Writes the entries through the service, and returns what is to be timed on that account. */
 async function prepare(credits: CreditsService, owner: Ref, entries: number): Promise<Operations> {
@@ -41,23 +38,6 @@ export async function benchLongHistory(
   const short = await prepare(credits, ref('history', 'short'), SHORT_ENTRIES);
   const long = await prepare(credits, LONG_OWNER, entries);
 
-  const rows: string[][] = [];
-  for (const [name, onShort] of Object.entries(short)) {
-    const onLong = long[name] ?? assert.fail();
-    const [shortMs, longMs]: [number[], number[]] = [[], []];
-    for (let sample = 0; sample < SAMPLES; sample += 1) {
-      shortMs.push(await timed(onShort));
-      longMs.push(await timed(onLong));
-    }
-    const [few, many] = [median(shortMs), median(longMs)];
-    rows.push([name, few.toFixed(3), many.toFixed(3), (many / few).toFixed(2)]);
-  }
+  await compareSizes(`${engine}: a long history`, [SHORT_ENTRIES, entries], short, long);
   assert.equal(await credits.balance(LONG_OWNER), entries - SAMPLES);
-  const header = [
-    'Call',
-    `${whole(SHORT_ENTRIES)} entries, ms`,
-    `${whole(entries)} entries, ms`,
-    'Ratio',
-  ];
-  printTable(`${engine}: a long history`, header, rows);
 }

@@ -1,39 +1,72 @@
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import type { DataSourceOptions } from 'typeorm';
-import { type Engine, engines } from '../test/support/engines';
+import { type Engine, engines, type TestDatabase } from '../test/support/engines';
 import { type BenchApp, bootApp } from './app';
-import { withBaselines } from './baselines';
+import { benchCrowded } from './crowded';
 import { benchLongHistory } from './long-history';
 import { benchMemory } from './memory';
+import { SET_UPS } from './set-ups';
 import { benchThroughput } from './throughput';
 
 const { values: flags } = parseArgs({
   options: {
     engine: { type: 'string' },
     part: { type: 'string' },
+    'set-up': { type: 'string' },
     rounds: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '1.5' },
     entries: { type: 'string', default: '1000000' },
   },
 });
 
-async function onNewDatabase(
-  engine: Engine,
-  adjust: (options: DataSourceOptions) => DataSourceOptions,
-  work: (app: BenchApp, options: DataSourceOptions) => Promise<void>,
+type NewDatabase = () => Promise<DataSourceOptions>;
+
+async function withApp(
+  options: DataSourceOptions,
+  work: (app: BenchApp) => Promise<void>,
 ): Promise<void> {
-  const database = await engine.createDatabase();
-  try {
-    const app = await bootApp(adjust(database.options));
-    await work(app, database.options).finally(() => app.close());
-  } finally {
-    await database.drop();
-  }
+  const app = await bootApp(options);
+  await work(app).finally(() => app.close());
 }
 
-const withoutWal = (options: DataSourceOptions): DataSourceOptions =>
-  ({ ...withBaselines(options), enableWAL: false }) as DataSourceOptions;
+const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promise<void>> = {
+  async transfers(engine, newDatabase) {
+    const pace = { rounds: Number(flags.rounds), seconds: Number(flags.seconds) };
+    const setUps = SET_UPS.filter(({ name }) => name === (flags['set-up'] ?? name));
+    await benchThroughput(engine, newDatabase, setUps, pace);
+    if (engine !== 'sqlite') return;
+    const withoutWal: NewDatabase = async () =>
+      ({ ...(await newDatabase()), enableWAL: false }) as DataSourceOptions;
+    await benchThroughput('sqlite without WAL', withoutWal, setUps.slice(0, 1), pace);
+  },
+
+  async crowded(engine, newDatabase) {
+    const options = await newDatabase();
+    await withApp(options, (app) => withApp(options, (other) => benchCrowded(engine, app, other)));
+  },
+
+  async scale(engine, newDatabase) {
+    const options = await newDatabase();
+    await withApp(options, async ({ credits }) => {
+      await benchLongHistory(engine, credits, Number(flags.entries));
+      benchMemory(engine, options);
+    });
+  },
+};
+
+async function runOn(engine: Engine, part: (typeof PARTS)[string]): Promise<void> {
+  const made: TestDatabase[] = [];
+  try {
+    await part(engine.name, async () => {
+      const database = await engine.createDatabase();
+      made.push(database);
+      return database.options;
+    });
+  } finally {
+    for (const database of made) await database.drop();
+  }
+}
 
 async function main(): Promise<void> {
   const chosen = engines.filter(({ name }) => name === (flags.engine ?? name) && name !== 'citus');
@@ -42,23 +75,8 @@ async function main(): Promise<void> {
     `Node ${process.version} on ${machine}. Engines: ${chosen.map(({ name }) => name).join(', ')}.`,
   );
 
-  const pace = { rounds: Number(flags.rounds), seconds: Number(flags.seconds) };
-  for (const engine of flags.part === 'scale' ? [] : chosen) {
-    await onNewDatabase(engine, withBaselines, (app) => benchThroughput(engine.name, app, pace));
-    if (engine.name !== 'sqlite') continue;
-    await onNewDatabase(engine, withoutWal, (app) =>
-      benchThroughput('sqlite without WAL', app, pace),
-    );
-  }
-  for (const engine of flags.part === 'transfers' ? [] : chosen) {
-    await onNewDatabase(
-      engine,
-      (options) => options,
-      async ({ credits }, options) => {
-        await benchLongHistory(engine.name, credits, Number(flags.entries));
-        benchMemory(engine.name, options);
-      },
-    );
+  for (const [name, part] of Object.entries(PARTS)) {
+    if (name === (flags.part ?? name)) for (const engine of chosen) await runOn(engine, part);
   }
 }
 

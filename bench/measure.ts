@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { performance } from 'node:perf_hooks';
 
 export interface Run {
@@ -46,3 +47,28 @@ export function printTable(title: string, header: string[], rows: string[][]): v
 }
 
 export const whole = (value: number): string => Math.round(value).toLocaleString('en-US');
+
+export const SAMPLES = 300;
+
+export type Operations = Record<string, () => Promise<unknown>>;
+
+/** Times each operation on something small and something large, in turn. */
+export async function compareSizes(
+  title: string,
+  sizes: [small: number, large: number],
+  small: Operations,
+  large: Operations,
+): Promise<void> {
+  const rows: string[][] = [];
+  for (const [name, onSmall] of Object.entries(small)) {
+    const onLarge = large[name] ?? assert.fail();
+    const [smallMs, largeMs]: [number[], number[]] = [[], []];
+    for (let sample = 0; sample < SAMPLES; sample += 1) {
+      smallMs.push(await timed(onSmall));
+      largeMs.push(await timed(onLarge));
+    }
+    const [few, many] = [median(smallMs), median(largeMs)];
+    rows.push([name, few.toFixed(3), many.toFixed(3), (many / few).toFixed(2)]);
+  }
+  printTable(title, ['Call', ...sizes.map((size) => `With ${whole(size)}, ms`), 'Ratio'], rows);
+}

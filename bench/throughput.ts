@@ -1,8 +1,9 @@
 import assert from 'node:assert';
-import type { BenchApp } from './app';
-import { bareInsert, rawSqlTransaction, typeormTransaction } from './baselines';
-import { cashflow, type Contender, OPENING_BALANCE, pgledger, WALLETS } from './contenders';
+import type { DataSourceOptions } from 'typeorm';
+import { bareInsert, rawSqlTransaction, typeormTransaction, withBaselines } from './baselines';
+import { type Contender, OPENING_BALANCE, pgledger, WALLETS } from './contenders';
 import { closedLoop, median, printTable, type Run, whole } from './measure';
+import { cashflow, type SetUp } from './set-ups';
 import { storedBytes } from './storage';
 
 interface Load {
@@ -27,6 +28,8 @@ const LOADS: Load[] = [
 /** Runs a contender, and checks its balances against a tally of its own after each run. */
 class Entrant {
   transfers = 0;
+  /** The most events that were undelivered at the end of a run. */
+  mostBehind = 0;
   private readonly tally = Array<number>(WALLETS).fill(OPENING_BALANCE);
 
   constructor(readonly contender: Contender) {}
@@ -41,65 +44,88 @@ class Entrant {
       this.transfers += 1;
       return contender.transfer(from, to);
     });
+    this.mostBehind = Math.max(this.mostBehind, (await contender.catchUp?.()) ?? 0);
     if (contender.balances)
       assert.deepEqual(await contender.balances(), tally, `${contender.name} lost money.`);
     return run;
   }
 }
 
-async function compare(
-  entrants: Entrant[],
-  load: Load,
-  { rounds, seconds }: Pace,
-): Promise<string[][]> {
-  const results = entrants.map((entrant) => ({ entrant, runs: [] as Run[] }));
-  for (const entrant of entrants) await entrant.run(load, seconds / 2);
-  for (let round = 0; round < rounds; round += 1) {
+/** The runs of each entrant, by round. */
+async function race(entrants: Entrant[], load: Load, pace: Pace): Promise<Map<Entrant, Run[]>> {
+  const results = new Map(entrants.map((entrant) => [entrant, [] as Run[]]));
+  for (const entrant of entrants) await entrant.run(load, pace.seconds / 2);
+  for (let round = 0; round < pace.rounds; round += 1) {
     // Whoever runs next pays for some of the last one's writes, so the order alternates.
-    for (const { entrant, runs } of round % 2 ? results.toReversed() : results) {
-      runs.push(await entrant.run(load, seconds));
+    for (const [entrant, runs] of round % 2 ? [...results].reverse() : results) {
+      runs.push(await entrant.run(load, pace.seconds));
     }
   }
-  const ours = results[0]?.runs ?? [];
-  return results.map(({ entrant, runs }) => {
-    const ratios = runs.map((run, round) => (ours[round]?.perSecond ?? NaN) / run.perSecond);
-    const range = `${Math.min(...ratios).toFixed(1)}–${Math.max(...ratios).toFixed(1)}`;
-    return [
-      load.name,
-      entrant.contender.name,
-      whole(median(runs.map((run) => run.perSecond))),
-      median(runs.map((run) => run.p50Ms)).toFixed(2),
-      median(runs.map((run) => run.p99Ms)).toFixed(2),
-      runs === ours ? '' : `${median(ratios).toFixed(2)} (${range})`,
-    ];
-  });
+  return results;
 }
 
-export async function benchThroughput(engine: string, app: BenchApp, pace: Pace): Promise<void> {
-  const { PGLEDGER_URL } = process.env;
-  const ours = new Entrant(await cashflow(app));
-  const others = [
-    await bareInsert(app.dataSource),
-    await typeormTransaction(app.dataSource),
-    await rawSqlTransaction(app.dataSource),
-  ];
-  if (engine === 'postgres' && PGLEDGER_URL) others.push(await pgledger(PGLEDGER_URL));
-  try {
-    const entrants = [ours, ...others.map((contender) => new Entrant(contender))];
-    const bytesBefore = await storedBytes(app.dataSource);
-    const rows: string[][] = [];
-    for (const load of LOADS) rows.push(...(await compare(entrants, load, pace)));
-    const growth = (await storedBytes(app.dataSource)) - bytesBefore;
+function ratioOf(ours: Run[], theirs: Run[]): string {
+  const ratios = ours.map((run, round) => run.perSecond / (theirs[round]?.perSecond ?? NaN));
+  const range = `${Math.min(...ratios).toFixed(1)}–${Math.max(...ratios).toFixed(1)}`;
+  return `${median(ratios).toFixed(2)} (${range})`;
+}
 
-    printTable(
-      `${engine}: transfers`,
-      ['Load', 'Contender', 'Per second', 'p50 ms', 'p99 ms', 'Ours ÷ it (range)'],
-      rows,
-    );
-    console.log(
-      `\nBytes per transfer: ${whole(growth / ours.transfers)}, over ${whole(ours.transfers)} transfers.`,
-    );
+async function compare(
+  title: string,
+  ours: Entrant[],
+  peers: Entrant[],
+  pace: Pace,
+): Promise<void> {
+  const rows: string[][] = [];
+  for (const load of LOADS) {
+    const results = await race([...ours, ...peers], load, pace);
+    for (const [entrant, runs] of results) {
+      const isOurs = ours.includes(entrant);
+      rows.push([
+        load.name,
+        entrant.contender.name,
+        whole(median(runs.map((run) => run.perSecond))),
+        median(runs.map((run) => run.p50Ms)).toFixed(2),
+        median(runs.map((run) => run.p99Ms)).toFixed(2),
+        ...peers.map((peer) => (isOurs ? ratioOf(runs, results.get(peer) ?? []) : '')),
+      ]);
+    }
+  }
+  const ratios = peers.map(({ contender }) => `÷ ${contender.name}`);
+  printTable(title, ['Load', 'Set-up or peer', 'Per second', 'p50 ms', 'p99 ms', ...ratios], rows);
+}
+
+/** Each set-up gets a database of its own, and the baselines share the first. */
+export async function benchThroughput(
+  engine: string,
+  newDatabase: () => Promise<DataSourceOptions>,
+  setUps: readonly SetUp[],
+  pace: Pace,
+): Promise<void> {
+  const first = await cashflow(setUps[0] ?? assert.fail(), withBaselines(await newDatabase()));
+  const { dataSource } = first.app;
+  const firstEntrant = new Entrant(first);
+  const [ours, peers]: [Entrant[], Entrant[]] = [[firstEntrant], []];
+  try {
+    for (const setUp of setUps.slice(1)) {
+      ours.push(new Entrant(await cashflow(setUp, await newDatabase())));
+    }
+    for (const baseline of [bareInsert, typeormTransaction, rawSqlTransaction]) {
+      peers.push(new Entrant(await baseline(dataSource)));
+    }
+    const { PGLEDGER_URL } = process.env;
+    if (engine === 'postgres' && PGLEDGER_URL) {
+      peers.push(new Entrant(await pgledger(PGLEDGER_URL, false)));
+      peers.push(new Entrant(await pgledger(PGLEDGER_URL, true)));
+    }
+
+    const bytesBefore = await storedBytes(dataSource);
+    await compare(`${engine}: transfers`, ours, peers, pace);
+    const growth = (await storedBytes(dataSource)) - bytesBefore;
+    console.log(`\nBytes per transfer: ${whole(growth / firstEntrant.transfers)}.`);
+    const behind = ours.map((it) => `${it.contender.name} ${whole(it.mostBehind)}`);
+    console.log(`Most events undelivered at the end of a round: ${behind.join(', ')}.`);
   } finally {
-    for (const contender of others) await contender.close?.();
+    for (const { contender } of [...ours, ...peers]) await contender.close?.();
   }
 }

@@ -1,0 +1,70 @@
+import assert from 'node:assert';
+import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type CreditsService, ref } from 'nestjs-cashflow';
+import type { DataSourceOptions } from 'typeorm';
+import { type BenchApp, bootApp } from './app';
+import { type Contender, OPENING_BALANCE, wallets } from './contenders';
+
+const MAX_CATCH_UP_MS = 120_000;
+
+/** One way in which people deploy the ledger. */
+export interface SetUp {
+  name: string;
+  inTransaction?: boolean;
+  outbox?: boolean;
+  instances?: number;
+}
+
+export const SET_UPS: SetUp[] = [
+  { name: 'plain' },
+  { name: 'transaction', inTransaction: true },
+  { name: 'outbox', outbox: true },
+  { name: 'instances', instances: 4 },
+];
+
+type Work = (credits: CreditsService) => Promise<unknown>;
+
+function inTransaction({ credits, dataSource, ledger }: BenchApp, work: Work): Promise<unknown> {
+  // TypeORM's own transactions cannot overlap on SQLite.
+  const opener = dataSource.options.type === 'better-sqlite3' ? ledger : dataSource;
+  return opener.transaction((manager) => work(credits.using(manager)));
+}
+
+/** Boots the set-up's instances on one database. They take the transfers in turn. */
+export async function cashflow(
+  setUp: SetUp,
+  database: DataSourceOptions,
+): Promise<Contender & { app: BenchApp }> {
+  const options = { events: { outbox: setUp.outbox } };
+  const app = await bootApp(database, options);
+  const apps = [app];
+  while (apps.length < (setUp.instances ?? 1)) apps.push(await bootApp(database, options));
+
+  const owners = wallets.map((id) => ref('user', id));
+  await Promise.all(owners.map((owner) => app.credits.add(owner, OPENING_BALANCE)));
+  let transfers = 0;
+  const behind = (): number =>
+    apps.reduce((due, it) => due - it.eventsHeard(), owners.length + 3 * transfers);
+
+  return {
+    name: setUp.name,
+    app,
+    transfer(from, to) {
+      const serving = apps[transfers++ % apps.length] ?? app;
+      const work: Work = (credits) => credits.transfer(ref('user', from), ref('user', to), 1);
+      return setUp.inTransaction ? inTransaction(serving, work) : work(serving.credits);
+    },
+    async catchUp() {
+      const atFirst = behind();
+      const deadline = performance.now() + MAX_CATCH_UP_MS;
+      while (setUp.outbox && behind() > 0 && performance.now() < deadline) await sleep(5);
+      assert.equal(behind(), 0, 'Events went missing, or came twice.');
+      return atFirst;
+    },
+    balances: () => app.credits.balances(owners),
+    async close() {
+      for (const it of apps) await it.close();
+    },
+  };
+}
