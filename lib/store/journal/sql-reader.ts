@@ -75,7 +75,9 @@ export class SqlReader implements JournalReader {
       const whole = new Set(own.filter((it) => !it.firstItemOnly).map((it) => it.value));
       for (const chunk of chunksOf([...whole], dialect.rowsPerStatement)) yield where(field, chunk);
       for (const value of new Set(own.map((it) => it.value).filter((it) => !whole.has(it)))) {
-        yield sql`${where(field, [value])} AND e.kind = 'item' AND ${hasNoDrop(dialect, tables, raw('e.owner_key'))}
+        // CASE hides the test from PostgreSQL, which would expect no match and so sort them all.
+        yield sql`${where(field, [value])}
+          AND CASE WHEN e.kind = 'item' THEN ${hasNoDrop(dialect, tables, raw('e.owner_key'))} END
           ORDER BY e.at_ms LIMIT 1`;
       }
     }
