@@ -18,7 +18,7 @@ const mockRealNow = Date.now;
 
 jest.mock('node:vm', () => {
   const vm = jest.requireActual<typeof import('node:vm')>('node:vm');
-  const runInNewContext = (code: string, ...rest: []) =>
+  const runInNewContext = (code: string, ...rest: []): unknown =>
     code === 'Date.now' ? () => mockRealNow() + mockLeadMs : vm.runInNewContext(code, ...rest);
   return { ...vm, runInNewContext };
 });
@@ -50,7 +50,8 @@ describeServers('a system clock that disagrees with the database', (engine) => {
   const sound = useLedger(engine);
   let t: TestLedger;
   let warn: jest.SpyInstance;
-  const warnings = () => warn.mock.calls.map(([text]) => text).filter((text) => /clock/.test(text));
+  const warnings = () =>
+    warn.mock.calls.map(([text]) => String(text)).filter((text) => /clock/.test(text));
   const health = async () =>
     (await t.app.get(CashflowHealthIndicator).isHealthy('it', { timeoutMs: 30_000 })).it;
   const boot = async (cashflow?: CashflowOptions) =>
