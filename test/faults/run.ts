@@ -5,8 +5,8 @@ import { runRound } from './bank/round';
 
 // npm run test:faults [-- --long] [postgres] [mariadb] [mysql]
 
-const SHORT = { acknowledged: 3000, faults: 11 };
-const LONG = { acknowledged: 100_000, faults: 110 };
+const SHORT = { acknowledged: 3000, strikes: 1 };
+const LONG = { acknowledged: 100_000, strikes: 10 };
 
 const SERVERS = new Map([
   // The workload deadlocks on purpose, and would otherwise spend a second on each.
@@ -31,7 +31,7 @@ async function main() {
   for (const name of positionals.length > 0 ? positionals : SERVERS.keys()) {
     const start = SERVERS.get(name);
     if (!start) throw new Error(`There is no engine "${name}". Use postgres, mariadb or mysql.`);
-    console.log(`\n${name}: ${size.faults} faults, ${size.acknowledged} or more writes`);
+    console.log(`\n${name}: ${size.strikes} of each fault, ${size.acknowledged} or more writes`);
     const startedAt = Date.now();
     const server = await start();
     const { problems, counts, struck } = await runRound(server, size).finally(() =>

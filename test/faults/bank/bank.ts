@@ -44,11 +44,12 @@ export class RolledBack extends Error {}
 
 /** Makes the calls of one operation, and returns the id of an entry or transaction of it. */
 export async function perform(t: TestLedger, operation: Operation): Promise<string> {
-  const { id, kind, keyed, amount, hold } = operation;
+  const { id, kind, keyed, amount, priority, hold } = operation;
   const [owner, other] = [customer(operation.owner), customer(operation.other)];
   const details = { description: id, idempotencyKey: keyed ? id : undefined };
   switch (kind) {
     case 'add':
+      return (await t.credits.add(owner, amount, { ...details, priority })).id;
     case 'deduct':
     case 'hold':
       return (await t.credits[kind](owner, amount, details)).id;

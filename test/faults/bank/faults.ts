@@ -3,8 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { COMMIT, type Mishap, ONE_STATEMENT_WRITE } from '../../support/fault-proxy';
 import type { ServerProcess } from '../../support/own-servers';
 import { LOCK_TIMEOUT_MS } from './bank';
-import { pick } from './operations';
+import { MARKS, pick } from './operations';
 import type { WorkerProcess } from './worker-process';
+
+const writeWith = (text: string) =>
+  new RegExp(`^(?=[^]*(?:${ONE_STATEMENT_WRITE.source}))(?=[^]*${text})`);
+
+/** The relay removes a bundle once its events are delivered, or have rows of their own. */
+const BUNDLE_REMOVAL = /DELETE[^]*cashflow_outbox_bundles/;
 
 /** By name. Each resolves only once it has struck and has been undone. */
 export function faultsOf(server: ServerProcess, workers: WorkerProcess[]) {
@@ -18,12 +24,23 @@ export function faultsOf(server: ServerProcess, workers: WorkerProcess[]) {
     await sleep(randomInt(LOCK_TIMEOUT_MS * 1.5));
     await sprung.deliver();
   };
-  const alone = workers.filter(({ role }) => role.name === 'alone');
-  const ofOneStatementWrites = {
-    'one-statement write lost': trap(alone, ONE_STATEMENT_WRITE, 'lose-request'),
-    'reply to one-statement write lost': trap(alone, ONE_STATEMENT_WRITE, 'lose-reply'),
-    'one-statement write delivered late': trap(alone, ONE_STATEMENT_WRITE, 'delay'),
+  const everyMishap = (name: string, among: WorkerProcess[], statement: RegExp) => ({
+    [`${name}: lost`]: trap(among, statement, 'lose-request'),
+    [`${name}: reply lost`]: trap(among, statement, 'lose-reply'),
+    [`${name}: delivered late`]: trap(among, statement, 'delay'),
+  });
+  const cutOffAfter = (among: WorkerProcess[], statement: RegExp) => async () => {
+    const { proxy } = pick(among);
+    await proxy.trap(statement, 'lose-reply');
+    proxy.accepts = false;
+    proxy.cutAll();
+    await sleep(LOCK_TIMEOUT_MS * 1.5);
+    proxy.accepts = true;
   };
+  const withOutbox = workers.filter(({ role }) => role.outbox);
+  const direct = workers.filter(({ role }) => !role.outbox);
+  // Most writes of the others meet a lock or a head that has moved, and store only a part or nothing.
+  const alone = workers.filter(({ role }) => role.accounts !== 'shared');
 
   return {
     async 'worker killed with SIGKILL'() {
@@ -34,18 +51,13 @@ export function faultsOf(server: ServerProcess, workers: WorkerProcess[]) {
     'server crashed': restart('crash'),
     'server restarted cleanly': restart('clean'),
     "all of a worker's connections cut": () => Promise.resolve(pick(workers).proxy.cutAll()),
-    'COMMIT lost': trap(workers, COMMIT, 'lose-request'),
-    'reply to COMMIT lost': trap(workers, COMMIT, 'lose-reply'),
-    'COMMIT delivered late': trap(workers, COMMIT, 'delay'),
-    async 'reply to COMMIT lost, then no connection'() {
-      const { proxy } = pick(workers);
-      await proxy.trap(COMMIT, 'lose-reply');
-      proxy.accepts = false;
-      proxy.cutAll();
-      await sleep(LOCK_TIMEOUT_MS * 1.5);
-      proxy.accepts = true;
-    },
-    // On MySQL every write is a transaction, so these traps would never spring.
-    ...(server.spec.type !== 'mysql' && ofOneStatementWrites),
+    ...everyMishap('COMMIT', workers, COMMIT),
+    'COMMIT: reply lost, then no connection': cutOffAfter(workers, COMMIT),
+    ...everyMishap('write', direct, ONE_STATEMENT_WRITE),
+    'write: reply lost, then no connection': cutOffAfter(alone, ONE_STATEMENT_WRITE),
+    ...everyMishap('write with a bundle', withOutbox, ONE_STATEMENT_WRITE),
+    ...everyMishap("write in a caller's transaction", workers, writeWith(MARKS.joined)),
+    ...everyMishap('write to a wallet with a checkpoint', alone, writeWith(MARKS.crowded)),
+    ...everyMishap('removal of a bundle', withOutbox, BUNDLE_REMOVAL),
   };
 }

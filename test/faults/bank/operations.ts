@@ -1,4 +1,5 @@
 import { randomInt, randomUUID } from 'node:crypto';
+import { times } from '../../support/outcomes';
 
 /** Amounts are whole credits, and the wallet may go this far below zero. */
 export const OVERDRAFT = 20;
@@ -17,9 +18,18 @@ export const ROLES: Role[] = [
   { name: 'outbox-1', outbox: true, accounts: 'shared', accountCount: 1000, clients: 64 },
   { name: 'outbox-2', outbox: true, accounts: 'shared', accountCount: 1000, clients: 64 },
   { name: 'direct', outbox: false, accounts: 'shared', accountCount: 1000, clients: 64 },
-  // Nobody else moves its accounts, so on PostgreSQL it can use the one-statement write.
+  // Nobody else moves their accounts, so their guesses hold and they seldom take a lock.
   { name: 'alone', outbox: false, accounts: 'own', accountCount: 20, clients: 8 },
+  { name: 'alone-outbox', outbox: true, accounts: 'apart', accountCount: 20, clients: 8 },
 ];
+
+/** The first accounts of each kind have too many open grants for their row, and so a checkpoint. */
+const CROWDED_ACCOUNTS = 3;
+const GRANTS_AT_FIRST = 40;
+
+/** An operation's id starts with one of these if it applies, so that a trap can pick its write. */
+export const MARKS = { joined: 'tx-', crowded: 'gr-' };
+const newId = (mark = '') => mark + randomUUID().slice(mark.length);
 
 /** Plain data, so that it can be logged, and repeated by the next process. */
 export interface Operation {
@@ -31,6 +41,8 @@ export interface Operation {
   owner: string;
   other: string;
   amount: number;
+  /** Makes an add a grant. */
+  priority?: number;
   /** For a capture, where an amount of zero is a release. */
   hold?: { id: string; amount: number };
 }
@@ -41,27 +53,46 @@ const KINDS = Object.entries({
   transfer: 12,
   hold: 5,
   batch: 6,
-  transaction: 1,
+  transaction: 2,
 }).flatMap(([kind, share]) => Array<Operation['kind']>(share).fill(kind as Operation['kind']));
 
 export const chance = (percent: number) => randomInt(100) < percent;
 export const pick = <T>(items: readonly T[]) => items[randomInt(items.length)]!;
 
 export function randomOperation({ outbox, accounts, accountCount }: Role): Operation {
-  const account = () => `${accounts}-${randomInt(accountCount)}`;
+  const [owner, other] = [
+    randomInt(chance(3) ? CROWDED_ACCOUNTS : accountCount),
+    randomInt(accountCount),
+  ];
+  const isCrowded = owner < CROWDED_ACCOUNTS;
   const kind = pick(KINDS);
-  // The shared accounts stay near their floor. A refusal would take the others off the fast path.
-  const most = kind === 'add' && accounts === 'own' ? 200 : 30;
+  // The shared accounts stay near their floor, and the others are seldom refused.
+  const most = kind === 'add' && (isCrowded || accounts !== 'shared') ? 200 : 30;
   return {
-    id: randomUUID(),
+    id: newId(kind === 'transaction' ? MARKS.joined : isCrowded ? MARKS.crowded : ''),
     kind: kind === 'transaction' && chance(25) ? 'rollback' : kind,
     keyed: kind !== 'transaction' && chance(50),
     outbox,
-    owner: account(),
-    other: account(),
+    owner: `${accounts}-${owner}`,
+    other: `${accounts}-${other}`,
     amount: randomInt(1, most + 1),
+    priority: kind === 'add' && isCrowded ? randomInt(1, 10) : undefined,
   };
 }
+
+export const crowdedOwners = () =>
+  [...new Set(ROLES.map((role) => role.accounts))].flatMap((accounts) =>
+    times(CROWDED_ACCOUNTS, (index) => `${accounts}-${index}`),
+  );
+
+/** They are spent after the grants that the workers add. */
+export const firstGrants = () =>
+  crowdedOwners().flatMap((owner) =>
+    times(GRANTS_AT_FIRST, (): Operation => {
+      const grant = { owner, other: owner, amount: 1000, priority: 10 };
+      return { id: newId(), kind: 'add', keyed: false, outbox: false, ...grant };
+    }),
+  );
 
 export function captureOf(hold: Operation, holdId: string): Operation {
   return {

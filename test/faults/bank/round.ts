@@ -6,29 +6,46 @@ import { OutboxService } from 'nestjs-cashflow';
 import { FaultProxy } from '../../support/fault-proxy';
 import type { ServerProcess } from '../../support/own-servers';
 import { audit } from './audit';
-import { bootBank, customer } from './bank';
+import { bootBank, customer, perform } from './bank';
 import { faultsOf } from './faults';
-import { readLogs } from './log';
-import { ROLES } from './operations';
-import { readStored } from './stored';
+import { openLog, readLogs } from './log';
+import { crowdedOwners, firstGrants, ROLES } from './operations';
+import { readCheckpointedOwners, readStored } from './stored';
 import { WorkerProcess } from './worker-process';
 
 /** A round goes on until it has had at least this much. */
 export interface RoundSize {
   acknowledged: number;
-  faults: number;
+  /** How often each kind of fault strikes. */
+  strikes: number;
 }
 
 const STEP_TIMEOUT_MS = 180_000;
 
-async function inspect(server: ServerProcess, workers: WorkerProcess[]) {
+async function setUp(server: ServerProcess, logPath: string) {
+  const log = openLog(logPath);
+  const t = await bootBank(server.spec, false, ({ id }) => Promise.resolve(log({ heard: id })));
+  await t.dataSource.query('CREATE TABLE orders (id VARCHAR(36) PRIMARY KEY)');
+  const grants = firstGrants().map(async (operation) => {
+    log({ began: operation });
+    const detail = await perform(t, operation);
+    log({ answered: operation.id, verdict: 'acknowledged', detail, doubted: false });
+  });
+  await Promise.all(grants).finally(() => t.close());
+}
+
+async function inspect(server: ServerProcess, logPaths: string[]) {
   const t = await bootBank(server.spec, false);
   try {
-    const history = readLogs(workers.flatMap((worker) => worker.logPaths));
+    const history = readLogs(logPaths);
     const { problems, counts, balances } = audit(history, await readStored(t.dataSource));
     for (const [owner, sum] of balances) {
       const balance = await t.credits.balance(customer(owner));
       if (balance !== sum) problems.push(`${owner} has ${balance}, but entries for ${sum}.`);
+    }
+    const checkpointed = await readCheckpointedOwners(t.dataSource);
+    for (const owner of crowdedOwners().filter((it) => !checkpointed.includes(it))) {
+      problems.push(`${owner} was meant to test checkpoints, and has none.`);
     }
     const verified = await t.ledger.verify();
     if (!verified.ok || verified.entries !== counts.entries) {
@@ -44,9 +61,9 @@ async function inspect(server: ServerProcess, workers: WorkerProcess[]) {
 
 /** Runs the workload under faults on an empty server, and then checks what is stored. */
 export async function runRound(server: ServerProcess, size: RoundSize) {
-  const setUp = await bootBank(server.spec, false);
-  await setUp.dataSource.query('CREATE TABLE orders (id VARCHAR(36) PRIMARY KEY)');
-  await setUp.close();
+  const folder = mkdtempSync(join(tmpdir(), 'cashflow-faults-'));
+  const firstLogPath = join(folder, 'set-up.jsonl');
+  await setUp(server, firstLogPath);
 
   let acknowledged = 0;
   let onFailure!: (error: Error) => void;
@@ -59,7 +76,6 @@ export async function runRound(server: ServerProcess, size: RoundSize) {
     while (acknowledged < goal) await sleep(20, undefined, { ref: false });
   }
 
-  const folder = mkdtempSync(join(tmpdir(), 'cashflow-faults-'));
   const onAcknowledged = (count: number) => (acknowledged += count);
   const place = { type: server.spec.type, folder, onAcknowledged, onFailure };
   const workers: WorkerProcess[] = [];
@@ -71,8 +87,9 @@ export async function runRound(server: ServerProcess, size: RoundSize) {
     await step('boot', Promise.all(workers.map((worker) => worker.start())));
 
     const faults = Object.entries(faultsOf(server, workers));
-    const pace = size.acknowledged / (size.faults + 1);
-    for (let index = 0; index < size.faults; index += 1) {
+    const total = faults.length * size.strikes;
+    const pace = size.acknowledged / (total + 1);
+    for (let index = 0; index < total; index += 1) {
       const [name, strike] = faults[index % faults.length]!;
       // However far ahead the workload is, each fault finds it running.
       await step('workload', progressTo(Math.max(pace * (index + 1), acknowledged + 100)));
@@ -83,7 +100,8 @@ export async function runRound(server: ServerProcess, size: RoundSize) {
     await step('workload', progressTo(Math.max(size.acknowledged, acknowledged + 100)));
     await step('shutdown', Promise.all(workers.map((worker) => worker.finish())));
 
-    const { problems, counts } = await inspect(server, workers);
+    const logPaths = [firstLogPath, ...workers.flatMap((worker) => worker.logPaths)];
+    const { problems, counts } = await inspect(server, logPaths);
     if (problems.length === 0) rmSync(folder, { recursive: true });
     else problems.unshift(`The workers' logs are in ${folder}.`);
     return { problems, counts, struck };

@@ -42,3 +42,10 @@ export async function readStored(dataSource: DataSource): Promise<Stored> {
     orderIds: orders.map(({ id }) => id),
   };
 }
+
+export async function readCheckpointedOwners(dataSource: DataSource): Promise<string[]> {
+  const rows = await dataSource.query<{ owner_id: string }[]>(
+    `SELECT owner_id FROM cashflow_accounts WHERE open_credit LIKE '{"checkpoint":%'`,
+  );
+  return rows.map((row) => row.owner_id);
+}
