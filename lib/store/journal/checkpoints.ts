@@ -54,7 +54,9 @@ export class Checkpoints {
       const caughtUp = isNear ? yield* this.replay(earlier, head, raw('')) : undefined;
       const whole =
         caughtUp ??
-        (yield* this.fromCheckpoint(head, latest ? this.dialect.pastSnapshot : raw('')));
+        (latest ? undefined : yield* this.fromCheckpoint(head, raw(''))) ??
+        // A transaction that has written the account sees its head, and may lack what led to it.
+        (yield* this.fromCheckpoint(head, this.dialect.pastSnapshot));
       if (whole) return whole;
       throw new Error('its checkpoint and entries do not lead to its head');
     } catch (error) {
@@ -83,7 +85,7 @@ export class Checkpoints {
     return yield* this.replay(start, head, locking);
   }
 
-  /** Undefined if `start` is no ancestor of the head, as after a rollback. */
+  /** Undefined if `start` is no ancestor of the head, or the snapshot lacks an entry between them. */
   private *replay(start: Start, head: Head, locking: Sql): Steps<Head | undefined> {
     if (start.hash === head.hash) return withOpen(head, start.open);
     if (start.seq >= head.seq) return undefined;
@@ -95,6 +97,7 @@ export class Checkpoints {
       WHERE ${isAmong([head.account], 'e')} AND ${dialect.comparePosition('>', start.atMs, start.seq - 1)}
       ORDER BY e.at_ms, e.seq LIMIT ${head.seq - start.seq + 1} ${locking}`);
     if (first?.hash !== start.hash || rest.at(-1)?.hash !== head.hash) return undefined;
+    if (rest.length !== head.seq - start.seq) return undefined;
     const open = rest.reduce((it, row) => it.after(toEntry(row, head.account)), start.open);
     return withOpen(head, open);
   }
