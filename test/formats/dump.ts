@@ -23,8 +23,11 @@ const spellingFor = ({ name }: Engine, dump: string) =>
     ? dump.replaceAll(' COLLATE utf8mb4_nopad_bin', ' COLLATE utf8mb4_0900_bin')
     : dump;
 
+export const dumpLines = (format: number, engine: Engine) =>
+  spellingFor(engine, readFileSync(dumpPath(format, engine), 'utf8')).split(/\r?\n/);
+
 export async function loadDump(format: number, engine: Engine, database: TestDatabase) {
-  const lines = spellingFor(engine, readFileSync(dumpPath(format, engine), 'utf8')).split(/\r?\n/);
+  const lines = dumpLines(format, engine);
   const schema = schemaOf(database);
   const dataSource = await new DataSource(database.options).initialize();
   const runner = dataSource.createQueryRunner();

@@ -43,7 +43,7 @@ async function updateSchema(
     );
   }
   throw new CashflowConfigurationException(
-    "The ledger's schema is missing or out of date. Run a migration that extends CashflowMigration, or set autoMigrate to true. If it is there, GRANT the database user SELECT on its tables and views.",
+    "The ledger's schema is missing or out of date. Run a new migration that extends CashflowMigration, or set autoMigrate to true. If it is there, GRANT the database user SELECT on its tables and views.",
   );
 }
 

@@ -85,17 +85,17 @@ export class Migrator {
       columns: { version: 'smallint' },
       primaryKey: 'version',
     });
-    for (const [index, migration] of MIGRATIONS.entries()) {
-      if (index < done) continue;
-      yield* migration(ddl, tables);
-      yield* query(sql`INSERT INTO ${tables.schemaVersion} (version) VALUES (${index + 1})`);
-    }
+    for (const migration of MIGRATIONS.slice(done)) yield* migration(ddl, tables);
     yield* this.views.create();
     // A new format can change what a view reads without changing its columns.
     const isUpgrade = done > 0 && done < MIGRATIONS.length;
     if (isUpgrade && this.engine.placeNewTables) yield* this.engine.placeNewTables();
     yield* isUpgrade ? this.views.replace(() => true) : this.replaceFaultyViews();
     if (this.engine.routines) yield* this.engine.routines.create();
+    // Last, since on MariaDB and MySQL each step commits, and a run that is killed must be repeated.
+    for (let version = done + 1; version <= MIGRATIONS.length; version += 1) {
+      yield* query(sql`INSERT INTO ${tables.schemaVersion} (version) VALUES (${version})`);
+    }
   }
 
   private *version(): Steps<number> {
