@@ -1,4 +1,5 @@
 const { spawnSync } = require('node:child_process');
+const { hasFirstRelease } = require('./first-release-commit');
 const { hasProgram } = require('./programs');
 
 const runs = (program, ...args) => spawnSync(program, args).status === 0;
@@ -30,6 +31,7 @@ module.exports = class CoverageReporter {
       ['Chromium', installed('chromium'), 'put chromium on the PATH'],
       ['hledger', installed('hledger'), 'put hledger on the PATH'],
       ['prompts in a terminal', runs('python3', '-c', 'import pty'), 'put python3 on the PATH'],
+      ['the rolling upgrade', hasFirstRelease, 'use a clone with its whole history'],
       ['MariaDB server settings', ...ownServer('mariadb', 'mariadbd')],
       ['MySQL server settings', ...ownServer('mysql', 'mysqld')],
     ];

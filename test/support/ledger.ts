@@ -2,15 +2,8 @@ import type { ModuleMetadata } from '@nestjs/common';
 import { EventEmitter2, EventEmitterModule } from '@nestjs/event-emitter';
 import { Test } from '@nestjs/testing';
 import { TypeOrmModule, type TypeOrmModuleOptions } from '@nestjs/typeorm';
-import {
-  BalanceService,
-  type CashflowEvent,
-  CashflowModule,
-  type CashflowOptions,
-  CreditsService,
-  LedgerService,
-  ref,
-} from 'nestjs-cashflow';
+import * as current from 'nestjs-cashflow';
+import { type CashflowEvent, type CashflowOptions, ref } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
 import type { Engine, TestDatabase } from './engines';
 import { shardOnCitus } from './sharding';
@@ -23,6 +16,8 @@ export interface LedgerSetup {
   database?: TestDatabase;
   /** On Citus, false leaves the tables on the coordinator. */
   sharded?: boolean;
+  /** Another release of the package, to boot instead of this one. */
+  release?: typeof current;
   imports?: ModuleMetadata['imports'];
   providers?: ModuleMetadata['providers'];
 }
@@ -46,6 +41,8 @@ export const newOwner = (type = 'user') => ref(type, `${process.pid}-${++owners}
 
 /** Boots a Nest application around the real module and a real database. */
 export async function bootLedger(engine: Engine, setup: LedgerSetup = {}) {
+  const { BalanceService, CashflowModule, CreditsService, LedgerService } =
+    setup.release ?? current;
   const database = setup.database ?? (await engine.createDatabase());
   const dropOwnDatabase = async () => (setup.database ? undefined : database.drop());
   const clock = new MovableClock();

@@ -1,0 +1,38 @@
+import { execFileSync } from 'node:child_process';
+import * as fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import type * as current from 'nestjs-cashflow';
+import ts from 'typescript';
+import { COMMIT } from '../support/first-release-commit';
+
+const ROOT = join(__dirname, '..', '..');
+
+const compilerOptions: ts.CompilerOptions = {
+  target: ts.ScriptTarget.ES2022,
+  module: ts.ModuleKind.CommonJS,
+  esModuleInterop: true,
+  experimentalDecorators: true,
+  emitDecoratorMetadata: true,
+  strict: true,
+};
+
+/** Compiles it from the history, without a type check, against today's dependencies. */
+export function buildFirstRelease() {
+  const folder = fs.mkdtempSync(join(tmpdir(), 'cashflow-first-release-'));
+  const input = execFileSync('git', ['archive', COMMIT, 'lib'], { cwd: ROOT, maxBuffer: 1e8 });
+  execFileSync('tar', ['-x', '-C', folder], { input });
+
+  for (const name of fs.readdirSync(join(folder, 'lib'), { recursive: true, encoding: 'utf8' })) {
+    if (!name.endsWith('.ts') || /\.spec\.ts$|^(console|health|testing)\b/.test(name)) continue;
+    const source = fs.readFileSync(join(folder, 'lib', name), 'utf8');
+    const target = join(folder, 'dist', name.replace(/\.ts$/, '.js'));
+    fs.mkdirSync(dirname(target), { recursive: true });
+    fs.writeFileSync(target, ts.transpileModule(source, { compilerOptions }).outputText);
+  }
+  fs.symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'), 'junction');
+  return {
+    release: jest.requireActual<typeof current>(join(folder, 'dist')),
+    remove: () => fs.rmSync(folder, { recursive: true }),
+  };
+}

@@ -1,0 +1,2 @@
+export const COMMIT: string;
+export const hasFirstRelease: boolean;
