@@ -2,14 +2,26 @@ import { OnEvent } from '@nestjs/event-emitter';
 import { CreditsAdded, IdempotencyConflictException } from 'nestjs-cashflow';
 import { engines, type TestDatabase } from '../support/engines';
 import type { LedgerSetup, TestLedger } from '../support/ledger';
+import { times } from '../support/outcomes';
 import { countRows, qualified, statement, withLedger } from '../support/suite-ledger';
 import { frozenFormats, loadDump } from './dump';
 import { cashflow, first, january, order, sale, second, shop, WORDS } from './story';
 
+const { version } = jest.requireActual<{ version: string }>('../../package.json');
+
+/**
+ * The format after it may still change, so it has no dump. A new version in package.json releases
+ * that format: run write-dumps.ts, and update this.
+ */
+const LAST_RELEASE = { version: '0.1.0', format: 1 };
+
 describe.each(engines)('stored data on $name', (engine) => {
-  it('has a frozen dump of the current format', () =>
+  it('has a frozen dump of every released format', () =>
     withLedger(engine, {}, async (t) => {
-      expect(frozenFormats()).toContain(await countRows(t, 'cashflow_schema'));
+      const current = await countRows(t, 'cashflow_schema');
+      const released = version === LAST_RELEASE.version ? LAST_RELEASE.format : current;
+      expect(frozenFormats()).toEqual(times(released, (index) => index + 1));
+      expect([released, released + 1]).toContain(current);
     }));
 
   describe.each(frozenFormats())('of format %i', (format) => {
