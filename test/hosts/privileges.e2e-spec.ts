@@ -16,7 +16,10 @@ const GRANTS = {
   entries: 'SELECT, INSERT',
   units: 'SELECT, INSERT',
   accounts: 'SELECT, INSERT, UPDATE, DELETE',
+  unit_claims: 'SELECT, INSERT, UPDATE',
+  account_checkpoints: 'SELECT, INSERT, UPDATE',
   outbox: 'SELECT, INSERT, UPDATE, DELETE',
+  outbox_bundles: 'SELECT, INSERT, UPDATE, DELETE',
 };
 
 describeServers(
@@ -47,7 +50,7 @@ describeServers(
     }
 
     it.each([true, false])('are enough as the manual lists them (outbox: %p)', async (outbox) => {
-      const { database } = await userWith(outbox ? {} : { outbox: '' });
+      const { database } = await userWith(outbox ? {} : { outbox: '', outbox_bundles: '' });
       await withLedger(engine, { database, cashflow: { events: { outbox } } }, async (t) => {
         await expect(t.credits.deduct(owner, 1)).rejects.toMatchObject({ status: 402 });
         expect([await addFive(t), await addFive(t)]).toEqual([5, 10]);
@@ -62,7 +65,10 @@ describeServers(
     it.each([
       [{ accounts: 'SELECT, INSERT, DELETE' }, /GRANT UPDATE ON \S*cashflow_accounts/],
       [{ accounts: 'SELECT' }, /GRANT INSERT, UPDATE, DELETE ON \S*cashflow_accounts/],
-      [{ outbox: '' }, /GRANT INSERT, SELECT, UPDATE, DELETE ON \S*cashflow_outbox/],
+      [
+        { outbox: '', outbox_bundles: '' },
+        /GRANT INSERT, SELECT, UPDATE, DELETE ON \S*cashflow_outbox/,
+      ],
     ])('stop the boot with %j, and the message has the fix', async (changes, message) => {
       const [user, options] = [await userWith(changes), { events: { outbox: true } }];
       const grants = await refusalOf(boot(user, options), message);
