@@ -61,14 +61,16 @@ function explain(error: unknown): CashflowException {
 }
 
 /** A statement without rows answers with one row that says whether a transaction is open. */
+function rowsOf(reply: Reply | undefined): Row[] {
+  if (Array.isArray(reply)) return (Array.isArray(reply[0]) ? reply[0] : reply) as Row[];
+  if (typeof reply?.serverStatus !== 'number') return [];
+  return [{ in_transaction: reply.serverStatus & STATUS_IN_TRANSACTION ? '1' : null }];
+}
+
 function send(connection: MysqlConnection, text: string): Promise<Row[]> {
   const options = { sql: text, values: [], typeCast, rowsAsArray: false, nestTables: false };
   return new Promise((resolve, reject) => {
-    connection.query(options, (error, reply) => {
-      if (error) reject(error);
-      else if (Array.isArray(reply)) resolve((Array.isArray(reply[0]) ? reply[0] : reply) as Row[]);
-      else resolve([{ in_transaction: reply.serverStatus & STATUS_IN_TRANSACTION ? '1' : null }]);
-    });
+    connection.query(options, (error, reply) => (error ? reject(error) : resolve(rowsOf(reply))));
   });
 }
 

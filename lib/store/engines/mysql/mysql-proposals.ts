@@ -51,9 +51,15 @@ export class MysqlProposals {
       // That is as good as a lost connection, and must end like one.
       throw new LedgerUnavailableException(cause);
     }
-    if (rows[0] && 'in_transaction' in rows[0]) return 'stored';
+    if (rows[0]?.in_transaction !== undefined) return 'stored';
 
     const { before, partByOwnerKey } = proposal;
+    // Only the row of one of its accounts proves that nothing was stored.
+    const isOurs = (row: Partial<HeadRow> | undefined): boolean =>
+      partByOwnerKey.has(row?.owner_key ?? '') && typeof row?.hash === 'string';
+    if (rows.length === 0 || !rows.every(isOurs)) {
+      throw new CommitOutcomeUnknownException(new Error('the answer has no status and no head'));
+    }
     const current = headsOf(
       rows as HeadRow[],
       before.map((head) => head.account),

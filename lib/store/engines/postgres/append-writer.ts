@@ -92,14 +92,29 @@ function toCheck({ before, freeKeys, partByOwnerKey }: Proposal, waitMs: number)
   ];
 }
 
+/** Only a well-formed answer proves that something was not stored, and so may be written again. */
 function parseAnswer(text: unknown): Answer {
   try {
     const answer = JSON.parse(text as string) as Answer;
-    if ('missed' in answer || 'code' in answer) return answer;
+    const isSound =
+      'missed' in answer
+        ? answer.missed.length > 0 && answer.missed.every(Number.isInteger)
+        : typeof answer.code === 'string';
+    if (isSound) return answer;
   } catch {
     // It is reported below.
   }
   throw new CommitOutcomeUnknownException(new Error(`the driver answered ${show(text)}`));
+}
+
+/** The other parts are stored by now, so a damaged head is left for the next read to report. */
+function readableHeads(rows: readonly HeadRow[], { before }: Proposal): Head[] {
+  const accounts = before.map((head) => head.account);
+  try {
+    return headsAmong(rows, accounts);
+  } catch {
+    return [];
+  }
 }
 
 /** The writer of a PostgreSQL server that is not sharded: it writes through `AppendFunction`. */
@@ -120,8 +135,7 @@ export class AppendWriter extends PostgresWriter implements ProposalWriter {
 
     const answer = parseAnswer(text);
     if ('missed' in answer) {
-      const accounts = proposal.before.map((head) => head.account);
-      const heads = headsAmong(answer.heads ?? [], accounts);
+      const heads = readableHeads(answer.heads ?? [], proposal);
       return { parts: new Set(answer.missed), heads, isKeyTaken: answer.isKeyTaken };
     }
     const { code, message, wasWaiting } = answer;
