@@ -12,12 +12,11 @@ import type { Owner } from '../owners/ref';
 import { toNumber } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
 import type { Balance } from './balance';
-import type { BalanceContext } from './balance-context';
+import { type BalanceContext, checkDecimals } from './balance-context';
 import type { BalanceTransaction } from './balance-transaction';
 import { DropBatchCommand } from './drop-batch.command';
 import { OpenBatch } from './open-batch';
 import { transactionSource } from './transaction-source';
-import { decimalsChanged } from '../journal/model/units';
 
 /** Payments, fees, taxes and refunds, as typed items saved in batches. Amounts are minor units. */
 export class BalanceService {
@@ -44,9 +43,8 @@ export class BalanceService {
         ? await this.latestBalance(account, code)
         : await journal.read((it) => it.balanceAt(account, code, atMs), manager);
     // A misspelt code must not read as zero, but one that has left the options stays readable.
-    const stored = head.balances.get(code)?.decimals ?? decimalsOf(currencies, code);
-    const configured = currencies.get(code) ?? stored;
-    if (configured !== stored) throw decimalsChanged(code, stored, configured);
+    const decimals = head.balances.get(code)?.decimals ?? decimalsOf(currencies, code);
+    checkDecimals(this.context, [{ name: code, decimals }]);
     return toNumber(balance);
   }
 

@@ -8,14 +8,14 @@ import {
 } from '../errors';
 import { show } from '../errors/show';
 import type { Account } from '../journal/model/account';
-import type { Entry } from '../journal/model/entry';
+import { type Entry, unitsOf } from '../journal/model/entry';
 import { newId } from '../journal/model/ids';
 import type { Session } from '../journal/journal';
 import type { Owner, Ref } from '../owners/ref';
 import { toName } from '../input/text';
 import { toNumber } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
-import type { BalanceContext } from './balance-context';
+import { type BalanceContext, checkDecimals } from './balance-context';
 import {
   attach,
   Balance,
@@ -102,6 +102,7 @@ export class OpenBatch implements BalanceWork {
     if (!ref) throw new MissingReferenceException('get()');
     const entries = await this.load(context.journal.session(context.manager, 'read'));
     if (this.ref !== ref) return this.get();
+    checkDecimals(context, entries.flatMap(unitsOf));
     this.seen.load(entries, true);
     for (const { item } of this.seen.saved) attach(item, this.balance);
   }

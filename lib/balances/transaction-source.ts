@@ -1,5 +1,6 @@
 import { show } from '../errors/show';
-import { type Account, referenceKeyOf } from '../journal/model/account';
+import { type Account, referenceKeyOf, type Unit } from '../journal/model/account';
+import { unitsOf } from '../journal/model/entry';
 import { spellingsOf } from '../owners/owner-class';
 import type { Owners } from '../owners/owners';
 import type { QueryField } from '../journal/query';
@@ -15,9 +16,10 @@ import {
   timeField,
 } from '../journal/query/fields';
 import { toText } from '../journal/query/metadata-conditions';
+import type { Selected, Totals } from '../journal/query/selection';
 import { asksEqual, refuse } from '../journal/query/operands';
 import { toCurrencyCode } from '../money/currency';
-import type { BalanceContext } from './balance-context';
+import { type BalanceContext, checkDecimals } from './balance-context';
 import { type BalanceTransaction, toBalanceTransaction } from './balance-transaction';
 
 const IS_OWNER: Condition = { test: 'set', field: 'counterType' };
@@ -68,11 +70,17 @@ const fieldsOf = (
   createdAt: timeField,
 });
 
+function unitsIn(answer: Selected | Totals): Unit[] {
+  if ('entries' in answer) return answer.entries.flatMap(unitsOf);
+  return answer.unit ? [answer.unit] : [];
+}
+
 /** An owner's balance items, and the opposites of those that name it as their counter-account. */
 export function transactionSource(
-  { journal, entity, manager }: BalanceContext,
+  context: BalanceContext,
   account: Account,
 ): EntrySource<BalanceTransaction> {
+  const { journal, entity, manager } = context;
   return {
     account,
     decimals: 0,
@@ -82,6 +90,10 @@ export function transactionSource(
       convertedAmount: { amount: 'amount', currency: 'currency' },
     },
     toItem: (entry) => toBalanceTransaction(entry, entity),
-    read: (steps) => journal.read(steps, manager),
+    async read(steps) {
+      const answer = await journal.read(steps, manager);
+      checkDecimals(context, unitsIn(answer));
+      return answer;
+    },
   };
 }

@@ -82,7 +82,7 @@ export class Journal {
    * the unit's first write since the boot, with others.
    */
   async checkUnit(unit: Unit, manager: EntityManager | undefined): Promise<void> {
-    if (this.units.has(unit.name)) return;
+    if (this.units.has(unit)) return;
     const transaction = this.store.join(manager, 'read');
     const all = await (transaction ?? this.store.database).read(this.store.reader.units());
     const stored = all.filter(({ name }) => name === unit.name);

@@ -54,7 +54,7 @@ export class SqlStore implements JournalStore {
   async checkUnits(configured: readonly Unit[]): Promise<Unit[]> {
     const { database, reader, writer } = this;
     const stored = await database.read(reader.units());
-    checkUnits(stored, configured);
+    checkUnits(stored.length > 0 ? stored : await database.read(reader.unitsInUse()), configured);
     if (!writer.announceUnits) return stored;
     const unused = configured.filter(({ name }) => !stored.some((unit) => unit.name === name));
     await database.transact(writer.announceUnits(unused)).catch((error: unknown) => {

@@ -21,25 +21,26 @@ export function checkUnits(stored: readonly Unit[], wanted: readonly Unit[]): vo
 
 /** The units whose decimals are known to be committed, so that only a first use asks the database. */
 export class StoredUnits {
-  private readonly names = new Set<string>();
+  private readonly decimals = new Map<string, number>();
 
   add(units: readonly Unit[]): void {
-    for (const unit of units) this.names.add(unit.name);
+    for (const unit of units) this.decimals.set(unit.name, unit.decimals);
   }
 
   clear(): void {
-    this.names.clear();
+    this.decimals.clear();
   }
 
-  has(name: string): boolean {
-    return this.names.has(name);
+  /** The decimals count too: dropping a batch records its own, which need not be this instance's. */
+  has({ name, decimals }: Unit): boolean {
+    return this.decimals.get(name) === decimals;
   }
 
   missingFor(entries: readonly Entry[]): Unit[] {
     const missing = new Map<string, Unit>();
     for (const entry of entries) {
       for (const unit of unitsOf(entry))
-        if (!this.names.has(unit.name)) missing.set(unit.name, unit);
+        if (!this.has(unit)) missing.set(`${unit.decimals} ${unit.name}`, unit);
     }
     return [...missing.values()];
   }

@@ -2,7 +2,7 @@ import type { Account } from '../model/account';
 import type { Entry } from '../model/entry';
 import type { JournalReader, Steps } from '../ports/journal-store';
 import type { Fields } from './fields';
-import type { DueTime, Summand } from './selection';
+import type { Selected, Summand, Totals } from './selection';
 
 /** What a service tells a query about one account. */
 export interface EntrySource<Item> {
@@ -15,5 +15,7 @@ export interface EntrySource<Item> {
   readonly decimals: number;
   toItem(entry: Entry): Item;
   /** May run the steps again, after writing what the answer shows to be due. */
-  read<Answer extends DueTime>(steps: (reader: JournalReader) => Steps<Answer>): Promise<Answer>;
+  read<Answer extends Selected | Totals>(
+    steps: (reader: JournalReader) => Steps<Answer>,
+  ): Promise<Answer>;
 }

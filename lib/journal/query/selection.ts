@@ -1,4 +1,4 @@
-import type { Account } from '../model/account';
+import type { Account, Unit } from '../model/account';
 import type { Entry } from '../model/entry';
 import type { Condition } from './condition';
 
@@ -42,6 +42,8 @@ export interface Selected extends DueTime {
 export interface Totals extends DueTime {
   readonly count: number;
   readonly sum: bigint;
+  /** The currency of the sum as it is stored, if it has exactly one. */
+  readonly unit: Unit | null;
   /** The first and the last in alphabetical order, if they differ. */
   readonly mixedCurrencies: readonly [string, string] | null;
 }

@@ -1,4 +1,4 @@
-import type { Account, Unit } from '../../journal/model/account';
+import { type Account, type Unit, unitNameOfWallet } from '../../journal/model/account';
 import type { Lookup } from '../../journal/model/lookup';
 import type { Entry } from '../../journal/model/entry';
 import { type Head, isDue } from '../../journal/model/head';
@@ -182,5 +182,23 @@ export class SqlReader implements JournalReader {
       SELECT ${raw(this.dialect.asText('name', 'unit'))} AS name, decimals FROM ${this.tables.units}
       ${locking}`);
     return rows.map(({ name, decimals }) => ({ name, decimals: Number(decimals) }));
+  }
+
+  /** For a units table without rows. Unless they were deleted, there is no entry to read. */
+  *unitsInUse(): Steps<Unit[]> {
+    const { dialect, tables } = this;
+    const used = yield* query(sql`SELECT seq FROM ${tables.accounts} WHERE seq > 0 LIMIT 1`);
+    if (used.length === 0) return [];
+    const names = ['wallet', 'currency', 'item_currency'].map(
+      (it) => `${dialect.asText('name', `e.${it}`)} AS ${it}`,
+    );
+    const rows = yield* query(sql`
+      SELECT DISTINCT ${raw(names.join(', '))}, e.decimals, e.item_decimals FROM ${tables.entries} e`);
+    const decimals = new Map<string, number>();
+    for (const row of rows) {
+      decimals.set(row.currency ?? unitNameOfWallet(row.wallet ?? ''), Number(row.decimals));
+      if (row.item_currency) decimals.set(row.item_currency, Number(row.item_decimals));
+    }
+    return Array.from(decimals, ([name, decimals]) => ({ name, decimals }));
   }
 }

@@ -45,10 +45,12 @@ export abstract class SqlWriter implements JournalWriter {
   /** Each first user writes a row of its own, so that none waits for another's transaction. */
   *recordUnits(units: readonly Unit[], waitMs: number): Steps<void> {
     const stored = yield* this.reader.units();
-    checkUnits(stored, units);
+    const lost = stored.length > 0 ? [] : yield* this.reader.unitsInUse();
+    checkUnits([...stored, ...lost], units);
     const unrecorded = units.filter(({ name }) => !stored.some((unit) => unit.name === name));
     if (unrecorded.length > 0 && this.claimUnits) yield* this.claimUnits(unrecorded, waitMs);
-    for (const { name, decimals } of unrecorded) {
+    const restored = lost.filter(({ name }) => !units.some((unit) => unit.name === name));
+    for (const { name, decimals } of [...unrecorded, ...restored]) {
       yield* query(sql`
         INSERT INTO ${this.tables.units} (id, unit, decimals) VALUES (${newId()}, ${name}, ${decimals})`);
     }

@@ -44,7 +44,10 @@ export class UnitClaims {
     // Sharing a lock that it then needs alone would deadlock two such writers.
     const others = yield* this.unclaimed(units);
     const agreed = units.filter((unit) => !others.includes(unit));
-    return [...others, ...(yield* this.unclaimed(agreed, this.locks.shared))];
+    const taken = yield* this.unclaimed(agreed, this.locks.shared);
+    // So would replacing a claim that changed during the wait. Its writer's record refuses them first.
+    if (taken.length > 0) yield* this.checkRecords(taken);
+    return [...others, ...taken];
   }
 
   /** Throws if a writer that held a claim before has recorded other decimals. */
@@ -55,6 +58,10 @@ export class UnitClaims {
     yield* query(
       sql`${insertInto(reader.tables.unitClaims, CLAIM_COLUMNS, inOrder)} ${locks.replacing}`,
     );
-    checkUnits(yield* reader.units(reader.dialect.pastSnapshot), units);
+    yield* this.checkRecords(units);
+  }
+
+  private *checkRecords(units: readonly Unit[]): Steps<void> {
+    checkUnits(yield* this.reader.units(this.reader.dialect.pastSnapshot), units);
   }
 }

@@ -55,10 +55,12 @@ export class SelectionReader {
 
   *totals(selection: Selection, summand?: Summand): Steps<Totals> {
     const columns = summand
-      ? `e.${columnOf(summand.amount)} AS amount, e.${columnOf(summand.currency)} AS currency`
-      : "0 AS amount, '' AS currency";
+      ? `e.${columnOf(summand.amount)} AS amount, e.${columnOf(summand.currency)} AS currency,
+          e.${summand.amount === 'amount' ? 'decimals' : 'item_decimals'} AS decimals`
+      : "0 AS amount, '' AS currency, 0 AS decimals";
     const [row] = yield* query(sql`
       SELECT count(*) AS matches, min(currency) AS first_currency, max(currency) AS last_currency,
+        min(decimals) AS decimals,
         ${raw(`sum(amount >> ${HALF_BITS}) AS high, sum(amount & ${2n ** HALF_BITS - 1n}) AS low`)},
         (SELECT a.due_at_ms ${this.fromAccount(selection)}) AS due_at_ms
       FROM (${this.matches(raw(columns), selection)}) matched`);
@@ -66,6 +68,7 @@ export class SelectionReader {
     return {
       count: Number(row?.matches),
       sum: (BigInt(row?.high ?? 0) << HALF_BITS) + BigInt(row?.low ?? 0),
+      unit: first && first === last ? { name: first, decimals: Number(row?.decimals) } : null,
       mixedCurrencies: first === last ? null : [first, last],
       dueAtMs: dueAtMsOf(row),
     };
