@@ -10,6 +10,7 @@ import type { Part } from '../journal/model/terms';
 import { AddCommand } from './commands/add.command';
 import { DeductCommand } from './commands/deduct.command';
 import { HoldCommand } from './commands/hold.command';
+import { RefundCommand } from './commands/refund.command';
 import { TransferCommand } from './commands/transfer.command';
 import { SettleHoldCommand } from './commands/settle-hold.command';
 import { checkDetails } from './details';
@@ -67,6 +68,19 @@ describe('the limit of open grants and holds', () => {
     const { id } = held.open.holds()[0]!;
     const release = new SettleHoldCommand(wallet, account, id, 0n, checkDetails({}));
     expect(openCount(after(release, held))).toBe(LIMIT);
+  });
+
+  it('never refuses a refund, even one that reopens a grant in a full wallet', () => {
+    const deduct = new DeductCommand(wallet, account, 3, {});
+    const spent = new Draft(new WorkingSet({ heads: [withGrants(LIMIT)] }), deduct, 0);
+    deduct.decide(spent);
+    const { entries } = spent;
+    const heads = [after(grant(), spent.head(account))];
+
+    const refund = new RefundCommand(wallet, account, entries[0]!.id, {});
+    const draft = new Draft(new WorkingSet({ heads, lookups: refund.lookups, entries }), refund, 0);
+    refund.decide(draft);
+    expect(openCount(draft.head(account))).toBe(LIMIT + 1);
   });
 
   it('lets a full wallet take plain credit, and spend to make room', () => {

@@ -1,7 +1,8 @@
-import { InsufficientCreditsException, type Ref } from 'nestjs-cashflow';
+import { InsufficientCreditsException, OutboxService, type Ref } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
 import { useProxiedLedger } from '../faults/proxied-ledger';
 import { describeServers } from '../support/describe-servers';
+import { eventually } from '../support/eventually';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { GatewayFee, Line, Payment } from '../support/payment-items';
@@ -24,7 +25,10 @@ describeServers(
         const counts: number[] = [];
         for (const [a, b] of times(3, () => [newOwner(), newOwner()] as const)) {
           for (const owner of [a, b]) await world.t.credits.add(owner, 100);
-          counts.push((await world.proxy.during(await prepare(a, b))).roundTrips);
+          const call = await prepare(a, b);
+          const stored = world.t.app.get(OutboxService);
+          await eventually(async () => expect((await stored.status()).pending).toBe(0));
+          counts.push((await world.proxy.during(call)).roundTrips);
         }
         return Math.min(...counts);
       }
