@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { Bundle, BundledEvent } from '../journal/ports/bundle';
 import type { Deliveries, Delivery } from './deliveries';
 import { CLAIM_MS } from './outbox.parts';
@@ -8,6 +9,8 @@ const SPLIT_AFTER_MS = 2000;
 /** A bundle that this instance wrote, and how far it has come. */
 export interface OwnBundle {
   readonly bundle: Bundle;
+  /** By the monotonic clock. The bundle's own time can be long before, in a long transaction. */
+  readonly committedAtMs: number;
   /** Of its first events. */
   readonly started: Delivery[];
   delivered: number;
@@ -40,11 +43,12 @@ export class OwnBundles {
 
   add(bundle: Bundle): void {
     // Where nothing is being recorded, the table has them all the same.
+    const nowMs = performance.now();
     for (const oldest of this.waiting) {
-      if (ageOf(oldest) < CLAIM_MS || oldest.started.length > 0) break;
+      if (nowMs - oldest.committedAtMs < CLAIM_MS || oldest.started.length > 0) break;
       this.forget(oldest);
     }
-    const own = { bundle, started: [], delivered: 0, hasFailed: false };
+    const own = { bundle, committedAtMs: nowMs, started: [], delivered: 0, hasFailed: false };
     this.whole.add(own);
     this.waiting.add(own);
   }

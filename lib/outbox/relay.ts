@@ -23,6 +23,9 @@ const POLL_MS = 1000;
 /** Delivered bundles gather for this long, so that one statement removes many. */
 const GATHER_MS = 50;
 const EXTEND_EVERY_MS = 2500;
+/** No retry waits this long, so only a wrong clock can have dated a row further ahead. */
+const HORIZON_MS = 24 * 60 * 60 * 1000;
+const BRING_FORWARD_EVERY_MS = 60_000;
 const SHUTDOWN_GRACE_MS = 10_000;
 /** A bundle has up to a few thousand events. */
 const BUNDLES_AT_ONCE = 50;
@@ -53,6 +56,7 @@ export class Relay {
   private isStartDue = false;
   private nextLookAtMs = 0;
   private extendedAtMs = 0;
+  private broughtForwardAtMs = 0;
   private isFailing = false;
 
   constructor(
@@ -188,6 +192,7 @@ export class Relay {
     this.nextLookAtMs = performance.now() + POLL_MS - GATHER_MS;
     const { room } = this.deliveries;
     if (room <= 0) return;
+    await this.bringForward();
     const left = await database.read(store.dueBundles(Date.now(), BUNDLES_AT_ONCE));
     if (left.length > 0) await database.transact(unbundle(store, left));
 
@@ -210,6 +215,14 @@ export class Relay {
       due.length < PAGE && due.every((it) => it.attempts > 0 || wanted.includes(it));
     if (hasSeenAll && this.state === 'running') this.own.isPaused = false;
     this.own.start();
+  }
+
+  /** By the system's time, so that it also runs as soon as the clock has been put right. */
+  private async bringForward(): Promise<void> {
+    const nowMs = Date.now();
+    if (Math.abs(nowMs - this.broughtForwardAtMs) < BRING_FORWARD_EVERY_MS) return;
+    await this.parts.database.transact(this.parts.store.bringForward(nowMs + HORIZON_MS, nowMs));
+    this.broughtForwardAtMs = nowMs;
   }
 
   /**

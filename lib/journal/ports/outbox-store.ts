@@ -50,6 +50,8 @@ export interface OutboxStore {
   extend(events: readonly EventKey[], claim: Claim): Steps<void>;
   fail(failure: Failure, claimId: string): Steps<void>;
   remove(events: readonly EventKey[]): Steps<void>;
+  /** Makes the events and bundles that are due after `horizonMs` due now. */
+  bringForward(horizonMs: number, nowMs: number): Steps<void>;
 
   /** In the order of their ids. */
   deadLetters(afterId: string | undefined, limit: number): Steps<StoredEvent[]>;

@@ -98,6 +98,18 @@ export class SqlOutbox implements OutboxStore {
     return this.removeFrom(this.table, events);
   }
 
+  *bringForward(horizonMs: number, nowMs: number): Steps<void> {
+    for (const table of [this.table, this.reader.tables.bundles]) {
+      // Nearly always there is none, and a look takes no lock.
+      const beyond = sql`WHERE due_at_ms > ${horizonMs}`;
+      const found = yield* query(sql`SELECT 1 AS found FROM ${table} ${beyond} LIMIT 1`);
+      if (found.length === 0) continue;
+      yield* query(
+        sql`UPDATE ${table} SET due_at_ms = ${nowMs}, stored_at_ms = ${nowMs} ${beyond}`,
+      );
+    }
+  }
+
   deadLetters(afterId: string | undefined, limit: number): Steps<StoredEvent[]> {
     const rest = afterId ? sql`AND o.id > ${afterId}` : raw('');
     return this.select(sql`${IS_DEAD} ${rest} ORDER BY o.id LIMIT ${limit}`);
