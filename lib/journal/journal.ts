@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { EntityManager } from 'typeorm';
 import { CashflowConfigurationException, LedgerUnavailableException } from '../errors';
 import { show } from '../errors/show';
@@ -17,6 +17,9 @@ import { markReplayed } from './replayed';
 import { JoinedWriter } from './writing/joined-writer';
 import type { Entry } from './model/entry';
 import type { Lookup } from './model/lookup';
+
+/** How long a shutdown waits for the transactions that we opened for the application. */
+const CLOSING_GRACE_MS = 1000;
 
 export interface JournalParts {
   store: JournalStore;
@@ -41,6 +44,12 @@ export function checkManager(manager: EntityManager): EntityManager {
   throw new CashflowConfigurationException(`using() needs an EntityManager, not ${show(manager)}.`);
 }
 
+async function refuseAfterShutdown(): Promise<never> {
+  // A loop that tries again at once must not keep the shutdown from its turn.
+  await nextTurn();
+  throw new LedgerUnavailableException(new Error('the application has shut down'));
+}
+
 /** What the services stand on. It sends each call down the caller's transaction or a shared one. */
 export class Journal {
   readonly owners: Owners;
@@ -49,6 +58,7 @@ export class Journal {
   private readonly remembered = new RememberedHeads();
   private readonly joinedWriter: JoinedWriter;
   private readonly scheduler: Scheduler;
+  private readonly transactions = new Set<Promise<unknown>>();
   private closed = false;
 
   constructor(private readonly parts: JournalParts) {
@@ -130,11 +140,7 @@ export class Journal {
       await clock.compare(transaction);
       clock.nowToWriteMs();
     }
-    if (!transaction && this.closed) {
-      // A loop that tries again at once must not keep the shutdown from its turn.
-      await nextTurn();
-      throw new LedgerUnavailableException(new Error('the application has shut down'));
-    }
+    if (!transaction && this.closed) await refuseAfterShutdown();
     const outcome = await (transaction
       ? this.joinedWriter.write(command, transaction)
       : this.scheduler.submit(command));
@@ -144,6 +150,14 @@ export class Journal {
     if (!transaction) this.parts.publisher.publish?.(outcome.events);
     if (outcome.isReplay) markReplayed(outcome.result);
     return outcome.result as Result;
+  }
+
+  /** A transaction for the application's own work, or a savepoint in the ambient one. */
+  async transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
+    if (this.closed && !this.store.join(undefined, 'read')) await refuseAfterShutdown();
+    const transaction = this.store.transaction(work);
+    this.transactions.add(transaction);
+    return transaction.finally(() => this.transactions.delete(transaction));
   }
 
   /** Drops all that it remembers of the database, which has been emptied. */
@@ -159,7 +173,8 @@ export class Journal {
 
   async close(): Promise<void> {
     this.closed = true;
-    await this.drain();
+    const grace = this.transactions.size > 0 && sleep(CLOSING_GRACE_MS, null, { ref: false });
+    await Promise.all([this.drain(), Promise.race([Promise.allSettled(this.transactions), grace])]);
     this.store.close();
   }
 }

@@ -43,7 +43,7 @@ export class LedgerService {
         `transaction() takes a function such as async (manager) => { … }, not ${show(work)}.`,
       );
     }
-    return this.journal.store.transaction(work);
+    return this.journal.transaction(work);
   }
 
   /**

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { Controller, Inject, Post } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { TypeOrmModule } from '@nestjs/typeorm';
@@ -25,7 +25,11 @@ describe.each(engines)('shutdown on $name', (engine) => {
     expect(await other.credits.balances(owners)).toEqual(times(20, () => 150));
   });
 
-  it.each([false, true])('ends while 64 loops keep writing, with outbox: %s', async (outbox) => {
+  it.each([
+    ['plain calls', false, false],
+    ['the outbox', true, false],
+    ['transactions', false, true],
+  ])('ends while 64 loops keep writing, with %s', async (_, outbox, inTransaction) => {
     const t = await bootLedger(engine, {
       database: other.database,
       cashflow: { events: { outbox } },
@@ -36,9 +40,15 @@ describe.each(engines)('shutdown on $name', (engine) => {
     const loops = owners.map(async (owner) => {
       let stored = 0;
       while (!hasEnded) {
-        const outcome = await outcomeOf(t.credits.add(owner, 1));
+        const outcome = await outcomeOf(
+          inTransaction
+            ? t.ledger.transaction((it) => t.credits.using(it).add(owner, 1))
+            : t.credits.add(owner, 1),
+        );
         if (outcome === 'ok') stored += 1;
         else refusals.add(outcome);
+        // A transaction on SQLite never leaves the event loop a turn.
+        if (inTransaction) await nextTurn();
       }
       return stored;
     });
