@@ -48,6 +48,14 @@ describe.each(engines)('instances with 2 and 4 decimals on $name', (engine) => {
     expect((await (await boot(decimals)).ledger.verify()).problems).toEqual([]);
   }
 
+  it('do not compare amounts with those that the other has stored', async () => {
+    const [two, four, owner] = [await boot(2), await boot(4), newOwner()];
+    await four.credits.add(owner, 1);
+    await four.credits.deduct(owner, 0.01, { idempotencyKey: 'job' });
+    expect(await outcomeOf(two.credits.deduct(owner, 1, { idempotencyKey: 'job' }))).toBe(REFUSED);
+    expect(await outcomeOf(two.credits.deduct(owner, 1000))).toBe(REFUSED);
+  });
+
   describe.each(UNITS)('that make the first writes of %s', (_, write) => {
     it('have one winner when they write at once', async () => {
       const [two, four] = [await boot(2), await boot(4)];

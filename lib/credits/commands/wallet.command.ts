@@ -11,6 +11,7 @@ import type { Entry } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
 import { balanceOf } from '../../journal/model/head';
 import { newId } from '../../journal/model/ids';
+import { decimalsChanged } from '../../journal/model/units';
 import { MAX_UNITS, toNumber } from '../../money/amount';
 import { min } from '../../money/decimal';
 import { creditEvents } from '../credits.events';
@@ -34,6 +35,14 @@ export abstract class WalletCommand<Result> implements Command<Result> {
   ) {
     this.account = accounts[0];
     this.idempotencyKey = details.idempotencyKey;
+  }
+
+  /** Under other decimals, its amount could not be compared with any that is stored. */
+  check(draft: Draft): void {
+    const { decimals } = this.wallet;
+    for (const [unit, stored] of draft.head(this.account).balances) {
+      if (stored.decimals !== decimals) throw decimalsChanged(unit, stored.decimals, decimals);
+    }
   }
 
   decide(draft: Draft): void {

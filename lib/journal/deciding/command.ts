@@ -12,6 +12,8 @@ export interface Command<Result = unknown> extends WriteRequest {
   /** About how many entries it writes, if more than two. */
   readonly weight?: number;
 
+  /** Throws if it cannot be decided, nor compared with an earlier request. */
+  check?(draft: Draft): void;
   /** Posts its entries to the draft, or throws a refusal. */
   decide(draft: Draft): void;
   /** Whether `first`, the entries written under its key, came from the same request. */

@@ -27,6 +27,7 @@ function replay(command: Command, first: readonly Entry[], draft: Draft): Outcom
 export function decide(working: WorkingSet, command: Command, clockMs: number): Outcome {
   try {
     const draft = new Draft(working, command, clockMs);
+    command.check?.(draft);
     const identity = identityOf(command);
     const [earlier] = identity.flatMap((lookup) => working.find(lookup));
     if (earlier) return replay(command, working.find(byTransaction(earlier.transactionId)), draft);
