@@ -49,6 +49,8 @@ export interface Turn {
   run<Result>(steps: Steps<Result>): Promise<Result>;
   /** Undoes the steps if they throw. */
   runAtomically<Result>(steps: Steps<Result>): Promise<Result>;
+  /** Closes the connection, which rolls the transaction back. */
+  abandon(): Promise<void>;
 }
 
 /** A transaction that the application opened. */
@@ -66,8 +68,8 @@ export interface ProposalWriter {
   /** If false, one part that misses takes all the others with it. */
   readonly storesParts: boolean;
   /**
-   * Outside a transaction it commits, and does not wait for a lock. Inside, it waits, and keeps its
-   * locks after a miss too. Throws `CommitOutcomeUnknownException` if the answer tells nothing.
+   * Outside a transaction it commits, and does not wait for a lock. Inside, it waits, and may keep
+   * all its locks after a miss. Throws `CommitOutcomeUnknownException` if the answer tells nothing.
    */
   propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): Steps<Verdict>;
 }
@@ -116,7 +118,7 @@ export interface JournalReader {
   ): Steps<{ heads: Head[]; entries: Entry[] }>;
   /** The head with its grants and holds. Unless the account is locked, it can be a later one. */
   withOpenCredit(head: Head, source?: OpenCreditSource): Steps<Head>;
-  /** The head, and the balance after the last written entry up to an instant. */
+  /** The head and, for an instant before it, the balance after the last entry up to then. */
   balanceAt(
     account: Account,
     currency: string | null,

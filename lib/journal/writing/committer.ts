@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
+  CashflowException,
   CommitOutcomeUnknownException,
   LedgerUnavailableException,
   LockTimeoutException,
@@ -94,10 +95,12 @@ export class Committer {
       proposed = await store.database.autocommit(steps());
     } catch (error) {
       if (error instanceof LockTimeoutException && !sent) throw error;
-      // Any failure but a lost answer wrote nothing, and the locked write will meet and report it.
+      // What the server refused wrote nothing, and the locked write will meet and report it.
+      const doubt =
+        error instanceof CashflowException ? error : new CommitOutcomeUnknownException(error);
       const isInDoubt =
-        sent?.changes.entries.length && error instanceof CommitOutcomeUnknownException;
-      return isInDoubt ? this.conclude(sent as Attempt, error) : undefined;
+        sent?.changes.entries.length && doubt instanceof CommitOutcomeUnknownException;
+      return isInDoubt ? this.conclude(sent as Attempt, doubt) : undefined;
     }
     if (!proposed || proposed.verdict === 'declined') return undefined;
 

@@ -1,11 +1,17 @@
-import { CommitOutcomeUnknownException } from '../../errors';
+import {
+  CommitOutcomeUnknownException,
+  LedgerUnavailableException,
+  LockTimeoutException,
+} from '../../errors';
 import type { Command, Outcome } from '../deciding/command';
-import type { Head } from '../model/head';
+import { type Head, isDue } from '../model/head';
 import type { CallerTransaction, Turn } from '../ports/journal-store';
 import { AccountTurns } from './account-turns';
 import { accountsOf, type Attempt } from './attempt';
 import { conclude } from './conclude';
 import type { WritePath, WritePathParts } from './write-path';
+
+const IN_DOUBT = [CommitOutcomeUnknownException, LedgerUnavailableException];
 
 /** Writes one command in a transaction of the caller's, where nothing is retried or shared. */
 export class JoinedWriter {
@@ -28,18 +34,20 @@ export class JoinedWriter {
     );
   }
 
-  /** A miss leaves the accounts locked and tells their heads, so a second guess is right. */
+  /** A miss tells the heads and, as a rule, leaves them locked, so a second guess is right. */
   private async propose(
     command: Command,
     transaction: CallerTransaction,
     turn: Turn,
   ): Promise<Attempt | undefined> {
     const { writePath } = this;
-    const { store, remembered, lockTimeoutMs } = this.parts;
+    const { store, remembered, lockTimeoutMs, nowMs } = this.parts;
     if (!store.writer.proposals || !turn.isSurelyOpen) return undefined;
 
     let heads = remembered.guess(accountsOf([command]));
     for (let tries = 1; tries <= 2; tries += 1) {
+      // It decides before it waits for the lock, so nothing may fall due within that wait.
+      if (heads.some((head) => isDue(head, nowMs() + lockTimeoutMs))) return undefined;
       const guessed = writePath.guess([command], heads);
       if (!guessed) return undefined;
       try {
@@ -49,14 +57,32 @@ export class JoinedWriter {
         const current = new Map(verdict.heads.map((head) => [head.account.id, head]));
         heads = heads.map((head) => current.get(head.account.id) ?? head);
       } catch (error) {
-        if (!(error instanceof CommitOutcomeUnknownException)) throw error;
-        const path = { writer: store.writer, writePath };
-        const steps = conclude(path, guessed, lockTimeoutMs, transaction);
-        return (await turn.runAtomically(steps)).outcomes.size > 0 ? guessed : undefined;
+        // A driver that stops waiting for an answer leaves the statement running.
+        const isInDoubt = IN_DOUBT.some((type) => error instanceof type);
+        if (!isInDoubt) throw error;
+        return this.conclude(guessed, transaction, turn);
       }
       if (!heads.every((head) => head.loadedOpen)) return undefined;
     }
     return undefined;
+  }
+
+  /** If it cannot tell whether the attempt is stored, the transaction must never commit. */
+  private async conclude(
+    lost: Attempt,
+    transaction: CallerTransaction,
+    turn: Turn,
+  ): Promise<Attempt | undefined> {
+    const { store, lockTimeoutMs } = this.parts;
+    const path = { writer: store.writer, writePath: this.writePath };
+    try {
+      const stored = await turn.runAtomically(conclude(path, lost, lockTimeoutMs, transaction));
+      return stored.outcomes.size > 0 ? lost : undefined;
+    } catch (error) {
+      // It waits for a lock only once it has found that nothing is stored.
+      if (!(error instanceof LockTimeoutException)) await turn.abandon();
+      throw error;
+    }
   }
 
   private noteWritten(attempt: Attempt, outcome: Outcome, transaction: CallerTransaction): Outcome {

@@ -39,6 +39,7 @@ export class JoinedTransaction implements CallerTransaction {
         isSurelyOpen,
         run: (steps) => database.runOn(runner, steps),
         runAtomically: (steps) => database.runOn(runner, reader.dialect.savepoint(steps)),
+        abandon: async () => database.abandon?.(runner),
       });
       this.hasWritten = true;
       return result;

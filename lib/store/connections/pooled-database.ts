@@ -166,6 +166,10 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     };
   }
 
+  async abandon(runner: QueryRunner): Promise<void> {
+    if (!runner.isReleased) this.driver.destroy((await runner.connect()) as Connection);
+  }
+
   close(): void {
     // The pool is the host's, and stays open.
     this.stopGuarding?.();

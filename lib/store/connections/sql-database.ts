@@ -20,5 +20,7 @@ export interface SqlDatabase extends Database {
   ): Promise<Result>;
   runOn<Result>(runner: QueryRunner, steps: Steps<Result>): Promise<Result>;
   stateOf(runner: QueryRunner): Promise<ConnectionState>;
+  /** Closes the runner's connection. Absent where no answer can be lost. */
+  abandon?(runner: QueryRunner): Promise<void>;
   close(): void;
 }

@@ -143,8 +143,8 @@ export class SqlReader implements JournalReader {
     const head = toHead(row, account);
     if (!isDue(head, atMs)) return { head, balance: BigInt(row?.balance ?? 0) };
     const whole = yield* this.withOpenCredit(head);
-    // If the account has moved on meanwhile, so may the balance.
-    return whole.hash === head.hash
+    // If the account has moved past the instant meanwhile, so may the balance.
+    return whole.hash === head.hash || whole.atMs <= atMs
       ? { head: whole, balance: BigInt(row?.balance ?? 0) }
       : yield* this.balanceAt(account, currency, atMs);
   }

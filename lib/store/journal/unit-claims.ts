@@ -50,6 +50,13 @@ export class UnitClaims {
     return [...others, ...taken];
   }
 
+  /** @param onConflict Leaves a claim that exists as it is. */
+  *addMissing(units: readonly Unit[], onConflict: Sql): Steps<void> {
+    yield* query(
+      sql`${insertInto(this.reader.tables.unitClaims, CLAIM_COLUMNS, units)} ${onConflict}`,
+    );
+  }
+
   /** Throws if a writer that held a claim before has recorded other decimals. */
   *replace(units: readonly Unit[]): Steps<void> {
     if (units.length === 0) return;

@@ -31,12 +31,14 @@ export class LockWaits {
    * Makes or locks one row. Transactions that wait together for a new row deadlock if its maker
    * rolls back, and one of the caller's cannot be retried. So a named lock lets one wait at a time.
    * @param exists Only a row that it cannot see is queued for, since InnoDB cannot see that queue.
+   * @param holdsLocks The queue could then hide a deadlock, so it is left after a second.
    */
   *upsertInTurn(
     name: string,
     upsert: Sql,
     waitMs: number,
     exists: () => Steps<boolean>,
+    holdsLocks: boolean,
   ): Steps<void> {
     if (this.isMariadb && (yield* succeedsAtOnce(upsert, waitMs))) return;
 
@@ -46,12 +48,16 @@ export class LockWaits {
       const [row] = yield* query(sql`SELECT GET_LOCK(${lock}, ${seconds}) AS locked`);
       return row?.locked === '1';
     }
+    const leftMs = (): number => Math.max(deadlineMs - performance.now(), 1);
     if (!(yield* getLock(0))) {
       if (yield* exists()) return yield* this.run(waitMs, [upsert]);
-      if (!(yield* getLock(secondsOf(waitMs)))) throw new LockTimeoutException();
+      const seconds = holdsLocks ? 1 : secondsOf(waitMs);
+      if (!(yield* getLock(seconds))) {
+        if (seconds >= secondsOf(waitMs)) throw new LockTimeoutException();
+        return yield* this.run(leftMs(), [upsert]);
+      }
     }
-    const leftMs = Math.max(deadlineMs - performance.now(), 1);
-    yield* followedBy(sql`DO RELEASE_LOCK(${lock})`, this.run(leftMs, [upsert]));
+    yield* followedBy(sql`DO RELEASE_LOCK(${lock})`, this.run(leftMs(), [upsert]));
   }
 }
 

@@ -61,7 +61,7 @@ export class MysqlWriter extends RowLockingWriter {
   /** Locking a row that is missing takes a gap lock, and deadlocks. So it is made first. */
   *lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): Steps<Head[]> {
     try {
-      yield* this.upsert(accounts, waitMs, within !== undefined);
+      yield* this.upsert(accounts, waitMs, within);
     } catch (error) {
       throw STATEMENT_TIMEOUTS.includes(errnoOf(error)) ? new LockTimeoutException(error) : error;
     }
@@ -130,12 +130,18 @@ export class MysqlWriter extends RowLockingWriter {
     return verdict;
   }
 
-  private *upsert(accounts: readonly Account[], waitMs: number, isJoined: boolean): Steps<void> {
-    if (waitMs > 0 && (isJoined || accounts.length === 1)) {
+  private *upsert(
+    accounts: readonly Account[],
+    waitMs: number,
+    within: CallerTransaction | undefined,
+  ): Steps<void> {
+    if (waitMs > 0 && (within || accounts.length === 1)) {
       for (const account of accounts) {
         const name = keyOf(this.tables.nameOf('accounts'), account.id);
         const exists = (): Steps<boolean> => this.isVisible(account);
-        yield* this.waits.upsertInTurn(name, this.upsertForLock([account]), waitMs, exists);
+        const holdsLocks = within?.hasWritten === true || account !== accounts[0];
+        const upsert = this.upsertForLock([account]);
+        yield* this.waits.upsertInTurn(name, upsert, waitMs, exists, holdsLocks);
       }
       return;
     }

@@ -10,6 +10,11 @@ export const APPEND_PARAMETERS = `new_entries jsonb, new_heads jsonb, new_checkp
 
 /** A row that someone else is inserting cannot be skipped, so it is waited for this long. */
 const SHORTEST_WAIT_MS = 10;
+/** Raised to give the locks back. Keeping some while others were skipped would break their order. */
+const GIVE_UP = "'CF001'";
+const MISS = raw(
+  "json_build_object('missed', missed, 'heads', heads, 'isKeyTaken', taken IS NOT NULL)",
+);
 
 /** Locks the expected accounts, and notes the parts in which one is not as expected. */
 function lockAndCompare({ accounts, dialect }: Tables, locking: string): Sql {
@@ -53,6 +58,7 @@ function check(tables: Tables): Sql {
     IF missed IS NOT NULL THEN
       SELECT array_agg(x.owner_key) FILTER (WHERE x.part = ANY (missed)), bool_or(x.part <> ALL (missed))
       INTO left_out, stores_any FROM jsonb_to_recordset(expected) AS x (owner_key bytea, part integer);
+      IF wait_ms = 0 AND NOT stores_any THEN RAISE SQLSTATE ${raw(GIVE_UP)}; END IF;
     END IF`;
 }
 
@@ -106,8 +112,9 @@ export function appendBody(tables: Tables): string {
       END IF;
       IF expected IS NOT NULL THEN timeout := set_config('lock_timeout', earlier_timeout, true); END IF;
       IF missed IS NULL THEN RETURN 'stored'; END IF;
-      RETURN json_build_object('missed', missed, 'heads', heads, 'isKeyTaken', taken IS NOT NULL);
-    EXCEPTION WHEN OTHERS OR query_canceled THEN
+      RETURN ${MISS};
+    EXCEPTION WHEN SQLSTATE ${raw(GIVE_UP)} THEN RETURN ${MISS};
+    WHEN OTHERS OR query_canceled THEN
       IF expected IS NULL THEN RAISE; END IF;
       RETURN json_build_object('code', SQLSTATE, 'message', SQLERRM, 'wasWaiting', is_waiting);
     END`.render(String);

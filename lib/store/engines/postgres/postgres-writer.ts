@@ -40,12 +40,13 @@ export class PostgresWriter extends RowLockingWriter {
   protected override *replaceClaims(units: readonly Unit[]): Steps<void> {
     if (units.length === 0) return;
     const [row] = yield* query(raw('SHOW transaction_isolation'));
-    if (!row?.transaction_isolation?.startsWith('read')) {
-      throw new CashflowConfigurationException(
-        `Another instance has other decimals for ${units.map(({ name }) => name).join(', ')}. Give every instance the same, and restart this one.`,
-      );
-    }
-    yield* super.replaceClaims(units);
+    if (row?.transaction_isolation?.startsWith('read')) return yield* super.replaceClaims(units);
+    yield* this.claims.addMissing(units, raw('ON CONFLICT DO NOTHING'));
+    const names = (yield* this.claims.share(units)).map(({ name }) => name);
+    if (names.length === 0) return;
+    throw new CashflowConfigurationException(
+      `Another instance has other decimals for ${names.join(', ')}. Give every instance the same, and restart this one.`,
+    );
   }
 
   private *takeLocks(accounts: readonly Account[]): Steps<Head[]> {
