@@ -34,7 +34,7 @@ export interface Proposal extends Changes {
 /** Some parts of a proposal rested on something that is not so. The others are stored. */
 export interface Miss {
   readonly parts: ReadonlySet<number>;
-  /** What the accounts that have moved on look like now. A locked one is left out. */
+  /** What the accounts that have moved on look like now. One that is only locked is left out. */
   readonly heads: readonly Head[];
   readonly isKeyTaken: boolean;
 }

@@ -20,7 +20,7 @@ const MAX_CONNECTION_TRIES = 5;
 /** How long one transaction waits for a lock before it gives others a turn. */
 const WAIT_SLICE_MS = 1000;
 /** After this many, a call stops racing for its accounts and locks them. */
-export const MAX_MISSES = 3;
+export const MAX_MISSES = 6;
 /** Where one miss fails the whole group, a larger one is not worth a second proposal. */
 const SMALL_GROUP = 4;
 
@@ -30,6 +30,8 @@ const backOff = (tries: number): Promise<void> => sleep(Math.random() * Math.min
 export interface History {
   /** The most that any of them has had. */
   readonly misses: number;
+  /** Each of them has missed, and so has been told its heads. */
+  readonly haveAllMissed: boolean;
   /** One of them needs more than the remembered heads. */
   readonly mustRead: boolean;
   /** Accounts that other transactions hold, and that are to be waited for. */
@@ -39,7 +41,16 @@ export interface History {
 export interface Committed {
   readonly attempt: Attempt;
   /** Set if the commands without an outcome can be tried again at once. Otherwise a lock is taken. */
-  readonly missed?: Pick<History, 'mustRead'>;
+  readonly missed?: Pick<History, 'mustRead'> & {
+    /** The heads were fresh, so someone else is writing them right now. */
+    readonly wasRace?: boolean;
+  };
+}
+
+/** What a try has come to, for when its steps end in an error. */
+interface Progress {
+  attempt?: Attempt | undefined;
+  wasGuessed?: boolean;
 }
 
 /** Commits a group of commands in a transaction of our own, the only kind that may be retried. */
@@ -53,11 +64,13 @@ export class Committer {
     this.waitMs = Math.min(WAIT_SLICE_MS, parts.lockTimeoutMs);
   }
 
-  async commit(commands: readonly Command[], history: History): Promise<Committed> {
+  /** @param gather The commands, with any that have joined them since it was last asked. */
+  async commit(gather: () => readonly Command[], history: History): Promise<Committed> {
+    const commands = gather();
     const { units, remembered, publisher } = this.parts;
     const committed =
       (this.mayPropose(commands, history) ? await this.propose(commands, history) : undefined) ??
-      (await this.lockAndWrite(commands, history.waitFor));
+      (await this.lockAndWrite(gather, history.waitFor));
 
     const { changes, newUnits } = committed.attempt;
     units.add(newUnits);
@@ -77,49 +90,60 @@ export class Committer {
   /** Undefined if nothing was stored, and the locks are to be taken. */
   private async propose(
     commands: readonly Command[],
-    { mustRead, misses }: History,
+    { mustRead, misses, haveAllMissed }: History,
   ): Promise<Committed | undefined> {
-    const { writePath } = this;
     const { store, remembered } = this.parts;
-    const mayGuess = !mustRead && (misses > 0 || !remembered.areOftenWrong);
-    let guessed: Attempt | undefined;
-    let sent: Attempt | undefined;
-    function* steps(): Steps<Proposed | undefined> {
-      if (mayGuess) guessed = writePath.guess(commands, remembered.guess(accountsOf(commands)));
-      sent = guessed ?? (yield* writePath.read(commands, mustRead));
-      return sent && (yield* writePath.propose(sent, 0));
-    }
-
+    const mayGuess = !mustRead && (haveAllMissed || !remembered.areOftenWrong);
+    const sent: Progress = {};
     let proposed: Proposed | undefined;
     try {
-      proposed = await store.database.autocommit(steps());
+      proposed = await store.database.autocommit(
+        this.decideAndPropose(commands, mayGuess, mustRead, sent),
+      );
     } catch (error) {
-      if (error instanceof LockTimeoutException && !sent) throw error;
+      if (error instanceof LockTimeoutException && !sent.attempt) throw error;
       // What the server refused wrote nothing, and the locked write will meet and report it.
       const doubt =
         error instanceof CashflowException ? error : new CommitOutcomeUnknownException(error);
       const isInDoubt =
-        sent?.changes.entries.length && doubt instanceof CommitOutcomeUnknownException;
-      return isInDoubt ? this.conclude(sent as Attempt, doubt) : undefined;
+        sent.attempt?.changes.entries.length && doubt instanceof CommitOutcomeUnknownException;
+      return isInDoubt ? this.conclude(sent.attempt as Attempt, doubt) : undefined;
     }
     if (!proposed || proposed.verdict === 'declined') return undefined;
 
     const { attempt, verdict } = proposed;
     const moved = verdict === 'stored' ? [] : verdict.heads;
-    if (guessed && misses === 0) remembered.score(moved.length, guessed.changes.before.length);
+    if (sent.attempt && sent.wasGuessed && misses === 0) {
+      remembered.score(moved.length, sent.attempt.changes.before.length);
+    }
     if (verdict === 'stored') return { attempt };
     remembered.remember(moved);
     const isAllKnown = moved.length > 0 && moved.every((head) => head.loadedOpen);
-    return { attempt, missed: { mustRead: verdict.isKeyTaken || !isAllKnown } };
+    const wasRace = !verdict.isKeyTaken && (haveAllMissed || !sent.wasGuessed);
+    return { attempt, missed: { mustRead: verdict.isKeyTaken || !isAllKnown, wasRace } };
+  }
+
+  private *decideAndPropose(
+    commands: readonly Command[],
+    mayGuess: boolean,
+    withKeys: boolean,
+    sent: Progress,
+  ): Steps<Proposed | undefined> {
+    const { writePath } = this;
+    const heads = mayGuess && this.parts.remembered.guess(accountsOf(commands));
+    const guessed = heads ? writePath.guess(commands, heads) : undefined;
+    sent.wasGuessed = guessed !== undefined;
+    sent.attempt = guessed ?? (yield* writePath.read(commands, withKeys));
+    return sent.attempt && (yield* writePath.propose(sent.attempt, 0));
   }
 
   private async lockAndWrite(
-    commands: readonly Command[],
+    gather: () => readonly Command[],
     waitFor: readonly Account[],
   ): Promise<Committed> {
     for (let tries = 1; ; tries += 1) {
       try {
-        return await this.tryOnce(commands, waitFor);
+        return await this.tryOnce(gather, waitFor);
       } catch (error) {
         if (tries >= triesAllowedFor(error)) throw error;
         await backOff(tries);
@@ -128,17 +152,15 @@ export class Committer {
   }
 
   private async tryOnce(
-    commands: readonly Command[],
+    gather: () => readonly Command[],
     waitFor: readonly Account[],
   ): Promise<Committed> {
-    let attempt: Attempt | undefined;
-    const shared = this.writePath.shared(commands, waitFor, this.waitMs);
-    function* keepingTheAttempt(): Steps<Attempt> {
-      return (attempt = yield* shared);
-    }
+    const sent: Progress = {};
+    const steps = noting(this.writePath.shared(gather, waitFor, this.waitMs), sent);
     try {
-      return { attempt: await this.parts.store.database.transact(keepingTheAttempt()) };
+      return { attempt: await this.parts.store.database.transact(steps) };
     } catch (error) {
+      const { attempt } = sent;
       if (!attempt || !(error instanceof CommitOutcomeUnknownException)) throw error;
       if (attempt.changes.entries.length === 0) return { attempt };
       const concluded = await this.conclude(attempt, error);
@@ -162,6 +184,10 @@ export class Committer {
     }
     throw doubt;
   }
+}
+
+function* noting(steps: Steps<Attempt>, progress: Progress): Steps<Attempt> {
+  return (progress.attempt = yield* steps);
 }
 
 function triesAllowedFor(error: unknown): number {

@@ -10,7 +10,8 @@ interface Parts {
   lockTimeoutMs: number;
   /** How many connections may sit waiting for locks. The rest of the pool stays free. */
   waitingLanes: number;
-  runWaiting: (calls: Call[], waitFor: readonly Account[]) => Promise<void>;
+  /** `addLater` adds to `calls` those that have been parked behind them since. */
+  runWaiting: (calls: Call[], waitFor: readonly Account[], addLater: () => void) => Promise<void>;
   requeue: (calls: Call[]) => void;
 }
 
@@ -22,6 +23,13 @@ function alsoAwaited(call: Call | undefined): Account[] {
   return !call?.hasTimedOut && (call?.bounces ?? 0) >= 3 ? (call?.contested ?? []) : [];
 }
 
+/** Moves calls from the front of `parked`, for as long as they fit in one transaction. */
+function moveUpToGroup(parked: Call[], group: Call[]): void {
+  let weight = group.reduce((sum, call) => sum + weightOf(call), 0);
+  const end = parked.findIndex((call) => (weight += weightOf(call)) > MAX_GROUP_WEIGHT);
+  group.push(...parked.splice(0, end < 0 ? Infinity : Math.max(end, 1 - group.length)));
+}
+
 /** Keeps the calls on accounts that other transactions hold, so that they delay nobody else. */
 export class ParkedCalls {
   private readonly byAccount = new Map<string, Call[]>();
@@ -29,10 +37,15 @@ export class ParkedCalls {
 
   constructor(private readonly parts: Parts) {}
 
-  /** Parks the call if others are already waiting for one of its accounts. */
-  join(call: Call): boolean {
-    if (this.byAccount.size === 0) return false;
-    const account = call.command.accounts.find(({ id }) => this.byAccount.has(id));
+  /**
+   * Parks the call if others are already waiting for one of its accounts.
+   * @param hot An account that it would do better to wait for than to race for.
+   */
+  join(call: Call, hot?: Account): boolean {
+    if (this.byAccount.size === 0 && !hot) return false;
+    const account =
+      call.command.accounts.find(({ id }) => this.byAccount.has(id)) ??
+      (this.hasFreeLane ? hot : undefined);
     if (account) this.add(account, call);
     return account !== undefined;
   }
@@ -42,6 +55,10 @@ export class ParkedCalls {
     call.busySinceMs ??= triedAtMs;
     call.contested = [...(call.contested ?? []).filter(({ id }) => id !== account.id), account];
     this.add(account, call);
+  }
+
+  private get hasFreeLane(): boolean {
+    return this.lanesInUse < this.parts.waitingLanes;
   }
 
   private add(account: Account, call: Call): void {
@@ -56,26 +73,24 @@ export class ParkedCalls {
 
   /** Waits for the lock, or a moment if no lane is free, and then queues what is left again. */
   private async attend(account: Account): Promise<void> {
-    const calls = this.withoutOverdue(this.byAccount.get(account.id) ?? []);
-    this.byAccount.set(account.id, []);
+    const parked = this.withoutOverdue(this.byAccount.get(account.id) ?? []);
+    this.byAccount.set(account.id, parked);
 
-    let again = calls;
-    if (calls.length > 0 && this.lanesInUse < this.parts.waitingLanes) {
-      let weight = 0;
-      const end = calls.findIndex((call) => (weight += weightOf(call)) > MAX_GROUP_WEIGHT);
-      again = end < 0 ? [] : calls.splice(Math.max(end, 1));
+    if (parked.length > 0 && this.hasFreeLane) {
+      const calls: Call[] = [];
+      const addLater = (): void => moveUpToGroup(parked, calls);
+      addLater();
       this.lanesInUse += 1;
-      await this.parts.runWaiting(calls, [account, ...alsoAwaited(calls[0])]);
+      await this.parts.runWaiting(calls, [account, ...alsoAwaited(calls[0])], addLater);
       this.lanesInUse -= 1;
-    } else if (calls.length > 0) {
+    } else if (parked.length > 0) {
       await sleep(POLL_MS * (0.5 + Math.random()));
     }
 
-    const later = this.byAccount.get(account.id) ?? [];
     this.byAccount.delete(account.id);
     const oldestFirst = (a: Call, b: Call): number =>
       (a.parkedSinceMs ?? 0) - (b.parkedSinceMs ?? 0);
-    this.parts.requeue(this.withoutOverdue([...again, ...later]).sort(oldestFirst));
+    this.parts.requeue(this.withoutOverdue(parked).sort(oldestFirst));
   }
 
   /** Only a call that has itself tried for the whole timeout shows that the lock is stuck. */

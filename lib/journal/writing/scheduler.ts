@@ -10,6 +10,7 @@ import type { Account } from '../model/account';
 import { Call, CallQueue } from './call-queue';
 import type { Command, Outcome } from '../deciding/command';
 import { type Committed, type Committer, MAX_MISSES } from './committer';
+import { Contention } from './contention';
 import { ParkedCalls } from './parked-calls';
 
 const MAX_PENDING_CALLS = 1_000_000;
@@ -31,7 +32,9 @@ export class Scheduler {
   private readonly queue = new CallQueue();
   private readonly parked: ParkedCalls;
   private readonly runningAccounts = new Set<string>();
-  private freeLanes: number;
+  private readonly contention = new Contention();
+  private readonly lanes: number;
+  private lanesInUse = 0;
   private pumpIsDue = false;
   private pending = 0;
   /** The calls since the last `drain()`. */
@@ -43,11 +46,11 @@ export class Scheduler {
     connections: number,
     lockTimeoutMs: number,
   ) {
-    this.freeLanes = Math.min(Math.max(Math.floor(connections / 4), 1), 4);
+    this.lanes = Math.min(Math.max(Math.floor(connections / 4), 1), 4);
     this.parked = new ParkedCalls({
       lockTimeoutMs,
       waitingLanes: Math.floor(connections / 5),
-      runWaiting: (calls, waitFor) => this.run(calls, waitFor),
+      runWaiting: (calls, waitFor, addLater) => this.run(calls, waitFor, 0, addLater),
       requeue: (calls) => this.requeue(calls),
     });
   }
@@ -80,9 +83,14 @@ export class Scheduler {
     await this.drained;
   }
 
+  /** Where races are being lost, fewer and larger groups lose less. */
+  private get freeLanes(): number {
+    return (this.contention.isRecent ? 1 : this.lanes) - this.lanesInUse;
+  }
+
   /** Not a timer: it only lets the calls of this turn of the event loop gather. */
   private pumpSoon(): void {
-    if (this.pumpIsDue || this.freeLanes === 0 || this.queue.length === 0) return;
+    if (this.pumpIsDue || this.freeLanes <= 0 || this.queue.length === 0) return;
     this.pumpIsDue = true;
     setImmediate(() => {
       this.pumpIsDue = false;
@@ -92,8 +100,10 @@ export class Scheduler {
 
   /** One group a turn, so that the database works on it while the next is prepared. */
   private pump(): void {
-    const group = this.queue.takeGroup(this.freeLanes, this.runningAccounts, (call) =>
-      this.parked.join(call),
+    const { freeLanes } = this;
+    if (freeLanes <= 0) return;
+    const group = this.queue.takeGroup(freeLanes, this.runningAccounts, (call) =>
+      this.parked.join(call, this.contention.hotAccountOf(call)),
     );
     if (group.length === 0) return;
     void this.runInLane(group);
@@ -102,22 +112,36 @@ export class Scheduler {
 
   private async runInLane(group: Call[]): Promise<void> {
     const accounts = group.flatMap((call) => call.command.accounts);
-    this.freeLanes -= 1;
+    this.lanesInUse += 1;
     for (const { id } of accounts) this.runningAccounts.add(id);
     await this.run(group, []);
     for (const { id } of accounts) this.runningAccounts.delete(id);
-    this.freeLanes += 1;
+    this.lanesInUse -= 1;
     this.pumpSoon();
   }
 
   /** Settles, queues or parks every call, and never throws. */
-  private async run(calls: Call[], waitFor: readonly Account[], leastMisses = 0): Promise<void> {
+  private async run(
+    calls: Call[],
+    waitFor: readonly Account[],
+    leastMisses = 0,
+    addLater?: () => void,
+  ): Promise<void> {
     const triedAtMs = performance.now();
-    const commands = calls.map((call) => call.command);
+    const gather = (): Command[] => {
+      addLater?.();
+      return calls.map((call) => call.command);
+    };
     const misses = calls.reduce((most, call) => Math.max(most, call.misses), leastMisses);
     const mustRead = calls.some((call) => call.mustRead);
+    const haveAllMissed = calls.every((call) => call.misses > 0);
     try {
-      const committed = await this.committer.commit(commands, { misses, mustRead, waitFor });
+      const committed = await this.committer.commit(gather, {
+        misses,
+        haveAllMissed,
+        mustRead,
+        waitFor,
+      });
       const left = calls.filter((call) => {
         const outcome = committed.attempt.outcomes.get(call.command);
         if (outcome) call.settle(outcome);
@@ -155,6 +179,7 @@ export class Scheduler {
         call.misses += 1;
         call.mustRead = missed.mustRead;
       }
+      if (missed.wasRace) this.contention.noteLost(calls);
       return this.requeue(calls);
     }
     const locked = new Set(attempt.changes.before.map((head) => head.account.id));

@@ -55,10 +55,12 @@ export class WritePath {
   *propose(attempt: Attempt, waitMs: number, within?: CallerTransaction): Steps<Proposed> {
     const { proposals } = this.parts.store.writer;
     const { changes, freeKeys, newUnits } = attempt;
+    const { before, after, entries, bundle } = changes;
     const partByOwnerKey = partsOf(attempt);
+    const proposal = { before, after, entries, bundle, freeKeys, partByOwnerKey };
     const verdict =
       proposals && newUnits.length === 0
-        ? yield* proposals.propose({ ...changes, freeKeys, partByOwnerKey }, waitMs, within)
+        ? yield* proposals.propose(proposal, waitMs, within)
         : 'declined';
     if (verdict === 'stored') return { attempt, verdict };
     const isStored = (ownerKey: string): boolean =>
@@ -73,15 +75,19 @@ export class WritePath {
     return yield* this.underLocks([command], heads, lockTimeoutMs, within);
   }
 
-  /** In a transaction of our own, which waits only for the locks of `waitFor`. */
+  /**
+   * In a transaction of our own, which waits only for the locks of `waitFor`.
+   * @param gather Asked after that wait, so that the commands which came meanwhile share it.
+   */
   *shared(
-    commands: readonly Command[],
+    gather: () => readonly Command[],
     waitFor: readonly Account[],
     waitMs: number,
   ): Steps<Attempt> {
     const { store, remembered } = this.parts;
     const { writer } = store;
     const awaited = waitFor.length > 0 ? yield* writer.lock(inLockOrder(waitFor), waitMs) : [];
+    const commands = gather();
     const locked = new Set(awaited.map((head) => head.account.id));
     const rest = accountsOf(commands).filter((account) => !locked.has(account.id));
     const heads = [...awaited, ...(rest.length > 0 ? yield* writer.lockFree(rest) : [])];
@@ -104,19 +110,18 @@ export class WritePath {
     waitMs: number,
     within?: CallerTransaction,
   ): Steps<Attempt> {
-    const { writer } = this.parts.store;
     const heads = yield* this.withOpenCredit(locked, within !== undefined);
-    const inUse = heads.filter(({ seq }) => seq > 0).map((head) => head.account);
-    const attempt = (yield* this.loadAndDecide(commands, true, function* (lookups) {
-      const isNeeded = lookups.length > 0 && inUse.length > 0;
-      return {
-        heads,
-        lookups,
-        entries: isNeeded ? yield* writer.find(lookups, inUse, within) : [],
-      };
-    })) as Attempt;
+    const attempt = (yield* this.loadAndDecide(commands, true, (lookups) =>
+      this.readLocked(heads, lookups, within),
+    )) as Attempt;
     yield* this.write(attempt, waitMs, within);
     return attempt;
+  }
+
+  private *readLocked(heads: Head[], lookups: Lookup[], within?: CallerTransaction): Steps<Loaded> {
+    const inUse = heads.filter(({ seq }) => seq > 0).map((head) => head.account);
+    if (lookups.length === 0 || inUse.length === 0) return { heads, lookups };
+    return { heads, lookups, entries: yield* this.parts.store.writer.find(lookups, inUse, within) };
   }
 
   private *readLatest(accounts: Account[], lookups: Lookup[]): Steps<Loaded | undefined> {

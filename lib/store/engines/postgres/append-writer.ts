@@ -16,7 +16,7 @@ import type {
 } from '../../../journal/ports/journal-store';
 import { CHECKPOINT_COLUMNS, withNewCheckpoint } from '../../journal/checkpoints';
 import { ENTRY_COLUMNS, sizeOfEntry } from '../../journal/entry-rows';
-import { ACCOUNT_COLUMNS, type HeadRow, headsAmong, KEY_COLUMNS } from '../../journal/head-rows';
+import { ACCOUNT_COLUMNS, type HeadRow, headsAmong } from '../../journal/head-rows';
 import type { SqlReader } from '../../journal/sql-reader';
 import { BUNDLE_COLUMNS, BUNDLE_CONTENT } from '../../outbox/bundle-rows';
 import { type Column, statementsOf } from '../../sql/columns';
@@ -31,9 +31,9 @@ type Check = [
   expected: string | null,
   newAccounts: string | null,
   freeKeys: string | null,
-  waitMs: number,
+  waitMs: number | null,
 ];
-const UNCHECKED: Check = [null, null, null, 0];
+const UNCHECKED: Check = [null, null, null, null];
 
 type Answer =
   | { missed: number[]; heads: HeadRow[] | null; isKeyTaken: boolean }
@@ -71,24 +71,30 @@ function toEventsJson({ bundle }: Changes): string | null {
   return `[${toObject(BUNDLE_COLUMNS, { ...bundle, events: [] })},${pieces.join()}]`;
 }
 
-function toCheck({ before, freeKeys, partByOwnerKey }: Proposal, waitMs: number): Check {
+const PART: Column<{ part: number }> = ['part', 'int', ({ part }) => part];
+const EXPECTED_COLUMNS: readonly Column<{ head: Head; part: number }>[] = [
+  ['owner_key', 'bytes', ({ head }) => head.account.ownerKey],
+  ['wallet', 'name', ({ head }) => head.account.wallet],
+  ['hash', 'bytes', ({ head }) => head.hash],
+  PART,
+];
+const FREE_KEY_COLUMNS: readonly Column<{ requestKey: string; part: number }>[] = [
+  ['request_key', 'bytes', ({ requestKey }) => requestKey],
+  PART,
+];
+
+/** @param waitMs Null outside the caller's transaction. */
+function toCheck({ before, freeKeys, partByOwnerKey }: Proposal, waitMs: number | null): Check {
   const partOf = (ownerKey: string): number => partByOwnerKey.get(ownerKey) ?? 0;
-  const expected: Column<Head>[] = [
-    ...KEY_COLUMNS,
-    ['hash', 'bytes', (head) => head.hash],
-    ['part', 'int', (head) => partOf(head.account.ownerKey)],
-  ];
-  const keys: Column<Proposal['freeKeys'][number]>[] = [
-    ['request_key', 'bytes', (key) => key.requestKey],
-    ['part', 'int', (key) => partOf(key.ownerKey)],
-  ];
+  const expected = before.map((head) => ({ head, part: partOf(head.account.ownerKey) }));
+  const keys = freeKeys.map(({ requestKey, ownerKey }) => ({ requestKey, part: partOf(ownerKey) }));
   const unmade = before.filter(({ seq }) => seq === 0);
   return [
-    toJson(expected, before),
+    toJson(EXPECTED_COLUMNS, expected),
     toJsonOrNull(ACCOUNT_COLUMNS, unmade),
-    toJsonOrNull(keys, freeKeys),
+    toJsonOrNull(FREE_KEY_COLUMNS, keys),
     // New accounts are locked first, and a wait after that would be out of order.
-    unmade.length > 0 ? 0 : waitMs,
+    unmade.length > 0 ? waitMs && 0 : waitMs,
   ];
 }
 
@@ -129,8 +135,9 @@ export class AppendWriter extends PostgresWriter implements ProposalWriter {
   }
 
   *propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): Steps<Verdict> {
-    if (callsOf(proposal).length > 1) return 'declined';
-    const text = yield* this.call(proposal, toCheck(proposal, waitMs));
+    const size = proposal.entries.reduce((sum, entry) => sum + sizeOfEntry(entry), 0);
+    if (size > MAX_CALL_CHARACTERS) return 'declined';
+    const text = yield* this.call(proposal, toCheck(proposal, within ? waitMs : null));
     if (text === 'stored') return text;
 
     const answer = parseAnswer(text);
@@ -140,7 +147,7 @@ export class AppendWriter extends PostgresWriter implements ProposalWriter {
     }
     const { code, message, wasWaiting } = answer;
     const cause = Object.assign(new Error(message), { code });
-    if (within && CONFLICTS.includes(code)) throw new TransactionConflictException(cause);
+    if (CONFLICTS.includes(code)) throw new TransactionConflictException(cause);
     if (wasWaiting && [LOCK_NOT_AVAILABLE, QUERY_CANCELED].includes(code)) {
       throw new LockTimeoutException(cause);
     }
