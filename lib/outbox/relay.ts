@@ -221,7 +221,7 @@ export class Relay {
   private async bringForward(): Promise<void> {
     const nowMs = Date.now();
     if (Math.abs(nowMs - this.broughtForwardAtMs) < BRING_FORWARD_EVERY_MS) return;
-    await this.parts.database.transact(this.parts.store.bringForward(nowMs + HORIZON_MS, nowMs));
+    await this.parts.database.autocommit(this.parts.store.bringForward(nowMs + HORIZON_MS, nowMs));
     this.broughtForwardAtMs = nowMs;
   }
 

@@ -12,8 +12,8 @@ it('names the limit of waiting calls to one more, and takes calls again once the
   const outcome = { ok: true, result: 'written', events: [] };
   let committed = 0;
   const committer = {
-    commit(commands: readonly Command[]): Promise<unknown> {
-      committed += commands.length;
+    commit(gather: () => readonly Command[]): Promise<unknown> {
+      committed += gather().length;
       return Promise.resolve({ attempt: { outcomes: new Map([[command, outcome]]) } });
     },
   };

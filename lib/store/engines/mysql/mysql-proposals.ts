@@ -5,6 +5,7 @@ import {
   StorageException,
   TransactionEndedException,
 } from '../../../errors';
+import type { Head } from '../../../journal/model/head';
 import type { Proposal, Steps, Verdict } from '../../../journal/ports/journal-store';
 import { lookupCondition, sizeOfEntry } from '../../journal/entry-rows';
 import { type HeadRow, headsOf } from '../../journal/head-rows';
@@ -60,10 +61,16 @@ export class MysqlProposals {
     if (rows.length === 0 || !rows.every(isOurs)) {
       throw new CommitOutcomeUnknownException(new Error('the answer has no status and no head'));
     }
-    const current = headsOf(
-      rows as HeadRow[],
-      before.map((head) => head.account),
-    );
+    let current: Head[];
+    try {
+      current = headsOf(
+        rows as HeadRow[],
+        before.map((head) => head.account),
+      );
+    } catch {
+      // The locked write will find whose head is damaged.
+      return 'declined';
+    }
     const heads = current.filter(({ hash }, index) => hash !== before[index]?.hash);
     return { parts: new Set(partByOwnerKey.values()), heads, isKeyTaken: heads.length === 0 };
   }
