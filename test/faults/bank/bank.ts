@@ -51,8 +51,10 @@ export async function perform(t: TestLedger, operation: Operation): Promise<stri
     case 'add':
       return (await t.credits.add(owner, amount, { ...details, priority })).id;
     case 'deduct':
+      return (await t.credits.deduct(owner, amount, details)).id;
     case 'hold':
-      return (await t.credits[kind](owner, amount, details)).id;
+      // One that a killed worker leaves open must not lapse, however long the round takes.
+      return (await t.credits.hold(owner, amount, { ...details, expiresAt: '2999-01-01' })).id;
     case 'transfer':
       return (await t.credits.transfer(owner, other, amount, details)).transactionId;
     case 'capture':
