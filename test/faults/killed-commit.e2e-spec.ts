@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import type { EntityManager } from 'typeorm';
 import { mysqlDriver, toLiteral } from '../../lib/store/engines/mysql/mysql-driver';
 import { raw } from '../../lib/store/sql/sql';
@@ -7,6 +8,7 @@ import { eventually } from '../support/eventually';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { rolledBack } from '../support/outcomes';
 import { type ServerProcess, startMariadb, startMysql } from '../support/own-servers';
+import { findProgram, hasProgram } from '../support/programs';
 import { heard, statement, useLedger, withLedger } from '../support/suite-ledger';
 
 /** A way to hold a write at one point, and the state that the server then shows for it. */
@@ -89,10 +91,15 @@ describeOwnMariadb('a write whose query MariaDB kills', () => {
   ]);
 });
 
+const mysqldVersion = () =>
+  hasProgram('mysqld') ? String(execFileSync(findProgram('mysqld'), ['--version'])) : '';
+
 describeOwnMysql('a write whose query MySQL kills', () => {
+  // The plugin has had another name since 8.0.26.
+  const role = /Ver 8\.0\.(1\d|2[0-5])\b/.test(mysqldVersion()) ? 'master' : 'source';
   const start = () =>
-    startMysql(['--plugin-load-add=semisync_source.so', '--rpl-semi-sync-source-timeout=60000']);
-  aroundTheCommit(start, mysql, [afterTheCommit('rpl_semi_sync_source_enabled')]);
+    startMysql([`--plugin-load-add=semisync_${role}.so`, `--rpl-semi-sync-${role}-timeout=60000`]);
+  aroundTheCommit(start, mysql, [afterTheCommit(`rpl_semi_sync_${role}_enabled`)]);
 });
 
 /** The head has been written by then, and the entry has not. */

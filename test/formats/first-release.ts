@@ -2,6 +2,8 @@ import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { DataSource } from 'typeorm';
+import type { TestDatabase } from '../support/engines';
 import type * as current from 'nestjs-cashflow';
 import ts from 'typescript';
 import { COMMIT } from '../support/first-release-commit';
@@ -35,4 +37,15 @@ export function buildFirstRelease() {
     release: jest.requireActual<typeof current>(join(folder, 'dist')),
     remove: () => fs.rmSync(folder, { recursive: true }),
   };
+}
+
+/** The first release names its migration lock with SHA1(), and so cannot boot on MySQL 9.6 as it is. */
+export async function supplySha1({ options }: TestDatabase) {
+  const dataSource = await new DataSource(options).initialize();
+  const standIn =
+    'CREATE FUNCTION SHA1(t TEXT) RETURNS TEXT DETERMINISTIC RETURN LEFT(SHA2(t, 256), 40)';
+  await dataSource
+    .query("SELECT SHA1('')")
+    .catch(() => dataSource.query(standIn))
+    .finally(() => dataSource.destroy());
 }
