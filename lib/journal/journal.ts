@@ -19,7 +19,7 @@ import type { Entry } from './model/entry';
 import type { Lookup } from './model/lookup';
 
 /** How long a shutdown waits for the transactions that we opened for the application. */
-const CLOSING_GRACE_MS = 1000;
+const CLOSING_GRACE_MS = 10_000;
 
 export interface JournalParts {
   store: JournalStore;
