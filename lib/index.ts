@@ -15,6 +15,7 @@ export { BatchDropped, type BatchEvent, BatchSaved } from './balances/batch.even
 export { LimitedBy, Requires, Unique } from './balances/item.decorators';
 export { StoredBalanceItem } from './balances/stored-item';
 
+export type * from './credits/allowances/allowance.types';
 export { Credit } from './credits/credit';
 export {
   type CreditEvent,
@@ -22,8 +23,10 @@ export {
   CreditsDeducted,
   CreditsExpired,
   CreditsHeld,
+  CreditsLow,
   CreditsRefunded,
   CreditsReleased,
+  CreditsReversed,
   CreditsTransferred,
 } from './credits/credits.events';
 export { CreditsService } from './credits/credits.service';

@@ -18,7 +18,7 @@ export class Credit {
   @ViewField('type') type!: Direction;
   /** The operation that made it. A capture makes a 'release' and a 'deduct'. */
   @ViewField('kind') kind!: CreditKind;
-  /** Always positive; `type` gives the sign. */
+  /** Never negative; `type` gives the sign. Only `ifShort: 'partial'` makes an entry of 0. */
   @ViewField('amount', 'number') amount!: number;
   /** The balance after this entry. */
   @ViewField('running_balance', 'number') runningBalance!: number;
@@ -26,6 +26,13 @@ export class Credit {
   /** An empty object if none was given. */
   @ViewField('metadata', 'metadata') metadata!: Record<string, unknown>;
   @ViewField('created_at', 'time') createdAt!: Date;
+  /**
+   * The entry that this one follows: a hold for its release and its capture, a deduct for its
+   * refund, and an add or a transfer for its expiry and its reversal.
+   */
+  @ViewField('target_id') targetId!: string | null;
+  /** The other owner of a transfer, or of its reversal. */
+  @ViewRef() counterparty!: Ref | null;
 }
 
 export function toCredit(entry: Entry): Credit {
@@ -41,5 +48,7 @@ export function toCredit(entry: Entry): Credit {
   credit.description = entry.description;
   credit.metadata = parseMetadata(entry.metadata);
   credit.createdAt = new Date(entry.atMs);
+  credit.targetId = entry.targetId;
+  credit.counterparty = typeof entry.counter === 'string' ? null : entry.counter;
   return credit;
 }

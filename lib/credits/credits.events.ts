@@ -1,4 +1,4 @@
-import type { Entry, EntryKind } from '../journal/model/entry';
+import { type Entry, type EntryKind, isMovement } from '../journal/model/entry';
 import { CashflowEvent } from '../journal/model/event';
 import { parseMetadata } from '../input/metadata';
 import type { Ref } from '../owners/ref';
@@ -11,7 +11,7 @@ export abstract class CreditEvent extends CashflowEvent {
   readonly transactionId: string;
   /** The `id` of the `Credit` that was written. */
   readonly creditId: string;
-  /** Always positive. */
+  /** Never negative. */
   readonly amount: number;
   /** The balance right after this entry. Later entries may have changed it since. */
   readonly newBalance: number;
@@ -32,7 +32,7 @@ export abstract class CreditEvent extends CashflowEvent {
   }
 }
 
-/** Credit was added, or received by a transfer. */
+/** Credit was added, renewed, received by a transfer, or returned by the reversal of one. */
 export class CreditsAdded extends CreditEvent {
   static override readonly event = 'cashflow.credits.added';
 }
@@ -60,6 +60,32 @@ export class CreditsRefunded extends CreditEvent {
 /** What was left of a grant expired. */
 export class CreditsExpired extends CreditEvent {
   static override readonly event = 'cashflow.credits.expired';
+}
+
+/** All or part of an add, or of a received transfer, was taken back. */
+export class CreditsReversed extends CreditEvent {
+  static override readonly event = 'cashflow.credits.reversed';
+}
+
+/** The balance, with what is held, has fallen below `lowBalance`. */
+export class CreditsLow extends CashflowEvent {
+  static override readonly event = 'cashflow.credits.low';
+  readonly owner: Ref;
+  readonly wallet: string;
+  /** The balance and the held credit right after the fall. */
+  readonly balance: number;
+  readonly held: number;
+  readonly lowBalance: number;
+
+  /** @internal */
+  constructor({ id, atMs, account, balance, decimals, terms }: Entry) {
+    super(id, atMs);
+    this.owner = account.owner;
+    this.wallet = account.wallet;
+    this.balance = toNumber(balance, decimals);
+    this.held = toNumber(terms?.low?.held ?? 0n, decimals);
+    this.lowBalance = toNumber(terms?.low?.threshold ?? 0n, decimals);
+  }
 }
 
 /** Follows the `CreditsDeducted` and `CreditsAdded` of a transfer's two sides. */
@@ -110,8 +136,11 @@ export function creditEvents(entries: readonly Entry[]): CashflowEvent[] {
   // Not `[]`, for the same reason as `Draft.entries`.
   const events = Array.of<CashflowEvent>();
   entries.forEach((entry, index) => {
+    if (entry.kind === 'alarm') events.push(new CreditsLow(entry));
+    if (!isMovement(entry)) return;
     const isInflow = entry.direction === 'credit';
-    events.push(new (EVENTS[entry.kind] ?? (isInflow ? CreditsAdded : CreditsDeducted))(entry));
+    const Outflow = entry.kind === 'reverse' ? CreditsReversed : CreditsDeducted;
+    events.push(new (EVENTS[entry.kind] ?? (isInflow ? CreditsAdded : Outflow))(entry));
     const sent = entries[index - 1];
     if (entry.kind === 'transfer' && isInflow && sent)
       events.push(new CreditsTransferred(sent, entry));

@@ -8,7 +8,6 @@ import { checkObject, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
 import { type Account, accountOf } from '../journal/model/account';
 import type { Command } from '../journal/deciding/command';
-import { balanceOf, type Head, isDue } from '../journal/model/head';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Journal } from '../journal/journal';
 import {
@@ -19,18 +18,24 @@ import {
 } from '../journal/query';
 import { toOrder, toPageSize } from '../journal/query/range';
 import type { Owner } from '../owners/ref';
-import { type Amount, toNumber, toUnits } from '../money/amount';
-import { pow10 } from '../money/decimal';
+import { type Amount, toUnits } from '../money/amount';
+import type { AllowanceOptions, CancelAllowanceOptions } from './allowances/allowance.types';
 import { HISTORY_ADVICE, toFilterAndOptions } from './by-metadata';
 import { AddCommand } from './commands/add.command';
+import { CancelAllowanceCommand, SetAllowanceCommand } from './commands/allowance.command';
+import { SetControlsCommand } from './commands/controls.command';
 import { DeductCommand } from './commands/deduct.command';
 import { HoldCommand } from './commands/hold.command';
 import { RefundCommand } from './commands/refund.command';
+import { ReverseCommand } from './commands/reverse.command';
 import { SettleHoldCommand } from './commands/settle-hold.command';
 import { TransferCommand } from './commands/transfer.command';
 import type { Credit } from './credit';
 import { creditSource } from './credit-source';
 import type {
+  Allowance,
+  Controls,
+  ControlsOptions,
   CreditSummary,
   Details,
   GrantDetails,
@@ -38,26 +43,24 @@ import type {
   Hold,
   HoldDetails,
   PartDetails,
+  ShortDetails,
   TransferResult,
 } from './credits.types';
 import { checkDetails, partOf } from './details';
-import { headAt, storedDecimals } from './due';
-import { toSummary } from './summary';
-import { DEFAULT_WALLET, type Wallet } from './wallet';
+import { DEFAULT_WALLET, type Wallet, type Wallets } from './wallet';
+import { WalletReads } from './wallet-reads';
 
 const DETAILS_ADVICE = 'Pass the details in one object: { description, metadata }.';
-
-const shownBalance = (head: Readonly<Head>): number =>
-  toNumber(balanceOf(head), storedDecimals(head));
 
 /** Wallets of credits. A write resolves once it is committed, unless it joins a transaction. */
 export class CreditsService {
   private readonly rules: Wallet;
+  private readonly reads: WalletReads;
 
   /** @internal */
   constructor(
     private readonly journal: Journal,
-    private readonly wallets: ReadonlyMap<string, Wallet>,
+    private readonly wallets: Wallets,
     walletName = DEFAULT_WALLET,
     private readonly manager?: EntityManager,
   ) {
@@ -68,6 +71,7 @@ export class CreditsService {
       );
     }
     this.rules = rules;
+    this.reads = new WalletReads(journal, wallets, rules, manager);
   }
 
   /** The same service on a wallet of `credits.wallets`. */
@@ -87,9 +91,9 @@ export class CreditsService {
     return this.write(new AddCommand(this.rules, this.accountOf(owner), amount, details));
   }
 
-  /** Spends credit, or throws `InsufficientCreditsException` and changes nothing. */
+  /** Spends credit. If that is short, it throws `InsufficientCreditsException` by default. */
   @NoSurplus(DETAILS_ADVICE)
-  async deduct(owner: Owner, amount: Amount, details?: Details): Promise<Credit> {
+  async deduct(owner: Owner, amount: Amount, details?: Details<ShortDetails>): Promise<Credit> {
     return this.write(new DeductCommand(this.rules, this.accountOf(owner), amount, details));
   }
 
@@ -113,8 +117,12 @@ export class CreditsService {
 
   /** Settles a hold by spending `amount`, and returns that deduct, or the release if it is zero. */
   @NoSurplus(DETAILS_ADVICE)
-  async capture(owner: Owner, holdId: string, details?: Details<PartDetails>): Promise<Credit> {
-    const checked = checkDetails(details, ['amount']);
+  async capture(
+    owner: Owner,
+    holdId: string,
+    details?: Details<PartDetails & ShortDetails>,
+  ): Promise<Credit> {
+    const checked = checkDetails(details, ['amount', 'ifShort']);
     const taken = partOf(checked, (amount) => toUnits(amount, this.rules.decimals));
     return this.write(
       new SettleHoldCommand(this.rules, this.accountOf(owner), holdId, taken, checked),
@@ -135,40 +143,62 @@ export class CreditsService {
     return this.write(new RefundCommand(this.rules, this.accountOf(owner), creditId, details));
   }
 
+  /** Takes back an add or a received transfer, named by its `id` or its `transactionId`. */
+  @NoSurplus(DETAILS_ADVICE)
+  async reverse(
+    owner: Owner,
+    id: string,
+    details?: Details<PartDetails & ShortDetails>,
+  ): Promise<Credit> {
+    const [account, session] = [this.accountOf(owner), this.journal.session(this.manager, 'write')];
+    return session.write(await ReverseCommand.prepare(session, this.rules, account, id, details));
+  }
+
+  /** Starts or changes credit that is given again each period. It is safe to repeat. */
+  @NoSurplus(DETAILS_ADVICE)
+  async setAllowance(owner: Owner, options: AllowanceOptions): Promise<Allowance> {
+    const command = new SetAllowanceCommand(this.rules, this.accountOf(owner), options);
+    return (await this.write(command)) as Allowance;
+  }
+
+  /** Ends an allowance, by default at its next renewal. Null if the owner has none by that name. */
+  @NoSurplus(DETAILS_ADVICE)
+  async cancelAllowance(owner: Owner, options?: CancelAllowanceOptions): Promise<Allowance | null> {
+    return this.write(new CancelAllowanceCommand(this.rules, this.accountOf(owner), options));
+  }
+
+  /** Changes the controls that are named, and returns all of them. */
+  @NoSurplus(DETAILS_ADVICE)
+  async setControls(owner: Owner, options: ControlsOptions): Promise<Controls> {
+    return this.write(new SetControlsCommand(this.rules, this.accountOf(owner), options));
+  }
+
   /** What the owner can spend now, after holds and expiry. Zero for a new owner. */
   async balance(owner: Owner): Promise<number> {
-    return shownBalance(await this.headOf(owner));
+    return (await this.reads.balances([this.accountOf(owner)]))[0] as number;
   }
 
   /** The balances of several owners from one query, in the order given. */
   async balances(owners: readonly Owner[]): Promise<number[]> {
     if (!Array.isArray(owners))
       throw new InvalidInputException(`The owners must be an array, not ${show(owners)}.`);
-    return (await this.headsOf(owners)).map(shownBalance);
+    return this.reads.balances(Array.from(owners, (owner: Owner) => this.accountOf(owner)));
   }
 
   /** Whether the balance is at least `amount`. An overdraft does not count. */
   async has(owner: Owner, amount: Amount): Promise<boolean> {
     const units = toUnits(amount, this.rules.decimals);
-    const head = await this.headOf(owner);
-    return balanceOf(head) * pow10(this.rules.decimals) >= units * pow10(storedDecimals(head));
+    return this.reads.has(this.accountOf(owner), units);
   }
 
   /** The balance at an instant, including what happened at that instant. */
   async balanceAt(owner: Owner, at: Instant): Promise<number> {
-    const [account, atMs] = [this.accountOf(owner), toEpochMs(at)];
-    const { head, balance } = await this.journal.read(
-      (it) => it.balanceAt(account, null, atMs),
-      this.manager,
-    );
-    return atMs < head.atMs
-      ? toNumber(balance, storedDecimals(head))
-      : shownBalance(headAt(head, atMs));
+    return this.reads.balanceAt(this.accountOf(owner), toEpochMs(at));
   }
 
-  /** The balance with its grants and open holds. */
+  /** The balance with its grants, open holds, allowances and controls. */
   async summary(owner: Owner): Promise<CreditSummary> {
-    return toSummary(await this.headOf(owner, true));
+    return this.reads.summary(this.accountOf(owner));
   }
 
   /** The latest entries, or with `order: 'asc'` the earliest. */
@@ -180,7 +210,7 @@ export class CreditsService {
   /** Starts a query of the owner's entries in this wallet. */
   query(owner: Owner): EntryQuery<Credit> {
     const { journal, rules, manager } = this;
-    return new EntryQuery(creditSource(journal, this.accountOf(owner), rules.decimals, manager));
+    return new EntryQuery(creditSource(journal, this.accountOf(owner), rules, manager));
   }
 
   /** The history of the entries whose metadata has this value under `key`. */
@@ -213,6 +243,16 @@ export class CreditsService {
     return this.historyOf('historyWithMetadata', owner, filters, options);
   }
 
+  /** @internal */
+  get decimals(): number {
+    return this.rules.decimals;
+  }
+
+  /** @internal Throws what a deduct of the least amount would. */
+  requireSomethingToSpend(owner: Owner): Promise<void> {
+    return this.reads.requireSomethingToSpend(this.accountOf(owner));
+  }
+
   private historyOf(
     method: string,
     owner: Owner,
@@ -230,23 +270,5 @@ export class CreditsService {
 
   private write<Result>(command: Command<Result>): Promise<Result> {
     return this.journal.write(command, this.manager);
-  }
-
-  private async headOf(owner: Owner, withOpenCredit = false): Promise<Readonly<Head>> {
-    const [head] = await this.headsOf([owner], withOpenCredit);
-    return head as Head;
-  }
-
-  private async headsOf(
-    owners: readonly Owner[],
-    withOpenCredit = false,
-  ): Promise<Readonly<Head>[]> {
-    const accounts = Array.from(owners, (owner) => this.accountOf(owner));
-    let nowMs: number | undefined;
-    // The clock is read once the rows have come, since the read may have had to wait.
-    const now = (): number => (nowMs ??= this.journal.nowMs());
-    const needsOpen = (head: Head): boolean => withOpenCredit || isDue(head, now());
-    const heads = await this.journal.read((it) => it.heads(accounts, needsOpen), this.manager);
-    return heads.map((head) => headAt(head, now()));
   }
 }

@@ -28,7 +28,16 @@ export interface HoldDetails {
   expiresAt?: Instant;
 }
 
-/** How much to capture or refund. */
+/** With 10 there and 12 asked: 'refuse' throws, 'partial' takes 10, and 'debt' takes 12. */
+export type IfShort = 'refuse' | 'partial' | 'debt';
+
+/** What to do if the credit does not cover the amount. */
+export interface ShortDetails {
+  /** Default: 'refuse'. */
+  ifShort?: IfShort;
+}
+
+/** How much to capture, refund or reverse. */
 export interface PartDetails {
   /** Leave the property out to take the whole. `undefined` is refused, as it is likely a slip. */
   amount?: Amount;
@@ -50,11 +59,49 @@ export interface Grant {
   expiresAt: Date | null;
   /** The lowest is spent first. */
   priority: number;
+  /** The add or the received transfer that brought it. */
+  creditId: string;
+  /** The name of the allowance that gave it. */
+  allowance: string | null;
+}
+
+/** Credit that is given again each period. */
+export interface Allowance {
+  name: string;
+  amount: number;
+  every: string;
+  timeZone: string;
+  rollover: number;
+  /** What was spent, held, sent or paid towards a debt in this period, less what came back. */
+  used: number;
+  remaining: number;
+  /** For an allowance that has yet to start, this and `renewsAt` are its start. */
+  periodStart: Date;
+  /** Null if it ends first. */
+  renewsAt: Date | null;
+  endsAt: Date | null;
+}
+
+/** One owner's own rules for a wallet. Null stands for the wallet's option. */
+export interface Controls {
+  /** Nothing can be deducted, held or sent. */
+  frozen: boolean;
+  /** The balance may fall to minus this amount. */
+  overdraftLimit: number | null;
+  /** `CreditsLow` is emitted when the balance, with what is held, falls below this amount. */
+  lowBalance: number | null;
+}
+
+/** The controls to change. Null returns one to the wallet's option. */
+export interface ControlsOptions extends WriteDetails {
+  frozen?: boolean | null;
+  overdraftLimit?: Amount | null;
+  lowBalance?: Amount | null;
 }
 
 /** A wallet as it is now. */
 export interface CreditSummary {
-  /** What can be spent. It includes `grants`, and not `held`. */
+  /** What can be spent. It includes `grants` and any debt, and not `held`. */
   balance: number;
   /** The sum of `holds`. */
   held: number;
@@ -62,6 +109,9 @@ export interface CreditSummary {
   grants: Grant[];
   /** Oldest first. */
   holds: Hold[];
+  /** Those that are running or have yet to start, by name. Their credit is among the grants. */
+  allowances: Allowance[];
+  controls: Controls;
 }
 
 /** The balances after a transfer. */

@@ -3,8 +3,14 @@ import { hasFields } from '../errors/arguments';
 import { show } from '../errors/show';
 import { toEpochMs } from '../input/instant';
 import { toMetadataJson } from '../input/metadata';
+import { toExactJson } from '../journal/model/exact-json';
+import { keyOf } from '../journal/model/ids';
 import { DEFAULT_PRIORITY } from '../journal/model/terms';
 import { toDescription, toName } from '../input/text';
+import type { IfShort } from './credits.types';
+
+/** A detail that only the library sets, to charge for work that is already done. */
+export const DESPITE_FREEZE = Symbol('despiteFreeze');
 
 const COMMON = ['description', 'metadata', 'idempotencyKey'];
 
@@ -18,15 +24,20 @@ export interface CheckedDetails {
   readonly note: Note;
   readonly idempotencyKey: string | undefined;
   /** The fields that only this operation takes, unchecked. */
-  readonly more: Readonly<Record<string, unknown>>;
+  readonly more: Readonly<Record<string | symbol, unknown>>;
 }
 
 /** A field that the operation does not take is an error: a misspelt key or expiry would cost money. */
-export function checkDetails(details: unknown, more: readonly string[] = []): CheckedDetails {
-  const fields = typeof details === 'string' ? { description: details } : (details ?? {});
+export function checkDetails(
+  details: unknown,
+  more: readonly string[] = [],
+  takesText = true,
+): CheckedDetails {
+  const fields =
+    takesText && typeof details === 'string' ? { description: details } : (details ?? {});
   if (!hasFields(fields)) {
     throw new InvalidInputException(
-      `The details must be a description or an object such as { ${[...COMMON, ...more].join(', ')} }, not ${show(details)}.`,
+      `The details must be ${takesText ? 'a description or ' : ''}an object such as { ${[...COMMON, ...more].join(', ')} }, not ${show(details)}.`,
     );
   }
   for (const key of Object.keys(fields)) {
@@ -44,6 +55,10 @@ export function checkDetails(details: unknown, more: readonly string[] = []): Ch
   };
 }
 
+/** Stands for a request whose entries do not tell what it asked, so that its repeat can be known. */
+export const requestOf = (operation: string, asked: object): string =>
+  keyOf(operation, toExactJson(asked));
+
 export function expiryOf({ more: { expiresAt } }: CheckedDetails): number | null {
   return expiresAt === undefined || expiresAt === null ? null : toEpochMs(expiresAt, 'expiresAt');
 }
@@ -52,6 +67,23 @@ export function priorityOf({ more: { priority = DEFAULT_PRIORITY } }: CheckedDet
   if (Number.isSafeInteger(priority)) return priority as number;
   throw new InvalidInputException(`The priority must be a whole number, not ${show(priority)}.`);
 }
+
+export function oneOf<Choice extends string>(
+  { more }: CheckedDetails,
+  name: string,
+  choices: readonly Choice[],
+): Choice | undefined {
+  const value = more[name] as Choice | undefined;
+  if (value === undefined || choices.includes(value)) return value;
+  throw new InvalidInputException(
+    `The option ${name} must be one of ${choices.map((it) => `'${it}'`).join(', ')}, not ${show(value)}.`,
+  );
+}
+
+export const IF_SHORT: readonly IfShort[] = ['refuse', 'partial', 'debt'];
+
+export const ifShortOf = (details: CheckedDetails): IfShort =>
+  oneOf(details, 'ifShort', IF_SHORT) ?? 'refuse';
 
 /** Null means the whole. */
 export function partOf(

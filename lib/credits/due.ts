@@ -1,75 +1,108 @@
-import { type Account, unitNameOfWallet } from '../journal/model/account';
-import { WorkingSet } from '../journal/deciding/working-set';
+import { InvalidDateException } from '../errors';
 import { Draft } from '../journal/deciding/draft';
-import { type Head, isDue } from '../journal/model/head';
+import { WorkingSet } from '../journal/deciding/working-set';
+import { debtOf, type Head, isDue } from '../journal/model/head';
 import type { OpenHold } from '../journal/model/open-credit';
-import { type Part, termsOf } from '../journal/model/terms';
-import { afterDebt } from './parts';
-import { BOOK_ACCOUNTS } from './wallet';
+import { dueTimeOf } from '../journal/model/standing';
+import { catchUpIdle, renewOrEnd } from './allowances/postings';
+import { comebackOf, expireLosses, expiry, termsOfComeback } from './coming-back';
+import { isAboveLow, raiseAlarmIfLow } from './low-balance';
+import { BOOK_ACCOUNTS, type Wallets } from './wallet';
+import { WalletDraft } from './wallet-draft';
 
-/** The decimals that the account's amounts are stored with. */
-export function storedDecimals(head: Readonly<Head>): number {
-  return head.balances.get(unitNameOfWallet(head.account.wallet))?.decimals ?? 0;
+/** More than a wallet can have, unless a small allowance pays off a large debt period by period. */
+const MAX_INSTANTS_AHEAD = 25_000;
+
+/** Something that time does to a wallet. */
+interface Step {
+  readonly atMs: number;
+  post(): void;
 }
 
-/** Expires what is left of these grants, if their time has come by `atMs`. */
-export function expire(
-  draft: Draft,
-  account: Account,
-  grants: readonly Part[],
-  atMs: number,
-): void {
-  for (const grant of grants) {
-    const head = draft.head(account);
-    const left = head.open.grantOf(grant);
-    if (!left || left.expiresAtMs === null || left.expiresAtMs > atMs) continue;
-    draft.post(account, {
-      kind: 'expire',
-      direction: 'debit',
-      amount: left.amount,
-      decimals: storedDecimals(head),
-      counter: BOOK_ACCOUNTS.expire,
-      terms: termsOf([left]),
-      dueAtMs: atMs,
-    });
-  }
-}
-
-function lapse(draft: Draft, account: Account, hold: OpenHold): void {
-  const head = draft.head(account);
-  draft.post(account, {
+function lapse(wallet: WalletDraft, { id, amount, parts, deadlineMs }: OpenHold): void {
+  const comeback = comebackOf(wallet.head, wallet.overdraft, parts, deadlineMs);
+  wallet.post({
     kind: 'release',
     direction: 'credit',
-    amount: hold.amount,
-    decimals: storedDecimals(head),
+    amount,
     counter: BOOK_ACCOUNTS.release,
-    targetId: hold.id,
-    terms: termsOf(afterDebt(head, hold.parts), hold.deadlineMs),
-    dueAtMs: hold.deadlineMs,
+    targetId: id,
+    terms: termsOfComeback(comeback, { deadlineMs }),
+    dueAtMs: deadlineMs,
   });
-  expire(draft, account, hold.parts, hold.deadlineMs);
+  expireLosses(wallet, comeback, deadlineMs);
 }
 
-/** Posts each expiry and each lapsed hold up to the draft's time, in the order that they fell due. */
-export function postDue(draft: Draft, account: Account): void {
-  if (!isDue(draft.head(account), draft.nowMs)) return;
+/** At one instant, grants expire, then allowances renew, and then holds lapse. */
+function nextStep(wallet: WalletDraft): Step | undefined {
+  const { head } = wallet;
+  const due = head.open.nextDue;
+  let next: Step | undefined;
+  for (const allowance of head.open.standing.allowances) {
+    const atMs = dueTimeOf(allowance, debtOf(head) > wallet.overdraft);
+    if (atMs < (next?.atMs ?? Infinity))
+      next = { atMs, post: () => renewOrEnd(wallet, allowance, atMs) };
+  }
+  if (!due || (next && (due.hold ? next.atMs <= due.atMs : next.atMs < due.atMs))) return next;
+  const { atMs, hold, grant } = due;
+  if (hold) return { atMs, post: () => lapse(wallet, hold) };
+  return {
+    atMs,
+    post: () => wallet.post({ ...expiry(grant, wallet.creditIdOf(grant)), dueAtMs: atMs }),
+  };
+}
+
+/**
+ * Posts each expiry, renewal and lapsed hold up to the draft's time, in the order that they fell due.
+ * @param presentMs Earlier than the draft's time, if that is in the future.
+ */
+export function postDue(wallet: WalletDraft, presentMs = Infinity): void {
+  const { draft, account } = wallet;
+  if (!isDue(wallet.head, draft.nowMs)) return;
+  let step = nextStep(wallet);
+  if (!step || step.atMs > draft.nowMs) return;
   draft.postDueOnce(account, () => {
-    for (;;) {
-      const due = draft.head(account).open.nextDue;
-      if (!due || due.atMs > draft.nowMs) return;
-      if (due.hold) lapse(draft, account, due.hold);
-      else expire(draft, account, [due.grant], due.atMs);
+    let ahead = 0;
+    while (step && step.atMs <= draft.nowMs) {
+      const { atMs } = step;
+      if (atMs > presentMs && ++ahead > MAX_INSTANTS_AHEAD) {
+        throw new InvalidDateException(
+          `That is more than 25,000 renewals ahead for ${String(account.owner)}. Ask for an instant before ${new Date(atMs).toISOString()}.`,
+        );
+      }
+      const wasAbove = isAboveLow(wallet);
+      for (; step?.atMs === atMs; step = nextStep(wallet)) step.post();
+      if (wasAbove) raiseAlarmIfLow(wallet, atMs);
     }
   });
 }
 
-/** What writing everything that is due by `atMs` would come to. It writes nothing. */
-export function draftOfDue(head: Head, atMs: number): Draft {
-  const request = { transactionId: '', accounts: [head.account] } as const;
+/** The wallet once everything that is due by `atMs` is posted. It writes nothing. */
+export function draftOfDue(
+  head: Head,
+  wallets: Wallets,
+  atMs: number,
+  presentMs = atMs,
+): WalletDraft {
+  const { account } = head;
+  const request = { transactionId: '', accounts: [account] } as const;
   const draft = new Draft(new WorkingSet({ heads: [head] }), request, atMs);
-  postDue(draft, head.account);
-  return draft;
+  const wallet = new WalletDraft(draft, account, wallets.get(account.wallet));
+  postDue(wallet, presentMs);
+  return wallet;
 }
 
-export const headAt = (head: Head, atMs: number): Readonly<Head> =>
-  isDue(head, atMs) ? draftOfDue(head, atMs).head(head.account) : head;
+/** For its balance. An idle allowance may still be in an earlier period. */
+export const headAt = (
+  head: Head,
+  wallets: Wallets,
+  atMs: number,
+  presentMs = atMs,
+): Readonly<Head> => (isDue(head, atMs) ? draftOfDue(head, wallets, atMs, presentMs).head : head);
+
+/** As a request at that time would find it. The head must have its open credit. */
+export function wholeHeadAt(head: Head, wallets: Wallets, atMs: number): Readonly<Head> {
+  const wallet = draftOfDue(head, wallets, atMs);
+  catchUpIdle(wallet);
+  return wallet.head;
+}

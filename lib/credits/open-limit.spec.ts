@@ -55,6 +55,19 @@ describe('the limit of open grants and holds', () => {
     }
   });
 
+  it.each([
+    [10, 13],
+    [LIMIT - 1, LIMIT],
+  ])('lets transfers share a grant only in a crowded wallet: %d become %d', (count, then) => {
+    const expiring = new AddCommand(wallet, other, 3, { expiresAt: '2030-01-01' });
+    const [sender, transfer] = [
+      after(expiring, emptyHead(other)),
+      new TransferCommand(wallet, other, account, 1, {}),
+    ];
+    const head = [1, 2, 3].reduce((before) => after(transfer, sender, before), withGrants(count));
+    expect(openCount(head)).toBe(then);
+  });
+
   it('refuses a transfer that would open a grant for the recipient', () => {
     const expiring = new AddCommand(wallet, other, 1, { expiresAt: '2030-01-01' });
     const sender = after(expiring, emptyHead(other));

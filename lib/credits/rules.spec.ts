@@ -66,7 +66,7 @@ class Scene {
   }
   on(today: number) {
     this.today = today;
-    for (const account of this.accounts) this.run(new SettleDueCommand(account));
+    for (const account of this.accounts) this.run(new SettleDueCommand(account, undefined));
     return this;
   }
 
@@ -144,7 +144,7 @@ const scenarios: [name: string, play: (s: Scene) => Scene, shows: string, overdr
     (s) => s.add(10).deduct(4).refund(3).refund(2),
     '9 REFUND_EXCEEDED',
   ],
-  ['expiry survives a round trip', (s) => s.add(10, 9).transfer(4).transfer(4, 1, 0), '10 10@9'],
+  ['expiry survives a round trip', (s) => s.add(10, 9).transfer(4).transfer(4, 1, 0), '10 6@9 4@9'],
   [
     'a transfer to oneself changes nothing',
     (s) => s.add(10, undefined, 1).transfer(4, 0, 0),
@@ -152,7 +152,7 @@ const scenarios: [name: string, play: (s: Scene) => Scene, shows: string, overdr
   ],
   ['a grant pays off debt first', (s) => s.deduct(4).add(10, undefined, 1), '6 6!1', 5n],
   ['an overdraft has a floor', (s) => s.deduct(5).deduct(1), '-5 INSUFFICIENT_CREDITS', 5n],
-  ['an overdraft refuses expiry', (s) => s.add(10, 9), '0 INVALID_INPUT', 5n],
+  ['an expiring grant stands beside an overdraft', (s) => s.deduct(4).add(10, 9), '6 10@9', 5n],
 ];
 
 describe('the rules of a wallet', () => {
@@ -207,8 +207,10 @@ describe('the rules of a wallet', () => {
             for (const head of heads) {
               expect(balanceOf(head)).toBeGreaterThanOrEqual(-overdraft);
               for (const grant of head.open.grants()) expect(grant.amount).toBeGreaterThan(0n);
-              if (head.open.granted > 0n)
-                expect(sumOf(head.open.grants())).toBeLessThanOrEqual(balanceOf(head));
+              // The floor must still hold once every grant has expired.
+              expect(balanceOf(head) - sumOf(head.open.grants())).toBeGreaterThanOrEqual(
+                -overdraft,
+              );
             }
           }
         },

@@ -1,22 +1,67 @@
 import { balanceOf, type Head } from '../journal/model/head';
+import { type AllowanceState, type ControlsState, remainingOf } from '../journal/model/standing';
+import type { Part } from '../journal/model/terms';
 import { toNumber } from '../money/amount';
-import type { CreditSummary } from './credits.types';
-import { storedDecimals } from './due';
+import type { Allowance, Controls, CreditSummary } from './credits.types';
+import { storedDecimals } from './wallet-draft';
 
-export function toSummary(head: Readonly<Head>): CreditSummary {
-  const shown = (units: bigint): number => toNumber(units, storedDecimals(head));
+const dateOrNull = (atMs: number | null): Date | null => (atMs === null ? null : new Date(atMs));
+
+export function toAllowance(state: AllowanceState, decimals: number): Allowance {
+  const { name, every, timeZone, status, startMs, renewsAtMs, endsAtMs } = state;
+  const renews = status !== 'ended' && renewsAtMs < (endsAtMs ?? Infinity);
   return {
-    balance: shown(balanceOf(head)),
-    held: shown(head.open.held),
-    grants: Array.from(head.open.grants(), ({ amount, expiresAtMs, priority }) => ({
-      remaining: shown(amount),
-      expiresAt: expiresAtMs === null ? null : new Date(expiresAtMs),
-      priority,
+    name,
+    amount: toNumber(state.amount, decimals),
+    every,
+    timeZone,
+    rollover: toNumber(state.rollover, decimals),
+    used: toNumber(state.used, decimals),
+    remaining: toNumber(remainingOf(state), decimals),
+    periodStart: new Date(status === 'waiting' ? renewsAtMs : startMs),
+    renewsAt: renews ? new Date(renewsAtMs) : null,
+    endsAt: dateOrNull(endsAtMs),
+  };
+}
+
+export function toControls(controls: ControlsState, decimals: number): Controls {
+  const { frozen = false, overdraft, lowBalance } = controls;
+  return {
+    frozen,
+    overdraftLimit: overdraft === undefined ? null : toNumber(overdraft, decimals),
+    lowBalance: lowBalance === undefined ? null : toNumber(lowBalance, decimals),
+  };
+}
+
+/** The grants whose entry has to be searched for. */
+export const withoutOrigin = ({ open }: Readonly<Head>): Part[] =>
+  [...open.grants()].filter(({ origin }) => !origin);
+
+/** @param makers The ids of the entries that made the grants `withoutOrigin`, by sequence number. */
+export function toSummary(
+  head: Readonly<Head>,
+  makers?: ReadonlyMap<number, string>,
+): CreditSummary {
+  const { open } = head;
+  const decimals = storedDecimals(head);
+  return {
+    balance: toNumber(balanceOf(head), decimals),
+    held: toNumber(open.held, decimals),
+    grants: Array.from(open.grants(), (grant) => ({
+      remaining: toNumber(grant.amount, decimals),
+      expiresAt: dateOrNull(grant.expiresAtMs),
+      priority: grant.priority,
+      creditId: grant.origin ?? makers?.get(grant.grantSeq) ?? '',
+      allowance: grant.allowance ?? null,
     })),
-    holds: head.open.holds().map(({ id, amount, deadlineMs }) => ({
+    holds: open.holds().map(({ id, amount, deadlineMs }) => ({
       id,
-      amount: shown(amount),
+      amount: toNumber(amount, decimals),
       expiresAt: new Date(deadlineMs),
     })),
+    allowances: open.standing.allowances
+      .filter(({ status }) => status !== 'ended')
+      .map((it) => toAllowance(it, decimals)),
+    controls: toControls(open.standing.controls, decimals),
   };
 }

@@ -6,6 +6,8 @@ export interface WalletOptions {
   allowNegativeBalance?: boolean;
   /** Lets the balance fall to minus this amount. */
   overdraftLimit?: number;
+  /** `CreditsLow` is emitted when the balance, with what is held, falls below this amount. */
+  lowBalance?: number;
 }
 
 export interface Wallet {
@@ -13,7 +15,11 @@ export interface Wallet {
   readonly decimals: number;
   /** How far below zero the balance may fall, in minor units. */
   readonly overdraft: bigint;
+  readonly lowBalance?: bigint | undefined;
 }
+
+/** By name. The journal can hold others, which only another instance has the options of. */
+export type Wallets = ReadonlyMap<string, Wallet>;
 
 export const DEFAULT_WALLET = 'default';
 
@@ -25,4 +31,5 @@ export const BOOK_ACCOUNTS = {
   hold: 'credits:held',
   release: 'credits:held',
   expire: 'credits:expired',
+  reverse: 'credits:reversed',
 } as const;

@@ -55,7 +55,7 @@ export class CreditNotFoundException extends CashflowException {
     super(
       404,
       'CREDIT_NOT_FOUND',
-      `This wallet has no entry ${show(creditId)}. Pass the id that deduct() or capture() returned, with the same owner and wallet.`,
+      `This wallet has no entry ${show(creditId)}. Pass the id that the write returned, with the same owner and wallet.`,
     );
   }
 }
@@ -73,5 +73,28 @@ export class RefundExceededException extends CashflowException {
       `Cannot refund ${requested}: ${refundable} of this deduct is left to refund. Use add() to give more.`,
       { fields: { requested, refundable } },
     );
+  }
+}
+
+/** The reversal asks for more than is left of what the entry brought. */
+export class ReversalExceededException extends CashflowException {
+  constructor(
+    readonly requested: number,
+    /** What has neither expired nor been reversed. */
+    readonly reversible: number,
+  ) {
+    super(
+      409,
+      'REVERSAL_EXCEEDED',
+      `Cannot reverse ${requested}: ${reversible} of this entry has neither expired nor been reversed. Use deduct() to take more.`,
+      { fields: { requested, reversible } },
+    );
+  }
+}
+
+/** The owner's wallet is frozen, so nothing can be spent from it. */
+export class WalletFrozenException extends CashflowException {
+  constructor() {
+    super(403, 'WALLET_FROZEN', 'This wallet is frozen, so nothing can be spent from it.');
   }
 }

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import type { EntityManager } from 'typeorm';
+import type { Wallets } from '../credits/wallet';
 import { InvalidInputException } from '../errors';
 import { checkOptions, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
@@ -27,9 +28,10 @@ export class LedgerService {
   /** @internal */
   constructor(
     private readonly journal: Journal,
+    private readonly wallets: Wallets,
     reader: ReportReader,
   ) {
-    this.reports = new Reports(journal, reader);
+    this.reports = new Reports(journal, wallets, reader);
   }
 
   /**
@@ -53,8 +55,9 @@ export class LedgerService {
   async trialBalance(options: TrialBalanceOptions = {}): Promise<TrialBalanceRow[]> {
     checkOptions('trialBalance', options, ['at']);
     const atMs = optionalMs(options.at, 'at');
-    const dueByMs = atMs ?? this.journal.nowMs();
-    return (await this.reports.readAtOnce((it) => totalsOf(it, atMs, dueByMs))).map(toRow);
+    const nowMs = this.journal.nowMs();
+    const due = { byMs: atMs ?? nowMs, nowMs, wallets: this.wallets };
+    return (await this.reports.readAtOnce((it) => totalsOf(it, atMs, due))).map(toRow);
   }
 
   /**
@@ -71,7 +74,7 @@ export class LedgerService {
   }
 
   /**
-   * Writes every expiry and release that is due, so that their events go out and the SQL views
+   * Writes every expiry, renewal and release that is due, so that their events go out and the SQL views
    * show them. Returns how many entries it wrote. No answer of a service depends on it.
    */
   settleDue(): Promise<number> {

@@ -66,7 +66,9 @@ export type ProblemCode =
   | 'drop'
   | 'grant'
   | 'hold'
-  | 'refund';
+  | 'refund'
+  | 'reversal'
+  | 'allowance';
 
 /** Something in the tables that the ledger cannot have written. */
 export interface Problem {

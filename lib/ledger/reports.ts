@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Wallets } from '../credits/wallet';
 import type { Journal } from '../journal/journal';
 import type {
   AccountFilter,
@@ -23,6 +24,7 @@ export interface AccountPage {
 export class Reports {
   constructor(
     readonly journal: Journal,
+    readonly wallets: Wallets,
     private readonly reader: ReportReader,
   ) {}
 

@@ -10,14 +10,15 @@ export interface Due {
 
 /** Writes what is due, and counts the entries. */
 export async function settleDue(reports: Reports, { ownerKeys, byMs }: Due = {}): Promise<number> {
-  const { journal } = reports;
+  const { journal, wallets } = reports;
   const dueByMs = Math.min(journal.nowMs(), byMs ?? Infinity);
   const failures: unknown[] = [];
   let written = 0;
   for await (const { accounts } of reports.accountPages({ ownerKeys, dueByMs })) {
-    const settling = accounts.map(async (stored) =>
-      journal.write(new SettleDueCommand(headOf(stored).account), undefined),
-    );
+    const settling = accounts.map(async (stored) => {
+      const { account } = headOf(stored);
+      return journal.write(new SettleDueCommand(account, wallets.get(account.wallet)), undefined);
+    });
     // One locked account must not keep the others from being settled.
     for (const outcome of await Promise.allSettled(settling)) {
       if (outcome.status === 'fulfilled') written += outcome.value;

@@ -1,5 +1,6 @@
 import { draftOfDue } from '../credits/due';
-import { type Direction, opposite, signedAmount } from '../journal/model/entry';
+import type { Wallets } from '../credits/wallet';
+import { type Direction, isMovement, opposite, signedAmount } from '../journal/model/entry';
 import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/ports/report-reader';
 import type { Steps } from '../journal/ports/journal-store';
 import { abs, formatUnits } from '../money/decimal';
@@ -63,7 +64,7 @@ function inTransit(turnovers: readonly Turnover[]): Sum[] {
 export function* totalsOf(
   reader: ReportReader,
   atMs: number | undefined,
-  dueByMs: number | undefined,
+  due: { byMs: number; nowMs: number; wallets: Wallets } | undefined,
 ): Steps<Total[]> {
   const totals = new Totals();
   const turnovers = yield* reader.turnover(atMs);
@@ -71,7 +72,8 @@ export function* totalsOf(
   if (atMs !== undefined) {
     for (const sum of inTransit(turnovers)) totals.post(IN_TRANSIT, sum.direction, sum);
   }
-  if (dueByMs === undefined) return totals.sorted();
+  if (!due) return totals.sorted();
+  const { byMs: dueByMs, nowMs, wallets } = due;
 
   let page: StoredAccount[] = [];
   do {
@@ -79,11 +81,13 @@ export function* totalsOf(
       { after: page.at(-1), dueByMs, withOpenCredit: true },
       ACCOUNTS_PER_PAGE,
     );
-    for (const entry of page.flatMap((stored) => draftOfDue(headOf(stored), dueByMs).entries)) {
-      if (entry.atMs > (atMs ?? Infinity)) continue;
-      const { account, counter } = entry;
-      const book = typeof counter === 'string' ? counter : null;
-      totals.add({ ...entry, wallet: account.wallet, ownerType: account.owner.type, book });
+    for (const stored of page) {
+      for (const entry of draftOfDue(headOf(stored), wallets, dueByMs, nowMs).draft.entries) {
+        if (!isMovement(entry) || entry.atMs > (atMs ?? Infinity)) continue;
+        const { account, counter } = entry;
+        const book = typeof counter === 'string' ? counter : null;
+        totals.add({ ...entry, wallet: account.wallet, ownerType: account.owner.type, book });
+      }
     }
   } while (page.length === ACCOUNTS_PER_PAGE);
   return totals.sorted();

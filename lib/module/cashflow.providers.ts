@@ -27,8 +27,8 @@ export const SERVICES: Provider[] = [
   {
     provide: LedgerService,
     inject: [CashflowRuntime],
-    useFactory: ({ journal, store }: CashflowRuntime) =>
-      new LedgerService(journal, new SqlReportReader(store.reader)),
+    useFactory: ({ journal, store, settings }: CashflowRuntime) =>
+      new LedgerService(journal, settings.wallets, new SqlReportReader(store.reader)),
   },
   {
     provide: OutboxService,

@@ -35,6 +35,8 @@ export class CashflowRuntime
   readonly journal: Journal;
   readonly clock: Clock;
   readonly outbox: OutboxService;
+  /** Writes that are still owed. Each is called, and awaited, before the journal closes. */
+  readonly lastWrites = new Set<() => Promise<unknown>>();
   private readonly relay: Relay | undefined;
 
   private constructor(
@@ -114,16 +116,22 @@ export class CashflowRuntime
 
   /** Nest may call TypeORM's last hook before ours, and that would cut off writes in mid-commit. */
   private closeBeforeThePool(): void {
-    const { dataSource, journal } = this;
+    const { dataSource } = this;
     const destroy = dataSource.destroy.bind(dataSource);
     dataSource.destroy = async (): Promise<void> => {
-      await journal.close();
+      await this.close();
       return destroy();
     };
   }
 
   onApplicationShutdown(): Promise<void> {
     CashflowRuntime.running.delete(this);
-    return this.journal.close();
+    return this.close();
+  }
+
+  private async close(): Promise<void> {
+    if (this.lastWrites.size > 0)
+      await Promise.all(Array.from(this.lastWrites, (write) => write()));
+    await this.journal.close();
   }
 }

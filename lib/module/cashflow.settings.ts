@@ -40,10 +40,12 @@ const TABLE_NAME = text(
   /^[A-Za-z_]\w*$/,
   'letters, digits and underscores, not starting with a digit',
 );
+const AMOUNT: Rule = [(value) => typeof value === 'number' && value >= 0, 'a number, zero or more'];
 const WALLET_RULES: Record<keyof WalletOptions, Rule> = {
   decimals: DECIMALS,
   allowNegativeBalance: BOOLEAN,
-  overdraftLimit: [(value) => typeof value === 'number' && value >= 0, 'a number, zero or more'],
+  overdraftLimit: AMOUNT,
+  lowBalance: AMOUNT,
 };
 const ENTITY: Rule = [
   (value) =>
@@ -71,17 +73,21 @@ function check(path: string, options: object, rules: Record<string, Rule>): void
 }
 
 function toWallet(path: string, name: string, options: WalletOptions): Wallet {
-  const { decimals = 2, allowNegativeBalance, overdraftLimit } = options;
-  if (overdraftLimit === undefined)
-    return { name, decimals, overdraft: allowNegativeBalance ? MAX_UNITS : 0n };
-  if (allowNegativeBalance === false) {
+  const { decimals = 2, allowNegativeBalance } = options;
+  const unitsOf = (option: 'overdraftLimit' | 'lowBalance'): bigint | undefined => {
+    try {
+      return options[option] === undefined
+        ? undefined
+        : toUnits(options[option], decimals, 'limit');
+    } catch (error) {
+      return refuse(`${path}.${option}: ${messageOf(error)}`);
+    }
+  };
+  if (options.overdraftLimit !== undefined && allowNegativeBalance === false) {
     refuse(`${path}.overdraftLimit contradicts allowNegativeBalance: false. Remove one of them.`);
   }
-  try {
-    return { name, decimals, overdraft: toUnits(overdraftLimit, decimals, 'limit') };
-  } catch (error) {
-    return refuse(`${path}.overdraftLimit: ${messageOf(error)}`);
-  }
+  const overdraft = unitsOf('overdraftLimit') ?? (allowNegativeBalance ? MAX_UNITS : 0n);
+  return { name, decimals, overdraft, lowBalance: unitsOf('lowBalance') };
 }
 
 function toWallets(credits: NonNullable<CashflowOptions['credits']>): Map<string, Wallet> {

@@ -24,6 +24,8 @@ export const abs = (value: bigint): bigint => (value < 0n ? -value : value);
 
 export const min = (a: bigint, b: bigint): bigint => (a < b ? a : b);
 
+export const max = (a: bigint, b: bigint): bigint => (a > b ? a : b);
+
 export const sumOf = (parts: Iterable<{ amount: bigint }>): bigint => {
   let total = 0n;
   for (const part of parts) total += part.amount;

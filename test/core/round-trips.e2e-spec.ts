@@ -50,6 +50,10 @@ describeServers(
             const { id } = await t.credits.hold(a, 5);
             return () => t.credits.capture(a, id);
           }),
+          fromAllowance: await roundTrips(async (a) => {
+            await t.credits.setAllowance(a, { amount: 5, every: 'month' });
+            return () => t.credits.deduct(a, 1);
+          }),
           afterAnother: await roundTrips(async (a, b) => {
             await other.credits.deduct(a, 1);
             return () => t.credits.transfer(a, b, 1);
@@ -63,7 +67,7 @@ describeServers(
           inLedgerTransaction: await of((a, b) => t.ledger.transaction(joined(a, b))),
         };
         expect(counted).toEqual({
-          ...{ transfer: 1, keyed: 1, first: 1, refused: 1, capture: 1 },
+          ...{ transfer: 1, keyed: 1, first: 1, refused: 1, capture: 1, fromAllowance: 1 },
           ...{ afterAnother: 2, unique: 2, inTransaction: 3 },
           // It also sets the isolation level.
           inLedgerTransaction: engine.dialect === 'mysql' ? 4 : 3,

@@ -52,7 +52,14 @@ describe.each(engines)('adding and deducting credits on $name', (engine) => {
     expect(await t.credits.balanceAt(owner, day(0))).toBe(0);
     expect(await t.credits.has(owner, 0.01)).toBe(false);
     expect(await t.credits.history(owner)).toEqual([]);
-    expect(await t.credits.summary(owner)).toEqual({ balance: 0, held: 0, grants: [], holds: [] });
+    expect(await t.credits.summary(owner)).toEqual({
+      balance: 0,
+      held: 0,
+      grants: [],
+      holds: [],
+      allowances: [],
+      controls: { frozen: false, overdraftLimit: null, lowBalance: null },
+    });
     expect(await countRows(t, 'cashflow_accounts')).toBe(accounts);
   });
 

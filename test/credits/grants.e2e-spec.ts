@@ -71,6 +71,8 @@ describe.each(engines)('expiring grants on $name', (engine) => {
     remaining,
     expiresAt: expiry === null ? null : day(expiry),
     priority,
+    creditId: expect.any(String),
+    allowance: null,
   });
 
   it.each([
@@ -114,7 +116,7 @@ describe.each(engines)('expiring grants on $name', (engine) => {
     await t.credits.transfer(sender, recipient, 25);
     expect(await t.credits.summary(recipient)).toMatchObject({
       balance: 26,
-      grants: [grant(11, 1), grant(10, 2)],
+      grants: [grant(1, 1), grant(10, 1), grant(10, 2)],
     });
   });
 

@@ -30,6 +30,8 @@ describe.each(engines)('holds on $name', (engine) => {
       held: 10,
       grants: [],
       holds: [hold],
+      allowances: [],
+      controls: { frozen: false, overdraftLimit: null, lowBalance: null },
     });
     expect(await statement(t.credits, owner)).toEqual(['add 100 → 100', 'hold 10 → 90']);
     await expect(t.credits.deduct(owner, 91)).rejects.toMatchObject({ available: 90 });

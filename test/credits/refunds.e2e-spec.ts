@@ -56,12 +56,12 @@ describe.each(engines)('refunds on $name', (engine) => {
 
   it('refills the grants it came from, last taken first', async () => {
     const owner = newOwner();
-    await t.credits.add(owner, 10, { expiresAt: day(1), priority: 1 });
-    await t.credits.add(owner, 10, { expiresAt: day(2) });
+    const a = await t.credits.add(owner, 10, { expiresAt: day(1), priority: 1 });
+    const b = await t.credits.add(owner, 10, { expiresAt: day(2) });
     await t.credits.add(owner, 10);
     const { id } = await t.credits.deduct(owner, 25);
-    const first = { expiresAt: day(1), priority: 1 };
-    const second = { expiresAt: day(2), priority: 50 };
+    const first = { expiresAt: day(1), priority: 1, creditId: a.id, allowance: null };
+    const second = { expiresAt: day(2), priority: 50, creditId: b.id, allowance: null };
 
     await t.credits.refund(owner, id, { amount: 8 });
     expect((await t.credits.summary(owner)).grants).toEqual([{ ...second, remaining: 3 }]);

@@ -98,11 +98,11 @@ describe.each(engines)('wallets and overdrafts on $name', (engine) => {
     });
   });
 
-  it.each(['postpaid', 'limited'])('refuses expiring credit in the %s wallet', async (wallet) => {
+  it.each(['postpaid', 'limited'])('takes expiring credit in the %s wallet', async (wallet) => {
     const [credits, owner] = [t.credits.wallet(wallet), newOwner()];
-    const adding = credits.add(owner, 1, { expiresAt: day(1) });
-    await expect(adding).rejects.toBeInstanceOf(CashflowException);
-    await expect(adding).rejects.toThrow(/expiresAt/);
+    await credits.deduct(owner, 1);
+    expect(await credits.add(owner, 1, { expiresAt: day(1) })).toMatchObject({ runningBalance: 0 });
+    expect(await credits.balanceAt(owner, day(1))).toBe(-1);
     expect(await credits.hold(owner, 1, { expiresAt: day(1) })).toMatchObject({ amount: 1 });
   });
 });

@@ -6,7 +6,7 @@ import { hasFirstRelease } from '../support/first-release-commit';
 import { bootLedger, type TestLedger } from '../support/ledger';
 import { outcomeOf, tally, times } from '../support/outcomes';
 import { countRows, day, statement } from '../support/suite-ledger';
-import { buildFirstRelease } from './first-release';
+import { buildFirstRelease, supplySha1 } from './first-release';
 
 type Release = typeof current;
 
@@ -39,6 +39,7 @@ function rollingUpgrade() {
     beforeEach(async () => {
       database = await engine.createDatabase();
       running = [];
+      if (engine.name === 'mysql') await supplySha1(database);
     });
     afterEach(async () => {
       for (const instance of running) await instance.close();
@@ -122,6 +123,41 @@ function rollingUpgrade() {
       await next.sell('TWO');
       await expect(next.sell('ONE', 2)).rejects.toThrow(/decimals/);
       await expect(old.sell('TWO', 2)).rejects.toThrow(/decimals/);
+      await expectSound(next);
+    });
+
+    it('refuses the old release a wallet with an allowance or a freeze', async () => {
+      const [old, next] = [await boot(first.release), await boot(current)];
+      for (const id of ['planned', 'frozen']) await old.credits.add(old.user(id), 10);
+      await next.credits.setAllowance(next.user('planned'), { amount: 5, every: 'day' });
+      await next.credits.setControls(next.user('frozen'), { frozen: true });
+      for (const id of ['planned', 'frozen']) {
+        expect(await outcomeOf(old.credits.deduct(old.user(id), 1))).not.toMatch(/^ok|Unknown/);
+      }
+      expect(await countRows(next)).toBe(5);
+      await next.credits.setControls(next.user('frozen'), { frozen: false });
+      expect(await old.credits.deduct(old.user('frozen'), 1)).toMatchObject({ runningBalance: 9 });
+      await expectSound(next);
+    });
+
+    it('links and reverses the grants that the old release wrote and expired', async () => {
+      const [old, next] = [await boot(first.release), await boot(current)];
+      const [a, b] = await Promise.all(
+        [1, 2].map((n) => old.credits.add(old.user(1), 10, { expiresAt: day(n) })),
+      );
+      await old.credits.deduct(old.user(1), 3);
+      const { grants } = await next.credits.summary(next.user(1));
+      expect(grants.map(({ creditId }) => creditId)).toEqual([a!.id, b!.id]);
+      for (const { clock } of [old, next]) clock.set(day(1));
+      await old.ledger.settleDue();
+      await expect(next.credits.reverse(next.user(1), a!.id, { amount: 4 })).rejects.toMatchObject({
+        reversible: 3,
+      });
+      next.clock.set(day(2));
+      expect((await next.credits.history(next.user(1)))[0]).toMatchObject({
+        kind: 'expire',
+        targetId: b!.id,
+      });
       await expectSound(next);
     });
 

@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { type CallHandler, Controller, Get, Res, Sse, UseInterceptors } from '@nestjs/common';
 import { ClsPluginTransactional, TransactionHost } from '@nestjs-cls/transactional';
 import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
-import { ChargeCredits, LedgerService, type Ref } from 'nestjs-cashflow';
+import { ChargeCredits, type CreditMeter, LedgerService, Meter, type Ref } from 'nestjs-cashflow';
 import { ClsModule } from 'nestjs-cls';
 import { concat, lastValueFrom, NEVER, Observable, of, Subject, takeUntil, tap } from 'rxjs';
 import { DataSource } from 'typeorm';
@@ -51,6 +51,10 @@ const Paid = () => ChargeCredits({ amount: 10, owner: () => user });
 @UseInterceptors(transactional)
 class PaidController {
   @Get('value') @Paid() value() {
+    return work() as unknown;
+  }
+  @Get('metered') @Paid() metered(@Meter() meter: CreditMeter) {
+    meter.add(4);
     return work() as unknown;
   }
   @Sse('events') @Paid() events() {
@@ -184,5 +188,14 @@ describe.each(setups)('@ChargeCredits under $library on $platform and $engine.na
 
     expect(await second).toBe(402);
     await expectBalance(0, 2);
+  });
+
+  it.each([false, true])('charges a meter once, where the commit fails: %p', async (fails) => {
+    commitFails = fails;
+    await served.credits.add((user = newOwner()), 10);
+    await served.http.get('/metered').expect(fails ? 500 : 200);
+    await eventually(async () =>
+      expect(await served.credits.summary(user)).toMatchObject({ balance: 6, held: 0 }),
+    );
   });
 });

@@ -38,8 +38,10 @@ const STATUSES = {
     BalanceItemValidation MissingCurrency MissingExchangeRate MissingReference
     MissingRequiredBalanceItem EmptyBatch`,
   402: 'InsufficientCredits',
+  403: 'WalletFrozen',
   404: 'HoldNotFound CreditNotFound BalanceItemNotFound',
-  409: `IdempotencyConflict HoldSettled HoldExpired RefundExceeded DuplicateBalanceItem
+  409: `IdempotencyConflict HoldSettled HoldExpired RefundExceeded ReversalExceeded
+    DuplicateBalanceItem
     BalanceItemLimit CurrencyMismatch BatchAlreadySaved TransactionConflict`,
   500: 'CashflowConfiguration BalanceNotSet CircularAmount TransactionEnded Storage CommitOutcomeUnknown',
   503: 'LockTimeout LedgerUnavailable',

@@ -11,7 +11,7 @@ import {
   ResolveField,
   Resolver,
 } from '@nestjs/graphql';
-import { ChargeCredits, type Ref, ref } from 'nestjs-cashflow';
+import { ChargeCredits, type CreditMeter, Meter, type Ref, ref } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { eventually, serve, type Served } from './serve';
@@ -37,6 +37,13 @@ class PaidResolver {
   })
   shout(@Args('text') text: string) {
     return text.toUpperCase();
+  }
+
+  @Query(() => String)
+  @ChargeCredits({ amount: 5, owner })
+  async echo(@Args('text') text: string, @Meter() meter: CreditMeter) {
+    meter.add(await Promise.resolve(text.length));
+    return text;
   }
 }
 
@@ -101,6 +108,15 @@ describe.each(setups)('@ChargeCredits on GraphQL, $engine.name, enhancers: $enha
     await ask('{ report }').expect(200, { data: { report: 'done' } });
     await ask('mutation { shout(text: "abc") }').expect(200, { data: { shout: 'ABC' } });
     await expectBalance(12);
+  });
+
+  it('gives each alias a meter of its own', async () => {
+    await ask('{ a: echo(text: "a") b: echo(text: "abcdefg") }').expect(200, {
+      data: { a: 'a', b: 'abcdefg' },
+    });
+    await eventually(() => expectBalance(17));
+    const charges = await served.credits.query(user).where('kind', 'deduct').get();
+    expect(charges.map(({ amount }) => amount).sort()).toEqual([1, 7]);
   });
 
   it('charges each alias of a field', async () => {

@@ -7,7 +7,9 @@ export const CURRENCIES = ['USD', 'JPY', 'KWD'];
 export const OWNERS = [ref('user', 1), ref('user', 2), ref('user', 3), ref('shop', 1)];
 
 export const cashflow: CashflowOptions = {
-  credits: { wallets: { tokens: { decimals: 0 }, tab: { decimals: 3, overdraftLimit: 50 } } },
+  credits: {
+    wallets: { tokens: { decimals: 0, lowBalance: 30 }, tab: { decimals: 3, overdraftLimit: 50 } },
+  },
 };
 
 const HOUR = 3_600_000;
@@ -47,6 +49,20 @@ export function workload(t: TestLedger, seed: number) {
         await batch.insert(...lines).save();
         followUps.push(() => t.balances.dropBatch(batch.batchId()));
       },
+      async () => {
+        const { transactionId } = await pick([
+          () => credits.add(owner, amount, { expiresAt: pick([null, soon()]) }),
+          () => credits.transfer(pick(OWNERS), owner, amount),
+        ])();
+        followUps.push(() =>
+          credits.reverse(owner, transactionId, { ifShort: pick(['partial', 'debt']) }),
+        );
+      },
+      pick([
+        () => credits.setAllowance(owner, { amount, every: '9 hours', rollover: below(30) }),
+        () => credits.cancelAllowance(owner, { when: pick(['now', 'renewal']) }),
+        () => credits.setControls(owner, { overdraftLimit: pick([null, amount]) }),
+      ]),
       () => followUps.at(-1 - below(4))?.(),
       () => followUps.at(-1 - below(12))?.(),
     ])();

@@ -19,6 +19,13 @@ export function useLedger(engine: Engine, setup?: LedgerSetup) {
   return t;
 }
 
+/** The same, and the books must verify after each test. */
+export function useVerifiedLedger(engine: Engine, setup?: LedgerSetup) {
+  const t = useLedger(engine, setup);
+  afterEach(async () => expect((await t.ledger.verify()).problems).toEqual([]));
+  return t;
+}
+
 /** A ledger for the length of `work`. */
 export async function withLedger<T>(
   engine: Engine,

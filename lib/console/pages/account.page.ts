@@ -101,13 +101,14 @@ export class AccountPage implements Page {
     const owner = new Ref(visit.text('type'), visit.text('id'));
     const heads = await access.read((it) => headsOfOwners(it, [owner]));
     const nowMs = access.nowMs();
-    const used = holdingsOf(heads, nowMs);
+    const { journal, settings } = access.runtime;
+    const used = holdingsOf(heads, settings.wallets, nowMs);
     const [wallet, currency] = [visit.text('wallet'), visit.text('currency').toUpperCase()];
     const chosen =
       used.find(
         (it) =>
           (!wallet || it.account.wallet === wallet) && (!currency || it.currency === currency),
-      ) ?? emptyHolding(access.runtime.settings, owner, { wallet, currency });
+      ) ?? emptyHolding(settings, owner, { wallet, currency });
     if (!chosen) {
       const text = `The ledger has no wallet or currency ${show([wallet, currency].join(' ').trim())}.`;
       return notFound('No such account', text, visit.links);
@@ -116,7 +117,11 @@ export class AccountPage implements Page {
     // As in any read of a history: the chart and the entries must explain the balance.
     const stored = heads.find(({ account }) => account.id === chosen.account.id);
     if (stored && isDue(stored, nowMs)) {
-      await access.runtime.journal.write(new SettleDueCommand(chosen.account), undefined);
+      const { account } = chosen;
+      await journal.write(
+        new SettleDueCommand(account, settings.wallets.get(account.wallet)),
+        undefined,
+      );
     }
     return { chosen, all };
   }

@@ -1,9 +1,16 @@
 import { accountOf } from '../../journal/model/account';
-import { type Entry, type EntryKind, signedAmount, unitNameOf } from '../../journal/model/entry';
+import {
+  type Entry,
+  type EntryKind,
+  isMovement,
+  signedAmount,
+  unitNameOf,
+} from '../../journal/model/entry';
 import { parseMetadata } from '../../input/metadata';
 import type { Series } from '../../store/console/balance-points';
 import { type Moment, moment, money, shorten, signedMoney, unitLabel } from '../format';
 import type { Links } from '../http/links';
+import { explain } from './explain';
 
 const MAX_NOTES = 4;
 
@@ -15,6 +22,10 @@ export const KIND_LABELS: Record<EntryKind, string> = {
   release: 'Release',
   refund: 'Refund',
   expire: 'Expiry',
+  reverse: 'Reversal',
+  allowance: 'Allowance',
+  controls: 'Controls',
+  alarm: 'Low',
   item: 'Item',
   counter: 'Counter',
   drop: 'Drop',
@@ -74,6 +85,7 @@ function notesOf(entry: Entry): EntryLine['notes'] {
   const [reference, conversion] = [entry.item?.reference, conversionOf(entry)];
   const metadata = leavesOf(parseMetadata(entry.metadata));
   const notes: [string, string][] = [];
+  if (entry.description && !isMovement(entry)) notes.push(['now', explain(entry)]);
   if (reference) notes.push(['for', `${reference.type} ${reference.id}`]);
   if (conversion) notes.push(['from', conversion]);
   for (const [key, value] of metadata.slice(0, MAX_NOTES)) {
@@ -81,14 +93,6 @@ function notesOf(entry: Entry): EntryLine['notes'] {
   }
   if (metadata.length > MAX_NOTES) notes.push([`+${metadata.length - MAX_NOTES}`, 'more']);
   return notes.map(([name, value]) => [shorten(name, 30), shorten(value, 50)]);
-}
-
-/** Says what is known of an entry that has no description. */
-function explain({ kind, terms, targetId }: Entry): string {
-  if (kind === 'expire') return 'The rest of a grant expired';
-  if (kind === 'refund') return 'Given back from a deduct';
-  if (kind === 'release') return terms?.deadlineMs ? 'A hold ran out' : 'A hold was settled';
-  return kind === 'deduct' && targetId ? 'Capture of a hold' : 'No description';
 }
 
 export const textOf = ({ item, description }: Entry): string | null => item?.key ?? description;

@@ -16,7 +16,7 @@ const CSV_PAGE_SIZE = 500;
 export function historyOf(access: LedgerAccess, { account, currency }: Series): EntryQuery<Entry> {
   const query = new EntryQuery<Entry>({
     account,
-    withDropped: true,
+    withHidden: true,
     fields: { atMs: timeField, currency: textField('currency') },
     summands: {},
     decimals: 0,

@@ -1,5 +1,5 @@
-import { headAt } from '../../credits/due';
-import { DEFAULT_WALLET } from '../../credits/wallet';
+import { wholeHeadAt } from '../../credits/due';
+import { DEFAULT_WALLET, type Wallets } from '../../credits/wallet';
 import { accountOf, ITEMS, unitNameOfWallet } from '../../journal/model/account';
 import { emptyHead, type Head } from '../../journal/model/head';
 import { configuredUnits, type Settings } from '../../module/cashflow.settings';
@@ -20,9 +20,9 @@ function rankOf({ account: { wallet } }: Holding): number {
 }
 
 /** After what is due by `nowMs`. The default wallet comes first, and currencies last. */
-export function holdingsOf(heads: readonly Head[], nowMs: number): Holding[] {
+export function holdingsOf(heads: readonly Head[], wallets: Wallets, nowMs: number): Holding[] {
   return heads
-    .map((head) => headAt(head, nowMs))
+    .map((head) => wholeHeadAt(head, wallets, nowMs))
     .flatMap((head) =>
       Array.from(head.balances, ([unit, balance]): Holding => {
         const currency = head.account.wallet === ITEMS ? unit : null;

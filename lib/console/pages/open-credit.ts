@@ -1,4 +1,5 @@
 import type { Wallet } from '../../credits/wallet';
+import { overdraftOf } from '../../credits/wallet-draft';
 import { MAX_UNITS } from '../../money/amount';
 import { entriesWith } from '../../store/console/entry-search';
 import { moment, money, shorten } from '../format';
@@ -9,19 +10,22 @@ import type { Holding } from './holdings';
 
 const MAX_ROWS = 25;
 
-function overdraftOf(wallet: Wallet | undefined): Figure[] {
-  if (!wallet?.overdraft) return [];
-  const { overdraft, decimals } = wallet;
-  const value = overdraft === MAX_UNITS ? 'No limit' : money(overdraft, decimals);
-  return [{ label: 'Overdraft limit', value }];
+function rulesOf({ head, decimals }: Holding, wallet: Wallet | undefined): Figure[] {
+  const overdraft = overdraftOf(head, wallet);
+  const limit = overdraft === MAX_UNITS ? 'No limit' : money(overdraft, decimals);
+  return [
+    ...(overdraft > 0n ? [{ label: 'Overdraft limit', value: limit }] : []),
+    ...(head.open.standing.controls.frozen ? [{ label: 'Spending', value: 'Frozen' }] : []),
+  ];
 }
 
 /** A wallet's grants in the order of spending, and its holds from the oldest. */
 export async function readOpenCredit(
   access: LedgerAccess,
-  { head, decimals }: Holding,
+  holding: Holding,
   links: Links,
 ): Promise<OpenCredit> {
+  const { head, decimals } = holding;
   const grants = [...head.open.grants()];
   const allHolds = head.open.holds();
   const holds = allHolds.slice(0, MAX_ROWS);
@@ -31,7 +35,7 @@ export async function readOpenCredit(
     figures: [
       { label: 'Of which in grants', value: money(head.open.granted, decimals) },
       { label: 'On hold', value: money(head.open.held, decimals) },
-      ...overdraftOf(access.runtime.settings.wallets.get(head.account.wallet)),
+      ...rulesOf(holding, access.runtime.settings.wallets.get(head.account.wallet)),
     ],
     grants: grants.slice(0, MAX_ROWS).map(({ amount, priority, expiresAtMs }) => ({
       amount: money(amount, decimals),

@@ -38,11 +38,16 @@ function resume(ranges: OwnerRange[], type: string, afterId: string): OwnerRange
   return first && index >= 0 ? [{ ...first, afterId }, ...rest] : ranges;
 }
 
-function toOwnerLine(owner: Ref, all: readonly Head[], nowMs: number, links: Links): OwnerLine {
+function toOwnerLine(
+  owner: Ref,
+  all: readonly Head[],
+  access: LedgerAccess,
+  links: Links,
+): OwnerLine {
   const heads = all.filter(({ account }) => account.owner.equals(owner));
   return {
     owner: { type: owner.type, name: owner.id, href: links.owner(owner) },
-    balances: holdingsOf(heads, nowMs).map((holding) => ({
+    balances: holdingsOf(heads, access.runtime.settings.wallets, access.nowMs()).map((holding) => ({
       href: links.account(holding),
       amount: money(holding.amount, holding.decimals),
       unit: unitLabel(holding.unit),
@@ -79,7 +84,7 @@ export class OwnersPage implements Page {
       q,
       type,
       types: type && !types.includes(type) ? [...types, type] : types,
-      owners: owners.map((owner) => toOwnerLine(owner, heads, access.nowMs(), links)),
+      owners: owners.map((owner) => toOwnerLine(owner, heads, access, links)),
       pager: [
         ...(afterType ? [{ label: 'First page', href: links.to('owners', { q, type }) }] : []),
         ...(last ? [{ label: 'Next page', href: links.to('owners', next) }] : []),

@@ -1,4 +1,4 @@
-import { type Direction, type Entry, opposite } from '../../journal/model/entry';
+import { type Direction, type Entry, isMovement, opposite } from '../../journal/model/entry';
 import { parseMetadata } from '../../input/metadata';
 import { isPlain, type Part } from '../../journal/model/terms';
 import { unitOf } from '../../ledger/stored';
@@ -7,6 +7,7 @@ import { moment, money, unitLabel } from '../format';
 import type { Links } from '../http/links';
 import type { Details, Side, Total } from '../views/transaction.view';
 import { conversionOf, KIND_LABELS, textOf, toEntryLine } from './entry-line';
+import { explain } from './explain';
 
 const MAX_PARTS = 20;
 
@@ -29,7 +30,9 @@ export function sidesOf(entries: readonly Entry[], links: Links): Side[] {
       [direction]: money(entry.amount, entry.decimals),
     });
     const own: Side = { party: owner, what: line, ...on(entry.direction) };
-    return counter.href ? [own] : [own, { party: counter, ...on(opposite(entry.direction)) }];
+    return counter.href || !isMovement(entry)
+      ? [own]
+      : [own, { party: counter, ...on(opposite(entry.direction)) }];
   });
 }
 
@@ -77,6 +80,7 @@ export function detailsOf(entry: Entry, links: Links): Details {
     ['Reference', reference && `${reference.type} ${reference.id}`],
     ['Converted from', conversionOf(entry)],
     ['Balance after', `${line.balance} ${line.unit}`],
+    ['State after', isMovement(entry) ? null : explain(entry)],
     ['Grants', partsOf(entry)],
     ['Deadline', deadlineMs ? instantOf(deadlineMs) : null],
     ['Idempotency key', entry.idempotencyKey],

@@ -1,6 +1,4 @@
-import { InvalidInputException } from '../../errors';
 import type { Account } from '../../journal/model/account';
-import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { DEFAULT_PRIORITY, termsOf } from '../../journal/model/terms';
 import { toPositiveUnits } from '../../money/amount';
@@ -8,7 +6,8 @@ import { type Credit, toCredit } from '../credit';
 import { checkDetails, expiryOf, priorityOf } from '../details';
 import { afterDebt } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';
-import { isJust, lastOf, WalletCommand } from './wallet.command';
+import type { WalletDraft } from '../wallet-draft';
+import { isJust, lastOf, requireFuture, WalletCommand } from './wallet.command';
 
 export class AddCommand extends WalletCommand<Credit> {
   private readonly amount: bigint;
@@ -23,20 +22,15 @@ export class AddCommand extends WalletCommand<Credit> {
     this.priority = priorityOf(details);
   }
 
-  protected apply(draft: Draft): void {
+  protected apply(own: WalletDraft): void {
     const { amount, expiresAtMs, priority } = this;
-    if (expiresAtMs !== null) {
-      if (this.wallet.overdraft > 0n) {
-        throw new InvalidInputException(
-          `Wallet "${this.wallet.name}" allows an overdraft, so it refuses expiresAt: debt could turn expiring credit into lasting credit. Use a wallet without one.`,
-        );
-      }
-      this.requireFuture(draft, expiresAtMs);
-    }
-    const head = draft.head(this.account);
+    if (expiresAtMs !== null) requireFuture(own.draft, expiresAtMs);
+    const { head } = own;
     const grantSeq = expiresAtMs === null && priority === DEFAULT_PRIORITY ? 0 : head.seq + 1;
-    const terms = termsOf(afterDebt(head, [{ grantSeq, amount, expiresAtMs, priority }]));
-    this.post(draft, {
+    const terms = termsOf(
+      afterDebt(head, own.overdraft, [{ grantSeq, amount, expiresAtMs, priority }]),
+    );
+    own.post({
       kind: 'add',
       direction: 'credit',
       amount,

@@ -1,13 +1,14 @@
 import type { Account } from '../../journal/model/account';
-import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { termsOf } from '../../journal/model/terms';
 import { toNumber, toPositiveUnits } from '../../money/amount';
 import type { Hold } from '../credits.types';
 import { checkDetails, expiryOf } from '../details';
+import { requireUnfrozen, toSpend } from '../funds';
 import { partsToSpend } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';
-import { isJust, lastOf, WalletCommand } from './wallet.command';
+import type { WalletDraft } from '../wallet-draft';
+import { isJust, lastOf, requireFuture, WalletCommand } from './wallet.command';
 
 const DEFAULT_HOLD_MS = 15 * 60 * 1000;
 
@@ -22,13 +23,14 @@ export class HoldCommand extends WalletCommand<Hold> {
     this.deadlineMs = expiryOf(details);
   }
 
-  protected apply(draft: Draft): void {
+  protected apply(own: WalletDraft): void {
     const { amount } = this;
+    const { draft, head } = own;
     const deadlineMs = this.deadlineMs ?? draft.nowMs + DEFAULT_HOLD_MS;
-    this.requireFuture(draft, deadlineMs);
-    this.requireFunds(draft, amount);
-    const terms = termsOf(partsToSpend(draft.head(this.account), amount), deadlineMs);
-    this.post(draft, {
+    requireFuture(draft, deadlineMs);
+    requireUnfrozen(head);
+    const terms = termsOf(partsToSpend(head, toSpend(head, this.wallet, amount)), deadlineMs);
+    own.post({
       kind: 'hold',
       direction: 'debit',
       amount,

@@ -8,14 +8,15 @@ import type { Lookup } from '../../journal/model/lookup';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { asId } from '../../journal/model/ids';
-import { partsOf, termsOf } from '../../journal/model/terms';
+import { partsOf } from '../../journal/model/terms';
 import { toNumber, toPositiveUnits } from '../../money/amount';
 import { sumOf } from '../../money/decimal';
+import { comebackOf, expireLosses, termsOfComeback } from '../coming-back';
 import { type Credit, toCredit } from '../credit';
 import { checkDetails, partOf } from '../details';
-import { expire } from '../due';
-import { afterDebt, split } from '../parts';
+import { split } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';
+import type { WalletDraft } from '../wallet-draft';
 import { lastOf, WalletCommand } from './wallet.command';
 
 export class RefundCommand extends WalletCommand<Credit> {
@@ -37,11 +38,11 @@ export class RefundCommand extends WalletCommand<Credit> {
     ];
   }
 
-  protected apply(draft: Draft): void {
-    const { deduct, refunded } = this.stateBefore(Infinity, draft);
+  protected apply(own: WalletDraft): void {
+    const { deduct, refunded } = this.stateBefore(Infinity, own.draft);
     const left = deduct.amount - refunded;
     const amount = this.amount ?? (left || deduct.amount);
-    if (amount > left) {
+    if (amount > left || amount === 0n) {
       throw new RefundExceededException(
         toNumber(amount, deduct.decimals),
         toNumber(left, deduct.decimals),
@@ -50,16 +51,17 @@ export class RefundCommand extends WalletCommand<Credit> {
 
     const [, stillSpent] = split(partsOf(deduct).toReversed(), refunded);
     const [returned] = split(stillSpent, amount);
-    const terms = termsOf(afterDebt(draft.head(this.account), returned));
-    this.post(draft, {
+    const { nowMs } = own.draft;
+    const comeback = comebackOf(own.head, own.overdraft, returned, nowMs);
+    own.post({
       kind: 'refund',
       direction: 'credit',
       amount,
       counter: BOOK_ACCOUNTS.refund,
       targetId: deduct.id,
-      terms,
+      terms: termsOfComeback(comeback),
     });
-    expire(draft, this.account, returned, draft.nowMs);
+    expireLosses(own, comeback, nowMs);
   }
 
   repeats([refund]: readonly Entry[], draft: Draft): boolean {

@@ -3,17 +3,22 @@ import type { Account } from '../../journal/model/account';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { asId } from '../../journal/model/ids';
-import { termsOf } from '../../journal/model/terms';
+import { termsWith } from '../../journal/model/terms';
+import { comebackOf, expireLosses } from '../coming-back';
 import { type Credit, toCredit } from '../credit';
-import type { CheckedDetails } from '../details';
-import { expire } from '../due';
-import { afterDebt, partsToSpend, split } from '../parts';
+import type { IfShort } from '../credits.types';
+import { type CheckedDetails, DESPITE_FREEZE, ifShortOf } from '../details';
+import { requireUnfrozen, toSpend } from '../funds';
+import { partsToSpend, split } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';
-import { lastOf, WalletCommand } from './wallet.command';
+import type { WalletDraft } from '../wallet-draft';
+import { askedOf, lastOf, WalletCommand } from './wallet.command';
 
 /** A capture, or a release, which is a capture of nothing. */
 export class SettleHoldCommand extends WalletCommand<Credit> {
   private readonly holdId: string;
+  private readonly ifShort: IfShort;
+  private readonly despiteFreeze: boolean;
 
   /** @param taken Null takes what was held. */
   constructor(
@@ -27,30 +32,36 @@ export class SettleHoldCommand extends WalletCommand<Credit> {
     const id = asId(holdId);
     if (!id) throw new HoldNotFoundException(holdId);
     this.holdId = id;
+    this.ifShort = ifShortOf(details);
+    this.despiteFreeze = DESPITE_FREEZE in details.more;
   }
 
-  protected apply(draft: Draft): void {
-    const head = draft.head(this.account);
+  protected apply(own: WalletDraft): void {
+    const { draft, head } = own;
     const hold = head.open.hold(this.holdId);
     if (!hold) throw this.whyNotOpen(draft);
 
-    const amount = this.taken ?? hold.amount;
-    this.requireFunds(draft, amount, hold.amount);
+    const asked = this.taken ?? hold.amount;
+    if (asked > hold.amount && !this.despiteFreeze) requireUnfrozen(head);
+    const amount = toSpend(head, this.wallet, asked, this.ifShort, hold.amount);
     const [captured, remainder] = split(hold.parts, amount);
     const extra = amount > hold.amount ? partsToSpend(head, amount - hold.amount) : [];
+    const comeback = comebackOf(head, own.overdraft, remainder, draft.nowMs);
 
     const targetId = hold.id;
-    this.post(draft, {
+    own.post({
       kind: 'release',
       direction: 'credit',
       amount: hold.amount,
       counter: BOOK_ACCOUNTS.release,
       targetId,
-      terms: termsOf([...captured, ...afterDebt(head, remainder)]),
+      terms: termsWith([...captured, ...comeback.parts], { claims: comeback.claims }),
     });
     if (amount > 0n) {
-      const terms = termsOf([...captured, ...extra]);
-      this.post(draft, {
+      const terms = termsWith([...captured, ...extra], {
+        asked: amount < asked ? asked : undefined,
+      });
+      own.post({
         kind: 'deduct',
         direction: 'debit',
         amount,
@@ -59,12 +70,12 @@ export class SettleHoldCommand extends WalletCommand<Credit> {
         terms,
       });
     }
-    expire(draft, this.account, remainder, draft.nowMs);
+    expireLosses(own, comeback, draft.nowMs);
   }
 
   repeats([release, deduct]: readonly Entry[]): boolean {
     if (release?.kind !== 'release' || release.targetId !== this.holdId) return false;
-    return (this.taken ?? release.amount) === (deduct?.amount ?? 0n);
+    return (this.taken ?? release.amount) === (deduct ? askedOf(deduct) : 0n);
   }
 
   result(entries: readonly Entry[]): Credit {

@@ -1,13 +1,14 @@
 import type { Account } from '../../journal/model/account';
-import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { termsOf } from '../../journal/model/terms';
 import { toNumber, toPositiveUnits } from '../../money/amount';
 import { senderBalanceAfter } from '../credits.events';
 import type { TransferResult } from '../credits.types';
 import { checkDetails } from '../details';
+import { requireUnfrozen, toSpend } from '../funds';
 import { afterDebt, partsToReceive, partsToSpend } from '../parts';
 import type { Wallet } from '../wallet';
+import type { WalletDraft } from '../wallet-draft';
 import { lastOf, WalletCommand } from './wallet.command';
 
 export class TransferCommand extends WalletCommand<TransferResult> {
@@ -24,27 +25,25 @@ export class TransferCommand extends WalletCommand<TransferResult> {
     this.amount = toPositiveUnits(amount, wallet.decimals);
   }
 
-  protected apply(draft: Draft): void {
-    const { account: sender, recipient, amount } = this;
-    this.requireFunds(draft, amount);
-    const sent = partsToSpend(draft.head(sender), amount);
-    this.post(draft, {
+  protected apply(sender: WalletDraft, recipient: WalletDraft): void {
+    const { amount } = this;
+    requireUnfrozen(sender.head);
+    const sent = partsToSpend(sender.head, toSpend(sender.head, this.wallet, amount));
+    sender.post({
       kind: 'transfer',
       direction: 'debit',
       amount,
-      counter: recipient.owner,
+      counter: recipient.account.owner,
       terms: termsOf(sent),
     });
 
-    const head = draft.head(recipient);
+    const { head } = recipient;
+    const isToSelf = sender.account.id === recipient.account.id;
     const terms = termsOf(
-      sender.id === recipient.id ? sent : afterDebt(head, partsToReceive(head, sent)),
+      isToSelf ? sent : afterDebt(head, recipient.overdraft, partsToReceive(head, sent)),
     );
-    this.post(
-      draft,
-      { kind: 'transfer', direction: 'credit', amount, counter: sender.owner, terms },
-      recipient,
-    );
+    const counter = sender.account.owner;
+    recipient.post({ kind: 'transfer', direction: 'credit', amount, counter, terms });
   }
 
   repeats(first: readonly Entry[]): boolean {

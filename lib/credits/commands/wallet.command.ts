@@ -1,26 +1,18 @@
-import {
-  InsufficientCreditsException,
-  InvalidDateException,
-  InvalidInputException,
-} from '../../errors';
-import type { Account } from '../../journal/model/account';
+import { InvalidDateException } from '../../errors';
 import type { Command } from '../../journal/deciding/command';
 import type { Draft } from '../../journal/deciding/draft';
-import type { Posting } from '../../journal/model/posting';
+import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
-import { balanceOf } from '../../journal/model/head';
 import { newId } from '../../journal/model/ids';
 import { decimalsChanged } from '../../journal/model/units';
-import { MAX_UNITS, toNumber } from '../../money/amount';
-import { min } from '../../money/decimal';
+import { catchUpIdle } from '../allowances/postings';
 import { creditEvents } from '../credits.events';
 import type { CheckedDetails } from '../details';
 import { postDue } from '../due';
+import { isAboveLow, raiseAlarmIfLow } from '../low-balance';
 import type { Wallet } from '../wallet';
-
-/** They are read into memory together, so their number is bounded. */
-const MAX_OPEN = 10_000;
+import { WalletDraft } from '../wallet-draft';
 
 /** What every request to a wallet shares. */
 export abstract class WalletCommand<Result> implements Command<Result> {
@@ -28,9 +20,10 @@ export abstract class WalletCommand<Result> implements Command<Result> {
   readonly idempotencyKey: string | undefined;
   protected readonly account: Account;
 
+  /** @param accounts The owner's, and any other that it credits. */
   constructor(
     protected readonly wallet: Wallet,
-    readonly accounts: readonly [Account, ...Account[]],
+    readonly accounts: readonly [Account] | readonly [Account, Account],
     private readonly details: CheckedDetails,
   ) {
     this.account = accounts[0];
@@ -46,8 +39,12 @@ export abstract class WalletCommand<Result> implements Command<Result> {
   }
 
   decide(draft: Draft): void {
-    for (const account of this.accounts) postDue(draft, account);
-    this.apply(draft);
+    const { accounts } = this;
+    const own = this.upToDate(draft, accounts[0]);
+    const other = accounts[1] ? this.upToDate(draft, accounts[1]) : own;
+    const wasAbove = isAboveLow(own);
+    this.apply(own, other);
+    if (wasAbove && this.mayLower) raiseAlarmIfLow(own, draft.nowMs);
   }
 
   events(entries: readonly Entry[]): CashflowEvent[] {
@@ -55,51 +52,30 @@ export abstract class WalletCommand<Result> implements Command<Result> {
   }
 
   abstract repeats(first: readonly Entry[], draft: Draft): boolean;
-  abstract result(entries: readonly Entry[]): Result;
+  abstract result(entries: readonly Entry[], draft: Draft): Result;
 
-  /** The command's own rule, on accounts where nothing is due any more. */
-  protected abstract apply(draft: Draft): void;
-
-  protected post(draft: Draft, posting: Omit<Posting, 'decimals'>, account = this.account): Entry {
-    const { description, metadata } = this.details.note;
-    const openBefore = draft.head(account).open.count;
-    const entry = draft.post(account, {
-      decimals: this.wallet.decimals,
-      description,
-      metadata,
-      ...posting,
-    });
-    // Credit can always go back to the grant that it came from.
-    const opens = entry.kind !== 'release' && entry.kind !== 'refund';
-    if (opens && draft.head(account).open.count > Math.max(openBefore, MAX_OPEN)) {
-      throw new InvalidInputException(
-        'The wallet is at the limit of 10,000 open grants and holds. Settle holds, or grant larger amounts less often.',
-      );
-    }
-    return entry;
+  /** False if it can bring the owner below the threshold only by moving the threshold. */
+  protected get mayLower(): boolean {
+    return true;
   }
 
-  /** @param held Credit that this command already has in hand. */
-  protected requireFunds(draft: Draft, amount: bigint, held = 0n): void {
-    const { overdraft, decimals } = this.wallet;
-    // Without a limit, only the size of the balance can refuse.
-    if (overdraft === MAX_UNITS) return;
-    const free = balanceOf(draft.head(this.account)) + overdraft;
-    const available = held + (free > 0n ? free : 0n);
-    if (amount <= available) return;
-    throw new InsufficientCreditsException(
-      toNumber(amount, decimals),
-      toNumber(min(available, MAX_UNITS), decimals),
-    );
-  }
+  /** The command's own rule, on wallets where nothing is due any more. */
+  protected abstract apply(own: WalletDraft, other: WalletDraft): void;
 
-  protected requireFuture(draft: Draft, expiresAtMs: number): void {
-    if (expiresAtMs > draft.nowMs) return;
-    const [expiry, now] = [expiresAtMs, draft.nowMs].map((ms) => new Date(ms).toISOString());
-    throw new InvalidDateException(
-      `The expiresAt must be in the future: ${expiry} is not after ${now}.`,
-    );
+  private upToDate(draft: Draft, account: Account): WalletDraft {
+    const wallet = new WalletDraft(draft, account, this.wallet, this.details.note);
+    postDue(wallet);
+    catchUpIdle(wallet);
+    return wallet;
   }
+}
+
+export function requireFuture({ nowMs }: Draft, expiresAtMs: number): void {
+  if (expiresAtMs > nowMs) return;
+  const [expiry, now] = [expiresAtMs, nowMs].map((ms) => new Date(ms).toISOString());
+  throw new InvalidDateException(
+    `The expiresAt must be in the future: ${expiry} is not after ${now}.`,
+  );
 }
 
 /** The last entry of a transaction, which always has one. */
@@ -109,7 +85,11 @@ export function lastOf(entries: readonly Entry[]): Entry {
   return entry;
 }
 
+/** What the request asked for, which `ifShort` may have cut down. */
+export const askedOf = ({ terms, amount }: Entry): bigint => terms?.asked ?? amount;
+
 /** Whether a transaction is this one entry. */
 export function isJust(entries: readonly Entry[], kind: Entry['kind'], amount: bigint): boolean {
-  return entries.length === 1 && lastOf(entries).kind === kind && lastOf(entries).amount === amount;
+  const [entry] = entries;
+  return entries.length === 1 && entry?.kind === kind && askedOf(entry) === amount;
 }

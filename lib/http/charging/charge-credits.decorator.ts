@@ -4,6 +4,7 @@ import {
   Injectable,
   mixin,
   type NestInterceptor,
+  type Type,
   UseInterceptors,
 } from '@nestjs/common';
 import type { Observable } from 'rxjs';
@@ -15,6 +16,8 @@ import { charged } from './charged';
 import { type Exchange, unseenExchange } from './exchange';
 import { graphqlExchange } from './graphql-exchange';
 import { httpExchange } from './http-exchange';
+import { hasMeter } from './meter';
+import { metered } from './metered';
 
 function exchangeOf(context: ExecutionContext): Exchange {
   const type = context.getType<string>();
@@ -22,9 +25,29 @@ function exchangeOf(context: ExecutionContext): Exchange {
   return type === 'graphql' ? graphqlExchange(context) : unseenExchange(true);
 }
 
+function interceptorOf(options: ChargeCreditsOptions, isMetered: boolean): Type<NestInterceptor> {
+  @Injectable()
+  class ChargeCreditsInterceptor implements NestInterceptor {
+    private readonly cashier: Cashier;
+
+    constructor(credits: CreditsService, runtime: CashflowRuntime) {
+      this.cashier = new Cashier(credits, runtime, options);
+    }
+
+    intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
+      const [{ cashier }, exchange] = [this, exchangeOf(context)];
+      return isMetered
+        ? metered(() => cashier.reserveEstimate(context), context, next, exchange)
+        : charged(() => cashier.reserve(context), next, exchange);
+    }
+  }
+  return mixin(ChargeCreditsInterceptor);
+}
+
 /**
  * Charges for each call of a route or a GraphQL resolver. It holds the price before the handler
  * runs (402 if the wallet cannot cover it), captures it on success and releases it on failure.
+ * With a `@Meter()` parameter, it charges by use instead.
  *
  * @example
  * ```ts
@@ -35,18 +58,8 @@ function exchangeOf(context: ExecutionContext): Exchange {
  */
 export function ChargeCredits(options: ChargeCreditsOptions): MethodDecorator {
   checkChargeOptions(options);
-
-  @Injectable()
-  class ChargeCreditsInterceptor implements NestInterceptor {
-    private readonly cashier: Cashier;
-
-    constructor(credits: CreditsService, runtime: CashflowRuntime) {
-      this.cashier = new Cashier(credits, runtime, options);
-    }
-
-    intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
-      return charged(() => this.cashier.reserve(context), next, exchangeOf(context));
-    }
-  }
-  return UseInterceptors(mixin(ChargeCreditsInterceptor));
+  // The decorators of a method's parameters have run by the time that its own do.
+  return (target, method, descriptor): void => {
+    UseInterceptors(interceptorOf(options, hasMeter(target, method)))(target, method, descriptor);
+  };
 }

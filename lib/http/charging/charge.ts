@@ -1,23 +1,17 @@
 import { Logger } from '@nestjs/common';
 import type { Credit } from '../../credits/credit';
 import type { CreditsService } from '../../credits/credits.service';
-import type { Hold } from '../../credits/credits.types';
-import {
-  CreditNotFoundException,
-  HoldExpiredException,
-  HoldNotFoundException,
-  HoldSettledException,
-  LockTimeoutException,
-} from '../../errors';
+import type { Hold, WriteDetails } from '../../credits/credits.types';
+import { DESPITE_FREEZE } from '../../credits/details';
+import { CreditNotFoundException, HoldSettledException } from '../../errors';
 import { messageOf } from '../../errors/show';
 import { newId } from '../../journal/model/ids';
 import type { Amount } from '../../money/amount';
 import type { Ref } from '../../owners/ref';
+import { isGone, patiently } from './paying';
 
 /** A hold with less time left might lapse before its capture is stored. */
 const CAPTURE_MARGIN_MS = 1000;
-/** A request's transaction keeps the wallet locked for as long as its handler runs. */
-const MAX_LOCK_WAITS = 100;
 
 const logger = new Logger('Cashflow');
 
@@ -28,7 +22,7 @@ export interface ChargeParts {
   detached: CreditsService;
   owner: Ref;
   amount: Amount;
-  description: string | undefined;
+  note: WriteDetails;
   hold: Hold;
   nowMs(): number;
   /** Whether the hold is part of a transaction of the application's, and what state that is in. */
@@ -98,13 +92,14 @@ export class Charge {
 
   /** Captures the hold, or deducts if it is gone. However often it runs, it pays once. */
   async pay(credits: CreditsService): Promise<void> {
-    const { owner, amount, description, hold } = this.parts;
-    const deduct = (): Promise<Credit> =>
-      credits.deduct(owner, amount, { description, idempotencyKey: this.idempotencyKey });
+    const { owner, amount, note, hold } = this.parts;
+    // It stands in for the capture, which a freeze would not refuse either.
+    const details = { ...note, idempotencyKey: this.idempotencyKey, [DESPITE_FREEZE]: true };
+    const deduct = (): Promise<Credit> => credits.deduct(owner, amount, details);
     const wasReleased = (await this.releasing) !== undefined;
     this.payment = wasReleased
       ? await deduct()
-      : await credits.capture(owner, hold.id, { description }).catch((error: unknown) => {
+      : await credits.capture(owner, hold.id, note).catch((error: unknown) => {
           if (isGone(error)) return deduct();
           const mayBeOurs = this.state !== 'held' || this.isInArrears;
           if (mayBeOurs && error instanceof HoldSettledException) return this.payment;
@@ -114,10 +109,10 @@ export class Charge {
 
   /** Ends the hold, unless it is paid. It never fails. */
   async release(): Promise<void> {
-    const { credits, owner, description, hold } = this.parts;
+    const { credits, owner, note, hold } = this.parts;
     if (this.taking) await this.taking.catch(() => undefined);
     if (this.isPaid) return;
-    await (this.releasing ??= credits.release(owner, hold.id, { description }).catch((error) => {
+    await (this.releasing ??= credits.release(owner, hold.id, note).catch((error) => {
       if (isGone(error)) return;
       // The client should hear the handler's error, and the deadline frees the credit anyway.
       logger.error(
@@ -128,27 +123,12 @@ export class Charge {
 
   /** Gives back a payment, if there was one. It never fails. */
   async refund(): Promise<void> {
-    const { detached, owner, description } = this.parts;
+    const { detached, owner, note } = this.parts;
     const id = this.payment?.id;
     if (id === undefined) return;
-    await patiently(() => detached.refund(owner, id, { description })).catch((error) => {
+    await patiently(() => detached.refund(owner, id, note)).catch((error) => {
       if (error instanceof CreditNotFoundException) return; // It was rolled back.
       logger.error(`The failed call of entry ${id} was not refunded: ${messageOf(error)}`);
     });
-  }
-}
-
-/** The hold has lapsed, or was rolled back. */
-function isGone(error: unknown): boolean {
-  return error instanceof HoldExpiredException || error instanceof HoldNotFoundException;
-}
-
-async function patiently(write: () => Promise<unknown>): Promise<unknown> {
-  for (let waits = 1; ; waits += 1) {
-    try {
-      return await write();
-    } catch (error) {
-      if (waits >= MAX_LOCK_WAITS || !(error instanceof LockTimeoutException)) throw error;
-    }
   }
 }

@@ -1,7 +1,7 @@
 import { withinLimit } from '../../money/amount';
 import { type Account, accountOf } from '../model/account';
 import type { WorkingSet } from './working-set';
-import type { Lookup } from '../model/lookup';
+import { type Lookup, valueOf } from '../model/lookup';
 import { type Entry, unitNameOf } from '../model/entry';
 import { advance, copyHead, type Head } from '../model/head';
 import { newId } from '../model/ids';
@@ -57,10 +57,17 @@ export class Draft {
 
   /** If the entries are not loaded, this ends the decision, which is made again once they are. */
   find(account: Account, lookup: Lookup): Entry[] {
-    const own = this.entries.filter((entry) => entry[lookup.field] === lookup.value);
+    const own = this.entries.filter((entry) => valueOf(entry, lookup.field) === lookup.value);
     return [...this.working.find(lookup), ...own].filter(
       (entry) => entry.account.id === account.id,
     );
+  }
+
+  /** Stored entries. The decision goes on without them if need be, so that one more load serves many. */
+  findIfLoaded(lookup: Lookup): Entry[] {
+    if (this.has(lookup)) return this.working.find(lookup);
+    this.working.wanted.push(lookup);
+    return [];
   }
 
   /** Runs `post`, unless an earlier draft did so on the same head: it can be thousands of entries. */

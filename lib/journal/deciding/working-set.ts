@@ -1,7 +1,7 @@
 import type { Account } from '../model/account';
 import type { Entry } from '../model/entry';
 import type { Head } from '../model/head';
-import type { Lookup } from '../model/lookup';
+import { type Lookup, valueOf } from '../model/lookup';
 
 /** What a decision rests on: heads, and the entries up to them that match some lookups. */
 export interface Loaded {
@@ -78,7 +78,8 @@ export class WorkingSet {
 
   private note(entries: readonly Entry[]): void {
     for (const [field, values] of this.watched) {
-      for (const entry of entries) values.get(entry[field] ?? '')?.entries.set(entry.id, entry);
+      for (const entry of entries)
+        values.get(valueOf(entry, field) ?? '')?.entries.set(entry.id, entry);
     }
   }
 }

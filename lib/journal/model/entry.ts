@@ -9,10 +9,14 @@ export const Direction = { Debit: 'debit', Credit: 'credit' } as const;
 export type Direction = (typeof Direction)[keyof typeof Direction];
 
 /** What made an entry of a wallet. */
-export type CreditKind = 'add' | 'deduct' | 'transfer' | 'hold' | 'release' | 'refund' | 'expire';
+export type CreditKind =
+  'add' | 'deduct' | 'transfer' | 'hold' | 'release' | 'refund' | 'expire' | 'reverse';
+
+/** Entries of a wallet that move nothing. Only the journal and the console show them. */
+export const RECORD_KINDS = ['allowance', 'controls', 'alarm'] as const;
 
 /** A 'counter' is the opposite side of an 'item' on another owner's account; a 'drop' cancels either. */
-export type EntryKind = CreditKind | 'item' | 'counter' | 'drop';
+export type EntryKind = CreditKind | (typeof RECORD_KINDS)[number] | 'item' | 'counter' | 'drop';
 
 /** A balance item as it was given, before conversion. */
 export interface ItemFields {
@@ -42,7 +46,7 @@ export interface Entry {
   readonly decimals: number;
   /** The other side: an owner, who has the opposite entry, or the name of a book account. */
   readonly counter: Ref | string;
-  /** The hold that is settled, the deduct that is refunded, or the batch that is dropped. */
+  /** The entry that this one follows, such as the hold that it settles, or the batch that it drops. */
   readonly targetId: string | null;
   readonly terms: Terms | null;
   readonly item: ItemFields | null;
@@ -54,6 +58,12 @@ export interface Entry {
   readonly metadata: string | null;
   readonly hash: string;
 }
+
+/** In place of the other side of such an entry. No book account has this name. */
+export const NO_BOOK = '';
+
+export const isMovement = ({ kind }: Pick<Entry, 'kind'>): boolean =>
+  !(RECORD_KINDS as readonly string[]).includes(kind);
 
 export const opposite = (direction: Direction): Direction =>
   direction === 'credit' ? 'debit' : 'credit';

@@ -40,3 +40,9 @@ export const isVersion7 = (id: string): boolean => id[14] === '7';
 export function keyOf(...names: string[]): string {
   return hash('sha256', names.join('\0')).slice(0, 32);
 }
+
+/** A UUIDv7 of an instant, which is the same whenever it is made from these names. */
+export function idAt(atMs: number, ...names: string[]): string {
+  const [time, key] = [Math.max(atMs, 0).toString(16).padStart(12, '0'), keyOf(...names)];
+  return `${time.slice(0, 8)}-${time.slice(8, 12)}-7${key.slice(0, 3)}-8${key.slice(3, 6)}-${key.slice(6, 18)}`;
+}

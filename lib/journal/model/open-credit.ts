@@ -1,6 +1,8 @@
 import BTree from 'sorted-btree';
 import type { Entry } from './entry';
-import { isPlain, type Part, partsOf } from './terms';
+import { type AllowanceState, NO_STANDING, type Standing } from './standing';
+import { standingAfter } from './standing-after';
+import { allowancePart, isPlain, type Part, partsOf } from './terms';
 
 export interface OpenHold {
   readonly id: string;
@@ -16,7 +18,7 @@ export type Due =
   | { readonly atMs: number; readonly grant: Part; readonly hold?: undefined }
   | { readonly atMs: number; readonly grant?: undefined; readonly hold: OpenHold };
 
-type GrantKey = Omit<Part, 'amount'>;
+type GrantKey = Pick<Part, 'priority' | 'expiresAtMs' | 'grantSeq'>;
 
 const NEVER = Number.MAX_SAFE_INTEGER;
 
@@ -38,14 +40,15 @@ const countOf = ({ parts }: OpenHold): number =>
   Math.max(parts.filter((part) => !isPlain(part)).length, 1);
 
 /**
- * What is left of an account's grants, and its holds. A value never changes. It shares all but a
- * few nodes with the one before it, so a write costs the same however many are open.
+ * What is left of an account's grants, its holds and its standing. A value never changes. It shares
+ * all but a few nodes with the one before it, so a write costs the same however many are open.
  */
 export class OpenCredit {
   static readonly NONE = new OpenCredit(
     new BTree<GrantKey, Part>(undefined, bySpendingOrder),
     new BTree<string, OpenHold>(),
     new BTree<Due, undefined>(undefined, byDueTime),
+    NO_STANDING,
   );
 
   private sums = { granted: 0n, held: 0n, count: 0 };
@@ -54,11 +57,16 @@ export class OpenCredit {
     private readonly grantTree: BTree<GrantKey, Part>,
     private readonly holdTree: BTree<string, OpenHold>,
     private readonly dueTree: BTree<Due, undefined>,
+    readonly standing: Standing,
   ) {}
 
   /** @param holds From the oldest. */
-  static of(grants: readonly Part[], holds: readonly Omit<OpenHold, 'rank'>[]): OpenCredit {
-    const open = OpenCredit.NONE.copy();
+  static of(
+    grants: readonly Part[],
+    holds: readonly Omit<OpenHold, 'rank'>[],
+    standing = NO_STANDING,
+  ): OpenCredit {
+    const open = OpenCredit.NONE.copy(standing);
     for (const grant of grants) open.changeGrant(grant, grant.amount);
     // Below every sequence number, which ranks the holds that come later.
     holds.forEach((hold, index) => open.addHold({ ...hold, rank: index - holds.length }));
@@ -79,8 +87,20 @@ export class OpenCredit {
     return this.sums.count;
   }
 
+  /** How many things it keeps. */
+  get size(): number {
+    return this.sums.count + this.standing.allowances.length + this.standing.claims.length;
+  }
+
+  get isEmpty(): boolean {
+    return this.sums.count === 0 && this.standing === NO_STANDING;
+  }
+
+  /** An allowance's credit is left to its renewal. */
   get nextDue(): Due | undefined {
-    return this.dueTree.minKey();
+    const due = this.dueTree.minKey();
+    // The tree has each grant as it was at first.
+    return due?.grant ? { atMs: due.atMs, grant: this.grantOf(due.grant) ?? due.grant } : due;
   }
 
   /** In the order in which they are spent. */
@@ -113,10 +133,13 @@ export class OpenCredit {
     const { id, kind, amount, terms } = entry;
     if (!terms && kind !== 'release' && kind !== 'hold') return this;
 
-    const open = this.copy();
+    const open = this.copy(standingAfter(this.standing, entry));
+    const named = (part: Part): Part =>
+      part.grantSeq === entry.seq ? { ...part, origin: id } : part;
+    if (terms?.allowance) open.moveAllowance(this.standing, terms.allowance, named);
     for (const part of terms?.parts ?? []) {
       if (isPlain(part)) continue;
-      open.changeGrant(part, entry.direction === 'credit' ? part.amount : -part.amount);
+      open.changeGrant(named(part), entry.direction === 'credit' ? part.amount : -part.amount);
     }
     if (kind === 'hold') {
       const deadlineMs = terms?.deadlineMs ?? entry.atMs;
@@ -124,23 +147,38 @@ export class OpenCredit {
     } else if (kind === 'release') {
       open.removeHold(entry.targetId ?? '');
     }
-    return open.count === 0 ? OpenCredit.NONE : open;
+    return open.isEmpty ? OpenCredit.NONE : open;
   }
 
-  private copy(): OpenCredit {
+  private copy(standing: Standing): OpenCredit {
     const copy = new OpenCredit(
       this.grantTree.clone(),
       this.holdTree.clone(),
       this.dueTree.clone(),
+      standing,
     );
     copy.sums = { ...this.sums };
     return copy;
   }
 
+  /** What is left of an allowance follows it into new terms, or into a new period. */
+  private moveAllowance(before: Standing, to: AllowanceState, named: (part: Part) => Part): void {
+    const from = before.allowances.find(({ name }) => name === to.name);
+    const left = from && this.grantOf(allowancePart(from, 0n));
+    if (!left) return;
+    this.changeGrant(left, -left.amount);
+    const origin = left.grantSeq === to.grantSeq ? left.origin : undefined;
+    this.changeGrant(named({ ...allowancePart(to, left.amount), origin }), left.amount);
+  }
+
   private changeGrant(part: Part, by: bigint): void {
     const before = this.grantOf(part);
-    const grant = { ...part, amount: (before?.amount ?? 0n) + by };
-    const due = grant.expiresAtMs === null ? undefined : { atMs: grant.expiresAtMs, grant };
+    const { grantSeq, expiresAtMs, priority, allowance } = part;
+    const amount = (before?.amount ?? 0n) + by;
+    const origin = before?.origin ?? part.origin;
+    const grant = { grantSeq, amount, expiresAtMs, priority, allowance, origin };
+    const expires = expiresAtMs !== null && allowance === undefined;
+    const due = expires ? { atMs: expiresAtMs, grant } : undefined;
     this.sums.granted += by;
     if (grant.amount === 0n) {
       if (this.grantTree.delete(grant)) this.sums.count -= 1;

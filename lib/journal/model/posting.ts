@@ -20,14 +20,16 @@ type Optional = 'currency' | 'targetId' | 'terms' | 'item' | 'description' | 'me
 export type Posting = Pick<Entry, Required> &
   Partial<Pick<Entry, Optional>> & {
     /** Time caused this entry, not the command: it is a transaction of its own, at this instant. */
-    dueAtMs?: number;
+    dueAtMs?: number | undefined;
+    /** For an entry that reads tell of before it is written. */
+    id?: string | undefined;
   };
 
 /** The entry that a posting makes when it follows `head`. */
 export class PostedEntry implements Entry {
   readonly account: Account;
   readonly seq: number;
-  readonly id = newId();
+  readonly id: string;
   readonly kind: EntryKind;
   readonly direction: Direction;
   readonly amount: bigint;
@@ -55,6 +57,7 @@ export class PostedEntry implements Entry {
     const { currency = null, item = null } = posting;
     this.account = account;
     this.seq = head.seq + 1;
+    this.id = posting.id ?? newId();
     this.kind = posting.kind;
     this.direction = posting.direction;
     this.amount = posting.amount;

@@ -1,3 +1,6 @@
+import { toExactJson, withBigints } from './exact-json';
+import { type AllowanceState, type Claim, type ControlsState, expiryOf } from './standing';
+
 export const DEFAULT_PRIORITY = 50;
 
 /** An amount of credit under the terms of one grant, or of plain credit. */
@@ -7,6 +10,10 @@ export interface Part {
   readonly amount: bigint;
   readonly expiresAtMs: number | null;
   readonly priority: number;
+  /** The name of the allowance that gave it. */
+  readonly allowance?: string | undefined;
+  /** The id of the entry that made the grant. Only a head keeps it, to save a search, and not always. */
+  readonly origin?: string | undefined;
 }
 
 /** What an entry's columns leave unsaid. Most entries that move only plain credit have none. */
@@ -17,6 +24,18 @@ export interface Terms {
   readonly deadlineMs: number | null;
   /** The owner on the other side has the opposite entry under another date. */
   readonly datedApart?: true;
+  /** The amount that was asked for, if the entry may have taken less. */
+  readonly asked?: bigint | undefined;
+  /** On a reversal: whether it asked for all, and what it undid of each grant or of plain credit. */
+  readonly reversal?: { isAll: boolean; undone: { grantId: string; amount: bigint }[] };
+  /** On a change of an allowance or of the controls: stands for what was asked. */
+  readonly request?: string;
+  /** These three are as the entry leaves them. */
+  readonly allowance?: AllowanceState | undefined;
+  readonly controls?: ControlsState;
+  readonly claims?: readonly Claim[] | undefined;
+  /** On an alarm. */
+  readonly low?: { threshold: bigint; held: bigint };
 }
 
 export type EncodedPart = [
@@ -24,6 +43,7 @@ export type EncodedPart = [
   amount: string,
   expiresAtMs: number | null,
   priority: number,
+  allowance?: string | null,
 ];
 
 export const plainPart = (amount: bigint): Part => ({
@@ -33,14 +53,30 @@ export const plainPart = (amount: bigint): Part => ({
   priority: DEFAULT_PRIORITY,
 });
 
+export const allowancePart = (allowance: AllowanceState, amount: bigint): Part => ({
+  grantSeq: allowance.grantSeq,
+  amount,
+  expiresAtMs: expiryOf(allowance),
+  priority: allowance.priority,
+  allowance: allowance.name,
+});
+
 export const isPlain = (part: Part): boolean => part.grantSeq === 0;
 
 /** One transfer can make several grants, so the sequence number alone does not name one. */
-export const grantIdOf = (part: Part): string => `${part.grantSeq}/${part.expiresAtMs}`;
+export const grantIdOf = (part: Part): string =>
+  `${part.grantSeq}/${part.expiresAtMs}/${part.priority}`;
 
 export function termsOf(parts: readonly Part[], deadlineMs: number | null = null): Terms | null {
   if (!parts.every(isPlain)) return { parts, deadlineMs };
   return deadlineMs === null ? null : { parts: [], deadlineMs };
+}
+
+/** Terms that may say more than their parts. */
+export function termsWith(parts: readonly Part[], more: Partial<Terms>): Terms | null {
+  const terms = termsOf(parts, more.deadlineMs);
+  if (Object.values(more).every((it) => it === undefined)) return terms;
+  return { parts: [], deadlineMs: null, ...terms, ...more };
 }
 
 export function partsOf({
@@ -53,21 +89,29 @@ export function partsOf({
   return terms?.parts.length ? terms.parts : [plainPart(amount)];
 }
 
-export function encodePart({ grantSeq, amount, expiresAtMs, priority }: Part): EncodedPart {
-  return [grantSeq, String(amount), expiresAtMs, priority];
+export function encodePart(part: Part): EncodedPart {
+  const encoded: EncodedPart = [
+    part.grantSeq,
+    String(part.amount),
+    part.expiresAtMs,
+    part.priority,
+  ];
+  if (part.allowance !== undefined) encoded.push(part.allowance);
+  return encoded;
 }
 
-export function decodePart([grantSeq, amount, expiresAtMs, priority]: EncodedPart): Part {
-  return { grantSeq, amount: BigInt(amount), expiresAtMs, priority };
+export function decodePart([grantSeq, amount, expiresAtMs, priority, name]: EncodedPart): Part {
+  return { grantSeq, amount: BigInt(amount), expiresAtMs, priority, allowance: name ?? undefined };
 }
 
 /** The stored and hashed form. All that format 1 lacks is in an object at the end. */
 export function encodeTerms({ parts, deadlineMs, ...more }: Terms): string {
-  const rest = Object.keys(more).length > 0 ? [more] : [];
-  return JSON.stringify([parts.map(encodePart), deadlineMs, ...rest]);
+  const basics = JSON.stringify([parts.map(encodePart), deadlineMs]);
+  const rest = Object.keys(more).length > 0 ? toExactJson(more) : '{}';
+  return rest === '{}' ? basics : `${basics.slice(0, -1)},${rest}]`;
 }
 
 export function decodeTerms(json: string): Terms {
   const [parts, deadlineMs, more] = JSON.parse(json) as [EncodedPart[], number | null, object?];
-  return { parts: parts.map(decodePart), deadlineMs, ...more };
+  return { parts: parts.map(decodePart), deadlineMs, ...(withBigints(more) as Partial<Terms>) };
 }

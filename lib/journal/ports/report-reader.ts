@@ -69,12 +69,12 @@ export interface Side extends Sum, AccountKey {
   readonly counterId: string;
 }
 
-/** A deduct, with the total and the last of the refunds that its account has had for it. */
-export interface RefundedDeduct extends AccountKey {
+/** An entry, with the total and the last of its refunds or reversals. */
+export interface Undone extends AccountKey {
   readonly id: string;
   readonly amount: bigint;
-  readonly refunded: bigint;
-  readonly lastRefundSeq: number;
+  readonly total: bigint;
+  readonly lastSeq: number;
 }
 
 export interface AccountFilter {
@@ -100,8 +100,8 @@ export interface ReportReader {
   turnover(toMs: number | undefined): Steps<Turnover[]>;
   sumsByAccount(range: Range, toMs: number): Steps<(Sum & AccountKey)[]>;
 
-  /** Of these entries, the deducts that have refunds. */
-  refundedDeducts(ids: readonly string[]): Steps<RefundedDeduct[]>;
+  /** Those of these entries that such an entry may undo, and some does. */
+  undone(kind: 'refund' | 'reverse', ids: readonly string[]): Steps<Undone[]>;
   lastTransactionId(): Steps<string | undefined>;
   /** The id of the transaction that lies `entries` entries further on, if there is one. */
   transactionIdAfter(id: string | undefined, entries: number): Steps<string | undefined>;

@@ -12,6 +12,7 @@ export type MetadataPath = readonly string[];
 export type EntryField =
   | 'id'
   | 'transactionId'
+  | 'targetId'
   | 'wallet'
   | 'atMs'
   | 'kind'

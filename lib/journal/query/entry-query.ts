@@ -136,8 +136,8 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   private selection(): Selection {
-    const { account, withDropped } = this.source;
-    return { ...this.range, account, withDropped, condition: this.clauses.toCondition() };
+    const { account, withHidden } = this.source;
+    return { ...this.range, account, withHidden, condition: this.clauses.toCondition() };
   }
 
   private async entries(): Promise<Entry[]> {

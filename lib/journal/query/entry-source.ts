@@ -7,7 +7,7 @@ import type { Selected, Summand, Totals } from './selection';
 /** What a service tells a query about one account. */
 export interface EntrySource<Item> {
   readonly account: Account;
-  readonly withDropped?: boolean;
+  readonly withHidden?: boolean;
   readonly fields: Fields;
   /** What `sum()` can add, by the name of the result's property. */
   readonly summands: Readonly<Record<string, Summand>>;

@@ -20,8 +20,8 @@ export interface Range {
 export interface Selection extends Range {
   readonly account: Account;
   readonly condition: Condition;
-  /** Also takes dropped batches, and the entries that cancel them. */
-  readonly withDropped?: boolean;
+  /** Also takes dropped batches, the entries that cancel them, and those that move nothing. */
+  readonly withHidden?: boolean;
 }
 
 /** An amount that can be added up, and the currency that it is in. */

@@ -22,14 +22,15 @@ export function* conclude(
   const only = (parts: ReadonlySet<number | undefined>): Attempt =>
     narrowed(attempt, (ownerKey) => parts.has(partByOwnerKey.get(ownerKey)));
 
-  const witnesses = new Map(attempt.changes.entries.map((entry) => [partOf(entry), entry.id]));
-  const ids = new Set(witnesses.values());
+  const witnesses = new Map(attempt.changes.entries.map((entry) => [partOf(entry), entry]));
+  // Another instance may have written a renewal with the same id, but never with the same hash.
+  const hashes = new Set(Array.from(witnesses.values(), ({ hash }) => hash));
   const open = new Set(witnesses.keys());
   const { changes, freeKeys } = only(open);
   const accounts = inLockOrder(changes.before.map((head) => head.account));
-  const lookups = Array.from(ids, (value): Lookup => ({ field: 'id', value }));
+  const lookups = Array.from(witnesses.values(), ({ id }): Lookup => ({ field: 'id', value: id }));
   const storedAmong = (found: Entry[]): Set<number | undefined> =>
-    new Set(found.filter(({ id }) => ids.has(id)).map(partOf));
+    new Set(found.filter(({ hash }) => hashes.has(hash)).map(partOf));
 
   // Finding them needs no lock, and another transaction may hold one by now.
   const early = storedAmong(yield* writer.find(lookups, accounts));

@@ -90,10 +90,11 @@ export class JoinedWriter {
     const { before, after, entries, bundle } = attempt.changes;
     // A new account waits for the commit: locking a row that never came to be locks a gap in InnoDB.
     remembered.remember([...before, ...after].filter(({ account }) => remembered.get(account)));
-    if (!outcome.ok || !entries[0]) return outcome;
+    const last = entries.at(-1);
+    if (!outcome.ok || !last) return outcome;
 
     const isNews = ({ account, seq }: Head): boolean => seq > (remembered.get(account)?.seq ?? 0);
-    transaction.afterCommit(entries[0].id, () => {
+    transaction.afterCommit(last.id, () => {
       units.add(attempt.newUnits);
       remembered.remember(after.filter(isNews));
       if (bundle) publisher.stored?.(bundle);

@@ -8,7 +8,7 @@ const OFTEN = 0.25;
 /** How much one group counts in that share. */
 const RECENT = 0.05;
 
-const sizeOf = (head: Head): number => 1 + head.open.count;
+const sizeOf = (head: Head): number => 1 + head.open.size;
 
 /**
  * The heads that this process has last seen. Each is only a guess, which the database checks: no

@@ -1,6 +1,6 @@
 import { StorageException } from '../../errors';
 import type { Account } from '../../journal/model/account';
-import { type Entry, signedAmount } from '../../journal/model/entry';
+import { type Entry, isMovement, signedAmount } from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
 import type { Period, Range, StoredEntry } from '../../journal/ports/report-reader';
 import type { Reports } from '../reports';
@@ -77,7 +77,8 @@ export async function* linesOf(
       const head = headOf(row);
       if (!head) continue;
       openUpTo(head, lines);
-      lines.push(decode(row, head.account));
+      const entry = decode(row, head.account);
+      if (isMovement(entry)) lines.push(entry);
     }
     const last = rows[ENTRIES_PER_PAGE - 1];
     if (!last) openUpTo(heads.at(-1), lines);

@@ -93,7 +93,7 @@ export class AccountReplay {
 
   private report(place: Place, faults: readonly Fault[]): void {
     for (const fault of faults) {
-      const isGuess = this.incomplete && (fault[0] === 'grant' || fault[0] === 'hold');
+      const isGuess = this.incomplete && ['grant', 'hold', 'allowance'].includes(fault[0]);
       if (!isGuess) this.findings.add(place, this.owner, fault);
     }
   }

@@ -5,7 +5,7 @@ import { idOf } from '../stored';
 import { AccountReplay } from './account-replay';
 import type { Findings } from './findings';
 import type { RecordedUnits } from './recorded-units';
-import { faultOfRefund } from './refund-checks';
+import { faultOfUndoing, isUndoing, type UndoKind } from './undoing-checks';
 
 export const ENTRIES_PER_PAGE = 2000;
 
@@ -35,7 +35,8 @@ export class ChainWalk {
       const range = { after, upTo: this.page.range.upTo };
       const rows = await this.reports.read((it) => it.bareEntries(range, ENTRIES_PER_PAGE));
       const late = await this.writtenSince(rows);
-      await this.checkRefunds(this.replay(rows.filter((row) => !late.has(row))));
+      const undoings = this.replay(rows.filter((row) => !late.has(row)));
+      for (const kind of ['refund', 'reverse'] as const) await this.checkUndoings(kind, undoings);
 
       const last = rows[ENTRIES_PER_PAGE - 1];
       if (!last) break;
@@ -61,15 +62,15 @@ export class ChainWalk {
     return new Set(beyond.filter((row) => row.seq <= (seqsNow.get(idOf(row)) ?? 0)));
   }
 
-  /** Returns the refunds among them. */
-  private replay(rows: readonly StoredEntry[]): Refund[] {
-    const refunds: Refund[] = [];
+  /** Returns the refunds and reversals among them. */
+  private replay(rows: readonly StoredEntry[]): Undoing[] {
+    const undoings: Undoing[] = [];
     for (const row of rows) {
       const replay = this.replayOf(row);
       const entry = replay.take(row);
-      if (entry?.kind === 'refund') refunds.push({ row, entry, replay });
+      if (entry && isUndoing(entry.kind)) undoings.push({ row, entry, replay });
     }
-    return refunds;
+    return undoings;
   }
 
   /** An account's entries come together, so the one before it can be finished and let go. */
@@ -86,19 +87,20 @@ export class ChainWalk {
     return (this.current = replay);
   }
 
-  private async checkRefunds(refunds: readonly Refund[]): Promise<void> {
-    if (refunds.length === 0) return;
-    const ids = [...new Set(refunds.flatMap(({ entry }) => entry.targetId ?? []))];
-    const found = await this.reports.read((it) => it.refundedDeducts(ids));
-    const deducts = new Map(found.map((deduct) => [deduct.id, deduct]));
-    for (const { row, entry, replay } of refunds) {
-      const fault = faultOfRefund(entry, deducts.get(entry.targetId ?? ''));
+  private async checkUndoings(kind: UndoKind, all: readonly Undoing[]): Promise<void> {
+    const undoings = all.filter(({ entry }) => entry.kind === kind);
+    if (undoings.length === 0) return;
+    const ids = [...new Set(undoings.flatMap(({ entry }) => entry.targetId ?? []))];
+    const found = await this.reports.read((it) => it.undone(kind, ids));
+    const targets = new Map(found.map((target) => [target.id, target]));
+    for (const { row, entry, replay } of undoings) {
+      const fault = faultOfUndoing(entry, targets.get(entry.targetId ?? ''));
       if (fault) this.findings.add(row, replay.owner, fault);
     }
   }
 }
 
-interface Refund {
+interface Undoing {
   readonly row: StoredEntry;
   readonly entry: Entry;
   readonly replay: AccountReplay;

@@ -1,13 +1,31 @@
-import { type Entry, hashEntry, signedAmount, unitsOf } from '../../journal/model/entry';
+import {
+  type Entry,
+  hashEntry,
+  isMovement,
+  RECORD_KINDS,
+  signedAmount,
+  unitsOf,
+} from '../../journal/model/entry';
 import { balanceOf, type Head } from '../../journal/model/head';
 import { grantIdOf, isPlain } from '../../journal/model/terms';
 import { formatUnits, sumOf } from '../../money/decimal';
+import { isRightRenewal } from './allowance-checks';
 import type { Fault } from './findings';
 import type { RecordedUnits } from './recorded-units';
 
 const KINDS_BY_DIRECTION: Record<string, readonly string[] | undefined> = {
-  credit: ['add', 'transfer', 'release', 'refund', 'item', 'counter', 'drop'],
-  debit: ['deduct', 'transfer', 'hold', 'expire', 'item', 'counter', 'drop'],
+  credit: [
+    'add',
+    'transfer',
+    'release',
+    'refund',
+    'reverse',
+    ...RECORD_KINDS,
+    'item',
+    'counter',
+    'drop',
+  ],
+  debit: ['deduct', 'transfer', 'hold', 'expire', 'reverse', 'item', 'counter', 'drop'],
 };
 
 /** Damaged decimals must not make a huge string. */
@@ -52,7 +70,8 @@ function checkRelease(head: Head, entry: Entry, faults: Fault[]): void {
 /** What is wrong with an entry as the next one after `head`. */
 export function faultsOfEntry(head: Head, entry: Entry, units: RecordedUnits): Fault[] {
   const faults: Fault[] = [];
-  if (!KINDS_BY_DIRECTION[entry.direction]?.includes(entry.kind) || entry.amount < 0n) {
+  const isItsAmount = isMovement(entry) ? entry.amount >= 0n : entry.amount === 0n;
+  if (!KINDS_BY_DIRECTION[entry.direction]?.includes(entry.kind) || !isItsAmount) {
     faults.push(['unreadable', 'no operation writes its kind, direction and amount']);
   }
   for (const unit of unitsOf(entry)) units.check(unit, faults);
@@ -69,6 +88,9 @@ export function faultsOfEntry(head: Head, entry: Entry, units: RecordedUnits): F
   }
   checkGrants(head, entry, faults);
   if (entry.kind === 'release') checkRelease(head, entry, faults);
+  if (!isRightRenewal(head, entry)) {
+    faults.push(['allowance', 'it is not the renewal that the allowance was due']);
+  }
   return faults;
 }
 

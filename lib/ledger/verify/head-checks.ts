@@ -1,5 +1,7 @@
-import { balanceOf, type Head } from '../../journal/model/head';
+import { toExactJson } from '../../journal/model/exact-json';
+import { type Head, nextDueMsOf } from '../../journal/model/head';
 import { encodePart } from '../../journal/model/terms';
+import { doAllowancesAddUp } from './allowance-checks';
 import { shown } from './entry-checks';
 import type { Fault } from './findings';
 
@@ -32,13 +34,19 @@ export function faultsOfHead(stored: Head, replayed: Head): Fault[] {
   const faults = [...balanceFaults(stored, replayed)];
   if (stored.hash !== replayed.hash) faults.push(['head', "the head's hash is not this entry's"]);
   if (stored.atMs !== replayed.atMs) faults.push(['head', "the head's time is not this entry's"]);
-  if (stored.dueAtMs !== (stored.open.nextDue?.atMs ?? null)) {
-    faults.push(['head', "the head's due time is not that of its next expiry or deadline"]);
+  if (stored.dueAtMs !== nextDueMsOf(stored)) {
+    faults.push([
+      'head',
+      "the head's due time is not that of its next expiry, deadline or renewal",
+    ]);
   }
   if (grantsOf(stored) !== grantsOf(replayed)) {
     faults.push(['grant', "the head's open grants are not those that the entries leave"]);
-  } else if (stored.open.granted > 0n && stored.open.granted > balanceOf(stored)) {
-    faults.push(['grant', 'the open grants come to more than the balance']);
+  } else if (!doAllowancesAddUp(replayed)) {
+    faults.push(['allowance', "an allowance's credit is not what its terms and its use leave"]);
+  }
+  if (toExactJson(stored.open.standing) !== toExactJson(replayed.open.standing)) {
+    faults.push(['head', "the head's allowances, controls or reversals are not the entries'"]);
   }
   if (holdsOf(stored) !== holdsOf(replayed)) {
     faults.push(['hold', "the head's open holds are not those that the entries leave"]);

@@ -1,5 +1,5 @@
 import { accountId } from '../../journal/model/account';
-import type { Lookup } from '../../journal/model/lookup';
+import type { IndexedField } from '../../journal/model/lookup';
 import type { Direction, Entry } from '../../journal/model/entry';
 import type { Steps } from '../../journal/ports/journal-store';
 import { selectList } from '../sql/columns';
@@ -45,7 +45,7 @@ export function latestEntries(reader: SqlReader, limit: number): Steps<Entry[]> 
 /** Up to `limit` entries that have one of these values, in no particular order. */
 export function* entriesWith(
   reader: SqlReader,
-  field: Lookup['field'],
+  field: IndexedField,
   values: readonly string[],
   limit: number,
 ): Steps<Entry[]> {

@@ -8,16 +8,8 @@ import type { Dialect } from '../sql/dialect';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { BARE_ENTRY_COLUMNS, type EntryRow, toEntry } from './entry-rows';
-import {
-  decodeOpenCredit,
-  type EncodedOpenCredit,
-  encodeOpenCredit,
-  HEAD_COLUMNS,
-  type HeadRow,
-  isAmong,
-  KEY_COLUMNS,
-  toHead,
-} from './head-rows';
+import { HEAD_COLUMNS, type HeadRow, isAmong, KEY_COLUMNS, toHead } from './head-rows';
+import { decodeOpenCredit, type EncodedOpenCredit, encodeOpenCredit } from './open-credit-json';
 
 export const CHECKPOINT_STATE: readonly Column<Head>[] = [
   ['seq', 'int', (head) => head.seq],
@@ -28,7 +20,7 @@ export const CHECKPOINT_STATE: readonly Column<Head>[] = [
 
 export const CHECKPOINT_COLUMNS = [...KEY_COLUMNS, ...CHECKPOINT_STATE];
 
-export const sizeOfCheckpoint = ({ open }: Head): number => 500 + 150 * open.count;
+export const sizeOfCheckpoint = ({ open }: Head): number => 500 + 150 * open.size;
 
 /** Of heads that have moved, those that are stored with a new checkpoint. */
 export const withNewCheckpoint = (after: readonly Head[]): Head[] =>
@@ -50,7 +42,7 @@ export class Checkpoints {
   *load(head: Head, { earlier, latest = false }: OpenCreditSource): Steps<Head> {
     try {
       // Up to here, the entries are no more to read than the checkpoint.
-      const isNear = earlier && head.seq - earlier.seq <= earlier.open.count;
+      const isNear = earlier && head.seq - earlier.seq <= earlier.open.size;
       const caughtUp = isNear ? yield* this.replay(earlier, head, raw('')) : undefined;
       const whole =
         caughtUp ??

@@ -1,5 +1,5 @@
 import type { Account } from '../../journal/model/account';
-import type { Lookup } from '../../journal/model/lookup';
+import type { IndexedField } from '../../journal/model/lookup';
 import type { Direction, Entry, EntryKind, ItemFields } from '../../journal/model/entry';
 import { Ref } from '../../owners/ref';
 import { decodeTerms, encodeTerms } from '../../journal/model/terms';
@@ -101,7 +101,7 @@ export function toOwnedEntries(rows: readonly OwnedEntryRow[]): Entry[] {
   return rows.map((row) => toEntry(row, toAccount(row))).sort((a, b) => a.seq - b.seq);
 }
 
-const LOOKUP_COLUMNS: Record<Lookup['field'], string> = {
+const LOOKUP_COLUMNS: Record<IndexedField, string> = {
   id: 'id',
   transactionId: 'transaction_id',
   targetId: 'target_id',
@@ -110,7 +110,7 @@ const LOOKUP_COLUMNS: Record<Lookup['field'], string> = {
 };
 
 /** Names no account, so that a planner without statistics cannot prefer a scan of its history. */
-export function lookupCondition(field: Lookup['field'], values: readonly string[]): Sql {
+export function lookupCondition(field: IndexedField, values: readonly string[]): Sql {
   const isKey = field === 'referenceKey' || field === 'requestKey';
   return sql`e.${raw(LOOKUP_COLUMNS[field])} IN (${join(isKey ? values.map(bytes) : values)})`;
 }

@@ -1,10 +1,9 @@
 import { Account, accountId } from '../../journal/model/account';
 import { emptyHead, type Head } from '../../journal/model/head';
-import { OpenCredit } from '../../journal/model/open-credit';
 import { Ref } from '../../owners/ref';
-import { decodePart, type EncodedPart, encodePart } from '../../journal/model/terms';
 import type { Column } from '../sql/columns';
 import { bytes, join, raw, type Sql, sql, type SqlValue } from '../sql/sql';
+import { decodeOpenCredit, type EncodedOpenCredit, encodeOpenCredit } from './open-credit-json';
 
 export type AccountRow = Record<'owner_key' | 'wallet' | 'owner_type' | 'owner_id', string>;
 export type HeadRow = Record<
@@ -16,8 +15,6 @@ export type HeadRow = Record<
 };
 
 type EncodedBalance = [unit: string, amount: string, decimals: number];
-type EncodedHold = [id: string, amount: string, deadlineMs: number, parts: EncodedPart[]];
-export type EncodedOpenCredit = [grants: EncodedPart[], holds: EncodedHold[]];
 
 function encodeBalances({ balances }: Head): string {
   const encoded: EncodedBalance[] = [];
@@ -25,29 +22,10 @@ function encodeBalances({ balances }: Head): string {
   return JSON.stringify(encoded);
 }
 
-export function encodeOpenCredit(open: OpenCredit): string {
-  const holds = open
-    .holds()
-    .map((it): EncodedHold => [it.id, String(it.amount), it.deadlineMs, it.parts.map(encodePart)]);
-  return JSON.stringify([Array.from(open.grants(), encodePart), holds]);
-}
-
-export function decodeOpenCredit([grants, holds]: EncodedOpenCredit): OpenCredit {
-  return OpenCredit.of(
-    grants.map(decodePart),
-    holds.map(([id, amount, deadlineMs, parts]) => ({
-      id,
-      amount: BigInt(amount),
-      deadlineMs,
-      parts: parts.map(decodePart),
-    })),
-  );
-}
-
-/** Format 1 has only the array. Its code fails on the object, and so writes nothing there. */
+/** Format 1 has only the array. Its code fails on an object, and so writes nothing there. */
 function encodeOpenColumn({ checkpointSeq, open }: Head): string | null {
   if (checkpointSeq > 0) return `{"checkpoint":${checkpointSeq}}`;
-  return open.count === 0 ? null : encodeOpenCredit(open);
+  return open.isEmpty ? null : encodeOpenCredit(open);
 }
 
 export const KEY_COLUMNS: readonly Column<Head>[] = [
@@ -74,7 +52,7 @@ export const HEAD_COLUMNS = [...KEY_COLUMNS, ...STATE_COLUMNS];
 export const ACCOUNT_COLUMNS = [...KEY_COLUMNS, ...OWNER_COLUMNS, ...STATE_COLUMNS];
 
 export const sizeOfHead = ({ checkpointSeq, open }: Head): number =>
-  500 + (checkpointSeq > 0 ? 0 : 150 * open.count);
+  500 + (checkpointSeq > 0 ? 0 : 150 * open.size);
 
 export const accountIdOf = (row: { owner_key: string; wallet: string }): string =>
   accountId(row.owner_key, row.wallet);
@@ -98,7 +76,7 @@ export function toHead(row: HeadRow | undefined, account: Account): Head {
   if (row.open_credit === null) return head;
 
   const open = JSON.parse(row.open_credit) as EncodedOpenCredit | { checkpoint: number };
-  if (Array.isArray(open)) {
+  if (!('checkpoint' in open)) {
     head.loadedOpen = decodeOpenCredit(open);
   } else {
     head.checkpointSeq = open.checkpoint;

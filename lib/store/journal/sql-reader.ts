@@ -1,5 +1,5 @@
 import { type Account, type Unit, unitNameOfWallet } from '../../journal/model/account';
-import type { Lookup } from '../../journal/model/lookup';
+import type { IndexedField, Lookup } from '../../journal/model/lookup';
 import type { Entry } from '../../journal/model/entry';
 import { type Head, isDue } from '../../journal/model/head';
 import type { Selected, Selection, Summand, Totals } from '../../journal/query/selection';
@@ -20,6 +20,7 @@ import { chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { hasNoDrop } from '../query/live-items';
 import { Checkpoints } from './checkpoints';
+import { selectOfGrants } from './grant-entries';
 
 /** Under SQLite's limit of 32,766 values in a statement. */
 const MAX_ACCOUNTS_PER_READ = 30_000;
@@ -66,12 +67,19 @@ export class SqlReader implements JournalReader {
   /** Together, they find what the lookups ask for. `narrowing` goes on their conditions. */
   *selectEntries(lookups: readonly Lookup[], narrowing = raw('')): Generator<Sql> {
     const { dialect, tables } = this;
-    const where = (field: Lookup['field'], values: string[]): Sql =>
+    const where = (field: IndexedField, values: string[]): Sql =>
       sql`SELECT ${this.entryList} FROM ${tables.entries} e
         WHERE ${lookupCondition(field, values)} ${narrowing}`;
 
     for (const field of new Set(lookups.map((lookup) => lookup.field))) {
       const own = lookups.filter((it) => it.field === field);
+      if (field === 'maker' || field === 'expiry') {
+        yield* selectOfGrants(
+          sql`SELECT ${this.entryList} FROM ${tables.entries} e ${dialect.primaryKeyHint}`,
+          own,
+        );
+        continue;
+      }
       const whole = new Set(own.filter((it) => !it.firstItemOnly).map((it) => it.value));
       for (const chunk of chunksOf([...whole], dialect.rowsPerStatement)) yield where(field, chunk);
       for (const value of new Set(own.map((it) => it.value).filter((it) => !whole.has(it)))) {
@@ -157,7 +165,7 @@ export class SqlReader implements JournalReader {
     return this.selections.totals(selection, summand);
   }
 
-  selectOwnedEntries(field: Lookup['field'], values: readonly string[]): Sql {
+  selectOwnedEntries(field: IndexedField, values: readonly string[]): Sql {
     const { accounts, entries } = this.tables;
     return sql`SELECT ${this.entryList}, ${this.ownerList}
       FROM ${entries} e JOIN ${accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
@@ -166,7 +174,7 @@ export class SqlReader implements JournalReader {
 
   *lookup({ field, value }: Lookup, latest = false): Steps<Entry[]> {
     const locking = latest ? this.dialect.pastSnapshot : raw('');
-    const select = this.selectOwnedEntries(field, [value]);
+    const select = this.selectOwnedEntries(field as IndexedField, [value]);
     return toOwnedEntries(yield* query<OwnedEntryRow>(sql`${select} ${locking}`));
   }
 

@@ -1,6 +1,7 @@
 import type { Account } from '../../journal/model/account';
 import type { Dialect } from '../sql/dialect';
-import { type Bytes, bytes, type Sql, sql } from '../sql/sql';
+import { RECORD_KINDS } from '../../journal/model/entry';
+import { type Bytes, bytes, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
 /** @param ownerKey The owner of `e`, where few entries are tested and each is to be looked up. */
@@ -20,3 +21,6 @@ export function hasNoDrop({ name }: Dialect, { entries }: Tables, ownerKey?: Sql
 export function isLiveItem(dialect: Dialect, tables: Tables, account?: Account): Sql {
   return sql`e.kind IN ('item', 'counter') AND ${hasNoDrop(dialect, tables, account && bytes(account.ownerKey))}`;
 }
+
+/** The entry `e` of a wallet moves credit. */
+export const IS_MOVEMENT = raw(`e.kind NOT IN (${RECORD_KINDS.map((it) => `'${it}'`).join(', ')})`);

@@ -9,10 +9,16 @@ import { isAmong } from '../journal/head-rows';
 import { query, raw, type Row, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { columnOf, conditionSql } from './condition-sql';
-import { isLiveItem } from './live-items';
+import { IS_MOVEMENT, isLiveItem } from './live-items';
 
 /** Fields with an index that finds a few entries faster than the account's order does. */
-const INDEXED: readonly EntryField[] = ['id', 'transactionId', 'referenceKey', 'currency'];
+const INDEXED: readonly EntryField[] = [
+  'id',
+  'transactionId',
+  'targetId',
+  'referenceKey',
+  'currency',
+];
 /** An amount has 50 bits. Added in halves, they cannot overflow SQLite's 64. */
 const HALF_BITS = 25n;
 const NO_ENTRY = raw(ENTRY_COLUMNS.map(() => 'NULL').join(', '));
@@ -82,8 +88,8 @@ export class SelectionReader {
   private matches(columns: Sql, selection: Selection): Sql {
     const { dialect, tables } = this;
     const { account, condition, order, after, limit, offset } = selection;
-    const liveOnly = account.wallet === ITEMS && !selection.withDropped;
-    const live = liveOnly ? sql`AND ${isLiveItem(dialect, tables, account)}` : NOTHING;
+    const isShown = account.wallet === ITEMS ? isLiveItem(dialect, tables, account) : IS_MOVEMENT;
+    const live = selection.withHidden ? NOTHING : sql`AND ${isShown}`;
     const rest = after
       ? sql`AND ${dialect.comparePosition(order === 'asc' ? '>' : '<', after.atMs, after.seq)}`
       : NOTHING;

@@ -3,7 +3,7 @@ import type {
   AccountKey,
   Period,
   Range,
-  RefundedDeduct,
+  Undone,
   ReportReader,
   Side,
   StoredAccount,
@@ -12,6 +12,7 @@ import type {
   Turnover,
 } from '../../journal/ports/report-reader';
 import type { Steps } from '../../journal/ports/journal-store';
+import { NO_BOOK } from '../../journal/model/entry';
 import { selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
 import { DamagedCheckpoint } from '../journal/checkpoints';
@@ -107,11 +108,13 @@ export class SqlReportReader implements ReportReader {
         FROM ${entries} e JOIN ${accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
         ${whereWithin(this.dialect, {}, { toMs })} GROUP BY a.owner_type, book, ${key}
       ) t`);
-    return rows.map((row) => ({
-      ...toSum(row, joinHalves(row)),
-      ownerType: row.owner_type,
-      book: row.book,
-    }));
+    return rows
+      .filter((row) => row.book !== NO_BOOK)
+      .map((row) => ({
+        ...toSum(row, joinHalves(row)),
+        ownerType: row.owner_type,
+        book: row.book,
+      }));
   }
 
   *sumsByAccount(range: Range, toMs: number): Steps<(Sum & AccountKey)[]> {
@@ -125,22 +128,23 @@ export class SqlReportReader implements ReportReader {
     return rows.map((row) => ({ ...toSum(row, joinHalves(row)), ownerKey: row.owner_key }));
   }
 
-  *refundedDeducts(ids: readonly string[]): Steps<RefundedDeduct[]> {
+  *undone(kind: 'refund' | 'reverse', ids: readonly string[]): Steps<Undone[]> {
     const { entries } = this.tables;
     const list = selectList(this.dialect, 'd', columnsNamed('owner_key', 'wallet', 'id', 'amount'));
-    const found: RefundedDeduct[] = [];
+    const targetKinds = join(kind === 'refund' ? ['deduct'] : ['add', 'transfer']);
+    const found: Undone[] = [];
     for (const chunk of chunksOf(ids, MAX_IDS)) {
       // Two statements: joined on the account, a planner may scan its whole history for each.
-      const deducts = yield* query<EntryRow>(sql`
-        SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind = 'deduct'`);
-      const refunds = yield* query<Halves & Record<'target_id' | 'seq', string>>(sql`
+      const targets = yield* query<EntryRow>(sql`
+        SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind IN (${targetKinds})`);
+      const sums = yield* query<Halves & Record<'target_id' | 'seq', string>>(sql`
         SELECT e.target_id, max(e.seq) AS seq, ${SUM_IN_HALVES} FROM ${entries} e
-        WHERE e.target_id IN (${join(chunk)}) AND e.kind = 'refund' GROUP BY e.target_id`);
-      const refundsOf = new Map(refunds.map((row) => [row.target_id, row]));
-      for (const { owner_key: ownerKey, wallet, id, amount } of deducts) {
-        const row = refundsOf.get(id);
+        WHERE e.target_id IN (${join(chunk)}) AND e.kind = ${kind} GROUP BY e.target_id`);
+      const sumOf = new Map(sums.map((row) => [row.target_id, row]));
+      for (const { owner_key: ownerKey, wallet, id, amount } of targets) {
+        const row = sumOf.get(id);
         if (!row) continue;
-        const totals = { refunded: joinHalves(row), lastRefundSeq: Number(row.seq) };
+        const totals = { total: joinHalves(row), lastSeq: Number(row.seq) };
         found.push({ ownerKey, wallet, id, amount: BigInt(amount), ...totals });
       }
     }

@@ -1,6 +1,6 @@
 import { formatUnits } from '../../money/decimal';
 import type { Dialect } from '../sql/dialect';
-import { isLiveItem } from '../query/live-items';
+import { IS_MOVEMENT, isLiveItem } from '../query/live-items';
 import { raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
@@ -69,7 +69,12 @@ export function creditsView(tables: Tables): ViewDefinition {
     decimals: 'e.decimals',
     description: 'e.description',
   });
-  return viewOfEntries(tables, columns, raw("a.wallet <> ''"));
+  const links = {
+    target_id: 'e.target_id',
+    counterparty_type: 'e.counter_type',
+    counterparty_id: 'CASE WHEN e.counter_type IS NOT NULL THEN e.counter_id END',
+  };
+  return viewOfEntries(tables, { ...columns, ...links }, sql`a.wallet <> '' AND ${IS_MOVEMENT}`);
 }
 
 export function balancesView(tables: Tables): ViewDefinition {

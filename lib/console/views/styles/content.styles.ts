@@ -31,7 +31,7 @@ td .unit { display: inline-block; width: 3.5rem; overflow: hidden; text-align: l
 .kind.add, .kind.refund, .good { background: var(--good-tint); color: var(--good); }
 .kind.transfer, .kind.item, .kind.counter { background: var(--accent-tint); color: var(--accent); }
 .kind.hold, .kind.release { background: var(--warn-tint); color: var(--warn); }
-.kind.expire, .kind.drop, .status.bad { background: var(--bad-tint); color: var(--bad); }
+.kind.expire, .kind.reverse, .kind.drop, .status.bad { background: var(--bad-tint); color: var(--bad); }
 .notes { display: flex; flex-wrap: wrap; gap: 0 .875rem; margin: .125rem 0 0 4.75rem; list-style: none; font-size: .75rem; }
 .notes bdi:first-child { color: var(--soft); }
 .sides td.num { min-width: 8rem; }

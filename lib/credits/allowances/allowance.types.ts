@@ -1,0 +1,35 @@
+import type { Instant } from '../../input/instant';
+import type { Amount } from '../../money/amount';
+import type { WriteDetails } from '../credits.types';
+
+type Unit = 'hour' | 'day' | 'week' | 'month' | 'year';
+
+/** The terms of an allowance. One that is left out takes its default, but for the anchor and zone. */
+export interface AllowanceOptions extends WriteDetails {
+  /** The credit of each period. */
+  amount: Amount;
+  /** The length of a period, such as 'month' or '5 hours'. */
+  every: Unit | `${number} ${Unit}${'' | 's'}` | (string & {});
+  /** A wallet has up to 10 allowances. Default: 'default'. */
+  name?: string;
+  /** Periods are counted from this instant. Default: now at first, and later as it is. */
+  anchor?: Instant;
+  /** The IANA zone whose days and months count. Default: 'UTC' at first, and later as it is. */
+  timeZone?: string;
+  /** The most unused credit that one renewal carries over. Default: 0. */
+  rollover?: Amount;
+  /** A whole number. The lowest is spent first. Default: 50. */
+  priority?: number;
+  /** At this instant it stops, and its credit expires. */
+  endsAt?: Instant | null;
+  /** When a change takes effect. Default: 'now'. */
+  when?: 'now' | 'renewal';
+}
+
+/** Which allowance to cancel, and when. */
+export interface CancelAllowanceOptions extends WriteDetails {
+  /** Default: 'default'. */
+  name?: string;
+  /** Default: 'renewal', which leaves the owner the rest of the period. */
+  when?: 'now' | 'renewal';
+}

@@ -1,0 +1,68 @@
+import { DateTime, IANAZone } from 'luxon';
+import type { AllowanceTerms } from '../../journal/model/standing';
+
+const MINUTE_MS = 60_000;
+const HOUR_MS = 60 * MINUTE_MS;
+const DAY_MS = 24 * HOUR_MS;
+/** About how long each is. It only tells where to start looking. */
+const UNIT_MS = {
+  hour: HOUR_MS,
+  day: DAY_MS,
+  week: 7 * DAY_MS,
+  month: 30.436875 * DAY_MS,
+  year: 365.2425 * DAY_MS,
+};
+const EVERY = /^(?:([1-9]\d{0,3}) (hour|day|week|month|year)s?|(hour|day|week|month|year))$/;
+
+type Unit = keyof typeof UNIT_MS;
+type Schedule = Pick<AllowanceTerms, 'every' | 'anchorMs' | 'timeZone'>;
+
+export interface Period {
+  readonly startMs: number;
+  readonly renewsAtMs: number;
+}
+
+function parse(every: string): [count: number, unit: Unit] | undefined {
+  const match = EVERY.exec(every);
+  return match ? [Number(match[1] ?? 1), (match[2] ?? match[3]) as Unit] : undefined;
+}
+
+/** The one spelling of a length, such as 'month' or '5 hours'. Undefined if it is none. */
+export function spellEvery(every: string): string | undefined {
+  const [count, unit] = parse(every) ?? [];
+  return count === 1 ? unit : unit && `${count} ${unit}s`;
+}
+
+export const isTimeZone = (name: string): boolean => IANAZone.isValidZone(name);
+
+const offsetAt = (timeZone: string, atMs: number): number =>
+  timeZone === 'UTC' ? 0 : Math.round(IANAZone.create(timeZone).offset(atMs) * MINUTE_MS);
+
+/** Of a repeated local time, the earlier. A skipped one moves forward by as much as was skipped. */
+function instantOf(localMs: number, timeZone: string): number {
+  const before = localMs - offsetAt(timeZone, localMs - DAY_MS);
+  const after = localMs - offsetAt(timeZone, localMs + DAY_MS);
+  const fits = (atMs: number): boolean => atMs + offsetAt(timeZone, atMs) === localMs;
+  return before === after || fits(before) || !fits(after) ? before : after;
+}
+
+/** Always reckoned from the anchor, so that the 31st comes back after February. */
+function startOf({ anchorMs, timeZone }: Schedule, count: number, unit: Unit): number {
+  if (count === 0 || unit === 'hour') return anchorMs + count * HOUR_MS;
+  const local = DateTime.fromMillis(anchorMs + offsetAt(timeZone, anchorMs), { zone: 'utc' });
+  return instantOf(local.plus({ [unit]: count }).toMillis(), timeZone);
+}
+
+/** The period that holds the instant. Undefined before the anchor. */
+export function periodAt(schedule: Schedule, atMs: number): Period | undefined {
+  if (atMs < schedule.anchorMs) return undefined;
+  const [count, unit] = parse(schedule.every) ?? [];
+  if (!count || !unit) throw new Error(`"${schedule.every}" is no length of a period.`);
+  const start = (index: number): number => startOf(schedule, index * count, unit);
+
+  let index = Math.floor((atMs - schedule.anchorMs) / (count * UNIT_MS[unit]));
+  let [startMs, renewsAtMs] = [start(index), start(index + 1)];
+  while (startMs > atMs) [startMs, renewsAtMs] = [start(--index), startMs];
+  while (renewsAtMs <= atMs) [startMs, renewsAtMs] = [renewsAtMs, start(++index + 1)];
+  return { startMs, renewsAtMs };
+}

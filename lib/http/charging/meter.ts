@@ -1,0 +1,69 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { type CallHandler, createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import { Observable } from 'rxjs';
+import { CashflowConfigurationException } from '../../errors';
+import type { Amount } from '../../money/amount';
+
+/** Counts what one call has used. `@Meter()` supplies it. */
+export interface CreditMeter {
+  /** Adds to what the call is charged. The metadata is merged into that of the charge. */
+  add(amount: Amount, metadata?: object): void;
+}
+
+/** The meters of one call: one for each `@ChargeCredits` on its handler. */
+interface Metered {
+  readonly handler: unknown;
+  readonly meters: readonly CreditMeter[];
+}
+
+const METERED = Symbol('CashflowMetered');
+const current = new AsyncLocalStorage<Metered>();
+
+function metersOf(context: ExecutionContext): readonly CreditMeter[] {
+  const metered = current.getStore();
+  return metered?.handler === context.getHandler() ? metered.meters : [];
+}
+
+export const hasMeter = (target: object, method: string | symbol | undefined): boolean =>
+  method !== undefined && Reflect.getMetadata(METERED, target, method) === true;
+
+/** Runs the handler so that it finds the meter, whatever the transport. */
+export function withMeter(
+  context: ExecutionContext,
+  meter: CreditMeter,
+  next: CallHandler<unknown>,
+): Observable<unknown> {
+  const metered = { handler: context.getHandler(), meters: [...metersOf(context), meter] };
+  // A later interceptor may call the handler only once it is subscribed to.
+  return new Observable((subscriber) =>
+    current.run(metered, () => next.handle().subscribe(subscriber)),
+  );
+}
+
+const injectMeter = createParamDecorator(
+  (_data: unknown, context: ExecutionContext): CreditMeter => {
+    const meters = metersOf(context);
+    if (meters.length > 0) {
+      return { add: (amount, metadata) => meters.forEach((meter) => meter.add(amount, metadata)) };
+    }
+    throw new CashflowConfigurationException(
+      "@Meter() needs @ChargeCredits on the same method. For a field resolver, also set GraphQL's fieldResolverEnhancers to ['interceptors'].",
+    );
+  },
+);
+
+/**
+ * Makes `@ChargeCredits` charge by use: its `amount` is held, and the sum given to the meter is paid.
+ *
+ * @example
+ * ```ts
+ * @ChargeCredits({ amount: 50, owner })
+ * async chat(@Meter() meter: CreditMeter) { meter.add(12.5, { model: 'large' }); }
+ * ```
+ */
+export function Meter(): ParameterDecorator {
+  return (target, method, index): void => {
+    Reflect.defineMetadata(METERED, true, target, method as string);
+    injectMeter()(target, method, index);
+  };
+}
