@@ -1,6 +1,8 @@
 // The rules of balance items, over a plain list of batches.
 import { type BatchRequest, type Item, OWNERS } from './steps';
-import { NEVER, refuseIf, sharedDate } from './wallet-model';
+import { NEVER } from './coins';
+import { refuseIf } from './refusal';
+import { sharedDate } from './wallet-model';
 
 type Dates = Record<number, number>;
 

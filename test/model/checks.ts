@@ -1,7 +1,9 @@
 import type { Credit } from 'nestjs-cashflow';
 import { liveBatches, sum, totalAt } from './batch-model';
+import { type Account, balanceOf, NEVER, openHolds } from './coins';
+import { livePlans, remainingOf } from './plan-model';
 import { CURRENCIES, type Wallet, WALLETS } from './steps';
-import { type Account, balanceOf, NEVER, openHolds, passTime } from './wallet-model';
+import { passTime } from './wallet-model';
 import { dateOf, type Services, type World } from './world';
 
 function seenAt(account: Account, minute: number) {
@@ -26,7 +28,9 @@ export async function checkSummary(
 ) {
   const model = seenAt(world.state.accounts[wallet][owner]!, world.clock);
   const real = await credits.wallet(wallet).summary(world.owners[owner]!);
-  const terms = (priority: number, expiresAt: Date | null) => `${priority} ${expiresAt?.toJSON()}`;
+  const terms = (priority: number, expiresAt: Date | null, plan?: string | null) =>
+    [priority, expiresAt?.toJSON(), plan].join();
+  const dateOrNull = (minute: number) => (minute === NEVER ? null : dateOf(minute));
   const granted = model.coins.filter((coin) => coin.priority !== 50 || coin.expiresAt !== NEVER);
   const byId = (a: { id: string }, b: { id: string }) => a.id.localeCompare(b.id);
   const holds = openHolds(model).map(([id, { coins, deadline }]) => ({
@@ -37,18 +41,25 @@ export async function checkSummary(
 
   expect({
     ...real,
-    grants: totals(real.grants.map((g) => [terms(g.priority, g.expiresAt), g.remaining])),
+    grants: totals(
+      real.grants.map((g) => [terms(g.priority, g.expiresAt, g.allowance), g.remaining]),
+    ),
     holds: real.holds.toSorted(byId),
   }).toEqual({
     balance: balanceOf(model),
     held: sum(holds.map((hold) => hold.amount)),
-    grants: totals(
-      granted.map(({ priority, expiresAt }) => [
-        terms(priority, expiresAt === NEVER ? null : dateOf(expiresAt)),
-        1,
-      ]),
-    ),
+    grants: totals(granted.map((it) => [terms(it.priority, dateOrNull(it.expiresAt), it.plan), 1])),
     holds: holds.toSorted(byId),
+    allowances: livePlans(model).map((plan) => ({
+      ...{ name: plan.name, amount: plan.amount, rollover: plan.rollover, timeZone: 'UTC' },
+      every: plan.hours === 1 ? 'hour' : `${plan.hours} hours`,
+      used: plan.used,
+      remaining: remainingOf(plan),
+      periodStart: dateOf(plan.status === 'waiting' ? plan.renewsAt : plan.start),
+      renewsAt: plan.renewsAt < plan.endsAt ? dateOf(plan.renewsAt) : null,
+      endsAt: dateOrNull(plan.endsAt),
+    })),
+    controls: { frozen: false, overdraftLimit: null, lowBalance: null, ...model.controls },
   });
 }
 
@@ -57,7 +68,7 @@ export async function checkTimeline(world: World) {
   const { t, state, clock } = world;
   const minutes = [0, 0.25, 0.5, 0.75, 1].map((part) => Math.round(clock * part));
   for (const [index, owner] of world.owners.entries()) {
-    for (const minute of new Set([...minutes, clock + 7, clock + 60])) {
+    for (const minute of new Set([...minutes, clock + 7, clock + 60, clock + 500])) {
       const real = await Promise.all([
         ...WALLETS.map((wallet) => t.credits.wallet(wallet).balanceAt(owner, dateOf(minute))),
         ...CURRENCIES.map((currency) => t.balances.total(owner, currency, dateOf(minute))),
@@ -106,24 +117,41 @@ export function checkEvents({ instances, owners, state }: World) {
   expect(Object.fromEntries(totals(real))).toEqual(Object.fromEntries(totals(expected)));
 }
 
-/** From the real history alone: issued = spent + held + expired + all balances. */
-export async function checkConservation({ t, owners }: World, wallet: Wallet) {
+/**
+ * From the real history: issued = spent + held + expired + reversed + all balances, and no owner
+ * has had more to spend than they were given.
+ */
+export async function checkConservation({ t, owners, state, clock }: World, wallet: Wallet) {
   const credits = t.credits.wallet(wallet);
   const entries: Credit[] = [];
+  const signed = ({ type, amount }: Credit) => (type === 'credit' ? amount : -amount);
+  const net = (of: Credit[], ...kinds: Credit['kind'][]) =>
+    sum(of.filter(({ kind }) => kinds.includes(kind)).map(signed));
   let kept = 0;
-  for (const owner of owners) {
+  for (const [index, owner] of owners.entries()) {
     const history = await credits.history(owner, { limit: 1000, order: 'asc' });
     let running = 0;
-    const signed = history.map(({ type, amount }) => (type === 'credit' ? amount : -amount));
-    expect(history.map((entry) => entry.runningBalance)).toEqual(signed.map((n) => (running += n)));
+    expect(history.map((it) => it.runningBalance)).toEqual(
+      history.map((it) => (running += signed(it))),
+    );
     const instants = history.map((entry) => entry.createdAt.getTime());
     expect(instants).toEqual(instants.toSorted((a, b) => a - b));
 
     const { balance, held } = await credits.summary(owner);
     expect(balance).toBe(running);
+    const { given } = seenAt(state.accounts[wallet][index]!, clock);
+    expect(balance + held - net(history, 'deduct', 'refund')).toBeLessThanOrEqual(given);
     kept += balance + held;
     entries.push(...history);
   }
-  const of = (kind: Credit['kind']) => sum(entries.map((e) => (e.kind === kind ? e.amount : 0)));
-  expect(of('add')).toBe(of('deduct') - of('refund') + of('expire') + kept);
+  expect(net(entries, 'add', 'deduct', 'refund', 'expire', 'reverse')).toBe(kept);
+}
+
+/** Every owner's entries, without their ids. */
+export function statementsOf({ t, owners }: World) {
+  const read = async (wallet: Wallet, owner: World['owners'][number]) => {
+    const history = await t.credits.wallet(wallet).history(owner, { limit: 1000, order: 'asc' });
+    return history.map((it) => [it.kind, it.type, it.amount, it.createdAt.toJSON()].join());
+  };
+  return Promise.all(WALLETS.flatMap((wallet) => owners.map((owner) => read(wallet, owner))));
 }

@@ -2,23 +2,34 @@ import type { EntityManager } from 'typeorm';
 import { rolledBack } from '../support/outcomes';
 import { applyBatch, applyDrop } from './batch-model';
 import { checkSummary } from './checks';
+import { Refusal } from './refusal';
 import { OWNERS, type Request, type Step, type Wallet } from './steps';
-import { applyCredit, passTime, Refusal } from './wallet-model';
+import { applyCredit, passTime } from './wallet-model';
 import { dateOf, type Services, type State, World } from './world';
 
 const picked = <T>(list: T[], pick: number) => list.at(-1 - (pick % list.length));
 
-/** Calls on one account are served in the order made. Between accounts, no order is expected. */
+/**
+ * Calls on one account are served in the order made, but for a reversal, which first reads its entry.
+ * Between accounts, no order is expected.
+ */
 const oneQueue = (requests: Request[]) =>
-  requests.filter(({ owner }) => owner === requests[0]!.owner);
+  requests.filter(({ owner, op }) => owner === requests[0]!.owner && op !== 'reverse');
 
 const DEFINING = ['op', 'amount', 'to', 'target', 'reference', 'currency', 'items', 'kind'];
-const same = (a: object, b: object) => JSON.stringify(a, DEFINING) === JSON.stringify(b, DEFINING);
+const spelling = (it: object) =>
+  JSON.stringify(it, DEFINING) + JSON.stringify('terms' in it && it.terms);
+const same = (a: object, b: object) => spelling(a) === spelling(b);
 
 /** One request in two spellings, which may count as a repeat or as a conflict. */
 function respelt(first: State['keys'][string], request: Request) {
   const { amount: whole } = first.result as { amount?: number };
   const spelt = (one: Request) => {
+    if (
+      one.op === 'reverse' &&
+      !('amount' in first.request && first.request.amount && 'amount' in request && request.amount)
+    )
+      return { ...one, amount: 0 };
     if (one.op === 'release') return { ...one, op: 'capture', amount: 0 };
     return 'target' in one ? { ...one, amount: one.amount ?? whole } : one;
   };
@@ -30,6 +41,7 @@ export class Run extends World {
   // These outlive a rollback, so that later steps also name things that no longer exist.
   private readonly holds: { id: string; wallet: Wallet; owner: number }[] = [];
   private readonly deductions: typeof this.holds = [];
+  private readonly inflows: typeof this.holds = [];
   private readonly batchIds: string[] = [];
   private readonly keyed: Request[] = [];
 
@@ -49,6 +61,8 @@ export class Run extends World {
     switch (step.op) {
       case 'clock':
         return (this.clocks[this.serving]! += step.by);
+      case 'wait':
+        return this.clocks.fill(this.clock + step.by);
       case 'otherInstance':
         return (this.serving = 1 - this.serving);
       case 'syncClocks':
@@ -92,13 +106,20 @@ export class Run extends World {
         return picked(this.keyed, step.pick);
       case 'capture':
       case 'release':
+      case 'reverse':
       case 'refund': {
-        const { op, key, amount } = step;
-        const found = picked(op === 'refund' ? this.deductions : this.holds, step.pick);
+        const { op, key, amount, ifShort } = step;
+        const earlier = { refund: this.deductions, reverse: this.inflows }[op as string];
+        const found = picked(earlier ?? this.holds, step.pick);
         if (!found) return undefined;
         const owner = (found.owner + Number(step.asStranger)) % OWNERS;
-        const request = { op, key, owner, wallet: found.wallet, target: found.id };
-        return op === 'release' ? request : { ...request, op, amount };
+        const request = { key, owner, wallet: found.wallet, target: found.id };
+        return op === 'release' ? { ...request, op } : { ...request, op, amount, ifShort };
+      }
+      case 'setAllowance': {
+        const at = (minutes?: number) => (minutes === undefined ? minutes : this.clock + minutes);
+        const { anchor, endsAt } = step.terms;
+        return { ...step, terms: { ...step.terms, anchor: at(anchor), endsAt: at(endsAt) } };
       }
       case 'add':
       case 'hold': {
@@ -107,6 +128,8 @@ export class Run extends World {
       }
       case 'deduct':
       case 'transfer':
+      case 'cancelAllowance':
+      case 'setControls':
       case 'batch':
         return step;
       default:
@@ -121,15 +144,18 @@ export class Run extends World {
     requests.forEach((request, index) => this.judge(request, results[index]!));
     for (const request of requests) {
       if (request.op === 'batch') continue;
-      await checkSummary(this, services, request.wallet, request.owner);
-      if (request.op === 'transfer') await checkSummary(this, services, request.wallet, request.to);
+      const hasTwoSides = request.op === 'transfer' || request.op === 'reverse';
+      for (const owner of hasTwoSides ? this.owners.keys() : [request.owner]) {
+        await checkSummary(this, services, request.wallet, owner);
+      }
     }
   }
 
-  private judge(request: Request, result: { id?: string; kind?: string }) {
+  private judge(request: Request, result: { id?: string; transactionId?: string; kind?: string }) {
+    const id = result.id ?? result.transactionId ?? '';
     const failure = result instanceof Error ? result : undefined;
     const outcome = failure?.name.replace(/Exception$/, '') ?? 'ok';
-    const allowed = this.predict(request, result);
+    const allowed = this.predict(request, result, id);
     if (!allowed.includes(outcome)) {
       const message = `${JSON.stringify(request)} ended ${outcome}, not ${allowed.join(' or ')}`;
       throw new Error(message, { cause: failure });
@@ -138,16 +164,18 @@ export class Run extends World {
     if (request.key) this.keyed.push(request);
     if (failure) return;
     if (request.op === 'batch') {
-      this.batchIds.push(result.id!);
+      this.batchIds.push(id);
     } else {
-      const made = { id: result.id!, wallet: request.wallet, owner: request.owner };
+      const made = { id, wallet: request.wallet, owner: request.owner };
       if (request.op === 'hold') this.holds.push(made);
+      if (request.op === 'add') this.inflows.push(made);
+      if (request.op === 'transfer') this.inflows.push({ ...made, owner: request.to });
       if (result.kind === 'deduct') this.deductions.push(made);
     }
   }
 
   /** Moves the model on, and lists the outcomes that the request may have had. */
-  private predict(request: Request, result: { id?: string }) {
+  private predict(request: Request, result: object, id: string) {
     const slot = [request.op === 'batch' ? '' : request.wallet, request.owner, request.key].join();
     const first = request.key ? this.state.keys[slot] : undefined;
     const seenAsRepeat = !(result instanceof Error);
@@ -157,10 +185,12 @@ export class Run extends World {
     }
 
     const next = structuredClone(this.state);
-    const refusals = this.tryOn(next, request, result.id ?? '');
+    const refusals = this.tryOn(next, request, id);
     if (first) {
-      // insert() finds these two before any key is looked up.
-      const early = refusals.filter((name) => /Duplicate|MissingReference/.test(name));
+      // insert() and reverse() find these before any key is looked up.
+      const isEarly =
+        request.op === 'reverse' ? /NotFound|InvalidInput/ : /Duplicate|MissingReference/;
+      const early = refusals.filter((name) => isEarly.test(name));
       return ['IdempotencyConflict', ...early];
     }
     if (refusals.length > 0) return refusals;
@@ -174,9 +204,7 @@ export class Run extends World {
       if (request.op === 'batch') {
         applyBatch(state.batches, request, this.clock, id);
       } else {
-        const accounts = state.accounts[request.wallet];
-        const recipient = request.op === 'transfer' ? accounts[request.to] : undefined;
-        applyCredit(request, { account: accounts[request.owner]!, recipient }, this.clock, id);
+        applyCredit(request, state.accounts[request.wallet], this.clock, id);
       }
       return [];
     } catch (error) {

@@ -1,12 +1,15 @@
 import fc from 'fast-check';
+import type { IfShort } from 'nestjs-cashflow';
 
 /** Times are whole minutes from the start of a run. Owners and references are small indexes. */
 export const OWNERS = 3;
 
-/** `strict` has grants and no overdraft. `loose` has an overdraft and only plain credit. */
-export type Wallet = 'strict' | 'loose';
-export const WALLETS: Wallet[] = ['strict', 'loose'];
-export const OVERDRAFT = 15;
+export const WALLET_OPTIONS = {
+  strict: { decimals: 0, overdraftLimit: 0 },
+  loose: { decimals: 2, overdraftLimit: 15, lowBalance: 5 },
+};
+export type Wallet = keyof typeof WALLET_OPTIONS;
+export const WALLETS = Object.keys(WALLET_OPTIONS) as Wallet[];
 export const CURRENCIES = ['USD', 'GBP'];
 
 interface OnAccount {
@@ -15,14 +18,32 @@ interface OnAccount {
   key?: string;
 }
 
+export interface PlanTerms {
+  name: string;
+  amount: number;
+  hours: number;
+  anchor?: number;
+  rollover: number;
+  priority: number;
+  endsAt?: number;
+  when: 'now' | 'renewal';
+}
+
 export type CreditRequest = OnAccount &
   (
     | { op: 'add'; amount: number; expiresAt?: number; priority?: number }
-    | { op: 'deduct'; amount: number }
+    | { op: 'deduct'; amount: number; ifShort?: IfShort }
     | { op: 'transfer'; amount: number; to: number }
     | { op: 'hold'; amount: number; expiresAt?: number }
-    | { op: 'capture' | 'refund'; target: string; amount?: number }
+    | { op: 'capture' | 'refund'; target: string; amount?: number; ifShort?: IfShort }
     | { op: 'release'; target: string }
+    | { op: 'reverse'; target: string; amount?: number; ifShort?: IfShort }
+    | { op: 'setAllowance'; terms: PlanTerms }
+    | { op: 'cancelAllowance'; terms: Pick<PlanTerms, 'name' | 'when'> }
+    | {
+        op: 'setControls';
+        terms: { frozen?: boolean; overdraftLimit?: number | null; lowBalance?: number | null };
+      }
   );
 
 export type Item =
@@ -41,19 +62,20 @@ export interface BatchRequest {
 
 export type Request = CreditRequest | BatchRequest;
 
-/** A step counts an `expiresAt` from the clock, and `pick`s among earlier results, newest first. */
+/** A step counts its instants from the clock, and `pick`s among earlier results, newest first. */
 export type Step =
   | Exclude<Request, { target: string }>
   | {
-      op: 'capture' | 'release' | 'refund';
+      op: 'capture' | 'release' | 'refund' | 'reverse';
       pick: number;
+      ifShort?: IfShort;
       asStranger: boolean;
       amount?: number;
       key?: string;
     }
   | { op: 'drop' | 'retry'; pick: number }
   | { op: 'history'; wallet: Wallet; owner: number }
-  | { op: 'clock'; by: number }
+  | { op: 'clock' | 'wait'; by: number }
   | { op: 'syncClocks'; slower: boolean }
   | { op: 'settleDue' | 'otherInstance' }
   | { op: 'together'; steps: Step[] }
@@ -87,17 +109,27 @@ const weighted = (...options: [number, fc.Arbitrary<Step>][]) =>
   fc.oneof(...options.map(([weight, arbitrary]) => ({ weight, arbitrary })));
 
 const priority = rarely(fc.constantFrom(10, 50, 90));
-const grant = { op: op('add'), owner, key, amount: between(1, 30) };
+const ifShort = maybe(op('partial', 'debt'));
+const onAccount = { wallet, owner, key };
+const onEntry = { pick, asStranger, key };
+const orNone = (value: fc.Arbitrary<number>) => maybe(fc.option(value));
 
-const single = weighted(
-  [6, fc.record({ ...grant, wallet: op('strict'), expiresAt, priority })],
-  [1, fc.record({ ...grant, wallet: op('loose') })],
-  [3, fc.record({ op: op('deduct'), wallet, owner, key, amount })],
-  [3, fc.record({ op: op('transfer'), wallet, owner, key, amount, to: between(0, OWNERS - 1) })],
-  [4, fc.record({ op: op('hold'), wallet, owner, key, amount, expiresAt })],
-  [3, fc.record({ op: op('capture'), pick, asStranger, key, amount: maybe(between(0, 12)) })],
-  [1, fc.record({ op: op('release'), pick, asStranger, key })],
-  [3, fc.record({ op: op('refund'), pick, asStranger, key, amount: maybe(between(1, 6)) })],
+const controls = fc.record({
+  frozen: maybe(fc.constantFrom(true, false, false)),
+  overdraftLimit: orNone(between(0, 10)),
+  lowBalance: orNone(between(0, 20)),
+});
+
+const underAnyClock = weighted(
+  [7, fc.record({ op: op('add'), ...onAccount, amount: between(1, 30), expiresAt, priority })],
+  [4, fc.record({ op: op('deduct'), ...onAccount, amount, ifShort })],
+  [3, fc.record({ op: op('transfer'), ...onAccount, amount, to: between(0, OWNERS - 1) })],
+  [4, fc.record({ op: op('hold'), ...onAccount, amount, expiresAt })],
+  [3, fc.record({ op: op('capture'), ...onEntry, amount: maybe(between(0, 20)), ifShort })],
+  [1, fc.record({ op: op('release'), ...onEntry })],
+  [3, fc.record({ op: op('refund'), ...onEntry, amount: maybe(between(1, 6)) })],
+  [4, fc.record({ op: op('reverse'), ...onEntry, amount: maybe(between(1, 6)), ifShort })],
+  [1, fc.record({ op: op('setControls'), ...onAccount, terms: controls })],
   [
     5,
     fc.record({
@@ -112,10 +144,18 @@ const single = weighted(
   [1, fc.record({ op: op('drop'), pick })],
   [3, fc.record({ op: op('retry'), pick })],
   [1, fc.record({ op: op('history'), wallet, owner })],
-  [5, fc.record({ op: op('clock'), by: between(-6, 12) })],
-  [1, fc.record({ op: op('clock'), by: fc.constantFrom(-YEAR, -40, -1, 1, 40, YEAR) })],
-  [1, fc.record({ op: op('syncClocks'), slower: fc.boolean() })],
 );
+
+const whichPlan = { name: op('plan', 'plan', 'plan', 'bonus'), when: op('now', 'now', 'renewal') };
+const planTerms = fc.record({
+  ...whichPlan,
+  amount: fc.constantFrom(3, 10, 10, 20),
+  hours: fc.constantFrom(1, 1, 1, 2),
+  anchor: maybe(fc.constantFrom(-115, -55, -50, -40, 0, 10, 70)),
+  rollover: fc.constantFrom(0, 0, 5, 25),
+  priority: fc.constantFrom(50, 50, 10),
+  endsAt: rarely(fc.constantFrom(0, 5, 20, 65, 200)),
+});
 
 const transactionOf = (inner: fc.Arbitrary<Step>) =>
   fc.record({
@@ -124,20 +164,39 @@ const transactionOf = (inner: fc.Arbitrary<Step>) =>
     commit: fc.boolean(),
   });
 
-const together = fc.record({
-  op: op('together'),
-  steps: fc.array(single, { minLength: 2, maxLength: 10 }),
-});
+function sequencesOf(single: fc.Arbitrary<Step>) {
+  const steps = fc.array(single, { minLength: 2, maxLength: 10 });
+  const together = fc.record({ op: op('together'), steps });
+  const withSavepoints = weighted([5, single], [1, together], [1, transactionOf(single)]);
+  return fc.array(
+    weighted(
+      [24, single],
+      [3, together],
+      [3, transactionOf(withSavepoints)],
+      [3, fc.constant({ op: 'otherInstance' })],
+      [1, fc.constant({ op: 'settleDue' })],
+    ),
+    { maxLength: 80, size: 'max' },
+  );
+}
 
-const withSavepoints = weighted([5, single], [1, together], [1, transactionOf(single)]);
-
-export const steps = fc.array(
+/** The two clocks jump both ways, each by itself. */
+export const stepsUnderWrongClocks = sequencesOf(
   weighted(
-    [24, single],
-    [3, together],
-    [3, transactionOf(withSavepoints)],
-    [3, fc.constant({ op: 'otherInstance' })],
-    [1, fc.constant({ op: 'settleDue' })],
+    [39, underAnyClock],
+    [5, fc.record({ op: op('clock'), by: between(-6, 12) })],
+    [1, fc.record({ op: op('clock'), by: fc.constantFrom(-YEAR, -40, -1, 1, 40, YEAR) })],
+    [1, fc.record({ op: op('syncClocks'), slower: fc.boolean() })],
   ),
-  { maxLength: 80, size: 'max' },
+);
+
+/** The two clocks agree and go forward, so no answer may depend on when a wallet is looked at. */
+export const stepsWithPlans = sequencesOf(
+  weighted(
+    [30, underAnyClock],
+    [6, fc.record({ op: op('setAllowance'), ...onAccount, terms: planTerms })],
+    [2, fc.record({ op: op('cancelAllowance'), ...onAccount, terms: fc.record(whichPlan) })],
+    [2, fc.record({ op: op('history'), wallet, owner })],
+    [6, fc.record({ op: op('wait'), by: fc.constantFrom(1, 5, 5, 10, 10, 20, 60, 400) })],
+  ),
 );

@@ -1,66 +1,27 @@
-// The rules of a wallet, written for plainness: it tracks every single credit as a coin, and lets
-// a coin expire only once the clock of whoever is asked has reached its time. It shares no code with the library.
-import { type CreditRequest, OVERDRAFT } from './steps';
-
-interface Coin {
-  priority: number;
-  expiresAt: number;
-}
-
-export interface Account {
-  coins: Coin[];
-  debt: number;
-  holds: Record<string, { coins: Coin[]; deadline: number; ended?: 'HoldSettled' | 'HoldExpired' }>;
-  /** The coins of each deduction that can still be refunded, in the order taken. */
-  spent: Record<string, Coin[]>;
-  /** Every movement, as its time, its event's name, its amount, and the balance after it. */
-  log: { at: number; event: string; amount: number; balance: number }[];
-}
-
-/** Names the exceptions that would be right, when a request has more than one fault. */
-export class Refusal extends Error {
-  constructor(readonly reasons: string[]) {
-    super(reasons.join());
-  }
-}
-
-export function refuseIf(faults: Record<string, unknown>) {
-  const reasons = Object.keys(faults).filter((name) => faults[name]);
-  if (reasons.length > 0) throw new Refusal(reasons);
-}
-
-export const NEVER = 1e9;
-const plain: Coin = { priority: 50, expiresAt: NEVER };
-
-export const emptyAccount = (): Account => ({ coins: [], debt: 0, holds: {}, spent: {}, log: [] });
-export const balanceOf = (account: Account) => account.coins.length - account.debt;
-export const lastTimeOf = (account: Account) => account.log.at(-1)?.at ?? -NEVER;
-export const openHolds = (account: Account) =>
-  Object.entries(account.holds).filter(([, hold]) => !hold.ended);
-
-function record(account: Account, at: number, event: string, amount: number) {
-  const entry = { at: Math.max(at, lastTimeOf(account)), event, amount };
-  if (amount > 0) account.log.push({ ...entry, balance: balanceOf(account) });
-}
-
-function put(account: Account, coins: Coin[]) {
-  const repaid = Math.min(account.debt, coins.length);
-  account.debt -= repaid;
-  account.coins.push(...coins.slice(repaid));
-  account.coins.sort((a, b) => a.priority - b.priority || a.expiresAt - b.expiresAt);
-}
-
-function take(account: Account, count: number) {
-  const coins = account.coins.splice(0, count);
-  account.debt += count - coins.length;
-  return [...coins, ...Array<Coin>(count - coins.length).fill(plain)];
-}
-
-function expire(account: Account, now: number) {
-  const before = account.coins.length;
-  account.coins = account.coins.filter((coin) => coin.expiresAt > now);
-  record(account, now, 'CreditsExpired', before - account.coins.length);
-}
+// The requests to a wallet, and what time does to it. A coin expires only once the clock of whoever
+// is asked has reached its time.
+import {
+  type Account,
+  balanceOf,
+  type Coin,
+  coinOf,
+  comeBack,
+  copies,
+  lose,
+  NEVER,
+  openHolds,
+  overdraftOf,
+  plain,
+  put,
+  record,
+  remove,
+  take,
+  watchingLow,
+} from './coins';
+import { cancelPlan, livePlans, renewOrEnd, setPlan } from './plan-model';
+import { afterShortfall, Refusal, refuseIf } from './refusal';
+import { noteBrought, reverse, sourceOf } from './reversal-model';
+import type { CreditRequest } from './steps';
 
 /** The parties to a movement share a date, but for one that is over a minute ahead of the clock. */
 export const sharedDate = (clock: number, lastTimes: number[]) =>
@@ -71,58 +32,93 @@ export function passTime(account: Account, now: number) {
   for (;;) {
     const minute = Math.min(
       ...account.coins.map(({ expiresAt }) => expiresAt),
+      ...livePlans(account).map((plan) => coinOf(plan).expiresAt),
       ...openHolds(account).map(([, { deadline }]) => deadline),
     );
     if (minute > now) return;
-    for (const [, hold] of openHolds(account).filter(([, { deadline }]) => deadline === minute)) {
-      hold.ended = 'HoldExpired';
-      put(account, hold.coins);
-      record(account, minute, 'CreditsReleased', hold.coins.length);
-    }
-    expire(account, minute);
+    watchingLow(account, minute, () => {
+      lose(
+        account,
+        remove(account, (it) => !it.plan && it.expiresAt <= minute),
+        minute,
+      );
+      for (const plan of livePlans(account)) {
+        if (coinOf(plan).expiresAt === minute) renewOrEnd(account, plan, minute);
+      }
+      for (const [, hold] of openHolds(account).filter(([, it]) => it.deadline === minute)) {
+        hold.ended = 'HoldExpired';
+        const tell = () => record(account, minute, 'CreditsReleased', hold.coins.length);
+        comeBack(account, hold.coins, minute, tell);
+      }
+    });
   }
+}
+
+/** A priority is its owner's own. */
+function received(recipient: Account, coins: Coin[]) {
+  const grant = ++recipient.grants;
+  return coins.map(({ expiresAt }) =>
+    expiresAt === NEVER ? plain : { priority: 50, expiresAt, grant },
+  );
+}
+
+function otherOwnerOf(request: CreditRequest, account: Account) {
+  if (request.op === 'transfer') return request.to;
+  return request.op === 'reverse' ? sourceOf(account, request.target).sender : undefined;
 }
 
 /**
  * Carries out a request, or throws a Refusal and leaves the accounts fit only to be thrown away.
- * `id` names the hold or deduction that the request makes.
+ * `id` names the entry that the request makes.
  */
-export function applyCredit(
+export function applyCredit(request: CreditRequest, accounts: Account[], now: number, id: string) {
+  const account = accounts[request.owner]!;
+  const other = accounts[otherOwnerOf(request, account) ?? request.owner]!;
+  const date = sharedDate(now, [account.lastAt, other.lastAt]);
+  passTime(account, now);
+  passTime(other, now);
+  watchingLow(account, now, () => apply(request, account, other, [now, date], id));
+}
+
+function apply(
   request: CreditRequest,
-  { account, recipient = account }: { account: Account; recipient?: Account },
-  now: number,
+  account: Account,
+  other: Account,
+  [now, date]: [number, number],
   id: string,
 ) {
-  const date = sharedDate(now, [lastTimeOf(account), lastTimeOf(recipient)]);
-  passTime(account, now);
-  passTime(recipient, now);
-  const available = balanceOf(account) + (request.wallet === 'loose' ? OVERDRAFT : 0);
+  const available = Math.max(balanceOf(account) + overdraftOf(account), 0);
+  const frozen = { WalletFrozen: account.controls.frozen };
   const log = (event: string, amount: number) => record(account, date, event, amount);
 
   switch (request.op) {
     case 'add': {
       const { amount, priority = 50, expiresAt = NEVER } = request;
       refuseIf({ InvalidDate: expiresAt <= now });
-      put(account, Array<Coin>(amount).fill({ priority, expiresAt }));
+      const grant = priority === 50 && expiresAt === NEVER ? 0 : ++account.grants;
+      const coins = copies({ priority, expiresAt, grant }, amount);
+      noteBrought(account, id, coins, put(account, coins));
       return log('CreditsAdded', amount);
     }
-    case 'deduct':
-      refuseIf({ InsufficientCredits: request.amount > available });
-      account.spent[id] = take(account, request.amount);
-      return log('CreditsDeducted', request.amount);
+    case 'deduct': {
+      const amount = afterShortfall(request.amount, available, request.ifShort, frozen);
+      account.spent[id] = take(account, amount);
+      return log('CreditsDeducted', amount);
+    }
     case 'transfer': {
-      refuseIf({ InsufficientCredits: request.amount > available });
-      // A priority is its owner's own, so only a transfer to oneself keeps it.
-      const coins = take(account, request.amount).map((coin) =>
-        recipient === account ? coin : { ...coin, priority: 50 },
-      );
-      log('CreditsDeducted', request.amount);
-      put(recipient, coins);
-      return record(recipient, date, 'CreditsAdded', request.amount);
+      const amount = afterShortfall(request.amount, available, 'refuse', frozen);
+      account.brought[id] = 'fixed';
+      if (other !== account) {
+        const coins = take(account, amount);
+        noteBrought(other, id, coins, put(other, received(other, coins)), request.owner);
+        account.given -= amount;
+      }
+      log('CreditsDeducted', amount);
+      return record(other, date, 'CreditsAdded', amount);
     }
     case 'hold': {
       const { amount, expiresAt: deadline = now + 15 } = request;
-      refuseIf({ InvalidDate: deadline <= now, InsufficientCredits: amount > available });
+      afterShortfall(amount, available, 'refuse', { ...frozen, InvalidDate: deadline <= now });
       account.holds[id] = { coins: take(account, amount), deadline };
       return log('CreditsHeld', amount);
     }
@@ -131,24 +127,44 @@ export function applyCredit(
       const hold = account.holds[request.target];
       if (!hold || hold.ended) throw new Refusal([hold?.ended ?? 'HoldNotFound']);
       const held = hold.coins.length;
-      const amount = request.op === 'capture' ? (request.amount ?? held) : 0;
-      refuseIf({ InsufficientCredits: amount > held + available });
+      const { amount: asked = held, ifShort } =
+        request.op === 'capture' ? request : { amount: 0, ifShort: undefined };
+      const amount = afterShortfall(asked, held + available, ifShort, asked > held ? frozen : {});
       hold.ended = 'HoldSettled';
-      const extra = take(account, Math.max(0, amount - held));
-      account.spent[id] = [...hold.coins.slice(0, amount), ...extra];
-      put(account, hold.coins.slice(amount));
-      log('CreditsReleased', held);
-      log('CreditsDeducted', amount);
-      return expire(account, now);
+      account.spent[id] = [
+        ...hold.coins.slice(0, amount),
+        ...take(account, Math.max(0, amount - held)),
+      ];
+      return comeBack(account, hold.coins.slice(amount), now, () => {
+        log('CreditsReleased', held);
+        if (amount > 0) log('CreditsDeducted', amount);
+      });
     }
     case 'refund': {
       const coins = account.spent[request.target];
       if (!coins) throw new Refusal(['CreditNotFound']);
       const amount = request.amount ?? coins.length;
       refuseIf({ RefundExceeded: amount === 0 || amount > coins.length });
-      put(account, coins.splice(-amount));
-      log('CreditsRefunded', amount);
-      return expire(account, now);
+      return comeBack(account, coins.splice(-amount).reverse(), now, () =>
+        log('CreditsRefunded', amount),
+      );
+    }
+    case 'reverse':
+      return reverse(request, account, other === account ? undefined : other, [now, date]);
+    case 'setAllowance':
+      return setPlan(account, request.terms, now);
+    case 'cancelAllowance':
+      return cancelPlan(account, request.terms.name, request.terms.when, now);
+    case 'setControls': {
+      const shown = () => {
+        const { frozen: isFrozen, overdraftLimit, lowBalance } = account.controls;
+        return [isFrozen ?? false, overdraftLimit, lowBalance].join();
+      };
+      const before = shown();
+      for (const [name, value] of Object.entries(request.terms)) {
+        if (value !== undefined) Object.assign(account.controls, { [name]: value });
+      }
+      if (request.key || shown() !== before) account.lastAt = Math.max(account.lastAt, date);
     }
   }
 }

@@ -4,8 +4,8 @@ import { times } from '../support/outcomes';
 import { GatewayFee, Line, Payment, Refund } from '../support/payment-items';
 import { after, day } from '../support/suite-ledger';
 import { type Batch, payee } from './batch-model';
-import { type Item, OWNERS, type Request, type Wallet } from './steps';
-import { type Account, emptyAccount } from './wallet-model';
+import { type Item, OWNERS, type Request, type Wallet, WALLET_OPTIONS } from './steps';
+import { type Account, emptyAccount } from './coins';
 
 /** All that the model knows. It is plain data, so a copy of it is a savepoint. */
 export interface State {
@@ -25,7 +25,10 @@ export class World {
   readonly clocks = [0, 0];
   serving = 0;
   state: State = {
-    accounts: { strict: times(OWNERS, emptyAccount), loose: times(OWNERS, emptyAccount) },
+    accounts: {
+      strict: times(OWNERS, () => emptyAccount(WALLET_OPTIONS.strict)),
+      loose: times(OWNERS, () => emptyAccount(WALLET_OPTIONS.loose)),
+    },
     batches: [],
     keys: {},
   };
@@ -62,6 +65,7 @@ export class World {
     const credits = services.credits.wallet(request.wallet);
     const details = {
       idempotencyKey: request.key,
+      ...('ifShort' in request && { ifShort: request.ifShort }),
       ...('priority' in request && { priority: request.priority }),
       ...('expiresAt' in request &&
         request.expiresAt !== undefined && { expiresAt: dateOf(request.expiresAt) }),
@@ -72,10 +76,20 @@ export class World {
       case 'release':
         return credits.release(owner, request.target, details);
       case 'capture':
+      case 'reverse':
       case 'refund': {
         const { op, target, amount } = request;
         return credits[op](owner, target, amount === undefined ? details : { ...details, amount });
       }
+      case 'setAllowance': {
+        const { hours, anchor, endsAt, ...terms } = request.terms;
+        const [from, to] = [anchor, endsAt].map((at) => (at === undefined ? at : dateOf(at)));
+        const schedule = { every: `${hours} hours`, anchor: from, endsAt: to };
+        return credits.setAllowance(owner, { ...details, ...terms, ...schedule });
+      }
+      case 'cancelAllowance':
+      case 'setControls':
+        return { answer: await credits[request.op](owner, { ...details, ...request.terms }) };
       default:
         return credits[request.op](owner, request.amount, details);
     }

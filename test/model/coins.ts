@@ -1,0 +1,165 @@
+// A wallet, written for plainness: it tracks every single credit as a coin. The files of the model
+// share no code with the library.
+import type { PlanTerms } from './steps';
+
+export interface Coin {
+  priority: number;
+  expiresAt: number;
+  /** Counts the grants of an account from 1. Plain credit has 0. */
+  grant: number;
+  plan?: string;
+}
+
+export interface Plan extends Required<Omit<PlanTerms, 'when' | 'endsAt'>> {
+  status: 'waiting' | 'running' | 'ended';
+  /** While it does not run, a start before then goes on with what was used and carried. */
+  keptUntil: number;
+  start: number;
+  renewsAt: number;
+  endsAt: number;
+  next?: Required<Omit<PlanTerms, 'when' | 'endsAt'>>;
+  grant: number;
+  carried: number;
+  used: number;
+  /** The largest amount that it has had in this period. */
+  peak: number;
+}
+
+export interface Account {
+  coins: Coin[];
+  debt: number;
+  grants: number;
+  holds: Record<string, { coins: Coin[]; deadline: number; ended?: 'HoldSettled' | 'HoldExpired' }>;
+  /** The coins of each deduction that can still be refunded, in the order taken. */
+  spent: Record<string, Coin[]>;
+  /** What each add or transfer brought, as it was before it came, by the grant that it went to. */
+  brought: Record<string, { sender?: number; shares: { home: Coin; coins: Coin[] }[] } | 'fixed'>;
+  /** What becomes of the coins of a reversed grant that come back. */
+  claims: { source: string; home: Coin; toPlain: number; toExpire: number }[];
+  expired: { coin: Coin; source?: string; isLate: boolean }[];
+  plans: Record<string, Plan>;
+  options: { overdraftLimit: number; lowBalance?: number };
+  controls: { frozen?: boolean; overdraftLimit?: number | null; lowBalance?: number | null };
+  /** The most that the owner has a right to, spent or not. It is counted apart from the coins. */
+  given: number;
+  lastAt: number;
+  /** Every event, as its time, its name, its amount, and the balance after it. */
+  log: { at: number; event: string; amount: number; balance: number }[];
+}
+
+export const NEVER = 1e9;
+export const plain: Coin = { priority: 50, expiresAt: NEVER, grant: 0 };
+
+export const emptyAccount = (options: Account['options']): Account => ({
+  ...{ coins: [], debt: 0, grants: 0, holds: {}, spent: {}, brought: {}, claims: [], expired: [] },
+  ...{ plans: {}, options, controls: {}, given: 0, lastAt: -NEVER, log: [] },
+});
+
+export const copies = (coin: Coin, count: number) => Array<Coin>(count).fill(coin);
+export const sameGrant = (a: Coin, b: Coin) => a.grant === b.grant && a.expiresAt === b.expiresAt;
+export const balanceOf = (account: Account) => account.coins.length - account.debt;
+export const overdraftOf = ({ controls, options }: Account) =>
+  controls.overdraftLimit ?? options.overdraftLimit;
+export const openHolds = (account: Account) =>
+  Object.entries(account.holds).filter(([, hold]) => !hold.ended);
+export const heldCoins = (account: Account) => openHolds(account).flatMap(([, it]) => it.coins);
+
+/** The allowance whose present period gave the coin. */
+export function planOf({ plans }: Account, { plan, grant }: Coin) {
+  return plan !== undefined && plans[plan]?.grant === grant ? plans[plan] : undefined;
+}
+
+export function coinOf({ name, priority, renewsAt, endsAt, grant }: Plan): Coin {
+  return { priority, expiresAt: Math.min(renewsAt, endsAt), grant, plan: name };
+}
+
+export function givenBy({ status, carried, amount }: Plan) {
+  return status === 'running' ? carried + amount : 0;
+}
+
+export function record(account: Account, at: number, event: string, amount: number) {
+  account.lastAt = Math.max(at, account.lastAt);
+  account.log.push({ at: account.lastAt, event, amount, balance: balanceOf(account) });
+}
+
+/** Returns the coins that paid no debt. */
+export function put(account: Account, coins: Coin[]) {
+  const kept = coins.filter(({ expiresAt }) => {
+    const pays = account.debt > (expiresAt === NEVER ? 0 : overdraftOf(account));
+    if (pays) account.debt -= 1;
+    return !pays;
+  });
+  account.coins.push(...kept);
+  account.coins.sort(
+    (a, b) => a.priority - b.priority || a.expiresAt - b.expiresAt || a.grant - b.grant,
+  );
+  return kept;
+}
+
+export function remove(account: Account, test: (coin: Coin) => boolean, most = Infinity) {
+  const removed: Coin[] = [];
+  account.coins = account.coins.filter(
+    (coin) => !(removed.length < most && test(coin) && removed.push(coin)),
+  );
+  return removed;
+}
+
+export function take(account: Account, count: number) {
+  const coins = account.coins.splice(0, count);
+  for (const plan of coins.flatMap((coin) => planOf(account, coin) ?? [])) plan.used += 1;
+  account.debt += count - coins.length;
+  return [...coins, ...copies(plain, count - coins.length)];
+}
+
+export function lose(account: Account, coins: Coin[], at: number, source?: string) {
+  if (coins.length === 0) return;
+  record(account, at, 'CreditsExpired', coins.length);
+  for (const coin of coins) {
+    account.expired.push({ coin, source, isLate: account.lastAt >= coin.expiresAt });
+  }
+}
+
+/** Gives back coins that were held, spent or sent. `tell` records that, before any of them expires. */
+export function comeBack(account: Account, coins: Coin[], now: number, tell: () => void) {
+  const today = coins.map((coin) =>
+    planOf(account, coin) ? coinOf(planOf(account, coin)!) : coin,
+  );
+  const place = (coin: Coin) => today.findIndex((it) => sameGrant(it, coin));
+  const lost: [Coin, string?][] = [];
+  const kept: Coin[] = [];
+  for (const coin of today.toSorted((a, b) => place(a) - place(b))) {
+    const plan = planOf(account, coin);
+    const claim = account.claims.find((it) => sameGrant(it.home, coin) && it.toPlain + it.toExpire);
+    if (plan?.status === 'running' && plan.used > givenBy(plan)) {
+      plan.used -= 1;
+      lost.push([coin]);
+    } else if (claim?.toPlain) {
+      claim.toPlain -= 1;
+      kept.push(plain);
+    } else if (claim) {
+      claim.toExpire -= 1;
+      lost.push([coin, claim.source]);
+    } else {
+      kept.push(coin);
+    }
+  }
+  const isOver = (coin: Coin) =>
+    coin.plan ? planOf(account, coin)?.status !== 'running' : coin.expiresAt <= now;
+  const overdue = kept.filter(isOver);
+  const grants = kept.filter((coin) => coin.grant > 0 && !isOver(coin));
+  const back = put(account, [...kept.filter((coin) => coin.grant === 0), ...grants]);
+  for (const plan of [...back, ...overdue].flatMap((it) => planOf(account, it) ?? []))
+    plan.used -= 1;
+  tell();
+  for (const [coin, source] of lost) lose(account, [coin], now, source);
+  lose(account, overdue, now);
+}
+
+/** Raises the alarm if `step` takes the balance, with what is held, below the threshold. */
+export function watchingLow(account: Account, at: number, step: () => void) {
+  const threshold = account.controls.lowBalance ?? account.options.lowBalance ?? -Infinity;
+  const isLow = () => balanceOf(account) + heldCoins(account).length < threshold;
+  const wasLow = isLow();
+  step();
+  if (!wasLow && isLow()) record(account, at, 'CreditsLow', 1);
+}

@@ -1,0 +1,17 @@
+/** Names the exceptions that would be right, when a request has more than one fault. */
+export class Refusal extends Error {
+  constructor(readonly reasons: string[]) {
+    super(reasons.join());
+  }
+}
+
+export function refuseIf(faults: Record<string, unknown>) {
+  const reasons = Object.keys(faults).filter((name) => faults[name]);
+  if (reasons.length > 0) throw new Refusal(reasons);
+}
+
+/** How much is taken of `asked`. It throws for whatever is wrong, with the other faults given. */
+export function afterShortfall(asked: number, there: number, ifShort = 'refuse', faults = {}) {
+  refuseIf({ ...faults, InsufficientCredits: asked > there && ifShort === 'refuse' });
+  return ifShort === 'partial' ? Math.min(asked, there) : asked;
+}
