@@ -18,6 +18,7 @@ const entry: StoredEntry = {
   id: 'e1',
   transactionId: 't1',
   operationId: 'op',
+  atMs: 1,
   owner: 'a',
   isWallet: true,
   kind: 'deduct',
@@ -49,6 +50,18 @@ describe('the audit of the fault test', () => {
     { verdict: 'unknown', entries: [], heard: {} },
     { verdict: 'refused', entries: [], heard: {} },
   ])('accepts %j', (changes) => expect(problemsOf(changes)).toBe(''));
+
+  it('wants exactly one renewal of an allowance, at its instant', () => {
+    const plan: Operation = { ...operation, kind: 'allowance', renewsAtMs: 9 };
+    const add = { ...entry, kind: 'add', amount: 15, balance: 15 };
+    const first = [{ ...entry, id: 'e0', kind: 'allowance', amount: 0, balance: 0 }, add];
+    const renewal = { ...add, id: 'e2', operationId: undefined, atMs: 9, balance: 30 };
+    const after = (...more: StoredEntry[]) =>
+      problemsOf({ operation: plan, entries: [...first, ...more] });
+    expect(after(renewal)).toBe('');
+    expect(after()).toContain('renewed with []');
+    expect(after(renewal, { ...renewal, balance: 45 })).toContain('[15 at 9,15 at 9]');
+  });
 
   const twice = [entry, { ...entry, id: 'e2', balance: -30 }];
   it.each<[string, Partial<typeof sound>]>([

@@ -4,7 +4,7 @@ import type { Stored, StoredEntry } from './stored';
 
 /** A wallet's entry has an event of its own. A transfer and a batch each have one more. */
 function eventIdsOf(entries: StoredEntry[]) {
-  const own = entries.filter((it) => it.isWallet).map((it) => it.id);
+  const own = entries.filter((it) => it.isWallet && it.kind !== 'allowance').map((it) => it.id);
   const shared = entries.filter((it) => it.kind === 'transfer' || !it.isWallet);
   return [...own, ...new Set(shared.map((it) => it.transactionId))];
 }
@@ -16,10 +16,14 @@ export function audit({ operations, answers, heard }: History, { entries, orderI
   const count = (name: string, by = 1) => (counts[name] = (counts[name] ?? 0) + by);
 
   const byOperation = new Map([...operations.keys()].map((id) => [id, [] as StoredEntry[]]));
+  const plans = [...operations.values()].filter(({ kind }) => kind === 'allowance');
+  const renewals = new Map(plans.map(({ owner }) => [owner, [] as StoredEntry[]]));
   const balances = new Map<string, number>();
   for (const entry of entries) {
-    const own = byOperation.get(entry.operationId);
+    const own = byOperation.get(entry.operationId ?? '');
     if (own) own.push(entry);
+    else if (entry.kind === 'add' && renewals.has(entry.owner))
+      renewals.get(entry.owner)?.push(entry);
     else problems.push(`Nobody asked for entry ${entry.id}.`);
     if (!entry.isWallet) continue;
     const balance = (balances.get(entry.owner) ?? 0) + entry.amount;
@@ -38,7 +42,9 @@ export function audit({ operations, answers, heard }: History, { entries, orderI
     const verdict = answer?.verdict ?? 'unknown';
     const isWhole = String(lines.sort()) === String(linesOf(operation).sort());
     const isAbsent = lines.length === 0;
-    const isNamed = own.some((it) => [it.id, it.transactionId].includes(answer?.detail ?? ''));
+    const isNamed = own.some((it) =>
+      [it.id, it.transactionId, it.owner].includes(answer?.detail ?? ''),
+    );
     const holds = {
       acknowledged: isWhole && isNamed,
       refused: isAbsent,
@@ -50,6 +56,7 @@ export function audit({ operations, answers, heard }: History, { entries, orderI
       );
     }
     count('operations');
+    if (operation.kind === 'reverse' && isWhole) count('reversals');
     count(verdict);
     if (verdict === 'refused') count(`refused: ${answer?.detail}`);
     if (verdict === 'unknown') count(`unknown: ${isAbsent ? 'not stored' : 'stored'}`);
@@ -65,6 +72,16 @@ export function audit({ operations, answers, heard }: History, { entries, orderI
       if (times > 1) count('events through the outbox: delivered more than once');
       if (times === 0) count('events without the outbox: never emitted');
     }
+  }
+  for (const { id, owner, amount, renewsAtMs = 0 } of plans) {
+    const found = renewals.get(owner) ?? [];
+    const isOwed = byOperation.get(id)?.some(({ atMs }) => atMs < renewsAtMs);
+    const lines = String(found.map((it) => `${it.amount} at ${it.atMs}`));
+    if (lines !== (isOwed ? `${amount} at ${renewsAtMs}` : '')) {
+      problems.push(`The allowance of ${owner} was renewed with [${lines}].`);
+    }
+    for (const entry of found) unexplained.delete(entry.id);
+    count('renewals', found.length);
   }
   for (const id of unexplained)
     problems.push(`Event ${id} announced something that is not stored.`);

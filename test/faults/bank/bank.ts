@@ -5,6 +5,7 @@ import { bootLedger, type TestLedger } from '../../support/ledger';
 import { type Operation, OVERDRAFT } from './operations';
 
 export const LOCK_TIMEOUT_MS = 2000;
+const DAY_MS = 86_400_000;
 
 export function bootBank(
   options: { type: string; url: string },
@@ -42,9 +43,9 @@ class Line extends BalanceItem {
 
 export class RolledBack extends Error {}
 
-/** Makes the calls of one operation, and returns the id of an entry or transaction of it. */
+/** Makes the calls of one operation, and returns the id of an entry, transaction or new owner of it. */
 export async function perform(t: TestLedger, operation: Operation): Promise<string> {
-  const { id, kind, keyed, amount, priority, hold } = operation;
+  const { id, kind, keyed, amount, priority, hold, reversed, renewsAtMs } = operation;
   const [owner, other] = [customer(operation.owner), customer(operation.other)];
   const details = { description: id, idempotencyKey: keyed ? id : undefined };
   switch (kind) {
@@ -61,6 +62,18 @@ export async function perform(t: TestLedger, operation: Operation): Promise<stri
       return amount > 0
         ? (await t.credits.capture(owner, hold!.id, { ...details, amount })).id
         : (await t.credits.release(owner, hold!.id, details)).id;
+    case 'allowance': {
+      const terms = {
+        amount,
+        every: 'day',
+        anchor: new Date(renewsAtMs! - DAY_MS),
+        rollover: 5 * amount,
+      };
+      await t.credits.setAllowance(owner, { ...details, ...terms });
+      return owner.id;
+    }
+    case 'reverse':
+      return (await t.credits.reverse(owner, reversed!.id, details)).id;
     case 'batch': {
       const batch = t.balances.for(owner).currency('USD');
       if (keyed) batch.idempotencyKey(id);

@@ -4,6 +4,8 @@ import { times } from '../../support/outcomes';
 /** Amounts are whole credits, and the wallet may go this far below zero. */
 export const OVERDRAFT = 20;
 
+export const MAX_RENEWAL_DELAY_MS = 1000;
+
 export interface Role {
   name: string;
   outbox: boolean;
@@ -35,7 +37,17 @@ const newId = (mark = '') => mark + randomUUID().slice(mark.length);
 export interface Operation {
   /** Goes into the description or metadata of its entries. */
   id: string;
-  kind: 'add' | 'deduct' | 'transfer' | 'hold' | 'capture' | 'batch' | 'transaction' | 'rollback';
+  kind:
+    | 'add'
+    | 'deduct'
+    | 'transfer'
+    | 'hold'
+    | 'capture'
+    | 'batch'
+    | 'transaction'
+    | 'rollback'
+    | 'allowance'
+    | 'reverse';
   keyed: boolean;
   outbox: boolean;
   owner: string;
@@ -45,6 +57,10 @@ export interface Operation {
   priority?: number;
   /** For a capture, where an amount of zero is a release. */
   hold?: { id: string; amount: number };
+  /** For a reversal: an add of `owner`, or a transfer to it from `other`. */
+  reversed?: { id: string; isTransfer: boolean };
+  /** When an allowance renews. It does so once in a round, and carries all that is left. */
+  renewsAtMs?: number;
 }
 
 const KINDS = Object.entries({
@@ -54,6 +70,7 @@ const KINDS = Object.entries({
   hold: 5,
   batch: 6,
   transaction: 2,
+  allowance: 2,
 }).flatMap(([kind, share]) => Array<Operation['kind']>(share).fill(kind as Operation['kind']));
 
 export const chance = (percent: number) => randomInt(100) < percent;
@@ -68,7 +85,7 @@ export function randomOperation({ outbox, accounts, accountCount }: Role): Opera
   const kind = pick(KINDS);
   // The shared accounts stay near their floor, and the others are seldom refused.
   const most = kind === 'add' && (isCrowded || accounts !== 'shared') ? 200 : 30;
-  return {
+  const operation: Operation = {
     id: newId(kind === 'transaction' ? MARKS.joined : isCrowded ? MARKS.crowded : ''),
     kind: kind === 'transaction' && chance(25) ? 'rollback' : kind,
     keyed: kind !== 'transaction' && chance(50),
@@ -77,6 +94,13 @@ export function randomOperation({ outbox, accounts, accountCount }: Role): Opera
     other: `${accounts}-${other}`,
     amount: randomInt(1, most + 1),
     priority: kind === 'add' && isCrowded ? randomInt(1, 10) : undefined,
+  };
+  if (kind !== 'allowance') return operation;
+  // So soon that the deduct which follows it races the renewal, and so does every settleDue().
+  return {
+    ...operation,
+    owner: `plan-${operation.id}`,
+    renewsAtMs: Date.now() + randomInt(MAX_RENEWAL_DELAY_MS),
   };
 }
 
@@ -94,18 +118,23 @@ export const firstGrants = () =>
     }),
   );
 
-export function captureOf(hold: Operation, holdId: string): Operation {
-  return {
-    ...hold,
-    id: randomUUID(),
-    kind: 'capture',
-    amount: chance(30) ? 0 : randomInt(1, hold.amount + 1),
-    hold: { id: holdId, amount: hold.amount },
-  };
+/** What a client does next, once it knows the id of what it did. */
+export function followUpOf(done: Operation, doneId: string): Operation | undefined {
+  const { kind, owner, other, amount } = done;
+  const next = { ...done, id: randomUUID() };
+  if (kind === 'hold') {
+    const taken = chance(30) ? 0 : randomInt(1, amount + 1);
+    return { ...next, kind: 'capture', amount: taken, hold: { id: doneId, amount } };
+  }
+  if (kind === 'allowance') return { ...next, kind: 'deduct' };
+  const isTransfer = kind === 'transfer' && owner !== other;
+  if (!(isTransfer || kind === 'add') || !chance(15)) return undefined;
+  const sides = isTransfer && { owner: other, other: owner };
+  return { ...next, ...sides, kind: 'reverse', reversed: { id: doneId, isTransfer } };
 }
 
 /** The entries that an operation must leave, each as `owner kind signedAmount`. */
-export function linesOf({ kind, owner, other, amount, hold }: Operation): string[] {
+export function linesOf({ kind, owner, other, amount, hold, reversed }: Operation): string[] {
   const transfer = [`${owner} transfer ${-amount}`, `${other} transfer ${amount}`];
   switch (kind) {
     case 'add':
@@ -119,6 +148,13 @@ export function linesOf({ kind, owner, other, amount, hold }: Operation): string
       return [
         `${owner} release ${hold?.amount}`,
         ...(amount ? [`${owner} deduct ${-amount}`] : []),
+      ];
+    case 'allowance':
+      return [`${owner} allowance 0`, `${owner} add ${amount}`];
+    case 'reverse':
+      return [
+        `${owner} reverse ${-amount}`,
+        ...(reversed?.isTransfer ? [`${other} reverse ${amount}`] : []),
       ];
     case 'batch':
       return [`${owner} item ${amount}`, `${other} counter ${-amount}`, `${owner} item -1`];

@@ -9,7 +9,7 @@ import { audit } from './audit';
 import { bootBank, customer, perform } from './bank';
 import { faultsOf } from './faults';
 import { openLog, readLogs } from './log';
-import { crowdedOwners, firstGrants, ROLES } from './operations';
+import { crowdedOwners, firstGrants, MAX_RENEWAL_DELAY_MS, ROLES } from './operations';
 import { readCheckpointedOwners, readStored } from './stored';
 import { WorkerProcess } from './worker-process';
 
@@ -37,6 +37,8 @@ async function setUp(server: ServerProcess, logPath: string) {
 async function inspect(server: ServerProcess, logPaths: string[]) {
   const t = await bootBank(server.spec, false);
   try {
+    await sleep(MAX_RENEWAL_DELAY_MS);
+    await t.ledger.settleDue();
     const history = readLogs(logPaths);
     const { problems, counts, balances } = audit(history, await readStored(t.dataSource));
     for (const [owner, sum] of balances) {

@@ -3,7 +3,9 @@ import type { DataSource } from 'typeorm';
 export interface StoredEntry {
   id: string;
   transactionId: string;
-  operationId: string;
+  /** Undefined for an entry that time made. */
+  operationId?: string;
+  atMs: number;
   owner: string;
   isWallet: boolean;
   kind: string;
@@ -22,7 +24,7 @@ export interface Stored {
 /** Reads the tables with plain SQL, so that the audit rests on none of the library's own reads. */
 export async function readStored(dataSource: DataSource): Promise<Stored> {
   const rows = await dataSource.query<Record<string, string>[]>(`
-    SELECT e.id, e.transaction_id, e.wallet, e.kind, e.direction, e.amount, e.balance,
+    SELECT e.id, e.transaction_id, e.wallet, e.kind, e.direction, e.amount, e.balance, e.at_ms,
       e.description, concat(e.metadata, '') AS metadata, a.owner_id
     FROM cashflow_entries e
     JOIN cashflow_accounts a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
@@ -33,6 +35,7 @@ export async function readStored(dataSource: DataSource): Promise<Stored> {
       id: row.id!,
       transactionId: row.transaction_id!,
       operationId: row.description ?? JSON.parse(row.metadata || '{}').id,
+      atMs: Number(row.at_ms),
       owner: row.owner_id!,
       isWallet: row.wallet !== '',
       kind: row.kind!,

@@ -12,7 +12,7 @@ import type { TestLedger } from '../../support/ledger';
 import { times } from '../../support/outcomes';
 import { bootBank, perform, RolledBack } from './bank';
 import { type Answer, openLog, readLogs } from './log';
-import { captureOf, chance, type Operation, randomOperation, type Role } from './operations';
+import { chance, followUpOf, type Operation, randomOperation, type Role } from './operations';
 
 export interface WorkerSetup {
   role: Role;
@@ -61,7 +61,7 @@ async function client(t: TestLedger) {
     if (verdict !== 'acknowledged') continue;
 
     acknowledged += 1;
-    if (operation.kind === 'hold') next = captureOf(operation, detail);
+    next = followUpOf(operation, detail);
     if (operation.keyed && chance(5)) {
       const again = await perform(t, operation).catch((error) => {
         // It may find the database gone, but nothing else may stand in its way.
@@ -72,6 +72,10 @@ async function client(t: TestLedger) {
       if (again !== detail) throw new Error(`A repeat of ${operation.id} had another result.`);
     }
   }
+}
+
+async function settleNowAndThen(t: TestLedger) {
+  while (!isFinishing) await sleep(500).then(() => t.ledger.settleDue().catch(() => undefined));
 }
 
 async function listen({ id }: CashflowEvent) {
@@ -97,6 +101,7 @@ async function main() {
   const unanswered = [...operations.values()].filter(({ id, keyed }) => keyed && !answers.has(id));
   await Promise.all([
     ...unanswered.map((operation) => run(t, operation, true)),
+    settleNowAndThen(t),
     ...times(setup.role.clients, () => client(t)),
   ]);
 
