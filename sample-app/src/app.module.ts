@@ -14,6 +14,7 @@ import { DemoModule } from './demo/demo.module';
 import { MeteredModule } from './metered/metered.module';
 import { Order } from './orders/order.entity';
 import { OrdersModule } from './orders/orders.module';
+import { PlansModule } from './plans/plans.module';
 import { ShopModule } from './shop/shop.module';
 import { User } from './users/user.entity';
 import { UsersModule } from './users/users.module';
@@ -24,12 +25,13 @@ import { UsersModule } from './users/users.module';
     // `CashflowModule.forRoot()` is enough for most apps. The clock is here to backdate demo data.
     CashflowModule.forRootAsync({
       inject: [Clock],
-      useFactory: (clock: Clock) => ({ clock: () => clock.now() }),
+      useFactory: (clock: Clock) => ({ clock: () => clock.now(), credits: { lowBalance: 50 } }),
     }),
     CashflowConsoleModule.forRoot({ path: 'console', guards: [ConsoleGuard] }),
     ClockModule,
     UsersModule,
     CreditsModule,
+    PlansModule,
     MeteredModule,
     OrdersModule,
     ShopModule,

@@ -4,6 +4,7 @@ import { CONSOLE_USER, DEMO_PASSWORD } from './console/console.guard';
 export function welcome(url: string): string {
   const password = process.env.CONSOLE_PASSWORD ? 'from CONSOLE_PASSWORD' : DEMO_PASSWORD;
   const json = "-H 'Content-Type: application/json' -d";
+  const charge = '"chargeId":"ch_1","userId":4,"credits":1000';
   return `
 The demo shop is running at ${url}
 
@@ -16,6 +17,12 @@ Read a balance and its history:
 Pay for a metered call. User 4 has no credits, and gets a 402:
   curl ${url}/users/1/summaries ${json} '{"text":"Hold first. Capture later."}'
   curl ${url}/users/4/word-counts ${json} '{"text":"one two"}'
+Give user 4 a plan and a top-up, stream a reply that is charged by the word, and take a chargeback:
+  curl -X PUT ${url}/users/4/plan ${json} '{"plan":"pro"}'
+  curl ${url}/webhooks/payments ${json} '{"type":"payment.succeeded",${charge}}'
+  curl -N ${url}/users/4/replies ${json} '{"text":"word the by Pay"}'
+  curl ${url}/webhooks/payments ${json} '{"type":"dispute.opened",${charge}}'
+  curl ${url}/users/4/credits/summary
 Check out an order, then refund part of it:
   curl -X POST ${url}/orders/6/checkout
   curl ${url}/orders/6/refunds ${json} '{"amount":2500}'

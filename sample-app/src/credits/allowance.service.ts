@@ -6,8 +6,8 @@ import type { User } from '../users/user.entity';
 const MONTHLY_CREDITS = 500;
 
 /**
- * Free credits for each calendar month (UTC), with no scheduler and no table: the idempotency key
- * grants them once a month, and the expiry takes back what is left.
+ * A gift that has to be claimed in each calendar month (UTC): the idempotency key grants it once, and
+ * the expiry takes back what is left. For credit that renews by itself, see the plans.
  */
 @Injectable()
 export class AllowanceService {

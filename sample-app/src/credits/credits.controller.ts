@@ -32,7 +32,7 @@ export class CreditsController {
   }
 
   @Get('summary')
-  @ApiOperation({ summary: 'The balance with its grants and open holds' })
+  @ApiOperation({ summary: 'The balance with its grants, holds, allowances and controls' })
   async summary(@Param('id') id: string): ReturnType<CreditsService['summary']> {
     return this.credits.summary(await this.users.find(id));
   }

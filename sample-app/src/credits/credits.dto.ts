@@ -74,6 +74,7 @@ const KINDS: Credit['kind'][] = [
   'release',
   'refund',
   'expire',
+  'reverse',
 ];
 
 /** The package's paging and filter parameters, and one of our own. */

@@ -4,6 +4,7 @@ import type { AllowanceService } from '../credits/allowance.service';
 import type { SummariesService } from '../metered/summaries.service';
 import type { Order } from '../orders/order.entity';
 import type { OrdersService } from '../orders/orders.service';
+import { PLANS } from '../plans/plans';
 import type { Currency } from '../shop/shop';
 import type { User } from '../users/user.entity';
 import type { UsersService } from '../users/users.service';
@@ -72,6 +73,8 @@ function grants({ credits, allowance, day }: Stage, [one, two, three]: Cast): Sc
   return [
     [-55.5, () => promote(one, 4000, 'welcome', -45)],
     [-44.2, () => allowance.grant(one, credits)],
+    [-41.5, () => credits.setAllowance(three, PLANS.free)],
+    [-20.8, () => credits.setAllowance(three, PLANS.pro)],
     [-33.3, () => credits.transfer(one, two, 750, 'Shared project')],
     [-9.6, () => credits.transfer(three, one, 320.5, 'Share of the team report')],
     [-2.2, () => promote(one, 1500, 'loyalty', 60)],

@@ -1,11 +1,12 @@
-import { Body, Controller, Param, Post, UseGuards } from '@nestjs/common';
+import { Readable } from 'node:stream';
+import { Body, Controller, Param, Post, StreamableFile, UseGuards } from '@nestjs/common';
 import { ApiOperation, ApiParam } from '@nestjs/swagger';
-import { ChargeCredits } from 'nestjs-cashflow';
+import { ChargeCredits, type CreditMeter, Meter } from 'nestjs-cashflow';
 import { UsersService } from '../users/users.service';
 import { SummarizeDto, TextDto } from './metered.dto';
 import { PathUserGuard, userOf } from './path-user.guard';
 import { SummariesService, type Summary } from './summaries.service';
-import { wordsOf } from './text';
+import { replyTo, wordsOf } from './text';
 
 @Controller('users/:id')
 export class MeteredController {
@@ -27,5 +28,18 @@ export class MeteredController {
   @ChargeCredits({ amount: 1, owner: userOf, description: 'Word count' })
   countWords(@Body() { text }: TextDto): { words: number } {
     return { words: wordsOf(text).length };
+  }
+
+  @Post('replies')
+  @ApiOperation({ summary: 'Stream a reply, at half a credit for each word of it' })
+  @ApiParam({ name: 'id', type: String })
+  @UseGuards(PathUserGuard)
+  @ChargeCredits({ amount: 20, owner: userOf, description: 'Reply' })
+  reply(@Body() { text }: TextDto, @Meter() meter: CreditMeter): StreamableFile {
+    const words = Readable.from(replyTo(wordsOf(text))).map((word: string) => {
+      meter.add(0.5, { feature: 'reply', model: 'small' });
+      return word;
+    });
+    return new StreamableFile(words, { type: 'text/plain; charset=utf-8' });
   }
 }
