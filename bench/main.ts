@@ -6,6 +6,7 @@ import { type BenchApp, bootApp } from './app';
 import { benchCrowded } from './crowded';
 import { benchLongHistory } from './long-history';
 import { benchMemory } from './memory';
+import { benchAllowance, benchRenewals } from './plans';
 import { SET_UPS } from './set-ups';
 import { benchThroughput } from './throughput';
 
@@ -16,6 +17,7 @@ const { values: flags } = parseArgs({
     'set-up': { type: 'string' },
     rounds: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '1.5' },
+    wallets: { type: 'string', default: '100000' },
     entries: { type: 'string', default: '1000000' },
   },
 });
@@ -44,6 +46,11 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
   async crowded(engine, newDatabase) {
     const options = await newDatabase();
     await withApp(options, (app) => withApp(options, (other) => benchCrowded(engine, app, other)));
+  },
+
+  async plans(engine, newDatabase) {
+    await benchAllowance(engine, await newDatabase());
+    await benchRenewals(engine, await newDatabase(), Number(flags.wallets));
   },
 
   async scale(engine, newDatabase) {

@@ -52,23 +52,31 @@ export const SAMPLES = 300;
 
 export type Operations = Record<string, () => Promise<unknown>>;
 
-/** Times each operation on something small and something large, in turn. */
-export async function compareSizes(
+/** Times each operation in two cases, in turn. */
+export async function compare(
   title: string,
-  sizes: [small: number, large: number],
-  small: Operations,
-  large: Operations,
+  cases: [string, string],
+  first: Operations,
+  second: Operations,
 ): Promise<void> {
   const rows: string[][] = [];
-  for (const [name, onSmall] of Object.entries(small)) {
-    const onLarge = large[name] ?? assert.fail();
-    const [smallMs, largeMs]: [number[], number[]] = [[], []];
+  for (const [name, inFirst] of Object.entries(first)) {
+    const inSecond = second[name] ?? assert.fail();
+    const [firstMs, secondMs]: [number[], number[]] = [[], []];
     for (let sample = 0; sample < SAMPLES; sample += 1) {
-      smallMs.push(await timed(onSmall));
-      largeMs.push(await timed(onLarge));
+      firstMs.push(await timed(inFirst));
+      secondMs.push(await timed(inSecond));
     }
-    const [few, many] = [median(smallMs), median(largeMs)];
-    rows.push([name, few.toFixed(3), many.toFixed(3), (many / few).toFixed(2)]);
+    const [a, b] = [median(firstMs), median(secondMs)];
+    rows.push([name, a.toFixed(3), b.toFixed(3), (b / a).toFixed(2)]);
   }
-  printTable(title, ['Call', ...sizes.map((size) => `With ${whole(size)}, ms`), 'Ratio'], rows);
+  printTable(title, ['Call', ...cases.map((it) => `${it}, ms`), 'Ratio'], rows);
 }
+
+/** Times each operation on something small and something large, in turn. */
+export const compareSizes = (
+  title: string,
+  [few, many]: [number, number],
+  small: Operations,
+  large: Operations,
+): Promise<void> => compare(title, [`With ${whole(few)}`, `With ${whole(many)}`], small, large);

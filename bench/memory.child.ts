@@ -1,8 +1,8 @@
 // Each job has a process of its own, so that the peak is the job's.
 import assert from 'node:assert';
-import { type CreditsService, ref } from 'nestjs-cashflow';
+import { ref } from 'nestjs-cashflow';
 import type { DataSourceOptions } from 'typeorm';
-import { bootApp } from './app';
+import { type BenchApp, bootApp } from './app';
 import { WALLETS } from './contenders';
 import { LONG_OWNER } from './long-history';
 import { timed } from './measure';
@@ -15,7 +15,7 @@ export interface MemoryReport {
   peakBytes: number;
 }
 
-async function burst(credits: CreditsService): Promise<number> {
+async function burst({ credits }: BenchApp): Promise<number> {
   const owners = Array.from({ length: WALLETS }, (_, id) => ref('burst', id));
   await Promise.all(
     Array.from({ length: CALLS }, (_, call) => credits.add(ref('burst', call % WALLETS), 1)),
@@ -24,19 +24,22 @@ async function burst(credits: CreditsService): Promise<number> {
   return CALLS;
 }
 
-async function stream(credits: CreditsService): Promise<number> {
+async function stream({ credits }: BenchApp): Promise<number> {
   let count = 0;
   for await (const credit of credits.query(LONG_OWNER).stream()) count += credit.amount;
   assert.equal(count, await credits.query(LONG_OWNER).count());
   return count;
 }
 
+/** A renewal is an expiry and an add. */
+const renew = async ({ ledger }: BenchApp): Promise<number> => (await ledger.settleDue()) / 2;
+
+const JOBS: Record<string, (app: BenchApp) => Promise<number>> = { burst, stream, renew };
+
 async function main(job: string, options: DataSourceOptions): Promise<void> {
   const app = await bootApp(options);
   let count = 0;
-  const ms = await timed(
-    async () => (count = await (job === 'burst' ? burst : stream)(app.credits)),
-  );
+  const ms = await timed(async () => (count = await (JOBS[job] ?? assert.fail())(app)));
   const report: MemoryReport = { count, ms, peakBytes: process.resourceUsage().maxRSS * 1024 };
   console.log(JSON.stringify(report));
   await app.close();
