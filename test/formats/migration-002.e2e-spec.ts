@@ -76,13 +76,18 @@ describe.each(engines)('the migration to format 2 on $name', (engine) => {
   /** Has the columns of the real view, as when a format changes only what a view reads. */
   async function outdateView() {
     const orReplace = engine.dialect === 'sqlite' ? '' : 'OR REPLACE';
+    const links =
+      'e.target_id, e.counter_type AS counterparty_type, e.counter_id AS counterparty_id';
     const view = dumpLines(1, engine).find((line) =>
       /^CREATE VIEW \W?cashflow_credits/.test(line),
     )!;
     await suite.sql(
       ...(engine.dialect === 'postgres' ? [`SET search_path = ${suite.home}`] : []),
       ...(orReplace ? [] : ['DROP VIEW cashflow_credits']),
-      view.replace('CREATE', `CREATE ${orReplace}`).replace(/;$/, ' AND 1 = 0'),
+      view
+        .replace('CREATE', `CREATE ${orReplace}`)
+        .replace(' FROM ', `, ${links} FROM `)
+        .replace(/;$/, ' AND 1 = 0'),
     );
   }
 
