@@ -2,9 +2,9 @@ import { InvalidInputException } from '../../errors';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
-import { toExactJson } from '../../journal/model/exact-json';
 import type { Head } from '../../journal/model/head';
 import { type AllowanceState, isKeptAt } from '../../journal/model/standing';
+import { encodeAllowance } from '../../journal/model/standing-json';
 import { nameOf, SET_OPTIONS, toAskedTerms, whenOf } from '../allowances/options';
 import { postChange } from '../allowances/postings';
 import { type AskedTerms, cancelled, changed } from '../allowances/rules';
@@ -23,9 +23,6 @@ const isLive = ({ status }: AllowanceState): boolean => status !== 'ended';
 
 const keptIn = ({ open }: Readonly<Head>, nowMs: number): AllowanceState[] =>
   open.standing.allowances.filter((it) => isKeptAt(it, nowMs));
-
-const spelt = (state: AllowanceState | undefined): string =>
-  toExactJson(Object.entries(state ?? {}).sort(([a], [b]) => (a < b ? -1 : 1)));
 
 /** A request that changes one allowance, or finds that there is nothing to change. */
 abstract class AllowanceCommand extends WalletCommand<Allowance | null> {
@@ -57,7 +54,7 @@ abstract class AllowanceCommand extends WalletCommand<Allowance | null> {
     const after = this.change(before, own);
     // A key is stored all the same, so that its replay cannot undo a later change.
     const mustStore = this.idempotencyKey !== undefined;
-    if (after && (mustStore || spelt(after) !== spelt(before))) {
+    if (after && (mustStore || !before || encodeAllowance(after) !== encodeAllowance(before))) {
       postChange(own, before, after, this.request);
     } else if (mustStore) {
       own.record('allowance', { request: this.request });

@@ -105,9 +105,10 @@ export function decodePart([grantSeq, amount, expiresAtMs, priority, name]: Enco
 }
 
 /** The stored and hashed form. All that format 1 lacks is in an object at the end. */
-export function encodeTerms({ parts, deadlineMs, ...more }: Terms): string {
-  const basics = JSON.stringify([parts.map(encodePart), deadlineMs]);
-  const rest = Object.keys(more).length > 0 ? toExactJson(more) : '{}';
+export function encodeTerms(terms: Terms): string {
+  const basics = JSON.stringify([terms.parts.map(encodePart), terms.deadlineMs]);
+  if (Object.keys(terms).length === 2) return basics;
+  const rest = toExactJson({ ...terms, parts: undefined, deadlineMs: undefined });
   return rest === '{}' ? basics : `${basics.slice(0, -1)},${rest}]`;
 }
 

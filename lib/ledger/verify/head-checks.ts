@@ -1,5 +1,5 @@
-import { toExactJson } from '../../journal/model/exact-json';
 import { type Head, nextDueMsOf } from '../../journal/model/head';
+import { encodeStanding } from '../../journal/model/standing-json';
 import { encodePart } from '../../journal/model/terms';
 import { doAllowancesAddUp } from './allowance-checks';
 import { shown } from './entry-checks';
@@ -45,7 +45,7 @@ export function faultsOfHead(stored: Head, replayed: Head): Fault[] {
   } else if (!doAllowancesAddUp(replayed)) {
     faults.push(['allowance', "an allowance's credit is not what its terms and its use leave"]);
   }
-  if (toExactJson(stored.open.standing) !== toExactJson(replayed.open.standing)) {
+  if (encodeStanding(stored.open.standing) !== encodeStanding(replayed.open.standing)) {
     faults.push(['head', "the head's allowances, controls or reversals are not the entries'"]);
   }
   if (holdsOf(stored) !== holdsOf(replayed)) {

@@ -1,19 +1,22 @@
-import { toExactJson, withBigints } from '../../journal/model/exact-json';
 import { OpenCredit } from '../../journal/model/open-credit';
-import { NO_STANDING, type Standing } from '../../journal/model/standing';
+import { NO_STANDING } from '../../journal/model/standing';
+import {
+  decodeStanding,
+  type EncodedStanding,
+  encodeStanding,
+} from '../../journal/model/standing-json';
 import { decodePart, type EncodedPart, encodePart, type Part } from '../../journal/model/terms';
 
 /** Format 1 reads the first four, and drops the rest when it writes the head. */
 type OpenPart = [...EncodedPart, origin?: string];
 type EncodedHold = [id: string, amount: string, deadlineMs: number, parts: OpenPart[]];
 type Credit = [grants: OpenPart[], holds: EncodedHold[]];
-export type EncodedOpenCredit = Credit | { credit: Credit; standing: unknown };
+export type EncodedOpenCredit = Credit | { credit: Credit; standing: EncodedStanding };
 
 function encodeOpenPart(part: Part): OpenPart {
-  const { origin } = part;
-  const [grantSeq, amount, expiresAtMs, priority, allowance = null] = encodePart(part);
-  const basics = [grantSeq, amount, expiresAtMs, priority, allowance] as const;
-  return origin ? [...basics, origin] : [...basics];
+  const encoded: OpenPart = encodePart(part);
+  if (part.origin) [encoded[4], encoded[5]] = [part.allowance ?? null, part.origin];
+  return encoded;
 }
 
 function decodeOpenPart(encoded: OpenPart): Part {
@@ -26,7 +29,7 @@ export function encodeOpenCredit(open: OpenCredit): string {
     .map((it): EncodedHold => [it.id, `${it.amount}`, it.deadlineMs, it.parts.map(encodeOpenPart)]);
   const credit = JSON.stringify([Array.from(open.grants(), encodeOpenPart), holds]);
   if (open.standing === NO_STANDING) return credit;
-  return `{"credit":${credit},"standing":${toExactJson(open.standing)}}`;
+  return `{"credit":${credit},"standing":${encodeStanding(open.standing)}}`;
 }
 
 export function decodeOpenCredit(encoded: EncodedOpenCredit): OpenCredit {
@@ -39,6 +42,6 @@ export function decodeOpenCredit(encoded: EncodedOpenCredit): OpenCredit {
       deadlineMs,
       parts: parts.map(decodeOpenPart),
     })),
-    Array.isArray(encoded) ? NO_STANDING : (withBigints(encoded.standing) as Standing),
+    Array.isArray(encoded) ? NO_STANDING : decodeStanding(encoded.standing),
   );
 }
