@@ -8,44 +8,12 @@ import {
   Unique,
 } from 'nestjs-cashflow';
 import { randomUUID } from 'node:crypto';
-import {
-  type ColumnType,
-  DefaultNamingStrategy,
-  Entity,
-  PrimaryColumn,
-  type ValueTransformer,
-} from 'typeorm';
+import { type ColumnType, Entity, PrimaryColumn, type ValueTransformer } from 'typeorm';
 import { engines, type TestDatabase } from '../support/engines';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { Line } from '../support/payment-items';
 import { withLedger } from '../support/suite-ledger';
-
-const hex = (uuid: string) => uuid.replaceAll('-', '');
-const dashed = (text: string) => text.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
-const toBytes: ValueTransformer = {
-  to: (id: string) => Buffer.from(hex(id), 'hex'),
-  from: (bytes: Buffer) => dashed(bytes.toString('hex')),
-};
-const reversed = (bytes: Buffer) => Buffer.from(bytes).reverse();
-
-function keyed(type: ColumnType, transformer?: ValueTransformer | ValueTransformer[]) {
-  @Entity('users')
-  class User {
-    @PrimaryColumn({ type, transformer }) id!: unknown;
-  }
-  return { User, userOf: (id: unknown) => Object.assign(new User(), { id }) };
-}
-
-class Plurals extends DefaultNamingStrategy {
-  override tableName(target: string, given?: string) {
-    return `${super.tableName(target, given)}s`;
-  }
-}
-
-@Entity()
-class Member {
-  @PrimaryColumn('int') id!: number;
-}
+import { dashed, hex, keyed, Member, Plurals, reversed, toBytes } from './keyed-entities';
 
 @Unique()
 class Once extends Line {}

@@ -1,95 +1,23 @@
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import type { ServerResponse } from 'node:http';
-import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { StreamableFile } from '@nestjs/common';
+import { type CreditsService, LedgerService } from 'nestjs-cashflow';
+import { NEVER, of } from 'rxjs';
 import {
-  type ArgumentsHost,
-  type CallHandler,
-  Controller,
-  Get,
-  RequestTimeoutException,
-  Res,
-  Sse,
-  StreamableFile,
-  UseFilters,
-  UseInterceptors,
-} from '@nestjs/common';
-import { ChargeCredits, type CreditsService, LedgerService, type Ref } from 'nestjs-cashflow';
-import { defer, map, NEVER, of, race } from 'rxjs';
-import { newOwner } from '../support/ledger';
+  broken,
+  giveUp,
+  HOLD_MS,
+  MISSING,
+  PaidController,
+  type Reply,
+  startAfresh,
+  user,
+  work,
+} from './delivery-routes';
 import { connect, eventually, serve, type Served, signal, stacks } from './serve';
-
-/** Express's response, or Fastify's reply. */
-interface Reply {
-  raw?: ServerResponse;
-  hijack?(): void;
-  send(body: unknown): unknown;
-  sendFile(path: string): void;
-}
-
-const MISSING = join(__dirname, 'no-such-file');
-const HOLD_MS = 60_000;
-
-let user: Ref;
-let work: jest.Mock;
-let giveUp: ReturnType<typeof signal>;
-
-const Paid = (options = {}) =>
-  ChargeCredits({ amount: 10, owner: () => user, holdForMs: HOLD_MS, ...options });
-const rawOf = (reply: Reply) => (
-  reply.hijack?.(),
-  reply.raw ?? (reply as unknown as ServerResponse)
-);
-const broken = () => JSON.parse('{') as unknown;
-
-const failsAfterwards = {
-  intercept: (_context: unknown, next: CallHandler) => next.handle().pipe(map(broken)),
-};
-const timeout = {
-  intercept: (_context: unknown, next: CallHandler) =>
-    race(
-      next.handle(),
-      defer(() => giveUp.fired.then(() => Promise.reject(new RequestTimeoutException()))),
-    ),
-};
-const answersWell = {
-  catch: (_error: unknown, host: ArgumentsHost) =>
-    rawOf(host.switchToHttp().getResponse()).writeHead(200).end('sorry'),
-};
-
-@Controller()
-class PaidController {
-  @Get('value') @Paid() value() {
-    return work() as unknown;
-  }
-  @Sse('events') @Paid() events() {
-    return work() as unknown;
-  }
-  // Of a method's interceptors, the one that is written last runs first.
-  @Get('timed') @Paid() @UseInterceptors(timeout) timed() {
-    return work() as unknown;
-  }
-  @Get('mapped') @Paid() @UseInterceptors(failsAfterwards) mapped() {
-    return work() as unknown;
-  }
-  @Get('filtered') @UseFilters(answersWell) @Paid() filtered() {
-    return work() as unknown;
-  }
-  @Get('reply') @Paid() async reply(@Res() reply: Reply) {
-    await work(reply);
-  }
-  @Get('raw') @Paid() async raw(@Res() reply: Reply) {
-    await work(rawOf(reply));
-  }
-  @Get('passthrough') @Paid() async passthrough(@Res({ passthrough: true }) reply: Reply) {
-    await work(rawOf(reply));
-  }
-  @Get('both') @Paid() @Paid({ wallet: 'tokens' }) async both(@Res() reply: Reply) {
-    await work(rawOf(reply));
-  }
-}
 
 describe.each(stacks)('what @ChargeCredits delivers on $platform and $engine.name', (stack) => {
   let served: Served;
@@ -102,9 +30,8 @@ describe.each(stacks)('what @ChargeCredits delivers on $platform and $engine.nam
   });
   afterAll(() => served.close());
   beforeEach(async () => {
-    work = jest.fn(() => 'done');
-    giveUp = signal();
-    await credits.add((user = newOwner()), 10);
+    startAfresh();
+    await credits.add(user, 10);
   });
 
   const expectBalance = (balance: number, wallet = credits) =>
