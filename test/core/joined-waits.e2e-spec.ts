@@ -16,25 +16,38 @@ const inLockOrder = () =>
     keyOf(a.type, a.id) < keyOf(b.type, b.id) ? -1 : 1,
   ) as [Ref, Ref];
 
+// Citus locks in the order of its shards, which is not that of the keys.
+describeServers(
+  'a joined call that waits for its first wallet',
+  (engine) => {
+    const t = useLedger(engine);
+    beforeAll(() => t.credits.add(newOwner(), 1));
+
+    it.each(['new', 'unknown to its instance'])(
+      'holds no later wallet that is %s',
+      async (kind) => {
+        await withLedger(engine, { database: t.database }, async (cold) => {
+          const [first, second] = inLockOrder();
+          await t.credits.add(first, 100);
+          if (kind !== 'new') await t.credits.add(second, 100);
+          let waiter!: Promise<string>;
+          const holder = await joined(t, async (credits) => {
+            await credits.deduct(first, 1);
+            waiter = joined(kind === 'new' ? t : cold, (it) => it.transfer(first, second, 1));
+            await sleep(250);
+            await credits.transfer(first, second, 1);
+          });
+          expect([holder, await waiter]).toEqual(['ok', 'ok']);
+        });
+      },
+    );
+  },
+  ['postgres', 'mariadb', 'mysql'],
+);
+
 describeServers('a joined call that waits', (engine) => {
   const t = useLedger(engine);
   beforeAll(() => t.credits.add(newOwner(), 1));
-
-  it.each(['new', 'unknown to its instance'])('holds no later wallet that is %s', async (kind) => {
-    await withLedger(engine, { database: t.database }, async (cold) => {
-      const [first, second] = inLockOrder();
-      await t.credits.add(first, 100);
-      if (kind !== 'new') await t.credits.add(second, 100);
-      let waiter!: Promise<string>;
-      const holder = await joined(t, async (credits) => {
-        await credits.deduct(first, 1);
-        waiter = joined(kind === 'new' ? t : cold, (it) => it.transfer(first, second, 1));
-        await sleep(250);
-        await credits.transfer(first, second, 1);
-      });
-      expect([holder, await waiter]).toEqual(['ok', 'ok']);
-    });
-  });
 
   it('is decided by the time after the wait', async () => {
     const owner = newOwner();

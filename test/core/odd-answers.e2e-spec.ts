@@ -63,52 +63,57 @@ async function distortNextWrite(dataSource: DataSource, distort: Distort) {
   return seen;
 }
 
-describeServers("a driver's odd answer to a write", (engine) => {
-  const t = useLedger(engine);
-  let other: TestLedger;
-  beforeAll(async () => void (other = await bootLedger(engine, { database: t.database })));
-  afterAll(() => other.app.close());
-  afterEach(() => jest.restoreAllMocks());
+// Citus does not use the one-statement write.
+describeServers(
+  "a driver's odd answer to a write",
+  (engine) => {
+    const t = useLedger(engine);
+    let other: TestLedger;
+    beforeAll(async () => void (other = await bootLedger(engine, { database: t.database })));
+    afterAll(() => other.app.close());
+    afterEach(() => jest.restoreAllMocks());
 
-  describe.each([
-    ['of its own', (owner: Owner) => t.credits.deduct(owner, 3)],
-    [
-      'joined',
-      (owner: Owner) => t.ledger.transaction((it) => t.credits.using(it).deduct(owner, 3)),
-    ],
-  ])('%s', (_, deduct) => {
-    it.each(ANSWERS[engine.dialect]!)('leaves one entry if it is %s', async (_, distort) => {
-      other.clock.set(t.clock.now());
-      // The statement stores the write in one case, and finds a newer head in the other.
-      for (const last of [t, other]) {
-        const owner = newOwner();
-        await t.credits.add(owner, 5);
-        await last.credits.add(owner, 5);
-        await heard(t);
+    describe.each([
+      ['of its own', (owner: Owner) => t.credits.deduct(owner, 3)],
+      [
+        'joined',
+        (owner: Owner) => t.ledger.transaction((it) => t.credits.using(it).deduct(owner, 3)),
+      ],
+    ])('%s', (_, deduct) => {
+      it.each(ANSWERS[engine.dialect]!)('leaves one entry if it is %s', async (_, distort) => {
+        other.clock.set(t.clock.now());
+        // The statement stores the write in one case, and finds a newer head in the other.
+        for (const last of [t, other]) {
+          const owner = newOwner();
+          await t.credits.add(owner, 5);
+          await last.credits.add(owner, 5);
+          await heard(t);
 
-        const seen = await distortNextWrite(t.dataSource, distort);
-        expect(await deduct(owner)).toMatchObject({ runningBalance: 7 });
-        jest.restoreAllMocks();
-        expect(seen.count).toBe(1);
-        expect(await statement(t.credits, owner)).toEqual([
-          'add 5 → 5',
-          'add 5 → 10',
-          'deduct 3 → 7',
-        ]);
-        expect(await heard(t)).toEqual(['CreditsDeducted']);
-      }
+          const seen = await distortNextWrite(t.dataSource, distort);
+          expect(await deduct(owner)).toMatchObject({ runningBalance: 7 });
+          jest.restoreAllMocks();
+          expect(seen.count).toBe(1);
+          expect(await statement(t.credits, owner)).toEqual([
+            'add 5 → 5',
+            'add 5 → 10',
+            'deduct 3 → 7',
+          ]);
+          expect(await heard(t)).toEqual(['CreditsDeducted']);
+        }
+      });
     });
-  });
 
-  it("repeats no other call of the commit if it holds one owner's damaged head", () =>
-    withLedger(engine, { typeorm: { poolSize: 2 } }, async (own) => {
-      const [damaged, sound] = [newOwner(), newOwner()];
-      for (const owner of [damaged, sound]) await own.credits.add(owner, 5);
-      await own.dataSource.query(`UPDATE ${qualified(own, 'cashflow_accounts')}
+    it("repeats no other call of the commit if it holds one owner's damaged head", () =>
+      withLedger(engine, { typeorm: { poolSize: 2 } }, async (own) => {
+        const [damaged, sound] = [newOwner(), newOwner()];
+        for (const owner of [damaged, sound]) await own.credits.add(owner, 5);
+        await own.dataSource.query(`UPDATE ${qualified(own, 'cashflow_accounts')}
         SET balances = '[', hash = owner_key WHERE owner_id = '${damaged.id}'`);
 
-      const calls = [damaged, sound].map((owner) => outcomeOf(own.credits.add(owner, 1)));
-      expect((await Promise.all(calls)).map((it) => it === 'ok')).toEqual([false, true]);
-      expect(await statement(own.credits, sound)).toEqual(['add 5 → 5', 'add 1 → 6']);
-    }));
-});
+        const calls = [damaged, sound].map((owner) => outcomeOf(own.credits.add(owner, 1)));
+        expect((await Promise.all(calls)).map((it) => it === 'ok')).toEqual([false, true]);
+        expect(await statement(own.credits, sound)).toEqual(['add 5 → 5', 'add 1 → 6']);
+      }));
+  },
+  ['postgres', 'mariadb', 'mysql'],
+);
