@@ -18,6 +18,7 @@ import {
   HOLDS,
   MAX_WRITES,
   PROGRAM_SAVEPOINT,
+  RESTORE_SESSION,
   type Statements,
   type WriteProgram,
 } from './write-program';
@@ -122,6 +123,7 @@ function fitsAnySnapshot({ before, entries, freeKeys }: Proposal): boolean {
 /** Takes back what a program did in the caller's transaction before it failed. */
 function* undo(error: unknown): Steps<Verdict> {
   try {
+    yield* query(RESTORE_SESSION);
     yield* query(sql`ROLLBACK TO ${PROGRAM_SAVEPOINT}`);
     yield* query(sql`RELEASE ${PROGRAM_SAVEPOINT}`);
   } catch {

@@ -76,18 +76,22 @@ const PROCEDURE_WORK = body({
   selectHeads: execute('select_heads'),
 });
 
+/** KILL QUERY can interrupt the procedure's handler, so its caller sends this too after an error. */
+export const RESTORE_SESSION = raw(`SET SESSION innodb_lock_wait_timeout =
+  CAST(COALESCE(@cashflow_wait, @@SESSION.innodb_lock_wait_timeout) AS UNSIGNED),
+  @cashflow_wait = NULL, @cashflow_text = NULL`);
+
 const PROCEDURE = sql`(is_own BOOLEAN, wait_seconds INT,
     ${raw(TEXTS.map((name) => `${name} LONGTEXT CHARACTER SET utf8mb4`).join(', '))})
   SQL SECURITY INVOKER
   BEGIN
-    DECLARE earlier INT DEFAULT @@SESSION.innodb_lock_wait_timeout;
-    DECLARE EXIT HANDLER FOR SQLEXCEPTION
-      BEGIN SET SESSION innodb_lock_wait_timeout = earlier, @cashflow_text = NULL; RESIGNAL; END;
-    SET SESSION innodb_lock_wait_timeout = GREATEST(wait_seconds, 1);
+    DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ${RESTORE_SESSION}; RESIGNAL; END;
+    SET @cashflow_wait = @@SESSION.innodb_lock_wait_timeout,
+      SESSION innodb_lock_wait_timeout = GREATEST(wait_seconds, 1);
     IF is_own THEN ${inOwnTransaction(PROCEDURE_WORK)};
     ELSE ${inCallersTransaction(PROCEDURE_WORK)};
     END IF;
-    SET SESSION innodb_lock_wait_timeout = earlier, @cashflow_text = NULL;
+    ${RESTORE_SESSION};
     DEALLOCATE PREPARE cashflow;
   END`;
 
