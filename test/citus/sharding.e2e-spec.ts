@@ -8,7 +8,9 @@ import { runMigration, sharding, SHARDS } from '../support/sharding';
 import { countRows, qualified, useLedger, withLedger } from '../support/suite-ledger';
 import { citus, describeOnCitus, rowsByWorker, shardedTables } from './cluster';
 
-const SHARDED = ['cashflow_accounts', 'cashflow_entries', 'cashflow_outbox'];
+const SHARDED = ['account_checkpoints', 'accounts', 'entries', 'outbox', 'outbox_bundles'].map(
+  (name) => `cashflow_${name}`,
+);
 const namesOfSharded = async (t: TestLedger) => (await shardedTables(t)).map(({ name }) => name);
 
 async function fundedOwners(t: TestLedger) {
@@ -109,11 +111,9 @@ describeOnCitus('sharding on citus', () => {
       });
       await withLedger(citus, { database, cashflow, sharded: false }, async (t) => {
         await fundedOwners(t);
-        expect(await namesOfSharded(t)).toEqual([
-          'books_accounts',
-          'books_entries',
-          'books_outbox',
-        ]);
+        expect(await namesOfSharded(t)).toEqual(
+          SHARDED.map((name) => name.replace('cashflow', 'books')),
+        );
       });
     } finally {
       await dataSource.destroy();

@@ -1,4 +1,6 @@
 import { execFileSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import type { EntityManager } from 'typeorm';
 import { mysqlDriver, toLiteral } from '../../lib/store/engines/mysql/mysql-driver';
 import { raw } from '../../lib/store/sql/sql';
@@ -94,11 +96,21 @@ describeOwnMariadb('a write whose query MariaDB kills', () => {
 const mysqldVersion = () =>
   hasProgram('mysqld') ? String(execFileSync(findProgram('mysqld'), ['--version'])) : '';
 
+/** The build of 8.0.19 on conda-forge looks for its plugins in the wrong place. */
+function pluginFolder() {
+  const folder = join(findProgram('mysqld'), '../../lib/plugin');
+  return existsSync(folder) ? [`--plugin-dir=${folder}`] : [];
+}
+
 describeOwnMysql('a write whose query MySQL kills', () => {
   // The plugin has had another name since 8.0.26.
   const role = /Ver 8\.0\.(1\d|2[0-5])\b/.test(mysqldVersion()) ? 'master' : 'source';
   const start = () =>
-    startMysql([`--plugin-load-add=semisync_${role}.so`, `--rpl-semi-sync-${role}-timeout=60000`]);
+    startMysql([
+      ...pluginFolder(),
+      `--plugin-load-add=semisync_${role}.so`,
+      `--rpl-semi-sync-${role}-timeout=60000`,
+    ]);
   aroundTheCommit(start, mysql, [afterTheCommit(`rpl_semi_sync_${role}_enabled`)]);
 });
 

@@ -77,6 +77,10 @@ export const failedAttempts = (t: TestLedger, attempts: number) =>
 export async function exhaust(t: OutboxLedger) {
   await eventually(async () => {
     await makeDue(t, 14);
-    await eventually(async () => expect((await t.outbox.status()).pending).toBe(0), 3000);
+    // Citus has no snapshot across shards, and can miss an event as it moves out of its bundle.
+    await eventually(async () => {
+      const { pending, dead } = await t.outbox.status();
+      expect([pending, dead > 0]).toEqual([0, true]);
+    }, 3000);
   });
 }
