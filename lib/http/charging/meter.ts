@@ -27,7 +27,7 @@ function metersOf(context: ExecutionContext): readonly CreditMeter[] {
 export const hasMeter = (target: object, method: string | symbol | undefined): boolean =>
   method !== undefined && Reflect.getMetadata(METERED, target, method) === true;
 
-/** Runs the handler so that it finds the meter, whatever the transport. */
+/** @internal Runs the handler so that it finds the meter, whatever the transport. */
 export function withMeter(
   context: ExecutionContext,
   meter: CreditMeter,
