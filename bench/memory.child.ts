@@ -1,5 +1,6 @@
 // Each job has a process of its own, so that the peak is the job's.
 import assert from 'node:assert';
+import { readFileSync } from 'node:fs';
 import { ref } from 'nestjs-cashflow';
 import type { DataSourceOptions } from 'typeorm';
 import { type BenchApp, bootApp } from './app';
@@ -36,11 +37,17 @@ const renew = async ({ ledger }: BenchApp): Promise<number> => (await ledger.set
 
 const JOBS: Record<string, (app: BenchApp) => Promise<number>> = { burst, stream, renew };
 
+/** On Linux, `maxRSS` starts from the parent's size, which would hide a smaller job. */
+function peakKilobytes(): number {
+  if (process.platform !== 'linux') return process.resourceUsage().maxRSS;
+  return Number(/^VmHWM:\s*(\d+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1]);
+}
+
 async function main(job: string, options: DataSourceOptions): Promise<void> {
   const app = await bootApp(options);
   let count = 0;
   const ms = await timed(async () => (count = await (JOBS[job] ?? assert.fail())(app)));
-  const report: MemoryReport = { count, ms, peakBytes: process.resourceUsage().maxRSS * 1024 };
+  const report: MemoryReport = { count, ms, peakBytes: peakKilobytes() * 1024 };
   console.log(JSON.stringify(report));
   await app.close();
 }
