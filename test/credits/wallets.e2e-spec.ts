@@ -1,8 +1,4 @@
-import {
-  CashflowConfigurationException,
-  CashflowException,
-  InsufficientCreditsException,
-} from 'nestjs-cashflow';
+import { CashflowConfigurationException, InsufficientCreditsException } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { attempt, rolledBack, tally, times } from '../support/outcomes';
