@@ -21,6 +21,13 @@ export interface CashflowTestingOptions extends Omit<
   now?: Instant;
 }
 
+/** `@nestjs/event-emitter` 3.0.0 makes one emitter for all applications built from a definition. */
+function emitterPerApplication(): DynamicModule {
+  const emitting = EventEmitterModule.forRoot();
+  const own = { provide: EventEmitter2, useFactory: (): EventEmitter2 => new EventEmitter2() };
+  return { ...emitting, providers: [...(emitting.providers ?? []), own] };
+}
+
 /**
  * The real ledger on an empty in-memory SQLite database, with a `TestClock` and `RecordedEvents`.
  * It stands in for the `forRoot` of `TypeOrmModule`, `EventEmitterModule` and `CashflowModule`.
@@ -51,7 +58,7 @@ export class CashflowTestingModule {
             toRetry: () => false,
           }),
         }),
-        EventEmitterModule.forRoot(),
+        emitterPerApplication(),
         CashflowModule.forRootAsync({
           inject: [TestClock],
           useFactory: (clock: TestClock) => ({ ...cashflow, clock: () => clock.now() }),
