@@ -11,6 +11,8 @@ const { typescript, ...LOWEST } = {
   ),
   // The lowest that @nestjs/typeorm allows.
   rxjs: '7.2.0',
+  // Nest's ValidationPipe calls `classToPlain`, which 0.5.0 lacks.
+  'class-transformer': '0.5.1',
   // The first release of 5.0.
   typescript: '5.0.2',
 };
