@@ -1,5 +1,5 @@
-import type { Steps } from '../../journal/ports/journal-store';
-import type { Tables } from '../sql/tables';
+import type { Steps } from '../../journal/journal-store';
+import type { Tables } from '../tables';
 import { createTable, type Ddl } from './ddl';
 
 /** Format 1. A released migration is never edited. */
