@@ -1,5 +1,5 @@
 // `npm run test:cluster [words]`: the ledger on three MariaDB Galera nodes that it starts itself.
-import { bootAllAtOnce } from './booting';
+import { bootAfterADeadMigration, bootAllAtOnce } from './booting';
 import { Galera, statusOf, connected } from './galera';
 import { laggingNodeThatDoesNotWait, laggingNodeThatWaits } from './lagging';
 import { lastCreditOnEveryNode, oneKeyOnEveryNode, overtakenTransaction } from './racing';
@@ -10,6 +10,7 @@ const TIME_LIMIT_MS = 15 * 60_000;
 /** Each throws, or resolves with what it saw. */
 const CHECKS: Record<string, (galera: Galera) => Promise<string>> = {
   'instances boot all at once': bootAllAtOnce,
+  'instances boot after one died in a migration': bootAfterADeadMigration,
   'an idempotency key pays once': oneKeyOnEveryNode,
   'one node gets the last credit': lastCreditOnEveryNode,
   'an overtaken transaction stores and emits nothing': overtakenTransaction,

@@ -12,10 +12,7 @@ import { MysqlWriter } from './mysql/mysql-writer';
 import { probeServer } from './mysql/probe-server';
 import { checkPrivileges } from './privileges';
 
-/**
- * Galera keeps the migration's lock to one node, so instances on other nodes can run into each
- * other's steps. Every step can be repeated, and the instance that is ahead gets through.
- */
+/** On Galera, another node's change of the schema aborts a read of it. Every step can be repeated. */
 const GALERA_MIGRATION_TRIES = 10;
 const MAX_PAUSE_MS = 500;
 

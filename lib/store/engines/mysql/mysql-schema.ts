@@ -4,6 +4,8 @@ import type { Steps } from '../../../journal/ports/journal-store';
 import type { Ddl, Routines, SchemaEngine } from '../../migrations/ddl';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
+import { ClusterLease, LEASE_TABLE } from './cluster-lease';
+import { galeraNode } from './galera';
 import { errnoOf } from './mysql-driver';
 import { isDenied } from './mysql-host';
 import { optionalRoutines } from './probe-server';
@@ -89,6 +91,13 @@ export class MysqlSchema implements SchemaEngine {
   }
 
   *exclusively<Result>(steps: Steps<Result>): Steps<Result> {
+    if (yield* galeraNode()) {
+      const lease = new ClusterLease(this.tables);
+      if (!(yield* this.exists(this.tables.nameOf(LEASE_TABLE)))) {
+        yield* lease.makeTable(yield* this.ddl());
+      }
+      return yield* lease.during(steps, LOCK_WAIT_SECONDS);
+    }
     const name = yield* this.lockName();
     const [row] = yield* query(sql`SELECT GET_LOCK(${name}, ${LOCK_WAIT_SECONDS}) AS locked`);
     if (row?.locked !== '1') throw new LockTimeoutException();

@@ -1,0 +1,80 @@
+import { LockTimeoutException, TransactionConflictException } from '../../../errors';
+import { newId } from '../../../journal/model/ids';
+import type { Steps } from '../../../journal/ports/journal-store';
+import { createTable, type Ddl } from '../../migrations/ddl';
+import { query, raw, type Sql, sql } from '../../sql/sql';
+import type { Tables } from '../../sql/tables';
+
+export const LEASE_TABLE = 'migration_lease';
+
+/** Far longer than a migration takes. The others wait this long for an instance that died in one. */
+const LEASE_MS = 120_000;
+const POLLS_PER_SECOND = 10;
+
+/** False if a write or a change of the schema from another node came first. */
+function* wins(steps: Steps<unknown>): Steps<boolean> {
+  try {
+    yield* steps;
+    return true;
+  } catch (error) {
+    if (error instanceof TransactionConflictException) return false;
+    throw error;
+  }
+}
+
+function* commit(...statements: Sql[]): Steps<void> {
+  for (const statement of [...statements, raw('COMMIT')]) yield* query(statement);
+}
+
+/**
+ * The right to change the schema, across a Galera cluster, where a named lock holds on one node
+ * only. MariaDB locks a view before it announces CREATE VIEW to the cluster, so a node stops for
+ * good if another changes that view or its tables at the same moment.
+ */
+export class ClusterLease {
+  private readonly table: Sql;
+  private readonly holder = newId();
+
+  constructor(private readonly tables: Tables) {
+    this.table = tables.table(LEASE_TABLE);
+  }
+
+  *makeTable(ddl: Ddl): Steps<void> {
+    yield* createTable(ddl, this.tables, LEASE_TABLE, {
+      columns: { id: 'smallint', holder: 'uuid', until_ms: 'int' },
+      primaryKey: 'id',
+    });
+  }
+
+  *during<Result>(steps: Steps<Result>, waitSeconds: number): Steps<Result> {
+    yield* this.poll(waitSeconds, () => this.take());
+    try {
+      return yield* steps;
+    } finally {
+      const release = sql`DELETE FROM ${this.table} WHERE holder = ${this.holder}`;
+      yield* this.poll(waitSeconds, () => wins(commit(release)));
+    }
+  }
+
+  /** Of two nodes that write the one row, Galera lets only the first commit. */
+  private *take(): Steps<boolean> {
+    const { table, holder } = this;
+    const nowMs = raw(this.tables.dialect.nowMs as string);
+    let isOurs = false;
+    function* claim(): Steps<void> {
+      yield* commit(
+        sql`DELETE FROM ${table} WHERE until_ms < ${nowMs}`,
+        sql`INSERT IGNORE INTO ${table} (id, holder, until_ms) VALUES (1, ${holder}, ${nowMs} + ${LEASE_MS})`,
+      );
+      isOurs = (yield* query(sql`SELECT id FROM ${table} WHERE holder = ${holder}`)).length > 0;
+    }
+    return (yield* wins(claim())) && isOurs;
+  }
+
+  private *poll(seconds: number, succeeds: () => Steps<boolean>): Steps<void> {
+    for (let polls = 0; !(yield* succeeds()); polls += 1) {
+      if (polls >= seconds * POLLS_PER_SECOND) throw new LockTimeoutException();
+      yield* wins(query(raw(`DO SLEEP(${1 / POLLS_PER_SECOND})`)));
+    }
+  }
+}
