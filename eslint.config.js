@@ -19,7 +19,7 @@ const LAYERS = {
   credits: [...BASICS, 'journal'],
   balances: [...BASICS, 'journal'],
   outbox: [...BASICS, 'journal', 'credits', 'balances'],
-  ledger: [...BASICS, 'journal', 'credits', 'outbox'],
+  ledger: [...BASICS, 'journal', 'credits', 'balances', 'outbox'],
   http: [...BASICS, 'journal', 'credits', 'module'],
   module: [...BASICS, 'journal', 'store', 'credits', 'balances', 'outbox', 'ledger'],
 };

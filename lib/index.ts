@@ -10,8 +10,13 @@ export type {
 
 export { Balance, BalanceItem, type ItemClass } from './balances/balance';
 export { BalanceTransaction } from './balances/balance-transaction';
-export { BalanceService } from './balances/balance.service';
-export { BatchDropped, type BatchEvent, BatchSaved } from './balances/batch.events';
+export { BalanceService, type BalanceSummary } from './balances/balance.service';
+export {
+  BatchDropped,
+  type BatchEvent,
+  BatchMadeAvailable,
+  BatchSaved,
+} from './balances/batch.events';
 export { LimitedBy, Requires, Unique } from './balances/item.decorators';
 export { StoredBalanceItem } from './balances/stored-item';
 
@@ -29,6 +34,7 @@ export {
   CreditsReversed,
   CreditsTransferred,
 } from './credits/credits.events';
+export type { CreditWrites } from './credits/credit-writes';
 export { CreditsService } from './credits/credits.service';
 export type * from './credits/credits.types';
 export type { WalletOptions } from './credits/wallet';
@@ -38,6 +44,7 @@ export * from './http';
 
 export { type CreditKind, Direction } from './journal/model/entry';
 export { CashflowEvent } from './journal/model/event';
+export type { Details, WriteDetails } from './input/details';
 export type { Instant } from './input/instant';
 export { CashflowOwner, type EntityClass } from './owners/owner-shape';
 export { ref } from './owners/owners';

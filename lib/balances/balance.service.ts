@@ -1,22 +1,37 @@
 import type { EntityManager } from 'typeorm';
 import { InvalidInputException } from '../errors';
+import { NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
 import { type Account, accountOf, ITEMS } from '../journal/model/account';
+import type { Entry } from '../journal/model/entry';
 import { byTransaction } from '../journal/model/lookup';
 import { balanceOf, emptyHead, type Head } from '../journal/model/head';
 import { asId, isVersion7 } from '../journal/model/ids';
+import { checkDetails, type Details, DETAILS_ADVICE } from '../input/details';
 import { type Instant, toEpochMs } from '../input/instant';
-import { checkManager } from '../journal/journal';
+import { checkManager, type Session } from '../journal/journal';
 import { EntryQuery } from '../journal/query';
 import type { Owner } from '../owners/ref';
 import { toNumber } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
+import { pendingOf } from './availability';
 import type { Balance } from './balance';
 import { type BalanceContext, checkDecimals } from './balance-context';
 import type { BalanceTransaction } from './balance-transaction';
 import { DropBatchCommand } from './drop-batch.command';
+import { MakeAvailableCommand } from './make-available.command';
 import { OpenBatch } from './open-batch';
 import { transactionSource } from './transaction-source';
+
+/** An owner's money in one currency, in minor units. */
+export interface BalanceSummary {
+  /** Credits minus debits, pending or not. */
+  total: number;
+  /** The net of each reference's pending batches, where a negative one counts as zero. */
+  pending: number;
+  /** `total` minus `pending`. */
+  available: number;
+}
 
 /** Payments, fees, taxes and refunds, as typed items saved in batches. Amounts are minor units. */
 export class BalanceService {
@@ -35,17 +50,30 @@ export class BalanceService {
 
   /** The owner's credits minus debits in one balance currency, now or at an instant. */
   async total(owner: Owner, currency: string, at?: Instant): Promise<number> {
-    const { journal, manager, currencies } = this.context;
+    const { journal, manager } = this.context;
     const [account, code] = [this.accountOf(owner), toCurrencyCode(currency)];
     const atMs = at === undefined ? undefined : toEpochMs(at);
     const { head, balance } =
       atMs === undefined
         ? await this.latestBalance(account, code)
         : await journal.read((it) => it.balanceAt(account, code, atMs), manager);
-    // A misspelt code must not read as zero, but one that has left the options stays readable.
-    const decimals = head.balances.get(code)?.decimals ?? decimalsOf(currencies, code);
-    checkDecimals(this.context, [{ name: code, decimals }]);
+    this.checkCurrency(head, code);
     return toNumber(balance);
+  }
+
+  /** The owner's total in one balance currency, and how much of it is pending or available now. */
+  @NoSurplus('For the total at an instant, use total().')
+  async summary(owner: Owner, currency: string): Promise<BalanceSummary> {
+    const { journal, manager } = this.context;
+    const [account, code] = [this.accountOf(owner), toCurrencyCode(currency)];
+    const head = await journal.wholeHead(account, manager);
+    this.checkCurrency(head, code);
+    const [total, pending] = [balanceOf(head, code), pendingOf(head, code, journal.nowMs())];
+    return {
+      total: toNumber(total),
+      pending: toNumber(pending),
+      available: toNumber(total - pending),
+    };
   }
 
   /** Starts a query of the owner's items, and of those that name it as their counter-account. */
@@ -58,6 +86,25 @@ export class BalanceService {
    * unknown or already dropped. The rules of other batches are not checked again.
    */
   async dropBatch(batchId: string): Promise<number> {
+    const { session, first, entries } = await this.findBatch(batchId);
+    return first ? session.write(new DropBatchCommand(first, entries, this.context)) : 0;
+  }
+
+  /**
+   * Ends a batch's wait before its `availableAt`, as on delivery, and says whether it was still
+   * pending. An unknown or dropped batch is not.
+   */
+  @NoSurplus(DETAILS_ADVICE)
+  async makeAvailable(batchId: string, details?: Details): Promise<boolean> {
+    const checked = checkDetails(details);
+    const { session, first, entries } = await this.findBatch(batchId);
+    if (!first) return false;
+    return session.write(new MakeAvailableCommand(first, entries, this.context, checked));
+  }
+
+  private async findBatch(
+    batchId: string,
+  ): Promise<{ session: Session; first: Entry | undefined; entries: Entry[] }> {
     if (typeof batchId !== 'string') {
       throw new InvalidInputException(
         `The batch id must be what batchId() returned, not ${show(batchId)}.`,
@@ -66,9 +113,13 @@ export class BalanceService {
     const id = asId(batchId);
     const session = this.context.journal.session(this.context.manager, 'write');
     const entries = id && isVersion7(id) ? await session.readLatest(byTransaction(id)) : [];
-    const first = entries.find(({ kind }) => kind === 'item');
-    if (!first) return 0;
-    return session.write(new DropBatchCommand(first, entries, this.context));
+    return { session, first: entries.find(({ kind }) => kind === 'item'), entries };
+  }
+
+  /** A misspelt code must not read as zero, but one that has left the options stays readable. */
+  private checkCurrency(head: Head, code: string): void {
+    const decimals = head.balances.get(code)?.decimals ?? decimalsOf(this.context.currencies, code);
+    checkDecimals(this.context, [{ name: code, decimals }]);
   }
 
   private async latestBalance(

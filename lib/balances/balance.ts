@@ -1,6 +1,9 @@
 import { BalanceNotSetException, InvalidInputException } from '../errors';
 import { show } from '../errors/show';
+import type { Instant } from '../input/instant';
+import type { Session } from '../journal/journal';
 import type { Direction } from '../journal/model/entry';
+import type { Amount } from '../money/amount';
 import type { Owner } from '../owners/ref';
 import { toName } from '../input/text';
 
@@ -105,10 +108,11 @@ export const keyOfItem = (item: BalanceItem): string => keyOfClass(item.construc
 
 /** @internal What does the work of a `Balance`: the same methods, without the chaining. */
 export type BalanceWork = {
-  [Name in keyof Balance]: Name extends 'reference' | 'currency' | 'idempotencyKey' | 'insert'
+  [Name in keyof Balance]: Name extends
+    'reference' | 'currency' | 'idempotencyKey' | 'minimumBalance' | 'availableAt' | 'insert'
     ? (...args: Parameters<Balance[Name]>) => void
-    : Name extends 'save' | 'get'
-      ? () => Promise<void>
+    : Name extends 'save' | 'saveIn' | 'get'
+      ? (...args: Parameters<Balance[Name]>) => Promise<void>
       : Balance[Name];
 };
 
@@ -135,6 +139,21 @@ export class Balance {
     return this;
   }
 
+  /**
+   * Makes `save()` throw `InsufficientFundsException` if the batch would leave the owner less than
+   * this available in its currency. It is in minor units, and may be negative.
+   */
+  minimumBalance(amount: Amount): this {
+    this.batch.minimumBalance(amount);
+    return this;
+  }
+
+  /** Keeps the batch pending until then, also for an owner who is its counter-account. */
+  availableAt(at: Instant): this {
+    this.batch.availableAt(at);
+    return this;
+  }
+
   /** Validates the items and adds them to the batch, all or none. */
   insert(...items: BalanceItem[]): this {
     this.batch.insert(...items);
@@ -144,6 +163,12 @@ export class Balance {
   /** Checks every rule under the owner's lock, and stores all the unsaved items or none. */
   async save(): Promise<this> {
     await this.batch.save();
+    return this;
+  }
+
+  /** @internal As a step of a post. */
+  async saveIn(session: Session): Promise<this> {
+    await this.batch.saveIn(session);
     return this;
   }
 

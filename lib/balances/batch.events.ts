@@ -12,12 +12,12 @@ export abstract class BatchEvent extends CashflowEvent {
   /** The batch's items, as they were saved. */
   readonly items: BalanceTransaction[];
 
-  /** @internal `cause` is the first entry that the save or the drop wrote. */
+  /** @internal `cause` is the first entry that the call wrote. */
   constructor(cause: Entry, items: readonly Entry[], Entity: Type<BalanceTransaction>) {
     super(cause.transactionId, cause.atMs);
     this.batchId = cause.targetId ?? cause.transactionId;
     this.owner = cause.account.owner;
-    this.reference = cause.item?.reference ?? null;
+    this.reference = items[0]?.item?.reference ?? null;
     this.items = items.map((entry) => toBalanceTransaction(entry, Entity));
   }
 }
@@ -30,4 +30,9 @@ export class BatchSaved extends BatchEvent {
 /** A batch was cancelled by `dropBatch`. */
 export class BatchDropped extends BatchEvent {
   static override readonly event = 'cashflow.batch.dropped';
+}
+
+/** A pending batch was ended early by `makeAvailable`. One whose time comes emits nothing. */
+export class BatchMadeAvailable extends BatchEvent {
+  static override readonly event = 'cashflow.batch.available';
 }

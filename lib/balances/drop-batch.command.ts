@@ -1,57 +1,30 @@
-import type { Account } from '../journal/model/account';
-import type { Command } from '../journal/deciding/command';
 import type { Lookup } from '../journal/model/lookup';
 import type { Draft } from '../journal/deciding/draft';
 import { type Entry, opposite } from '../journal/model/entry';
 import type { CashflowEvent } from '../journal/model/event';
-import { newId } from '../journal/model/ids';
-import type { BalanceContext } from './balance-context';
+import { postToItems } from './availability';
 import { BatchDropped } from './batch.events';
+import { StoredBatchCommand } from './stored-batch.command';
 
 /** Cancels each entry of a batch with an opposite one, and counts the items. */
-export class DropBatchCommand implements Command<number> {
-  readonly transactionId = newId();
-  readonly accounts: readonly [Account, ...Account[]];
-  readonly lookups: readonly [firstItem: Lookup, drops: Lookup];
-  readonly weight: number;
-  private readonly items: Entry[];
-
-  /** @param entries Those of the batch, read before any lock. An entry never changes. */
-  constructor(
-    private readonly first: Entry,
-    private readonly entries: readonly Entry[],
-    private readonly context: BalanceContext,
-  ) {
-    this.items = entries.filter(({ kind }) => kind === 'item');
-    this.accounts = [first.account, ...entries.map((entry) => entry.account)];
-    this.lookups = [
-      { field: 'id', value: first.id },
-      { field: 'targetId', value: first.transactionId },
-    ];
-    this.weight = entries.length;
-  }
+export class DropBatchCommand extends StoredBatchCommand<number> {
+  readonly lookups: readonly [firstItem: Lookup, since: Lookup] = [
+    { field: 'id', value: this.first.id },
+    { field: 'targetId', value: this.first.transactionId },
+  ];
+  readonly weight = this.entries.length;
 
   decide(draft: Draft): void {
+    const { account: own, transactionId: targetId } = this.first;
     // A batch read inside the caller's transaction may since have been rolled back.
-    const [stored, drops] = this.lookups.map(
-      (lookup) => draft.find(this.first.account, lookup).length,
-    );
-    if (!stored || drops) return;
+    if (draft.find(own, this.lookups[0]).length === 0) return;
+    if (draft.find(own, this.lookups[1]).some(({ kind }) => kind === 'drop')) return;
 
     const counters = this.entries.filter(({ kind }) => kind === 'counter');
-    for (const { account, direction, amount, currency, decimals, counter, item } of [
-      ...this.items,
-      ...counters,
-    ]) {
-      const cancelled = {
-        amount,
-        currency,
-        decimals,
-        counter,
-        item,
-        targetId: this.first.transactionId,
-      };
-      draft.post(account, { ...cancelled, kind: 'drop', direction: opposite(direction) });
+    for (const entry of [...this.items, ...counters]) {
+      const { account, direction, amount, currency, decimals, counter, item } = entry;
+      const cancelled = { amount, currency, decimals, counter, item, targetId };
+      postToItems(draft, account, { ...cancelled, kind: 'drop', direction: opposite(direction) });
     }
   }
 

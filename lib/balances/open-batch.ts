@@ -12,8 +12,9 @@ import { type Entry, unitsOf } from '../journal/model/entry';
 import { newId } from '../journal/model/ids';
 import type { Session } from '../journal/journal';
 import type { Owner, Ref } from '../owners/ref';
+import { type Instant, toEpochMs } from '../input/instant';
 import { toName } from '../input/text';
-import { toNumber } from '../money/amount';
+import { type Amount, toNumber, toSignedUnits } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
 import { type BalanceContext, checkDecimals } from './balance-context';
 import {
@@ -43,6 +44,8 @@ export class OpenBatch implements BalanceWork {
   private ref: Ref | null = null;
   private code: string | undefined;
   private key: string | undefined;
+  private minimum: bigint | undefined;
+  private availableAtMs: number | undefined;
   private isOpen = true;
   private maybeWritten = false;
   private readonly scope = new GetterScope();
@@ -71,6 +74,16 @@ export class OpenBatch implements BalanceWork {
     this.key = toName(key, 'idempotency key');
   }
 
+  minimumBalance(amount: Amount): void {
+    this.requireOpen();
+    this.minimum = toSignedUnits(amount, 0, 'minimum balance');
+  }
+
+  availableAt(at: Instant): void {
+    this.requireOpen();
+    this.availableAtMs = toEpochMs(at, 'availableAt');
+  }
+
   insert(...items: BalanceItem[]): void {
     this.requireOpen();
     this.seen.insert(items, this.key !== undefined, (item) => {
@@ -80,21 +93,16 @@ export class OpenBatch implements BalanceWork {
   }
 
   async save(): Promise<void> {
-    this.requireOpen();
-    if (this.seen.unsaved.length === 0) throw new EmptyBatchException();
-    this.isOpen = false;
-    try {
-      const session = this.context.journal.session(this.context.manager, 'write');
-      const saved = await session.write(await this.command(session));
-      const { id, lines } = saved;
-      if (wasReplayed(saved)) markReplayed(this.balance);
-      this.id = id;
-      this.seen.markSaved(id, lines);
-    } catch (error) {
-      this.isOpen = true;
-      this.maybeWritten ||= error instanceof CommitOutcomeUnknownException;
-      throw error;
-    }
+    await this.store(() => this.context.journal.session(this.context.manager, 'write'));
+  }
+
+  async saveIn(post: Session): Promise<void> {
+    const { journal, manager } = this.context;
+    const isElsewhere = manager && journal.store.join(manager, 'write') !== post.transaction;
+    if (journal === post.journal && !isElsewhere) return this.store(() => post);
+    throw new InvalidInputException(
+      'The batch belongs to another transaction or ledger than the post. After balances.using(manager), call ledger.using(manager).post().',
+    );
   }
 
   async get(): Promise<void> {
@@ -152,6 +160,24 @@ export class OpenBatch implements BalanceWork {
     if (!this.isOpen) throw new BatchAlreadySavedException(this.id);
   }
 
+  private async store(open: () => Session): Promise<void> {
+    this.requireOpen();
+    if (this.seen.unsaved.length === 0) throw new EmptyBatchException();
+    this.isOpen = false;
+    try {
+      const session = open();
+      const saved = await session.write(await this.command(session));
+      const { id, lines } = saved;
+      if (wasReplayed(saved)) markReplayed(this.balance);
+      this.id = id;
+      this.seen.markSaved(id, lines);
+    } catch (error) {
+      this.isOpen = true;
+      this.maybeWritten ||= error instanceof CommitOutcomeUnknownException;
+      throw error;
+    }
+  }
+
   private async load(session: Session): Promise<Entry[]> {
     if (!this.ref) return [];
     const { reference, elsewhere } = await findReference(session, this.account, this.ref);
@@ -167,7 +193,7 @@ export class OpenBatch implements BalanceWork {
   }
 
   private async command(session: Session): Promise<SaveBatchCommand> {
-    const { id, account, ref, key: idempotencyKey, maybeWritten } = this;
+    const { id, account, ref, key: idempotencyKey, maybeWritten, minimum, availableAtMs } = this;
     const pending = this.pending();
     // A shared commit runs in the async context of another caller, which no getter may see.
     const caller = new AsyncResource('CashflowBatch');
@@ -192,6 +218,8 @@ export class OpenBatch implements BalanceWork {
       reference: stored?.reference ?? null,
       idempotencyKey,
       maybeWritten,
+      minimum,
+      availableAtMs,
       pending,
       isDerived: pending.some((it) => isDerived(it, this.scope)),
       invalid,

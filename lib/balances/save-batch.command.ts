@@ -5,8 +5,10 @@ import type { Lookup } from '../journal/model/lookup';
 import type { Draft } from '../journal/deciding/draft';
 import { type Entry, opposite } from '../journal/model/entry';
 import type { CashflowEvent } from '../journal/model/event';
+import { termsOf } from '../journal/model/terms';
 import type { Ref } from '../owners/ref';
 import { decimalsOf } from '../money/currency';
+import { availableOf, postToItems, requireMinimum } from './availability';
 import type { BalanceContext } from './balance-context';
 import { BatchSaved } from './batch.events';
 import type { PendingItem } from './pending-item';
@@ -22,6 +24,8 @@ export interface Batch {
   readonly reference: Ref | null;
   readonly idempotencyKey: string | undefined;
   readonly maybeWritten: boolean;
+  readonly minimum: bigint | undefined;
+  readonly availableAtMs: number | undefined;
   readonly pending: readonly PendingItem[];
   /** Some item is known to read the others. */
   readonly isDerived: boolean;
@@ -99,7 +103,12 @@ export class SaveBatchCommand implements Command<SavedBatch> {
       for (const it of pending) checkLimits(it, calculator);
       return worked;
     });
+    const { account, minimum } = this.batch;
+    const available = (): bigint =>
+      availableOf(draft.head(account), (lines[0] as Line).balanceCurrency, draft.nowMs);
+    const before = minimum === undefined ? 0n : available();
     for (const line of lines) this.post(draft, line);
+    if (minimum !== undefined) requireMinimum(minimum, before, available());
   }
 
   /** Derived amounts are worked out as the first attempt saw them, so they cannot count its items. */
@@ -157,7 +166,7 @@ export class SaveBatchCommand implements Command<SavedBatch> {
   }
 
   private post(draft: Draft, line: Line): void {
-    const { account, reference } = this.batch;
+    const { account, reference, availableAtMs } = this.batch;
     const { key, amount, currency, exchangeRate, direction, counter } = line;
     const { currencies } = this.context;
     const shared = {
@@ -173,10 +182,11 @@ export class SaveBatchCommand implements Command<SavedBatch> {
         exchangeRate,
       },
       metadata: line.metadata,
+      terms: termsOf([], availableAtMs),
     };
-    draft.post(account, { ...shared, kind: 'item', direction, counter });
+    postToItems(draft, account, { ...shared, kind: 'item', direction, counter });
     if (typeof counter === 'string') return;
-    draft.post(accountOf(counter, ITEMS), {
+    postToItems(draft, accountOf(counter, ITEMS), {
       ...shared,
       kind: 'counter',
       direction: opposite(direction),

@@ -1,18 +1,6 @@
+import type { WriteDetails } from '../input/details';
 import type { Instant } from '../input/instant';
 import type { Amount } from '../money/amount';
-
-/** What can go with any write. */
-export interface WriteDetails {
-  /** Up to 2,000 characters. */
-  description?: string | null;
-  /** JSON, up to 64 KiB and 16 levels. */
-  metadata?: object | null;
-  /** Makes the call safe to repeat: the same request again returns the first result. */
-  idempotencyKey?: string;
-}
-
-/** Details, or just a description. */
-export type Details<More = unknown> = string | (WriteDetails & More);
 
 /** What makes added credit a grant. */
 export interface GrantDetails {

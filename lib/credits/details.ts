@@ -1,59 +1,14 @@
 import { InvalidAmountException, InvalidInputException } from '../errors';
-import { hasFields } from '../errors/arguments';
 import { show } from '../errors/show';
+import type { CheckedDetails } from '../input/details';
 import { toEpochMs } from '../input/instant';
-import { toMetadataJson } from '../input/metadata';
 import { toExactJson } from '../journal/model/exact-json';
 import { keyOf } from '../journal/model/ids';
 import { DEFAULT_PRIORITY } from '../journal/model/terms';
-import { toDescription, toName } from '../input/text';
 import type { IfShort } from './credits.types';
 
 /** A detail that only the library sets, to charge for work that is already done. */
 export const DESPITE_FREEZE = Symbol('despiteFreeze');
-
-const COMMON = ['description', 'metadata', 'idempotencyKey'];
-
-/** The users' words on an entry. */
-export interface Note {
-  readonly description: string | null;
-  readonly metadata: string | null;
-}
-
-export interface CheckedDetails {
-  readonly note: Note;
-  readonly idempotencyKey: string | undefined;
-  /** The fields that only this operation takes, unchecked. */
-  readonly more: Readonly<Record<string | symbol, unknown>>;
-}
-
-/** A field that the operation does not take is an error: a misspelt key or expiry would cost money. */
-export function checkDetails(
-  details: unknown,
-  more: readonly string[] = [],
-  takesText = true,
-): CheckedDetails {
-  const fields =
-    takesText && typeof details === 'string' ? { description: details } : (details ?? {});
-  if (!hasFields(fields)) {
-    throw new InvalidInputException(
-      `The details must be ${takesText ? 'a description or ' : ''}an object such as { ${[...COMMON, ...more].join(', ')} }, not ${show(details)}.`,
-    );
-  }
-  for (const key of Object.keys(fields)) {
-    if (COMMON.includes(key) || more.includes(key) || fields[key] === undefined) continue;
-    throw new InvalidInputException(
-      `${show(key)} is not a detail of this operation. It takes ${[...COMMON, ...more].join(', ')}; put anything else in metadata.`,
-    );
-  }
-  const { description, metadata, idempotencyKey } = fields;
-  return {
-    note: { description: toDescription(description), metadata: toMetadataJson(metadata) },
-    idempotencyKey:
-      idempotencyKey === undefined ? undefined : toName(idempotencyKey, 'idempotency key'),
-    more: fields,
-  };
-}
 
 /** Stands for a request whose entries do not tell what it asked, so that its repeat can be known. */
 export const requestOf = (operation: string, asked: object): string =>

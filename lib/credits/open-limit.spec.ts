@@ -1,4 +1,5 @@
 import { InvalidInputException } from '../errors';
+import { checkDetails } from '../input/details';
 import { accountOf, unitNameOfWallet } from '../journal/model/account';
 import { WorkingSet } from '../journal/deciding/working-set';
 import type { Command } from '../journal/deciding/command';
@@ -13,7 +14,6 @@ import { HoldCommand } from './commands/hold.command';
 import { RefundCommand } from './commands/refund.command';
 import { TransferCommand } from './commands/transfer.command';
 import { SettleHoldCommand } from './commands/settle-hold.command';
-import { checkDetails } from './details';
 
 const LIMIT = 10_000;
 const wallet = { name: 'w', decimals: 0, overdraft: 0n };

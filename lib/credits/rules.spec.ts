@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { CashflowException } from '../errors';
+import { checkDetails } from '../input/details';
 import { accountOf } from '../journal/model/account';
 import { WorkingSet } from '../journal/deciding/working-set';
 import type { Command } from '../journal/deciding/command';
@@ -15,7 +16,6 @@ import { RefundCommand } from './commands/refund.command';
 import { SettleDueCommand } from './commands/settle-due.command';
 import { SettleHoldCommand } from './commands/settle-hold.command';
 import { TransferCommand } from './commands/transfer.command';
-import { checkDetails } from './details';
 import { toSummary } from './summary';
 
 const DAY_MS = 86_400_000;

@@ -1,4 +1,5 @@
 import { InvalidInputException } from '../errors';
+import type { Note } from '../input/details';
 import type { Draft } from '../journal/deciding/draft';
 import { type Account, unitNameOfWallet } from '../journal/model/account';
 import { type Entry, NO_BOOK, type RECORD_KINDS } from '../journal/model/entry';
@@ -6,7 +7,6 @@ import type { Head } from '../journal/model/head';
 import { makerOf } from '../journal/model/lookup';
 import type { Posting } from '../journal/model/posting';
 import { type Part, type Terms, termsWith } from '../journal/model/terms';
-import type { Note } from './details';
 import type { Wallet } from './wallet';
 
 /** They are read into memory together, so their number is bounded. */

@@ -64,8 +64,7 @@ export class WalletReads {
 
   private async wholeHeadOf(account: Account): Promise<Readonly<Head>> {
     const { journal, wallets, manager } = this;
-    const [head] = (await journal.read((it) => it.heads([account], () => true), manager)) as [Head];
-    return wholeHeadAt(head, wallets, journal.nowMs());
+    return wholeHeadAt(await journal.wholeHead(account, manager), wallets, journal.nowMs());
   }
 
   private async headsOf(accounts: readonly Account[]): Promise<Readonly<Head>[]> {

@@ -1,3 +1,6 @@
+import { CashflowConfigurationException } from '../errors';
+import { show } from '../errors/show';
+
 /** The rules of one wallet. */
 export interface WalletOptions {
   /** From 0 to 9. Stored at first use; a later change is refused. Default: 2. */
@@ -22,6 +25,14 @@ export interface Wallet {
 export type Wallets = ReadonlyMap<string, Wallet>;
 
 export const DEFAULT_WALLET = 'default';
+
+export function walletNamed(wallets: Wallets, name: string): Wallet {
+  const wallet = wallets.get(name);
+  if (wallet) return wallet;
+  throw new CashflowConfigurationException(
+    `There is no wallet ${show(name)}. Add it to credits.wallets, or use one of: ${[...wallets.keys()].join(', ')}.`,
+  );
+}
 
 /** The book account on the other side of each kind of entry. */
 export const BOOK_ACCOUNTS = {

@@ -69,6 +69,23 @@ export class EmptyBatchException extends CashflowException {
   }
 }
 
+/** The batch would leave less available than its `minimumBalance`. Amounts are minor units. */
+export class InsufficientFundsException extends CashflowException {
+  constructor(
+    /** What the batch would take from the available money. */
+    readonly requested: number,
+    /** What is available above the minimum. */
+    readonly available: number,
+  ) {
+    super(
+      402,
+      'INSUFFICIENT_FUNDS',
+      `Insufficient funds: ${requested} requested, ${available} available above the minimum balance. Ask for less, or wait for pending money.`,
+      { fields: { requested, available } },
+    );
+  }
+}
+
 /** An amount was asked of an item that the balance does not have. */
 export class BalanceItemNotFoundException extends CashflowException {
   constructor(readonly key: string) {

@@ -14,6 +14,8 @@ interface Extras {
 export abstract class CashflowException extends HttpException {
   /** Names the kind of error, and never changes between releases. */
   readonly code: string;
+  /** If a step of `LedgerService.post` was refused: its index in the list, from 0. */
+  declare readonly step?: number;
   private logged = false;
 
   protected constructor(status: number, code: string, message: string, extras: Extras = {}) {

@@ -85,3 +85,9 @@ export function toMetadataJson(value: unknown): string | null {
 export function parseMetadata(json: string | null): Record<string, unknown> {
   return json === null ? {} : (JSON.parse(json) as Record<string, unknown>);
 }
+
+/** The fields of both. Where they share one, it is that of `own`. */
+export function mergeMetadata(shared: string | null, own: string | null): string | null {
+  if (shared === null || own === null) return own ?? shared;
+  return toMetadataJson({ ...parseMetadata(shared), ...parseMetadata(own) });
+}

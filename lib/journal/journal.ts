@@ -1,9 +1,14 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { EntityManager } from 'typeorm';
-import { CashflowConfigurationException, LedgerUnavailableException } from '../errors';
+import {
+  CashflowConfigurationException,
+  InvalidInputException,
+  LedgerUnavailableException,
+} from '../errors';
 import { show } from '../errors/show';
 import type { Clock } from './clock';
-import type { Unit } from './model/account';
+import type { Account, Unit } from './model/account';
+import type { Head } from './model/head';
 import type { Command } from './deciding/command';
 import { Committer } from './writing/committer';
 import type { Owners } from '../owners/owners';
@@ -32,6 +37,8 @@ export interface JournalParts {
 
 /** Reads and writes that stay with the transaction that was current when they began. */
 export interface Session {
+  readonly journal: Journal;
+  readonly transaction: CallerTransaction | undefined;
   read<Result>(steps: (reader: JournalReader) => Steps<Result>): Promise<Result>;
   /** Also sees what was committed after the snapshot of the caller's transaction. */
   readLatest(lookup: Lookup): Promise<Entry[]>;
@@ -60,6 +67,8 @@ export class Journal {
   private readonly scheduler: Scheduler;
   private readonly transactions = new Set<Promise<unknown>>();
   private closed = false;
+  /** Set while no write may begin. */
+  private whyNoWrites: string | undefined;
 
   constructor(private readonly parts: JournalParts) {
     const { store, publisher, lockTimeoutMs } = parts;
@@ -87,6 +96,19 @@ export class Journal {
     return this.session(manager, 'read').read(steps);
   }
 
+  /** A head with all that is open in it. Where that is much, the next read starts from this one. */
+  async wholeHead(account: Account, manager: EntityManager | undefined): Promise<Head> {
+    const session = this.session(manager, 'read');
+    const [head] = (await session.read((it) => it.heads([account]))) as [Head];
+    if (head.loadedOpen) return head;
+    const earlier = this.remembered.get(account);
+    const whole = await session.read((it) => it.withOpenCredit(head, { earlier }));
+    const isNews = whole.seq > (this.remembered.get(account)?.seq ?? 0);
+    // A transaction may see a head of its own, and then roll back.
+    if (isNews && !session.transaction) this.remembered.remember([whole]);
+    return whole;
+  }
+
   /**
    * Follows a read that took amounts to have this unit's decimals. Another instance may have made
    * the unit's first write since the boot, with others.
@@ -103,7 +125,7 @@ export class Journal {
 
   /** Resolves with the command's result, or rejects with its refusal. */
   write<Result>(command: Command<Result>, manager: EntityManager | undefined): Promise<Result> {
-    return this.writeIn(this.store.join(manager, 'write'), command);
+    return this.session(manager, 'write').write(command);
   }
 
   /**
@@ -111,12 +133,25 @@ export class Journal {
    * rolled back, and the write must not take that for leave to commit by itself.
    */
   session(manager: EntityManager | undefined, purpose: 'read' | 'write'): Session {
+    if (this.whyNoWrites && purpose === 'write') throw new InvalidInputException(this.whyNoWrites);
     const transaction = this.store.join(manager, purpose);
     return {
+      journal: this,
+      transaction,
       read: (steps) => (transaction ?? this.store.database).read(steps(this.store.reader)),
       readLatest: (lookup) => this.readLatest(transaction, lookup),
       write: (command) => this.writeIn(transaction, command),
     };
+  }
+
+  /** Runs synchronous work, during which every write fails with this message. */
+  refusingWrites<Result>(why: string, work: () => Result): Result {
+    this.whyNoWrites = why;
+    try {
+      return work();
+    } finally {
+      this.whyNoWrites = undefined;
+    }
   }
 
   private async readLatest(

@@ -1,2 +1,3 @@
 export { LedgerService } from './ledger.service';
 export type * from './ledger.types';
+export type * from './post/post.types';

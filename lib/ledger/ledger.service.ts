@@ -4,7 +4,8 @@ import type { Wallets } from '../credits/wallet';
 import { InvalidInputException } from '../errors';
 import { checkOptions, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
-import type { Journal } from '../journal/journal';
+import { type Details, DETAILS_ADVICE } from '../input/details';
+import { checkManager, type Journal } from '../journal/journal';
 import type { ReportReader } from '../journal/ports/report-reader';
 import { exportText } from './export/export';
 import { toExportRequest } from './export/export-request';
@@ -16,6 +17,8 @@ import type {
   VerifyOptions,
 } from './ledger.types';
 import { optionalMs } from './options';
+import { post } from './post/post';
+import type { PostResults, PostSteps, Step } from './post/post.types';
 import { Reports } from './reports';
 import { settleDue } from './settle-due';
 import { toRow, totalsOf } from './trial-balance';
@@ -29,9 +32,28 @@ export class LedgerService {
   constructor(
     private readonly journal: Journal,
     private readonly wallets: Wallets,
-    reader: ReportReader,
+    private readonly reader: ReportReader,
+    private readonly manager?: EntityManager,
   ) {
     this.reports = new Reports(journal, wallets, reader);
+  }
+
+  /** `post` inside the transaction of `manager`. */
+  using(manager: EntityManager): Pick<LedgerService, 'post'> {
+    return new LedgerService(this.journal, this.wallets, this.reader, checkManager(manager));
+  }
+
+  /**
+   * Stores several writes, all or none. The callback is synchronous and returns its steps, which are
+   * decided in that order. The key covers the whole, and the description and metadata go on each step.
+   */
+  @NoSurplus(DETAILS_ADVICE)
+  async post<Steps extends readonly Step[] | []>(
+    build: (steps: PostSteps) => Steps,
+    details?: Details,
+  ): Promise<PostResults<Steps>> {
+    const { journal, wallets, manager } = this;
+    return post({ journal, wallets, manager }, build, details) as Promise<PostResults<Steps>>;
   }
 
   /**

@@ -68,7 +68,8 @@ export type ProblemCode =
   | 'hold'
   | 'refund'
   | 'reversal'
-  | 'allowance';
+  | 'allowance'
+  | 'pending';
 
 /** Something in the tables that the ledger cannot have written. */
 export interface Problem {

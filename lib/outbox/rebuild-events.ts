@@ -1,4 +1,4 @@
-import { BatchDropped, BatchSaved } from '../balances/batch.events';
+import { BatchDropped, BatchMadeAvailable, BatchSaved } from '../balances/batch.events';
 import { creditEvents, CreditsTransferred } from '../credits/credits.events';
 import type { Entry } from '../journal/model/entry';
 import { type CashflowEvent, eventNameOf } from '../journal/model/event';
@@ -6,11 +6,12 @@ import type { StoredEvent } from '../journal/ports/outbox-store';
 import type { Steps } from '../journal/ports/journal-store';
 import type { OutboxParts } from './outbox.parts';
 
+const OF_A_BATCH = [BatchSaved, BatchDropped, BatchMadeAvailable];
+
 /** These have the id of their transaction. Every other event has the id of its entry. */
 const OF_A_TRANSACTION: readonly string[] = [
   CreditsTransferred.event,
-  BatchSaved.event,
-  BatchDropped.event,
+  ...OF_A_BATCH.map(({ event }) => event),
 ];
 
 const itemsAmong = (entries: Entry[] = []): Entry[] =>
@@ -32,20 +33,20 @@ export function* rebuildEvents(
     stored.filter((it) => OF_A_TRANSACTION.includes(it.name) === ofTransaction).map((it) => it.id);
   const single = yield* store.entries('id', idsWhere(false));
   const transactions = yield* store.entries('transactionId', idsWhere(true));
-  const droppedIds = [...transactions.values()].flatMap(([first]) =>
-    first?.kind === 'drop' && first.targetId ? [first.targetId] : [],
-  );
-  const dropped = yield* store.entries('transactionId', droppedIds);
+  const batchIds = [...transactions.values()].flatMap(([first]) => first?.targetId ?? []);
+  const batches = yield* store.entries('transactionId', batchIds);
 
   function rebuild({ id, name }: StoredEvent): CashflowEvent | undefined {
     if (!OF_A_TRANSACTION.includes(name)) return creditEvents(single.get(id) ?? [])[0];
     const entries = transactions.get(id) ?? [];
     if (name === CreditsTransferred.event) return transferOf(entries);
 
-    const isDrop = name === BatchDropped.event;
-    const items = itemsAmong(isDrop ? dropped.get(entries[0]?.targetId ?? '') : entries);
+    const Event = OF_A_BATCH.find(({ event }) => event === name);
+    const items = itemsAmong(
+      Event === BatchSaved ? entries : batches.get(entries[0]?.targetId ?? ''),
+    );
     const cause = entries.find(({ account }) => account.id === items[0]?.account.id);
-    return cause && new (isDrop ? BatchDropped : BatchSaved)(cause, items, balanceEntity);
+    return cause && Event && new Event(cause, items, balanceEntity);
   }
 
   const events = new Map<string, CashflowEvent>();

@@ -1,5 +1,6 @@
 // One instance of an application. It boots, then runs each job that its parent sends.
-import { ref } from 'nestjs-cashflow';
+import { type PostSteps, ref } from 'nestjs-cashflow';
+import { sellerOn } from '../marketplace/support';
 import { sqlite } from '../support/engines';
 import { bootLedger, type TestLedger } from '../support/ledger';
 import { tally, times } from '../support/outcomes';
@@ -24,6 +25,22 @@ const jobs = {
       .idempotencyKey('key')
       .insert(new Payment(100), new GatewayFee({ percentage: 3 }))
       .save(),
+  payout: (t, id, n) =>
+    n % 2
+      ? sellerOn(t.balances, a(id)).payout(90)
+      : t.ledger.transaction((it) => sellerOn(t.balances.using(it), a(id)).payout(90)),
+  post: (t, id, n) => {
+    const steps = ({ credits }: PostSteps) =>
+      (n % 2 ? [a, b] : [b, a]).map((owner) => credits.add(owner(id), 1));
+    return n % 10 < 2
+      ? t.ledger.transaction((it) => t.ledger.using(it).post(steps))
+      : t.ledger.post(steps);
+  },
+  keyedPost: (t, id) =>
+    t.ledger.post(
+      ({ credits, save }) => [credits.add(b(id), 10), save(batch(t, id).insert(new Payment(7)))],
+      { idempotencyKey: 'key' },
+    ),
 } satisfies Record<string, (t: TestLedger, id: string, n: number) => Promise<unknown>>;
 
 export interface Job {

@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { ref } from 'nestjs-cashflow';
+import { sellerOn } from '../marketplace/support';
 import { engines, type TestDatabase } from '../support/engines';
 import { bootLedger, type TestLedger } from '../support/ledger';
 import { times } from '../support/outcomes';
@@ -96,6 +97,28 @@ describe.each(engines)(`${PROCESSES} processes on one $name database`, (engine) 
   it('save a keyed batch with a derived fee once', async () => {
     expect(await everywhere('keyedBatch', 2)).toEqual({ ok: 8, events: 1 });
     expect(await t.balances.total(ref('a', 'keyedBatch'), 'USD')).toBe(97);
+  });
+
+  it('never pay out more than is available', async () => {
+    const { move, figures } = sellerOn(t.balances, ref('a', 'payout'));
+    await move(2000);
+    await Promise.all(times(40, () => move(100, { until: new Date('2999-01-01') })));
+    expect(await everywhere('payout', 12)).toEqual({
+      ok: 22,
+      InsufficientFundsException: 26,
+      events: 22,
+    });
+    expect(await figures()).toEqual([4020, 4000, 20]);
+  });
+
+  it('complete 1,000 posts that name two wallets in opposite orders', async () => {
+    expect(await everywhere('post', 250)).toEqual({ ok: 1000, events: 2000 });
+    expect(await t.credits.balances([ref('a', 'post'), ref('b', 'post')])).toEqual([1000, 1000]);
+  });
+
+  it('store a keyed post once', async () => {
+    expect(await everywhere('keyedPost', 3)).toEqual({ ok: 12, events: 2 });
+    expect(await t.balances.total(ref('a', 'keyedPost'), 'USD')).toBe(7);
   });
 
   it('leave books that verify', async () => {

@@ -18,6 +18,7 @@ import { csvOf, historyOf } from './history';
 import { filtered, filterFormOf, periodOf, TESTS } from './history-filter';
 import { emptyHolding, type Holding, holdingsOf } from './holdings';
 import { readOpenCredit } from './open-credit';
+import { readPending } from './pending';
 import { notFound } from './problem';
 
 const PAGE_SIZE = 25;
@@ -84,7 +85,11 @@ export class AccountPage implements Page {
         ...Object.entries(RECENT_DAYS).map(([label, days]) => since(label, daysAgo(days))),
         since('All', ''),
       ],
-      open: chosen.currency === null ? await readOpenCredit(this.access, chosen, links) : undefined,
+      ...(await (chosen.currency === null ? readOpenCredit : readPending)(
+        this.access,
+        chosen,
+        links,
+      )),
       filter: { action: links.to('account'), self, form, tests: TESTS },
       clear: Object.values(form).some(Boolean) ? links.account(chosen) : undefined,
       csv: links.to('history.csv', { ...self, ...form }),

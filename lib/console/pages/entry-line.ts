@@ -1,5 +1,6 @@
 import { accountOf } from '../../journal/model/account';
 import {
+  availableAtMsOf,
   type Entry,
   type EntryKind,
   isMovement,
@@ -26,6 +27,7 @@ export const KIND_LABELS: Record<EntryKind, string> = {
   allowance: 'Allowance',
   controls: 'Controls',
   alarm: 'Low',
+  available: 'Available',
   item: 'Item',
   counter: 'Counter',
   drop: 'Drop',
@@ -87,6 +89,8 @@ function notesOf(entry: Entry): EntryLine['notes'] {
   const notes: [string, string][] = [];
   if (entry.description && !isMovement(entry)) notes.push(['now', explain(entry)]);
   if (reference) notes.push(['for', `${reference.type} ${reference.id}`]);
+  const availableAtMs = availableAtMsOf(entry);
+  if (availableAtMs !== null) notes.push(['available', moment(availableAtMs).day]);
   if (conversion) notes.push(['from', conversion]);
   for (const [key, value] of metadata.slice(0, MAX_NOTES)) {
     notes.push([key, typeof value === 'string' ? value : JSON.stringify(value)]);

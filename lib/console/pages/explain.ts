@@ -29,6 +29,9 @@ function ofControls({ frozen, overdraft, lowBalance }: ControlsState, decimals: 
 /** Says what is known of an entry, apart from its description. */
 export function explain({ kind, terms, targetId, decimals }: Entry): string {
   if (kind === 'allowance') return ofAllowance(terms?.allowance, decimals);
+  if (kind === 'available') {
+    return terms?.wasPending ? 'A pending batch was made available' : 'The batch was not pending';
+  }
   if (terms?.controls) return ofControls(terms.controls, decimals);
   if (terms?.low) return `Fell below ${money(terms.low.threshold, decimals)}`;
   if (terms?.allowance) return `From the allowance ${terms.allowance.name}`;

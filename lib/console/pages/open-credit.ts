@@ -24,19 +24,19 @@ export async function readOpenCredit(
   access: LedgerAccess,
   holding: Holding,
   links: Links,
-): Promise<OpenCredit> {
+): Promise<{ figures: Figure[]; open: OpenCredit }> {
   const { head, decimals } = holding;
   const grants = [...head.open.grants()];
   const allHolds = head.open.holds();
   const holds = allHolds.slice(0, MAX_ROWS);
   const ids = holds.map((hold) => hold.id);
   const entries = await access.read((it) => entriesWith(it, 'id', ids, MAX_ROWS));
-  return {
-    figures: [
-      { label: 'Of which in grants', value: money(head.open.granted, decimals) },
-      { label: 'On hold', value: money(head.open.held, decimals) },
-      ...rulesOf(holding, access.runtime.settings.wallets.get(head.account.wallet)),
-    ],
+  const figures = [
+    { label: 'Of which in grants', value: money(head.open.granted, decimals) },
+    { label: 'On hold', value: money(head.open.held, decimals) },
+    ...rulesOf(holding, access.runtime.settings.wallets.get(head.account.wallet)),
+  ];
+  const open = {
     grants: grants.slice(0, MAX_ROWS).map(({ amount, priority, expiresAtMs }) => ({
       amount: money(amount, decimals),
       priority,
@@ -51,4 +51,5 @@ export async function readOpenCredit(
     })),
     moreHolds: allHolds.length - holds.length,
   };
+  return { figures, open };
 }

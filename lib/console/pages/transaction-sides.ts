@@ -82,7 +82,7 @@ export function detailsOf(entry: Entry, links: Links): Details {
     ['Balance after', `${line.balance} ${line.unit}`],
     ['State after', isMovement(entry) ? null : explain(entry)],
     ['Grants', partsOf(entry)],
-    ['Deadline', deadlineMs ? instantOf(deadlineMs) : null],
+    [entry.item ? 'Available from' : 'Deadline', deadlineMs ? instantOf(deadlineMs) : null],
     ['Idempotency key', entry.idempotencyKey],
   ];
   return {

@@ -5,6 +5,7 @@ import type { Entry } from '../../journal/model/entry';
 import { asId } from '../../journal/model/ids';
 import {
   entriesWith,
+  followersOfBatch,
   transactionEntries,
   transactionSubtotals,
 } from '../../store/console/entry-search';
@@ -85,12 +86,10 @@ export class TransactionPage implements Page {
     return { title, body };
   }
 
-  /** Of a batch, an entry of its drop. In a wallet, what it settles or refunds, and the reverse. */
+  /** Of a batch, what ended it or its wait. In a wallet, what it settles or refunds, and the reverse. */
   private async relatedTo(first: Entry, entries: readonly Entry[]): Promise<Entry[]> {
     const { access } = this;
-    if (first.item) {
-      return access.read((it) => entriesWith(it, 'targetId', [first.transactionId], 1));
-    }
+    if (first.item) return access.read((it) => followersOfBatch(it, first.transactionId));
     const ids = entries.map((entry) => entry.id);
     const targets = entries.flatMap((entry) => entry.targetId ?? []);
     const earlier = await access.read((it) => entriesWith(it, 'id', targets, MAX_RELATED));
@@ -100,15 +99,33 @@ export class TransactionPage implements Page {
 
   private correction(
     { kind, item, targetId }: Entry,
-    [drop]: readonly Entry[],
+    related: readonly Entry[],
     { links }: Visit,
   ): { notice?: Link & { text: string } } {
+    const notice = (
+      text: string,
+      label: string,
+      id: string,
+    ): { notice: Link & { text: string } } => ({
+      notice: { text, label, href: links.transaction(id) },
+    });
     if (kind === 'drop' && targetId) {
-      const text = 'These entries cancel a batch that was dropped.';
-      return { notice: { text, label: 'See the batch', href: links.transaction(targetId) } };
+      return notice('These entries cancel a batch that was dropped.', 'See the batch', targetId);
     }
-    if (!item || !drop) return {};
-    const text = `This batch was dropped on ${moment(drop.atMs).day}, and no longer counts.`;
-    return { notice: { text, label: 'See the drop', href: links.transaction(drop.transactionId) } };
+    if (kind === 'available' && targetId) {
+      return notice(
+        'This moved no money. It concerns the wait of a batch.',
+        'See the batch',
+        targetId,
+      );
+    }
+    const [next] = item ? related : [];
+    if (next?.kind === 'drop') {
+      const text = `This batch was dropped on ${moment(next.atMs).day}, and no longer counts.`;
+      return notice(text, 'See the drop', next.transactionId);
+    }
+    if (!next?.terms?.wasPending) return {};
+    const text = `This batch was made available early, on ${moment(next.atMs).day}.`;
+    return notice(text, 'See the entry', next.transactionId);
   }
 }

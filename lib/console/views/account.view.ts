@@ -12,11 +12,15 @@ export interface Figure {
 }
 
 export interface OpenCredit {
-  figures: Figure[];
   grants: { amount: string; priority: number; expiresAt: Moment | null }[];
   moreGrants: number;
   holds: { href: string; text: string; amount: string; deadline: Moment }[];
   moreHolds: number;
+}
+
+export interface PendingMoney {
+  batches: { href: string; text: string; amount: string; until: Moment }[];
+  more: number;
 }
 
 /** The parts of the page that the filter decides. */
@@ -34,7 +38,9 @@ interface AccountData extends Timeline, HistoryControls {
   balance: string;
   unit: string;
   periods: (Link & { on: boolean })[];
+  figures: Figure[];
   open?: OpenCredit;
+  pending?: PendingMoney;
 }
 
 // The labels are HTML around the drawing, so that they keep their size when it is stretched.
@@ -84,6 +90,21 @@ const OPEN_CREDIT = partial(
 </div>`,
 );
 
+const PENDING = partial(
+  '@pending',
+  `<section class="card" id="pending">
+  <header><h2>Pending batches</h2><p>In the balance, but not available yet</p></header>
+  <table class="entries">
+    <thead><tr><th>For</th><th>Available from</th><th class="num">Net</th></tr></thead>
+    <tbody><% for (const { href, text, until, amount } of it.batches) { %><tr>
+      <td class="about"><a href="<%= href %>"><bdi><%= text %></bdi></a></td>
+      <td class="when"><%~ include('${TIME}', { at: until }) %></td><td class="num amount"><%= amount %></td>
+    </tr><% } %></tbody>
+  </table>
+  <% if (it.more) { %><p class="more">And <%= it.more %> more.</p><% } %>
+</section>`,
+);
+
 export const accountView = template<AccountData>(`
 <div class="heading">
   <div>
@@ -100,7 +121,7 @@ export const accountView = template<AccountData>(`
   <div class="summary">
     <dl class="figures">
       <div class="main"><dt>Balance now</dt><dd><%= it.balance %> <bdi class="unit"><%= it.unit %></bdi></dd></div>
-      <% for (const { label, value } of it.open?.figures ?? []) { %><div><dt><%= label %></dt><dd><%= value %></dd></div><% } %>
+      <% for (const { label, value } of it.figures) { %><div><dt><%= label %></dt><dd><%= value %></dd></div><% } %>
     </dl>
     <nav class="segments" aria-label="Period">
       <% for (const { href, label, on } of it.periods) { %><a href="<%= href %>" <% if (on) { %>aria-current="true"<% } %>><%= label %></a><% } %>
@@ -111,4 +132,5 @@ export const accountView = template<AccountData>(`
   <% } %>
 </section>
 <% if (it.open) { %><%~ include('${OPEN_CREDIT}', it.open) %><% } %>
+<% if (it.pending) { %><%~ include('${PENDING}', it.pending) %><% } %>
 <%~ include('${HISTORY}') %>`);

@@ -1,6 +1,6 @@
+import type { WriteDetails } from '../../input/details';
 import type { Instant } from '../../input/instant';
 import type { Amount } from '../../money/amount';
-import type { WriteDetails } from '../credits.types';
 
 type Unit = 'hour' | 'day' | 'week' | 'month' | 'year';
 

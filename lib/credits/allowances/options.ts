@@ -1,9 +1,10 @@
 import { InvalidAmountException, InvalidInputException } from '../../errors';
 import { show } from '../../errors/show';
+import type { CheckedDetails } from '../../input/details';
 import { toEpochMs } from '../../input/instant';
 import { toName } from '../../input/text';
 import { toPositiveUnits, toUnits } from '../../money/amount';
-import { type CheckedDetails, oneOf, priorityOf } from '../details';
+import { oneOf, priorityOf } from '../details';
 import { isTimeZone, spellEvery } from './calendar';
 import type { AskedTerms } from './rules';
 

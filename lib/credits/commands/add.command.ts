@@ -1,9 +1,10 @@
+import { checkDetails } from '../../input/details';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { DEFAULT_PRIORITY, termsOf } from '../../journal/model/terms';
 import { toPositiveUnits } from '../../money/amount';
 import { type Credit, toCredit } from '../credit';
-import { checkDetails, expiryOf, priorityOf } from '../details';
+import { expiryOf, priorityOf } from '../details';
 import { afterDebt } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';
 import type { WalletDraft } from '../wallet-draft';

@@ -1,4 +1,5 @@
 import { InvalidInputException } from '../../errors';
+import { checkDetails, type CheckedDetails } from '../../input/details';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
@@ -9,7 +10,7 @@ import { nameOf, SET_OPTIONS, toAskedTerms, whenOf } from '../allowances/options
 import { postChange } from '../allowances/postings';
 import { type AskedTerms, cancelled, changed } from '../allowances/rules';
 import type { Allowance } from '../credits.types';
-import { checkDetails, type CheckedDetails, requestOf } from '../details';
+import { requestOf } from '../details';
 import { toAllowance } from '../summary';
 import type { Wallet } from '../wallet';
 import type { WalletDraft } from '../wallet-draft';
@@ -53,7 +54,7 @@ abstract class AllowanceCommand extends WalletCommand<Allowance | null> {
     const before = keptIn(own.head, own.draft.nowMs).find(({ name }) => name === this.name);
     const after = this.change(before, own);
     // A key is stored all the same, so that its replay cannot undo a later change.
-    const mustStore = this.idempotencyKey !== undefined;
+    const mustStore = own.draft.isKeyed;
     if (after && (mustStore || !before || encodeAllowance(after) !== encodeAllowance(before))) {
       postChange(own, before, after, this.request);
     } else if (mustStore) {

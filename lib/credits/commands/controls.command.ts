@@ -1,12 +1,13 @@
 import { InvalidInputException } from '../../errors';
 import { show } from '../../errors/show';
+import { checkDetails } from '../../input/details';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import type { ControlsState } from '../../journal/model/standing';
 import { toUnits } from '../../money/amount';
 import type { Controls } from '../credits.types';
-import { checkDetails, requestOf } from '../details';
+import { requestOf } from '../details';
 import { toControls } from '../summary';
 import type { Wallet } from '../wallet';
 import type { WalletDraft } from '../wallet-draft';
@@ -64,6 +65,6 @@ export class SetControlsCommand extends WalletCommand<Controls> {
       ).filter(([, value]) => value !== undefined && value !== null),
     );
     const isSame = FIELDS.every((field) => controls[field] === before[field]);
-    if (!isSame || this.idempotencyKey !== undefined) own.record('controls', { controls, request });
+    if (!isSame || own.draft.isKeyed) own.record('controls', { controls, request });
   }
 }

@@ -1,10 +1,11 @@
+import { checkDetails } from '../../input/details';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { termsOf, termsWith } from '../../journal/model/terms';
 import { toPositiveUnits } from '../../money/amount';
 import { type Credit, toCredit } from '../credit';
 import type { IfShort } from '../credits.types';
-import { checkDetails, DESPITE_FREEZE, ifShortOf } from '../details';
+import { DESPITE_FREEZE, ifShortOf } from '../details';
 import { requireUnfrozen, toSpend } from '../funds';
 import { partsToSpend } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';

@@ -1,9 +1,10 @@
+import { checkDetails } from '../../input/details';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { termsOf } from '../../journal/model/terms';
 import { toNumber, toPositiveUnits } from '../../money/amount';
 import type { Hold } from '../credits.types';
-import { checkDetails, expiryOf } from '../details';
+import { expiryOf } from '../details';
 import { requireUnfrozen, toSpend } from '../funds';
 import { partsToSpend } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';

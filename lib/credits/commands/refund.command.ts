@@ -3,6 +3,7 @@ import {
   InvalidInputException,
   RefundExceededException,
 } from '../../errors';
+import { checkDetails } from '../../input/details';
 import type { Account } from '../../journal/model/account';
 import type { Lookup } from '../../journal/model/lookup';
 import type { Draft } from '../../journal/deciding/draft';
@@ -13,7 +14,7 @@ import { toNumber, toPositiveUnits } from '../../money/amount';
 import { sumOf } from '../../money/decimal';
 import { comebackOf, expireLosses, termsOfComeback } from '../coming-back';
 import { type Credit, toCredit } from '../credit';
-import { checkDetails, partOf } from '../details';
+import { partOf } from '../details';
 import { split } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';
 import type { WalletDraft } from '../wallet-draft';

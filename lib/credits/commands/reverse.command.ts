@@ -3,6 +3,7 @@ import {
   InvalidInputException,
   ReversalExceededException,
 } from '../../errors';
+import { checkDetails, type CheckedDetails } from '../../input/details';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Session } from '../../journal/journal';
 import { type Account, accountOf } from '../../journal/model/account';
@@ -15,7 +16,7 @@ import { sumOf } from '../../money/decimal';
 import { comebackOf, expireLosses, termsOfComeback } from '../coming-back';
 import { type Credit, toCredit } from '../credit';
 import type { IfShort } from '../credits.types';
-import { checkDetails, type CheckedDetails, ifShortOf, partOf } from '../details';
+import { ifShortOf, partOf } from '../details';
 import { reversalOf, type Share, sharesBroughtBy, whatIsLeft } from '../reversal';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';
 import type { WalletDraft } from '../wallet-draft';

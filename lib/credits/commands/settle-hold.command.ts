@@ -1,4 +1,5 @@
 import { HoldExpiredException, HoldNotFoundException, HoldSettledException } from '../../errors';
+import type { CheckedDetails } from '../../input/details';
 import type { Account } from '../../journal/model/account';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
@@ -7,7 +8,7 @@ import { termsWith } from '../../journal/model/terms';
 import { comebackOf, expireLosses } from '../coming-back';
 import { type Credit, toCredit } from '../credit';
 import type { IfShort } from '../credits.types';
-import { type CheckedDetails, DESPITE_FREEZE, ifShortOf } from '../details';
+import { DESPITE_FREEZE, ifShortOf } from '../details';
 import { requireUnfrozen, toSpend } from '../funds';
 import { partsToSpend, split } from '../parts';
 import { BOOK_ACCOUNTS, type Wallet } from '../wallet';

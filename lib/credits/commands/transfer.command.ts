@@ -1,10 +1,10 @@
+import { checkDetails } from '../../input/details';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { termsOf } from '../../journal/model/terms';
 import { toNumber, toPositiveUnits } from '../../money/amount';
 import { senderBalanceAfter } from '../credits.events';
 import type { TransferResult } from '../credits.types';
-import { checkDetails } from '../details';
 import { requireUnfrozen, toSpend } from '../funds';
 import { afterDebt, partsToReceive, partsToSpend } from '../parts';
 import type { Wallet } from '../wallet';

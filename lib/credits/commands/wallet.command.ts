@@ -1,4 +1,5 @@
 import { InvalidDateException } from '../../errors';
+import type { CheckedDetails } from '../../input/details';
 import type { Command } from '../../journal/deciding/command';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Account } from '../../journal/model/account';
@@ -8,7 +9,6 @@ import { newId } from '../../journal/model/ids';
 import { decimalsChanged } from '../../journal/model/units';
 import { catchUpIdle } from '../allowances/postings';
 import { creditEvents } from '../credits.events';
-import type { CheckedDetails } from '../details';
 import { postDue } from '../due';
 import { isAboveLow, raiseAlarmIfLow } from '../low-balance';
 import type { Wallet } from '../wallet';

@@ -1,7 +1,8 @@
 import { Logger } from '@nestjs/common';
 import type { Credit } from '../../credits/credit';
 import type { CreditsService } from '../../credits/credits.service';
-import type { Hold, WriteDetails } from '../../credits/credits.types';
+import type { Hold } from '../../credits/credits.types';
+import type { WriteDetails } from '../../input/details';
 import { DESPITE_FREEZE } from '../../credits/details';
 import { CreditNotFoundException, HoldSettledException } from '../../errors';
 import { messageOf } from '../../errors/show';

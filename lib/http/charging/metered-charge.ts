@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { CreditsService } from '../../credits/credits.service';
-import type { Hold, IfShort, WriteDetails } from '../../credits/credits.types';
+import type { Hold, IfShort } from '../../credits/credits.types';
+import type { WriteDetails } from '../../input/details';
 import { DESPITE_FREEZE } from '../../credits/details';
 import { HoldSettledException, InsufficientCreditsException } from '../../errors';
 import { messageOf } from '../../errors/show';

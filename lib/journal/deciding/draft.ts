@@ -6,6 +6,7 @@ import { type Entry, unitNameOf } from '../model/entry';
 import { advance, copyHead, type Head } from '../model/head';
 import { newId } from '../model/ids';
 import { PostedEntry, type Posting } from '../model/posting';
+import { withTerms } from '../model/terms';
 import { decimalsChanged } from '../model/units';
 
 /** How far one account's last time may move the date of another's entry past the clock. */
@@ -17,6 +18,8 @@ export interface WriteRequest {
   /** Every account that it may read or post to. The first owns the idempotency key. */
   readonly accounts: readonly [Account, ...Account[]];
   readonly idempotencyKey?: string | undefined;
+  /** Adds to each posting that the request itself causes. `hasKey` marks the one that stores its key. */
+  amend?(posting: Posting, hasKey: boolean): Posting;
 }
 
 /** The scratch pad of one command. A refused command's draft is thrown away whole. */
@@ -24,6 +27,8 @@ export class Draft {
   /** Not `[]`, which V8 would make in the old generation after one burst of calls. */
   readonly entries = Array.of<Entry>();
   readonly moved = new Map<string, Head>();
+  /** That of the request, or of its step that is being decided. */
+  transactionId: string;
   private keyToStore: string | undefined;
 
   /** The date of the request's entries, but for those of an account that is later still. */
@@ -36,6 +41,7 @@ export class Draft {
     private readonly request: WriteRequest,
     readonly nowMs: number,
   ) {
+    this.transactionId = request.transactionId;
     this.keyToStore = request.idempotencyKey;
     this.dateMs = nowMs;
     // Clocks always differ a little, and both sides of a movement should still share a date.
@@ -44,6 +50,11 @@ export class Draft {
       if (atMs > nowMs + MAX_SHARED_LEAD_MS) this.hasLateAccount = true;
       else this.dateMs = Math.max(this.dateMs, atMs);
     }
+  }
+
+  /** If so, a command that changes nothing still posts an entry, which a replay can answer from. */
+  get isKeyed(): boolean {
+    return this.request.idempotencyKey !== undefined;
   }
 
   head(account: Account): Readonly<Head> {
@@ -99,10 +110,11 @@ export class Draft {
 
     // The entries of an account are stored in order of time, so its dates never run backwards.
     const atMs = Math.max(dueAtMs ?? this.dateMs, head.atMs);
-    const transactionId = dueAtMs === undefined ? this.request.transactionId : newId();
+    const transactionId = dueAtMs === undefined ? this.transactionId : newId();
+    const amended = dueAtMs === undefined && this.request.amend?.(posting, idempotencyKey !== null);
     const entry = new PostedEntry(
       head,
-      this.marked(account, posting, atMs),
+      this.marked(account, amended || posting, atMs),
       atMs,
       transactionId,
       idempotencyKey,
@@ -124,6 +136,6 @@ export class Draft {
     if (!this.hasLateAccount || typeof counter === 'string') return posting;
     const other = this.head(accountOf(counter, wallet));
     if (Math.max(this.dateMs, other.atMs) === atMs) return posting;
-    return { ...posting, terms: { parts: [], deadlineMs: null, ...terms, datedApart: true } };
+    return { ...posting, terms: withTerms(terms, { datedApart: true }) };
   }
 }

@@ -12,8 +12,8 @@ export type Direction = (typeof Direction)[keyof typeof Direction];
 export type CreditKind =
   'add' | 'deduct' | 'transfer' | 'hold' | 'release' | 'refund' | 'expire' | 'reverse';
 
-/** Entries of a wallet that move nothing. Only the journal and the console show them. */
-export const RECORD_KINDS = ['allowance', 'controls', 'alarm'] as const;
+/** Entries that move nothing, and that no query shows. The last is among balance items. */
+export const RECORD_KINDS = ['allowance', 'controls', 'alarm', 'available'] as const;
 
 /** A 'counter' is the opposite side of an 'item' on another owner's account; a 'drop' cancels either. */
 export type EntryKind = CreditKind | (typeof RECORD_KINDS)[number] | 'item' | 'counter' | 'drop';
@@ -64,6 +64,10 @@ export const NO_BOOK = '';
 
 export const isMovement = ({ kind }: Pick<Entry, 'kind'>): boolean =>
   !(RECORD_KINDS as readonly string[]).includes(kind);
+
+/** Until when the batch of a balance item, or of its opposite, was to be pending. */
+export const availableAtMsOf = ({ item, terms }: Entry): number | null =>
+  item && (terms?.deadlineMs ?? null);
 
 export const opposite = (direction: Direction): Direction =>
   direction === 'credit' ? 'debit' : 'credit';

@@ -6,7 +6,7 @@ import { dueTimeOf } from './standing';
 /** The time of an account without entries: before anything a clock can say. */
 const NO_TIME_MS = -8_640_000_000_000_000;
 
-/** Up to this many grants and holds are stored in the head's own row. */
+/** Up to this many grants, holds or pending batches are stored in the head's own row. */
 const MAX_OPEN_IN_ROW = 32;
 const MIN_ENTRIES_PER_CHECKPOINT = 64;
 

@@ -1,5 +1,6 @@
 import BTree from 'sorted-btree';
 import type { Entry } from './entry';
+import { PendingMoney } from './pending-money';
 import { type AllowanceState, NO_STANDING, type Standing } from './standing';
 import { standingAfter } from './standing-after';
 import { allowancePart, isPlain, type Part, partsOf } from './terms';
@@ -40,8 +41,9 @@ const countOf = ({ parts }: OpenHold): number =>
   Math.max(parts.filter((part) => !isPlain(part)).length, 1);
 
 /**
- * What is left of an account's grants, its holds and its standing. A value never changes. It shares
- * all but a few nodes with the one before it, so a write costs the same however many are open.
+ * What is left of a wallet's grants, its holds and its standing, or else the pending money of
+ * balance items. A value never changes. It shares all but a few nodes with the one before it, so a
+ * write costs the same however many are open.
  */
 export class OpenCredit {
   static readonly NONE = new OpenCredit(
@@ -58,7 +60,14 @@ export class OpenCredit {
     private readonly holdTree: BTree<string, OpenHold>,
     private readonly dueTree: BTree<Due, undefined>,
     readonly standing: Standing,
+    readonly pending = PendingMoney.NONE,
   ) {}
+
+  static ofPending(pending: PendingMoney): OpenCredit {
+    const { NONE } = OpenCredit;
+    if (pending.size === 0) return NONE;
+    return new OpenCredit(NONE.grantTree, NONE.holdTree, NONE.dueTree, NO_STANDING, pending);
+  }
 
   /** @param holds From the oldest. */
   static of(
@@ -89,11 +98,12 @@ export class OpenCredit {
 
   /** How many things it keeps. */
   get size(): number {
-    return this.sums.count + this.standing.allowances.length + this.standing.claims.length;
+    const { allowances, claims } = this.standing;
+    return this.sums.count + allowances.length + claims.length + this.pending.size;
   }
 
   get isEmpty(): boolean {
-    return this.sums.count === 0 && this.standing === NO_STANDING;
+    return this.sums.count === 0 && this.standing === NO_STANDING && this.pending.size === 0;
   }
 
   /** An allowance's credit is left to its renewal. */
@@ -131,6 +141,7 @@ export class OpenCredit {
 
   after(entry: Entry): OpenCredit {
     const { id, kind, amount, terms } = entry;
+    if (entry.currency !== null) return OpenCredit.ofPending(this.pending.after(entry));
     if (!terms && kind !== 'release' && kind !== 'hold') return this;
 
     const open = this.copy(standingAfter(this.standing, entry));

@@ -20,7 +20,10 @@ export interface Part {
 export interface Terms {
   /** The entry's amount by grant, in the order taken. Empty if all of it is plain. */
   readonly parts: readonly Part[];
-  /** On a hold: when it is released. On a release: set if the deadline caused it. */
+  /**
+   * On a hold: when it is released. On a release: set if the deadline caused it. On a balance item:
+   * when it becomes available.
+   */
   readonly deadlineMs: number | null;
   /** The owner on the other side has the opposite entry under another date. */
   readonly datedApart?: true;
@@ -36,6 +39,12 @@ export interface Terms {
   readonly claims?: readonly Claim[] | undefined;
   /** On an alarm. */
   readonly low?: { threshold: bigint; held: bigint };
+  /** The clock, if the account's pending batches up to then leave its head with this entry. */
+  readonly maturedMs?: number;
+  /** On an entry that makes a batch available. */
+  readonly wasPending?: boolean;
+  /** Beside the key of a post: the transaction id of each step, and a key of their accounts. */
+  readonly post?: { ids: readonly string[]; owners: string } | undefined;
 }
 
 export type EncodedPart = [
@@ -76,8 +85,15 @@ export function termsOf(parts: readonly Part[], deadlineMs: number | null = null
 export function termsWith(parts: readonly Part[], more: Partial<Terms>): Terms | null {
   const terms = termsOf(parts, more.deadlineMs);
   if (Object.values(more).every((it) => it === undefined)) return terms;
-  return { parts: [], deadlineMs: null, ...terms, ...more };
+  return withTerms(terms, more);
 }
+
+export const withTerms = (terms: Terms | null | undefined, more: Partial<Terms>): Terms => ({
+  parts: [],
+  deadlineMs: null,
+  ...terms,
+  ...more,
+});
 
 export function partsOf({
   amount,

@@ -8,7 +8,8 @@ const OFTEN = 0.25;
 /** How much one group counts in that share. */
 const RECENT = 0.05;
 
-const sizeOf = (head: Head): number => 1 + head.open.size;
+/** Pending batches are small, and an account may have more of them than the capacity. */
+const sizeOf = ({ open }: Head): number => 1 + open.size - 0.75 * open.pending.size;
 
 /**
  * The heads that this process has last seen. Each is only a guess, which the database checks: no

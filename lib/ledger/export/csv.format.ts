@@ -1,9 +1,12 @@
-import { type Direction, type Entry, unitNameOf } from '../../journal/model/entry';
+import { availableAtMsOf, type Direction, type Entry, unitNameOf } from '../../journal/model/entry';
 import { formatUnits } from '../../money/decimal';
 import { BYTE_ORDER_MARK, type Cell, csvRows, figure } from './csv-writer';
 import { type Format, isOpening, type Line } from './format';
 
 const money = (units: bigint, decimals: number): Cell => figure(formatUnits(units, decimals));
+
+const instant = (atMs: number | null): Cell =>
+  atMs === null ? null : figure(new Date(atMs).toISOString());
 
 const ofEntry =
   (cell: (entry: Entry) => Cell) =>
@@ -15,7 +18,7 @@ const side = (direction: Direction): ((line: Line) => Cell) =>
 
 /** Programs read these by name and by place, so a new column goes at the end. */
 const COLUMNS: Record<string, (line: Line) => Cell> = {
-  time: ({ atMs }) => figure(new Date(atMs).toISOString()),
+  time: ({ atMs }) => instant(atMs),
   owner_type: ({ account }) => account.owner.type,
   owner_id: ({ account }) => account.owner.id,
   unit: (line) => (isOpening(line) ? line.unit : unitNameOf(line.account, line.currency)),
@@ -37,6 +40,7 @@ const COLUMNS: Record<string, (line: Line) => Cell> = {
   transaction_id: ofEntry((entry) => entry.transactionId),
   target_id: ofEntry((entry) => entry.targetId),
   metadata: ofEntry((entry) => entry.metadata),
+  available_at: ofEntry((entry) => instant(availableAtMsOf(entry))),
 };
 
 const CELLS = Object.values(COLUMNS);

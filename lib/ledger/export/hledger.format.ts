@@ -1,4 +1,10 @@
-import { type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
+import {
+  availableAtMsOf,
+  type Entry,
+  isMovement,
+  signedAmount,
+  unitNameOf,
+} from '../../journal/model/entry';
 import type { Ref } from '../../owners/ref';
 import { formatUnits } from '../../money/decimal';
 import { bookAccount, IN_TRANSIT, isOwnersAccount } from '../account-names';
@@ -28,11 +34,11 @@ interface Money {
 
 const dateOf = (atMs: number): string => new Date(atMs).toISOString().slice(0, 10);
 
-function postings(account: string, other: string, debit: bigint, money: Money): string {
-  const posting = (name: string, units: bigint): string =>
-    `    ${name}  ${formatUnits(units, money.decimals)} ${commodity(money.unit)}\n`;
-  return `${posting(account, debit)}${posting(other, -debit)}\n`;
-}
+const posting = (account: string, debit: bigint, { decimals, unit }: Money): string =>
+  `    ${account}  ${formatUnits(debit, decimals)} ${commodity(unit)}\n`;
+
+const postings = (account: string, other: string, debit: bigint, money: Money): string =>
+  `${posting(account, debit, money)}${posting(other, -debit, money)}\n`;
 
 function opening(account: string, debit: bigint, money: Money, atMs: number): string {
   return `${dateOf(atMs)} opening balance\n${postings(account, OPENING_BALANCES, debit, money)}`;
@@ -41,7 +47,9 @@ function opening(account: string, debit: bigint, money: Money, atMs: number): st
 const ownersOpening = (it: Opening): string =>
   opening(ownerName(it.account.owner), -it.balance, it, it.atMs);
 
-function tagsOf({ atMs, targetId, item, metadata }: Entry): string {
+function tagsOf(entry: Entry): string {
+  const { atMs, targetId, item, metadata } = entry;
+  const availableAtMs = availableAtMsOf(entry);
   const isConverted = item !== null && item.exchangeRate !== '1';
   const tags = {
     time: new Date(atMs).toISOString(),
@@ -49,6 +57,7 @@ function tagsOf({ atMs, targetId, item, metadata }: Entry): string {
     reference: item?.reference?.toString(),
     original: isConverted && `${formatUnits(item.amount, item.decimals)} ${item.currency}`,
     rate: isConverted && item.exchangeRate,
+    available: availableAtMs !== null && new Date(availableAtMs).toISOString(),
     metadata,
   };
   return Object.entries(tags)
@@ -65,10 +74,10 @@ function transaction(entry: Entry): string {
   const kind = entry.kind === 'counter' ? 'item' : entry.kind;
   const words = entry.item?.key ?? entry.description;
   const title = words ? `${kind}: ${descriptionText(words)}` : kind;
-  return (
-    `${dateOf(entry.atMs)} (${entry.transactionId}) ${title}\n${tagsOf(entry)}` +
-    postings(ownerName(account.owner), other, -signedAmount(entry), money)
-  );
+  const head = `${dateOf(entry.atMs)} (${entry.transactionId}) ${title}\n${tagsOf(entry)}`;
+  const owner = ownerName(account.owner);
+  if (!isMovement(entry)) return `${head}${posting(owner, 0n, money)}\n`;
+  return head + postings(owner, other, -signedAmount(entry), money);
 }
 
 /** @param only The one owner whose entries are exported, if it is not all. */

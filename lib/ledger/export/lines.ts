@@ -10,6 +10,9 @@ import type { Line, Opening } from './format';
 /** A row may carry 64 KiB of metadata. */
 const ENTRIES_PER_PAGE = 500;
 
+/** Without its early releases, an export could not tell what was pending. */
+const isExported = (entry: Entry): boolean => isMovement(entry) || entry.terms?.wasPending === true;
+
 /** By account. A balance of zero needs no line. */
 async function openingsOf(
   reports: Reports,
@@ -78,7 +81,7 @@ export async function* linesOf(
       if (!head) continue;
       openUpTo(head, lines);
       const entry = decode(row, head.account);
-      if (isMovement(entry)) lines.push(entry);
+      if (isExported(entry)) lines.push(entry);
     }
     const last = rows[ENTRIES_PER_PAGE - 1];
     if (!last) openUpTo(heads.at(-1), lines);

@@ -93,7 +93,8 @@ export class AccountReplay {
 
   private report(place: Place, faults: readonly Fault[]): void {
     for (const fault of faults) {
-      const isGuess = this.incomplete && ['grant', 'hold', 'allowance'].includes(fault[0]);
+      const isGuess =
+        this.incomplete && ['grant', 'hold', 'allowance', 'pending'].includes(fault[0]);
       if (!isGuess) this.findings.add(place, this.owner, fault);
     }
   }

@@ -17,6 +17,15 @@ const grantsOf = ({ open }: Head): string => spell(open.grants(), encodePart);
 const holdsOf = ({ open }: Head): string =>
   spell(open.holds(), (it) => [it.id, `${it.amount}`, it.deadlineMs, it.parts.map(encodePart)]);
 
+const pendingOf = ({ open }: Head): string =>
+  spell(open.pending.batches(), (it) => [
+    it.id,
+    it.untilMs,
+    it.currency,
+    `${it.net}`,
+    it.referenceKey,
+  ]);
+
 function* balanceFaults(stored: Head, replayed: Head): Generator<Fault> {
   for (const unit of new Set([...stored.balances.keys(), ...replayed.balances.keys()])) {
     const [has, due] = [stored.balances.get(unit), replayed.balances.get(unit)];
@@ -50,6 +59,9 @@ export function faultsOfHead(stored: Head, replayed: Head): Fault[] {
   }
   if (holdsOf(stored) !== holdsOf(replayed)) {
     faults.push(['hold', "the head's open holds are not those that the entries leave"]);
+  }
+  if (pendingOf(stored) !== pendingOf(replayed)) {
+    faults.push(['pending', "the head's pending batches are not those that the entries leave"]);
   }
   return faults;
 }

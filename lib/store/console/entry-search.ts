@@ -53,6 +53,11 @@ export function* entriesWith(
   return yield* select(reader, sql`WHERE ${lookupCondition(field, values)} LIMIT ${limit}`);
 }
 
+/** An entry of the batch's drop, or else the first that made it available. */
+export function followersOfBatch(reader: SqlReader, batchId: string): Steps<Entry[]> {
+  return select(reader, sql`WHERE e.target_id = ${batchId} ORDER BY e.kind DESC, e.at_ms LIMIT 1`);
+}
+
 /** A transaction is no larger than a batch, so an offset stays cheap. */
 export function transactionEntries(
   reader: SqlReader,

@@ -1,4 +1,5 @@
 import { OpenCredit } from '../../journal/model/open-credit';
+import { PendingMoney } from '../../journal/model/pending-money';
 import { NO_STANDING } from '../../journal/model/standing';
 import {
   decodeStanding,
@@ -11,7 +12,9 @@ import { decodePart, type EncodedPart, encodePart, type Part } from '../../journ
 type OpenPart = [...EncodedPart, origin?: string];
 type EncodedHold = [id: string, amount: string, deadlineMs: number, parts: OpenPart[]];
 type Credit = [grants: OpenPart[], holds: EncodedHold[]];
-export type EncodedOpenCredit = Credit | { credit: Credit; standing: EncodedStanding };
+type EncodedBatch = [id: string, untilMs: number, currency: string, net: string, string | null];
+export type EncodedOpenCredit =
+  Credit | { credit: Credit; standing: EncodedStanding } | { pending: EncodedBatch[] };
 
 function encodeOpenPart(part: Part): OpenPart {
   const encoded: OpenPart = encodePart(part);
@@ -23,7 +26,30 @@ function decodeOpenPart(encoded: OpenPart): Part {
   return { ...decodePart(encoded as EncodedPart), origin: encoded[5] };
 }
 
+function encodePending(money: PendingMoney): string {
+  const pending = Array.from(money.batches(), (it): EncodedBatch => [
+    it.id,
+    it.untilMs,
+    it.currency,
+    `${it.net}`,
+    it.referenceKey,
+  ]);
+  return JSON.stringify({ pending });
+}
+
+const decodePending = (encoded: readonly EncodedBatch[]): PendingMoney =>
+  PendingMoney.of(
+    encoded.map(([id, untilMs, currency, net, referenceKey]) => ({
+      id,
+      untilMs,
+      currency,
+      net: BigInt(net),
+      referenceKey,
+    })),
+  );
+
 export function encodeOpenCredit(open: OpenCredit): string {
+  if (open.pending.size > 0) return encodePending(open.pending);
   const holds = open
     .holds()
     .map((it): EncodedHold => [it.id, `${it.amount}`, it.deadlineMs, it.parts.map(encodeOpenPart)]);
@@ -33,6 +59,7 @@ export function encodeOpenCredit(open: OpenCredit): string {
 }
 
 export function decodeOpenCredit(encoded: EncodedOpenCredit): OpenCredit {
+  if ('pending' in encoded) return OpenCredit.ofPending(decodePending(encoded.pending));
   const [grants, holds] = Array.isArray(encoded) ? encoded : encoded.credit;
   return OpenCredit.of(
     grants.map(decodeOpenPart),

@@ -26,6 +26,8 @@ export interface SchemaEngine {
   readonly routines?: Routines;
   /** Steps, where the spelling depends on the server. */
   readonly ddl: Ddl | (() => Steps<Ddl>);
+  /** Goes before the word VIEW where one is made. */
+  readonly viewOptions?: string;
   /** Of a table or a view. */
   exists(name: string): Steps<boolean>;
   /** Undefined for a view that is there, but can no longer show the ledger to anyone. */

@@ -15,15 +15,39 @@ export interface ViewDefinition {
 /** The expression of each column, by its name. */
 type Columns = Record<string, string>;
 
-const MYSQL_TIME =
-  "CAST(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL (e.at_ms * 1000) MICROSECOND AS DATETIME(3))";
-
-/** In UTC. A driver reads MariaDB's DATETIME in its own zone, so the entities read the text. */
-const TIME_COLUMNS: Record<Dialect['name'], Columns> = {
-  postgres: { created_at: "timestamptz 'epoch' + e.at_ms * interval '1 millisecond'" },
-  mysql: { created_at: MYSQL_TIME, created_at_text: `CAST(${MYSQL_TIME} AS CHAR)` },
-  sqlite: { created_at: "strftime('%Y-%m-%d %H:%M:%f', e.at_ms / 1000.0, 'unixepoch')" },
+/** An instant in UTC, from milliseconds since 1970. */
+const TIME_OF: Record<Dialect['name'], (ms: string) => string> = {
+  postgres: (ms) => `timestamptz 'epoch' + ${ms} * interval '1 millisecond'`,
+  mysql: (ms) =>
+    `CAST(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL (${ms} * 1000) MICROSECOND AS DATETIME(3))`,
+  sqlite: (ms) => `strftime('%Y-%m-%d %H:%M:%f', ${ms} / 1000.0, 'unixepoch')`,
 };
+
+/** A driver reads MariaDB's DATETIME in its own zone, so the entities read the text. */
+function timeColumns({ name }: Dialect): Columns {
+  const time = TIME_OF[name]('e.at_ms');
+  return {
+    created_at: time,
+    ...(name === 'mysql' && { created_at_text: `CAST(${time} AS CHAR)` }),
+  };
+}
+
+/** The `availableAt` that an item was saved with, which is the second element of its terms. */
+const DEADLINE_MS: Record<Dialect['name'], string> = {
+  postgres: 'CAST(CAST(e.terms AS json) ->> 1 AS bigint)',
+  mysql: "CAST(NULLIF(JSON_UNQUOTE(JSON_EXTRACT(e.terms, '$[1]')), 'null') AS SIGNED)",
+  sqlite: "json_extract(e.terms, '$[1]')",
+};
+
+/** That instant, or the earlier one at which the batch was made available. */
+function availableAtMs({ dialect: { name }, entries }: Tables): string {
+  // Citus needs the owner, to stay on one shard. The others might scan the account for it.
+  const ofOwner = name === 'postgres' ? 'AND r.owner_key = e.owner_key' : '';
+  return `CASE WHEN e.terms IS NOT NULL THEN COALESCE((
+    SELECT min(r.at_ms) FROM ${entries.render(String)} r
+    WHERE r.target_id = e.transaction_id AND r.at_ms < ${DEADLINE_MS[name]} ${ofOwner}
+  ), ${DEADLINE_MS[name]}) END`;
+}
 
 /** Exact where the engine has decimals. SQLite gives the nearest double, as a service does. */
 function inWholeUnits({ name }: Dialect, column: string): string {
@@ -34,13 +58,13 @@ function inWholeUnits({ name }: Dialect, column: string): string {
   return `CASE e.decimals ${byDecimals.join(' ')} END`;
 }
 
-const amidSharedColumns = ({ name }: Dialect, own: Columns): Columns => ({
+const amidSharedColumns = (dialect: Dialect, own: Columns): Columns => ({
   id: 'e.id',
   owner_type: 'a.owner_type',
   owner_id: 'a.owner_id',
   ...own,
   metadata: 'e.metadata',
-  ...TIME_COLUMNS[name],
+  ...timeColumns(dialect),
   created_at_ms: 'e.at_ms',
   seq: 'e.seq',
 });
@@ -96,5 +120,8 @@ export function balancesView(tables: Tables): ViewDefinition {
     counter_account_type: 'e.counter_type',
     counter_account: 'e.counter_id',
   });
-  return viewOfEntries(tables, columns, sql`a.wallet = '' AND ${isLiveItem(dialect, tables)}`);
+  const atMs = availableAtMs(tables);
+  const pending = { available_at: TIME_OF[dialect.name](atMs), available_at_ms: atMs };
+  const isShown = sql`a.wallet = '' AND ${isLiveItem(dialect, tables)}`;
+  return viewOfEntries(tables, { ...columns, ...pending }, isShown);
 }

@@ -60,7 +60,8 @@ export class Views {
       }
       if (made.has(name)) yield* this.remove(name);
       yield* query(sql`INSERT INTO ${this.register} (name, shows) VALUES (${name}, ${shows})`);
-      yield* query(sql`CREATE VIEW ${this.tables.qualify(name)} AS ${select}`);
+      const options = raw(this.engine.viewOptions ?? '');
+      yield* query(sql`CREATE ${options} VIEW ${this.tables.qualify(name)} AS ${select}`);
     }
   }
 

@@ -28,7 +28,7 @@ td .unit { display: inline-block; width: 3.5rem; overflow: hidden; text-align: l
 .entry:hover bdi { color: var(--accent); text-decoration: underline; }
 .kind, .status { display: inline-block; padding: .0625rem .5rem; border-radius: 5px; background: var(--sunken); color: var(--soft); font-size: .75rem; font-weight: 600; white-space: nowrap; }
 .kind { flex: none; min-width: 4.25rem; text-align: center; }
-.kind.add, .kind.refund, .good { background: var(--good-tint); color: var(--good); }
+.kind.add, .kind.refund, .kind.available, .good { background: var(--good-tint); color: var(--good); }
 .kind.transfer, .kind.item, .kind.counter { background: var(--accent-tint); color: var(--accent); }
 .kind.hold, .kind.release { background: var(--warn-tint); color: var(--warn); }
 .kind.expire, .kind.reverse, .kind.drop, .status.bad { background: var(--bad-tint); color: var(--bad); }

@@ -16,6 +16,8 @@ const VIEW_FAILURES = [1045, 1356, 1446, 1449, 1698, 3118, 4151];
 
 export class MysqlSchema implements SchemaEngine {
   readonly routines: Routines;
+  /** Left to itself, MySQL copies all of a view that selects a subquery before it filters. */
+  readonly viewOptions = 'ALGORITHM = MERGE';
 
   constructor(private readonly tables: Tables) {
     this.routines = optionalRoutines(tables);
@@ -78,7 +80,7 @@ export class MysqlSchema implements SchemaEngine {
   }
 
   replaceView(name: Sql, select: Sql): Steps<unknown> {
-    return query(sql`CREATE OR REPLACE VIEW ${name} AS ${select}`);
+    return query(sql`CREATE OR REPLACE ${raw(this.viewOptions)} VIEW ${name} AS ${select}`);
   }
 
   /** Every release must use the same name. It is hashed here, since MySQL 9.6 has no SHA1(). */

@@ -1,0 +1,71 @@
+import type { EntityManager } from 'typeorm';
+import type { Wallets } from '../../credits/wallet';
+import { CashflowException } from '../../errors';
+import { checkDetails } from '../../input/details';
+import type { Command } from '../../journal/deciding/command';
+import type { Journal } from '../../journal/journal';
+import { markReplayed, wasReplayed } from '../../journal/replayed';
+import type { OpenStep } from './open-step';
+import { PostCommand, StepRefusal } from './post.command';
+import type { PostSteps } from './post.types';
+import { StepList } from './step-list';
+
+export interface PostContext {
+  readonly journal: Journal;
+  readonly wallets: Wallets;
+  readonly manager?: EntityManager;
+}
+
+async function commandsOf(steps: readonly OpenStep[]): Promise<Command[]> {
+  const commands: Command[] = [];
+  for (const step of steps) {
+    const command = await step.command;
+    if (command) commands.push(command);
+    else {
+      const error = await step.done.catch((it: unknown) => it);
+      throw new StepRefusal(commands.length, error);
+    }
+  }
+  return commands;
+}
+
+/** The step's own error, so that its class and status are the same as outside a post. */
+function naming({ index, cause }: StepRefusal): unknown {
+  if (cause instanceof Error) Reflect.set(cause, 'step', index);
+  if (cause instanceof CashflowException) {
+    const { message, stack } = cause;
+    cause.message = `Step ${index + 1} of the post, at index ${index}: ${message}`;
+    cause.stack = stack?.replace(message, () => cause.message);
+  }
+  return cause;
+}
+
+/** Gathers the commands of the callback's steps, and writes them as one. */
+export async function post(
+  { journal, wallets, manager }: PostContext,
+  callback: (steps: PostSteps) => unknown,
+  given: unknown,
+): Promise<unknown[]> {
+  const details = checkDetails(given);
+  const session = journal.session(manager, 'write');
+  let settle!: { resolve(results: unknown[]): void; reject(error: unknown): void };
+  const stored = new Promise<unknown[]>((resolve, reject) => (settle = { resolve, reject }));
+  const list = new StepList(journal, wallets, session, stored);
+  try {
+    const steps = list.build(callback);
+    const written = await session.write(new PostCommand(await commandsOf(steps), details));
+    const isReplay = wasReplayed(written);
+    if (isReplay) written.forEach(markReplayed);
+    settle.resolve(written);
+
+    const results: unknown[] = [];
+    for (const step of steps) results.push(await step.done);
+    if (isReplay) markReplayed(results);
+    return results;
+  } catch (error) {
+    settle.reject(error);
+    // Each batch is open again before the caller hears of it.
+    await Promise.allSettled([stored, ...list.made.map((step) => step.done)]);
+    throw error instanceof StepRefusal ? naming(error) : error;
+  }
+}

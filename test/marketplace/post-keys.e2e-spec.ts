@@ -1,0 +1,109 @@
+import { IdempotencyConflictException, type PostSteps, wasReplayed } from 'nestjs-cashflow';
+import { engines } from '../support/engines';
+import { newOwner } from '../support/ledger';
+import { outcomeOf, times } from '../support/outcomes';
+import { GatewayFee, Payment } from '../support/payment-items';
+import { newSale } from '../support/sale';
+import { countRows, day, heard, useVerifiedLedger } from '../support/suite-ledger';
+
+const KEY = { idempotencyKey: 'key' };
+
+describe.each(engines)("a post's idempotency key on $name", (engine) => {
+  const t = useVerifiedLedger(engine, { cashflow: { credits: { wallets: { points: {} } } } });
+
+  it('returns the first results, and writes nothing', async () => {
+    const [user, other, sale] = [newOwner(), newOwner(), newSale(t.balances)];
+    await t.credits.add(user, 30);
+    const buy = () =>
+      t.ledger.post(
+        ({ credits, save }) => [
+          credits.deduct(user, 20),
+          credits.transfer(user, other, 10),
+          save(sale.open().insert(new Payment(100), new GatewayFee({ percentage: 3 }))),
+        ],
+        KEY,
+      );
+    const first = await buy();
+    const rows = await countRows(t);
+    await heard(t);
+    t.clock.set(day(1));
+
+    const again = await buy();
+    expect(again.slice(0, 2)).toEqual(first.slice(0, 2));
+    expect([again[2].batchId(), again[2].net()]).toEqual([first[2].batchId(), 97]);
+    expect([first, ...first].map(wasReplayed)).toEqual([false, false, false, false]);
+    expect([again, ...again].map(wasReplayed)).toEqual([true, true, true, true]);
+    expect([await countRows(t), await heard(t)]).toEqual([rows, []]);
+  });
+
+  it('stores one of many at once', async () => {
+    const [a, b] = [newOwner(), newOwner()];
+    const all = await Promise.all(
+      times(10, () => t.ledger.post(({ credits }) => [credits.add(a, 1), credits.add(b, 2)], KEY)),
+    );
+    expect(new Set(all.map(([, second]) => second.id)).size).toBe(1);
+    expect(await t.credits.balances([a, b])).toEqual([1, 2]);
+  });
+
+  it('refuses any other post under the key', async () => {
+    const [a, b, c] = [newOwner(), newOwner(), newOwner()];
+    const post = (rest: (steps: PostSteps) => ReturnType<PostSteps['credits']['add']>[]) =>
+      outcomeOf(t.ledger.post((steps) => [steps.credits.add(a, 1), ...rest(steps)], KEY));
+    await post(({ credits }) => [credits.add(b, 2)]);
+
+    const outcomes = await Promise.all([
+      post(() => []),
+      post(({ credits }) => [credits.add(b, 3)]),
+      post(({ credits }) => [credits.add(c, 2)]),
+      post(({ credits }) => [credits.deduct(b, 2)]),
+      post(({ credits }) => [credits.wallet('points').add(b, 2)]),
+      post(({ credits }) => [credits.add(b, 2), credits.add(b, 2)]),
+    ]);
+    expect(new Set(outcomes)).toEqual(new Set(['IdempotencyConflictException']));
+    expect(await t.credits.balances([a, b, c])).toEqual([1, 2, 0]);
+  });
+
+  it("belongs to the first step's owner and wallet, where a single call shares it", async () => {
+    const [a, b] = [newOwner(), newOwner()];
+    await t.ledger.post(({ credits }) => [credits.add(a, 1), credits.add(b, 1)], KEY);
+    await expect(t.credits.add(a, 1, KEY)).rejects.toThrow(IdempotencyConflictException);
+    await t.credits.wallet('points').add(a, 1, KEY);
+    await t.credits.add(b, 1, KEY);
+    await expect(t.ledger.post(({ credits }) => [credits.add(b, 1)], KEY)).rejects.toThrow(
+      IdempotencyConflictException,
+    );
+    expect(await t.credits.balances([a, b])).toEqual([1, 2]);
+  });
+
+  it('is kept by steps that change nothing, whose replay undoes nothing', async () => {
+    const [a, b] = [newOwner(), newOwner()];
+    const post = () =>
+      t.ledger.post(
+        ({ credits }) => [
+          credits.setControls(a, { frozen: false }),
+          credits.cancelAllowance(b),
+          credits.add(b, 1),
+        ],
+        KEY,
+      );
+    const first = await post();
+    await t.credits.setControls(a, { frozen: true });
+    await t.credits.setAllowance(b, { amount: 10, every: 'day' });
+
+    expect(await post()).toEqual(first);
+    expect((await t.credits.summary(a)).controls.frozen).toBe(true);
+    expect(await t.credits.summary(b)).toMatchObject({
+      balance: 11,
+      allowances: [{ endsAt: null }],
+    });
+  });
+
+  it('stays free after a refusal', async () => {
+    const [a, b] = [newOwner(), newOwner()];
+    const post = () =>
+      t.ledger.post(({ credits }) => [credits.add(a, 1), credits.deduct(b, 1)], KEY);
+    expect(await outcomeOf(post())).toBe('InsufficientCreditsException');
+    await t.credits.add(b, 1);
+    expect(wasReplayed(await post())).toBe(false);
+  });
+});
