@@ -11,6 +11,8 @@ import { ConsoleGuard } from './console/console.guard';
 import { CreditsModule } from './credits/credits.module';
 import { Counter } from './database/counter.entity';
 import { DemoModule } from './demo/demo.module';
+import { MarketModule } from './market/market.module';
+import { Sale } from './market/sale.entity';
 import { MeteredModule } from './metered/metered.module';
 import { Order } from './orders/order.entity';
 import { OrdersModule } from './orders/orders.module';
@@ -34,6 +36,7 @@ import { UsersModule } from './users/users.module';
     PlansModule,
     MeteredModule,
     OrdersModule,
+    MarketModule,
     ShopModule,
     DemoModule,
   ],
@@ -53,8 +56,8 @@ export class AppModule {
   static on(database: DataSourceOptions): DynamicModule {
     const typeorm = TypeOrmModule.forRoot({
       ...database,
-      entities: [User, Order, Counter],
-      // For the three tables of the sample. The ledger migrates its own.
+      entities: [User, Order, Sale, Counter],
+      // For the sample's own tables. The ledger migrates its tables itself.
       synchronize: true,
       retryAttempts: 1,
     });

@@ -26,5 +26,10 @@ Give user 4 a plan and a top-up, stream a reply that is charged by the word, and
 Check out an order, then refund part of it:
   curl -X POST ${url}/orders/6/checkout
   curl ${url}/orders/6/refunds ${json} '{"amount":2500}'
+Buy three pieces from user 2, partly with credits. Return one, deliver, and pay the seller out:
+  curl ${url}/sales ${json} '{"buyerId":1,"sellerId":2,"price":3334,"quantity":3,"credits":100}'
+  curl ${url}/sales/1/returns ${json} '{"piece":1}'
+  curl -X POST ${url}/sales/1/delivery
+  curl ${url}/users/2/payouts ${json} '{"amount":5000}'
 `;
 }

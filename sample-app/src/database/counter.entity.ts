@@ -13,7 +13,10 @@ export class Counter {
  * The next id of a series. Unlike a database sequence it rolls back with its transaction, so the
  * first demo user is number 1 even after an interrupted start.
  */
-export async function nextId(manager: EntityManager, name: 'user' | 'order'): Promise<number> {
+export async function nextId(
+  manager: EntityManager,
+  name: 'user' | 'order' | 'sale',
+): Promise<number> {
   const { affected } = await manager.increment(Counter, { name }, 'value', 1);
   if (affected === 0) await manager.insert(Counter, { name, value: 1 });
   return (await manager.findOneByOrFail(Counter, { name })).value;
