@@ -5,10 +5,11 @@ import { type Engine, engines, type TestDatabase } from '../test/support/engines
 import { type BenchApp, bootApp } from './app';
 import { benchCrowded } from './crowded';
 import { benchLongHistory } from './long-history';
+import { benchSellers } from './sellers';
 import { benchMemory } from './memory';
 import { benchAllowance, benchRenewals } from './plans';
 import { SET_UPS } from './set-ups';
-import { benchThroughput } from './throughput';
+import { benchPosts, benchThroughput } from './throughput';
 
 const { values: flags } = parseArgs({
   options: {
@@ -22,6 +23,9 @@ const { values: flags } = parseArgs({
   },
 });
 
+const pace = { rounds: Number(flags.rounds), seconds: Number(flags.seconds) };
+const setUps = SET_UPS.filter(({ name }) => name === (flags['set-up'] ?? name));
+
 type NewDatabase = () => Promise<DataSourceOptions>;
 
 async function withApp(
@@ -34,8 +38,6 @@ async function withApp(
 
 const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promise<void>> = {
   async transfers(engine, newDatabase) {
-    const pace = { rounds: Number(flags.rounds), seconds: Number(flags.seconds) };
-    const setUps = SET_UPS.filter(({ name }) => name === (flags['set-up'] ?? name));
     await benchThroughput(engine, newDatabase, setUps, pace);
     if (engine !== 'sqlite') return;
     const withoutWal: NewDatabase = async () =>
@@ -51,6 +53,14 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
   async plans(engine, newDatabase) {
     await benchAllowance(engine, await newDatabase());
     await benchRenewals(engine, await newDatabase(), Number(flags.wallets));
+  },
+
+  async posts(engine, newDatabase) {
+    for (const setUp of setUps) await benchPosts(engine, newDatabase, setUp, pace);
+  },
+
+  async sellers(engine, newDatabase) {
+    await benchSellers(engine, await newDatabase());
   },
 
   async scale(engine, newDatabase) {

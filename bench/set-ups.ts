@@ -1,8 +1,8 @@
 import assert from 'node:assert';
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type CreditsService, ref } from 'nestjs-cashflow';
-import type { DataSourceOptions } from 'typeorm';
+import { type Ref, ref } from 'nestjs-cashflow';
+import type { DataSourceOptions, EntityManager } from 'typeorm';
 import { type BenchApp, bootApp } from './app';
 import { type Contender, OPENING_BALANCE, wallets } from './contenders';
 
@@ -23,18 +23,39 @@ export const SET_UPS: SetUp[] = [
   { name: 'instances', instances: 4 },
 ];
 
-type Work = (credits: CreditsService) => Promise<unknown>;
+/** A way to move 1 between two owners, and how many events that emits. */
+export interface Movement {
+  events: number;
+  run(app: BenchApp, manager: EntityManager | undefined, from: Ref, to: Ref): Promise<unknown>;
+}
 
-function inTransaction({ credits, dataSource, ledger }: BenchApp, work: Work): Promise<unknown> {
+export const TRANSFER: Movement = {
+  events: 3,
+  run: ({ credits }, manager, from, to) =>
+    (manager ? credits.using(manager) : credits).transfer(from, to, 1),
+};
+
+export const POST: Movement = {
+  events: 2,
+  run: ({ ledger }, manager, from, to) =>
+    (manager ? ledger.using(manager) : ledger).post(({ credits }) => [
+      credits.deduct(from, 1),
+      credits.add(to, 1),
+    ]),
+};
+
+type Work = (manager?: EntityManager) => Promise<unknown>;
+
+function inTransaction({ dataSource, ledger }: BenchApp, work: Work): Promise<unknown> {
   // TypeORM's own transactions cannot overlap on SQLite.
-  const opener = dataSource.options.type === 'better-sqlite3' ? ledger : dataSource;
-  return opener.transaction((manager) => work(credits.using(manager)));
+  return (dataSource.options.type === 'better-sqlite3' ? ledger : dataSource).transaction(work);
 }
 
 /** Boots the set-up's instances on one database. They take the transfers in turn. */
 export async function cashflow(
   setUp: SetUp,
   database: DataSourceOptions,
+  movement = TRANSFER,
 ): Promise<Contender & { app: BenchApp }> {
   const options = { events: { outbox: setUp.outbox } };
   const app = await bootApp(database, options);
@@ -45,15 +66,16 @@ export async function cashflow(
   await Promise.all(owners.map((owner) => app.credits.add(owner, OPENING_BALANCE)));
   let transfers = 0;
   const behind = (): number =>
-    apps.reduce((due, it) => due - it.eventsHeard(), owners.length + 3 * transfers);
+    apps.reduce((due, it) => due - it.eventsHeard(), owners.length + movement.events * transfers);
 
   return {
     name: setUp.name,
     app,
     transfer(from, to) {
       const serving = apps[transfers++ % apps.length] ?? app;
-      const work: Work = (credits) => credits.transfer(ref('user', from), ref('user', to), 1);
-      return setUp.inTransaction ? inTransaction(serving, work) : work(serving.credits);
+      const work: Work = (manager) =>
+        movement.run(serving, manager, ref('user', from), ref('user', to));
+      return setUp.inTransaction ? inTransaction(serving, work) : work();
     },
     async catchUp() {
       const atFirst = behind();

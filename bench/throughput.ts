@@ -3,7 +3,7 @@ import type { DataSourceOptions } from 'typeorm';
 import { bareInsert, rawSqlTransaction, typeormTransaction, withBaselines } from './baselines';
 import { type Contender, OPENING_BALANCE, pgledger, WALLETS } from './contenders';
 import { closedLoop, median, printTable, type Run, whole } from './measure';
-import { cashflow, type SetUp } from './set-ups';
+import { cashflow, POST, type SetUp } from './set-ups';
 import { storedBytes } from './storage';
 
 interface Load {
@@ -127,5 +127,26 @@ export async function benchThroughput(
     console.log(`Most events undelivered at the end of a round: ${behind.join(', ')}.`);
   } finally {
     for (const { contender } of [...ours, ...peers]) await contender.close?.();
+  }
+}
+
+/** Races a post of a deduct and an add against a transfer, each on a database of its own. */
+export async function benchPosts(
+  engine: string,
+  newDatabase: () => Promise<DataSourceOptions>,
+  setUp: SetUp,
+  pace: Pace,
+): Promise<void> {
+  const posts = await cashflow({ ...setUp, name: 'post' }, await newDatabase(), POST);
+  const transfers = await cashflow({ ...setUp, name: 'transfer' }, await newDatabase());
+  try {
+    await compare(
+      `${engine}: posts, ${setUp.name}`,
+      [new Entrant(posts)],
+      [new Entrant(transfers)],
+      pace,
+    );
+  } finally {
+    for (const contender of [posts, transfers]) await contender.close?.();
   }
 }

@@ -46,8 +46,14 @@ export function workload(t: TestLedger, seed: number) {
       async () => {
         const lines = Array.from({ length: 1 + below(3) }, line);
         const batch = t.balances.for(owner).currency(pick(CURRENCIES));
-        await batch.insert(...lines).save();
+        if (below(2)) batch.availableAt(soon());
+        batch.insert(...lines);
+        await pick<() => Promise<unknown>>([
+          () => batch.save(),
+          () => t.ledger.post(({ credits, save }) => [save(batch), credits.add(owner, amount)]),
+        ])();
         followUps.push(() => t.balances.dropBatch(batch.batchId()));
+        followUps.push(() => t.balances.makeAvailable(batch.batchId()));
       },
       async () => {
         const { transactionId } = await pick([
