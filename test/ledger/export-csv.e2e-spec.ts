@@ -45,6 +45,7 @@ describe.each(engines)('the CSV export on $name', (engine) => {
     const [row] = await rowsOf(t, { owner: a });
     expect({ ...row, metadata: JSON.parse(row!.metadata!) }).toEqual({
       time: '2030-01-01T00:00:00.000Z',
+      available_at: '',
       owner_type: 'user',
       owner_id: 'a',
       unit: 'USD',
