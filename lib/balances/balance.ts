@@ -178,7 +178,7 @@ export class Balance {
     return this;
   }
 
-  /** An empty batch for the same owner, reference and currency. */
+  /** An empty batch for the same owner, reference, currency and minimum balance. */
   fresh(): Balance {
     return this.batch.fresh();
   }

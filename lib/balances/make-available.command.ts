@@ -29,7 +29,8 @@ export class MakeAvailableCommand extends StoredBatchCommand<boolean> {
       draft.head(account).open.pending.at(draft.nowMs).has(targetId),
     );
     // A key is stored all the same, so that it cannot serve another batch later.
-    for (const account of wasPending ? this.accounts : draft.isKeyed ? [own] : []) {
+    if (!wasPending && !draft.isKeyed) return;
+    for (const account of wasPending ? this.accounts : [own]) {
       postToItems(draft, account, {
         ...this.details.note,
         kind: 'available',

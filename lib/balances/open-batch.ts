@@ -86,7 +86,9 @@ export class OpenBatch implements BalanceWork {
 
   insert(...items: BalanceItem[]): void {
     this.requireOpen();
-    this.seen.insert(items, this.key !== undefined, (item) => {
+    // A post may repeat under a key of its own, and its earlier steps may save what the items need.
+    const leavesChecksToSave = this.key !== undefined || this.context.journal.isBuildingPost;
+    this.seen.insert(items, leavesChecksToSave, (item) => {
       attach(item, this.balance);
       validateAlone(item, this.scope);
     });
@@ -119,6 +121,7 @@ export class OpenBatch implements BalanceWork {
     const next = new OpenBatch(this.context, this.account);
     next.ref = this.ref;
     next.code = this.code;
+    next.minimum = this.minimum;
     return next.balance;
   }
 
@@ -184,6 +187,17 @@ export class OpenBatch implements BalanceWork {
     return [...liveItems(await entriesOn(session, this.account, reference)), ...elsewhere];
   }
 
+  /** What the reference will hold when the batch is decided, if nobody else writes to it first. */
+  private async linesBefore(session: Session): Promise<Line[]> {
+    const lines = (await this.load(session)).map(toLine);
+    for (const step of (this.ref && (await session.stepsBefore?.())) ?? []) {
+      if (step instanceof SaveBatchCommand && step.isOn(this.account, this.ref)) {
+        lines.push(...step.linesAfter(lines));
+      }
+    }
+    return lines;
+  }
+
   private pending(): PendingItem[] {
     return this.seen.unsaved.map((item) => {
       // It may have been inserted into another balance since.
@@ -203,7 +217,7 @@ export class OpenBatch implements BalanceWork {
         return this.scope.on(this.calculatorOf(saved, pending, currency), work, onAsk);
       });
     const invalid = await validateAsync(this.seen.unsaved, this.scope, async (work) =>
-      against((await this.load(session)).map(toLine), work),
+      against(await this.linesBefore(session), work),
     ).then(
       () => undefined,
       (error: unknown) => ({ error }),

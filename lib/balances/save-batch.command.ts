@@ -140,6 +140,14 @@ export class SaveBatchCommand implements Command<SavedBatch> {
       .map((first) => new BatchSaved(first, ownItems(entries), this.context.entity));
   }
 
+  isOn({ id }: Account, reference: Ref | null): boolean {
+    return id === this.batch.account.id && !!reference && !!this.batch.reference?.equals(reference);
+  }
+
+  linesAfter(saved: readonly Line[]): Line[] {
+    return this.batch.against(saved, (calculator) => calculator.lines());
+  }
+
   /** Starts with as few of the saved items as were loaded, and asks for all once it needs them. */
   private againstSaved<Result>(draft: Draft, work: (it: BatchCalculator) => Result): Result {
     const { onReference, lookups, batch } = this;

@@ -80,7 +80,7 @@ export class InsufficientFundsException extends CashflowException {
     super(
       402,
       'INSUFFICIENT_FUNDS',
-      `Insufficient funds: ${requested} requested, ${available} available above the minimum balance. Ask for less, or wait for pending money.`,
+      `Insufficient funds: the batch would leave less available than its minimum balance. It takes ${requested}, and ${available} is available above the minimum.`,
       { fields: { requested, available } },
     );
   }

@@ -43,6 +43,8 @@ export interface Session {
   /** Also sees what was committed after the snapshot of the caller's transaction. */
   readLatest(lookup: Lookup): Promise<Entry[]>;
   write<Result>(command: Command<Result>): Promise<Result>;
+  /** In a step of a post: the commands of the steps before it, which no read can see yet. */
+  stepsBefore?(): Promise<Command[]>;
 }
 
 /** A missing manager must not quietly mean a commit of its own. */
@@ -67,8 +69,8 @@ export class Journal {
   private readonly scheduler: Scheduler;
   private readonly transactions = new Set<Promise<unknown>>();
   private closed = false;
-  /** Set while no write may begin. */
-  private whyNoWrites: string | undefined;
+  /** True during the callback of a post, where no write may begin by itself. */
+  isBuildingPost = false;
 
   constructor(private readonly parts: JournalParts) {
     const { store, publisher, lockTimeoutMs } = parts;
@@ -133,7 +135,11 @@ export class Journal {
    * rolled back, and the write must not take that for leave to commit by itself.
    */
   session(manager: EntityManager | undefined, purpose: 'read' | 'write'): Session {
-    if (this.whyNoWrites && purpose === 'write') throw new InvalidInputException(this.whyNoWrites);
+    if (this.isBuildingPost && purpose === 'write') {
+      throw new InvalidInputException(
+        "This write was called inside the callback of post(), and did not run. Use the callback's own credits or save.",
+      );
+    }
     const transaction = this.store.join(manager, purpose);
     return {
       journal: this,
@@ -142,16 +148,6 @@ export class Journal {
       readLatest: (lookup) => this.readLatest(transaction, lookup),
       write: (command) => this.writeIn(transaction, command),
     };
-  }
-
-  /** Runs synchronous work, during which every write fails with this message. */
-  refusingWrites<Result>(why: string, work: () => Result): Result {
-    this.whyNoWrites = why;
-    try {
-      return work();
-    } finally {
-      this.whyNoWrites = undefined;
-    }
   }
 
   private async readLatest(

@@ -1,6 +1,7 @@
 import { InsufficientCreditsException, OutboxService, type Ref } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
 import { useProxiedLedger } from '../faults/proxied-ledger';
+import { sellerOn } from '../marketplace/support';
 import { describeServers } from '../support/describe-servers';
 import { eventually } from '../support/eventually';
 import { newOwner } from '../support/ledger';
@@ -63,12 +64,24 @@ describeServers(
             await sale.save(new Payment(100));
             return () => sale.save(new GatewayFee({ fixed: 3 }));
           }),
+          post: await of((a, b) =>
+            t.ledger.post(({ credits }) => [credits.deduct(a, 1), credits.add(b, 1)], {
+              idempotencyKey: 'key',
+            }),
+          ),
+          payout: await roundTrips(async (a) => {
+            await sellerOn(t.balances, a).move(5);
+            return () => sellerOn(t.balances, a).payout(1);
+          }),
+          twoOrders: await of(() =>
+            Promise.all(times(2, () => newSale(t.balances).save(new Payment(1)))),
+          ),
           inTransaction: await of((a, b) => t.dataSource.transaction(joined(a, b))),
           inLedgerTransaction: await of((a, b) => t.ledger.transaction(joined(a, b))),
         };
         expect(counted).toEqual({
           ...{ transfer: 1, keyed: 1, first: 1, refused: 1, capture: 1, fromAllowance: 1 },
-          ...{ afterAnother: 2, unique: 2, inTransaction: 3 },
+          ...{ post: 1, payout: 1, afterAnother: 2, unique: 2, twoOrders: 2, inTransaction: 3 },
           // It also sets the isolation level.
           inLedgerTransaction: engine.dialect === 'mysql' ? 4 : 3,
         });

@@ -53,8 +53,11 @@ describe.each(engines)('minimumBalance on $name', (engine) => {
     await expect(batch.insert(signed(-9)).save()).rejects.toThrow(InsufficientFundsException);
     await move(9);
     await batch.save();
-    const again = batch.fresh().minimumBalance(0).idempotencyKey('k').insert(signed(-9));
+    const again = batch.fresh().idempotencyKey('k').insert(signed(-9));
     expect(wasReplayed(await again.save())).toBe(true);
+    await expect(batch.fresh().insert(signed(-9)).save()).rejects.toThrow(
+      InsufficientFundsException,
+    );
   });
 
   it('holds among racing payouts, in transactions and outside', async () => {

@@ -36,6 +36,25 @@ describe.each(engines)("a post's idempotency key on $name", (engine) => {
     expect([await countRows(t), await heard(t)]).toEqual([rows, []]);
   });
 
+  it('gets a repeat past the unique items that a loaded batch has seen', async () => {
+    const sale = newSale(t.balances);
+    const fee = () => new GatewayFee({ fixed: 3 });
+    const inside = async () => {
+      const batch = await sale.open().get();
+      return t.ledger.post(({ save }) => [save(batch.insert(fee()))], KEY);
+    };
+    await inside();
+    expect(wasReplayed(await inside())).toBe(true);
+
+    const before = (await sale.load()).idempotencyKey(KEY.idempotencyKey).insert(fee());
+    expect(wasReplayed(await t.ledger.post(({ save }) => [save(before)], KEY))).toBe(true);
+    const loaded = await sale.load();
+    await expect(t.ledger.post(({ save }) => [save(loaded.insert(fee()))])).rejects.toThrow(
+      /is unique/,
+    );
+    expect(await sale.total()).toBe(-3);
+  });
+
   it('stores one of many at once', async () => {
     const [a, b] = [newOwner(), newOwner()];
     const all = await Promise.all(

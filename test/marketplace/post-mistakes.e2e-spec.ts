@@ -24,6 +24,11 @@ describe('mistakes in a post', () => {
       /must not be async/,
       async ({ credits }) => [credits.add(user, await Promise.resolve(1))],
     ],
+    [
+      'an async callback that would write by itself',
+      /must not be async/,
+      async () => [await t.credits.add(user, await Promise.resolve(1))],
+    ],
     ['an empty list', /one step or more.*not an empty list/, () => []],
     ['no list', /one step or more.*not undefined/, ({ credits }) => void credits.add(user, 1)],
     ['a step without a list', /not a step by itself/, ({ credits }) => credits.add(user, 1)],

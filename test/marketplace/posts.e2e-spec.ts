@@ -1,7 +1,10 @@
+import { Min } from 'class-validator';
 import {
+  BalanceItem,
   Direction,
   InsufficientCreditsException,
   InsufficientFundsException,
+  percentOf,
   type PostSteps,
   TransactionEndedException,
 } from 'nestjs-cashflow';
@@ -83,6 +86,23 @@ describe.each(engines)('a post on $name', (engine) => {
     const spent = await t.credits.deduct(user, 5, { ifShort: 'debt' });
     const twice = ({ credits }: PostSteps) => times(2, () => credits.refund(user, spent.id));
     await expect(t.ledger.post(twice)).rejects.toMatchObject({ code: 'REFUND_EXCEEDED', step: 1 });
+  });
+
+  it('validates a derived amount against the steps before it', async () => {
+    class Commission extends BalanceItem {
+      readonly direction = Direction.Debit;
+      @Min(1) get amount() {
+        return percentOf(this.balance.amountOf(Payment), 10, 'floor');
+      }
+    }
+    const sell = (amount: number, { open } = newSale(t.balances)) =>
+      t.ledger.post(({ save }) => {
+        const commission = save(open().insert(new Commission()));
+        const elsewhere = newSale(t.balances).open().insert(new Payment(1000));
+        return [save(elsewhere), save(open().insert(new Payment(amount))), commission];
+      });
+    expect((await sell(50))[2].saved()).toMatchObject([{ amount: 5 }]);
+    await expect(sell(9)).rejects.toMatchObject({ code: 'BALANCE_ITEM_VALIDATION', step: 2 });
   });
 
   it('stores nothing if a step is refused, and names that step', async () => {

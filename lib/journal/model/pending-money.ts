@@ -82,20 +82,26 @@ export class PendingMoney {
   }
 
   after(entry: Entry): PendingMoney {
-    const pending = this.withBatchOf(entry);
+    const pending = entry.targetId === null ? this.with(entry) : this.without(entry.targetId);
     const maturedMs = entry.terms?.maturedMs;
     return maturedMs === undefined ? pending : pending.at(maturedMs);
   }
 
-  private withBatchOf(entry: Entry): PendingMoney {
-    const { transactionId: id, targetId, currency, referenceKey } = entry;
-    const untilMs = availableAtMsOf(entry);
-    // A drop and an early release name their batch, and both end its wait.
-    if (targetId === null ? untilMs === null : !this.has(targetId)) return this;
-
+  /** A drop and an early release name their batch, and both end its wait. */
+  private without(batchId: string): PendingMoney {
+    if (!this.has(batchId)) return this;
     const pending = this.copy();
-    const net = (pending.remove(targetId ?? id)?.net ?? 0n) + signedAmount(entry);
-    if (untilMs !== null) pending.add({ id, untilMs, currency: currency ?? '', net, referenceKey });
+    pending.remove(batchId);
+    return pending;
+  }
+
+  private with(entry: Entry): PendingMoney {
+    const { transactionId: id, currency, referenceKey } = entry;
+    const untilMs = availableAtMsOf(entry);
+    if (untilMs === null || currency === null) return this;
+    const pending = this.copy();
+    const net = (pending.remove(id)?.net ?? 0n) + signedAmount(entry);
+    pending.add({ id, untilMs, currency, net, referenceKey });
     return pending;
   }
 

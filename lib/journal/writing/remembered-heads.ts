@@ -8,8 +8,8 @@ const OFTEN = 0.25;
 /** How much one group counts in that share. */
 const RECENT = 0.05;
 
-/** Pending batches are small, and an account may have more of them than the capacity. */
-const sizeOf = ({ open }: Head): number => 1 + open.size - 0.75 * open.pending.size;
+/** A pending batch is small and counts a quarter, so that the most an account may have still fit. */
+const sizeOf = ({ open }: Head): number => 1 + (open.pending.size / 4 || open.size);
 
 /**
  * The heads that this process has last seen. Each is only a guess, which the database checks: no

@@ -1,5 +1,6 @@
 import type { Command } from '../../journal/deciding/command';
 import type { Session } from '../../journal/journal';
+import { StepRefusal } from './post.command';
 import { Step } from './post.types';
 
 /**
@@ -30,4 +31,18 @@ export class OpenStep extends Step {
     this.done = call({ ...session, write });
     this.done.catch(() => handOver());
   }
+}
+
+/** Throws the error of the first step that has failed. */
+export async function commandsOf(steps: readonly OpenStep[]): Promise<Command[]> {
+  const commands: Command[] = [];
+  for (const step of steps) {
+    const command = await step.command;
+    if (command) commands.push(command);
+    else {
+      const error = await step.done.catch((it: unknown) => it);
+      throw new StepRefusal(commands.length, error);
+    }
+  }
+  return commands;
 }

@@ -22,8 +22,8 @@ export class StepRefusal extends Error {
   }
 }
 
-function requireNoKey({ idempotencyKey }: Command): void {
-  if (idempotencyKey === undefined) return;
+function requireNoOtherKey({ idempotencyKey }: Command, key: string | undefined): void {
+  if (idempotencyKey === undefined || idempotencyKey === key) return;
   throw new InvalidInputException(
     'A step has no idempotency key of its own, or a repeat would run the other steps again. Give the key to post(), after the callback.',
   );
@@ -47,7 +47,7 @@ export class PostCommand implements Command<unknown[]> {
     private readonly steps: readonly Command[],
     private readonly details: CheckedDetails,
   ) {
-    this.eachStep(requireNoKey);
+    this.eachStep((step) => requireNoOtherKey(step, details.idempotencyKey));
     const accounts: Account[] = [];
     for (const step of steps) {
       for (const account of step.accounts) accounts.push(account);

@@ -2,10 +2,9 @@ import type { EntityManager } from 'typeorm';
 import type { Wallets } from '../../credits/wallet';
 import { CashflowException } from '../../errors';
 import { checkDetails } from '../../input/details';
-import type { Command } from '../../journal/deciding/command';
 import type { Journal } from '../../journal/journal';
 import { markReplayed, wasReplayed } from '../../journal/replayed';
-import type { OpenStep } from './open-step';
+import { commandsOf } from './open-step';
 import { PostCommand, StepRefusal } from './post.command';
 import type { PostSteps } from './post.types';
 import { StepList } from './step-list';
@@ -14,19 +13,6 @@ export interface PostContext {
   readonly journal: Journal;
   readonly wallets: Wallets;
   readonly manager?: EntityManager;
-}
-
-async function commandsOf(steps: readonly OpenStep[]): Promise<Command[]> {
-  const commands: Command[] = [];
-  for (const step of steps) {
-    const command = await step.command;
-    if (command) commands.push(command);
-    else {
-      const error = await step.done.catch((it: unknown) => it);
-      throw new StepRefusal(commands.length, error);
-    }
-  }
-  return commands;
 }
 
 /** The step's own error, so that its class and status are the same as outside a post. */
@@ -40,7 +26,11 @@ function naming({ index, cause }: StepRefusal): unknown {
   return cause;
 }
 
-/** Gathers the commands of the callback's steps, and writes them as one. */
+/**
+ * The callback starts an ordinary call for each step. Each hands over its command and waits on
+ * `stored`. The commands are written as one, and `stored` then lets every call end with its own
+ * result, or with the post's error.
+ */
 export async function post(
   { journal, wallets, manager }: PostContext,
   callback: (steps: PostSteps) => unknown,

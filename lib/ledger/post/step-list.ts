@@ -4,13 +4,16 @@ import { CreditWrites, WalletWriter } from '../../credits/credit-writes';
 import { DEFAULT_WALLET, type Wallet, walletNamed, type Wallets } from '../../credits/wallet';
 import { InvalidInputException } from '../../errors';
 import { show } from '../../errors/show';
+import type { Command } from '../../journal/deciding/command';
 import type { Journal, Session } from '../../journal/journal';
-import { OpenStep } from './open-step';
+import { commandsOf, OpenStep } from './open-step';
 import type { CreditSteps, PostSteps } from './post.types';
 
 const MAX_STEPS = 1000;
 
 const EXAMPLE = '({ credits, save }) => [credits.deduct(user, 5), save(batch)]';
+const NOT_ASYNC =
+  'The callback of post() must not be async. Await what it needs before you call post().';
 const NOT_A_STEP =
   "Make each step with the callback's own credits or save, not with a service or batch.save().";
 
@@ -47,6 +50,7 @@ class WalletSteps {
 export class StepList {
   /** All that the callback made, whether or not it returned them. */
   readonly made: OpenStep[] = [];
+  private listed: OpenStep[] = [];
   private isClosed = false;
 
   constructor(
@@ -60,16 +64,15 @@ export class StepList {
     if (typeof callback !== 'function') {
       refuse(`post() takes a function such as ${EXAMPLE}, not ${show(callback)}.`);
     }
+    // It is not even called, since what it writes after an await could not be stopped.
+    if (types.isAsyncFunction(callback)) refuse(NOT_ASYNC);
     const credits = this.creditsOn(DEFAULT_WALLET);
     const save = (batch: unknown): OpenStep => this.addSave(batch);
+    this.journal.isBuildingPost = true;
     try {
-      // A write that ran by itself would stay, whatever became of the post.
-      const list = this.journal.refusingWrites(
-        `This write was called inside the callback of post(), and did not run. ${NOT_A_STEP}`,
-        () => callback({ credits, save } as unknown as PostSteps),
-      );
-      return this.checked(list);
+      return (this.listed = this.checked(callback({ credits, save } as unknown as PostSteps)));
     } finally {
+      this.journal.isBuildingPost = false;
       this.isClosed = true;
     }
   }
@@ -93,18 +96,19 @@ export class StepList {
 
   private add(call: (session: Session) => Promise<unknown>): OpenStep {
     if (this.isClosed) refuse('The callback of post() has ended. Make each step inside it.');
-    const step = new OpenStep(this.session, this.stored, call);
+    const stepsBefore = async (): Promise<Command[]> => {
+      // By then the callback has returned its list.
+      await Promise.resolve();
+      return commandsOf(this.listed.slice(0, step.index));
+    };
+    const step: OpenStep = new OpenStep({ ...this.session, stepsBefore }, this.stored, call);
     this.made.push(step);
     return step;
   }
 
   private checked(list: unknown): OpenStep[] {
     [list].flat().forEach(ignoreIfPromise);
-    if (types.isPromise(list)) {
-      refuse(
-        'The callback of post() must not be async. Await what it needs before you call post().',
-      );
-    }
+    if (types.isPromise(list)) refuse(NOT_ASYNC);
     if (!Array.isArray(list) || list.length === 0) {
       const given = Array.isArray(list) ? 'an empty list' : described(list);
       refuse(

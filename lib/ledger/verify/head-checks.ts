@@ -17,7 +17,7 @@ const grantsOf = ({ open }: Head): string => spell(open.grants(), encodePart);
 const holdsOf = ({ open }: Head): string =>
   spell(open.holds(), (it) => [it.id, `${it.amount}`, it.deadlineMs, it.parts.map(encodePart)]);
 
-const pendingOf = ({ open }: Head): string =>
+const batchesOf = ({ open }: Head): string =>
   spell(open.pending.batches(), (it) => [
     it.id,
     it.untilMs,
@@ -60,7 +60,7 @@ export function faultsOfHead(stored: Head, replayed: Head): Fault[] {
   if (holdsOf(stored) !== holdsOf(replayed)) {
     faults.push(['hold', "the head's open holds are not those that the entries leave"]);
   }
-  if (pendingOf(stored) !== pendingOf(replayed)) {
+  if (batchesOf(stored) !== batchesOf(replayed)) {
     faults.push(['pending', "the head's pending batches are not those that the entries leave"]);
   }
   return faults;

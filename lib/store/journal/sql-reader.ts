@@ -16,7 +16,7 @@ import {
 } from './entry-rows';
 import { HEAD_COLUMNS, type HeadRow, headsOf, isAmong, OWNER_COLUMNS, toHead } from './head-rows';
 import { SelectionReader } from '../query/selection-reader';
-import { chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
+import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { hasNoDrop } from '../query/live-items';
 import { Checkpoints } from './checkpoints';
@@ -65,7 +65,7 @@ export class SqlReader implements JournalReader {
   }
 
   /** Together, they find what the lookups ask for. `narrowing` goes on their conditions. */
-  *selectEntries(lookups: readonly Lookup[], narrowing = raw('')): Generator<Sql> {
+  *selectEntries(lookups: readonly Lookup[], narrowing = raw(''), inBulk = false): Generator<Sql> {
     const { dialect, tables } = this;
     const where = (field: IndexedField, values: string[]): Sql =>
       sql`SELECT ${this.entryList} FROM ${tables.entries} e
@@ -82,12 +82,9 @@ export class SqlReader implements JournalReader {
       }
       const whole = new Set(own.filter((it) => !it.firstItemOnly).map((it) => it.value));
       for (const chunk of chunksOf([...whole], dialect.rowsPerStatement)) yield where(field, chunk);
-      for (const value of new Set(own.map((it) => it.value).filter((it) => !whole.has(it)))) {
-        // CASE hides the test from PostgreSQL, which would expect no match and so sort them all.
-        yield sql`${where(field, [value])}
-          AND CASE WHEN e.kind = 'item' THEN ${hasNoDrop(dialect, tables, raw('e.owner_key'))} END
-          ORDER BY e.at_ms LIMIT 1`;
-      }
+      const firstOnly = [...new Set(own.map((it) => it.value))].filter((it) => !whole.has(it));
+      if (inBulk && firstOnly.length > 1) yield this.selectFirstItems(firstOnly);
+      else for (const value of firstOnly) yield this.firstItem(where(field, [value]));
     }
   }
 
@@ -109,7 +106,7 @@ export class SqlReader implements JournalReader {
   ): Steps<{ heads: Head[]; entries: Entry[] }> {
     if (lookups.length === 0) return { heads: yield* this.heads(accounts), entries: [] };
     const selects = Array.from(
-      this.selectEntries(lookups),
+      this.selectEntries(lookups, undefined, this.dialect.name === 'postgres'),
       (it) => sql`SELECT t.*, ${NO_HEAD} FROM (${it}) t`,
     );
     const rows = yield* query<EntryRow & HeadRow>(
@@ -190,6 +187,20 @@ export class SqlReader implements JournalReader {
       SELECT ${raw(this.dialect.asText('name', 'unit'))} AS name, decimals FROM ${this.tables.units}
       ${locking}`);
     return rows.map(({ name, decimals }) => ({ name, decimals: Number(decimals) }));
+  }
+
+  private firstItem(onReference: Sql): Sql {
+    const stands = hasNoDrop(this.dialect, this.tables, raw('e.owner_key'));
+    // CASE hides the test from PostgreSQL, which would expect no match and so sort them all.
+    return sql`${onReference} AND CASE WHEN e.kind = 'item' THEN ${stands} END
+      ORDER BY e.at_ms LIMIT 1`;
+  }
+
+  /** PostgreSQL takes seconds to plan a union of a thousand such selects. */
+  private selectFirstItems(referenceKeys: readonly string[]): Sql {
+    const one = sql`SELECT ${this.entryList} FROM ${this.tables.entries} e WHERE e.reference_key = k`;
+    return sql`SELECT f.* FROM unnest(ARRAY[${join(referenceKeys.map(bytes))}]::bytea[]) k,
+      LATERAL (${this.firstItem(one)}) f`;
   }
 
   /** For a units table without rows. Unless they were deleted, there is no entry to read. */

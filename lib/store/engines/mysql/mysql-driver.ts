@@ -36,11 +36,12 @@ const typeCast = (field: { string(encoding: string): string | null }): string | 
 
 /**
  * The driver's own escaping relies on backslashes, which NO_BACKSLASH_ESCAPES turns off, and on
- * the connection's character set. Hex means the same everywhere.
+ * the connection's character set. Hex means the same everywhere. It is twice as long, so the JSON
+ * of a head or a checkpoint, which needs no escape, goes as it is.
  */
 export function toLiteral(value: SqlValue): string {
   if (typeof value === 'string') {
-    return /^[\w .-]*$/.test(value)
+    return /^[\w .,:"[\]{}-]*$/.test(value)
       ? `'${value}'`
       : `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`;
   }
