@@ -1,4 +1,5 @@
-import { DateTime, IANAZone } from 'luxon';
+import { DateTime } from 'luxon';
+import { instantOf, offsetAt } from '../../input/time-zone';
 import type { AllowanceTerms } from '../../journal/model/standing';
 
 const MINUTE_MS = 60_000;
@@ -31,19 +32,6 @@ function parse(every: string): [count: number, unit: Unit] | undefined {
 export function spellEvery(every: string): string | undefined {
   const [count, unit] = parse(every) ?? [];
   return count === 1 ? unit : unit && `${count} ${unit}s`;
-}
-
-export const isTimeZone = (name: string): boolean => IANAZone.isValidZone(name);
-
-const offsetAt = (timeZone: string, atMs: number): number =>
-  timeZone === 'UTC' ? 0 : Math.round(IANAZone.create(timeZone).offset(atMs) * MINUTE_MS);
-
-/** Of a repeated local time, the earlier. A skipped one moves forward by as much as was skipped. */
-function instantOf(localMs: number, timeZone: string): number {
-  const before = localMs - offsetAt(timeZone, localMs - DAY_MS);
-  const after = localMs - offsetAt(timeZone, localMs + DAY_MS);
-  const fits = (atMs: number): boolean => atMs + offsetAt(timeZone, atMs) === localMs;
-  return before === after || fits(before) || !fits(after) ? before : after;
 }
 
 /** Always reckoned from the anchor, so that the 31st comes back after February. */

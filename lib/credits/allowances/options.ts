@@ -3,9 +3,10 @@ import { show } from '../../errors/show';
 import type { CheckedDetails } from '../../input/details';
 import { toEpochMs } from '../../input/instant';
 import { toName } from '../../input/text';
+import { isTimeZone } from '../../input/time-zone';
 import { toPositiveUnits, toUnits } from '../../money/amount';
 import { oneOf, priorityOf } from '../details';
-import { isTimeZone, spellEvery } from './calendar';
+import { spellEvery } from './calendar';
 import type { AskedTerms } from './rules';
 
 /** So an idle allowance stops growing, and being written, after at most this many periods. */
