@@ -1,4 +1,8 @@
-export { createMetadataIndex, dropMetadataIndex } from './module/cashflow.indexes';
+export {
+  createMetadataIndex,
+  createSearchIndexes,
+  dropMetadataIndex,
+} from './module/cashflow.indexes';
 export { CashflowMigration } from './module/cashflow.migration';
 export { CashflowShardingMigration } from './module/cashflow.sharding';
 export { CashflowModule } from './module/cashflow.module';

@@ -1,5 +1,5 @@
 import type { EntityManager } from 'typeorm';
-import { InvalidInputException } from '../errors';
+import { InvalidInputException, InvalidQueryException } from '../errors';
 import { NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
 import { type Account, accountOf, ITEMS } from '../journal/model/account';
@@ -79,6 +79,12 @@ export class BalanceService {
   /** Starts a query of the owner's items, and of those that name it as their counter-account. */
   query(owner: Owner): EntryQuery<BalanceTransaction> {
     return new EntryQuery(transactionSource(this.context, this.accountOf(owner)));
+  }
+
+  /** Starts a query of every owner's items. One that names an owner is there for both sides. */
+  @NoSurplus('For one owner, use query().', InvalidQueryException)
+  queryAll(): EntryQuery<BalanceTransaction> {
+    return new EntryQuery(transactionSource(this.context, undefined));
   }
 
   /**

@@ -1,8 +1,9 @@
 import { show } from '../errors/show';
-import { type Account, referenceKeyOf, type Unit } from '../journal/model/account';
+import { type Account, ITEMS, referenceKeyOf, type Unit } from '../journal/model/account';
 import { unitsOf } from '../journal/model/entry';
 import { spellingsOf } from '../owners/owner-class';
 import type { Owners } from '../owners/owners';
+import type { Ref } from '../owners/ref';
 import type { QueryField } from '../journal/query';
 import { all, any, compare, type Condition } from '../journal/query/condition';
 import type { EntrySource } from '../journal/query/entry-source';
@@ -15,8 +16,16 @@ import {
   textField,
   timeField,
 } from '../journal/query/fields';
+import {
+  amountGroup,
+  fieldGroup,
+  type Group,
+  ownerGroup,
+  refGroup,
+  timeGroup,
+} from '../journal/query/groups';
 import { toText } from '../journal/query/metadata-conditions';
-import type { Selected, Totals } from '../journal/query/selection';
+import type { Answer } from '../journal/query/selection';
 import { asksEqual, refuse } from '../journal/query/operands';
 import { toCurrencyCode } from '../money/currency';
 import { type BalanceContext, checkDecimals } from './balance-context';
@@ -25,11 +34,18 @@ import { type BalanceTransaction, toBalanceTransaction } from './balance-transac
 const IS_OWNER: Condition = { test: 'set', field: 'counterType' };
 const IS_BOOK_ACCOUNT: Condition = { test: 'unset', field: 'counterType' };
 
-function referenceField(owners: Owners, account: Account): Field {
+/** The key of a reference includes the owner, so a query of all owners compares its name. */
+function referenceField(owners: Owners, account: Account | undefined): Field {
   return nullable('referenceKey', (operator, value, name) => {
-    const combine = asksEqual(operator, name) ? any : all;
-    const keys = spellingsOf(owners.resolve(value)).map((it) => referenceKeyOf(account, it));
-    return combine(...keys.map((key) => compare('referenceKey', operator, key)));
+    const [either, both] = asksEqual(operator, name) ? [any, all] : [all, any];
+    const isIt = (it: Ref): Condition =>
+      account
+        ? compare('referenceKey', operator, referenceKeyOf(account, it))
+        : both(
+            compare('referenceId', operator, it.id),
+            compare('referenceType', operator, it.type),
+          );
+    return either(...spellingsOf(owners.resolve(value)).map(isIt));
   });
 }
 
@@ -54,7 +70,7 @@ function toRate(value: unknown): number {
 
 const fieldsOf = (
   owners: Owners,
-  account: Account,
+  account: Account | undefined,
 ): Record<QueryField<BalanceTransaction>, Field> => ({
   id: idField('id'),
   batchId: idField('transactionId'),
@@ -70,21 +86,43 @@ const fieldsOf = (
   createdAt: timeField,
 });
 
-function unitsIn(answer: Selected | Totals): Unit[] {
+const GROUPS: Record<QueryField<BalanceTransaction> | 'owner', Group> = {
+  id: fieldGroup('id'),
+  batchId: fieldGroup('transactionId'),
+  owner: ownerGroup,
+  reference: refGroup('referenceType', 'referenceId'),
+  key: fieldGroup('itemKey'),
+  direction: fieldGroup('direction'),
+  amount: amountGroup('itemAmount', 0),
+  currency: fieldGroup('itemCurrency'),
+  exchangeRate: fieldGroup('exchangeRate', Number),
+  convertedAmount: amountGroup('amount', 0),
+  balanceCurrency: fieldGroup('currency'),
+  counterAccount: refGroup('counterType', 'counterId'),
+  createdAt: timeGroup,
+};
+
+function unitsIn(answer: Answer): Unit[] {
   if ('entries' in answer) return answer.entries.flatMap(unitsOf);
+  if ('units' in answer) return answer.units;
   return answer.unit ? [answer.unit] : [];
 }
 
-/** An owner's balance items, and the opposites of those that name it as their counter-account. */
+/**
+ * An owner's balance items, and the opposites of those that name it as their counter-account.
+ * @param account Undefined for all owners.
+ */
 export function transactionSource(
   context: BalanceContext,
-  account: Account,
+  account: Account | undefined,
 ): EntrySource<BalanceTransaction> {
   const { journal, entity, manager } = context;
   return {
-    account,
+    account: account ?? { wallet: ITEMS },
     decimals: 0,
     fields: fieldsOf(journal.owners, account),
+    groups: GROUPS,
+    alwaysBy: ['balanceCurrency'],
     summands: {
       amount: { amount: 'itemAmount', currency: 'itemCurrency' },
       convertedAmount: { amount: 'amount', currency: 'currency' },

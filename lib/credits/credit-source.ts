@@ -13,7 +13,16 @@ import {
   textField,
   timeField,
 } from '../journal/query/fields';
+import {
+  amountGroup,
+  fieldGroup,
+  type Group,
+  ownerGroup,
+  refGroup,
+  timeGroup,
+} from '../journal/query/groups';
 import { asksEqual } from '../journal/query/operands';
+import type { DueAccount } from '../journal/query/selection';
 import type { Owners } from '../owners/owners';
 import { SettleDueCommand } from './commands/settle-due.command';
 import { type Credit, toCredit } from './credit';
@@ -41,24 +50,61 @@ const fieldsOf = (decimals: number, owners: Owners): Record<QueryField<Credit>, 
   counterparty: counterpartyField(owners),
 });
 
-/** A wallet's entries, including the expiries and releases that have fallen due but are unwritten. */
+const counterGroup = refGroup('counterType', 'counterId');
+
+const groupsOf = (decimals: number): Record<QueryField<Credit> | 'owner', Group> => ({
+  id: fieldGroup('id'),
+  transactionId: fieldGroup('transactionId'),
+  owner: ownerGroup,
+  wallet: fieldGroup('wallet'),
+  type: fieldGroup('direction'),
+  kind: fieldGroup('kind'),
+  amount: amountGroup('amount', decimals),
+  runningBalance: amountGroup('balance', decimals),
+  description: fieldGroup('description'),
+  createdAt: timeGroup,
+  targetId: fieldGroup('targetId'),
+  counterparty: { ...counterGroup, read: (values) => values[0] && counterGroup.read(values) },
+});
+
+async function settleAll(
+  journal: Journal,
+  wallet: Wallet,
+  manager: EntityManager | undefined,
+): Promise<void> {
+  const nowMs = journal.nowMs();
+  const pageAfter = (last?: DueAccount): Promise<DueAccount[]> =>
+    journal.read((it) => it.dueAccounts(wallet.name, nowMs, last), manager);
+  for (let page = await pageAfter(); page.length > 0; page = await pageAfter(page.at(-1))) {
+    await Promise.all(
+      page.map(({ account }) => journal.write(new SettleDueCommand(account, wallet), manager)),
+    );
+  }
+}
+
+/**
+ * A wallet's entries, including the expiries and releases that have fallen due but are unwritten.
+ * @param account Undefined for all owners.
+ */
 export function creditSource(
   journal: Journal,
-  account: Account,
+  account: Account | undefined,
   wallet: Wallet,
   manager: EntityManager | undefined,
 ): EntrySource<Credit> {
-  const { decimals } = wallet;
+  const { name, decimals } = wallet;
   return {
-    account,
+    account: account ?? { wallet: name },
     decimals,
     fields: fieldsOf(decimals, journal.owners),
+    groups: groupsOf(decimals),
     summands: { amount: { amount: 'amount', currency: 'currency' } },
     toItem: toCredit,
     async read(steps) {
+      if (!account) await settleAll(journal, wallet, manager);
       const answer = await journal.read(steps, manager);
-      await journal.checkUnit({ name: unitNameOfWallet(account.wallet), decimals }, manager);
-      if (!isDue(answer, journal.nowMs())) return answer;
+      await journal.checkUnit({ name: unitNameOfWallet(name), decimals }, manager);
+      if (!account || !isDue(answer, journal.nowMs())) return answer;
       await journal.write(new SettleDueCommand(account, wallet), manager);
       return journal.read(steps, manager);
     },

@@ -93,6 +93,12 @@ export class CreditsService extends CreditWrites {
     return new EntryQuery(creditSource(journal, to.accountOf(owner), to.rules, manager));
   }
 
+  /** Starts a query of every owner's entries in this wallet. */
+  @NoSurplus('For one owner, use query().', InvalidQueryException)
+  queryAll(): EntryQuery<Credit> {
+    return new EntryQuery(creditSource(this.journal, undefined, this.to.rules, this.manager));
+  }
+
   /** The history of the entries whose metadata has this value under `key`. */
   byMetadata(
     owner: Owner,

@@ -1,9 +1,13 @@
 import type { QueryRunner } from 'typeorm';
 import { runInMigration } from './cashflow.migration';
 import type { CashflowOptions } from './cashflow.options';
+import type { Steps } from '../journal/ports/journal-store';
 import { toMetadataPath } from '../journal/query/metadata-conditions';
 import { Migrator } from '../store/migrations/migrator';
 import { INDEXERS } from '../store/engines/indexers';
+import { indexForSearch } from '../store/migrations/search-indexes';
+import { indexMetadata, unindexMetadata } from '../store/query/metadata-index';
+import type { Tables } from '../store/sql/tables';
 
 /**
  * Indexes one metadata key of credits and balance items, from a TypeORM migration. Queries for a
@@ -16,13 +20,9 @@ export async function createMetadataIndex(
   options: CashflowOptions = {},
 ): Promise<void> {
   const [path, inTransaction] = [toMetadataPath(key), runner.isTransactionActive];
-  await runInMigration(runner, options, function* ({ schema, reader: { dialect, tables } }) {
-    // On a new database, the host's migrations run before the module has made its tables.
-    if (!(yield* schema.exists(tables.nameOf('entries')))) {
-      yield* new Migrator(schema, tables).migrate();
-    }
-    yield* INDEXERS[dialect.name].create({ tables, path, inTransaction });
-  });
+  await onEntries(runner, options, (tables) =>
+    indexMetadata(INDEXERS[tables.dialect.name], { tables, inTransaction }, path),
+  );
 }
 
 /** Undoes `createMetadataIndex`. It does nothing if there is no such index. */
@@ -33,6 +33,32 @@ export async function dropMetadataIndex(
 ): Promise<void> {
   const [path, inTransaction] = [toMetadataPath(key), runner.isTransactionActive];
   await runInMigration(runner, options, ({ reader: { dialect, tables } }) =>
-    INDEXERS[dialect.name].drop({ tables, path, inTransaction }),
+    unindexMetadata(INDEXERS[dialect.name], { tables, inTransaction }, path),
   );
+}
+
+/**
+ * Makes the indexes behind `queryAll()` and the console's search, from a TypeORM migration. Only a
+ * ledger that had more than 100,000 entries when it was upgraded lacks them, and its boot says so.
+ */
+export async function createSearchIndexes(
+  runner: QueryRunner,
+  options: CashflowOptions = {},
+): Promise<void> {
+  const inTransaction = runner.isTransactionActive;
+  await onEntries(runner, options, (tables) => indexForSearch(tables, inTransaction));
+}
+
+/** On a new database, the host's migrations run before the module has made its tables. */
+function onEntries(
+  runner: QueryRunner,
+  options: CashflowOptions,
+  steps: (tables: Tables) => Steps<void>,
+): Promise<void> {
+  return runInMigration(runner, options, function* ({ schema, reader: { tables } }) {
+    if (!(yield* schema.exists(tables.nameOf('entries')))) {
+      yield* new Migrator(schema, tables).migrate();
+    }
+    yield* steps(tables);
+  });
 }

@@ -115,19 +115,19 @@ describe.each(engines.filter(({ name }) => name !== 'citus'))('plans on $name', 
     const lookUp = () => t.credits.byMetadata(owner, 'order_id', 7);
     const found = await lookUp();
     expect(found).toMatchObject([{ metadata: { order_id: 7 } }]);
-    expect((await planOf(lookUp)).reads).not.toContain('meta');
+    expect((await planOf(lookUp)).reads).not.toContain('find');
 
     await withRunner(t, (runner) => createMetadataIndex(runner, 'order_id'));
-    await expectIndexed(lookUp, 'meta');
+    await expectIndexed(lookUp, 'find');
     await analyze();
-    await expectIndexed(lookUp, 'meta');
+    await expectIndexed(lookUp, 'find');
     const narrowed = credits().whereMetadata('odd', 1).whereMetadata('order_id', 7);
-    await expectIndexed(() => narrowed.where('amount', '>', 0).count(), 'meta');
-    await expectIndexed(() => t.balances.query(owner).whereMetadata('order_id', 7).get(), 'meta');
+    await expectIndexed(() => narrowed.where('amount', '>', 0).count(), 'find');
+    await expectIndexed(() => t.balances.query(owner).whereMetadata('order_id', 7).get(), 'find');
     expect(await lookUp()).toEqual(found);
 
     await withRunner(t, (runner) => dropMetadataIndex(runner, 'order_id'));
-    expect((await planOf(lookUp)).reads).not.toContain('meta');
+    expect((await planOf(lookUp)).reads).not.toContain('find');
     expect(await lookUp()).toEqual(found);
   });
 });

@@ -3,7 +3,15 @@ import type { Account, Unit } from '../model/account';
 import type { Lookup } from '../model/lookup';
 import type { Entry } from '../model/entry';
 import type { Head } from '../model/head';
-import type { Selected, Selection, Summand, Totals } from '../query/selection';
+import type {
+  DueAccount,
+  Grouped,
+  Grouping,
+  Selected,
+  Selection,
+  Summand,
+  Summed,
+} from '../query/selection';
 import type { Bundle } from './bundle';
 
 /**
@@ -126,7 +134,10 @@ export interface JournalReader {
   ): Steps<{ head: Head; balance: bigint }>;
   select(selection: Selection): Steps<Selected>;
   /** Without a summand, it only counts. */
-  totals(selection: Selection, summand?: Summand): Steps<Totals>;
+  sum(selection: Selection, summand?: Summand): Steps<Summed>;
+  groups(selection: Selection, grouping: Grouping): Steps<Grouped>;
+  /** Some of the accounts of a wallet that have something due. None means that there are no more. */
+  dueAccounts(wallet: string, byMs: number, after?: DueAccount): Steps<DueAccount[]>;
   /** Entries of any account. `latest` sees past the snapshot of the caller's transaction. */
   lookup(lookup: Lookup, latest?: boolean): Steps<Entry[]>;
   units(): Steps<Unit[]>;

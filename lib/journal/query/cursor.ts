@@ -1,25 +1,28 @@
-import type { Account } from '../model/account';
 import { keyOf } from '../model/ids';
 import { refuse } from './operands';
-import type { Order, Position } from './selection';
+import type { Order, Position, Selection } from './selection';
 
-const MAX_CURSOR_CHARACTERS = 100;
-const POSITION = /^(-?\d{1,15})\.(\d{1,15})\./;
+const MAX_CURSOR_CHARACTERS = 140;
+const POSITION = /^(-?\d{1,15})\.(\d{1,15})\.(?:([0-9a-f]{32})\.)?/;
+
+type Scope = Selection['account'];
 
 /**
  * A cursor is a place and nothing more, so it can only narrow a query and needs no secret. Its
  * checksum catches a slip: with another account or order, the place would skip entries unnoticed.
  */
-export function toCursor(account: Account, order: Order, { atMs, seq }: Position): string {
-  const checksum = keyOf(account.id, order, `${atMs}`, `${seq}`).slice(0, 12);
-  return Buffer.from(`${atMs}.${seq}.${checksum}`).toString('base64url');
+export function toCursor(scope: Scope, order: Order, { atMs, seq, ownerKey }: Position): string {
+  const place = [`${atMs}`, `${seq}`, ...(scope.ownerKey ? [] : [ownerKey])];
+  const checksum = keyOf((scope.ownerKey ?? '') + scope.wallet, order, ...place).slice(0, 12);
+  return Buffer.from([...place, checksum].join('.')).toString('base64url');
 }
 
-export function fromCursor(account: Account, order: Order, cursor: unknown): Position {
+export function fromCursor(scope: Scope, order: Order, cursor: unknown): Position {
   const isShort = typeof cursor === 'string' && cursor.length <= MAX_CURSOR_CHARACTERS;
   const match = isShort ? POSITION.exec(Buffer.from(cursor, 'base64url').toString()) : null;
-  const position = match && { atMs: Number(match[1]), seq: Number(match[2]) };
-  if (position && toCursor(account, order, position) === cursor) return position;
+  const ownerKey = scope.ownerKey ?? match?.[3];
+  const position = match && ownerKey && { atMs: Number(match[1]), seq: Number(match[2]), ownerKey };
+  if (position && toCursor(scope, order, position) === cursor) return position;
   return refuse(
     'The cursor is not one of this query. Pass the nextCursor of a page with the same owner, wallet and order.',
   );

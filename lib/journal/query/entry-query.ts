@@ -8,7 +8,15 @@ import { EntryFilter } from './entry-filter';
 import type { EntrySource } from './entry-source';
 import { refuse } from './operands';
 import { toCount, toOrder, toPageSize } from './range';
-import type { Range, Selection } from './selection';
+import { positionOf, type Range, type Selection } from './selection';
+import {
+  type ExactRow,
+  type GroupKey,
+  type TotalsOptions,
+  totalsOf,
+  type TotalsRow,
+  toTotalsRow,
+} from './totals';
 
 /** Which page to read. */
 export interface PageOptions {
@@ -38,9 +46,10 @@ function checkPageOptions(options: PageOptions): PageOptions {
   return options;
 }
 
-/** Finds entries of one owner, and of no other whatever is OR-ed. Each method returns a copy. */
+/** Finds entries. One owner's query reaches no other, whatever is OR-ed. Each method returns a copy. */
 export class EntryQuery<Item> extends EntryFilter<Item> {
   private readonly range: Range = { order: 'desc' };
+  private readonly inheritsMetadata: boolean = false;
 
   /** @internal */
   constructor(private readonly source: EntrySource<Item>) {
@@ -63,6 +72,14 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
     return this.within({ offset: toCount(count, 'offset') });
   }
 
+  /**
+   * Lets conditions and groups see, for an entry without metadata, that of the entry it follows: a
+   * capture has its hold's. The results still show their own.
+   */
+  inheritMetadata(): this {
+    return this.with({ inheritsMetadata: true });
+  }
+
   /** Every entry that matches, unless there is a `limit`. */
   async get(): Promise<Item[]> {
     return this.toItems(await this.entries());
@@ -76,7 +93,7 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
 
   /** How many entries `get()` would return. */
   async count(): Promise<number> {
-    return (await this.source.read((it) => it.totals(this.selection()))).count;
+    return (await this.source.read((it) => it.sum(this.selection()))).count;
   }
 
   /**
@@ -91,7 +108,7 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
     if (!summand) {
       refuse(`${show(field)} cannot be summed. Use one of: ${Object.keys(summands).join(', ')}.`);
     }
-    const totals = await this.source.read((it) => it.totals(this.selection(), summand));
+    const totals = await this.source.read((it) => it.sum(this.selection(), summand));
     if (!totals.mixedCurrencies) return toNumber(totals.sum, decimals);
     const fix =
       field === 'amount'
@@ -100,6 +117,23 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
     throw new CurrencyMismatchException(
       `Amounts in ${totals.mixedCurrencies.join(' and ')} cannot be added up. ${fix}.`,
     );
+  }
+
+  /**
+   * Adds up the entries that `get()` would return, by period and group. Rows come in order of period.
+   * Balance items are also grouped by `balanceCurrency`, and add their converted amounts.
+   */
+  @NoSurplus('Pass one object: { every, timeZone, by, top }.', InvalidQueryException)
+  async totals<Key extends GroupKey<Item> = never>(
+    options?: TotalsOptions<Key>,
+  ): Promise<TotalsRow<Item, Key>[]> {
+    const rows = await this.exactTotals(options ?? {});
+    return rows.map((row) => toTotalsRow(row, this.source.decimals) as TotalsRow<Item, Key>);
+  }
+
+  /** @internal */
+  exactTotals(options: TotalsOptions): Promise<ExactRow[]> {
+    return totalsOf(this.source, this.selection(), options);
   }
 
   /** One page. Entries that are written meanwhile never make a later page repeat or skip one. */
@@ -115,7 +149,7 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
     const last = entries.length > size ? entries[size - 1] : undefined;
     return {
       items: this.toItems(entries.slice(0, size)),
-      nextCursor: last ? toCursor(account, order, last) : null,
+      nextCursor: last ? toCursor(account, order, positionOf(last)) : null,
     };
   }
 
@@ -127,7 +161,7 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
       const entries = await this.within({ ...start, limit }).entries();
       for (const entry of entries) yield this.source.toItem(entry);
       if (entries.length < limit) return;
-      start = { after: entries.at(-1), offset: 0 };
+      start = { after: positionOf(entries.at(-1) as Entry), offset: 0 };
     }
   }
 
@@ -137,7 +171,14 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
 
   private selection(): Selection {
     const { account, withHidden } = this.source;
-    return { ...this.range, account, withHidden, condition: this.clauses.toCondition() };
+    const { range, inheritsMetadata } = this;
+    return {
+      ...range,
+      account,
+      withHidden,
+      inheritsMetadata,
+      condition: this.clauses.toCondition(),
+    };
   }
 
   private async entries(): Promise<Entry[]> {

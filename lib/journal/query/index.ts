@@ -9,3 +9,5 @@ export {
 export { EntryQuery, type Page, type PageOptions } from './entry-query';
 export type { MetadataValue } from './metadata-conditions';
 export type { MetadataFilter } from './metadata-filter';
+export type { PeriodLength } from './periods';
+export type { GroupKey, TotalsOptions, TotalsRow } from './totals';

@@ -1,11 +1,27 @@
+import type { Ref } from '../../owners/ref';
 import type { Account, Unit } from '../model/account';
 import type { Entry } from '../model/entry';
-import type { Condition } from './condition';
+import type { Condition, EntryField, MetadataPath } from './condition';
+import type { PeriodLength } from './periods';
 
 export type Order = 'asc' | 'desc';
 
-/** A place in an account's one order. */
-export type Position = Pick<Entry, 'atMs' | 'seq'>;
+/** The accounts of every owner in one wallet, or all their balance items. */
+export interface AllOwners {
+  readonly wallet: string;
+  readonly ownerKey?: undefined;
+}
+
+/** A place among entries, which are ordered by time, then by owner's key, then by number. */
+export interface Position extends Pick<Entry, 'atMs' | 'seq'> {
+  readonly ownerKey: string;
+}
+
+export const positionOf = ({ atMs, seq, account }: Entry): Position => ({
+  atMs,
+  seq,
+  ownerKey: account.ownerKey,
+});
 
 /** Which of the matching entries to take. */
 export interface Range {
@@ -16,12 +32,14 @@ export interface Range {
   readonly after?: Position;
 }
 
-/** Entries of one account. Of balance items, those whose batch has not been dropped. */
+/** Entries of one account or of all owners. Of balance items, those whose batch has not been dropped. */
 export interface Selection extends Range {
-  readonly account: Account;
+  readonly account: Account | AllOwners;
   readonly condition: Condition;
   /** Also takes dropped batches, the entries that cancel them, and those that move nothing. */
   readonly withHidden?: boolean;
+  /** An entry without metadata counts as having that of the entry it follows. */
+  readonly inheritsMetadata?: boolean;
 }
 
 /** An amount that can be added up, and the currency that it is in. */
@@ -30,16 +48,22 @@ export interface Summand {
   readonly currency: 'currency' | 'itemCurrency';
 }
 
-/** Comes with every answer, so that a wallet with nothing due takes one statement. */
+/** Comes with the answer about one account, so that a wallet with nothing due takes one statement. */
 export interface DueTime {
   readonly dueAtMs: number | null;
+}
+
+/** A wallet that has something due, as a place in the order of due times. */
+export interface DueAccount {
+  readonly account: Account;
+  readonly dueAtMs: number;
 }
 
 export interface Selected extends DueTime {
   readonly entries: Entry[];
 }
 
-export interface Totals extends DueTime {
+export interface Summed extends DueTime {
   readonly count: number;
   readonly sum: bigint;
   /** The currency of the sum as it is stored, if it has exactly one. */
@@ -47,3 +71,37 @@ export interface Totals extends DueTime {
   /** The first and the last in alphabetical order, if they differ. */
   readonly mixedCurrencies: readonly [string, string] | null;
 }
+
+export const MAX_GROUPS = 100_000;
+
+export type GroupColumn = EntryField | 'owner' | MetadataPath;
+
+/** A field as text, the owner, or the JSON text at a path. */
+export type GroupValue = string | Ref | null;
+
+export interface Grouping {
+  readonly columns: readonly GroupColumn[];
+  readonly every: PeriodLength | undefined;
+  readonly timeZone: string;
+  readonly top: number | undefined;
+}
+
+export interface GroupedRow {
+  readonly periodMs: number | null;
+  /** One for each column. */
+  readonly values: readonly GroupValue[];
+  readonly credits: bigint;
+  readonly debits: bigint;
+  readonly count: number;
+  /** Of the amounts as they are stored. */
+  readonly decimals: number;
+}
+
+export interface Grouped extends DueTime {
+  /** In no order, and one more than `MAX_GROUPS` if there are too many. */
+  readonly rows: GroupedRow[];
+  /** The currencies of the sums. */
+  readonly units: Unit[];
+}
+
+export type Answer = Selected | Summed | Grouped;

@@ -1,11 +1,9 @@
-import { accountId } from '../../journal/model/account';
 import type { IndexedField } from '../../journal/model/lookup';
 import type { Direction, Entry } from '../../journal/model/entry';
 import type { Steps } from '../../journal/ports/journal-store';
-import { selectList } from '../sql/columns';
-import { type EntryRow, lookupCondition, toEntry } from '../journal/entry-rows';
-import { type AccountRow, KEY_COLUMNS, toAccount } from '../journal/head-rows';
-import { bytes, join, query, raw, type Sql, sql } from '../sql/sql';
+import { type EntryRow, lookupCondition } from '../journal/entry-rows';
+import { withOwners } from '../journal/owner-rows';
+import { join, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
 
 /** The sum of some entries of a transaction, all of one kind and on one side. */
@@ -20,21 +18,9 @@ export interface Subtotal {
   readonly count: number;
 }
 
-/** Names the owners in a second statement, since a join would let a planner start from them. */
-function* select(reader: SqlReader, rest: Sql): Steps<Entry[]> {
-  const { dialect, tables, entryList, ownerList } = reader;
+function* select({ tables, entryList }: SqlReader, rest: Sql): Steps<Entry[]> {
   const rows = yield* query<EntryRow>(sql`SELECT ${entryList} FROM ${tables.entries} e ${rest}`);
-  if (rows.length === 0) return [];
-
-  const keys = [...new Set(rows.map((row) => row.owner_key))].map(bytes);
-  const owners = yield* query<AccountRow>(sql`
-    SELECT ${selectList(dialect, 'a', KEY_COLUMNS)}, ${ownerList} FROM ${tables.accounts} a
-    WHERE a.owner_key IN (${join(keys)})`);
-  const accounts = new Map(owners.map(toAccount).map((account) => [account.id, account]));
-  return rows.flatMap((row) => {
-    const account = accounts.get(accountId(row.owner_key, row.wallet));
-    return account ? [toEntry(row, account)] : [];
-  });
+  return yield* withOwners(tables, rows);
 }
 
 /** Ids are UUIDv7, so their index is in the order of writing. */

@@ -2,9 +2,9 @@ import type { Dialect } from '../sql/dialect';
 import { mysqlIndexer } from './mysql/mysql-indexer';
 import { postgresIndexer } from './postgres/postgres-indexer';
 import { sqliteIndexer } from './sqlite/sqlite-indexer';
-import type { MetadataIndexer } from '../query/metadata-index';
+import type { Indexer } from '../query/indexer';
 
-export const INDEXERS: Record<Dialect['name'], MetadataIndexer> = {
+export const INDEXERS: Record<Dialect['name'], Indexer> = {
   postgres: postgresIndexer,
   mysql: mysqlIndexer,
   sqlite: sqliteIndexer,

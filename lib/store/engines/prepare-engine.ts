@@ -7,6 +7,7 @@ import { CitusWriter } from './citus/citus-writer';
 import { hasCitus } from './citus/has-citus';
 import type { Engine } from './engine';
 import { Migrator } from '../migrations/migrator';
+import { checkSearchIndexes } from '../migrations/search-indexes';
 import { galeraNode } from './mysql/galera';
 import { MysqlWriter } from './mysql/mysql-writer';
 import { probeServer } from './mysql/probe-server';
@@ -94,6 +95,7 @@ export async function prepareEngine(
   const maxTries = galera && autoMigrate ? GALERA_MIGRATION_TRIES : 1;
   await repeatOnFailure(maxTries, () => updateSchema(engine, autoMigrate));
   await mendViews(engine, autoMigrate);
+  await warnOf(checkSearchIndexes(reader.tables));
   if (host) await warnOf(checkPrivileges(host, reader.tables, { outbox, usesRoutines: !isCitus }));
   // Citus's writer also serves tables that are not sharded, so sharding them needs no restart.
   if (isCitus) return { ...engine, writer: new CitusWriter(reader) };

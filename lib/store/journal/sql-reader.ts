@@ -2,7 +2,15 @@ import { type Account, type Unit, unitNameOfWallet } from '../../journal/model/a
 import type { IndexedField, Lookup } from '../../journal/model/lookup';
 import type { Entry } from '../../journal/model/entry';
 import { type Head, isDue } from '../../journal/model/head';
-import type { Selected, Selection, Summand, Totals } from '../../journal/query/selection';
+import type {
+  DueAccount,
+  Grouped,
+  Grouping,
+  Selected,
+  Selection,
+  Summand,
+  Summed,
+} from '../../journal/query/selection';
 import type { JournalReader, OpenCreditSource, Steps } from '../../journal/ports/journal-store';
 import { type Column, selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
@@ -15,6 +23,8 @@ import {
   toOwnedEntries,
 } from './entry-rows';
 import { HEAD_COLUMNS, type HeadRow, headsOf, isAmong, OWNER_COLUMNS, toHead } from './head-rows';
+import { dueAccounts } from './owner-rows';
+import { readGroups } from '../query/group-reader';
 import { SelectionReader } from '../query/selection-reader';
 import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
@@ -49,7 +59,7 @@ export class SqlReader implements JournalReader {
     this.entryList = selectList(dialect, 'e', ENTRY_COLUMNS);
     this.headList = selectList(dialect, 'a', HEAD_COLUMNS);
     this.ownerList = selectList(dialect, 'a', OWNER_COLUMNS);
-    this.selections = new SelectionReader(dialect, tables);
+    this.selections = new SelectionReader(tables);
     this.checkpoints = new Checkpoints(dialect, tables);
     const columns = [...ENTRY_COLUMNS, ...HEAD_ONLY].map(([name, type]) =>
       isAmongColumns(HEAD_COLUMNS, name)
@@ -158,8 +168,16 @@ export class SqlReader implements JournalReader {
     return this.selections.select(selection);
   }
 
-  totals(selection: Selection, summand?: Summand): Steps<Totals> {
-    return this.selections.totals(selection, summand);
+  sum(selection: Selection, summand?: Summand): Steps<Summed> {
+    return this.selections.sum(selection, summand);
+  }
+
+  groups(selection: Selection, grouping: Grouping): Steps<Grouped> {
+    return readGroups(this.tables, selection, grouping);
+  }
+
+  dueAccounts(wallet: string, byMs: number, after?: DueAccount): Steps<DueAccount[]> {
+    return dueAccounts(this.tables, wallet, byMs, after);
   }
 
   selectOwnedEntries(field: IndexedField, values: readonly string[]): Sql {

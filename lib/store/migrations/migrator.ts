@@ -6,6 +6,7 @@ import { type FaultyView, Views } from '../views/views';
 import { createJournal } from './001-journal';
 import { addBundlesAndCheckpoints } from './002-bundles-and-checkpoints';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';
+import { indexForSearchIfQuick } from './search-indexes';
 
 /** The format's version is the count of these that have run. */
 const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [
@@ -86,6 +87,7 @@ export class Migrator {
       primaryKey: 'version',
     });
     for (const migration of MIGRATIONS.slice(done)) yield* migration(ddl, tables);
+    yield* indexForSearchIfQuick(tables);
     yield* this.views.create();
     // A new format can change what a view reads without changing its columns.
     const isUpgrade = done > 0 && done < MIGRATIONS.length;

@@ -37,8 +37,8 @@ function fieldSql(
   return sql`${column} ${collation} ${raw(operator)} ${bound}`;
 }
 
-function metadataSql(dialect: Dialect, condition: MetadataCondition): Sql {
-  const found = dialect.json.at(condition.path);
+function metadataSql(dialect: Dialect, condition: MetadataCondition, metadata: string): Sql {
+  const found = dialect.json.at(condition.path, metadata);
   const has = sql`(${found.isPresent} AND NOT (${found.is('null')}))`;
   // Unlike AND, CASE promises not to evaluate its test on a value of another type.
   const ifIs = (type: 'string' | 'number' | 'array', test: Sql): Sql =>
@@ -72,12 +72,12 @@ function metadataSql(dialect: Dialect, condition: MetadataCondition): Sql {
 }
 
 /** A test of the entry `e` that can stand beside AND. No NOT is put around what may be NULL. */
-export function conditionSql(dialect: Dialect, condition: Condition): Sql {
+export function conditionSql(dialect: Dialect, condition: Condition, metadata = 'e.metadata'): Sql {
   switch (condition.test) {
     case 'all':
     case 'any': {
       const [separator, empty] = condition.test === 'all' ? [' AND ', 'TRUE'] : [' OR ', 'FALSE'];
-      const parts = condition.parts.map((part) => conditionSql(dialect, part));
+      const parts = condition.parts.map((part) => conditionSql(dialect, part, metadata));
       return parts.length > 0 ? sql`(${join(parts, separator)})` : raw(empty);
     }
     case 'set':
@@ -87,6 +87,6 @@ export function conditionSql(dialect: Dialect, condition: Condition): Sql {
     case 'field':
       return fieldSql(dialect, condition.field, condition.operator, condition.value);
     default:
-      return metadataSql(dialect, condition);
+      return metadataSql(dialect, condition, metadata);
   }
 }

@@ -5,6 +5,8 @@ import type { Sql } from '../sql/sql';
 export interface JsonValue {
   is(type: 'null' | 'string' | 'number' | 'array'): Sql;
   readonly isPresent: Sql;
+  /** As JSON text that compares by its bytes. It is NULL for null too. */
+  readonly text: Sql;
   /** Of the same type and value. A metadata index serves it. */
   equals(value: JsonScalar): Sql;
   /** The rest may be evaluated only for a value of their type. This compares by code point. */
@@ -17,7 +19,8 @@ export interface JsonValue {
 
 /** How an engine reads metadata. */
 export interface JsonDialect {
-  at(path: MetadataPath): JsonValue;
+  /** @param metadata The expression that holds it. */
+  at(path: MetadataPath, metadata: string): JsonValue;
   /** What `JsonValue.number` gives for this number, where the engine's parser may round it. */
   asParsed?(value: number): Sql;
   /** Follows `entries e`, where an index is used only by naming its column. */

@@ -1,24 +1,50 @@
 import { keyOf } from '../../journal/model/ids';
 import type { MetadataPath } from '../../journal/query/condition';
 import type { Steps } from '../../journal/ports/journal-store';
-import { type Sql, sql } from '../sql/sql';
+import { Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
+import type { Indexer, IndexTarget } from './indexer';
 
-export interface IndexTarget {
-  readonly tables: Tables;
-  readonly path: MetadataPath;
-  /** Whether the migration runs inside a transaction. */
-  readonly inTransaction: boolean;
-}
-
-/** How an engine indexes one metadata key. Both steps can be run again. */
-export interface MetadataIndexer {
-  create(target: IndexTarget): Steps<void>;
-  drop(target: IndexTarget): Steps<void>;
-}
+/** MySQL's limit for the comment of an index. */
+const MAX_NOTE_LENGTH = 1024;
 
 /** A hash suits any key, and this is no longer than the names of the ledger's own indexes. */
-export const indexSuffixOf = (path: MetadataPath): string => `meta_${keyOf(...path).slice(0, 14)}`;
+const suffixOf = (path: MetadataPath): string => `find_${keyOf(...path).slice(0, 14)}`;
 
-/** An account's entries with one value come in their order, so a page needs no sorting. */
-export const indexColumns = (value: Sql): Sql => sql`(owner_key, wallet, ${value}, at_ms, seq)`;
+/** The first release's index starts with the account, so it serves no query of all owners. */
+const firstSuffixOf = (path: MetadataPath): string => suffixOf(path).replace('find', 'meta');
+
+export function* indexMetadata(
+  indexer: Indexer,
+  target: IndexTarget,
+  path: MetadataPath,
+): Steps<void> {
+  const made = indexer.indexedValue(target.tables, path);
+  const value = made instanceof Sql ? made : yield* made;
+  const note = Buffer.from(path.join('.')).toString('hex');
+  yield* indexer.create(target, {
+    suffix: suffixOf(path),
+    // An account's entries with one value come in their order, so a page needs no sorting.
+    columns: sql`${value}, wallet, owner_key, at_ms, seq`,
+    where: sql`${value} IS NOT NULL`,
+    note: note.length <= MAX_NOTE_LENGTH ? note : '',
+  });
+  yield* indexer.drop(target, firstSuffixOf(path));
+}
+
+export function* unindexMetadata(
+  indexer: Indexer,
+  target: IndexTarget,
+  path: MetadataPath,
+): Steps<void> {
+  for (const suffix of [suffixOf(path), firstSuffixOf(path)]) yield* indexer.drop(target, suffix);
+  if (indexer.dropValue) yield* indexer.dropValue(target.tables, path);
+}
+
+/** The keys that a search of all owners can look up. */
+export function indexedPaths(tables: Tables, notes: ReadonlyMap<string, string>): MetadataPath[] {
+  return [...notes].flatMap(([name, note]) => {
+    const path = Buffer.from(note, 'hex').toString().split('.');
+    return name === tables.nameOf(suffixOf(path)) ? [path] : [];
+  });
+}

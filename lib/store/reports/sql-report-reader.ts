@@ -29,15 +29,8 @@ import {
   toStoredAccount,
   toStoredEntry,
 } from './stored-rows';
-import {
-  columnsNamed,
-  type Halves,
-  joinHalves,
-  SUM_IN_HALVES,
-  SUM_KEY,
-  type SumRow,
-  toSum,
-} from './sums';
+import { type Halves, joinHalves, sumInHalves } from '../sql/halves';
+import { columnsNamed, SUM_KEY, type SumRow, toSum } from './sums';
 
 /** From 1,000 values, MariaDB turns an IN list into a subquery. */
 const MAX_IDS = 500;
@@ -104,7 +97,7 @@ export class SqlReportReader implements ReportReader {
     const rows = yield* query<SumRow & Halves & { owner_type: string; book: string | null }>(sql`
       SELECT ${list}, t.high, t.low FROM (
         SELECT a.owner_type, CASE WHEN e.counter_type IS NULL THEN e.counter_id END AS book,
-          ${key}, ${SUM_IN_HALVES}
+          ${key}, ${sumInHalves('e.amount')}
         FROM ${entries} e JOIN ${accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
         ${whereWithin(this.dialect, {}, { toMs })} GROUP BY a.owner_type, book, ${key}
       ) t`);
@@ -122,7 +115,7 @@ export class SqlReportReader implements ReportReader {
     const key = raw(names.map((name) => `e.${name}`).join(', '));
     const rows = yield* query<SumRow & Halves & { owner_key: string }>(sql`
       SELECT ${selectList(this.dialect, 't', columnsNamed(...names))}, t.high, t.low FROM (
-        SELECT ${key}, ${SUM_IN_HALVES} FROM ${this.tables.entries} e ${this.dialect.primaryKeyHint}
+        SELECT ${key}, ${sumInHalves('e.amount')} FROM ${this.tables.entries} e ${this.dialect.primaryKeyHint}
         ${whereWithin(this.dialect, range, { toMs })} GROUP BY ${key}
       ) t`);
     return rows.map((row) => ({ ...toSum(row, joinHalves(row)), ownerKey: row.owner_key }));
@@ -138,7 +131,7 @@ export class SqlReportReader implements ReportReader {
       const targets = yield* query<EntryRow>(sql`
         SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind IN (${targetKinds})`);
       const sums = yield* query<Halves & Record<'target_id' | 'seq', string>>(sql`
-        SELECT e.target_id, max(e.seq) AS seq, ${SUM_IN_HALVES} FROM ${entries} e
+        SELECT e.target_id, max(e.seq) AS seq, ${sumInHalves('e.amount')} FROM ${entries} e
         WHERE e.target_id IN (${join(chunk)}) AND e.kind = ${kind} GROUP BY e.target_id`);
       const sumOf = new Map(sums.map((row) => [row.target_id, row]));
       for (const { owner_key: ownerKey, wallet, id, amount } of targets) {

@@ -14,7 +14,7 @@ export type Clause = Test & { or: boolean };
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-function valueAt(document: unknown, key: string) {
+export function valueAt(document: unknown, key: string) {
   return key
     .trim()
     .split('.')

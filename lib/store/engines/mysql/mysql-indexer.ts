@@ -1,49 +1,57 @@
 import type { Steps } from '../../../journal/ports/journal-store';
+import type { MetadataPath } from '../../../journal/query/condition';
+import type { Indexer } from '../../query/indexer';
 import { INDEXED_LENGTH } from '../../query/json-dialect';
-import {
-  indexColumns,
-  indexSuffixOf,
-  type IndexTarget,
-  type MetadataIndexer,
-} from '../../query/metadata-index';
-import { query, raw, sql } from '../../sql/sql';
+import { query, raw, type Sql, sql } from '../../sql/sql';
+import type { Tables } from '../../sql/tables';
 import { indexColumnOf, indexedPartOf, jsonAt } from './mysql-json';
 
-/** MySQL has no IF EXISTS for columns and indexes. */
-function* partsOf({ tables, path }: IndexTarget): Steps<{ column: boolean; index: boolean }> {
-  const ofEntries = sql`table_schema = DATABASE() AND table_name = ${tables.nameOf('entries')}`;
-  const columns = yield* query(sql`
+const ofEntries = (tables: Tables): Sql =>
+  sql`table_schema = DATABASE() AND table_name = ${tables.nameOf('entries')}`;
+
+function* hasColumn(tables: Tables, path: MetadataPath): Steps<boolean> {
+  const rows = yield* query(sql`
     SELECT 1 AS found FROM information_schema.columns
-    WHERE ${ofEntries} AND column_name = ${indexColumnOf(path)}`);
-  const indexes = yield* query(sql`
-    SELECT 1 AS found FROM information_schema.statistics
-    WHERE ${ofEntries} AND index_name = ${tables.nameOf(indexSuffixOf(path))}`);
-  return { column: columns.length > 0, index: indexes.length > 0 };
+    WHERE ${ofEntries(tables)} AND column_name = ${indexColumnOf(path)}`);
+  return rows.length > 0;
 }
 
-/** Indexes a virtual column. Changed one at a time, neither part makes the server copy the table. */
-export const mysqlIndexer: MetadataIndexer = {
-  *create(target) {
-    const { tables, path } = target;
-    const [has, column] = [yield* partsOf(target), raw(indexColumnOf(path))];
-    if (!has.column) {
+/**
+ * MySQL has no IF EXISTS for columns and indexes. Metadata is indexed through a virtual column.
+ * Changed one at a time, neither part makes the server copy the table.
+ */
+export const mysqlIndexer: Indexer = {
+  *list(tables) {
+    const rows = yield* query<Record<'name' | 'note', string>>(sql`
+      SELECT index_name AS name, index_comment AS note FROM information_schema.statistics
+      WHERE ${ofEntries(tables)}`);
+    return new Map(rows.map(({ name, note }) => [name, note]));
+  },
+
+  *create({ tables }, { suffix, columns, note = '' }) {
+    if ((yield* this.list(tables)).has(tables.nameOf(suffix))) return;
+    yield* query(
+      sql`CREATE INDEX ${tables.index(suffix)} ON ${tables.entries} (${columns}) COMMENT ${note}`,
+    );
+  },
+
+  *drop({ tables }, suffix) {
+    if (!(yield* this.list(tables)).has(tables.nameOf(suffix))) return;
+    yield* query(sql`DROP INDEX ${tables.index(suffix)} ON ${tables.entries}`);
+  },
+
+  *indexedValue(tables, path) {
+    const column = raw(indexColumnOf(path));
+    if (!(yield* hasColumn(tables, path))) {
       yield* query(sql`
         ALTER TABLE ${tables.entries} ADD COLUMN ${column} VARBINARY(${INDEXED_LENGTH})
         AS (${indexedPartOf(jsonAt('metadata', path))}) VIRTUAL`);
     }
-    if (has.index) return;
-    const index = tables.index(indexSuffixOf(path));
-    yield* query(sql`CREATE INDEX ${index} ON ${tables.entries} ${indexColumns(column)}`);
+    return column;
   },
 
-  *drop(target) {
-    const { tables, path } = target;
-    const has = yield* partsOf(target);
-    if (has.index) {
-      yield* query(sql`DROP INDEX ${tables.index(indexSuffixOf(path))} ON ${tables.entries}`);
-    }
-    if (has.column) {
-      yield* query(sql`ALTER TABLE ${tables.entries} DROP COLUMN ${raw(indexColumnOf(path))}`);
-    }
+  *dropValue(tables, path) {
+    if (!(yield* hasColumn(tables, path))) return;
+    yield* query(sql`ALTER TABLE ${tables.entries} DROP COLUMN ${raw(indexColumnOf(path))}`);
   },
 };

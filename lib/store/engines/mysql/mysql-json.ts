@@ -30,6 +30,12 @@ export function jsonAt(column: string, path: MetadataPath): Sql {
   return sql`JSON_EXTRACT(${document}, ${utf8(toJsonPath(path.map(rename)))})`;
 }
 
+/** An object that `jsonAt` has found can have renamed keys too. */
+const withOwnKeys = (found: Sql, path: MetadataPath): Sql =>
+  path.some((key) => key.startsWith('-'))
+    ? sql`REPLACE(${found}, ${utf8('"\\u0000-')}, ${utf8('"-')})`
+    : found;
+
 /** As bytes, since JSON compares loosely, and its collation ignores trailing spaces. */
 const spelling = (json: Sql): Sql => sql`CAST(${json} AS BINARY)`;
 
@@ -41,11 +47,12 @@ export const indexedPartOf = (json: Sql): Sql => sql`LEFT(${spelling(json)}, ${I
 export const indexColumnOf = (path: MetadataPath): string => `metadata_${keyOf(...path)}`;
 
 export const mysqlJson: JsonDialect = {
-  at(path) {
-    const found = jsonAt('e.metadata', path);
+  at(path, metadata) {
+    const found = jsonAt(metadata, path);
     return {
       is: (type) => sql`JSON_TYPE(${found}) IN (${raw(TYPES[type])})`,
       isPresent: sql`${found} IS NOT NULL`,
+      text: sql`NULLIF(${spelling(withOwnKeys(found, path))}, ${spelling(raw("'null'"))})`,
       equals: (value) => sql`${spelling(found)} = ${spelling(toJson(value))}`,
       string: spelling(sql`JSON_UNQUOTE(${found})`),
       number: sql`JSON_UNQUOTE(${found})`,
@@ -54,7 +61,7 @@ export const mysqlJson: JsonDialect = {
       // subquery is sure to count as one that depends on the row.
       hasElement: (value) => sql`(
         SELECT COUNT(*) FROM JSON_TABLE(${found}, '$[*]' COLUMNS (element JSON PATH '$')) j
-        WHERE e.metadata IS NOT NULL
+        WHERE ${raw(metadata)} IS NOT NULL
           AND ${spelling(raw("COALESCE(j.element, 'null')"))} = ${spelling(toJson(value))}) > 0`,
     };
   },

@@ -11,11 +11,12 @@ export const indexedPartOf = (json: Sql): Sql =>
   sql`(left(${json}::text, ${raw(`${INDEXED_LENGTH}`)}) COLLATE "C")`;
 
 export const postgresJson: JsonDialect = {
-  at(path: MetadataPath) {
-    const found = valueAt('e.metadata', path);
+  at(path: MetadataPath, metadata: string) {
+    const found = valueAt(metadata, path);
     return {
       is: (type) => sql`jsonb_typeof(${found}) = ${type}`,
       isPresent: sql`${found} IS NOT NULL`,
+      text: sql`NULLIF(${found}::text, 'null') COLLATE "C"`,
       equals(value): Sql {
         const wanted = sql`${JSON.stringify(value)}::jsonb`;
         // For a short value the planner drops the second test, which would spoil its estimate.

@@ -1,16 +1,27 @@
-import { indexColumns, indexSuffixOf, type MetadataIndexer } from '../../query/metadata-index';
-import { query, sql } from '../../sql/sql';
+import type { Indexer } from '../../query/indexer';
+import { query, raw, sql } from '../../sql/sql';
 import { jsonAt } from './sqlite-json';
 
-export const sqliteIndexer: MetadataIndexer = {
-  *create({ tables, path }) {
-    const value = jsonAt('metadata', path);
-    yield* query(sql`
-      CREATE INDEX IF NOT EXISTS ${tables.index(indexSuffixOf(path))}
-      ON ${tables.entries} ${indexColumns(value)} WHERE ${value} IS NOT NULL`);
+/** SQLite keeps the text that made an index, with its comments. */
+const NOTE = /\/\* ([0-9a-f]*) \*\//;
+
+export const sqliteIndexer: Indexer = {
+  *list(tables) {
+    const rows = yield* query<{ name: string; sql: string | null }>(sql`
+      SELECT name, sql FROM sqlite_master
+      WHERE type = 'index' AND tbl_name = ${tables.nameOf('entries')}`);
+    return new Map(rows.map((row) => [row.name, NOTE.exec(row.sql ?? '')?.[1] ?? '']));
   },
 
-  *drop({ tables, path }) {
-    yield* query(sql`DROP INDEX IF EXISTS ${tables.index(indexSuffixOf(path))}`);
+  *create({ tables }, { suffix, columns, where, note = '' }) {
+    yield* query(sql`
+      CREATE INDEX IF NOT EXISTS ${tables.index(suffix)} /* ${raw(note)} */
+      ON ${tables.entries} (${columns}) WHERE ${where}`);
   },
+
+  *drop({ tables }, suffix) {
+    yield* query(sql`DROP INDEX IF EXISTS ${tables.index(suffix)}`);
+  },
+
+  indexedValue: (_tables, path) => jsonAt('metadata', path),
 };

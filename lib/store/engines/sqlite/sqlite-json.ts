@@ -17,15 +17,16 @@ export const jsonAt = (column: string, path: MetadataPath): Sql =>
   sql`(${raw(column)} -> ${pathLiteral(path)})`;
 
 export const sqliteJson: JsonDialect = {
-  at(path) {
-    const [found, at] = [jsonAt('e.metadata', path), pathLiteral(path)];
+  at(path, metadata) {
+    const [found, json, at] = [jsonAt(metadata, path), raw(metadata), pathLiteral(path)];
     return {
-      is: (type) => sql`json_type(e.metadata, ${at}) IN (${raw(TYPES[type])})`,
+      is: (type) => sql`json_type(${json}, ${at}) IN (${raw(TYPES[type])})`,
       isPresent: sql`${found} IS NOT NULL`,
+      text: sql`NULLIF(${found}, 'null')`,
       equals: (value) => sql`${found} = ${JSON.stringify(value)}`,
-      string: sql`(e.metadata ->> ${at})`,
+      string: sql`(${json} ->> ${at})`,
       number: found,
-      length: sql`json_array_length(e.metadata, ${at})`,
+      length: sql`json_array_length(${json}, ${at})`,
       hasElement: (value) => sql`EXISTS (
         SELECT 1 FROM json_each(${found}) j WHERE ${found} -> j.fullkey = ${JSON.stringify(value)})`,
     };

@@ -1,0 +1,147 @@
+import { InvalidQueryException } from '../../errors';
+import { checkOptions } from '../../errors/arguments';
+import { show } from '../../errors/show';
+import { isTimeZone } from '../../input/time-zone';
+import { toNumber } from '../../money/amount';
+import type { EntrySource } from './entry-source';
+import { type Group, groupNamed } from './groups';
+import { refuse } from './operands';
+import { PERIOD_LENGTHS, type PeriodLength } from './periods';
+import { toCount } from './range';
+import { type GroupedRow, MAX_GROUPS, type Selection } from './selection';
+
+/** A property of a result, or a path into its metadata such as `'metadata.model'`. */
+export type GroupKey<Item> = Exclude<keyof Item & string, 'metadata'> | `metadata.${string}`;
+
+/** How `totals()` divides the entries. */
+export interface TotalsOptions<Key extends string = string> {
+  /** Without it, all of time is one period. */
+  every?: PeriodLength;
+  /** An IANA name, whose clocks say when a period starts. Default: `'UTC'`. */
+  timeZone?: string;
+  /** Up to four. */
+  by?: readonly Key[];
+  /** Only so many rows, those with the largest debits, and in that order. */
+  top?: number;
+}
+
+/** The entries of one period and group, added up exactly. */
+export interface TotalsRow<Item = unknown, Key extends string = never> {
+  /** When it starts. Null without `every`. */
+  period: Date | null;
+  /** The value of each of `by`, which is null where metadata has none. */
+  group: {
+    [Name in Key | (keyof Item & 'balanceCurrency')]: Name extends keyof Item
+      ? Item[Name]
+      : unknown;
+  };
+  credits: number;
+  debits: number;
+  /** Credits minus debits. */
+  net: number;
+  count: number;
+}
+
+/** @internal The same in minor units, of any size. */
+export interface ExactRow extends Omit<GroupedRow, 'values'> {
+  readonly group: Record<string, unknown>;
+}
+
+const MAX_BY = 4;
+
+function checked(
+  options: TotalsOptions,
+): TotalsOptions & { timeZone: string; by: readonly string[] } {
+  checkOptions('totals', options, ['every', 'timeZone', 'by', 'top'], InvalidQueryException);
+  const { every, timeZone = 'UTC', by = [], top } = options;
+  if (every !== undefined && !PERIOD_LENGTHS.includes(every)) {
+    refuse(`every must be one of ${PERIOD_LENGTHS.join(', ')}, not ${show(every)}.`);
+  }
+  if (typeof timeZone !== 'string' || !isTimeZone(timeZone)) {
+    refuse(`timeZone must be an IANA name such as "Europe/Berlin", not ${show(timeZone)}.`);
+  }
+  if (!Array.isArray(by) || by.length > MAX_BY) {
+    refuse(`by must be a list of at most four names, such as ['kind'], not ${show(by)}.`);
+  }
+  return { every, timeZone, by, top: top === undefined ? top : toCount(top, 'top') };
+}
+
+/** Equal for equal values, in whatever order an object has its keys. */
+const spell = (value: unknown): string =>
+  JSON.stringify(value, (_key, it: unknown) =>
+    typeof it === 'object' && it !== null && !Array.isArray(it)
+      ? Object.fromEntries(Object.entries(it).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : it,
+  );
+
+const compare = <T>(a: T, b: T): number => (a < b ? -1 : Number(a > b));
+
+const RANKS = ['boolean', 'number', 'string', 'object'];
+
+/** Null first, and then each type by itself. */
+function compareValues(a: unknown, b: unknown): number {
+  const [rankA, rankB] = [a, b].map((it) => (it === null ? -1 : RANKS.indexOf(typeof it)));
+  if (rankA !== rankB) return compare(rankA, rankB);
+  return typeof a === 'object' ? compare(spell(a), spell(b)) : compare(a, b);
+}
+
+function inOrder(a: ExactRow, b: ExactRow): number {
+  let order = compare(a.periodMs, b.periodMs);
+  for (const name in a.group) order ||= compareValues(a.group[name], b.group[name]);
+  return order;
+}
+
+/** A database can keep two spellings of one value apart, such as an object with its keys in two orders. */
+function merged(rows: readonly GroupedRow[], groups: ReadonlyMap<string, Group>): ExactRow[] {
+  const byValues = new Map<string, ExactRow>();
+  for (const { values, ...sums } of rows) {
+    const left = [...values];
+    const group = Object.fromEntries(
+      Array.from(groups, ([name, it]) => [name, it.read(left.splice(0, it.columns.length))]),
+    );
+    const key = spell([sums.periodMs, group]);
+    const { credits = 0n, debits = 0n, count = 0 } = byValues.get(key) ?? {};
+    byValues.set(key, {
+      ...sums,
+      group,
+      credits: credits + sums.credits,
+      debits: debits + sums.debits,
+      count: count + sums.count,
+    });
+  }
+  return [...byValues.values()];
+}
+
+/** @internal */
+export async function totalsOf(
+  source: EntrySource<unknown>,
+  selection: Selection,
+  options: TotalsOptions,
+): Promise<ExactRow[]> {
+  const { every, timeZone, by, top } = checked(options);
+  const names = [...by, ...(source.alwaysBy ?? [])];
+  const groups = new Map(names.map((name) => [name, groupNamed(source.groups ?? {}, name)]));
+  const columns = [...groups.values()].flatMap((it) => it.columns);
+  const grouping = { columns, every, timeZone, top };
+
+  const { rows } = await source.read((it) => it.groups(selection, grouping));
+  if (rows.length > MAX_GROUPS) {
+    refuse('The totals have more than the limit of 100,000 rows. Narrow the query, or use top.');
+  }
+  const byDebits = (a: ExactRow, b: ExactRow): number =>
+    compare(b.debits, a.debits) || inOrder(a, b);
+  return merged(rows, groups).sort(top === undefined ? inOrder : byDebits);
+}
+
+/** @internal */
+export function toTotalsRow(row: ExactRow, decimals: number): TotalsRow<unknown, string> {
+  const { periodMs, group, credits, debits, count } = row;
+  return {
+    period: periodMs === null ? null : new Date(periodMs),
+    group,
+    credits: toNumber(credits, decimals),
+    debits: toNumber(debits, decimals),
+    net: toNumber(credits - debits, decimals),
+    count,
+  };
+}

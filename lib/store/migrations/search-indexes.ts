@@ -1,0 +1,59 @@
+import type { Steps } from '../../journal/ports/journal-store';
+import { INDEXERS } from '../engines/indexers';
+import type { EntryIndex } from '../query/indexer';
+import { query, raw, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
+
+/** Up to this many entries, building the indexes holds up writes for about a second. */
+const MAX_ENTRIES_TO_INDEX = 100_000;
+
+/** The time follows a sparse column, so that MariaDB and MySQL put its nulls on one page. */
+const INDEXES: readonly EntryIndex[] = [
+  { suffix: 'entries_time', columns: raw('wallet, at_ms'), where: raw('seq > 0') },
+  {
+    suffix: 'entries_order',
+    columns: raw('reference_id, at_ms'),
+    where: raw('reference_id IS NOT NULL'),
+  },
+  {
+    suffix: 'entries_key',
+    columns: raw('idempotency_key, at_ms'),
+    where: raw('idempotency_key IS NOT NULL'),
+  },
+];
+
+/**
+ * Every entry has a `seq` above zero. The index of times asks for it so that a query of one account
+ * cannot use it: for a large and dormant account, that would read everything written since.
+ */
+export const inWalletByTime = (wallet: string): Sql => sql`e.wallet = ${wallet} AND e.seq > 0`;
+
+/** It reads no more than that many keys. */
+export function* hasMoreEntriesThan({ entries }: Tables, count: number): Steps<boolean> {
+  const rows = yield* query(sql`SELECT 1 AS found FROM ${entries} LIMIT 1 OFFSET ${count}`);
+  return rows.length > 0;
+}
+
+/** @param present What `Indexer.list` returned. */
+export const hasSearchIndexes = (tables: Tables, present: ReadonlyMap<string, string>): boolean =>
+  INDEXES.every(({ suffix }) => present.has(tables.nameOf(suffix)));
+
+/** They serve queries of all owners. No answer depends on them, so they are no part of the format. */
+export function* indexForSearch(tables: Tables, inTransaction: boolean): Steps<void> {
+  for (const index of INDEXES) {
+    yield* INDEXERS[tables.dialect.name].create({ tables, inTransaction }, index);
+  }
+}
+
+/** A large ledger's owner has to choose the moment. */
+export function* indexForSearchIfQuick(tables: Tables): Steps<void> {
+  if (!(yield* hasMoreEntriesThan(tables, MAX_ENTRIES_TO_INDEX)))
+    yield* indexForSearch(tables, true);
+}
+
+export function* checkSearchIndexes(tables: Tables): Steps<string[]> {
+  if (hasSearchIndexes(tables, yield* INDEXERS[tables.dialect.name].list(tables))) return [];
+  return [
+    "queryAll() and the console's search read the whole journal, since it was too large to be indexed in passing. Call createSearchIndexes() from a migration of your own.",
+  ];
+}

@@ -1,0 +1,138 @@
+import type { Steps } from '../../journal/ports/journal-store';
+import { all, compare } from '../../journal/query/condition';
+import {
+  FIRST_MONDAY_MS,
+  type Periods,
+  periodsOf,
+  type TimeStep,
+} from '../../journal/query/periods';
+import {
+  type GroupColumn,
+  type Grouped,
+  type Grouping,
+  type GroupValue,
+  MAX_GROUPS,
+  type Selection,
+} from '../../journal/query/selection';
+import { ENTRY_COLUMNS } from '../journal/entry-rows';
+import { ownersByKey } from '../journal/owner-rows';
+import type { ColumnType, Dialect } from '../sql/dialect';
+import { joinHalves, sumInHalves, sumToCompare } from '../sql/halves';
+import { join, query, raw, type Row, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
+import { columnOf } from './condition-sql';
+import { dueAtMsOf, Matches } from './matches';
+
+/** One thing that the entries are grouped by. */
+interface Key {
+  readonly name: string;
+  readonly type: ColumnType;
+  /** Of the entry `e`. */
+  readonly value: Sql;
+}
+
+/** Halves the steps at each level, so that a row takes few comparisons however many there are. */
+function stepSql(steps: readonly TimeStep[]): string {
+  const half = steps.length >> 1;
+  const { fromMs, value } = steps[half] as TimeStep;
+  if (half === 0) return `(${value})`;
+  const [earlier, later] = [steps.slice(0, half), steps.slice(half)].map(stepSql);
+  return `CASE WHEN e.at_ms < ${fromMs} THEN ${earlier} ELSE ${later} END`;
+}
+
+function periodKey({ steps, lengthMs }: Periods): Key {
+  const local = `(e.at_ms + ${stepSql(steps)})`;
+  const key = lengthMs
+    ? `${local} - (${local} + ${-FIRST_MONDAY_MS}) % ${lengthMs}`
+    : stepSql(steps);
+  return { name: 'period_key', type: 'int', value: raw(key) };
+}
+
+function keyOf(dialect: Dialect, matches: Matches, column: GroupColumn, index: number): Key {
+  const name = `key_${index}`;
+  if (typeof column !== 'string') {
+    return { name, type: 'text', value: dialect.json.at(column, matches.metadata).text };
+  }
+  const stored = column === 'owner' ? 'owner_key' : columnOf(column);
+  const [, type = 'name'] = ENTRY_COLUMNS.find(([known]) => known === stored) ?? [];
+  return { name, type, value: raw(`e.${stored} ${type === 'text' ? dialect.byCodePoint : ''}`) };
+}
+
+/** MariaDB and MySQL may compare only the start of a long text. */
+function groupedBy(dialect: Dialect, { name, type }: Key): { by: string; value: string } {
+  return dialect.name === 'mysql' && type === 'text'
+    ? { by: `SHA2(m.${name}, 256)`, value: `min(m.${name})` }
+    : { by: `m.${name}`, value: `m.${name}` };
+}
+
+function selectGroups(
+  dialect: Dialect,
+  matches: Matches,
+  keys: Key[],
+  top: number | undefined,
+): Sql {
+  const entries = matches.select(sql`
+    ${join([raw('e.decimals'), ...keys.map(({ name, value }) => sql`${value} AS ${raw(name)}`)])},
+    e.currency, CASE WHEN e.direction = 'credit' THEN e.amount ELSE 0 END AS credit,
+    CASE WHEN e.direction = 'debit' THEN e.amount ELSE 0 END AS debit`);
+  const grouped = keys.map((key) => ({ ...key, ...groupedBy(dialect, key) }));
+  const values = grouped.map((it) => `${dialect.asText(it.type, it.value)} AS ${it.name}, `);
+  // Among equal debits, every engine must keep the same rows. They differ on where NULL goes.
+  const ties = grouped.map(({ value }) => `, ${value} IS NOT NULL, ${value}`);
+  const order = sql`ORDER BY ${sumToCompare('m.debit')} DESC ${raw(ties.join(''))}`;
+  return sql`
+    SELECT ${raw(values.join(''))} count(*) AS matches, min(m.decimals) AS decimals,
+      min(m.currency) AS currency, ${sumInHalves('m.credit', 'credit_')}, ${sumInHalves('m.debit', 'debit_')}
+    FROM (${entries}) m ${raw(keys.length > 0 ? `GROUP BY ${grouped.map((it) => it.by).join()}` : '')}
+    ${top === undefined ? raw('') : order} LIMIT ${Math.min(top ?? Infinity, MAX_GROUPS + 1)}`;
+}
+
+/** Adds up a selection by period and group. */
+export function* readGroups(
+  tables: Tables,
+  selection: Selection,
+  grouping: Grouping,
+): Steps<Grouped> {
+  const { dialect } = tables;
+  const { columns, every, timeZone, top } = grouping;
+  const whole = new Matches(tables, selection);
+  const [span] = yield* query(sql`
+    SELECT ${whole.bound('first')} AS first_ms, ${whole.bound('last')} AS last_ms,
+      ${whole.dueAtMs} AS due_at_ms`);
+  const dueAtMs = dueAtMsOf(span);
+  if (!span?.first_ms) return { rows: [], units: [], dueAtMs };
+
+  const [fromMs, toMs] = [Number(span.first_ms), Number(span.last_ms)];
+  const periods = every && periodsOf(every, timeZone, fromMs, toMs);
+  // The periods know nothing of an entry that has been written outside that span since.
+  const within = [compare('atMs', '>=', fromMs), compare('atMs', '<=', toMs)];
+  const condition = all(selection.condition, ...within);
+  const matches = periods ? new Matches(tables, { ...selection, condition }) : whole;
+  const keys = columns.map((column, index) => keyOf(dialect, matches, column, index));
+  const found = yield* query(
+    selectGroups(dialect, matches, periods ? [periodKey(periods), ...keys] : keys, top),
+  );
+
+  const rows = found.filter((row) => Number(row.matches) > 0);
+  const ofOwner = rows.length > MAX_GROUPS ? undefined : keys[columns.indexOf('owner')];
+  const owners = yield* ownersByKey(
+    tables,
+    ofOwner ? rows.map((row) => row[ofOwner.name] ?? '') : [],
+  );
+  const valueOf = (row: Row, key: Key): GroupValue =>
+    (key === ofOwner ? owners.get(row[key.name] ?? '') : row[key.name]) ?? null;
+  return {
+    rows: rows.map((row) => ({
+      periodMs: periods ? periods.startOf(Number(row.period_key)) : null,
+      values: keys.map((key) => valueOf(row, key)),
+      credits: joinHalves(row, 'credit_'),
+      debits: joinHalves(row, 'debit_'),
+      count: Number(row.matches),
+      decimals: Number(row.decimals),
+    })),
+    units: rows.flatMap(({ currency: name, decimals }) =>
+      name ? [{ name, decimals: Number(decimals) }] : [],
+    ),
+    dueAtMs,
+  };
+}

@@ -1,0 +1,31 @@
+import type { Steps } from '../../journal/ports/journal-store';
+import type { MetadataPath } from '../../journal/query/condition';
+import type { Sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
+
+export interface IndexTarget {
+  readonly tables: Tables;
+  /** Whether the migration runs inside a transaction. */
+  readonly inTransaction: boolean;
+}
+
+/** An index of the entries that can be made on a ledger in use. */
+export interface EntryIndex {
+  readonly suffix: string;
+  readonly columns: Sql;
+  /** Which rows need to be in it. MariaDB and MySQL index all. */
+  readonly where: Sql;
+  /** Hex, which the database keeps with the index. */
+  readonly note?: string;
+}
+
+/** How an engine indexes the entries. Each step can be run again. */
+export interface Indexer {
+  /** The note of each index that is ready for use, by its whole name. */
+  list(tables: Tables): Steps<Map<string, string>>;
+  create(target: IndexTarget, index: EntryIndex): Steps<void>;
+  drop(target: IndexTarget, suffix: string): Steps<void>;
+  /** What an index holds of a metadata key, made first if it has to be a column. */
+  indexedValue(tables: Tables, path: MetadataPath): Steps<Sql> | Sql;
+  dropValue?(tables: Tables, path: MetadataPath): Steps<void>;
+}

@@ -1,0 +1,138 @@
+import { ITEMS } from '../../journal/model/account';
+import { type Condition, type EntryField, requiredOf } from '../../journal/query/condition';
+import type { Selection } from '../../journal/query/selection';
+import { isAmong } from '../journal/head-rows';
+import { inWalletByTime } from '../migrations/search-indexes';
+import type { Dialect } from '../sql/dialect';
+import { bytes, join, raw, type Row, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
+import { conditionSql } from './condition-sql';
+import { IS_MOVEMENT, isLiveItem } from './live-items';
+
+/** Fields with an index that finds a few entries faster than the order of time does. */
+const INDEXED: readonly EntryField[] = [
+  'id',
+  'transactionId',
+  'targetId',
+  'referenceKey',
+  'currency',
+];
+
+/** The entry and those that it follows. The longest chain is a refund, its capture and their hold. */
+const LINKED = ['e', 'e1', 'e2'];
+const NOTHING = raw('');
+
+const isIndexed = (it: Condition): boolean =>
+  it.test === 'equals' ||
+  (it.test === 'field' && it.operator === '=' && INDEXED.includes(it.field));
+
+export const dueAtMsOf = (row: Partial<Row> | undefined): number | null =>
+  row?.due_at_ms ? Number(row.due_at_ms) : null;
+
+/** The SQL of a selection, whose entries have the alias `e`. */
+export class Matches {
+  /** What conditions and groups take for the entry's metadata. */
+  readonly metadata: string;
+  private readonly dialect: Dialect;
+  private readonly inherits: boolean;
+
+  constructor(
+    private readonly tables: Tables,
+    private readonly selection: Selection,
+  ) {
+    this.dialect = tables.dialect;
+    this.inherits = !!selection.inheritsMetadata && selection.account.wallet !== ITEMS;
+    const chain = LINKED.map((alias) => `${alias}.metadata`).join(', ');
+    this.metadata = this.inherits ? `COALESCE(${chain})` : 'e.metadata';
+  }
+
+  /** When something is next due on the account. It is NULL for all owners. */
+  get dueAtMs(): Sql {
+    const { account } = this.selection;
+    if (account.ownerKey === undefined) return raw('NULL + 0');
+    return sql`(SELECT a.due_at_ms FROM ${this.tables.accounts} a WHERE ${isAmong([account], 'a')})`;
+  }
+
+  /** In no order, unless the order decides which entries are taken. */
+  select(columns: Sql): Sql {
+    const { dialect, tables } = this;
+    const { account, condition, limit, offset, withHidden } = this.selection;
+    const one = account.ownerKey === undefined ? undefined : account;
+    const isShown = account.wallet === ITEMS ? isLiveItem(dialect, tables, one) : IS_MOVEMENT;
+    const tests = [
+      this.inScope(),
+      ...this.afterCursor(),
+      conditionSql(dialect, condition, this.metadata),
+      ...(withHidden ? [] : [isShown]),
+    ];
+    const range =
+      limit !== undefined || offset
+        ? sql`${this.order()} LIMIT ${limit ?? Number.MAX_SAFE_INTEGER} OFFSET ${offset ?? 0}`
+        : NOTHING;
+    return sql`SELECT ${columns} FROM ${tables.entries} e ${this.indexChoice()} ${this.links()}
+      WHERE ${join(tests, ' AND ')} ${range}`;
+  }
+
+  /** A time that no match is before, or after. An index gives it at once. */
+  bound(which: 'first' | 'last'): Sql {
+    const { account, condition } = this.selection;
+    const onTime = requiredOf(condition)
+      .filter((it) => it.test === 'field' && it.field === 'atMs')
+      .map((it) => conditionSql(this.dialect, it));
+    const hint = account.ownerKey === undefined ? NOTHING : this.dialect.primaryKeyHint;
+    return sql`(SELECT e.at_ms FROM ${this.tables.entries} e ${hint}
+      WHERE ${join([this.inScope(), ...onTime], ' AND ')}
+      ORDER BY e.at_ms ${raw(which === 'first' ? 'ASC' : 'DESC')} LIMIT 1)`;
+  }
+
+  private inScope(): Sql {
+    const { account } = this.selection;
+    return account.ownerKey === undefined
+      ? inWalletByTime(account.wallet)
+      : isAmong([account], 'e');
+  }
+
+  private order(): Sql {
+    const { account, order } = this.selection;
+    const columns = ['at_ms', ...(account.ownerKey === undefined ? ['owner_key'] : []), 'seq'];
+    return raw(`ORDER BY ${columns.map((it) => `e.${it} ${order.toUpperCase()}`).join(', ')}`);
+  }
+
+  private afterCursor(): Sql[] {
+    const { account, after, order } = this.selection;
+    if (!after) return [];
+    const { atMs, seq, ownerKey } = after;
+    const operator = order === 'asc' ? '>' : '<';
+    if (account.ownerKey !== undefined) return [this.dialect.comparePosition(operator, atMs, seq)];
+    const [beyond, owner] = [raw(operator), bytes(ownerKey)];
+    return [
+      sql`e.at_ms ${beyond}= ${atMs}`,
+      sql`(e.at_ms ${beyond} ${atMs} OR e.owner_key ${beyond} ${owner}
+        OR (e.owner_key = ${owner} AND e.seq ${beyond} ${seq}))`,
+    ];
+  }
+
+  private links(): Sql {
+    if (!this.inherits) return NOTHING;
+    const joins = LINKED.slice(1).map((to, index) => {
+      const from = LINKED[index] as string;
+      // Citus needs the owner, to stay on one shard. The others might scan the account for it.
+      const ofOwner = this.dialect.name === 'postgres' ? `AND ${to}.owner_key = e.owner_key` : '';
+      const on = `${from}.metadata IS NULL AND ${to}.id = ${from}.target_id ${ofOwner}`;
+      return sql`LEFT JOIN ${this.tables.entries} ${raw(`${to} ON ${on}`)}`;
+    });
+    return join(joins, ' ');
+  }
+
+  private indexChoice(): Sql {
+    const { account, condition } = this.selection;
+    const indexed = requiredOf(condition).filter(
+      (it) => isIndexed(it) && !(this.inherits && it.test === 'equals'),
+    );
+    const wanted = indexed.flatMap((it) => (it.test === 'equals' ? [it] : []));
+    if (wanted.length > 0) return this.dialect.json.indexJoin?.(wanted) ?? NOTHING;
+    return indexed.length > 0 || account.ownerKey === undefined
+      ? NOTHING
+      : this.dialect.primaryKeyHint;
+  }
+}
