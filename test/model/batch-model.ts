@@ -1,7 +1,7 @@
 // The rules of balance items, over a plain list of batches.
 import { type BatchRequest, type Item, OWNERS } from './steps';
 import { NEVER } from './coins';
-import { refuseIf } from './refusal';
+import { Refusal, refuseIf } from './refusal';
 import { sharedDate } from './wallet-model';
 
 type Dates = Record<number, number>;
@@ -16,6 +16,11 @@ export interface Batch {
   /** The date of its entries in the account of each party. */
   savedAt: Dates;
   droppedAt?: Dates;
+  availableAt?: number;
+  /** The parties for whom its wait is over, wherever the clock goes. */
+  availableFor: number[];
+  /** Each makeAvailable that left entries. */
+  releases: { at: Dates; wasPending: boolean }[];
 }
 
 export const sum = (numbers: number[]) => numbers.reduce((total, n) => total + n, 0);
@@ -26,11 +31,41 @@ const partiesOf = ({ owner, lines }: Pick<Batch, 'owner' | 'lines'>) => [
   ...lines.flatMap((line) => line.counterOwner ?? []),
 ];
 
-function timeFor(batches: Batch[], parties: number[], clock: number): Dates {
-  const lastTimeOf = (party: number) =>
-    Math.max(...batches.map((batch) => (batch.droppedAt ?? batch.savedAt)[party] ?? -NEVER));
-  const date = sharedDate(clock, parties.map(lastTimeOf));
-  return Object.fromEntries(parties.map((party) => [party, Math.max(date, lastTimeOf(party))]));
+const netFor = ({ owner, lines }: Batch, party: number) =>
+  sum(
+    lines.map(({ value, counterOwner }) =>
+      owner === party ? value : counterOwner === party ? -value : 0,
+    ),
+  );
+
+export function lastTimeOf(batches: Batch[], party: number) {
+  const all = batches.flatMap((it) => [it.savedAt, it.droppedAt, ...it.releases.map((r) => r.at)]);
+  return Math.max(-NEVER, ...all.map((dates) => dates?.[party] ?? -NEVER));
+}
+
+/** Dates a write to the parties' accounts. What is due there by the clock stays available. */
+function writeTo(batches: Batch[], parties: number[], clock: number, postDate?: number): Dates {
+  for (const batch of batches) {
+    if ((batch.availableAt ?? NEVER) <= clock) batch.availableFor.push(...parties);
+  }
+  const lastTimes = parties.map((party) => lastTimeOf(batches, party));
+  const date = postDate ?? sharedDate(clock, lastTimes);
+  return Object.fromEntries(parties.map((party, n) => [party, Math.max(date, lastTimes[n]!)]));
+}
+
+const isPending = (batch: Batch, party: number, clock: number) =>
+  clock < (batch.availableAt ?? clock) && !batch.droppedAt && !batch.availableFor.includes(party);
+
+export function summaryOf(batches: Batch[], owner: number, currency: string, clock: number) {
+  const live = batches.filter((batch) => batch.currency === currency && !batch.droppedAt);
+  const netOf = (some: Batch[]) => sum(some.map((batch) => netFor(batch, owner)));
+  const waiting = live.filter((batch) => isPending(batch, owner, clock));
+  const groupOf = (batch: Batch) => batch.reference ?? batch;
+  const nets = [...new Set(waiting.map(groupOf))].map((group) =>
+    netOf(waiting.filter((batch) => groupOf(batch) === group)),
+  );
+  const [total, pending] = [netOf(live), sum(nets.filter((net) => net > 0))];
+  return { total, pending, available: total - pending };
 }
 
 export const liveBatches = (batches: Batch[], owner: number, reference?: number) =>
@@ -42,8 +77,14 @@ export const liveBatches = (batches: Batch[], owner: number, reference?: number)
       batch.droppedAt === undefined,
   );
 
-export function applyBatch(batches: Batch[], request: BatchRequest, clock: number, id: string) {
-  const { owner, reference, currency, items } = request;
+export function applyBatch(
+  batches: Batch[],
+  request: BatchRequest,
+  clock: number,
+  id: string,
+  postDate?: number,
+) {
+  const { owner, reference, currency, items, availableAt, minimum = -Infinity } = request;
   const siblings = liveBatches(batches, owner, reference);
   const saved = siblings.flatMap((batch) => batch.lines);
   const totalOf = (kind: 'payment' | 'refund') =>
@@ -68,13 +109,40 @@ export function applyBatch(batches: Batch[], request: BatchRequest, clock: numbe
     if (kind === 'payout') return { kind, value: -item.amount, counterOwner: payee(owner, item) };
     return { kind, value: kind === 'payment' ? item.amount : -item.amount };
   });
-  const savedAt = timeFor(batches, partiesOf({ owner, lines }), clock);
-  batches.push({ id, owner, reference, currency, lines, savedAt });
+  const available = () => summaryOf(batches, owner, currency, clock).available;
+  const before = available();
+  const batch: Batch = {
+    ...{ id, owner, reference, currency, lines, availableAt },
+    ...{ savedAt: {}, availableFor: [], releases: [] },
+  };
+  batches.push(batch);
+  batch.savedAt = writeTo(batches, partiesOf(batch), clock, postDate);
+  if (available() >= minimum) return;
+  const [requested, left] = [before - available(), before - minimum].map((n) => Math.max(n, 0));
+  throw new Refusal([`InsufficientFunds (${requested} of ${left})`]);
+}
+
+export function applyMakeAvailable(batches: Batch[], id: string, clock: number, isKeyed: boolean) {
+  const batch = batches.find((one) => one.id === id);
+  if (!batch) return false;
+  const parties = partiesOf(batch);
+  const wasPending = parties.some((party) => isPending(batch, party, clock));
+  if (wasPending) batch.availableFor.push(...parties);
+  // A key needs an entry to be kept on, even if nothing else changes.
+  if (wasPending || isKeyed) {
+    const date = sharedDate(
+      clock,
+      parties.map((party) => lastTimeOf(batches, party)),
+    );
+    const at = writeTo(batches, wasPending ? parties : [batch.owner], clock, date);
+    batch.releases.push({ at, wasPending });
+  }
+  return wasPending;
 }
 
 export function applyDrop(batches: Batch[], id: string, clock: number) {
   const batch = batches.find((one) => one.id === id && one.droppedAt === undefined);
-  if (batch) batch.droppedAt = timeFor(batches, partiesOf(batch), clock);
+  if (batch) batch.droppedAt = writeTo(batches, partiesOf(batch), clock);
   return batch?.lines.length ?? 0;
 }
 
@@ -85,11 +153,5 @@ export function totalAt(batches: Batch[], owner: number, currency: string, at: n
       batch.savedAt[owner]! <= at &&
       at < (batch.droppedAt?.[owner] ?? at + 1),
   );
-  return sum(
-    standing.flatMap((batch) =>
-      batch.lines.map(({ value, counterOwner }) =>
-        batch.owner === owner ? value : counterOwner === owner ? -value : 0,
-      ),
-    ),
-  );
+  return sum(standing.map((batch) => netFor(batch, owner)));
 }

@@ -1,5 +1,5 @@
 import type { Credit } from 'nestjs-cashflow';
-import { liveBatches, sum, totalAt } from './batch-model';
+import { liveBatches, sum, summaryOf, totalAt } from './batch-model';
 import { type Account, balanceOf, NEVER, openHolds } from './coins';
 import { livePlans, remainingOf } from './plan-model';
 import { CURRENCIES, type Wallet, WALLETS } from './steps';
@@ -63,6 +63,28 @@ export async function checkSummary(
   });
 }
 
+/** Compares every owner's total, pending and available money with the model. */
+export async function checkMoney(
+  { owners, state, clock }: World,
+  { balances }: Services,
+  currency: string,
+  minute = clock,
+) {
+  const real = [];
+  for (const owner of owners) real.push(await balances.summary(owner, currency));
+  const expected = owners.map((_, owner) => summaryOf(state.batches, owner, currency, minute));
+  expect({ currency, minute, found: real }).toEqual({ currency, minute, found: expected });
+}
+
+/** With no write in between, the clock alone moves money between pending and available. */
+export async function checkMoneyOverTime(world: World) {
+  const { t, clock } = world;
+  for (const minute of [-1, clock + 10, clock]) {
+    t.clock.set(dateOf(minute));
+    for (const currency of CURRENCIES) await checkMoney(world, t, currency, minute);
+  }
+}
+
 /** Compares past and future balances and totals, and the items of each reference. */
 export async function checkTimeline(world: World) {
   const { t, state, clock } = world;
@@ -110,9 +132,12 @@ export function checkEvents({ instances, owners, state }: World) {
       log.forEach(({ event, at, amount }) => note(owner, wallet, event, at, amount)),
     );
   }
-  for (const { owner, savedAt, droppedAt } of state.batches) {
+  for (const { owner, savedAt, droppedAt, releases } of state.batches) {
     note(owner, '', 'BatchSaved', savedAt[owner]!);
     if (droppedAt !== undefined) note(owner, '', 'BatchDropped', droppedAt[owner]!);
+    for (const { at, wasPending } of releases) {
+      if (wasPending) note(owner, '', 'BatchMadeAvailable', at[owner]!);
+    }
   }
   expect(Object.fromEntries(totals(real))).toEqual(Object.fromEntries(totals(expected)));
 }

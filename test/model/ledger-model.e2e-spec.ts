@@ -3,7 +3,13 @@ import { engines } from '../support/engines';
 import { bootLedger, type TestLedger } from '../support/ledger';
 import { propertyRuns } from '../support/property-runs';
 import { useLedger } from '../support/suite-ledger';
-import { checkConservation, checkEvents, checkTimeline, statementsOf } from './checks';
+import {
+  checkConservation,
+  checkEvents,
+  checkMoneyOverTime,
+  checkTimeline,
+  statementsOf,
+} from './checks';
 import { Run } from './run';
 import { type Step, stepsUnderWrongClocks, stepsWithPlans, WALLET_OPTIONS, WALLETS } from './steps';
 
@@ -32,6 +38,7 @@ describe.each(engines)('random sequences of every operation on $name', (engine) 
     const run = new Run([t, other]);
     await run.play(sequence);
     await checkTimeline(run);
+    await checkMoneyOverTime(run);
     checkEvents(run);
     for (const wallet of WALLETS) await checkConservation(run, wallet);
     return statementsOf(run);

@@ -5,6 +5,17 @@ export class Refusal extends Error {
   }
 }
 
+/** The reasons for which `work` is refused, if any. */
+export function refusalsOf(work: () => unknown) {
+  try {
+    work();
+    return [];
+  } catch (error) {
+    if (error instanceof Refusal) return error.reasons;
+    throw error;
+  }
+}
+
 export function refuseIf(faults: Record<string, unknown>) {
   const reasons = Object.keys(faults).filter((name) => faults[name]);
   if (reasons.length > 0) throw new Refusal(reasons);

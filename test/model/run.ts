@@ -1,39 +1,24 @@
 import type { EntityManager } from 'typeorm';
 import { rolledBack } from '../support/outcomes';
-import { applyBatch, applyDrop } from './batch-model';
-import { checkSummary } from './checks';
-import { Refusal } from './refusal';
-import { OWNERS, type Request, type Step, type Wallet } from './steps';
-import { applyCredit, passTime } from './wallet-model';
-import { dateOf, type Services, type State, World } from './world';
+import { applyDrop } from './batch-model';
+import { checkMoney, checkSummary } from './checks';
+import { changed, isRespelt, isSame, slotOf } from './keys';
+import { oneQueue } from './queue';
+import { applyRequest, earlyRefusalsOf, idOf } from './request-model';
+import { refusalsOf } from './refusal';
+import { OWNERS, type Request, type Step, type Wallet, type Write } from './steps';
+import { passTime } from './wallet-model';
+import { dateOf, type Result, type Services, World } from './world';
 
 const picked = <T>(list: T[], pick: number) => list.at(-1 - (pick % list.length));
 
-/**
- * Calls on one account are served in the order made, but for a reversal, which first reads its entry.
- * Between accounts, no order is expected.
- */
-const oneQueue = (requests: Request[]) =>
-  requests.filter(({ owner, op }) => owner === requests[0]!.owner && op !== 'reverse');
-
-const DEFINING = ['op', 'amount', 'to', 'target', 'reference', 'currency', 'items', 'kind'];
-const spelling = (it: object) =>
-  JSON.stringify(it, DEFINING) + JSON.stringify('terms' in it && it.terms);
-const same = (a: object, b: object) => spelling(a) === spelling(b);
-
-/** One request in two spellings, which may count as a repeat or as a conflict. */
-function respelt(first: State['keys'][string], request: Request) {
-  const { amount: whole } = first.result as { amount?: number };
-  const spelt = (one: Request) => {
-    if (
-      one.op === 'reverse' &&
-      !('amount' in first.request && first.request.amount && 'amount' in request && request.amount)
-    )
-      return { ...one, amount: 0 };
-    if (one.op === 'release') return { ...one, op: 'capture', amount: 0 };
-    return 'target' in one ? { ...one, amount: one.amount ?? whole } : one;
-  };
-  return same(spelt(first.request), spelt(request));
+/** In the words of the model's refusals. */
+function outcomeOf(failure: Error & { step?: number; requested?: number; available?: number }) {
+  const name = failure.name.replace(/Exception$/, '');
+  if (name === 'IdempotencyConflict') return name;
+  const sums =
+    name === 'InsufficientFunds' ? ` (${failure.requested} of ${failure.available})` : '';
+  return name + sums + (failure.step === undefined ? '' : ` at step ${failure.step}`);
 }
 
 /** Plays steps on the real ledger and on the model, and fails where they differ. */
@@ -42,15 +27,19 @@ export class Run extends World {
   private readonly holds: { id: string; wallet: Wallet; owner: number }[] = [];
   private readonly deductions: typeof this.holds = [];
   private readonly inflows: typeof this.holds = [];
-  private readonly batchIds: string[] = [];
+  private readonly batches: { id: string; owner: number; currency: string }[] = [];
   private readonly keyed: Request[] = [];
 
   async play(steps: Step[], manager?: EntityManager) {
     for (const step of steps) {
-      const { credits, balances, clock } = this.t;
+      const { credits, balances, ledger, clock } = this.t;
       const services = manager
-        ? { credits: credits.using(manager), balances: balances.using(manager) }
-        : { credits, balances };
+        ? {
+            credits: credits.using(manager),
+            balances: balances.using(manager),
+            ledger: ledger.using(manager),
+          }
+        : { credits, balances, ledger };
       clock.set(dateOf(this.clock));
       await this.step(step, services, manager);
     }
@@ -83,10 +72,11 @@ export class Run extends World {
         await services.credits.wallet(step.wallet).history(this.owners[step.owner]!);
         return passTime(this.state.accounts[step.wallet][step.owner]!, this.clock);
       case 'drop': {
-        const id = picked(this.batchIds, step.pick);
-        if (!id) return undefined;
-        const dropped = await services.balances.dropBatch(id);
-        return expect(dropped).toBe(applyDrop(this.state.batches, id, this.clock));
+        const batch = picked(this.batches, step.pick);
+        if (!batch) return undefined;
+        const dropped = await services.balances.dropBatch(batch.id);
+        expect(dropped).toBe(applyDrop(this.state.batches, batch.id, this.clock));
+        return checkMoney(this, services, batch.currency);
       }
       case 'together':
         return this.request(
@@ -103,7 +93,32 @@ export class Run extends World {
   private requestFor(step: Step): Request | undefined {
     switch (step.op) {
       case 'retry':
-        return picked(this.keyed, step.pick);
+      case 'retryPost': {
+        const among = this.keyed.filter(({ op }) => (op === 'post') === (step.op === 'retryPost'));
+        const first = picked(among, step.pick);
+        return first && changed(first, step.change);
+      }
+      case 'post': {
+        const writes = step.steps.flatMap((it) => this.writeFor(it) ?? []);
+        if (writes.length === 0) return undefined;
+        return {
+          op: 'post',
+          key: step.key,
+          writes: writes.map((it) => ({ ...it, key: undefined })),
+        };
+      }
+      case 'makeAvailable': {
+        const batch = picked(this.batches, step.pick);
+        return batch && { op: step.op, key: step.key, owner: batch.owner, target: batch.id };
+      }
+      default:
+        return this.writeFor(step);
+    }
+  }
+
+  private writeFor(step: Step): Write | undefined {
+    const at = (minutes?: number) => (minutes === undefined ? minutes : this.clock + minutes);
+    switch (step.op) {
       case 'capture':
       case 'release':
       case 'reverse':
@@ -117,20 +132,18 @@ export class Run extends World {
         return op === 'release' ? { ...request, op } : { ...request, op, amount, ifShort };
       }
       case 'setAllowance': {
-        const at = (minutes?: number) => (minutes === undefined ? minutes : this.clock + minutes);
         const { anchor, endsAt } = step.terms;
         return { ...step, terms: { ...step.terms, anchor: at(anchor), endsAt: at(endsAt) } };
       }
       case 'add':
-      case 'hold': {
-        const expiresAt = step.expiresAt === undefined ? undefined : this.clock + step.expiresAt;
-        return { ...step, expiresAt };
-      }
+      case 'hold':
+        return { ...step, expiresAt: at(step.expiresAt) };
+      case 'batch':
+        return { ...step, availableAt: at(step.availableAt) };
       case 'deduct':
       case 'transfer':
       case 'cancelAllowance':
       case 'setControls':
-      case 'batch':
         return step;
       default:
         return undefined;
@@ -139,33 +152,48 @@ export class Run extends World {
 
   /** Sends the requests at once, and judges them in order. */
   private async request(requests: Request[], services: Services) {
-    const sent = requests.map((request) => this.send(services, request).catch((e: object) => e));
+    const sent = requests.map((request) => this.send(services, request).catch((e: Error) => e));
     const results = await Promise.all(sent);
     requests.forEach((request, index) => this.judge(request, results[index]!));
-    for (const request of requests) {
-      if (request.op === 'batch') continue;
-      const hasTwoSides = request.op === 'transfer' || request.op === 'reverse';
-      for (const owner of hasTwoSides ? this.owners.keys() : [request.owner]) {
-        await checkSummary(this, services, request.wallet, owner);
+
+    const currencies = new Set<string>();
+    const accounts = new Map<string, [Wallet, number]>();
+    for (const it of requests.flatMap((one) => (one.op === 'post' ? one.writes : [one]))) {
+      if (it.op === 'batch') {
+        currencies.add(it.currency);
+      } else if (it.op === 'makeAvailable') {
+        currencies.add(this.batches.find(({ id }) => id === it.target)!.currency);
+      } else {
+        const hasTwoSides = it.op === 'transfer' || it.op === 'reverse';
+        for (const owner of hasTwoSides ? this.owners.keys() : [it.owner]) {
+          accounts.set(it.wallet + owner, [it.wallet, owner]);
+        }
       }
     }
+    for (const currency of currencies) await checkMoney(this, services, currency);
+    for (const account of accounts.values()) await checkSummary(this, services, ...account);
   }
 
-  private judge(request: Request, result: { id?: string; transactionId?: string; kind?: string }) {
-    const id = result.id ?? result.transactionId ?? '';
+  private judge(request: Request, result: Result | Error) {
     const failure = result instanceof Error ? result : undefined;
-    const outcome = failure?.name.replace(/Exception$/, '') ?? 'ok';
-    const allowed = this.predict(request, result, id);
+    const outcome = failure ? outcomeOf(failure) : 'ok';
+    const allowed = this.predict(request, result instanceof Error ? undefined : result);
     if (!allowed.includes(outcome)) {
       const message = `${JSON.stringify(request)} ended ${outcome}, not ${allowed.join(' or ')}`;
       throw new Error(message, { cause: failure });
     }
 
     if (request.key) this.keyed.push(request);
-    if (failure) return;
-    if (request.op === 'batch') {
-      this.batchIds.push(id);
-    } else {
+    if (!(result instanceof Error)) this.remember(request, result);
+  }
+
+  private remember(request: Request, result: Result) {
+    const id = idOf(result);
+    if (request.op === 'post') {
+      request.writes.forEach((write, index) => this.remember(write, result.steps![index]!));
+    } else if (request.op === 'batch') {
+      this.batches.push({ id, owner: request.owner, currency: request.currency });
+    } else if (request.op !== 'makeAvailable') {
       const made = { id, wallet: request.wallet, owner: request.owner };
       if (request.op === 'hold') this.holds.push(made);
       if (request.op === 'add') this.inflows.push(made);
@@ -175,41 +203,22 @@ export class Run extends World {
   }
 
   /** Moves the model on, and lists the outcomes that the request may have had. */
-  private predict(request: Request, result: object, id: string) {
-    const slot = [request.op === 'batch' ? '' : request.wallet, request.owner, request.key].join();
-    const first = request.key ? this.state.keys[slot] : undefined;
-    const seenAsRepeat = !(result instanceof Error);
-    if (first && (same(first.request, request) || (seenAsRepeat && respelt(first, request)))) {
+  private predict(request: Request, result: Result | undefined) {
+    const slot = slotOf(request, this.state);
+    const first = slot ? this.state.keys[slot] : undefined;
+    if (first && (isSame(first.request, request) || (result && isRespelt(first, request)))) {
       expect(result).toEqual(first.result);
       return ['ok'];
     }
+    if (first) return ['IdempotencyConflict', ...earlyRefusalsOf(request, this.state, this.clock)];
 
     const next = structuredClone(this.state);
-    const refusals = this.tryOn(next, request, id);
-    if (first) {
-      // insert() and reverse() find these before any key is looked up.
-      const isEarly =
-        request.op === 'reverse' ? /NotFound|InvalidInput/ : /Duplicate|MissingReference/;
-      const early = refusals.filter((name) => isEarly.test(name));
-      return ['IdempotencyConflict', ...early];
+    const refusals = refusalsOf(() => applyRequest(next, request, this.clock, result));
+    if (refusals.length > 0) {
+      return [...refusals, ...earlyRefusalsOf(request, this.state, this.clock)];
     }
-    if (refusals.length > 0) return refusals;
-    if (request.key) next.keys[slot] = { request, result: structuredClone(result) };
+    if (slot) next.keys[slot] = { request, result: structuredClone(result ?? {}) };
     this.state = next;
     return ['ok'];
-  }
-
-  private tryOn(state: State, request: Request, id: string) {
-    try {
-      if (request.op === 'batch') {
-        applyBatch(state.batches, request, this.clock, id);
-      } else {
-        applyCredit(request, state.accounts[request.wallet], this.clock, id);
-      }
-      return [];
-    } catch (error) {
-      if (error instanceof Refusal) return error.reasons;
-      throw error;
-    }
   }
 }

@@ -57,14 +57,29 @@ export interface BatchRequest {
   reference?: number;
   currency: string;
   items: Item[];
+  availableAt?: number;
+  minimum?: number;
   key?: string;
 }
 
-export type Request = CreditRequest | BatchRequest;
+/** What can be a step of a post. */
+export type Write = CreditRequest | BatchRequest;
+
+export interface PostRequest {
+  op: 'post';
+  writes: Write[];
+  key?: string;
+}
+
+export type Request =
+  Write | PostRequest | { op: 'makeAvailable'; owner: number; target: string; key?: string };
+
+/** How a retry differs from the request that it repeats. */
+export type Change = 'terms' | 'shorter' | 'longer' | 'owner' | 'amount' | 'alone';
 
 /** A step counts its instants from the clock, and `pick`s among earlier results, newest first. */
 export type Step =
-  | Exclude<Request, { target: string }>
+  | Exclude<Write, { target: string }>
   | {
       op: 'capture' | 'release' | 'refund' | 'reverse';
       pick: number;
@@ -73,7 +88,10 @@ export type Step =
       amount?: number;
       key?: string;
     }
-  | { op: 'drop' | 'retry'; pick: number }
+  | { op: 'drop'; pick: number }
+  | { op: 'retry' | 'retryPost'; pick: number; change?: Change }
+  | { op: 'makeAvailable'; pick: number; key?: string }
+  | { op: 'post'; steps: Step[]; key?: string }
   | { op: 'history'; wallet: Wallet; owner: number }
   | { op: 'clock' | 'wait'; by: number }
   | { op: 'syncClocks'; slower: boolean }
@@ -120,8 +138,34 @@ const controls = fc.record({
   lowBalance: orNone(between(0, 20)),
 });
 
-const underAnyClock = weighted(
-  [7, fc.record({ op: op('add'), ...onAccount, amount: between(1, 30), expiresAt, priority })],
+const add = fc.record({ op: op('add'), ...onAccount, amount: between(1, 30), expiresAt, priority });
+
+const onBatch = {
+  op: op('batch'),
+  owner,
+  key,
+  reference: fc.constantFrom(0, 0, 0, 1, undefined),
+  currency: op('USD', 'USD', 'USD', 'USD', 'GBP'),
+  availableAt: maybe(fc.constantFrom(-1, 0, 1, 5, 10, 20, 60, 500)),
+  minimum: rarely(fc.constantFrom(0, 0, -30, 40)),
+};
+
+/** No rule of an item refuses these, so that pending money builds up, and minimums get to decide. */
+const plainBatch = fc.record({
+  ...onBatch,
+  reference: fc.constantFrom(0, 0, 1, undefined, undefined),
+  currency: op('USD'),
+  items: fc.array(
+    fc.oneof(
+      fc.record({ kind: op('payment'), amount: between(1, 30) }),
+      fc.record({ kind: op('payout'), amount: between(1, 30), to: between(1, OWNERS - 1) }),
+    ),
+    { minLength: 1, maxLength: 2 },
+  ),
+});
+
+const write = weighted(
+  [7, add],
   [4, fc.record({ op: op('deduct'), ...onAccount, amount, ifShort })],
   [3, fc.record({ op: op('transfer'), ...onAccount, amount, to: between(0, OWNERS - 1) })],
   [4, fc.record({ op: op('hold'), ...onAccount, amount, expiresAt })],
@@ -130,21 +174,30 @@ const underAnyClock = weighted(
   [3, fc.record({ op: op('refund'), ...onEntry, amount: maybe(between(1, 6)) })],
   [4, fc.record({ op: op('reverse'), ...onEntry, amount: maybe(between(1, 6)), ifShort })],
   [1, fc.record({ op: op('setControls'), ...onAccount, terms: controls })],
-  [
-    5,
-    fc.record({
-      op: op('batch'),
-      owner,
-      key,
-      reference: fc.constantFrom(0, 0, 0, 1, undefined),
-      currency: op('USD', 'USD', 'USD', 'USD', 'GBP'),
-      items: fc.array(item, { minLength: 1, maxLength: 3 }),
-    }),
-  ],
-  [1, fc.record({ op: op('drop'), pick })],
-  [3, fc.record({ op: op('retry'), pick })],
+  [5, fc.record({ ...onBatch, items: fc.array(item, { minLength: 1, maxLength: 3 }) })],
+  [3, plainBatch],
+);
+
+const change = op('terms', 'shorter', 'longer', 'owner', 'amount', 'alone');
+
+const underAnyClock = weighted(
+  [38, write],
+  [2, fc.record({ op: op('drop'), pick })],
+  [3, fc.record({ op: op('makeAvailable'), pick, key: maybe(op('a', 'm'), 3) })],
+  [3, fc.record({ op: op('retry'), pick, change: rarely(op('terms')) })],
+  [2, fc.record({ op: op('retryPost'), pick, change: maybe(change) })],
   [1, fc.record({ op: op('history'), wallet, owner })],
 );
+
+/** One refusal ends a post, so it gets more of the writes that seldom fail. */
+function postOf(inner: fc.Arbitrary<Step>) {
+  const step = weighted([3, inner], [1, add], [1, plainBatch]);
+  return fc.record({
+    op: op('post'),
+    steps: fc.array(step, { minLength: 1, maxLength: 4 }),
+    key: maybe(op('a', 'b', 'p', 'q', 'r', 's'), 3),
+  });
+}
 
 const whichPlan = { name: op('plan', 'plan', 'plan', 'bonus'), when: op('now', 'now', 'renewal') };
 const planTerms = fc.record({
@@ -156,6 +209,11 @@ const planTerms = fc.record({
   priority: fc.constantFrom(50, 50, 10),
   endsAt: rarely(fc.constantFrom(0, 5, 20, 65, 200)),
 });
+
+const planWrite = weighted(
+  [3, fc.record({ op: op('setAllowance'), ...onAccount, terms: planTerms })],
+  [1, fc.record({ op: op('cancelAllowance'), ...onAccount, terms: fc.record(whichPlan) })],
+);
 
 const transactionOf = (inner: fc.Arbitrary<Step>) =>
   fc.record({
@@ -184,6 +242,7 @@ function sequencesOf(single: fc.Arbitrary<Step>) {
 export const stepsUnderWrongClocks = sequencesOf(
   weighted(
     [39, underAnyClock],
+    [4, postOf(write)],
     [5, fc.record({ op: op('clock'), by: between(-6, 12) })],
     [1, fc.record({ op: op('clock'), by: fc.constantFrom(-YEAR, -40, -1, 1, 40, YEAR) })],
     [1, fc.record({ op: op('syncClocks'), slower: fc.boolean() })],
@@ -194,8 +253,8 @@ export const stepsUnderWrongClocks = sequencesOf(
 export const stepsWithPlans = sequencesOf(
   weighted(
     [30, underAnyClock],
-    [6, fc.record({ op: op('setAllowance'), ...onAccount, terms: planTerms })],
-    [2, fc.record({ op: op('cancelAllowance'), ...onAccount, terms: fc.record(whichPlan) })],
+    [8, planWrite],
+    [4, postOf(weighted([4, write], [1, planWrite]))],
     [2, fc.record({ op: op('history'), wallet, owner })],
     [6, fc.record({ op: op('wait'), by: fc.constantFrom(1, 5, 5, 10, 10, 20, 60, 400) })],
   ),

@@ -62,19 +62,25 @@ function received(recipient: Account, coins: Coin[]) {
   );
 }
 
-function otherOwnerOf(request: CreditRequest, account: Account) {
+export function otherOwnerOf(request: CreditRequest, account: Account) {
   if (request.op === 'transfer') return request.to;
   return request.op === 'reverse' ? sourceOf(account, request.target).sender : undefined;
 }
 
 /**
  * Carries out a request, or throws a Refusal and leaves the accounts fit only to be thrown away.
- * `id` names the entry that the request makes.
+ * `id` names the entry that the request makes. A step of a post has the date of its post.
  */
-export function applyCredit(request: CreditRequest, accounts: Account[], now: number, id: string) {
+export function applyCredit(
+  request: CreditRequest,
+  accounts: Account[],
+  now: number,
+  id: string,
+  postDate?: number,
+) {
   const account = accounts[request.owner]!;
   const other = accounts[otherOwnerOf(request, account) ?? request.owner]!;
-  const date = sharedDate(now, [account.lastAt, other.lastAt]);
+  const date = postDate ?? sharedDate(now, [account.lastAt, other.lastAt]);
   passTime(account, now);
   passTime(other, now);
   watchingLow(account, now, () => apply(request, account, other, [now, date], id));

@@ -1,22 +1,49 @@
-import { Direction, ref } from 'nestjs-cashflow';
+import { type Balance, type CreditSteps, Direction, ref, type Step } from 'nestjs-cashflow';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { GatewayFee, Line, Payment, Refund } from '../support/payment-items';
 import { after, day } from '../support/suite-ledger';
 import { type Batch, payee } from './batch-model';
-import { type Item, OWNERS, type Request, type Wallet, WALLET_OPTIONS } from './steps';
+import {
+  type BatchRequest,
+  type CreditRequest,
+  type Item,
+  OWNERS,
+  type PostRequest,
+  type Request,
+  type Wallet,
+  WALLET_OPTIONS,
+  type Write,
+} from './steps';
 import { type Account, emptyAccount } from './coins';
+
+/** What the model reads of an answer. A post has one for each step. */
+export interface Result {
+  id?: string;
+  transactionId?: string;
+  kind?: string;
+  amount?: number;
+  answer?: unknown;
+  steps?: Result[];
+}
 
 /** All that the model knows. It is plain data, so a copy of it is a savepoint. */
 export interface State {
   accounts: Record<Wallet, Account[]>;
   batches: Batch[];
-  keys: Record<string, { request: Request; result: unknown }>;
+  keys: Record<string, { request: Request; result: Result }>;
 }
 
-export type Services = Pick<TestLedger, 'credits' | 'balances'>;
+export type Services = Pick<TestLedger, 'credits' | 'balances'> & {
+  ledger: Pick<TestLedger['ledger'], 'post'>;
+};
 
 export const dateOf = (minute: number) => after(day(0), minute * 60_000);
+
+function resultOf({ op }: Write, answer: unknown): Result {
+  if (op === 'batch') return { id: (answer as Balance).batchId() };
+  return op === 'cancelAllowance' || op === 'setControls' ? { answer } : (answer as Result);
+}
 
 /** One run: new owners in the real ledger, and the model's view of them. */
 export class World {
@@ -43,26 +70,52 @@ export class World {
     return this.clocks[this.serving]!;
   }
 
-  balance({ balances }: Services, owner: number, reference?: number) {
+  balance({ balances }: Pick<Services, 'balances'>, owner: number, reference?: number) {
     const balance = balances.for(this.owners[owner]!);
     return reference === undefined ? balance : balance.reference(ref('order', reference));
   }
 
   /** Sends a request to the real ledger. */
-  async send(services: Services, request: Request): Promise<object> {
-    const owner = this.owners[request.owner]!;
-    if (request.op === 'batch') {
-      const balance = this.balance(services, request.owner, request.reference);
-      if (request.key) balance.idempotencyKey(request.key);
-      const items = request.items.map((item) => this.realItem(request.owner, item));
-      await balance
-        .currency(request.currency)
-        .insert(...items)
-        .save();
-      return { id: balance.batchId() };
+  async send(services: Services, request: Request): Promise<Result> {
+    switch (request.op) {
+      case 'post':
+        return this.sendPost(services, request);
+      case 'makeAvailable': {
+        const details = { idempotencyKey: request.key };
+        return { answer: await services.balances.makeAvailable(request.target, details) };
+      }
+      case 'batch':
+        return resultOf(request, await this.realBatch(services, request).save());
+      default:
+        return resultOf(request, await this.call(services.credits, request));
     }
+  }
 
-    const credits = services.credits.wallet(request.wallet);
+  private async sendPost(services: Services, { writes, key }: PostRequest) {
+    const results = await services.ledger.post(
+      ({ credits, save }) =>
+        writes.map((write) =>
+          write.op === 'batch'
+            ? save(this.realBatch(services, write))
+            : (this.call(credits, write) as Step),
+        ),
+      { idempotencyKey: key },
+    );
+    return { steps: writes.map((write, index) => resultOf(write, results[index])) };
+  }
+
+  private realBatch(services: Services, request: BatchRequest) {
+    const balance = this.balance(services, request.owner, request.reference);
+    if (request.key) balance.idempotencyKey(request.key);
+    if (request.availableAt !== undefined) balance.availableAt(dateOf(request.availableAt));
+    if (request.minimum !== undefined) balance.minimumBalance(request.minimum);
+    const items = request.items.map((item) => this.realItem(request.owner, item));
+    return balance.currency(request.currency).insert(...items);
+  }
+
+  private call(wallets: Services['credits'] | CreditSteps, request: CreditRequest) {
+    const owner = this.owners[request.owner]!;
+    const credits = wallets.wallet(request.wallet);
     const details = {
       idempotencyKey: request.key,
       ...('ifShort' in request && { ifShort: request.ifShort }),
@@ -89,7 +142,7 @@ export class World {
       }
       case 'cancelAllowance':
       case 'setControls':
-        return { answer: await credits[request.op](owner, { ...details, ...request.terms }) };
+        return credits[request.op](owner, { ...details, ...request.terms });
       default:
         return credits[request.op](owner, request.amount, details);
     }
