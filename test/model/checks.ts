@@ -70,18 +70,18 @@ export async function checkMoney(
   currency: string,
   minute = clock,
 ) {
-  const real = [];
-  for (const owner of owners) real.push(await balances.summary(owner, currency));
+  const real = await Promise.all(owners.map((owner) => balances.summary(owner, currency)));
   const expected = owners.map((_, owner) => summaryOf(state.batches, owner, currency, minute));
   expect({ currency, minute, found: real }).toEqual({ currency, minute, found: expected });
 }
 
 /** With no write in between, the clock alone moves money between pending and available. */
 export async function checkMoneyOverTime(world: World) {
-  const { t, clock } = world;
+  const { t, state, clock } = world;
+  const currencies = new Set(state.batches.map((batch) => batch.currency));
   for (const minute of [-1, clock + 10, clock]) {
     t.clock.set(dateOf(minute));
-    for (const currency of CURRENCIES) await checkMoney(world, t, currency, minute);
+    for (const currency of currencies) await checkMoney(world, t, currency, minute);
   }
 }
 

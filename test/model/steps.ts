@@ -155,6 +155,7 @@ const plainBatch = fc.record({
   ...onBatch,
   reference: fc.constantFrom(0, 0, 1, undefined, undefined),
   currency: op('USD'),
+  minimum: maybe(fc.constantFrom(0, 0, -15, 10)),
   items: fc.array(
     fc.oneof(
       fc.record({ kind: op('payment'), amount: between(1, 30) }),
