@@ -77,3 +77,78 @@ describe('the audit of the fault test', () => {
     ['not stored', { heard: { e1: 1, e9: 1 } }],
   ])('reports "%s"', (problem, changes) => expect(problemsOf(changes)).toContain(problem));
 });
+
+/** Audits operations that were all given one verdict, from the lines that each has left. */
+function problemsAfter(verdict: Answer['verdict'], ...done: [Partial<Operation>, string[]][]) {
+  const operations = done.map(([it], n) => ({ ...operation, id: `op${n}`, ...it }));
+  const balances = new Map<string, number>();
+  const entries = done.flatMap(([, lines], n) =>
+    lines.map((line, index): StoredEntry => {
+      const [owner = '', kind = '', amount] = line.split(' ');
+      const isWallet = kind === 'add' || kind === 'deduct';
+      const balance = (balances.get(owner) ?? 0) + Number(amount);
+      if (isWallet) balances.set(owner, balance);
+      const ids = { id: `e${n}-${index}`, transactionId: `t${n}`, operationId: `op${n}` };
+      return { ...ids, atMs: 1, owner, isWallet, kind, amount: Number(amount), balance };
+    }),
+  );
+  const history = {
+    operations: new Map(operations.map((it) => [it.id, it])),
+    answers: new Map(
+      operations.map(({ id }, n) => [
+        id,
+        { answered: id, verdict, detail: `t${n}`, doubted: false },
+      ]),
+    ),
+    heard: new Map(entries.map((it) => [it.isWallet ? it.id : it.transactionId, 1])),
+  };
+  return audit(history, { entries, orderIds: [] }).problems.join('\n');
+}
+
+describe.each([
+  { kind: 'post', lines: ['b/points add 15', 'a item -15', 'b counter 15', 'a deduct -15'] },
+  { kind: 'cashOut', lines: ['a/points add 15', 'a item -15'] },
+] as const)('the audit of a $kind', ({ kind, lines }) => {
+  const left = (verdict: Answer['verdict'], found: readonly string[]) =>
+    problemsAfter(verdict, [{ kind, minimum: -100 }, [...found]]);
+
+  it('accepts all of it or none, as its answer says', () => {
+    expect(left('acknowledged', lines) + left('refused', [])).toBe('');
+    expect(left('unknown', lines) + left('unknown', [])).toBe('');
+    expect(left('acknowledged', [])).toContain('was acknowledged');
+    expect(left('refused', lines)).toContain('was refused');
+  });
+
+  it.each(['acknowledged', 'refused', 'unknown'] as const)(
+    'reports any part of it, or a repeat, when it was %s',
+    (verdict) => {
+      for (let mask = 1; mask < 2 ** lines.length - 1; mask += 1) {
+        const part = lines.filter((_, index) => mask & (1 << index));
+        expect(left(verdict, part)).toContain(`was ${verdict}`);
+        expect(left(verdict, [...lines, ...part])).toContain(`was ${verdict}`);
+      }
+      expect(left(verdict, [...lines, ...lines])).toContain(`was ${verdict}`);
+    },
+  );
+});
+
+describe('the audit of payouts', () => {
+  type Done = Parameters<typeof problemsAfter>[1];
+  const sale: Done = [{ kind: 'sale' }, ['a item 15', 'b counter -15']];
+  const delivery: Done = [{ kind: 'delivery', batchId: 't0' }, ['a available 0', 'b available 0']];
+  const payout = (minimum = 0): Done => [{ kind: 'payout', minimum }, ['a item -15']];
+
+  it('accepts one that leaves its minimum', () => {
+    expect(problemsAfter('acknowledged', sale, delivery, payout())).toBe('');
+    expect(problemsAfter('acknowledged', payout(-15))).toBe('');
+  });
+
+  it.each<[string, Done[]]>([
+    ['of pending money', [sale, payout(), delivery]],
+    ['of money that was paid out already', [sale, delivery, payout(), payout()]],
+    ['of the reserve', [sale, delivery, payout(1)]],
+    ['in a post', [[{ kind: 'cashOut', minimum: 0 }, ['a/points add 15', 'a item -15']]]],
+  ])('reports one %s', (_, done) =>
+    expect(problemsAfter('acknowledged', ...done)).toContain('below its minimum'),
+  );
+});

@@ -1,6 +1,9 @@
 import type { History } from './log';
+import { auditMoney } from './money-audit';
 import { linesOf, OVERDRAFT } from './operations';
 import type { Stored, StoredEntry } from './stored';
+
+export const MARKETPLACE = ['post', 'sale', 'delivery', 'payout', 'cashOut'];
 
 /** A wallet's entry has an event of its own. A transfer and a batch each have one more. */
 function eventIdsOf(entries: StoredEntry[]) {
@@ -11,7 +14,7 @@ function eventIdsOf(entries: StoredEntry[]) {
 
 /** Holds what the workers were told against what the database has. */
 export function audit({ operations, answers, heard }: History, { entries, orderIds }: Stored) {
-  const problems: string[] = [];
+  const { problems, summaries } = auditMoney(operations, entries);
   const counts: Record<string, number> = {};
   const count = (name: string, by = 1) => (counts[name] = (counts[name] ?? 0) + by);
 
@@ -57,6 +60,10 @@ export function audit({ operations, answers, heard }: History, { entries, orderI
     }
     count('operations');
     if (operation.kind === 'reverse' && isWhole) count('reversals');
+    if (MARKETPLACE.includes(operation.kind)) {
+      count(`${operation.kind}: ${verdict}`);
+      if (!answer || answer.doubted) count(`${operation.kind}: met a fault`);
+    }
     count(verdict);
     if (verdict === 'refused') count(`refused: ${answer?.detail}`);
     if (verdict === 'unknown') count(`unknown: ${isAbsent ? 'not stored' : 'stored'}`);
@@ -86,5 +93,5 @@ export function audit({ operations, answers, heard }: History, { entries, orderI
   for (const id of unexplained)
     problems.push(`Event ${id} announced something that is not stored.`);
   count('entries', entries.length);
-  return { problems, counts, balances };
+  return { problems, counts, balances, summaries };
 }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { COMMIT, type Mishap, ONE_STATEMENT_WRITE } from '../../support/fault-proxy';
 import type { ServerProcess } from '../../support/own-servers';
 import { LOCK_TIMEOUT_MS } from './bank';
-import { MARKS, pick } from './operations';
+import { MARKS, pick, POINTS } from './operations';
 import type { WorkerProcess } from './worker-process';
 
 const writeWith = (text: string) =>
@@ -58,6 +58,8 @@ export function faultsOf(server: ServerProcess, workers: WorkerProcess[]) {
     ...everyMishap('write with a bundle', withOutbox, ONE_STATEMENT_WRITE),
     ...everyMishap("write in a caller's transaction", workers, writeWith(MARKS.joined)),
     ...everyMishap('write to a wallet with a checkpoint', alone, writeWith(MARKS.crowded)),
+    'write of a post: lost': trap(alone, writeWith(POINTS), 'lose-request'),
+    'write of a post: reply lost, then no connection': cutOffAfter(alone, writeWith(POINTS)),
     ...everyMishap('removal of a bundle', withOutbox, BUNDLE_REMOVAL),
   };
 }

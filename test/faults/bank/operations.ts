@@ -25,6 +25,12 @@ export const ROLES: Role[] = [
   { name: 'alone-outbox', outbox: true, accounts: 'apart', accountCount: 20, clients: 8 },
 ];
 
+/** The second wallet, which only posts add to. */
+export const POINTS = 'points';
+
+/** So few of each kind of account sell, that their payouts race each other and the deliveries. */
+const SELLERS = 10;
+
 /** The first accounts of each kind have too many open grants for their row, and so a checkpoint. */
 const CROWDED_ACCOUNTS = 3;
 const GRANTS_AT_FIRST = 40;
@@ -47,7 +53,12 @@ export interface Operation {
     | 'transaction'
     | 'rollback'
     | 'allowance'
-    | 'reverse';
+    | 'reverse'
+    | 'post'
+    | 'sale'
+    | 'delivery'
+    | 'payout'
+    | 'cashOut';
   keyed: boolean;
   outbox: boolean;
   owner: string;
@@ -61,6 +72,10 @@ export interface Operation {
   reversed?: { id: string; isTransfer: boolean };
   /** When an allowance renews. It does so once in a round, and carries all that is left. */
   renewsAtMs?: number;
+  /** For a payout, or a cashOut, which is a post that pays out as points. */
+  minimum?: number;
+  /** For a delivery: the pending batch of a sale or a post. */
+  batchId?: string;
 }
 
 const KINDS = Object.entries({
@@ -71,6 +86,10 @@ const KINDS = Object.entries({
   batch: 6,
   transaction: 2,
   allowance: 2,
+  post: 4,
+  sale: 2,
+  payout: 3,
+  cashOut: 2,
 }).flatMap(([kind, share]) => Array<Operation['kind']>(share).fill(kind as Operation['kind']));
 
 export const chance = (percent: number) => randomInt(100) < percent;
@@ -95,6 +114,12 @@ export function randomOperation({ outbox, accounts, accountCount }: Role): Opera
     amount: randomInt(1, most + 1),
     priority: kind === 'add' && isCrowded ? randomInt(1, 10) : undefined,
   };
+  const seller = `${accounts}-${randomInt(SELLERS)}`;
+  if (kind === 'post') return { ...operation, other: seller };
+  if (kind === 'sale') return { ...operation, id: newId(), owner: seller };
+  if (kind === 'payout' || kind === 'cashOut') {
+    return { ...operation, id: newId(), owner: seller, minimum: pick([0, 0, 25, -10]) };
+  }
   if (kind !== 'allowance') return operation;
   // So soon that the deduct which follows it races the renewal, and so does every settleDue().
   return {
@@ -118,6 +143,9 @@ export const firstGrants = () =>
     }),
   );
 
+/** Its batch waits for a delivery, since its `availableAt` is far off. */
+export const staysPending = ({ kind }: Operation) => kind === 'sale' || kind === 'post';
+
 /** What a client does next, once it knows the id of what it did. */
 export function followUpOf(done: Operation, doneId: string): Operation | undefined {
   const { kind, owner, other, amount } = done;
@@ -127,13 +155,16 @@ export function followUpOf(done: Operation, doneId: string): Operation | undefin
     return { ...next, kind: 'capture', amount: taken, hold: { id: doneId, amount } };
   }
   if (kind === 'allowance') return { ...next, kind: 'deduct' };
+  if (staysPending(done)) {
+    return chance(60) ? { ...next, kind: 'delivery', batchId: doneId } : undefined;
+  }
   const isTransfer = kind === 'transfer' && owner !== other;
   if (!(isTransfer || kind === 'add') || !chance(15)) return undefined;
   const sides = isTransfer && { owner: other, other: owner };
   return { ...next, ...sides, kind: 'reverse', reversed: { id: doneId, isTransfer } };
 }
 
-/** The entries that an operation must leave, each as `owner kind signedAmount`. */
+/** The entries that an operation must leave, each as `owner[/wallet] kind signedAmount`. */
 export function linesOf({ kind, owner, other, amount, hold, reversed }: Operation): string[] {
   const transfer = [`${owner} transfer ${-amount}`, `${other} transfer ${amount}`];
   switch (kind) {
@@ -158,6 +189,21 @@ export function linesOf({ kind, owner, other, amount, hold, reversed }: Operatio
       ];
     case 'batch':
       return [`${owner} item ${amount}`, `${other} counter ${-amount}`, `${owner} item -1`];
+    case 'post':
+      return [
+        `${other}/${POINTS} add ${amount}`,
+        `${owner} item ${-amount}`,
+        `${other} counter ${amount}`,
+        `${owner} deduct ${-amount}`,
+      ];
+    case 'sale':
+      return [`${owner} item ${amount}`, `${other} counter ${-amount}`];
+    case 'delivery':
+      return [...new Set([owner, other])].map((it) => `${it} available 0`);
+    case 'payout':
+      return [`${owner} item ${-amount}`];
+    case 'cashOut':
+      return [`${owner}/${POINTS} add ${amount}`, `${owner} item ${-amount}`];
     case 'transaction':
     case 'rollback':
       return [`${other} add 1`, ...transfer, 'order'];

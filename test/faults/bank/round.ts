@@ -2,10 +2,11 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { OutboxService } from 'nestjs-cashflow';
 import { FaultProxy } from '../../support/fault-proxy';
 import type { ServerProcess } from '../../support/own-servers';
-import { audit } from './audit';
+import { audit, MARKETPLACE } from './audit';
 import { bootBank, customer, perform } from './bank';
 import { faultsOf } from './faults';
 import { openLog, readLogs } from './log';
@@ -21,6 +22,11 @@ export interface RoundSize {
 }
 
 const STEP_TIMEOUT_MS = 180_000;
+
+const MUST_HAPPEN = [
+  ...MARKETPLACE.map((kind) => `${kind}: acknowledged`),
+  'refused: InsufficientFundsException',
+];
 
 async function setUp(server: ServerProcess, logPath: string) {
   const log = openLog(logPath);
@@ -40,10 +46,24 @@ async function inspect(server: ServerProcess, logPaths: string[]) {
     await sleep(MAX_RENEWAL_DELAY_MS);
     await t.ledger.settleDue();
     const history = readLogs(logPaths);
-    const { problems, counts, balances } = audit(history, await readStored(t.dataSource));
+    const { problems, counts, balances, summaries } = audit(
+      history,
+      await readStored(t.dataSource),
+    );
     for (const [owner, sum] of balances) {
-      const balance = await t.credits.balance(customer(owner));
+      const [id, wallet] = owner.split('/');
+      const balance = await (wallet ? t.credits.wallet(wallet) : t.credits).balance(customer(id!));
       if (balance !== sum) problems.push(`${owner} has ${balance}, but entries for ${sum}.`);
+    }
+    for (const [owner, summary] of summaries) {
+      const found = await t.balances.summary(customer(owner), 'USD');
+      if (isDeepStrictEqual(found, summary)) continue;
+      problems.push(
+        `${owner} has ${JSON.stringify(found)}, but entries for ${JSON.stringify(summary)}.`,
+      );
+    }
+    for (const name of MUST_HAPPEN.filter((it) => !counts[it])) {
+      problems.push(`The round was meant to have "${name}", and had none.`);
     }
     const checkpointed = await readCheckpointedOwners(t.dataSource);
     for (const owner of crowdedOwners().filter((it) => !checkpointed.includes(it))) {

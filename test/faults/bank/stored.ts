@@ -1,4 +1,5 @@
 import type { DataSource } from 'typeorm';
+import { POINTS } from './operations';
 
 export interface StoredEntry {
   id: string;
@@ -6,6 +7,7 @@ export interface StoredEntry {
   /** Undefined for an entry that time made. */
   operationId?: string;
   atMs: number;
+  /** With `/points` after it, in that wallet. */
   owner: string;
   isWallet: boolean;
   kind: string;
@@ -36,7 +38,7 @@ export async function readStored(dataSource: DataSource): Promise<Stored> {
       transactionId: row.transaction_id!,
       operationId: row.description ?? JSON.parse(row.metadata || '{}').id,
       atMs: Number(row.at_ms),
-      owner: row.owner_id!,
+      owner: row.wallet === POINTS ? `${row.owner_id}/${POINTS}` : row.owner_id!,
       isWallet: row.wallet !== '',
       kind: row.kind!,
       amount: Number(row.amount) * (row.direction === 'debit' ? -1 : 1),

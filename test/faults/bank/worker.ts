@@ -5,6 +5,7 @@ import {
   CashflowException,
   CommitOutcomeUnknownException,
   InsufficientCreditsException,
+  InsufficientFundsException,
   OutboxService,
   TransactionConflictException,
 } from 'nestjs-cashflow';
@@ -23,6 +24,7 @@ export interface WorkerSetup {
 }
 
 const MAX_TRIES = 10;
+const FINAL_ERRORS = [InsufficientCreditsException, InsufficientFundsException, RolledBack];
 const setup = JSON.parse(process.argv[2]!) as WorkerSetup;
 const log = openLog(setup.logPath);
 let isFinishing = false;
@@ -39,7 +41,7 @@ async function run(t: TestLedger, operation: Operation, doubted = false) {
     } catch (error) {
       doubted ||= error instanceof CommitOutcomeUnknownException;
       // The key is looked up before the funds are, so this refusal also ends any doubt.
-      const isFinal = error instanceof InsufficientCreditsException || error instanceof RolledBack;
+      const isFinal = FINAL_ERRORS.some((it) => error instanceof it);
       const verdict = doubted && !isFinal ? 'unknown' : 'refused';
       answer = { ...about, doubted, verdict, detail: (error as Error).constructor.name };
       if (isFinal) break;
