@@ -7,13 +7,14 @@ import { AccountPage } from './pages/account.page';
 import { OverviewPage } from './pages/overview.page';
 import { OwnersPage } from './pages/owners.page';
 import { TransactionPage } from './pages/transaction.page';
+import { Zone } from './zone';
 
 /** Read-only web pages over the ledger, for support and finance. Import it beside `CashflowModule`. */
 @Module({})
 export class CashflowConsoleModule {
   /** Throws `CashflowConfigurationException` unless it is given a guard. */
   static forRoot(options: CashflowConsoleOptions): DynamicModule {
-    const { path, guards, imports } = checkOptions(options);
+    const { path, guards, imports, timeZone } = checkOptions(options);
 
     // Nest keeps a path and guards on the class, so each console gets a class of its own.
     @Controller({ path, version: VERSION_NEUTRAL })
@@ -24,7 +25,15 @@ export class CashflowConsoleModule {
       module: CashflowConsoleModule,
       imports,
       controllers: [CashflowConsoleController],
-      providers: [LedgerAccess, Responder, OverviewPage, OwnersPage, AccountPage, TransactionPage],
+      providers: [
+        { provide: Zone, useValue: new Zone(timeZone) },
+        LedgerAccess,
+        Responder,
+        OverviewPage,
+        OwnersPage,
+        AccountPage,
+        TransactionPage,
+      ],
     };
   }
 }

@@ -1,6 +1,7 @@
 import type { CanActivate, ModuleMetadata, Type } from '@nestjs/common';
 import { CashflowConfigurationException } from '../errors';
 import { show } from '../errors/show';
+import { isTimeZone } from '../input/time-zone';
 
 /** Where the console is, and who may see it. */
 export interface CashflowConsoleOptions {
@@ -10,9 +11,11 @@ export interface CashflowConsoleOptions {
   guards: readonly (CanActivate | Type<CanActivate>)[];
   /** Modules that export what the guards inject. */
   imports?: ModuleMetadata['imports'];
+  /** The IANA zone of the times on the pages and the days in the filters. Default: `'UTC'`. */
+  timeZone?: string;
 }
 
-const OPTION_NAMES = ['path', 'guards', 'imports'];
+const OPTION_NAMES = ['path', 'guards', 'imports', 'timeZone'];
 /** Plain segments only, since Express and Fastify read other characters as patterns. */
 const PATH = /^\/?([\w~-][\w.~-]*(\/|$))*$/;
 
@@ -43,12 +46,17 @@ function checkGuards(guards: unknown): void {
 export function checkOptions(
   options: CashflowConsoleOptions | undefined,
 ): Required<CashflowConsoleOptions> {
-  const { path = 'cashflow', guards = [], imports = [] } = options ?? {};
+  const { path = 'cashflow', guards = [], imports = [], timeZone = 'UTC' } = options ?? {};
   checkGuards(guards);
   const unknown = Object.keys(options ?? {}).find((name) => !OPTION_NAMES.includes(name));
   if (unknown) refuse(`${unknown} is not an option. Use one of: ${OPTION_NAMES.join(', ')}.`);
   if (typeof path !== 'string' || !PATH.test(path)) {
     refuse(`path must be plain segments such as "admin/ledger", not ${show(path)}.`);
   }
-  return { path, guards, imports };
+  if (typeof timeZone !== 'string' || !isTimeZone(timeZone)) {
+    refuse(
+      `timeZone must be an IANA name such as "Europe/Berlin" or "UTC", not ${show(timeZone)}.`,
+    );
+  }
+  return { path, guards, imports, timeZone };
 }

@@ -5,6 +5,7 @@ import { AccountPage } from './pages/account.page';
 import { OverviewPage } from './pages/overview.page';
 import { OwnersPage } from './pages/owners.page';
 import { TransactionPage } from './pages/transaction.page';
+import { Zone } from './zone';
 
 /**
  * The routes read the URL and write the response themselves, so the host's pipes and interceptors
@@ -16,6 +17,7 @@ import { TransactionPage } from './pages/transaction.page';
 @SetMetadata('swagger/apiExcludeController', [true])
 export class ConsoleRoutes {
   constructor(
+    private readonly zone: Zone,
     private readonly respond: Responder,
     private readonly overviewPage: OverviewPage,
     private readonly ownersPage: OwnersPage,
@@ -25,31 +27,31 @@ export class ConsoleRoutes {
 
   @Get()
   home(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.overviewPage, Visit.ofHome(request), response);
+    return this.respond.with(this.overviewPage, Visit.ofHome(request, this.zone), response);
   }
 
   @Get('overview')
   overview(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.overviewPage, Visit.of(request), response);
+    return this.respond.with(this.overviewPage, Visit.of(request, this.zone), response);
   }
 
   @Get('owners')
   owners(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.ownersPage, Visit.of(request), response);
+    return this.respond.with(this.ownersPage, Visit.of(request, this.zone), response);
   }
 
   @Get('account')
   account(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.accountPage, Visit.of(request), response);
+    return this.respond.with(this.accountPage, Visit.of(request, this.zone), response);
   }
 
   @Get('history.csv')
   history(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.accountPage.download, Visit.of(request), response);
+    return this.respond.with(this.accountPage.download, Visit.of(request, this.zone), response);
   }
 
   @Get('transaction')
   transaction(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.transactionPage, Visit.of(request), response);
+    return this.respond.with(this.transactionPage, Visit.of(request, this.zone), response);
   }
 }

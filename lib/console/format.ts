@@ -3,7 +3,6 @@ import { unitNameOfWallet, WALLET_UNIT_PREFIX } from '../journal/model/account';
 import { abs, formatUnits } from '../money/decimal';
 
 const DEFAULT_UNIT = unitNameOfWallet(DEFAULT_WALLET);
-const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 
 /** `−1,234.50`, with a minus sign as wide as the plus. */
 export function money(units: bigint, decimals: number): string {
@@ -18,18 +17,11 @@ export const signedMoney = (units: bigint, decimals: number): string =>
 
 export const count = (value: number): string => money(BigInt(value), 0);
 
-/** An instant in UTC, which is also what the filters and exports use. */
+/** An instant as a `Zone` writes it. Only `iso` is in UTC. */
 export interface Moment {
   readonly iso: string;
   readonly day: string;
   readonly time: string;
-}
-
-export function moment(atMs: number): Moment {
-  const date = new Date(atMs);
-  const iso = date.toISOString();
-  const day = `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
-  return { iso, day, time: iso.slice(-13, -5) };
 }
 
 /** What follows a figure: `USD`, `credits` for the default wallet, or the wallet's name. */

@@ -61,9 +61,14 @@ export class Responder {
     }
   }
 
-  private html(page: Html, { links }: Visit, response: object): Promise<void> {
+  private html(page: Html, { links, zone }: Visit, response: object): Promise<void> {
     const type = { 'Content-Type': 'text/html; charset=utf-8' };
-    return this.send(response, page.status ?? 200, type, layoutView({ ...page, links }));
+    return this.send(
+      response,
+      page.status ?? 200,
+      type,
+      layoutView({ ...page, links, timeZone: zone.name }),
+    );
   }
 
   private async download(file: Download, visit: Visit, response: object): Promise<void> {

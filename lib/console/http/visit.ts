@@ -2,9 +2,8 @@ import { InvalidDateException } from '../../errors';
 import { show } from '../../errors/show';
 import { toEpochMs } from '../../input/instant';
 import { checkStorable } from '../../input/text';
+import type { Day, Zone } from '../zone';
 import { Links } from './links';
-
-export const DAY_MS = 86_400_000;
 
 /** What Express and Fastify both put on a request. */
 interface Request {
@@ -19,7 +18,11 @@ export class Visit {
   readonly wantsBody: boolean;
   private readonly parameters: URLSearchParams;
 
-  private constructor({ method, url, originalUrl }: Request, baseOf: (last: string) => string) {
+  private constructor(
+    { method, url, originalUrl }: Request,
+    readonly zone: Zone,
+    baseOf: (last: string) => string,
+  ) {
     const [path = '', ...search] = (originalUrl ?? url).split('?');
     this.links = new Links(baseOf(path.slice(path.lastIndexOf('/') + 1)));
     this.wantsBody = method !== 'HEAD';
@@ -27,13 +30,13 @@ export class Visit {
   }
 
   /** Of a page beside the others. Express also serves it with a slash at the end. */
-  static of(request: object): Visit {
-    return new Visit(request as Request, (last) => (last ? './' : '../'));
+  static of(request: object, zone: Zone): Visit {
+    return new Visit(request as Request, zone, (last) => (last ? './' : '../'));
   }
 
   /** Of the console's own path, which lies one level above its pages. */
-  static ofHome(request: object): Visit {
-    return new Visit(request as Request, (last) => (last ? `./${last}/` : './'));
+  static ofHome(request: object, zone: Zone): Visit {
+    return new Visit(request as Request, zone, (last) => (last ? `./${last}/` : './'));
   }
 
   /** Empty if it is missing. */
@@ -41,11 +44,15 @@ export class Visit {
     return checkStorable(this.parameters.get(name) ?? '', `parameter ${name}`);
   }
 
-  /** The first millisecond of a day in UTC. */
-  day(name: string): number | undefined {
+  /** In the console's time zone. Undefined if it is missing. */
+  day(name: string): Day | undefined {
     const text = this.text(name);
     if (!text) return undefined;
-    if (/^\d{4}-\d\d-\d\d$/.test(text)) return toEpochMs(text, 'date');
-    throw new InvalidDateException(`Write a date as 2026-01-31, not as ${show(text)}.`);
+    if (!/^\d{4}-\d\d-\d\d$/.test(text)) {
+      throw new InvalidDateException(`Write a date as 2026-01-31, not as ${show(text)}.`);
+    }
+    // Refuses a date such as 30 February.
+    toEpochMs(text, 'date');
+    return this.zone.day(text);
   }
 }

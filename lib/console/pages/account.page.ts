@@ -5,10 +5,10 @@ import { show } from '../../errors/show';
 import { isDue } from '../../journal/model/head';
 import { Ref } from '../../owners/ref';
 import { headsOfOwners } from '../../store/console/owner-search';
-import { moment, money, unitLabel, unitTitle } from '../format';
+import { money, unitLabel, unitTitle } from '../format';
 import type { Answer, Html, Page } from '../http/answer';
 import { type Parameters, parametersOf } from '../http/links';
-import { DAY_MS, type Visit } from '../http/visit';
+import type { Visit } from '../http/visit';
 import { LedgerAccess } from '../ledger-access';
 import { accountView, type Timeline } from '../views/account.view';
 import { readCurve } from './balance-curve';
@@ -67,8 +67,7 @@ export class AccountPage implements Page {
       href: links.to('account', { ...self, ...form, from, to: '' }),
       on: form.from === from && !form.to,
     });
-    const daysAgo = (days: number): string =>
-      moment(this.access.nowMs() - days * DAY_MS).iso.slice(0, 10);
+    const daysAgo = (days: number): string => visit.zone.dayAt(this.access.nowMs(), -days).date;
 
     const body = accountView({
       owner,
@@ -88,7 +87,7 @@ export class AccountPage implements Page {
       ...(await (chosen.currency === null ? readOpenCredit : readPending)(
         this.access,
         chosen,
-        links,
+        visit,
       )),
       filter: { action: links.to('account'), self, form, tests: TESTS },
       clear: Object.values(form).some(Boolean) ? links.account(chosen) : undefined,
@@ -144,8 +143,8 @@ export class AccountPage implements Page {
       const curve = await access.read((it) => readCurve(it, holding, period.fromMs, endMs));
       const at = (to?: string): string => `${links.to('account', { ...here, cursor: to })}#history`;
       return {
-        chart: curve && toChart(curve, holding.decimals),
-        entries: items.map((entry) => toEntryLine(entry, links)),
+        chart: curve && toChart(curve, holding.decimals, visit.zone),
+        entries: items.map((entry) => toEntryLine(entry, visit)),
         pager: [
           ...(cursor ? [{ label: 'Newest', href: at() }] : []),
           ...(nextCursor ? [{ label: 'Older', href: at(nextCursor) }] : []),

@@ -1,6 +1,6 @@
 import { divide, pow10 } from '../../money/decimal';
-import { moment, money } from '../format';
-import { DAY_MS } from '../http/visit';
+import { money } from '../format';
+import { DAY_MS, type Zone } from '../zone';
 import type { Curve } from './balance-curve';
 
 /** The drawing is this many units wide and high; the style sheet stretches it to fit. */
@@ -29,8 +29,8 @@ function stepFor(range: bigint): bigint {
   }
 }
 
-function timeLabel(atMs: number, spanMs: number): string {
-  const { day, time } = moment(Math.round(atMs));
+function timeLabel(atMs: number, spanMs: number, zone: Zone): string {
+  const { day, time } = zone.moment(Math.round(atMs));
   if (spanMs > 300 * DAY_MS) return day;
   const date = day.replace(/ \S+$/, '');
   if (spanMs >= 4 * DAY_MS) return date;
@@ -38,7 +38,7 @@ function timeLabel(atMs: number, spanMs: number): string {
 }
 
 /** A step line, since a balance jumps at an entry and stays level in between. */
-export function toChart({ points, endMs, sampled }: Curve, decimals: number): Chart {
+export function toChart({ points, endMs, sampled }: Curve, decimals: number, zone: Zone): Chart {
   const balances = points.map((point) => point.balance);
   const low = balances.reduce((a, b) => (a < b ? a : b));
   const high = balances.reduce((a, b) => (a > b ? a : b));
@@ -66,14 +66,14 @@ export function toChart({ points, endMs, sampled }: Curve, decimals: number): Ch
       return { y: y(level), label, isZero: level === 0n };
     }),
     times: Array.from({ length: TIME_LABELS }, (_, index) =>
-      timeLabel(first.atMs + (spanMs * index) / (TIME_LABELS - 1), spanMs),
+      timeLabel(first.atMs + (spanMs * index) / (TIME_LABELS - 1), spanMs, zone),
     ),
     columns: points.map(({ atMs, balance }, index) => {
-      const [next, { day, time }] = [points[index + 1], moment(atMs)];
+      const next = points[index + 1];
       const width = (next ? x(next.atMs) : SIZE) - x(atMs);
-      return { x: x(atMs), width, label: `${shown(balance)} on ${day} ${time}` };
+      return { x: x(atMs), width, label: `${shown(balance)} on ${zone.text(atMs)}` };
     }),
-    summary: `The balance from ${moment(first.atMs).day} to ${moment(endMs).day}. It starts at ${shown(first.balance)} and ends at ${shown(balances.at(-1) ?? 0n)}; the lowest point is ${shown(low)} and the highest ${shown(high)}.`,
+    summary: `The balance from ${zone.moment(first.atMs).day} to ${zone.moment(endMs).day}. It starts at ${shown(first.balance)} and ends at ${shown(balances.at(-1) ?? 0n)}; the lowest point is ${shown(low)} and the highest ${shown(high)}.`,
     sampled,
   };
 }

@@ -9,8 +9,10 @@ import {
 } from '../../journal/model/entry';
 import { parseMetadata } from '../../input/metadata';
 import type { Series } from '../../store/console/balance-points';
-import { type Moment, moment, money, shorten, signedMoney, unitLabel } from '../format';
+import { type Moment, money, shorten, signedMoney, unitLabel } from '../format';
 import type { Links } from '../http/links';
+import type { Visit } from '../http/visit';
+import type { Zone } from '../zone';
 import { explain } from './explain';
 
 const MAX_NOTES = 4;
@@ -83,14 +85,14 @@ function leavesOf(object: object, path = ''): [key: string, value: unknown][] {
   );
 }
 
-function notesOf(entry: Entry): EntryLine['notes'] {
+function notesOf(entry: Entry, zone: Zone): EntryLine['notes'] {
   const [reference, conversion] = [entry.item?.reference, conversionOf(entry)];
   const metadata = leavesOf(parseMetadata(entry.metadata));
   const notes: [string, string][] = [];
-  if (entry.description && !isMovement(entry)) notes.push(['now', explain(entry)]);
+  if (entry.description && !isMovement(entry)) notes.push(['now', explain(entry, zone)]);
   if (reference) notes.push(['for', `${reference.type} ${reference.id}`]);
   const availableAtMs = availableAtMsOf(entry);
-  if (availableAtMs !== null) notes.push(['available', moment(availableAtMs).day]);
+  if (availableAtMs !== null) notes.push(['available', zone.moment(availableAtMs).day]);
   if (conversion) notes.push(['from', conversion]);
   for (const [key, value] of metadata.slice(0, MAX_NOTES)) {
     notes.push([key, typeof value === 'string' ? value : JSON.stringify(value)]);
@@ -101,15 +103,15 @@ function notesOf(entry: Entry): EntryLine['notes'] {
 
 export const textOf = ({ item, description }: Entry): string | null => item?.key ?? description;
 
-export function toEntryLine(entry: Entry, links: Links): EntryLine {
+export function toEntryLine(entry: Entry, { links, zone }: Visit): EntryLine {
   return {
     href: links.transaction(entry.transactionId),
-    at: moment(entry.atMs),
+    at: zone.moment(entry.atMs),
     kind: entry.kind,
     label: KIND_LABELS[entry.kind],
-    text: shorten(textOf(entry) || explain(entry), 160),
+    text: shorten(textOf(entry) || explain(entry, zone), 160),
     described: !!textOf(entry),
-    notes: notesOf(entry),
+    notes: notesOf(entry, zone),
     owner: partyOf(entry, links),
     counter: counterOf(entry, links),
     direction: entry.direction,

@@ -1,8 +1,9 @@
 import type { Entry } from '../../journal/model/entry';
 import type { AllowanceState, ControlsState } from '../../journal/model/standing';
-import { moment, money } from '../format';
+import { money } from '../format';
+import type { Zone } from '../zone';
 
-function ofAllowance(allowance: AllowanceState | undefined, decimals: number): string {
+function ofAllowance(allowance: AllowanceState | undefined, decimals: number, zone: Zone): string {
   if (!allowance) return 'There was none to cancel';
   const { name, status, amount, every, rollover, next, endsAtMs } = allowance;
   if (status === 'ended') return `${name}: ended`;
@@ -10,7 +11,7 @@ function ofAllowance(allowance: AllowanceState | undefined, decimals: number): s
     `${name}: ${money(amount, decimals)} every ${every}`,
     rollover > 0n && `up to ${money(rollover, decimals)} carried over`,
     next && `then ${money(next.amount, decimals)} every ${next.every}`,
-    endsAtMs !== null && `until ${moment(endsAtMs).day}`,
+    endsAtMs !== null && `until ${zone.moment(endsAtMs).day}`,
   ]
     .filter(Boolean)
     .join(', ');
@@ -27,8 +28,8 @@ function ofControls({ frozen, overdraft, lowBalance }: ControlsState, decimals: 
 }
 
 /** Says what is known of an entry, apart from its description. */
-export function explain({ kind, terms, targetId, decimals }: Entry): string {
-  if (kind === 'allowance') return ofAllowance(terms?.allowance, decimals);
+export function explain({ kind, terms, targetId, decimals }: Entry, zone: Zone): string {
+  if (kind === 'allowance') return ofAllowance(terms?.allowance, decimals, zone);
   if (kind === 'available') {
     return terms?.wasPending ? 'A pending batch was made available' : 'The batch was not pending';
   }

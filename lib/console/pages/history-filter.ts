@@ -2,7 +2,7 @@ import { InvalidDateException, InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
 import type { Entry } from '../../journal/model/entry';
 import type { EntryFilter, EntryQuery } from '../../journal/query';
-import { DAY_MS, type Visit } from '../http/visit';
+import type { Visit } from '../http/visit';
 
 /** The values of `test` in a URL, with their labels. */
 export const TESTS = {
@@ -34,16 +34,15 @@ export function filterFormOf(visit: Visit): FilterForm {
   return { from: visit.text('from'), to: visit.text('to'), key, test, value };
 }
 
-/** Both ends are whole days in UTC, and both are included. */
+/** Both ends are whole days in the console's time zone, and both are included. */
 export interface Period {
   readonly fromMs?: number;
   readonly toMs?: number;
 }
 
 export function periodOf(visit: Visit): Period {
-  const [fromMs, lastDayMs] = [visit.day('from'), visit.day('to')];
-  if (lastDayMs === undefined) return { fromMs };
-  if (fromMs === undefined || fromMs <= lastDayMs) return { fromMs, toMs: lastDayMs + DAY_MS - 1 };
+  const [from, to] = [visit.day('from'), visit.day('to')];
+  if (!from || !to || from.date <= to.date) return { fromMs: from?.firstMs, toMs: to?.lastMs };
   throw new InvalidDateException('The period ends before it begins. Swap the two dates.');
 }
 

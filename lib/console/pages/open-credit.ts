@@ -2,8 +2,8 @@ import type { Wallet } from '../../credits/wallet';
 import { overdraftOf } from '../../credits/wallet-draft';
 import { MAX_UNITS } from '../../money/amount';
 import { entriesWith } from '../../store/console/entry-search';
-import { moment, money, shorten } from '../format';
-import type { Links } from '../http/links';
+import { money, shorten } from '../format';
+import type { Visit } from '../http/visit';
 import type { LedgerAccess } from '../ledger-access';
 import type { Figure, OpenCredit } from '../views/account.view';
 import type { Holding } from './holdings';
@@ -23,7 +23,7 @@ function rulesOf({ head, decimals }: Holding, wallet: Wallet | undefined): Figur
 export async function readOpenCredit(
   access: LedgerAccess,
   holding: Holding,
-  links: Links,
+  { links, zone }: Visit,
 ): Promise<{ figures: Figure[]; open: OpenCredit }> {
   const { head, decimals } = holding;
   const grants = [...head.open.grants()];
@@ -40,14 +40,14 @@ export async function readOpenCredit(
     grants: grants.slice(0, MAX_ROWS).map(({ amount, priority, expiresAtMs }) => ({
       amount: money(amount, decimals),
       priority,
-      expiresAt: expiresAtMs === null ? null : moment(expiresAtMs),
+      expiresAt: expiresAtMs === null ? null : zone.moment(expiresAtMs),
     })),
     moreGrants: Math.max(0, grants.length - MAX_ROWS),
     holds: holds.map(({ id, amount, deadlineMs }) => ({
       href: links.transaction(id),
       text: shorten(entries.find((entry) => entry.id === id)?.description || 'Hold', 80),
       amount: money(amount, decimals),
-      deadline: moment(deadlineMs),
+      deadline: zone.moment(deadlineMs),
     })),
     moreHolds: allHolds.length - holds.length,
   };

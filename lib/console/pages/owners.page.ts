@@ -8,9 +8,8 @@ import {
   ownersIn,
   ownerTypes,
 } from '../../store/console/owner-search';
-import { count, moment, money, unitLabel } from '../format';
+import { count, money, unitLabel } from '../format';
 import type { Answer, Page } from '../http/answer';
-import type { Links } from '../http/links';
 import type { Visit } from '../http/visit';
 import { LedgerAccess } from '../ledger-access';
 import { type OwnerLine, ownersView } from '../views/owners.view';
@@ -42,7 +41,7 @@ function toOwnerLine(
   owner: Ref,
   all: readonly Head[],
   access: LedgerAccess,
-  links: Links,
+  { links, zone }: Visit,
 ): OwnerLine {
   const heads = all.filter(({ account }) => account.owner.equals(owner));
   return {
@@ -53,7 +52,7 @@ function toOwnerLine(
       unit: unitLabel(holding.unit),
     })),
     entries: count(heads.reduce((sum, head) => sum + head.seq, 0)),
-    lastAt: moment(Math.max(0, ...heads.map((head) => head.atMs))),
+    lastAt: zone.moment(Math.max(0, ...heads.map((head) => head.atMs))),
   };
 }
 
@@ -84,7 +83,7 @@ export class OwnersPage implements Page {
       q,
       type,
       types: type && !types.includes(type) ? [...types, type] : types,
-      owners: owners.map((owner) => toOwnerLine(owner, heads, access, links)),
+      owners: owners.map((owner) => toOwnerLine(owner, heads, access, visit)),
       pager: [
         ...(afterType ? [{ label: 'First page', href: links.to('owners', { q, type }) }] : []),
         ...(last ? [{ label: 'Next page', href: links.to('owners', next) }] : []),

@@ -1,6 +1,6 @@
 import { entriesWith } from '../../store/console/entry-search';
-import { moment, money, shorten, signedMoney } from '../format';
-import type { Links } from '../http/links';
+import { money, shorten, signedMoney } from '../format';
+import type { Visit } from '../http/visit';
 import type { LedgerAccess } from '../ledger-access';
 import type { Figure, PendingMoney } from '../views/account.view';
 import type { Holding } from './holdings';
@@ -13,7 +13,7 @@ const MAX_ENTRIES = 1000;
 export async function readPending(
   access: LedgerAccess,
   { head, unit, amount, decimals }: Holding,
-  links: Links,
+  { links, zone }: Visit,
 ): Promise<{ figures: Figure[]; pending?: PendingMoney }> {
   const now = head.open.pending.at(access.nowMs());
   const all = [...now.batches()].filter(({ currency }) => currency === unit);
@@ -29,7 +29,7 @@ export async function readPending(
       href: links.transaction(id),
       text: reference ? shorten(`${reference.type} ${reference.id}`, 80) : 'Batch',
       amount: signedMoney(net, decimals),
-      until: moment(untilMs),
+      until: zone.moment(untilMs),
     };
   });
   return {

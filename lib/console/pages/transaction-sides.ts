@@ -3,9 +3,10 @@ import { parseMetadata } from '../../input/metadata';
 import { isPlain, type Part } from '../../journal/model/terms';
 import { unitOf } from '../../ledger/stored';
 import type { Subtotal } from '../../store/console/entry-search';
-import { moment, money, unitLabel } from '../format';
-import type { Links } from '../http/links';
+import { money, unitLabel } from '../format';
+import type { Visit } from '../http/visit';
 import type { Details, Side, Total } from '../views/transaction.view';
+import type { Zone } from '../zone';
 import { conversionOf, KIND_LABELS, textOf, toEntryLine } from './entry-line';
 import { explain } from './explain';
 
@@ -20,9 +21,9 @@ export function titleOf(entries: readonly Entry[]): string {
 }
 
 /** A row for each entry, and one for its book account. An owner's side is an entry of its own. */
-export function sidesOf(entries: readonly Entry[], links: Links): Side[] {
+export function sidesOf(entries: readonly Entry[], visit: Visit): Side[] {
   return entries.flatMap((entry) => {
-    const line = toEntryLine(entry, links);
+    const line = toEntryLine(entry, visit);
     const { owner, counter } = line;
     const on = (direction: Direction): Pick<Side, Direction> => ({
       debit: '',
@@ -53,16 +54,11 @@ export function totalsOf(subtotals: readonly Subtotal[]): Total[] {
   }));
 }
 
-function instantOf(atMs: number): string {
-  const { day, time } = moment(atMs);
-  return `${day} ${time}`;
-}
-
-function partsOf({ terms, decimals }: Entry): string {
+function partsOf({ terms, decimals }: Entry, zone: Zone): string {
   const parts = terms?.parts ?? [];
   const describe = (part: Part): string => {
     const expiry =
-      part.expiresAtMs === null ? 'no expiry' : `expiry ${instantOf(part.expiresAtMs)}`;
+      part.expiresAtMs === null ? 'no expiry' : `expiry ${zone.text(part.expiresAtMs)}`;
     const source = isPlain(part) ? 'plain credit' : `priority ${part.priority}, ${expiry}`;
     return `${money(part.amount, decimals)}: ${source}`;
   };
@@ -71,8 +67,8 @@ function partsOf({ terms, decimals }: Entry): string {
 }
 
 /** All that is stored of an entry, with nothing cut short. */
-export function detailsOf(entry: Entry, links: Links): Details {
-  const line = toEntryLine(entry, links);
+export function detailsOf(entry: Entry, visit: Visit): Details {
+  const line = toEntryLine(entry, visit);
   const [reference, deadlineMs] = [entry.item?.reference, entry.terms?.deadlineMs];
   const metadata = parseMetadata(entry.metadata);
   const facts: [string, string | null | undefined][] = [
@@ -80,9 +76,9 @@ export function detailsOf(entry: Entry, links: Links): Details {
     ['Reference', reference && `${reference.type} ${reference.id}`],
     ['Converted from', conversionOf(entry)],
     ['Balance after', `${line.balance} ${line.unit}`],
-    ['State after', isMovement(entry) ? null : explain(entry)],
-    ['Grants', partsOf(entry)],
-    [entry.item ? 'Available from' : 'Deadline', deadlineMs ? instantOf(deadlineMs) : null],
+    ['State after', isMovement(entry) ? null : explain(entry, visit.zone)],
+    ['Grants', partsOf(entry, visit.zone)],
+    [entry.item ? 'Available from' : 'Deadline', deadlineMs ? visit.zone.text(deadlineMs) : null],
     ['Idempotency key', entry.idempotencyKey],
   ];
   return {

@@ -9,7 +9,7 @@ import {
   transactionEntries,
   transactionSubtotals,
 } from '../../store/console/entry-search';
-import { count, moment } from '../format';
+import { count } from '../format';
 import type { Answer, Page } from '../http/answer';
 import type { Visit } from '../http/visit';
 import { LedgerAccess } from '../ledger-access';
@@ -47,7 +47,7 @@ export class TransactionPage implements Page {
 
   async answer(visit: Visit): Promise<Answer> {
     const { access } = this;
-    const { links } = visit;
+    const { links, zone } = visit;
     const given = asId(visit.text('id'));
     const id = given && (await findTransactionId(access, given));
     if (!id) {
@@ -70,17 +70,17 @@ export class TransactionPage implements Page {
     const body = transactionView({
       title,
       id,
-      at: moment(first.atMs),
+      at: zone.moment(first.atMs),
       ...this.correction(first, related, visit),
-      sides: sidesOf(entries, links),
+      sides: sidesOf(entries, visit),
       totals: totalsOf(subtotals),
       range:
         pages > 1
           ? `Entries ${count(offset + 1)} to ${count(offset + entries.length)} of ${count(size)}. The totals are of all.`
           : '',
       pager: [...turn('Previous page', page - 1), ...turn('Next page', page + 1)],
-      details: entries.map((entry) => detailsOf(entry, links)),
-      related: first.item ? [] : related.slice(0, MAX_RELATED).map((it) => toEntryLine(it, links)),
+      details: entries.map((entry) => detailsOf(entry, visit)),
+      related: first.item ? [] : related.slice(0, MAX_RELATED).map((it) => toEntryLine(it, visit)),
       moreRelated: related.length > MAX_RELATED,
     });
     return { title, body };
@@ -100,7 +100,7 @@ export class TransactionPage implements Page {
   private correction(
     { kind, item, targetId }: Entry,
     related: readonly Entry[],
-    { links }: Visit,
+    { links, zone }: Visit,
   ): { notice?: Link & { text: string } } {
     const notice = (
       text: string,
@@ -121,11 +121,11 @@ export class TransactionPage implements Page {
     }
     const [next] = item ? related : [];
     if (next?.kind === 'drop') {
-      const text = `This batch was dropped on ${moment(next.atMs).day}, and no longer counts.`;
+      const text = `This batch was dropped on ${zone.moment(next.atMs).day}, and no longer counts.`;
       return notice(text, 'See the drop', next.transactionId);
     }
     if (!next?.terms?.wasPending) return {};
-    const text = `This batch was made available early, on ${moment(next.atMs).day}.`;
+    const text = `This batch was made available early, on ${zone.moment(next.atMs).day}.`;
     return notice(text, 'See the entry', next.transactionId);
   }
 }

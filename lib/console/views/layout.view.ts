@@ -9,7 +9,12 @@ const ICON = `data:image/svg+xml,${encodeURIComponent(
   `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24">${MARK}</svg>`,
 )}`;
 
-const layout = template<Html & { links: Links; styles: string }>(`<!doctype html>
+interface Frame extends Html {
+  links: Links;
+  timeZone: string;
+}
+
+const layout = template<Frame & { styles: string }>(`<!doctype html>
 <html lang="en">
 <head>
   <meta charset="utf-8">
@@ -35,9 +40,8 @@ const layout = template<Html & { links: Links; styles: string }>(`<!doctype html
     </form>
   </div></header>
   <main id="main" class="wrap" tabindex="-1"><%~ it.body %></main>
-  <footer class="wrap">This console is read-only. All times are UTC.</footer>
+  <footer class="wrap">This console is read-only. All times are <%= it.timeZone === 'UTC' ? '' : 'in ' %><%= it.timeZone %>.</footer>
 </body>
 </html>`);
 
-export const layoutView = (page: Html & { links: Links }): string =>
-  layout({ ...page, styles: STYLES });
+export const layoutView = (page: Frame): string => layout({ ...page, styles: STYLES });

@@ -1,0 +1,57 @@
+import { EARLIEST_MS, LATEST_MS } from '../input/instant';
+import { instantOf, offsetAt } from '../input/time-zone';
+import type { Moment } from './format';
+
+export const DAY_MS = 86_400_000;
+const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
+
+/** A day of the calendar. It need not have 24 hours. */
+export interface Day {
+  /** Such as `2026-01-31`. */
+  readonly date: string;
+  readonly firstMs: number;
+  readonly lastMs: number;
+}
+
+/** The time zone of one console: how it writes an instant, and where its days begin and end. */
+export class Zone {
+  constructor(readonly name: string) {}
+
+  moment(atMs: number): Moment {
+    const wall = new Date(this.wallMs(atMs));
+    return {
+      iso: new Date(atMs).toISOString(),
+      day: `${wall.getUTCDate()} ${MONTHS[wall.getUTCMonth()]} ${wall.getUTCFullYear()}`,
+      time: wall.toISOString().slice(-13, -5),
+    };
+  }
+
+  /** Such as `31 Jan 2026 09:00:00`. */
+  text(atMs: number): string {
+    const { day, time } = this.moment(atMs);
+    return `${day} ${time}`;
+  }
+
+  /** @param date A valid one, such as `2026-01-31`. */
+  day(date: string): Day {
+    return this.dayFrom(Date.parse(date));
+  }
+
+  /** The day that holds the instant, or the one that is `days` after that. */
+  dayAt(atMs: number, days = 0): Day {
+    return this.dayFrom((Math.floor(this.wallMs(atMs) / DAY_MS) + days) * DAY_MS);
+  }
+
+  private wallMs(atMs: number): number {
+    return atMs + offsetAt(this.name, atMs);
+  }
+
+  /** An offset could push the first and the last day beyond the instants that a query takes. */
+  private dayFrom(midnightMs: number): Day {
+    return {
+      date: new Date(midnightMs).toISOString().slice(0, -14),
+      firstMs: Math.max(instantOf(midnightMs, this.name), EARLIEST_MS),
+      lastMs: Math.min(instantOf(midnightMs + DAY_MS, this.name) - 1, LATEST_MS),
+    };
+  }
+}
