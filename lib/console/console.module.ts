@@ -3,6 +3,7 @@ import { type CashflowConsoleOptions, checkOptions } from './console.options';
 import { ConsoleRoutes } from './console.routes';
 import { Responder } from './http/responder';
 import { LedgerAccess } from './ledger-access';
+import { DirectoryAccess, OWNER_DIRECTORY } from './names/directory-access';
 import { AccountPage } from './pages/account.page';
 import { OverviewPage } from './pages/overview.page';
 import { OwnersPage } from './pages/owners.page';
@@ -14,7 +15,7 @@ import { Zone } from './zone';
 export class CashflowConsoleModule {
   /** Throws `CashflowConfigurationException` unless it is given a guard. */
   static forRoot(options: CashflowConsoleOptions): DynamicModule {
-    const { path, guards, imports, timeZone } = checkOptions(options);
+    const { path, guards, imports, timeZone, owners } = checkOptions(options);
 
     // Nest keeps a path and guards on the class, so each console gets a class of its own.
     @Controller({ path, version: VERSION_NEUTRAL })
@@ -27,6 +28,10 @@ export class CashflowConsoleModule {
       controllers: [CashflowConsoleController],
       providers: [
         { provide: Zone, useValue: new Zone(timeZone) },
+        typeof owners === 'function'
+          ? { provide: OWNER_DIRECTORY, useClass: owners }
+          : { provide: OWNER_DIRECTORY, useValue: owners },
+        DirectoryAccess,
         LedgerAccess,
         Responder,
         OverviewPage,

@@ -2,6 +2,7 @@ import type { CanActivate, ModuleMetadata, Type } from '@nestjs/common';
 import { CashflowConfigurationException } from '../errors';
 import { show } from '../errors/show';
 import { isTimeZone } from '../input/time-zone';
+import type { OwnerDirectory } from './names/owner-directory';
 
 /** Where the console is, and who may see it. */
 export interface CashflowConsoleOptions {
@@ -9,13 +10,15 @@ export interface CashflowConsoleOptions {
   path?: string;
   /** At least one, as for `@UseGuards()`. Whoever passes them all can read every account. */
   guards: readonly (CanActivate | Type<CanActivate>)[];
-  /** Modules that export what the guards inject. */
+  /** Modules that export what the guards and `owners` inject. */
   imports?: ModuleMetadata['imports'];
   /** The IANA zone of the times on the pages and the days in the filters. Default: `'UTC'`. */
   timeZone?: string;
+  /** Gives owners their names, and finds them by your own search. An injectable class, or an object. */
+  owners?: OwnerDirectory | Type<OwnerDirectory>;
 }
 
-const OPTION_NAMES = ['path', 'guards', 'imports', 'timeZone'];
+const OPTION_NAMES = ['path', 'guards', 'imports', 'timeZone', 'owners'];
 /** Plain segments only, since Express and Fastify read other characters as patterns. */
 const PATH = /^\/?([\w~-][\w.~-]*(\/|$))*$/;
 
@@ -43,10 +46,28 @@ function checkGuards(guards: unknown): void {
   }
 }
 
+function checkOwners(owners: unknown): void {
+  if (typeof owners === 'function' && owners.prototype) return;
+  if (typeof owners !== 'object' || owners === null || Array.isArray(owners)) {
+    refuse(`owners must be a class or an object with names() or search(), not ${show(owners)}.`);
+  }
+  for (const name of ['names', 'search']) {
+    const method = (owners as Record<string, unknown>)[name];
+    if (method === undefined || typeof method === 'function') continue;
+    refuse(`owners.${name} must be a method, not ${show(method)}.`);
+  }
+}
+
 export function checkOptions(
   options: CashflowConsoleOptions | undefined,
 ): Required<CashflowConsoleOptions> {
-  const { path = 'cashflow', guards = [], imports = [], timeZone = 'UTC' } = options ?? {};
+  const {
+    path = 'cashflow',
+    guards = [],
+    imports = [],
+    timeZone = 'UTC',
+    owners = {},
+  } = options ?? {};
   checkGuards(guards);
   const unknown = Object.keys(options ?? {}).find((name) => !OPTION_NAMES.includes(name));
   if (unknown) refuse(`${unknown} is not an option. Use one of: ${OPTION_NAMES.join(', ')}.`);
@@ -58,5 +79,6 @@ export function checkOptions(
       `timeZone must be an IANA name such as "Europe/Berlin" or "UTC", not ${show(timeZone)}.`,
     );
   }
-  return { path, guards, imports, timeZone };
+  checkOwners(owners);
+  return { path, guards, imports, timeZone, owners };
 }

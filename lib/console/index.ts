@@ -1,2 +1,3 @@
 export { CashflowConsoleModule } from './console.module';
 export type { CashflowConsoleOptions } from './console.options';
+export type { OwnerDirectory } from './names/owner-directory';

@@ -8,6 +8,7 @@ import type { DataSourceOptions } from 'typeorm';
 import { AppController } from './app.controller';
 import { Clock, ClockModule } from './common/clock';
 import { ConsoleGuard } from './console/console.guard';
+import { UserDirectory } from './console/user-directory';
 import { CreditsModule } from './credits/credits.module';
 import { Counter } from './database/counter.entity';
 import { DemoModule } from './demo/demo.module';
@@ -29,7 +30,11 @@ import { UsersModule } from './users/users.module';
       inject: [Clock],
       useFactory: (clock: Clock) => ({ clock: () => clock.now(), credits: { lowBalance: 50 } }),
     }),
-    CashflowConsoleModule.forRoot({ path: 'console', guards: [ConsoleGuard] }),
+    CashflowConsoleModule.forRoot({
+      path: 'console',
+      guards: [ConsoleGuard],
+      owners: UserDirectory,
+    }),
     ClockModule,
     UsersModule,
     CreditsModule,

@@ -6,8 +6,10 @@ import { Injectable, Logger } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { CashflowException } from '../../errors';
 import { messageOf } from '../../errors/show';
+import { DirectoryAccess } from '../names/directory-access';
 import { failure } from '../pages/problem';
 import { layoutView } from '../views/layout.view';
+import { withNames } from '../views/names.view';
 import { STYLES } from '../views/styles';
 import type { Download, Html, Page } from './answer';
 import type { Visit } from './visit';
@@ -45,7 +47,10 @@ const rawOf = (response: object): ServerResponse =>
 export class Responder {
   private readonly logger = new Logger('CashflowConsole');
 
-  constructor(private readonly host: HttpAdapterHost) {}
+  constructor(
+    private readonly host: HttpAdapterHost,
+    private readonly directory: DirectoryAccess,
+  ) {}
 
   /** An error of the ledger becomes a page. Any other goes to the host's exception filters. */
   async with(page: Page, visit: Visit, response: object): Promise<void> {
@@ -61,13 +66,14 @@ export class Responder {
     }
   }
 
-  private html(page: Html, { links, zone }: Visit, response: object): Promise<void> {
+  private async html(page: Html, { links, zone }: Visit, response: object): Promise<void> {
+    const body = await withNames(page.body, (owners) => this.directory.names(owners));
     const type = { 'Content-Type': 'text/html; charset=utf-8' };
     return this.send(
       response,
       page.status ?? 200,
       type,
-      layoutView({ ...page, links, timeZone: zone.name }),
+      layoutView({ ...page, body, links, timeZone: zone.name }),
     );
   }
 

@@ -12,6 +12,7 @@ import { count, money, unitLabel } from '../format';
 import type { Answer, Page } from '../http/answer';
 import type { Visit } from '../http/visit';
 import { LedgerAccess } from '../ledger-access';
+import { DirectoryAccess } from '../names/directory-access';
 import { type OwnerLine, ownersView } from '../views/owners.view';
 import { holdingsOf } from './holdings';
 import { findTransactionId } from './transaction.page';
@@ -19,6 +20,9 @@ import { findTransactionId } from './transaction.page';
 const PAGE_SIZE = 25;
 /** Each type costs a statement. One beyond these is still found as `type:id`. */
 const MAX_TYPES = 100;
+const SEARCH_FAILED =
+  'The application’s search failed, so only owners that match by id are listed. Its log has the cause.';
+const TOO_MANY = `The application’s search found more than the ${PAGE_SIZE} owners listed first. Type more to narrow it.`;
 
 /** Text can be the start of an id, or `type:id` or `type id`; an id may contain either sign. */
 function rangesOf(text: string, types: readonly string[]): OwnerRange[] {
@@ -52,14 +56,17 @@ function toOwnerLine(
       unit: unitLabel(holding.unit),
     })),
     entries: count(heads.reduce((sum, head) => sum + head.seq, 0)),
-    lastAt: zone.moment(Math.max(0, ...heads.map((head) => head.atMs))),
+    lastAt: heads.length > 0 ? zone.moment(Math.max(...heads.map((head) => head.atMs))) : null,
   };
 }
 
-/** Finds owners by the start of their id, and a transaction by its id. */
+/** Finds owners by the start of their id or by the application's search, and a transaction by its id. */
 @Injectable()
 export class OwnersPage implements Page {
-  constructor(private readonly access: LedgerAccess) {}
+  constructor(
+    private readonly access: LedgerAccess,
+    private readonly directory: DirectoryAccess,
+  ) {}
 
   async answer(visit: Visit): Promise<Answer> {
     const { access } = this;
@@ -73,15 +80,19 @@ export class OwnersPage implements Page {
     const afterType = visit.text('afterType');
     const ranges = resume(rangesOf(q, type ? [type] : types), afterType, visit.text('afterId'));
     const found = await access.read((it) => ownersIn(it, ranges, PAGE_SIZE + 1));
-    const owners = found.slice(0, PAGE_SIZE);
+    const byId = found.slice(0, PAGE_SIZE);
+    const { others, warning } = await this.search(afterType ? '' : q, type, ranges);
+    const owners = [...others, ...byId];
     const heads = await access.read((it) => headsOfOwners(it, owners));
 
-    const last = found.length > PAGE_SIZE ? owners.at(-1) : undefined;
+    const last = found.length > PAGE_SIZE ? byId.at(-1) : undefined;
     const next = { q, type, afterType: last?.type, afterId: last?.id };
     const body = ownersView({
       action: links.to('owners'),
       q,
       type,
+      canSearch: this.directory.canSearch,
+      warning,
       types: type && !types.includes(type) ? [...types, type] : types,
       owners: owners.map((owner) => toOwnerLine(owner, heads, access, visit)),
       pager: [
@@ -90,5 +101,22 @@ export class OwnersPage implements Page {
       ],
     });
     return { title: 'Owners', section: 'owners', body };
+  }
+
+  /** Leaves out the owners that match by id, which have their place on one of the pages. */
+  private async search(
+    text: string,
+    type: string,
+    ranges: readonly OwnerRange[],
+  ): Promise<{ others: Ref[]; warning?: string }> {
+    const found = await this.directory.search(text);
+    if (!found) return { others: [], warning: SEARCH_FAILED };
+    const matchesById = (owner: Ref): boolean =>
+      ranges.some((range) => range.type === owner.type && owner.id.startsWith(range.prefix));
+    const others = found.filter((owner) => (!type || owner.type === type) && !matchesById(owner));
+    return {
+      others: others.slice(0, PAGE_SIZE),
+      warning: others.length > PAGE_SIZE ? TOO_MANY : undefined,
+    };
   }
 }

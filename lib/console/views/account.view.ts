@@ -3,6 +3,7 @@ import type { Moment } from '../format';
 import { type Chart, SIZE } from '../pages/chart';
 import type { EntryLine } from '../pages/entry-line';
 import { HISTORY, type HistoryControls } from './history.view';
+import { NAME } from './names.view';
 import { EMPTY, type Link, TIME } from './partials';
 import { partial, template } from './template';
 
@@ -109,7 +110,7 @@ export const accountView = template<AccountData>(`
 <div class="heading">
   <div>
     <p class="eyebrow">Owner</p>
-    <h1><a href="<%= it.peers %>" title="All owners of this type"><bdi><%= it.owner.type %></bdi></a> <bdi><%= it.owner.id %></bdi></h1>
+    <h1><a href="<%= it.peers %>" title="All owners of this type"><bdi><%= it.owner.type %></bdi></a> <bdi><%= it.owner.id %></bdi><%~ include('${NAME}', { type: it.owner.type, id: it.owner.id }) %></h1>
   </div>
   <nav class="tabs" aria-label="Accounts">
     <% for (const { href, label, amount, on } of it.tabs) { %>

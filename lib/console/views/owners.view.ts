@@ -7,7 +7,8 @@ export interface OwnerLine {
   owner: Party;
   balances: { href: string; amount: string; unit: string }[];
   entries: string;
-  lastAt: Moment;
+  /** Null if the application found an owner that has no entries. */
+  lastAt: Moment | null;
 }
 
 interface Owners {
@@ -15,6 +16,9 @@ interface Owners {
   q: string;
   type: string;
   types: string[];
+  canSearch: boolean;
+  /** Why the list is incomplete. */
+  warning?: string;
   owners: OwnerLine[];
   pager: Link[];
 }
@@ -26,7 +30,7 @@ export const ownersView = template<Owners>(`
 </div></div>
 <section class="card">
   <form class="filter" action="<%= it.action %>">
-    <label class="grow">Id starts with
+    <label class="grow"><%= it.canSearch ? 'Start of an id, or other text' : 'Id starts with' %>
       <input type="search" name="q" value="<%= it.q %>" placeholder="42, or user:42"
         autocomplete="off" autocapitalize="off" spellcheck="false"></label>
     <label>Type
@@ -38,6 +42,7 @@ export const ownersView = template<Owners>(`
       </select></label>
     <button class="primary">Search</button>
   </form>
+  <% if (it.warning) { %><p class="notice" role="status"><%= it.warning %></p><% } %>
   <% if (it.owners.length) { %>
     <table class="entries owners">
       <thead><tr>
@@ -45,7 +50,7 @@ export const ownersView = template<Owners>(`
       </tr></thead>
       <tbody><% for (const row of it.owners) { %><tr>
         <td class="about"><%~ include('${PARTY}', { party: row.owner }) %></td>
-        <td class="when"><%~ include('${TIME}', { at: row.lastAt }) %></td>
+        <td class="when"><% if (row.lastAt) { %><%~ include('${TIME}', { at: row.lastAt }) %><% } else { %><span class="soft">No entries</span><% } %></td>
         <td class="num wide-only"><%= row.entries %></td>
         <td class="num amount"><% for (const { href, amount, unit } of row.balances) { %>
           <a href="<%= href %>"><%= amount %> <bdi class="unit"><%= unit %></bdi></a>

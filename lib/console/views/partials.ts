@@ -1,3 +1,4 @@
+import { NAME } from './names.view';
 import { partial } from './template';
 
 /** Shows `at`, a `Moment`. */
@@ -9,7 +10,7 @@ export const TIME = partial(
 /** Shows `party`. `<bdi>` keeps right-to-left text in a name from reordering what is around it. */
 export const PARTY = partial(
   '@party',
-  `<% if (it.party.href) { %><a class="party" href="<%= it.party.href %>"><bdi><%= it.party.type %></bdi> <bdi><%= it.party.name %></bdi></a><% } else { %><bdi class="book"><%= it.party.name %></bdi><% } %>`,
+  `<% if (it.party.href) { %><a class="party" href="<%= it.party.href %>"><bdi><%= it.party.type %></bdi> <bdi><%= it.party.name %></bdi><%~ include('${NAME}', { type: it.party.type, id: it.party.name }) %></a><% } else { %><bdi class="book"><%= it.party.name %></bdi><% } %>`,
 );
 
 /** Shows `heading` and `hint` where a list has no rows. */

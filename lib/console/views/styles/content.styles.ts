@@ -19,6 +19,9 @@ time span, .soft, .unit, .book, .after { color: var(--soft); }
 td .unit { display: inline-block; width: 3.5rem; overflow: hidden; text-align: left; text-overflow: ellipsis; vertical-align: bottom; white-space: nowrap; }
 .amount.credit { color: var(--good); }
 .amount.credit, .amount.debit, .owners .party { font-weight: 600; }
+.name { color: var(--text); font-weight: 400; }
+.party .name { margin-left: .25rem; }
+h1 .name { margin-left: .5rem; }
 .owners .amount a { display: block; color: inherit; }
 .owners td.num { width: 20%; }
 .owners td .unit { width: 4.5rem; }

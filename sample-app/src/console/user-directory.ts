@@ -1,0 +1,32 @@
+import { Injectable } from '@nestjs/common';
+import type { Ref } from 'nestjs-cashflow';
+import type { OwnerDirectory } from 'nestjs-cashflow/console';
+import { DataSource, In } from 'typeorm';
+import { isId } from '../database/find-by-id';
+import { User } from '../users/user.entity';
+
+/** More than the console lists, so that it can tell when a search is too wide. */
+const MAX_FOUND = 50;
+
+/** Puts the users' names in the console, and finds users by a part of their name. */
+@Injectable()
+export class UserDirectory implements OwnerDirectory {
+  constructor(private readonly dataSource: DataSource) {}
+
+  async names(owners: Ref[]): Promise<(string | undefined)[]> {
+    const ids = owners.filter(({ type, id }) => type === 'user' && isId(id)).map(({ id }) => id);
+    const users = await this.dataSource.manager.findBy(User, { id: In(ids.map(Number)) });
+    const names = new Map(users.map(({ id, name }) => [String(id), name]));
+    return owners.map(({ type, id }) => (type === 'user' ? names.get(id) : undefined));
+  }
+
+  search(text: string): Promise<User[]> {
+    const pattern = `%${text.replace(/[!%_]/g, '!$&')}%`;
+    return this.dataSource
+      .createQueryBuilder(User, 'found')
+      .where("LOWER(found.name) LIKE LOWER(:pattern) ESCAPE '!'", { pattern })
+      .orderBy('found.id')
+      .limit(MAX_FOUND)
+      .getMany();
+  }
+}
