@@ -1,7 +1,10 @@
 import { balanceOf } from '../journal/model/head';
 import type { WalletDraft } from './wallet-draft';
 
-const thresholdOf = ({ head, wallet }: WalletDraft): bigint | undefined =>
+export const thresholdOf = ({
+  head,
+  wallet,
+}: Pick<WalletDraft, 'head' | 'wallet'>): bigint | undefined =>
   head.open.standing.controls.lowBalance ?? wallet?.lowBalance;
 
 /** What is held counts, so a hold raises no alarm. */

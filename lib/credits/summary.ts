@@ -1,5 +1,10 @@
 import { balanceOf, type Head } from '../journal/model/head';
-import { type AllowanceState, type ControlsState, remainingOf } from '../journal/model/standing';
+import {
+  type AllowanceState,
+  type ControlsState,
+  remainingOf,
+  renewalOf,
+} from '../journal/model/standing';
 import type { Part } from '../journal/model/terms';
 import { toNumber } from '../money/amount';
 import type { Allowance, Controls, CreditSummary } from './credits.types';
@@ -9,7 +14,6 @@ const dateOrNull = (atMs: number | null): Date | null => (atMs === null ? null :
 
 export function toAllowance(state: AllowanceState, decimals: number): Allowance {
   const { name, every, timeZone, status, startMs, renewsAtMs, endsAtMs } = state;
-  const renews = status !== 'ended' && renewsAtMs < (endsAtMs ?? Infinity);
   return {
     name,
     amount: toNumber(state.amount, decimals),
@@ -19,7 +23,7 @@ export function toAllowance(state: AllowanceState, decimals: number): Allowance 
     used: toNumber(state.used, decimals),
     remaining: toNumber(remainingOf(state), decimals),
     periodStart: new Date(status === 'waiting' ? renewsAtMs : startMs),
-    renewsAt: renews ? new Date(renewsAtMs) : null,
+    renewsAt: dateOrNull(renewalOf(state)),
     endsAt: dateOrNull(endsAtMs),
   };
 }

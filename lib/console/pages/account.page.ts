@@ -11,17 +11,18 @@ import { type Parameters, parametersOf } from '../http/links';
 import type { Visit } from '../http/visit';
 import { LedgerAccess } from '../ledger-access';
 import { accountView, type Timeline } from '../views/account.view';
+import { allowancesOf } from './allowances';
 import { readCurve } from './balance-curve';
 import { toChart } from './chart';
-import { toEntryLine } from './entry-line';
 import { csvOf, historyOf } from './history';
-import { filtered, filterFormOf, periodOf, TESTS } from './history-filter';
+import { filtered, filterFormOf, kindsOf, periodOf, TESTS } from './history-filter';
+import { toHistoryLine } from './history-line';
+import { readHistoryRows } from './history-rows';
 import { emptyHolding, type Holding, holdingsOf } from './holdings';
 import { readOpenCredit } from './open-credit';
 import { readPending } from './pending';
 import { notFound } from './problem';
 
-const PAGE_SIZE = 25;
 const RECENT_DAYS = { '7 days': 7, '30 days': 30, '1 year': 365 };
 
 interface Found {
@@ -43,7 +44,7 @@ export class AccountPage implements Page {
         return notFound('Nothing to download', text, visit.links);
       }
       const all = historyOf(this.access, found.chosen);
-      const query = filtered(all, periodOf(visit), filterFormOf(visit)).order('asc');
+      const query = filtered(all, found.chosen, visit).order('asc');
       const name = `${account.owner.type}-${account.owner.id}-${unitLabel(unit)}`;
       return {
         filename: `${name.slice(0, 100)}.csv`,
@@ -89,7 +90,14 @@ export class AccountPage implements Page {
         chosen,
         visit,
       )),
-      filter: { action: links.to('account'), self, form, tests: TESTS },
+      allowances: allowancesOf(chosen, visit.zone),
+      filter: {
+        action: links.to('account'),
+        self,
+        form,
+        tests: TESTS,
+        kinds: kindsOf(chosen.currency),
+      },
       clear: Object.values(form).some(Boolean) ? links.account(chosen) : undefined,
       csv: links.to('history.csv', { ...self, ...form }),
       isEmpty: chosen.head.seq === 0,
@@ -136,15 +144,18 @@ export class AccountPage implements Page {
     const { links } = visit;
     try {
       const period = periodOf(visit);
-      const query = filtered(historyOf(access, holding), period, filterFormOf(visit));
+      const query = filtered(historyOf(access, holding), holding, visit);
       const cursor = visit.text('cursor') || undefined;
-      const { items, nextCursor } = await query.order('desc').page({ limit: PAGE_SIZE, cursor });
+      const { rows, nextCursor } = await readHistoryRows(access, query, {
+        cursor,
+        toMs: period.toMs,
+      });
       const endMs = Math.min(period.toMs ?? Infinity, Math.max(access.nowMs(), holding.head.atMs));
       const curve = await access.read((it) => readCurve(it, holding, period.fromMs, endMs));
       const at = (to?: string): string => `${links.to('account', { ...here, cursor: to })}#history`;
       return {
         chart: curve && toChart(curve, holding.decimals, visit.zone),
-        entries: items.map((entry) => toEntryLine(entry, visit)),
+        entries: rows.map((row) => toHistoryLine(row, visit)),
         pager: [
           ...(cursor ? [{ label: 'Newest', href: at() }] : []),
           ...(nextCursor ? [{ label: 'Older', href: at(nextCursor) }] : []),

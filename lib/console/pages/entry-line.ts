@@ -42,6 +42,8 @@ export interface Party {
   readonly href?: string;
 }
 
+export type Note = readonly [name: string, value: string, href?: string];
+
 /** An entry as a row of a list. Long text is cut short; the transaction's page has all of it. */
 export interface EntryLine {
   readonly href: string;
@@ -51,7 +53,7 @@ export interface EntryLine {
   readonly text: string;
   /** False if `text` is the console's own wording. */
   readonly described: boolean;
-  readonly notes: readonly (readonly [name: string, value: string])[];
+  readonly notes: readonly Note[];
   readonly owner: Party;
   readonly counter: Party;
   readonly direction: string;
@@ -85,7 +87,7 @@ function leavesOf(object: object, path = ''): [key: string, value: unknown][] {
   );
 }
 
-function notesOf(entry: Entry, zone: Zone): EntryLine['notes'] {
+function notesOf(entry: Entry, zone: Zone): Note[] {
   const [reference, conversion] = [entry.item?.reference, conversionOf(entry)];
   const metadata = leavesOf(parseMetadata(entry.metadata));
   const notes: [string, string][] = [];

@@ -1,8 +1,10 @@
 import { InvalidDateException, InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
-import type { Entry } from '../../journal/model/entry';
+import type { Entry, EntryKind } from '../../journal/model/entry';
 import type { EntryFilter, EntryQuery } from '../../journal/query';
+import type { Series } from '../../store/console/balance-points';
 import type { Visit } from '../http/visit';
+import { KIND_LABELS } from './entry-line';
 
 /** The values of `test` in a URL, with their labels. */
 export const TESTS = {
@@ -19,19 +21,28 @@ export const TESTS = {
 
 const OPERATORS = { not: '!=', lt: '<', le: '<=', gt: '>', ge: '>=' } as const;
 
+const ITEM_KINDS: readonly EntryKind[] = ['item', 'counter', 'drop', 'available'];
+
 type Scalar = string | number | boolean;
 type Query = EntryQuery<Entry>;
 type Group = EntryFilter<Entry>;
 
 /** The fields of the form, as they were typed. */
-export type FilterForm = Record<'from' | 'to' | 'key' | 'test' | 'value', string>;
+export type FilterForm = Record<'from' | 'to' | 'kind' | 'key' | 'test' | 'value', string>;
 
 export function filterFormOf(visit: Visit): FilterForm {
   const [key, value] = [visit.text('key').trim(), visit.text('value')];
   const chosen = key || value ? visit.text('test') || 'is' : '';
   // Whoever fills in the key alone wants the entries that have it.
   const test = chosen === 'is' && !value ? 'set' : chosen;
-  return { from: visit.text('from'), to: visit.text('to'), key, test, value };
+  return {
+    from: visit.text('from'),
+    to: visit.text('to'),
+    kind: visit.text('kind'),
+    key,
+    test,
+    value,
+  };
 }
 
 /** Both ends are whole days in the console's time zone, and both are included. */
@@ -84,8 +95,24 @@ function withMetadata(query: Query, { key, test, value }: FilterForm): Query {
   );
 }
 
-export function filtered(all: Query, { fromMs, toMs }: Period, form: FilterForm): Query {
-  let query = all;
+/** The values of `kind` that a wallet, or balance items in a currency, can have, with their labels. */
+export function kindsOf(currency: string | null): Record<string, string> {
+  const fits = (kind: string): boolean =>
+    ITEM_KINDS.includes(kind as EntryKind) === (currency !== null);
+  return Object.fromEntries(Object.entries(KIND_LABELS).filter(([kind]) => fits(kind)));
+}
+
+function withKind(query: Query, kind: string, kinds: readonly string[]): Query {
+  if (!kind) return query;
+  if (kinds.includes(kind)) return query.where('kind', kind);
+  throw new InvalidQueryException(
+    `${show(kind)} is not a kind of entry in this account. Use one of: ${kinds.join(', ')}.`,
+  );
+}
+
+export function filtered(all: Query, { currency }: Series, visit: Visit): Query {
+  const [{ fromMs, toMs }, form] = [periodOf(visit), filterFormOf(visit)];
+  let query = withKind(all, form.kind, Object.keys(kindsOf(currency)));
   if (fromMs !== undefined) query = query.where('atMs', '>=', new Date(fromMs));
   if (toMs !== undefined) query = query.where('atMs', '<=', new Date(toMs));
   return withMetadata(query, form);

@@ -17,7 +17,7 @@ export function historyOf(access: LedgerAccess, { account, currency }: Series): 
   const query = new EntryQuery<Entry>({
     account,
     withHidden: true,
-    fields: { atMs: timeField, currency: textField('currency') },
+    fields: { atMs: timeField, kind: textField('kind'), currency: textField('currency') },
     summands: {},
     decimals: 0,
     toItem: (entry) => entry,

@@ -1,5 +1,7 @@
+import { thresholdOf } from '../../credits/low-balance';
 import type { Wallet } from '../../credits/wallet';
 import { overdraftOf } from '../../credits/wallet-draft';
+import { debtOf } from '../../journal/model/head';
 import { MAX_UNITS } from '../../money/amount';
 import { entriesWith } from '../../store/console/entry-search';
 import { money, shorten } from '../format';
@@ -13,8 +15,11 @@ const MAX_ROWS = 25;
 function rulesOf({ head, decimals }: Holding, wallet: Wallet | undefined): Figure[] {
   const overdraft = overdraftOf(head, wallet);
   const limit = overdraft === MAX_UNITS ? 'No limit' : money(overdraft, decimals);
+  const [debt, low] = [debtOf(head), thresholdOf({ head, wallet })];
   return [
+    ...(debt > 0n ? [{ label: 'Debt', value: money(debt, decimals) }] : []),
     ...(overdraft > 0n ? [{ label: 'Overdraft limit', value: limit }] : []),
+    ...(low === undefined ? [] : [{ label: 'Low below', value: money(low, decimals) }]),
     ...(head.open.standing.controls.frozen ? [{ label: 'Spending', value: 'Frozen' }] : []),
   ];
 }

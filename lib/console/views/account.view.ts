@@ -1,8 +1,8 @@
 import type { Ref } from '../../owners/ref';
 import type { Moment } from '../format';
 import { type Chart, SIZE } from '../pages/chart';
-import type { EntryLine } from '../pages/entry-line';
-import { HISTORY, type HistoryControls } from './history.view';
+import { type AllowanceLine, ALLOWANCES } from './allowances.view';
+import { HISTORY, type HistoryControls, type HistoryLine } from './history.view';
 import { NAME } from './names.view';
 import { EMPTY, type Link, TIME } from './partials';
 import { partial, template } from './template';
@@ -27,7 +27,7 @@ export interface PendingMoney {
 /** The parts of the page that the filter decides. */
 export interface Timeline {
   chart?: Chart;
-  entries: EntryLine[];
+  entries: HistoryLine[];
   pager: Link[];
   mistake?: string;
 }
@@ -40,6 +40,7 @@ interface AccountData extends Timeline, HistoryControls {
   unit: string;
   periods: (Link & { on: boolean })[];
   figures: Figure[];
+  allowances: AllowanceLine[];
   open?: OpenCredit;
   pending?: PendingMoney;
 }
@@ -132,6 +133,7 @@ export const accountView = template<AccountData>(`
     <%~ include('${EMPTY}', { heading: 'Nothing to draw', hint: 'This period lies before the first entry, or in the future.' }) %>
   <% } %>
 </section>
+<% if (it.allowances.length) { %><%~ include('${ALLOWANCES}') %><% } %>
 <% if (it.open) { %><%~ include('${OPEN_CREDIT}', it.open) %><% } %>
 <% if (it.pending) { %><%~ include('${PENDING}', it.pending) %><% } %>
 <%~ include('${HISTORY}') %>`);

@@ -34,13 +34,20 @@ export const WHAT = partial(
     <bdi class="<%= it.row.described ? '' : 'soft' %>"><%= it.row.text %></bdi></span>`,
 );
 
+/** Shows the notes of `row`. */
+export const NOTES = partial(
+  '@notes',
+  `<% if (it.row.notes.length) { %><ul class="notes">
+    <% for (const [name, value, href] of it.row.notes) { %><li><bdi><%= name %></bdi>
+      <% if (href) { %><a href="<%= href %>"><bdi><%= value %></bdi></a><% } else { %><bdi><%= value %></bdi><% } %></li><% } %>
+  </ul><% } %>`,
+);
+
 /** Shows `row` as a link to its transaction, with its notes. */
 export const ENTRY = partial(
   '@entry',
   `<a class="entry" href="<%= it.row.href %>"><%~ include('${WHAT}') %></a>
-  <% if (it.row.notes.length) { %><ul class="notes">
-    <% for (const [name, value] of it.row.notes) { %><li><bdi><%= name %></bdi> <bdi><%= value %></bdi></li><% } %>
-  </ul><% } %>`,
+  <%~ include('${NOTES}') %>`,
 );
 
 /** Shows `entries`, which may be of any accounts. */

@@ -76,6 +76,10 @@ export function remainingOf(allowance: AllowanceState): bigint {
 export const expiryOf = ({ renewsAtMs, endsAtMs }: AllowanceState): number =>
   Math.min(renewsAtMs, endsAtMs ?? Infinity);
 
+/** Null if it ends first. Of one that waits, this is its start. */
+export const renewalOf = ({ status, renewsAtMs, endsAtMs }: AllowanceState): number | null =>
+  status !== 'ended' && renewsAtMs < (endsAtMs ?? Infinity) ? renewsAtMs : null;
+
 /** A renewal would expire as much as it adds, and leave all else as it is. */
 export const isIdle = ({ status, next, used, carried, rollover }: AllowanceState): boolean =>
   status === 'running' && !next && used === 0n && carried === rollover;

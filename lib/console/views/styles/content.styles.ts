@@ -36,7 +36,7 @@ h1 .name { margin-left: .5rem; }
 .kind.hold, .kind.release { background: var(--warn-tint); color: var(--warn); }
 .kind.expire, .kind.reverse, .kind.drop, .status.bad { background: var(--bad-tint); color: var(--bad); }
 .notes { display: flex; flex-wrap: wrap; gap: 0 .875rem; margin: .125rem 0 0 4.75rem; list-style: none; font-size: .75rem; }
-.notes bdi:first-child { color: var(--soft); }
+.notes li > bdi:first-child { color: var(--soft); }
 .sides td.num { min-width: 8rem; }
 .trial td.num { min-width: 6.5rem; }
 .sides td > div { display: grid; grid-template-columns: 12rem minmax(0, 1fr); align-items: baseline; gap: .125rem 1rem; }
@@ -80,6 +80,22 @@ details dt { color: var(--soft); }
 .text, pre { white-space: pre-wrap; }
 pre { padding: .625rem .75rem; border-radius: 6px; background: var(--sunken); }
 .id { display: inline-block; user-select: all; }
+
+.steps { border: 0; }
+.steps summary { position: relative; padding: 0; }
+.steps summary::before { position: absolute; top: .5rem; left: -.75rem; }
+.steps[open] + .notes { display: none; }
+.steps ol { margin: .5rem 0 0; padding: 0 0 0 .75rem; border-left: 2px solid var(--rule); list-style: none; }
+.steps ol > li { display: grid; grid-template-columns: minmax(0, 1fr) auto; gap: 0 .75rem; padding-block: .25rem; }
+.steps time, .steps .num.soft, .after small { color: var(--soft); font-size: .75rem; }
+.after small { display: block; }
+.aside td { padding-block: .3125rem; color: var(--soft); }
+.aside .about { font-size: .8125rem; font-style: italic; }
+.plan { padding: .75rem 1.25rem; border-top: 1px solid var(--rule); font-size: .875rem; }
+.plan h3 { display: inline; margin-right: .75rem; font-size: .875rem; }
+.plan p { display: inline; }
+.plan p, .plan dt { color: var(--soft); font-size: .8125rem; }
+.plan dl { display: grid; grid-template-columns: repeat(5, minmax(0, 2fr)) repeat(2, minmax(10rem, 3fr)); gap: .5rem 1rem; margin-top: .375rem; }
 
 .empty { padding: 1.5rem 1.25rem; border-top: 1px solid var(--rule); text-align: center; }
 .empty:first-child { border-top: 0; }
