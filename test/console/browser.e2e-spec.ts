@@ -2,8 +2,9 @@ import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
+import type { Ref } from 'nestjs-cashflow';
 import { sqlite } from '../support/engines';
-import { type Books, keepBooks, MARKUP, odd, writeMarkup } from './support/books';
+import { type Books, buyer, keepBooks, MARKUP, odd, writeMarkup } from './support/books';
 import { serveConsole, type ServedConsole, STAFF } from './support/serve-console';
 
 const executablePath = (process.env.PATH ?? '')
@@ -12,6 +13,15 @@ const executablePath = (process.env.PATH ?? '')
   .find((path) => existsSync(path));
 
 const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networking'];
+
+const CLIPPED =
+  "[...document.querySelectorAll('.card')].some((it) => it.scrollWidth > it.clientWidth)";
+
+const nameOf = (owner: Ref) => (owner.equals(buyer) ? 'Ada' : MARKUP + 'W'.repeat(100));
+const owners = {
+  names: (all: Ref[]) => Promise.resolve(all.map((it) => (it.type === 'shop' ? null : nameOf(it)))),
+  search: (text: string) => Promise.resolve(text === 'ada@example.com' ? [buyer] : []),
+};
 
 (executablePath ? describe : describe.skip)('the console in Chromium', () => {
   let browser: Browser;
@@ -39,7 +49,10 @@ const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networki
     const heading = (name: string) => page.getByRole('heading', { level: 1, name }).waitFor();
 
     beforeAll(async () => {
-      served = await serveConsole({ engine: sqlite, platform }, { prefix: 'api' });
+      served = await serveConsole(
+        { engine: sqlite, platform },
+        { prefix: 'api', console: { timeZone: 'Asia/Kathmandu', owners } },
+      );
       books = await keepBooks(served);
       const { credit, batchId } = await writeMarkup(served);
       const at = (route: string, query: Record<string, string>) =>
@@ -64,7 +77,7 @@ const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networki
       await page.goto(served.home);
       await heading('Trial balance');
       await link('Owners').click();
-      await page.getByLabel('Id starts with').fill('1');
+      await page.getByLabel('Start of an id').fill('1');
       await page.getByLabel('Type').selectOption('user');
       await page.getByRole('button', { name: 'Search' }).click();
       await page.waitForURL(/q=1&type=user/);
@@ -122,14 +135,13 @@ const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networki
         await open({ viewport: { width, height: 800 }, colorScheme });
         for (const [name, url] of Object.entries(urls)) {
           await page.goto(url);
+          for (const line of await page.locator('#history summary').all()) await line.click();
           expect({
             name,
             showsText: (await page.locator('main').innerText()).includes(MARKUP),
             elements: await page.locator('img, script').count(),
             width: await page.evaluate('document.documentElement.scrollWidth'),
-            clipped: await page.evaluate(
-              "[...document.querySelectorAll('.card')].some((it) => it.scrollWidth > it.clientWidth)",
-            ),
+            clipped: await page.evaluate(CLIPPED),
             background: await page.evaluate('getComputedStyle(document.body).backgroundColor'),
           }).toEqual({ name, showsText: true, elements: 0, width, clipped: false, background });
         }
@@ -147,5 +159,34 @@ const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networki
       // Without a page of ours, the browser asks the host for an icon.
       complaints = complaints.filter((url) => url !== `${served.origin}/favicon.ico`);
     });
+
+    it.each([1280, 360])(
+      'finds an owner by name, and opens a hold, at %d pixels',
+      async (width) => {
+        await open({ viewport: { width, height: 800 } });
+        await page.goto(served.home);
+        expect(await page.locator('footer').innerText()).toContain('Asia/Kathmandu');
+        await page.getByLabel('Find an owner').fill('ada@example.com');
+        await page.keyboard.press('Enter');
+        await link('user 1 Ada').click();
+        await heading('user 1 Ada');
+
+        await page.getByLabel('Kind').selectOption('Hold');
+        await page.getByRole('button', { name: 'Filter' }).click();
+        await page.waitForURL(/kind=hold/);
+        expect(await page.locator('#history .amount').allInnerTexts()).toEqual([
+          '−25.00',
+          '−40.00',
+        ]);
+        const steps = page.locator('#history ol > li:visible');
+        expect(await steps.count()).toBe(0);
+        await page.locator('#history summary').press('Enter');
+        expect(await steps.count()).toBe(3);
+        expect(await steps.first().innerText()).toContain('8 Mar 2026 17:45:00');
+        expect(await page.evaluate(CLIPPED)).toBe(false);
+        await link('Deduct Capture of a hold').click();
+        await heading('Capture');
+      },
+    );
   });
 });

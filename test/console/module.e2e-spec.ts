@@ -42,6 +42,12 @@ describe('CashflowConsoleModule.forRoot', () => {
     [{ guards: [StaffGuard], route: 'ledger' }, /route is not an option/],
     [{ guards: [StaffGuard], path: 'ledger/*' }, /path must be plain segments/],
     [{ guards: [StaffGuard], path: '../ledger' }, /path must be plain segments/],
+    [{ guards: [StaffGuard], timeZone: 'Mars/Olympus' }, /timeZone must be an IANA name/],
+    [{ guards: [StaffGuard], timeZone: '' }, /timeZone must be an IANA name/],
+    [{ guards: [StaffGuard], timeZone: null }, /timeZone must be an IANA name/],
+    [{ guards: [StaffGuard], owners: () => [] }, /owners must be a class or an object/],
+    [{ guards: [StaffGuard], owners: null }, /owners must be a class or an object/],
+    [{ guards: [StaffGuard], owners: { names: [] } }, /owners.names must be a method/],
   ])('refuses %p', (options, message) => {
     const boot = () => CashflowConsoleModule.forRoot(options as CashflowConsoleOptions);
     expect(boot).toThrow(CashflowConfigurationException);

@@ -6,7 +6,7 @@ import { signal } from '../http/serve';
 import { engines } from '../support/engines';
 import { Line } from '../support/payment-items';
 import { type Books, buyer, keepBooks, seller, shop } from './support/books';
-import { linksOf, rowsOf, sectionOf, textOf } from './support/html';
+import { rowsOf, sectionOf, textOf } from './support/html';
 import { serveConsole, type ServedConsole, STAFF } from './support/serve-console';
 
 describe.each(engines)('the pages of the console on $name', (engine) => {
@@ -23,18 +23,6 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
     rowsOf(sectionOf(await html('/account', query), 'history'));
   const sides = async (id: string) =>
     rowsOf(sectionOf(await html('/transaction', { id }), 'sides'));
-
-  /** The HTML of each page, following the link with this label to the end. */
-  async function turnPages(route: string, query: Record<string, string>, label: string) {
-    const pages: string[] = [];
-    let url: string | undefined = `${served.home}${route}?${new URLSearchParams(query).toString()}`;
-    while (url) {
-      const page: string = await (await fetch(url, { headers: STAFF })).text();
-      pages.push(page);
-      url = linksOf(page, url).find((link) => link.label === label)?.url;
-    }
-    return pages;
-  }
 
   describe('over a month of books', () => {
     beforeAll(async () => {
@@ -103,12 +91,13 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       expect(rowsOf(sectionOf(page, 'holds'))).toEqual([
         ['Archive', '1 Apr 2026 00:00:00', '25.00'],
       ]);
+      expect(rowsOf(sectionOf(page, 'history'))[2]?.[1]).toMatch(
+        /^Captured Render Hold Render −50.00 .* leaves 1,050.00 Release .* \+50.00 .* leaves 1,100.00 Deduct .* −40.00 .* leaves 1,060.00$/,
+      );
       expect(rowsOf(sectionOf(page, 'history')).map((row) => row.slice(2))).toEqual([
         ['credits:held', '−25.00', '1,235.00'],
         ['credits:issued', '+200.00', '1,260.00'],
         ['credits:spent', '−40.00', '1,060.00'],
-        ['credits:held', '+50.00', '1,100.00'],
-        ['credits:held', '−50.00', '1,050.00'],
         ['user 2', '−19.50', '1,100.00'],
         ['credits:spent', '+20.00', '1,119.50'],
         ['credits:spent', '−100.50', '1,099.50'],
@@ -150,6 +139,9 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       [{ key: 'order', test: 'unset', to: '2026-03-01' }, ['+30.00']],
       [{ from: '2026-03-05', to: '2026-03-06' }, ['−19.50', '+20.00', '−100.50']],
       [{ key: 'pages', value: 'none' }, []],
+      [{ kind: 'add' }, ['+200.00', '+30.00', '+1,200.00']],
+      [{ kind: 'deduct' }, ['−40.00', '−100.50']],
+      [{ kind: 'refund', key: 'pages' }, ['+20.00']],
     ])('filters a history and its download by %j', async (filter, amounts) => {
       expect((await history({ ...buyer, ...filter })).map((row) => row[3])).toEqual(amounts);
       const csv = await html('/history.csv', { ...buyer, ...filter });
@@ -162,6 +154,8 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       [{ value: '1' }, 'Name the metadata key'],
       [{ key: 'a->b', value: '1' }, 'a->b'],
       [{ key: 'pages', test: 'like', value: '1' }, 'is not a test'],
+      [{ kind: 'item' }, 'is not a kind of entry'],
+      [{ kind: 'constructor' }, 'is not a kind of entry'],
       [{ from: 'yesterday' }, 'Write a date as'],
       [{ from: '2026-03-09', to: '2026-03-01' }, 'Swap the two dates'],
     ])('never skips the faulty filter %j', async (filter, message) => {
@@ -207,7 +201,7 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       expect(await related(books.deduct.id)).toEqual(['Refund Given back from a deduct pages 2']);
       expect(await related(books.capture.id)).toEqual(['Hold Render']);
 
-      const [batch, drop] = await turnPages(
+      const [batch, drop] = await served.turnPages(
         '/transaction',
         { id: books.droppedId },
         'See the drop',
@@ -273,7 +267,7 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       const all = [...owners, ref('user', 'b1'), ref('user', 'A1')];
       await Promise.all(all.flatMap((owner) => wallets.map((wallet) => wallet.add(owner, 1))));
 
-      const pages = (await turnPages('/owners', { q: 'a' }, 'Next page')).map(rowsOf);
+      const pages = (await served.turnPages('/owners', { q: 'a' }, 'Next page')).map(rowsOf);
       expect(pages.map((rows) => rows.length)).toEqual([25, 25, 10]);
       expect(pages.flat().map(([name]) => name)).toEqual(owners.map((it) => `${it.type} ${it.id}`));
     });
@@ -283,7 +277,7 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
         await Promise.all(Array.from({ length: 280 }, () => served.credits.add(buyer, 0.5)));
         served.clock.advance(86_400_000);
       }
-      const pages = await turnPages('/account', { ...buyer }, 'Older');
+      const pages = await served.turnPages('/account', { ...buyer }, 'Older');
       const balances = pages.flatMap((page) =>
         rowsOf(sectionOf(page, 'history')).map((it) => it[4]),
       );
@@ -303,7 +297,7 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
         .currency('USD')
         .insert(...items)
         .save();
-      const pages = await turnPages('/transaction', { id: batch.batchId() }, 'Next page');
+      const pages = await served.turnPages('/transaction', { id: batch.batchId() }, 'Next page');
       const tables = pages.map((page) => rowsOf(sectionOf(page, 'sides')));
       expect(tables.map((rows) => rows.length)).toEqual([201, 101]);
       const total = '1,499,999,999,999,998.50';

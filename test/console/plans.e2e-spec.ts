@@ -1,7 +1,7 @@
 import { ref } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { day } from '../support/suite-ledger';
-import { rowsOf, sectionOf, textOf } from './support/html';
+import { linksOf, rowsOf, sectionOf, textOf } from './support/html';
 import { serveConsole, type ServedConsole } from './support/serve-console';
 
 describe.each(engines)('plans in the console on $name', (engine) => {
@@ -22,7 +22,7 @@ describe.each(engines)('plans in the console on $name', (engine) => {
     expect(text).not.toContain('<i>pro');
     expect(rowsOf(sectionOf(text, 'history')).map((row) => row[1])).toEqual([
       'Add From the allowance <i>pro',
-      'Expiry The rest of a grant expired',
+      'Expiry The rest of a grant expired grant From the allowance <i>pro, 1 Jan 2030',
       'Low Fell below 120.00',
       'Reversal An earlier entry was reversed',
       'Add No description',
@@ -32,5 +32,57 @@ describe.each(engines)('plans in the console on $name', (engine) => {
     ]);
     const page = await served.get('/transaction', { id: reversal.transactionId }).expect(200);
     expect(textOf(page.text)).toContain('credits:reversed');
+  });
+
+  it('shows each allowance in its present period', async () => {
+    const [{ credits, clock }, user] = [served, ref('user', 2)];
+    clock.set(day(2));
+    await credits.setAllowance(user, { name: 'pro', amount: 100, every: 'day', rollover: 30 });
+    await credits.setAllowance(user, {
+      name: 'trial',
+      amount: 5,
+      every: 'month',
+      priority: 90,
+      endsAt: day(9),
+    });
+    await credits.setAllowance(user, { name: 'old', amount: 1, every: 'day', endsAt: day(3) });
+    clock.set(day(3));
+    await credits.deduct(user, 12.5);
+
+    const { text } = await served.get('/account', { ...user }).expect(200);
+    expect(textOf(sectionOf(text, 'allowances'))).toBe(
+      [
+        'Allowances In the present period',
+        'pro 30.00 carried over Amount 100.00 Period Every day Used 12.50 Remaining 117.50',
+        'Rollover Up to 30.00 Renews 5 Jan 2030 00:00:00 Ends Never',
+        'trial Amount 5.00 Period Every month Used 0.00 Remaining 5.00',
+        'Rollover None Renews Never Ends 10 Jan 2030 00:00:00',
+      ].join(' '),
+    );
+  });
+
+  it('shows the debt and the controls', async () => {
+    const [{ credits }, user] = [served, ref('user', 3)];
+    await credits.setControls(user, { overdraftLimit: 50, lowBalance: 10 });
+    await credits.deduct(user, 20);
+    await credits.setControls(user, { frozen: true });
+    const { text } = await served.get('/account', { ...user }).expect(200);
+    expect(textOf(sectionOf(text, 'balance'))).toContain(
+      'Debt 20.00 Overdraft limit 50.00 Low below 10.00 Spending Frozen',
+    );
+    expect(sectionOf(text, 'allowances')).toBe('');
+  });
+
+  it('links an expiry to the add of its grant', async () => {
+    const [{ credits, clock, home }, user] = [served, ref('user', 4)];
+    clock.set(day(4));
+    const add = await credits.add(user, 5, { description: '<b>Trial', expiresAt: day(5) });
+    await credits.add(user, 5, { description: 'Promotion', expiresAt: day(9) });
+    clock.set(day(6));
+    const { text } = await served.get('/account', { ...user, kind: 'expire' }).expect(200);
+    expect(linksOf(text, `${home}/account`)).toContainEqual({
+      label: '<b>Trial, 5 Jan 2030',
+      url: `${home}/transaction?id=${add.transactionId}`,
+    });
   });
 });

@@ -247,6 +247,7 @@ describe.each(engines)('the sample app on $name', (engine) => {
   it.each([
     ['/console/overview', 'fees:gateway'],
     ['/console/owners?q=user', 'user'],
+    ['/console/owners?q=LARS', '<bdi class="name">Ben Larsen</bdi>'],
     ['/console/account?type=user&id=1', 'Scheduled archive run'],
     ['/console/account?type=shop&id=demo&currency=EUR', 'gateway-fee'],
     ['/console/history.csv?type=user&id=1', 'Promotion: welcome'],

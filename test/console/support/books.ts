@@ -70,6 +70,9 @@ export async function writeMarkup({ credits, balances }: ServedConsole) {
   const details = { description: MARKUP, metadata: { [MARKUP]: MARKUP, nested: [MARKUP] } };
   const credit = await credits.add(odd, 10, { ...details, idempotencyKey: MARKUP });
   await credits.hold(odd, 1, details);
+  const settled = await credits.hold(odd, 2, details);
+  await credits.setAllowance(odd, { name: MARKUP.slice(0, 40), amount: 5, every: 'month' });
+  await credits.capture(odd, settled.id, details);
   await credits.transfer(odd, ref('user', MARKUP), 1, details);
   const item = new OddItem().withMetadata(details.metadata);
   const batch = await balances.for(odd).reference(odd).currency('USD').insert(item).save();

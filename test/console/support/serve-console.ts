@@ -24,6 +24,7 @@ import type { Platform } from '../../http/serve';
 import type { Engine } from '../../support/engines';
 import { MovableClock } from '../../support/ledger';
 import { shardOnCitus } from '../../support/sharding';
+import { linksOf } from './html';
 
 export const STAFF = { 'x-role': 'staff' };
 
@@ -85,6 +86,17 @@ export async function serveConsole(
       http: request(home),
       get: (route: string, query: Record<string, string> = {}) =>
         request(home).get(route).query(query).set(STAFF),
+      /** The HTML of each page, following the link with this label to the end. */
+      async turnPages(route: string, query: Record<string, string>, label: string) {
+        const pages: string[] = [];
+        let url: string | undefined = `${home}${route}?${new URLSearchParams(query).toString()}`;
+        while (url) {
+          const page: string = await (await fetch(url, { headers: STAFF })).text();
+          pages.push(page);
+          url = linksOf(page, url).find((link) => link.label === label)?.url;
+        }
+        return pages;
+      },
       credits: app.get(CreditsService),
       balances: app.get(BalanceService),
       ledger: app.get(LedgerService),
