@@ -5,9 +5,13 @@ import { Responder } from './http/responder';
 import { LedgerAccess } from './ledger-access';
 import { DirectoryAccess, OWNER_DIRECTORY } from './names/directory-access';
 import { AccountPage } from './pages/account.page';
+import { BookPage } from './pages/book.page';
+import { EntryFinder } from './pages/entry-finder';
 import { OverviewPage } from './pages/overview.page';
 import { OwnersPage } from './pages/owners.page';
+import { ReferencePage } from './pages/reference.page';
 import { TransactionPage } from './pages/transaction.page';
+import { Scans } from './scans';
 import { Zone } from './zone';
 
 /** Read-only web pages over the ledger, for support and finance. Import it beside `CashflowModule`. */
@@ -34,10 +38,14 @@ export class CashflowConsoleModule {
         DirectoryAccess,
         LedgerAccess,
         Responder,
+        Scans,
+        EntryFinder,
         OverviewPage,
         OwnersPage,
         AccountPage,
         TransactionPage,
+        ReferencePage,
+        BookPage,
       ],
     };
   }

@@ -2,8 +2,10 @@ import { Get, Injectable, Req, Res, SetMetadata } from '@nestjs/common';
 import { Responder } from './http/responder';
 import { Visit } from './http/visit';
 import { AccountPage } from './pages/account.page';
+import { BookPage } from './pages/book.page';
 import { OverviewPage } from './pages/overview.page';
 import { OwnersPage } from './pages/owners.page';
+import { ReferencePage } from './pages/reference.page';
 import { TransactionPage } from './pages/transaction.page';
 import { Zone } from './zone';
 
@@ -23,6 +25,8 @@ export class ConsoleRoutes {
     private readonly ownersPage: OwnersPage,
     private readonly accountPage: AccountPage,
     private readonly transactionPage: TransactionPage,
+    private readonly referencePage: ReferencePage,
+    private readonly bookPage: BookPage,
   ) {}
 
   @Get()
@@ -53,5 +57,15 @@ export class ConsoleRoutes {
   @Get('transaction')
   transaction(@Req() request: object, @Res() response: object): Promise<void> {
     return this.respond.with(this.transactionPage, Visit.of(request, this.zone), response);
+  }
+
+  @Get('reference')
+  reference(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.referencePage, Visit.of(request, this.zone), response);
+  }
+
+  @Get('book')
+  book(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.bookPage, Visit.of(request, this.zone), response);
   }
 }

@@ -15,6 +15,23 @@ export function money(units: bigint, decimals: number): string {
 export const signedMoney = (units: bigint, decimals: number): string =>
   (units > 0n ? '+' : '') + money(units, decimals);
 
+/** The two sides of an account, and its balance as an accountant writes it: `230.00 Dr`. */
+export type BookFigures = Record<'debits' | 'credits' | 'balance', string>;
+
+export function bookFigures(
+  debits: bigint,
+  credits: bigint,
+  decimals: number,
+  net = credits - debits,
+): BookFigures {
+  const side = net === 0n ? '' : net < 0n ? ' Dr' : ' Cr';
+  return {
+    debits: money(debits, decimals),
+    credits: money(credits, decimals),
+    balance: money(abs(net), decimals) + side,
+  };
+}
+
 export const count = (value: number): string => money(BigInt(value), 0);
 
 /** An instant as a `Zone` writes it. Only `iso` is in UTC. */

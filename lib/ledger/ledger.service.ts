@@ -21,7 +21,7 @@ import { post } from './post/post';
 import type { PostResults, PostSteps, Step } from './post/post.types';
 import { Reports } from './reports';
 import { settleDue } from './settle-due';
-import { toRow, totalsOf } from './trial-balance';
+import { toRow, type Total, totalsOf } from './trial-balance';
 import { verify } from './verify/verify';
 
 /** What concerns the ledger as a whole. */
@@ -76,10 +76,14 @@ export class LedgerService {
    */
   async trialBalance(options: TrialBalanceOptions = {}): Promise<TrialBalanceRow[]> {
     checkOptions('trialBalance', options, ['at']);
-    const atMs = optionalMs(options.at, 'at');
+    return (await this.exactTrialBalance(optionalMs(options.at, 'at'))).map(toRow);
+  }
+
+  /** @internal */
+  exactTrialBalance(atMs: number | undefined): Promise<Total[]> {
     const nowMs = this.journal.nowMs();
     const due = { byMs: atMs ?? nowMs, nowMs, wallets: this.wallets };
-    return (await this.reports.readAtOnce((it) => totalsOf(it, atMs, due))).map(toRow);
+    return this.reports.readAtOnce((it) => totalsOf(it, atMs, due));
   }
 
   /**

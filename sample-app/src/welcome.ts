@@ -14,6 +14,9 @@ The demo shop is running at ${url}
 Read a balance and its history:
   curl ${url}/users/1/credits
   curl '${url}/users/1/credits/history?limit=3'
+Get the data of a usage chart, and the top spenders:
+  curl '${url}/users/1/usage?days=7&timeZone=Asia/Tokyo'
+  curl ${url}/top-spenders
 Pay for a metered call. User 4 has no credits, and gets a 402:
   curl ${url}/users/1/summaries ${json} '{"text":"Hold first. Capture later."}'
   curl ${url}/users/4/word-counts ${json} '{"text":"one two"}'

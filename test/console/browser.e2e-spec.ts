@@ -17,10 +17,10 @@ const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networki
 const CLIPPED =
   "[...document.querySelectorAll('.card')].some((it) => it.scrollWidth > it.clientWidth)";
 
-const nameOf = (owner: Ref) => (owner.equals(buyer) ? 'Ada' : MARKUP + 'W'.repeat(100));
+const nameOf = (owner: Ref) => (owner.equals(buyer) ? 'Buyer' : MARKUP + 'W'.repeat(100));
 const owners = {
   names: (all: Ref[]) => Promise.resolve(all.map((it) => (it.type === 'shop' ? null : nameOf(it)))),
-  search: (text: string) => Promise.resolve(text === 'ada@example.com' ? [buyer] : []),
+  search: (text: string) => Promise.resolve(text === 'buyer@example.com' ? [buyer] : []),
 };
 
 (executablePath ? describe : describe.skip)('the console in Chromium', () => {
@@ -166,10 +166,10 @@ const owners = {
         await open({ viewport: { width, height: 800 } });
         await page.goto(served.home);
         expect(await page.locator('footer').innerText()).toContain('Asia/Kathmandu');
-        await page.getByLabel('Find an owner').fill('ada@example.com');
+        await page.getByLabel('Find an owner').fill('buyer@example.com');
         await page.keyboard.press('Enter');
-        await link('user 1 Ada').click();
-        await heading('user 1 Ada');
+        await link('user 1 Buyer').click();
+        await heading('user 1 Buyer');
 
         await page.getByLabel('Kind').selectOption('Hold');
         await page.getByRole('button', { name: 'Filter' }).click();

@@ -6,7 +6,7 @@ import { type Books, buyer, friend, keepBooks, MARKUP, odd, shop } from './suppo
 import { rowsOf, sectionOf, textOf } from './support/html';
 import { serveConsole, type ServedConsole } from './support/serve-console';
 
-const NAMES: Record<string, string> = { 'user:1': 'Ada', 'user:2': 'Grace', 'shop:1': 'Corner' };
+const NAMES: Record<string, string> = { 'user:1': 'Buyer', 'user:2': 'Friend', 'shop:1': 'Corner' };
 
 describe.each(engines)('the names of owners on $name', (engine) => {
   let served: ServedConsole;
@@ -36,13 +36,15 @@ describe.each(engines)('the names of owners on $name', (engine) => {
     expect(listed(await html('/owners'))).toEqual([
       'seller 7',
       'shop 1 Corner',
-      'user 1 Ada',
-      'user 2 Grace',
+      'user 1 Buyer',
+      'user 2 Friend',
     ]);
-    expect(rowsOf(sectionOf(await html(''), 'latest'))[0]?.[2]).toBe('user 1 Ada');
-    expect(textOf(await html('/account', { ...buyer }))).toMatch(/Owner user 1 Ada.*user 2 Grace/);
+    expect(rowsOf(sectionOf(await html(''), 'latest'))[0]?.[2]).toBe('user 1 Buyer');
+    expect(textOf(await html('/account', { ...buyer }))).toMatch(
+      /Owner user 1 Buyer.*user 2 Friend/,
+    );
     const transfer = await html('/transaction', { id: books.transfer.transactionId });
-    expect(listed(sectionOf(transfer, 'sides'))[1]).toBe('user 2 Grace Transfer Shared project');
+    expect(listed(sectionOf(transfer, 'sides'))[1]).toBe('user 2 Friend Transfer Shared project');
     expect(names).toHaveBeenCalledTimes(4);
     expect(names).toHaveBeenLastCalledWith([buyer, friend]);
     expect(search).not.toHaveBeenCalled();
@@ -90,7 +92,7 @@ describe.each(engines)('the names of owners on $name', (engine) => {
     search.mockResolvedValue([friend, buyer, friend, ref('user', 9), shop]);
     const page = await html('/owners', { q: ' 1 ', type: 'user' });
     expect(search.mock.calls).toEqual([['1']]);
-    expect(listed(page)).toEqual(['user 2 Grace', 'user 9', 'user 1 Ada']);
+    expect(listed(page)).toEqual(['user 2 Friend', 'user 9', 'user 1 Buyer']);
     expect(rowsOf(page)[1]?.[1]).toBe('No entries');
   });
 
@@ -111,7 +113,7 @@ describe('a directory of owners', () => {
   it.each([Scope.DEFAULT, Scope.REQUEST])(
     'can be a class that injects, in scope %d',
     async (scope) => {
-      @Module({ providers: [{ provide: 'NAME', useValue: 'Ada' }], exports: ['NAME'] })
+      @Module({ providers: [{ provide: 'NAME', useValue: 'Buyer' }], exports: ['NAME'] })
       class PeopleModule {}
 
       @Injectable({ scope })
@@ -123,8 +125,8 @@ describe('a directory of owners', () => {
       }
 
       served = await serveConsole(on, { console: { owners: People, imports: [PeopleModule] } });
-      expect(await account()).toContain('user 1 Ada');
-      expect((await served.get('/owners', { q: 'Ada' }).expect(200)).text).toContain(
+      expect(await account()).toContain('user 1 Buyer');
+      expect((await served.get('/owners', { q: 'Buyer' }).expect(200)).text).toContain(
         'Nothing matches',
       );
       expect(served.logged).toEqual([]);

@@ -49,7 +49,7 @@ describe.each(engines)('views and indexes on $name', (engine) => {
   it("makes and drops an index from a migration that runs before the module's first boot", async () => {
     const typeorm = { migrations: [IndexOrders1767225600000], migrationsRun: true };
     await withLedger(engine, { database, cashflow: options, typeorm }, async (t) => {
-      expect(await namesIn(t.dataSource, 'indexes', 'books_meta')).toHaveLength(1);
+      expect(await namesIn(t.dataSource, 'indexes', 'books_find')).toHaveLength(1);
       // Too long for any index, and the same as far as one reaches.
       const [owner, start] = [newOwner(), randomBytes(20_000).toString('hex')];
       const wanted = await t.credits.add(owner, 1, { metadata: { order: { id: `${start}a` } } });
@@ -58,7 +58,7 @@ describe.each(engines)('views and indexes on $name', (engine) => {
       expect(await t.credits.byMetadata(owner, 'order.id', `${start}a`)).toEqual([wanted]);
 
       await t.dataSource.undoLastMigration();
-      expect(await namesIn(t.dataSource, 'indexes', 'books_meta')).toEqual([]);
+      expect(await namesIn(t.dataSource, 'indexes', 'books_find')).toEqual([]);
       expect(await t.credits.byMetadata(owner, 'order.id', `${start}a`)).toEqual([wanted]);
     });
   });
@@ -67,9 +67,9 @@ describe.each(engines)('views and indexes on $name', (engine) => {
     run({}, (t) =>
       withRunner(t, async (runner) => {
         for (const key of ['a', ' a ', 'A']) await createMetadataIndex(runner, key);
-        expect(await namesIn(t.dataSource, 'indexes', 'cashflow_meta')).toHaveLength(2);
+        expect(await namesIn(t.dataSource, 'indexes', 'cashflow_find')).toHaveLength(2);
         for (const key of ['a', 'a', 'never made']) await dropMetadataIndex(runner, key);
-        expect(await namesIn(t.dataSource, 'indexes', 'cashflow_meta')).toHaveLength(1);
+        expect(await namesIn(t.dataSource, 'indexes', 'cashflow_find')).toHaveLength(1);
         await expect(createMetadataIndex(runner, "a'")).rejects.toThrow(InvalidQueryException);
       }),
     ));

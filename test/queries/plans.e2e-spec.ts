@@ -111,6 +111,43 @@ describe.each(engines.filter(({ name }) => name !== 'citus'))('plans on $name', 
     expect(plan.rowsRead ?? 0).toBeLessThan(100);
   });
 
+  describe('of all owners', () => {
+    /** The statement that reads the entries, among those for due wallets, bounds and owners. */
+    async function expectThrough(index: string, call: () => Promise<unknown>) {
+      const statements = await recorder.during(call);
+      const plans = await Promise.all(statements.map((it) => explain(engine, t.dataSource, it)));
+      const ofEntries = plans.filter((_, n) => statements[n]!.text.includes('cashflow_entries'));
+      expect(ofEntries.at(-1)).toMatchObject({ reads: expect.arrayContaining([index]) });
+      for (const plan of ofEntries) {
+        expect(plan).toMatchObject({ reads: expect.not.arrayContaining(['scan']) });
+        expect(plan.rowsRead ?? 0).toBeLessThan(100);
+      }
+    }
+
+    beforeAll(async () => {
+      t.clock.set(day(1));
+      await Promise.all(times(5, (n) => t.credits.add(newOwner(), 1, { metadata: { charge: n } })));
+      await withRunner(t, (runner) => createMetadataIndex(runner, 'charge'));
+      await analyze();
+    });
+
+    it("adds up one day's entries alone", () =>
+      expectThrough('time', () =>
+        t.credits
+          .queryAll()
+          .where('createdAt', '>=', day(1))
+          .totals({ every: 'hour', by: ['owner'] }),
+      ));
+
+    it("finds a reference's items", () =>
+      expectThrough('order', () =>
+        t.balances.queryAll().where('reference', ref('order', 1)).first(),
+      ));
+
+    it('finds an indexed metadata value', () =>
+      expectThrough('find', () => t.credits.queryAll().whereMetadata('charge', 3).first()));
+  });
+
   it('uses a metadata index from the moment that it is made until it is dropped', async () => {
     const lookUp = () => t.credits.byMetadata(owner, 'order_id', 7);
     const found = await lookUp();

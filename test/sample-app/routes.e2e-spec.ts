@@ -245,9 +245,9 @@ describe.each(engines)('the sample app on $name', (engine) => {
   });
 
   it.each([
-    ['/console/overview', 'fees:gateway'],
+    ['/console/overview', 'owed:gateway-fees'],
     ['/console/owners?q=user', 'user'],
-    ['/console/owners?q=LARS', '<bdi class="name">Ben Larsen</bdi>'],
+    ['/console/owners?q=SER+2', '<bdi class="name">User 2</bdi>'],
     ['/console/account?type=user&id=1', 'Scheduled archive run'],
     ['/console/account?type=shop&id=demo&currency=EUR', 'gateway-fee'],
     ['/console/history.csv?type=user&id=1', 'Promotion: welcome'],

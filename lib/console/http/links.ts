@@ -2,7 +2,8 @@ import { ITEMS } from '../../journal/model/account';
 import type { Ref } from '../../owners/ref';
 import type { Series } from '../../store/console/balance-points';
 
-export type Route = 'overview' | 'owners' | 'account' | 'history.csv' | 'transaction';
+export type Route =
+  'overview' | 'owners' | 'account' | 'history.csv' | 'transaction' | 'reference' | 'book';
 export type Parameters = Record<string, string | undefined>;
 
 /** The query parameters that name one running balance. */
@@ -28,6 +29,15 @@ export class Links {
 
   account(series: Series): string {
     return this.to('account', parametersOf(series));
+  }
+
+  reference({ type, id }: Ref): string {
+    return this.to('reference', { type, id });
+  }
+
+  /** @param wallet Empty among balance items. */
+  book(name: string, wallet: string): string {
+    return this.to('book', { name, wallet });
   }
 
   transaction(id: string): string {

@@ -10,6 +10,7 @@ import { DirectoryAccess } from '../names/directory-access';
 import { failure } from '../pages/problem';
 import { layoutView } from '../views/layout.view';
 import { withNames } from '../views/names.view';
+import { isLoading, LOAD_SCRIPT } from '../views/scanned.view';
 import { STYLES } from '../views/styles';
 import type { Download, Html, Page } from './answer';
 import type { Visit } from './visit';
@@ -23,6 +24,9 @@ const POLICY = [
   "base-uri 'none'",
   "frame-ancestors 'none'",
 ].join('; ');
+
+/** A page with a part that is still loading has the one script that fetches it. */
+const LOADING_POLICY = `${POLICY}; script-src 'sha256-${hash('sha256', LOAD_SCRIPT, 'base64')}'; connect-src 'self'`;
 
 const HEADERS = {
   'Content-Security-Policy': POLICY,
@@ -68,12 +72,16 @@ export class Responder {
 
   private async html(page: Html, { links, zone }: Visit, response: object): Promise<void> {
     const body = await withNames(page.body, (owners) => this.directory.names(owners));
-    const type = { 'Content-Type': 'text/html; charset=utf-8' };
+    const script = isLoading(body) ? LOAD_SCRIPT : undefined;
+    const headers = {
+      'Content-Type': 'text/html; charset=utf-8',
+      'Content-Security-Policy': script ? LOADING_POLICY : POLICY,
+    };
     return this.send(
       response,
       page.status ?? 200,
-      type,
-      layoutView({ ...page, body, links, timeZone: zone.name }),
+      headers,
+      layoutView({ ...page, body, script, links, timeZone: zone.name }),
     );
   }
 

@@ -34,10 +34,6 @@ export class DirectoryAccess {
     private readonly access: LedgerAccess,
   ) {}
 
-  get canSearch(): boolean {
-    return !!this.directory.search;
-  }
-
   /** In the order of the owners. One without a name has an empty one, or none. */
   async names(owners: readonly Ref[]): Promise<string[]> {
     if (!this.directory.names || owners.length === 0) return [];
@@ -51,7 +47,7 @@ export class DirectoryAccess {
 
   /** Each owner once. Undefined if the search failed. */
   async search(text: string): Promise<Ref[] | undefined> {
-    if (!this.canSearch || !text) return [];
+    if (!this.directory.search || !text) return [];
     return this.attempt('search', async () => {
       const given = toList(await this.directory.search?.(text)).slice(0, MAX_READ);
       const { owners } = this.access.runtime.journal;

@@ -4,6 +4,7 @@ import {
   type Entry,
   type EntryKind,
   isMovement,
+  NO_BOOK,
   signedAmount,
   unitNameOf,
 } from '../../journal/model/entry';
@@ -12,7 +13,6 @@ import type { Series } from '../../store/console/balance-points';
 import { type Moment, money, shorten, signedMoney, unitLabel } from '../format';
 import type { Links } from '../http/links';
 import type { Visit } from '../http/visit';
-import type { Zone } from '../zone';
 import { explain } from './explain';
 
 const MAX_NOTES = 4;
@@ -40,6 +40,7 @@ export interface Party {
   readonly name: string;
   readonly type?: string;
   readonly href?: string;
+  readonly bookHref?: string;
 }
 
 export type Note = readonly [name: string, value: string, href?: string];
@@ -67,8 +68,11 @@ export function partyOf(series: Series, links: Links): Party {
   return { type, name: id, href: links.account(series) };
 }
 
+export const bookOf = (name: string, wallet: string, links: Links): Party =>
+  name === NO_BOOK ? { name } : { name, bookHref: links.book(name, wallet) };
+
 function counterOf({ account, counter, currency }: Entry, links: Links): Party {
-  if (typeof counter === 'string') return { name: counter };
+  if (typeof counter === 'string') return bookOf(counter, account.wallet, links);
   return partyOf({ account: accountOf(counter, account.wallet), currency }, links);
 }
 
@@ -87,12 +91,13 @@ function leavesOf(object: object, path = ''): [key: string, value: unknown][] {
   );
 }
 
-function notesOf(entry: Entry, zone: Zone): Note[] {
+function notesOf(entry: Entry, { links, zone }: Visit): Note[] {
   const [reference, conversion] = [entry.item?.reference, conversionOf(entry)];
   const metadata = leavesOf(parseMetadata(entry.metadata));
-  const notes: [string, string][] = [];
+  const notes: Note[] = [];
   if (entry.description && !isMovement(entry)) notes.push(['now', explain(entry, zone)]);
-  if (reference) notes.push(['for', `${reference.type} ${reference.id}`]);
+  if (reference)
+    notes.push(['for', `${reference.type} ${reference.id}`, links.reference(reference)]);
   const availableAtMs = availableAtMsOf(entry);
   if (availableAtMs !== null) notes.push(['available', zone.moment(availableAtMs).day]);
   if (conversion) notes.push(['from', conversion]);
@@ -100,12 +105,13 @@ function notesOf(entry: Entry, zone: Zone): Note[] {
     notes.push([key, typeof value === 'string' ? value : JSON.stringify(value)]);
   }
   if (metadata.length > MAX_NOTES) notes.push([`+${metadata.length - MAX_NOTES}`, 'more']);
-  return notes.map(([name, value]) => [shorten(name, 30), shorten(value, 50)]);
+  return notes.map(([name, value, href]) => [shorten(name, 30), shorten(value, 50), href]);
 }
 
 export const textOf = ({ item, description }: Entry): string | null => item?.key ?? description;
 
-export function toEntryLine(entry: Entry, { links, zone }: Visit): EntryLine {
+export function toEntryLine(entry: Entry, visit: Visit): EntryLine {
+  const { links, zone } = visit;
   return {
     href: links.transaction(entry.transactionId),
     at: zone.moment(entry.atMs),
@@ -113,7 +119,7 @@ export function toEntryLine(entry: Entry, { links, zone }: Visit): EntryLine {
     label: KIND_LABELS[entry.kind],
     text: shorten(textOf(entry) || explain(entry, zone), 160),
     described: !!textOf(entry),
-    notes: notesOf(entry, zone),
+    notes: notesOf(entry, visit),
     owner: partyOf(entry, links),
     counter: counterOf(entry, links),
     direction: entry.direction,

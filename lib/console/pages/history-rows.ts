@@ -1,6 +1,7 @@
 import type { Entry } from '../../journal/model/entry';
 import type { EntryQuery } from '../../journal/query';
 import { toCursor } from '../../journal/query/cursor';
+import { positionOf } from '../../journal/query/selection';
 import { entriesWith } from '../../store/console/entry-search';
 import type { LedgerAccess } from '../ledger-access';
 import { isSpread, MAX_STEPS, readSettledHolds, type SettledHold } from './settled-holds';
@@ -61,7 +62,7 @@ export async function readHistoryRows(
   for (const entry of page.items) {
     const row = rowOf(entry, holds.get(entry.id));
     if (row && last && rows.length === PAGE_SIZE) {
-      nextCursor = toCursor(last.account, 'desc', last);
+      nextCursor = toCursor(last.account, 'desc', positionOf(last));
       break;
     }
     if (row) rows.push(row);

@@ -1,28 +1,16 @@
 import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Entry } from '../../journal/model/entry';
-import { EntryQuery, type Page } from '../../journal/query';
-import { textField, timeField } from '../../journal/query/fields';
+import type { EntryQuery, Page } from '../../journal/query';
 import { csvFormat } from '../../ledger/export/csv.format';
 import type { Series } from '../../store/console/balance-points';
 import type { LedgerAccess } from '../ledger-access';
+import { journalOf } from './journal-query';
 
 const CSV_PAGE_SIZE = 500;
 
-/**
- * A query for the journal's own entries. The services' results lack the other side or the running
- * balance, and leave dropped batches out, so they cannot explain each step of a balance.
- */
 export function historyOf(access: LedgerAccess, { account, currency }: Series): EntryQuery<Entry> {
-  const query = new EntryQuery<Entry>({
-    account,
-    withHidden: true,
-    fields: { atMs: timeField, kind: textField('kind'), currency: textField('currency') },
-    summands: {},
-    decimals: 0,
-    toItem: (entry) => entry,
-    read: (steps) => access.read(steps),
-  });
+  const query = journalOf(access, account);
   return currency === null ? query : query.where('currency', currency);
 }
 

@@ -14,6 +14,7 @@ import type { Visit } from '../http/visit';
 import { LedgerAccess } from '../ledger-access';
 import { DirectoryAccess } from '../names/directory-access';
 import { type OwnerLine, ownersView } from '../views/owners.view';
+import { EntryFinder } from './entry-finder';
 import { holdingsOf } from './holdings';
 import { findTransactionId } from './transaction.page';
 
@@ -60,12 +61,13 @@ function toOwnerLine(
   };
 }
 
-/** Finds owners by the start of their id or by the application's search, and a transaction by its id. */
+/** The search: owners by their id or through the application, and whatever else the text names. */
 @Injectable()
 export class OwnersPage implements Page {
   constructor(
     private readonly access: LedgerAccess,
     private readonly directory: DirectoryAccess,
+    private readonly finder: EntryFinder,
   ) {}
 
   async answer(visit: Visit): Promise<Answer> {
@@ -87,11 +89,13 @@ export class OwnersPage implements Page {
 
     const last = found.length > PAGE_SIZE ? byId.at(-1) : undefined;
     const next = { q, type, afterType: last?.type, afterId: last?.id };
+    const elsewhere = q && !type && !afterType ? await this.finder.find(q, visit) : undefined;
     const body = ownersView({
+      finds: elsewhere?.finds,
+      searchAll: elsewhere?.isWhole === false ? links.to('owners', { q, all: '1' }) : undefined,
       action: links.to('owners'),
       q,
       type,
-      canSearch: this.directory.canSearch,
       warning,
       types: type && !types.includes(type) ? [...types, type] : types,
       owners: owners.map((owner) => toOwnerLine(owner, heads, access, visit)),

@@ -1,59 +1,52 @@
-import type { TrialBalanceRow } from '../../ledger';
-import { ownersAccount } from '../../ledger/account-names';
-import { parseDecimal } from '../../money/decimal';
-import { money, unitTitle } from '../format';
+import { bookNameOf, ownersAccount } from '../../ledger/account-names';
+import type { Total } from '../../ledger/trial-balance';
+import { WALLET_UNIT_PREFIX } from '../../journal/model/account';
+import { type BookFigures, bookFigures, unitTitle } from '../format';
+import type { Links } from '../http/links';
 
 /** An application may name any number of book accounts. */
 const MAX_ROWS = 200;
 const OWNERS = ownersAccount('');
 
-interface Figures {
-  debits: string;
-  credits: string;
-  /** Credits minus debits. */
-  net: string;
-}
-
 /** The trial balance of one unit. */
 export interface TrialTable {
   title: string;
-  rows: (Figures & { account: string; ownerType?: string })[];
+  rows: (BookFigures & { account: string; href: string })[];
   /** How many more accounts the total includes. */
   unlisted: number;
-  total: Figures;
+  total: BookFigures;
   balanced: boolean;
 }
 
-function toTable(unit: string, rows: readonly TrialBalanceRow[]): TrialTable {
-  // Every figure of a unit is written with that unit's decimals.
-  const decimals = parseDecimal(rows[0]?.debits, 'total').scale;
-  const units = (text: string): bigint => parseDecimal(text, 'total').digits;
-  const figures = (debits: bigint, credits: bigint): Figures => ({
-    debits: money(debits, decimals),
-    credits: money(credits, decimals),
-    net: money(credits - debits, decimals),
-  });
-  const debits = rows.reduce((sum, row) => sum + units(row.debits), 0n);
-  const credits = rows.reduce((sum, row) => sum + units(row.credits), 0n);
+function hrefOf({ account, unit }: Total, links: Links): string {
+  if (account.startsWith(OWNERS)) return links.to('owners', { type: account.slice(OWNERS.length) });
+  const wallet = unit.startsWith(WALLET_UNIT_PREFIX) ? unit.slice(WALLET_UNIT_PREFIX.length) : '';
+  return links.book(bookNameOf(account), wallet);
+}
+
+function toTable(rows: readonly Total[], links: Links): TrialTable {
+  const { unit, decimals } = rows[0] as Total;
+  const debits = rows.reduce((sum, row) => sum + row.debit, 0n);
+  const credits = rows.reduce((sum, row) => sum + row.credit, 0n);
   return {
     title: unitTitle(unit),
     rows: rows.slice(0, MAX_ROWS).map((row) => ({
       account: row.account,
-      ownerType: row.account.startsWith(OWNERS) ? row.account.slice(OWNERS.length) : undefined,
-      ...figures(units(row.debits), units(row.credits)),
+      href: hrefOf(row, links),
+      ...bookFigures(row.debit, row.credit, decimals),
     })),
     unlisted: Math.max(0, rows.length - MAX_ROWS),
-    total: figures(debits, credits),
+    total: bookFigures(debits, credits, decimals),
     balanced: debits === credits,
   };
 }
 
-export function toTrialTables(rows: readonly TrialBalanceRow[]): TrialTable[] {
-  const units = [...new Set(rows.map((row) => row.unit))];
+export function toTrialTables(totals: readonly Total[], links: Links): TrialTable[] {
+  const units = [...new Set(totals.map((row) => row.unit))];
   return units.map((unit) =>
     toTable(
-      unit,
-      rows.filter((row) => row.unit === unit),
+      totals.filter((row) => row.unit === unit),
+      links,
     ),
   );
 }

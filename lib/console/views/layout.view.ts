@@ -12,6 +12,7 @@ const ICON = `data:image/svg+xml,${encodeURIComponent(
 interface Frame extends Html {
   links: Links;
   timeZone: string;
+  script: string | undefined;
 }
 
 const layout = template<Frame & { styles: string }>(`<!doctype html>
@@ -36,11 +37,12 @@ const layout = template<Frame & { styles: string }>(`<!doctype html>
     </nav>
     <form role="search" aria-label="Ledger" action="<%= it.links.to('owners') %>">
       <input type="search" name="q" accesskey="/" autocomplete="off" spellcheck="false"
-        aria-label="Find an owner or a transaction" placeholder="Find an owner or a transaction">
+        aria-label="Find an owner, an order, a key or an id" placeholder="Find an owner, order, key or id">
     </form>
   </div></header>
   <main id="main" class="wrap" tabindex="-1"><%~ it.body %></main>
   <footer class="wrap">This console is read-only. All times are <%= it.timeZone === 'UTC' ? '' : 'in ' %><%= it.timeZone %>.</footer>
+  <% if (it.script) { %><script><%~ it.script %></script><% } %>
 </body>
 </html>`);
 

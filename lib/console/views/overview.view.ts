@@ -2,64 +2,83 @@ import type { Moment } from '../format';
 import type { Links } from '../http/links';
 import type { EntryLine } from '../pages/entry-line';
 import type { TrialTable } from '../pages/trial-tables';
-import { EMPTY, ENTRIES, TIME } from './partials';
-import { template } from './template';
-
-export interface Trial {
-  at: Moment;
-  tables: TrialTable[];
-}
+import type { WalletFlows } from '../pages/wallet-flows';
+import type { Scanned } from '../scans';
+import { CHART } from './chart.view';
+import { BOOK_CELLS, BOOK_HEADS, EMPTY, ENTRIES, PARTY, TIME } from './partials';
+import { SCANNED } from './scanned.view';
+import { partial, template } from './template';
 
 interface Overview {
   links: Links;
-  day: string;
-  /** Missing while it is being added up. */
-  trial?: Trial;
+  from: string;
+  to: string;
+  period: string;
+  isDefault: boolean;
+  scanned: Scanned<{ at: Moment; hasEnd: boolean; wallets: WalletFlows[]; tables: TrialTable[] }>;
   entries: EntryLine[];
 }
 
-export const overviewView = template<Overview>(`
-<div class="heading">
-  <div>
-    <h1>Trial balance</h1>
-    <% if (it.trial) { %><p>As of <%~ include('${TIME}', { at: it.trial.at }) %></p><% } %>
-  </div>
-  <form class="filter" action="<%= it.links.to('overview') %>">
-    <label>At the end of <input type="date" name="at" value="<%= it.day %>"></label>
-    <button>Show</button>
-    <% if (it.day) { %><a class="button" href="<%= it.links.to('overview') %>">Now</a><% } %>
-  </form>
-</div>
-<% if (!it.trial) { %>
-  <p class="notice" role="status">The journal is large, and is still being added up. The other pages do not wait for it.
-    <a href="<%= it.links.to('overview', { at: it.day }) %>">Look again</a></p>
-<% } else if (!it.trial.tables.length) { %>
-  <section class="card"><%~ include('${EMPTY}', it.day
+const FLOWS = partial(
+  '@flows',
+  `<section class="card flows">
+  <header><h2><bdi><%= it.title %></bdi></h2><p>Opening and closing include what is on hold</p></header>
+  <dl class="figures equation"><% for (const { sign, label, value, href } of it.figures) { %>
+    <div><dt><%= sign %> <% if (href) { %><a href="<%= href %>"><%= label %></a><% } else { %><%= label %><% } %></dt><dd><%= value %></dd></div>
+  <% } %></dl>
+  <% if (it.chart) { %><div class="spending">
+    <div><h3>Spent each <%= it.every %></h3><%~ include('${CHART}') %></div>
+    <div><h3>Top spenders</h3><table>
+      <thead><tr><th>Owner</th><th class="num">Entries</th><th class="num">Spent</th></tr></thead>
+      <tbody><% for (const { owner, count, amount } of it.spenders) { %><tr>
+        <td><%~ include('${PARTY}', { party: owner }) %></td><td class="num"><%= count %></td><td class="num"><%= amount %></td>
+      </tr><% } %></tbody>
+    </table></div>
+  </div><% } %>
+</section>`,
+);
+
+const TRIAL = partial(
+  '@trial',
+  `<section class="card">
+  <header><h3><bdi><%= it.title %></bdi></h3>
+    <span class="status <%= it.balanced ? 'good' : 'bad' %>"><%= it.balanced ? 'Balanced' : 'Out of balance' %></span></header>
+  <div class="scroll"><table class="trial">
+    <thead><tr><th>Account</th>${BOOK_HEADS}</tr></thead>
+    <tbody><% for (const row of it.rows) { %><tr>
+      <td><a href="<%= row.href %>"><bdi class="book"><%= row.account %></bdi></a></td><%~ include('${BOOK_CELLS}', row) %>
+    </tr><% } %></tbody>
+    <tfoot><tr><th scope="row">Total</th><%~ include('${BOOK_CELLS}', it.total) %></tr></tfoot>
+  </table></div>
+  <% if (it.unlisted) { %><p class="more">The total includes <%= it.unlisted %> more accounts.</p><% } %>
+</section>`,
+);
+
+const FIGURES = partial(
+  '@overview-figures',
+  `<% for (const wallet of it.wallets) { %><%~ include('${FLOWS}', wallet) %><% } %>
+<div class="heading"><div><h2>Trial balance</h2>
+  <p>As of <%~ include('${TIME}') %>. Dr marks a debit balance, and Cr a credit balance, such as what you owe.</p></div></div>
+<% if (it.tables.length) { %>
+  <div class="units" id="trial"><% for (const table of it.tables) { %><%~ include('${TRIAL}', table) %><% } %></div>
+<% } else { %>
+  <section class="card"><%~ include('${EMPTY}', it.hasEnd
     ? { heading: 'No entries by that day', hint: 'Choose a later one.' }
     : { heading: 'The ledger is empty', hint: 'Totals appear here once your application adds credits or saves balance items.' }) %></section>
-<% } %>
-<% if (it.trial?.tables.length) { %><div class="units"><% for (const { title, rows, unlisted, total, balanced } of it.trial.tables) { %>
-  <section class="card">
-    <header><h2><bdi><%= title %></bdi></h2>
-      <span class="status <%= balanced ? 'good' : 'bad' %>"><%= balanced ? 'Balanced' : 'Out of balance' %></span></header>
-    <div class="scroll"><table class="trial">
-      <thead><tr>
-        <th>Account</th><th class="num">Debits</th><th class="num">Credits</th>
-        <th class="num wide-only" title="Credits minus debits">Balance</th>
-      </tr></thead>
-      <tbody><% for (const row of rows) { %><tr>
-        <td><% if (row.ownerType) { %><a href="<%= it.links.to('owners', { type: row.ownerType }) %>"><code><%= row.account %></code></a>
-          <% } else { %><bdi class="book"><%= row.account %></bdi><% } %></td>
-        <td class="num"><%= row.debits %></td><td class="num"><%= row.credits %></td><td class="num wide-only"><%= row.net %></td>
-      </tr><% } %></tbody>
-      <tfoot><tr>
-        <th scope="row">Total</th>
-        <td class="num"><%= total.debits %></td><td class="num"><%= total.credits %></td><td class="num wide-only"><%= total.net %></td>
-      </tr></tfoot>
-    </table></div>
-    <% if (unlisted) { %><p class="more">The total includes <%= unlisted %> more accounts.</p><% } %>
-  </section>
-<% } %></div><% } %>
+<% } %>`,
+);
+
+export const overviewView = template<Overview>(`
+<div class="heading">
+  <div><h1>Overview</h1><p>From <%= it.period %></p></div>
+  <form class="filter" action="<%= it.links.to('overview') %>">
+    <label>From <input type="date" name="from" value="<%= it.from %>"></label>
+    <label>To the end of <input type="date" name="to" value="<%= it.to %>"></label>
+    <button>Show</button>
+    <% if (!it.isDefault) { %><a class="button" href="<%= it.links.to('overview') %>">Last 30 days</a><% } %>
+  </form>
+</div>
+<%~ include('${SCANNED}', { id: 'figures', view: '${FIGURES}' }) %>
 <% if (it.entries.length) { %>
   <section class="card" id="latest"><header><h2>Latest entries</h2></header><%~ include('${ENTRIES}') %></section>
 <% } %>`);

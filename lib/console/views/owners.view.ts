@@ -1,7 +1,9 @@
 import type { Moment } from '../format';
-import type { Party } from '../pages/entry-line';
-import { EMPTY, type Link, PAGER, PARTY, TIME } from './partials';
-import { template } from './template';
+import type { EntryLine, Party } from '../pages/entry-line';
+import type { Scanned } from '../scans';
+import { EMPTY, ENTRIES, type Link, PAGER, PARTY, TIME } from './partials';
+import { SCANNED } from './scanned.view';
+import { partial, template } from './template';
 
 export interface OwnerLine {
   owner: Party;
@@ -11,17 +13,40 @@ export interface OwnerLine {
   lastAt: Moment | null;
 }
 
+export interface Finds {
+  references: { type: string; id: string; href: string }[];
+  entries: EntryLine[];
+  hasMore: boolean;
+}
+
 interface Owners {
+  finds: Scanned<Finds> | undefined;
+  /** Set if metadata without an index was left out. */
+  searchAll: string | undefined;
   action: string;
   q: string;
   type: string;
   types: string[];
-  canSearch: boolean;
   /** Why the list is incomplete. */
   warning?: string;
   owners: OwnerLine[];
   pager: Link[];
 }
+
+const FINDS = partial(
+  '@finds',
+  `<% if (it.references.length) { %><section class="card" id="references">
+  <header><h2>References</h2></header>
+  <table><tbody><% for (const { type, id, href } of it.references) { %>
+    <tr><td><a href="<%= href %>"><bdi><%= type %></bdi> <bdi><%= id %></bdi></a></td></tr>
+  <% } %></tbody></table>
+</section><% } %>
+<% if (it.entries.length) { %><section class="card" id="found">
+  <header><h2>Entries</h2><p>With this idempotency key or metadata value</p></header>
+  <%~ include('${ENTRIES}') %>
+  <% if (it.hasMore) { %><p class="more">There are more than these.</p><% } %>
+</section><% } %>`,
+);
 
 export const ownersView = template<Owners>(`
 <div class="heading"><div>
@@ -30,8 +55,8 @@ export const ownersView = template<Owners>(`
 </div></div>
 <section class="card">
   <form class="filter" action="<%= it.action %>">
-    <label class="grow"><%= it.canSearch ? 'Start of an id, or other text' : 'Id starts with' %>
-      <input type="search" name="q" value="<%= it.q %>" placeholder="42, or user:42"
+    <label class="grow">Start of an id, or other text
+      <input type="search" name="q" value="<%= it.q %>" placeholder="42, user:42, order:7 or ch_123"
         autocomplete="off" autocapitalize="off" spellcheck="false"></label>
     <label>Type
       <select name="type">
@@ -57,13 +82,17 @@ export const ownersView = template<Owners>(`
         <% } %></td>
       </tr><% } %></tbody>
     </table>
+  <% } else if (it.finds && (!it.finds.value || it.finds.value.references.length + it.finds.value.entries.length)) { %>
+    <p class="more">No owner matches.</p>
   <% } else if (it.q || it.type) { %>
     <%~ include('${EMPTY}', {
       heading: 'Nothing matches',
-      hint: 'Search by the start of an owner’s id, in the same letter case, or by the whole id of a transaction, batch, entry or hold.',
+      hint: 'Search by the start of an owner’s id, in the same letter case, or by the whole of a reference, an idempotency key, a metadata value or any other id.',
     }) %>
   <% } else { %>
     <%~ include('${EMPTY}', { heading: 'No owners yet', hint: 'An owner appears here with its first entry.' }) %>
   <% } %>
   <%~ include('${PAGER}') %>
-</section>`);
+</section>
+<% if (it.finds) { %><%~ include('${SCANNED}', { id: 'finds', view: '${FINDS}', scanned: it.finds }) %><% } %>
+<% if (it.searchAll) { %><p class="age">Only metadata keys that have an index were searched. <a href="<%= it.searchAll %>">Search all metadata</a></p><% } %>`);

@@ -10,7 +10,7 @@ export const TIME = partial(
 /** Shows `party`. `<bdi>` keeps right-to-left text in a name from reordering what is around it. */
 export const PARTY = partial(
   '@party',
-  `<% if (it.party.href) { %><a class="party" href="<%= it.party.href %>"><bdi><%= it.party.type %></bdi> <bdi><%= it.party.name %></bdi><%~ include('${NAME}', { type: it.party.type, id: it.party.name }) %></a><% } else { %><bdi class="book"><%= it.party.name %></bdi><% } %>`,
+  `<% if (it.party.href) { %><a class="party" href="<%= it.party.href %>"><bdi><%= it.party.type %></bdi> <bdi><%= it.party.name %></bdi><%~ include('${NAME}', { type: it.party.type, id: it.party.name }) %></a><% } else if (it.party.bookHref) { %><a href="<%= it.party.bookHref %>"><bdi class="book"><%= it.party.name %></bdi></a><% } else { %><bdi class="book"><%= it.party.name %></bdi><% } %>`,
 );
 
 /** Shows `heading` and `hint` where a list has no rows. */
@@ -62,6 +62,15 @@ export const ENTRIES = partial(
       <td class="num amount <%= row.direction %>"><%= row.amount %> <bdi class="unit"><%= row.unit %></bdi></td>
     </tr><% } %></tbody>
   </table>`,
+);
+
+export const BOOK_HEADS =
+  '<th class="num wide-only">Debits</th><th class="num wide-only">Credits</th><th class="num">Balance</th>';
+
+/** Shows `BookFigures` under those heads. */
+export const BOOK_CELLS = partial(
+  '@book-cells',
+  `<td class="num wide-only"><%= it.debits %></td><td class="num wide-only"><%= it.credits %></td><td class="num"><%= it.balance %></td>`,
 );
 
 export interface Link {

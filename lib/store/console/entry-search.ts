@@ -18,14 +18,14 @@ export interface Subtotal {
   readonly count: number;
 }
 
-function* select({ tables, entryList }: SqlReader, rest: Sql): Steps<Entry[]> {
+export function* selectEntries({ tables, entryList }: SqlReader, rest: Sql): Steps<Entry[]> {
   const rows = yield* query<EntryRow>(sql`SELECT ${entryList} FROM ${tables.entries} e ${rest}`);
   return yield* withOwners(tables, rows);
 }
 
 /** Ids are UUIDv7, so their index is in the order of writing. */
 export function latestEntries(reader: SqlReader, limit: number): Steps<Entry[]> {
-  return select(reader, sql`ORDER BY e.id DESC LIMIT ${limit}`);
+  return selectEntries(reader, sql`ORDER BY e.id DESC LIMIT ${limit}`);
 }
 
 /** Up to `limit` entries that have one of these values, in no particular order. */
@@ -36,12 +36,15 @@ export function* entriesWith(
   limit: number,
 ): Steps<Entry[]> {
   if (values.length === 0) return [];
-  return yield* select(reader, sql`WHERE ${lookupCondition(field, values)} LIMIT ${limit}`);
+  return yield* selectEntries(reader, sql`WHERE ${lookupCondition(field, values)} LIMIT ${limit}`);
 }
 
 /** An entry of the batch's drop, or else the first that made it available. */
 export function followersOfBatch(reader: SqlReader, batchId: string): Steps<Entry[]> {
-  return select(reader, sql`WHERE e.target_id = ${batchId} ORDER BY e.kind DESC, e.at_ms LIMIT 1`);
+  return selectEntries(
+    reader,
+    sql`WHERE e.target_id = ${batchId} ORDER BY e.kind DESC, e.at_ms LIMIT 1`,
+  );
 }
 
 /** A transaction is no larger than a batch, so an offset stays cheap. */
@@ -51,7 +54,7 @@ export function transactionEntries(
   offset: number,
   limit: number,
 ): Steps<Entry[]> {
-  return select(
+  return selectEntries(
     reader,
     sql`WHERE e.transaction_id = ${transactionId}
       ORDER BY e.at_ms, e.id LIMIT ${limit} OFFSET ${offset}`,

@@ -93,8 +93,10 @@ export class Matches {
   }
 
   private order(): Sql {
-    const { account, order } = this.selection;
-    const columns = ['at_ms', ...(account.ownerKey === undefined ? ['owner_key'] : []), 'seq'];
+    const { account, order, condition } = this.selection;
+    // A planner cannot tell how rare a metadata value is, and would walk all of time for it.
+    const time = requiredOf(condition).some((it) => it.test === 'equals') ? 'at_ms + 0' : 'at_ms';
+    const columns = account.ownerKey === undefined ? [time, 'owner_key', 'seq'] : ['at_ms', 'seq'];
     return raw(`ORDER BY ${columns.map((it) => `e.${it} ${order.toUpperCase()}`).join(', ')}`);
   }
 

@@ -30,12 +30,8 @@ type Cast = [User, User, User];
 /** Creates the users, and returns what happens to them, oldest first. */
 export async function story(stage: Stage): Promise<Scene[]> {
   const create = (name: string): Promise<User> => stage.users.create(stage.manager, name);
-  const cast: Cast = [
-    await create('Ada Okafor'),
-    await create('Ben Larsen'),
-    await create('Chloe Martin'),
-  ];
-  await create('Dev Patel'); // Has no credits, for trying a 402.
+  const cast: Cast = [await create('User 1'), await create('User 2'), await create('User 3')];
+  await create('User 4'); // Has no credits, for trying a 402.
   const scenes = [...(await sales(stage, cast)), ...grants(stage, cast), ...usage(stage, cast)];
   return scenes.sort(([a], [b]) => a - b);
 }

@@ -63,7 +63,7 @@ export class CommissionRefund extends GivenBack {
 @LimitedBy(SalesTax)
 export class SalesTaxRefund extends GivenBack {
   static readonly key: string = 'sales-tax-refund';
-  override readonly counterAccount = 'taxes:sales';
+  override readonly counterAccount = 'owed:sales-tax';
 
   constructor(piece: Piece) {
     super(SalesTax, piece);
@@ -74,7 +74,7 @@ export class SalesTaxRefund extends GivenBack {
 export class Payout extends BalanceItem {
   static readonly key: string = 'payout';
   readonly direction = Direction.Debit;
-  override readonly counterAccount = 'payouts';
+  override readonly counterAccount = 'assets:gateway';
 
   constructor(readonly amount: number) {
     super();

@@ -48,7 +48,7 @@ main:focus-visible { outline: 0; }
 main.wrap { display: grid; grid-template-columns: minmax(0, 1fr); gap: 1rem; padding-top: 1.5rem; }
 footer.wrap { padding-block: 1.5rem 2rem; color: var(--soft); font-size: .8125rem; }
 .heading { display: flex; flex-wrap: wrap; align-items: end; justify-content: space-between; gap: .75rem 1.5rem; }
-.heading h1 + p { margin-top: .375rem; color: var(--soft); }
+.heading :is(h1, h2) + p { margin-top: .375rem; color: var(--soft); }
 .heading time { margin-right: .75rem; }
 .eyebrow { color: var(--soft); font-size: .8125rem; }
 .card { min-width: 0; background: var(--card); border: 1px solid var(--rule); border-radius: 10px; overflow: hidden; scroll-margin-top: 1rem; }

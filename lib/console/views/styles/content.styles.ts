@@ -97,6 +97,17 @@ pre { padding: .625rem .75rem; border-radius: 6px; background: var(--sunken); }
 .plan p, .plan dt { color: var(--soft); font-size: .8125rem; }
 .plan dl { display: grid; grid-template-columns: repeat(5, minmax(0, 2fr)) repeat(2, minmax(10rem, 3fr)); gap: .5rem 1rem; margin-top: .375rem; }
 
+.stack { display: grid; grid-template-columns: minmax(0, 1fr); gap: inherit; }
+.stack:not(:has(*)) { display: none; }
+.age { color: var(--soft); font-size: .8125rem; }
+.equation { display: grid; grid-template-columns: repeat(auto-fit, minmax(8rem, 1fr)); gap: .5rem 1rem; padding: .75rem 1.25rem; border-top: 1px solid var(--rule); }
+.equation > :is(:first-child, :last-child) dd { font-weight: 700; }
+.spending { display: grid; grid-template-columns: minmax(0, 3fr) minmax(0, 2fr); border-top: 1px solid var(--rule); }
+.spending h3 { padding: .75rem 1.25rem; font-size: .875rem; }
+.card > header h3 { font-size: 1rem; }
+.heading h2 { margin-top: .75rem; font-size: 1.25rem; }
+.months td.num, #shares td.num { min-width: 7rem; }
+
 .empty { padding: 1.5rem 1.25rem; border-top: 1px solid var(--rule); text-align: center; }
 .empty:first-child { border-top: 0; }
 .empty p { max-width: 32rem; margin: .125rem auto 0; color: var(--soft); font-size: .875rem; }

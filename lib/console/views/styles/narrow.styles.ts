@@ -1,7 +1,7 @@
 /** On a phone, each row of a list folds into two columns: what happened, and the figures. */
 export const NARROW = `
 @media (max-width: 60rem) {
-  .pair { grid-template-columns: minmax(0, 1fr); }
+  .pair, .spending { grid-template-columns: minmax(0, 1fr); }
   .plan dl { grid-template-columns: repeat(4, minmax(0, 1fr)); }
   td.who { width: 9rem; }
   .what { display: block; }
@@ -18,7 +18,7 @@ export const NARROW = `
   .top form { width: 100%; }
   input, select, button, .button { height: 2.5rem; }
   input, select { font-size: 1rem; }
-  .card > header, .card > .filter, .summary, .chart, .pager, .more, .plan, summary, details dl { padding-inline: .875rem; }
+  .card > header, .card > .filter, .summary, .chart, .pager, .more, .plan, .equation, .spending h3, summary, details dl { padding-inline: .875rem; }
   tr > :first-child { padding-left: .875rem; }
   tr > :last-child { padding-right: .875rem; }
   td.num { padding-left: .5rem; }
@@ -44,7 +44,7 @@ export const NARROW = `
   .owners td.amount { grid-row: 1 / 3; width: auto; }
   .owners tr { grid-template-rows: auto 1fr; }
   .owners td .unit { width: 3.5rem; }
-  .sides td.num, .trial td.num { min-width: 0; }
+  .sides td.num, .trial td.num, .months td.num, #shares td.num { min-width: 0; }
   .sides td > div { grid-template-columns: minmax(0, 1fr); }
   details dl { grid-template-columns: minmax(0, 1fr); gap: 0; }
   .plan dl { grid-template-columns: repeat(2, minmax(0, 1fr)); }

@@ -9,7 +9,7 @@ export class DisputeFee extends BalanceItem {
   static readonly key: string = 'dispute-fee';
   readonly amount = 2000;
   override readonly currency = 'EUR';
-  override readonly counterAccount = 'fees:disputes';
+  override readonly counterAccount = 'owed:dispute-fees';
   readonly direction: Direction;
 
   /** What one euro is worth in the order's currency. */

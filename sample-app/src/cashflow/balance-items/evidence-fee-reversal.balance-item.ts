@@ -7,7 +7,7 @@ import { EvidenceFee } from './evidence-fee.balance-item';
 export class EvidenceFeeReversal extends BalanceItem {
   static readonly key: string = 'evidence-fee-reversal';
   readonly direction = Direction.Credit;
-  override readonly counterAccount = 'fees:disputes';
+  override readonly counterAccount = 'owed:dispute-fees';
 
   get amount(): number {
     return this.balance.convertedAmountOf(EvidenceFee);

@@ -8,5 +8,5 @@ export class EvidenceFeeTax extends BalanceItem {
   static readonly key: string = 'evidence-fee-tax';
   readonly amount = 400;
   readonly direction = Direction.Debit;
-  override readonly counterAccount = 'taxes:fees';
+  override readonly counterAccount = 'owed:tax-on-fees';
 }

@@ -6,5 +6,5 @@ export class EvidenceFee extends BalanceItem {
   static readonly key: string = 'evidence-fee';
   readonly amount = 2000;
   readonly direction = Direction.Debit;
-  override readonly counterAccount = 'fees:disputes';
+  override readonly counterAccount = 'owed:dispute-fees';
 }

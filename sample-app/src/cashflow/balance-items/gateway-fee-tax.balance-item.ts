@@ -8,7 +8,7 @@ import { GatewayFee } from './gateway-fee.balance-item';
 export class GatewayFeeTax extends FixedOrPercentageItem {
   static readonly key: string = 'gateway-fee-tax';
   readonly direction = Direction.Debit;
-  override readonly counterAccount = 'taxes:fees';
+  override readonly counterAccount = 'owed:tax-on-fees';
 
   constructor(props: { amount?: number; taxRate?: number }) {
     super({ amount: props.amount, percentage: props.taxRate });

@@ -8,7 +8,7 @@ import { Payment } from './payment.balance-item';
 export class GatewayFee extends FixedOrPercentageItem {
   static readonly key: string = 'gateway-fee';
   readonly direction = Direction.Debit;
-  override readonly counterAccount = 'fees:gateway';
+  override readonly counterAccount = 'owed:gateway-fees';
 
   protected get base(): number {
     return this.balance.convertedAmountOf(Payment);

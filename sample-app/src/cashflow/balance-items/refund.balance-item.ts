@@ -8,7 +8,7 @@ import { Payment } from './payment.balance-item';
 export class Refund extends BalanceItem {
   static readonly key: string = 'refund';
   readonly direction = Direction.Debit;
-  override readonly counterAccount = 'refunds';
+  override readonly counterAccount = 'assets:gateway';
 
   @IsInt()
   @Min(1)

@@ -8,7 +8,7 @@ import { Payment } from './payment.balance-item';
 export class SalesTax extends BalanceItem {
   static readonly key: string = 'sales-tax';
   readonly direction = Direction.Debit;
-  override readonly counterAccount = 'taxes:sales';
+  override readonly counterAccount = 'owed:sales-tax';
 
   @IsPositive()
   @Max(100)

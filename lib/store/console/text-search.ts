@@ -1,0 +1,88 @@
+import type { Entry } from '../../journal/model/entry';
+import type { Steps } from '../../journal/ports/journal-store';
+import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
+import { Ref } from '../../owners/ref';
+import { INDEXERS } from '../engines/indexers';
+import type { SqlReader } from '../journal/sql-reader';
+import { hasSearchIndexes } from '../migrations/search-indexes';
+import { conditionSql } from '../query/condition-sql';
+import { indexedPaths } from '../query/metadata-index';
+import { join, query, raw, sql } from '../sql/sql';
+import { selectEntries } from './entry-search';
+
+/** Of the entries whose reference has an id, so many are looked at for its types. */
+const MAX_LOOKED_AT = 200;
+
+/** Which searches have an index. */
+export function* indexesOf({
+  dialect,
+  tables,
+}: SqlReader): Steps<{ canSearch: boolean; paths: MetadataPath[] }> {
+  const present = yield* INDEXERS[dialect.name].list(tables);
+  return { canSearch: hasSearchIndexes(tables, present), paths: indexedPaths(tables, present) };
+}
+
+/** The references that have this id, and this type if one is given. */
+export function* referencesWith(
+  { dialect, tables }: SqlReader,
+  id: string,
+  type?: string,
+): Steps<Ref[]> {
+  const rows = yield* query<{ type: string }>(sql`
+    SELECT ${raw(dialect.asText('name', 'e.reference_type'))} AS type FROM ${tables.entries} e
+    WHERE e.reference_id = ${id} ${type === undefined ? raw('') : sql`AND e.reference_type = ${type}`}
+    ORDER BY e.at_ms DESC LIMIT ${type === undefined ? MAX_LOOKED_AT : 1}`);
+  return [...new Set(rows.map((row) => row.type))].map((it) => new Ref(it, id));
+}
+
+export function entriesWithKey(reader: SqlReader, key: string, limit: number): Steps<Entry[]> {
+  return selectEntries(
+    reader,
+    sql`WHERE e.idempotency_key = ${key} ORDER BY e.at_ms DESC LIMIT ${limit}`,
+  );
+}
+
+/** In the order of the key's index, so that no planner prefers to look through the table. */
+export function entriesWithValueAt(
+  reader: SqlReader,
+  path: MetadataPath,
+  value: JsonScalar,
+  limit: number,
+): Steps<Entry[]> {
+  const { dialect } = reader;
+  return selectEntries(
+    reader,
+    sql`${dialect.json.indexJoin?.([{ path, value }]) ?? raw('')}
+      WHERE ${conditionSql(dialect, { test: 'equals', path, value })}
+      ORDER BY e.wallet, e.owner_key, e.at_ms, e.seq LIMIT ${limit}`,
+  );
+}
+
+/** Finds the values under any key, at any depth. It reads the whole journal. */
+export function entriesWithValues(
+  reader: SqlReader,
+  values: readonly JsonScalar[],
+  limit: number,
+): Steps<Entry[]> {
+  const tests = values.map((value) => {
+    if (reader.dialect.name === 'postgres') {
+      return sql`jsonb_path_exists(e.metadata, ${'strict $.** ? (@ == $value)'}, ${JSON.stringify({ value })}::jsonb)`;
+    }
+    // The others keep the text that was written, where one of these signs is on either side of a value.
+    const json = JSON.stringify(value);
+    const spellings = [
+      `:${json},`,
+      `:${json}}`,
+      `[${json},`,
+      `[${json}]`,
+      `,${json},`,
+      `,${json}]`,
+    ];
+    const anywhere = spellings.map((it) => sql`instr(e.metadata, ${it}) > 0`);
+    return sql`(instr(e.metadata, ${json}) > 0 AND (${join(anywhere, ' OR ')}))`;
+  });
+  return selectEntries(
+    reader,
+    sql`WHERE e.metadata IS NOT NULL AND (${join(tests, ' OR ')}) ORDER BY e.at_ms DESC LIMIT ${limit}`,
+  );
+}
