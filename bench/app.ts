@@ -11,6 +11,7 @@ import {
   CreditsTransferred,
   LedgerService,
 } from 'nestjs-cashflow';
+import { CashflowConsoleModule } from 'nestjs-cashflow/console';
 import { DataSource, type DataSourceOptions } from 'typeorm';
 
 export interface BenchApp {
@@ -18,6 +19,8 @@ export interface BenchApp {
   balances: BalanceService;
   ledger: LedgerService;
   dataSource: DataSource;
+  /** If it was asked for. */
+  consoleUrl: string | undefined;
   eventsHeard(): number;
   close(): Promise<void>;
 }
@@ -28,16 +31,22 @@ class BenchModule {}
 export async function bootApp(
   options: DataSourceOptions,
   cashflow?: CashflowOptions,
+  { withConsole = false } = {},
 ): Promise<BenchApp> {
   const imports = [
     TypeOrmModule.forRoot(options),
     EventEmitterModule.forRoot(),
     CashflowModule.forRoot(cashflow),
+    ...(withConsole
+      ? [CashflowConsoleModule.forRoot({ guards: [{ canActivate: () => true }] })]
+      : []),
   ];
-  const app = await NestFactory.createApplicationContext(
-    { module: BenchModule, imports },
-    { logger: ['error'] },
-  );
+  const [root, logger] = [{ module: BenchModule, imports }, ['error' as const]];
+  const server = withConsole
+    ? await NestFactory.create(root, { logger, forceCloseConnections: true })
+    : undefined;
+  await server?.listen(0, '127.0.0.1');
+  const app = server ?? (await NestFactory.createApplicationContext(root, { logger }));
   const dataSource = app.get(DataSource);
   // In WAL mode, better-sqlite3 does not sync each commit unless it is told to.
   if (options.type === 'better-sqlite3') await dataSource.query('PRAGMA synchronous = FULL');
@@ -51,6 +60,7 @@ export async function bootApp(
     balances: app.get(BalanceService),
     ledger: app.get(LedgerService),
     dataSource,
+    consoleUrl: server && `${await server.getUrl()}/cashflow`,
     eventsHeard: () => heard,
     close: () => app.close(),
   };

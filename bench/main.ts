@@ -5,6 +5,7 @@ import { type Engine, engines, type TestDatabase } from '../test/support/engines
 import { type BenchApp, bootApp } from './app';
 import { benchCrowded } from './crowded';
 import { benchLongHistory } from './long-history';
+import { benchReports } from './reports';
 import { benchSellers } from './sellers';
 import { benchMemory } from './memory';
 import { benchAllowance, benchRenewals } from './plans';
@@ -61,6 +62,10 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
 
   async sellers(engine, newDatabase) {
     await benchSellers(engine, await newDatabase());
+  },
+
+  async reports(engine, newDatabase) {
+    await benchReports(engine, newDatabase, 2 * Number(flags.entries));
   },
 
   async scale(engine, newDatabase) {

@@ -18,7 +18,11 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
   let served: ServedConsole;
   let books: Books;
   const queryFor = (route: string): Record<string, string> =>
-    route === '/transaction' ? { id: books.batchId } : { type: 'user', id: '1' };
+    ({
+      '/transaction': { id: books.batchId },
+      '/reference': { type: 'order', id: '1' },
+      '/book': { name: 'fees:gateway' },
+    })[route] ?? { type: 'user', id: '1' };
 
   beforeAll(async () => {
     served = await serveConsole(setup, { prefix: setup.prefix });
@@ -28,7 +32,7 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
   afterAll(() => served.close());
 
   it('refuses each route when the guard does, before it reads anything', async () => {
-    expect(ROUTES).toHaveLength(6);
+    expect(ROUTES).toHaveLength(8);
     const log = jest.spyOn(served.app.get(DataSource).logger, 'logQuery');
     for (const route of ROUTES) {
       const { body } = await served.http.get(route).query(queryFor(route)).expect(403);
@@ -84,18 +88,22 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
     expect([...showsMarkup].sort()).toEqual([
       '',
       '/account',
+      '/book',
       '/overview',
       '/owners',
+      '/reference',
       '/transaction',
     ]);
     expect(served.logged).toEqual([]);
   });
 
   it.each([
-    ['/overview', 'at'],
+    ['/overview', 'at from to'],
     ['/owners', 'q type afterType afterId'],
     ['/account', 'type id wallet currency from to key test value cursor'],
     ['/transaction', 'id page'],
+    ['/reference', 'type id cursor'],
+    ['/book', 'name wallet cursor'],
   ])('keeps what %s is asked as text', async (route, names) => {
     for (const name of names.split(' ')) {
       for (const value of [MARKUP, '\0', 'x'.repeat(3000), '__proto__']) {

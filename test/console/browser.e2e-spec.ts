@@ -5,6 +5,7 @@ import { type Browser, type BrowserContextOptions, chromium, type Page } from 'p
 import type { Ref } from 'nestjs-cashflow';
 import { sqlite } from '../support/engines';
 import { type Books, buyer, keepBooks, MARKUP, odd, writeMarkup } from './support/books';
+import { fillUp } from './support/large';
 import { serveConsole, type ServedConsole, STAFF } from './support/serve-console';
 
 const executablePath = (process.env.PATH ?? '')
@@ -62,6 +63,9 @@ const owners = {
         owners: at('owners', {}),
         wallet: at('account', { ...odd }),
         items: at('account', { ...odd, currency: 'USD' }),
+        search: at('owners', { q: MARKUP }),
+        reference: at('reference', { ...odd }),
+        book: at('book', { name: MARKUP }),
         transaction: at('transaction', { id: credit.transactionId }),
         batch: at('transaction', { id: batchId }),
       };
@@ -75,7 +79,7 @@ const owners = {
     it('leads from the overview to an owner, a filtered download and a transaction', async () => {
       await open();
       await page.goto(served.home);
-      await heading('Trial balance');
+      await heading('Overview');
       await link('Owners').click();
       await page.getByLabel('Start of an id').fill('1');
       await page.getByLabel('Type').selectOption('user');
@@ -186,6 +190,40 @@ const owners = {
         expect(await page.evaluate(CLIPPED)).toBe(false);
         await link('Deduct Capture of a hold').click();
         await heading('Capture');
+      },
+    );
+
+    it.each([1280, 360])('leads from an order to a book account at %d pixels', async (width) => {
+      await open({ viewport: { width, height: 800 } });
+      await page.goto(served.home);
+      await page
+        .getByRole('img', { name: /Spending by the day/ })
+        .first()
+        .waitFor();
+      await page.getByLabel('Find an owner').fill('order:1');
+      await page.keyboard.press('Enter');
+      await link('order 1').click();
+      await heading('order 1');
+      await link('fees:gateway').click();
+      await heading('fees:gateway');
+      expect(await page.locator('.months td:visible').last().innerText()).toBe('3.20 Cr');
+    });
+
+    // Last, since it leaves the ledger large.
+    it.each([1280, 360])(
+      'loads the figures of a large ledger after the page at %d pixels',
+      async (width) => {
+        if (width === 1280) await fillUp(served);
+        await open({ viewport: { width, height: 800 } });
+        const response = await page.goto(
+          `${served.home}/overview?from=2026-02-${width === 1280 ? 10 : 11}`,
+        );
+        expect(await response?.text()).not.toContain('Trial balance');
+        await page.getByLabel('Find an owner').fill('half typed');
+        await page.getByRole('heading', { name: 'Trial balance' }).waitFor();
+        await page.getByText('Read from the journal less than a minute ago.').waitFor();
+        expect(await page.getByLabel('Find an owner').inputValue()).toBe('half typed');
+        expect(await page.evaluate(CLIPPED)).toBe(false);
       },
     );
   });

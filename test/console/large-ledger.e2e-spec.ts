@@ -49,11 +49,11 @@ describe.each(engines)('the console of a large ledger on $name', (engine) => {
 
     open();
     expect(textOf(await loaded(''))).toMatch(
-      /Read from the journal less than a minute ago.*Closing 1,261.00/,
+      /Read from the journal less than a minute ago.*Closing 1,280.50/,
     );
     await served.credits.add(buyer, 5);
     const again = await served.get('');
-    expect(textOf(again.text)).toContain('Closing 1,261.00');
+    expect(textOf(again.text)).toContain('Closing 1,280.50');
     expect(again.headers['content-security-policy']).not.toContain('script-src');
     expect(scan).toHaveBeenCalledTimes(2);
     expect(textOf(await loaded('/book', { name: 'filler' }))).toContain('200.00 Dr');
@@ -63,9 +63,9 @@ describe.each(engines)('the console of a large ledger on $name', (engine) => {
     const now = Date.now.bind(Date);
     jest.spyOn(Date, 'now').mockImplementation(() => now() + 6 * 60_000);
     expect(textOf(await html(''))).toMatch(
-      /6 minutes ago. It is being read again.*Closing 1,261.00/,
+      /6 minutes ago. It is being read again.*Closing 1,280.50/,
     );
-    expect(textOf(await loaded(''))).toContain('Closing 1,266.00');
+    expect(textOf(await loaded(''))).toContain('Closing 1,285.50');
   });
 
   it('tells of a failed scan once, and then tries again', async () => {

@@ -2,7 +2,6 @@ import { buffer } from 'node:stream/consumers';
 import { Direction, ref } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
 import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
-import { signal } from '../http/serve';
 import { engines } from '../support/engines';
 import { Line } from '../support/payment-items';
 import { type Books, buyer, keepBooks, seller, shop } from './support/books';
@@ -14,11 +13,7 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
   let books: Books;
   const html = async (route: string, query: Record<string, string> = {}, status = 200) =>
     (await served.get(route, query).expect(status)).text;
-  /** On a busy machine, the page may go out before the totals are ready. */
-  const overview = async (query: Record<string, string> = {}): Promise<string> => {
-    const page = await html('/overview', query);
-    return page.includes('still being added up') ? overview(query) : page;
-  };
+  const overview = (query: Record<string, string> = {}) => html('/overview', query);
   const history = async (query: Record<string, string>) =>
     rowsOf(sectionOf(await html('/account', query), 'history'));
   const sides = async (id: string) =>
@@ -33,8 +28,9 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
 
     it('shows the trial balance of each unit, now or at the end of a day', async () => {
       const now = await overview();
-      expect(rowsOf(now)).toContainEqual(['credits:spent', '20.00', '140.50', '120.50']);
-      expect(rowsOf(now)).toContainEqual(['fees:gateway', '0.00', '3.20', '3.20']);
+      expect(rowsOf(now)).toContainEqual(['credits:spent', '20.00', '140.50', '120.50 Cr']);
+      expect(rowsOf(now)).toContainEqual(['fees:gateway', '0.00', '3.20', '3.20 Cr']);
+      expect(rowsOf(now)).toContainEqual(['external', '9,000', '0', '9,000 Dr']);
       expect(rowsOf(now)).toContainEqual(['Total', '9,000', '9,000', '0']);
       expect(textOf(now).match(/Balanced/g)).toHaveLength(4);
       expect(rowsOf(sectionOf(now, 'latest'))[0]).toEqual([
@@ -239,16 +235,6 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
     it('says that an empty ledger is empty', async () => {
       expect(await overview()).toContain('The ledger is empty');
       expect(await html('/owners')).toContain('No owners yet');
-    });
-
-    it('answers without a trial balance that is slow, and shows it once it is ready', async () => {
-      await served.credits.add(buyer, 5, 'Top-up');
-      const rows = await served.ledger.trialBalance();
-      const ready = signal();
-      jest.spyOn(served.ledger, 'trialBalance').mockReturnValueOnce(ready.fired.then(() => rows));
-      expect(textOf(await html(''))).toMatch(/still being added up.*Top-up/);
-      ready.fire();
-      expect(rowsOf(await overview())).toContainEqual(['Total', '5.00', '5.00', '0.00']);
     });
 
     it('counts an expiry that nobody has written yet', async () => {

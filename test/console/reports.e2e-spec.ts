@@ -130,7 +130,7 @@ describe.each(engines)("the console's reports and search on $name", (engine) => 
         'Available A pending batch was made available',
       ]);
       await served.get('/reference', { type: 'order', id: '9' }).expect(404);
-      await served.get('/reference').expect(404);
+      await served.get('/reference').expect(400);
       await served.get('/reference', { type: 'order', id: '1', cursor: 'x' }).expect(400);
     });
   });

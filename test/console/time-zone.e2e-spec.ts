@@ -62,9 +62,7 @@ describe.each(engines)('the time zone of the console on $name', (engine) => {
   });
 
   it("ends the trial balance with the zone's day", async () => {
-    let page: string;
-    do page = await html('/berlin/overview', { at: '2026-03-29' });
-    while (page.includes('still being added up'));
+    const page = await html('/berlin/overview', { at: '2026-03-29' });
     expect(rowsOf(page)).toContainEqual(['Total', '3.00', '3.00', '0.00']);
     expect(textOf(page)).toContain('As of 29 Mar 2026 23:59:59');
   });

@@ -57,7 +57,7 @@ describe.each(engines)('the migration to format 2 on $name', (engine) => {
     return changes;
   }
 
-  it('changes no table of format 1 but the one that counts the versions', async () => {
+  it('changes no table of format 1, but for its version and three indexes', async () => {
     const changes = await migrateUpTo(Infinity);
     const targets = changes.map(
       (text) => /cashflow_([a-z_]+?)(_[\da-f]{8}|_due)?\W/.exec(text)?.[1],
@@ -68,6 +68,7 @@ describe.each(engines)('the migration to format 2 on $name', (engine) => {
     expect(new Set(targets)).toEqual(
       new Set([
         ...['schema', 'unit_claims', 'account_checkpoints', 'outbox_bundles'],
+        ...['entries_time', 'entries_order', 'entries_key'],
         ...['credits', 'balance_transactions', ...(routine ?? [])],
       ]),
     );
@@ -102,7 +103,13 @@ describe.each(engines)('the migration to format 2 on $name', (engine) => {
         expect(await t.ledger.verify()).toEqual(SOUND);
       });
       const added = ['unit_claims', 'account_checkpoints', 'outbox_bundles'];
+      const indexes = ['time', 'order', 'key'].map((it) =>
+        engine.dialect === 'mysql'
+          ? `cashflow_entries_${it} ON cashflow_entries`
+          : table(`entries_${it}`),
+      );
       await suite.sql(
+        ...indexes.map((index) => `DROP INDEX ${index}`),
         ...added.map((suffix) => `DROP TABLE ${table(suffix)}`),
         `DELETE FROM ${table('schema')} WHERE version = 2`,
       );

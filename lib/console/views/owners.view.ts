@@ -37,9 +37,9 @@ const FINDS = partial(
   '@finds',
   `<% if (it.references.length) { %><section class="card" id="references">
   <header><h2>References</h2></header>
-  <table><tbody><% for (const { type, id, href } of it.references) { %>
-    <tr><td><a href="<%= href %>"><bdi><%= type %></bdi> <bdi><%= id %></bdi></a></td></tr>
-  <% } %></tbody></table>
+  <% for (const { type, id, href } of it.references) { %>
+    <p class="more"><a href="<%= href %>"><bdi><%= type %></bdi> <bdi><%= id %></bdi></a></p>
+  <% } %>
 </section><% } %>
 <% if (it.entries.length) { %><section class="card" id="found">
   <header><h2>Entries</h2><p>With this idempotency key or metadata value</p></header>

@@ -99,6 +99,7 @@ pre { padding: .625rem .75rem; border-radius: 6px; background: var(--sunken); }
 
 .stack { display: grid; grid-template-columns: minmax(0, 1fr); gap: inherit; }
 .stack:not(:has(*)) { display: none; }
+#references .more { font-size: .875rem; font-weight: 600; }
 .age { color: var(--soft); font-size: .8125rem; }
 .equation { display: grid; grid-template-columns: repeat(auto-fit, minmax(8rem, 1fr)); gap: .5rem 1rem; padding: .75rem 1.25rem; border-top: 1px solid var(--rule); }
 .equation > :is(:first-child, :last-child) dd { font-weight: 700; }
