@@ -38,8 +38,8 @@ export async function dropMetadataIndex(
 }
 
 /**
- * Makes the indexes behind `queryAll()` and the console's search, from a TypeORM migration. Only a
- * ledger that had more than 100,000 entries when it was upgraded lacks them, and its boot says so.
+ * Makes the indexes behind `queryAll()` and the console's search, from a TypeORM migration. The
+ * ledger makes them itself unless it is large when it is upgraded, and then its boot says so.
  */
 export async function createSearchIndexes(
   runner: QueryRunner,

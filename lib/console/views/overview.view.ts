@@ -58,7 +58,7 @@ const FIGURES = partial(
   '@overview-figures',
   `<% for (const wallet of it.wallets) { %><%~ include('${FLOWS}', wallet) %><% } %>
 <div class="heading"><div><h2>Trial balance</h2>
-  <p>As of <%~ include('${TIME}') %>. Dr marks a debit balance, and Cr a credit balance, such as what you owe.</p></div></div>
+  <p>As of <%~ include('${TIME}') %></p><p class="age">Dr marks a debit balance, and Cr a credit balance, such as what you owe.</p></div></div>
 <% if (it.tables.length) { %>
   <div class="units" id="trial"><% for (const table of it.tables) { %><%~ include('${TRIAL}', table) %><% } %></div>
 <% } else { %>

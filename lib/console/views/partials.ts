@@ -65,12 +65,12 @@ export const ENTRIES = partial(
 );
 
 export const BOOK_HEADS =
-  '<th class="num wide-only">Debits</th><th class="num wide-only">Credits</th><th class="num">Balance</th>';
+  '<th class="num wide-only side">Debits</th><th class="num wide-only side">Credits</th><th class="num">Balance</th>';
 
 /** Shows `BookFigures` under those heads. */
 export const BOOK_CELLS = partial(
   '@book-cells',
-  `<td class="num wide-only"><%= it.debits %></td><td class="num wide-only"><%= it.credits %></td><td class="num"><%= it.balance %></td>`,
+  `<td class="num wide-only side"><%= it.debits %></td><td class="num wide-only side"><%= it.credits %></td><td class="num"><%= it.balance %></td>`,
 );
 
 export interface Link {

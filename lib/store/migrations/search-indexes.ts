@@ -1,3 +1,4 @@
+import { StorageException } from '../../errors';
 import type { Steps } from '../../journal/ports/journal-store';
 import { INDEXERS } from '../engines/indexers';
 import type { EntryIndex } from '../query/indexer';
@@ -45,15 +46,22 @@ export function* indexForSearch(tables: Tables, inTransaction: boolean): Steps<v
   }
 }
 
-/** A large ledger's owner has to choose the moment. */
+/** A large ledger's owner has to choose the moment. A user who may not index can still migrate. */
 export function* indexForSearchIfQuick(tables: Tables): Steps<void> {
-  if (!(yield* hasMoreEntriesThan(tables, MAX_ENTRIES_TO_INDEX)))
-    yield* indexForSearch(tables, true);
+  if (yield* hasMoreEntriesThan(tables, MAX_ENTRIES_TO_INDEX)) return;
+  const { dialect } = tables;
+  const steps = indexForSearch(tables, true);
+  try {
+    // On PostgreSQL, a refusal would otherwise end the migration's transaction.
+    yield* dialect.name === 'postgres' ? dialect.savepoint(steps) : steps;
+  } catch (error) {
+    if (!(error instanceof StorageException)) throw error;
+  }
 }
 
 export function* checkSearchIndexes(tables: Tables): Steps<string[]> {
   if (hasSearchIndexes(tables, yield* INDEXERS[tables.dialect.name].list(tables))) return [];
   return [
-    "queryAll() and the console's search read the whole journal, since it was too large to be indexed in passing. Call createSearchIndexes() from a migration of your own.",
+    "queryAll() and the console's search read the whole journal. The migration leaves out their indexes if the ledger is large, or if its user may not make them. Call createSearchIndexes() from a migration of your own.",
   ];
 }

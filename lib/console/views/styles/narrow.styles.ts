@@ -31,6 +31,7 @@ export const NARROW = `
   .figures .main { flex-basis: 100%; }
   .figures dd { line-height: 1.3; }
   .times span:nth-child(even), .entries thead, .wide-only { display: none; }
+  .months .side { display: table-cell; }
   .entries, .entries tbody { display: block; }
   .entries tr { display: grid; grid-template-columns: minmax(0, 1fr) auto; gap: .125rem .75rem; padding: .625rem .875rem; border-top: 1px solid var(--rule); }
   .entries tbody tr > td { width: auto; padding: 0; border: 0; }
