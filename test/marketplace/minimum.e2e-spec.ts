@@ -13,7 +13,7 @@ describe.each(engines)('minimumBalance on $name', (engine) => {
     await move(900, { until: day(7) });
     await move(5000, { currency: 'EUR' });
 
-    const error = await payout(101).catch((it) => it);
+    const error = (await payout(101).catch((it: unknown) => it)) as InsufficientFundsException;
     expect(error).toBeInstanceOf(InsufficientFundsException);
     expect(error.getResponse()).toMatchObject({
       statusCode: 402,

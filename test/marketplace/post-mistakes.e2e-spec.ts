@@ -73,7 +73,7 @@ describe('mistakes in a post', () => {
   ];
 
   it.each(MISTAKES)('refuses %s, and writes nothing', async (_name, message, callback) => {
-    const error = await post(callback).catch((it) => it);
+    const error = await post(callback).catch((it: Error) => it);
     expect(error).toBeInstanceOf(InvalidInputException);
     expect((error as Error).message).toMatch(message);
     await t.credits.deduct(user, 1).catch(() => undefined);

@@ -116,7 +116,7 @@ describe.each(engines)('a post on $name', (engine) => {
         credits.deduct(user, 5),
       ]);
 
-    const error = await buy().catch((it) => it);
+    const error = (await buy().catch((it: unknown) => it)) as Error;
     expect(error).toBeInstanceOf(InsufficientCreditsException);
     expect(error).toMatchObject({ step: 2, requested: 5, available: 3 });
     expect(error.message).toMatch(/^Step 3 of the post, at index 2: Insufficient credits/);
@@ -144,8 +144,10 @@ describe.each(engines)('a post on $name', (engine) => {
     });
     const broken = sale.open().insert(item);
     isBroken = true;
-    const error = await t.ledger.post(({ save }) => [save(batch), save(broken)]).catch((it) => it);
-    expect([error.name, error.step]).toEqual(['SyntaxError', 1]);
+    await expect(t.ledger.post(({ save }) => [save(batch), save(broken)])).rejects.toMatchObject({
+      name: 'SyntaxError',
+      step: 1,
+    });
     expect(batch.unsaved()).toHaveLength(1);
   });
 

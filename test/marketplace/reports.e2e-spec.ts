@@ -31,7 +31,7 @@ describe.each(engines)('pending money in the reports of $name', (engine) => {
   afterEach(() => t.close());
 
   it('shows in the view when each item becomes available, or became so early', async () => {
-    const rows = await t.dataSource.query(
+    const rows: Record<string, unknown>[] = await t.dataSource.query(
       `SELECT available_at_ms, CASE WHEN available_at > created_at THEN 1 ELSE 0 END AS waits
        FROM ${qualified(t, 'cashflow_balance_transactions')} ORDER BY amount`,
     );

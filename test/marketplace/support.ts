@@ -21,7 +21,7 @@ export function sellerOn(balances: BalanceService, seller: Owner = newOwner('sel
   return {
     seller,
     /** Saves a batch of a signed amount, and resolves with its id. */
-    async move(amount: number, { order, until, counterAccount, currency = 'USD' }: Sale = {}) {
+    move: async (amount: number, { order, until, counterAccount, currency = 'USD' }: Sale = {}) => {
       const batch = balances.for(seller).currency(currency);
       if (order) batch.reference(order);
       if (until) batch.availableAt(until);
@@ -30,7 +30,7 @@ export function sellerOn(balances: BalanceService, seller: Owner = newOwner('sel
     payout: (amount: number, minimum = 0) =>
       balances.for(seller).currency('USD').minimumBalance(minimum).insert(signed(-amount)).save(),
     /** The total, the pending and the available money. */
-    async figures(currency = 'USD') {
+    figures: async (currency = 'USD') => {
       const { total, pending, available } = await balances.summary(seller, currency);
       return [total, pending, available];
     },

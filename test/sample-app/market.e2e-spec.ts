@@ -24,7 +24,8 @@ describe.each(engines)("the sample app's marketplace on $name", (engine) => {
     shop.post('/sales', { buyerId, sellerId, price: 3334, quantity: 3, credits });
   const takeBack = (id: number, piece: number) => shop.post(`/sales/${id}/returns`, { piece });
   const payOut = (amount: number) => shop.post(`/users/${sellerId}/payouts`, { amount });
-  const earnings = async () => Object.values(await shop.read(`/users/${sellerId}/earnings`));
+  const earnings = async () =>
+    Object.values<number>(await shop.read(`/users/${sellerId}/earnings`));
 
   it('splits a sale, and undoes it exactly in three refunds', async () => {
     const { body: sale } = await sell(100).expect(201);

@@ -26,8 +26,9 @@ function refuse(message: string): never {
 /** Has each method of `CreditWrites`, so that a new write needs nothing to become a step. */
 class WalletSteps {
   static {
-    const { constructor: _, ...writes } = Object.getOwnPropertyDescriptors(CreditWrites.prototype);
+    const writes = Object.getOwnPropertyDescriptors(CreditWrites.prototype);
     for (const [name, { value }] of Object.entries(writes)) {
+      if (name === 'constructor') continue;
       Object.defineProperty(this.prototype, name, {
         value(this: WalletSteps, ...args: unknown[]): OpenStep {
           return this.list.addWrite(this.rules, value as Write, args);
