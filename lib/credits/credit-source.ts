@@ -3,7 +3,7 @@ import { type Account, unitNameOfWallet } from '../journal/model/account';
 import { isDue } from '../journal/model/head';
 import type { Journal } from '../journal/journal';
 import type { QueryField } from '../journal/query';
-import { all, any, compare } from '../journal/query/condition';
+import { all, any, compare, type Condition, requiredOf } from '../journal/query/condition';
 import type { EntrySource } from '../journal/query/entry-source';
 import {
   amountField,
@@ -67,14 +67,29 @@ const groupsOf = (decimals: number): Record<QueryField<Credit> | 'owner', Group>
   counterparty: { ...counterGroup, read: (values) => values[0] && counterGroup.read(values) },
 });
 
+/** The kinds of entry that time causes. */
+const DUE_KINDS: unknown[] = ['add', 'expire', 'release'];
+
+/** Up to when what is due could match. Undefined if it never could, so that no wallet need be locked. */
+function dueByMsOf(condition: Condition, nowMs: number): number | undefined {
+  let byMs = nowMs;
+  for (const it of requiredOf(condition)) {
+    if (it.test !== 'field') continue;
+    if (it.field === 'kind' && it.operator === '=' && !DUE_KINDS.includes(it.value))
+      return undefined;
+    if (it.field === 'atMs' && it.operator.startsWith('<')) byMs = Math.min(byMs, Number(it.value));
+  }
+  return byMs;
+}
+
 async function settleAll(
   journal: Journal,
   wallet: Wallet,
   manager: EntityManager | undefined,
+  byMs: number,
 ): Promise<void> {
-  const nowMs = journal.nowMs();
   const pageAfter = (last?: DueAccount): Promise<DueAccount[]> =>
-    journal.read((it) => it.dueAccounts(wallet.name, nowMs, last), manager);
+    journal.read((it) => it.dueAccounts(wallet.name, byMs, last), manager);
   for (let page = await pageAfter(); page.length > 0; page = await pageAfter(page.at(-1))) {
     await Promise.all(
       page.map(({ account }) => journal.write(new SettleDueCommand(account, wallet), manager)),
@@ -100,8 +115,9 @@ export function creditSource(
     groups: groupsOf(decimals),
     summands: { amount: { amount: 'amount', currency: 'currency' } },
     toItem: toCredit,
-    async read(steps) {
-      if (!account) await settleAll(journal, wallet, manager);
+    async read(steps, { condition }) {
+      const byMs = account ? undefined : dueByMsOf(condition, journal.nowMs());
+      if (byMs !== undefined) await settleAll(journal, wallet, manager, byMs);
       const answer = await journal.read(steps, manager);
       await journal.checkUnit({ name: unitNameOfWallet(name), decimals }, manager);
       if (!account || !isDue(answer, journal.nowMs())) return answer;

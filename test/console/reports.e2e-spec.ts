@@ -25,7 +25,9 @@ describe.each(engines)("the console's reports and search on $name", (engine) => 
       friend,
       (await credits.add(friend, 7, { metadata: { charge: { ids: ['ch_123'] } } })).id,
     );
-    await credits.deduct(friend, 9, { metadata: { note: 'ch_1234', ch_123: 12.5 } });
+    await credits.deduct(friend, 9, {
+      metadata: { note: 'ch_1234', ids: '1,123,5', ch_123: 12.5 },
+    });
     await credits.add(friend, 3, { expiresAt: '2026-03-25' });
     const order = () => balances.for(shop).reference(ref('order', 3)).currency('USD');
     const sale = await order().availableAt('2026-05-01').insert(new Payment(1000)).save();
@@ -162,6 +164,29 @@ describe.each(engines)("the console's reports and search on $name", (engine) => 
       expect(await html('/book', { name: 'unknown' })).toContain('No entries');
       await served.get('/book').expect(404);
     });
+  });
+
+  it('ranks spenders after their refunds', async () => {
+    const tokens = served.credits.wallet('tokens');
+    for (const id of [1, 2, 3, 4, 5])
+      await tokens.refund(ref('team', id), (await tokens.deduct(ref('team', id), 100)).id);
+    await tokens.deduct(ref('team', 6), 90);
+    expect(rowsOf(cards(await html(''), 'flows')[1]!)).toEqual([['team 6', '1', '90']]);
+  });
+
+  it("keeps an item's book account apart from a wallet's of the same name", async () => {
+    await served.balances
+      .for(shop)
+      .currency('GBP')
+      .insert(new Payment(5, { counterAccount: 'credits:spent' }))
+      .save();
+    const [link] = linksOf(await html('/overview'), `${served.home}/overview`).filter(
+      ({ label }) => label === 'credits:spent',
+    );
+    const page = await html(link!.url.slice(served.home.length));
+    expect(rowsOf(cards(page, 'months').join())).toEqual([
+      ['Apr 2026', '1', '0.05', '0.00', '0.05 Dr'],
+    ]);
   });
 
   it('pages through a long reference and a long book account', async () => {

@@ -3,7 +3,7 @@ import { engines } from '../support/engines';
 import { bootLedger, type TestLedger } from '../support/ledger';
 import { rolledBack, times } from '../support/outcomes';
 import { Line } from '../support/payment-items';
-import { day } from '../support/suite-ledger';
+import { after, countRows, day } from '../support/suite-ledger';
 
 describe.each(engines)('queryAll on $name', (engine) => {
   let t: TestLedger;
@@ -98,6 +98,18 @@ describe.each(engines)('queryAll on $name', (engine) => {
       expect(await expired(t.credits.using(manager))).toBe(520),
     );
     expect(await expired()).toBe(520);
+  });
+
+  it('writes nothing that could not match', async () => {
+    await t.credits.add(user(1), 1, { expiresAt: day(1) });
+    t.clock.set(day(2));
+    await t.credits.queryAll().where('kind', 'deduct').totals();
+    await t.credits
+      .queryAll()
+      .where('createdAt', '<', after(day(1), -1))
+      .get();
+    expect(await countRows(t)).toBe(1);
+    expect(await t.credits.queryAll().where('createdAt', '<=', day(1)).count()).toBe(2);
   });
 
   it("finds a reference's items on every owner, without dropped batches", async () => {

@@ -38,7 +38,7 @@ const withShortNumbers = (document: object) =>
   ) as object;
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a query of either service
-async function expectAgreement(query: EntryQuery<any>, options: TotalsOptions) {
+async function expectAgreement(query: EntryQuery<any>, options: TotalsOptions<string>) {
   const rows = await query.totals(options);
   const expected = totalsInMemory(await query.get(), options);
   expect({ options, rows: sorted(rows) }).toEqual({ options, rows: sorted(expected) });

@@ -85,6 +85,30 @@ describe.each(engines)('totals on $name', (engine) => {
     expect(await t.credits.query(user).totals({ top: 0 })).toEqual([]);
   });
 
+  it('ranks an object as one group, in whatever order its keys were written', async () => {
+    const user = newOwner();
+    await t.credits.add(user, 100);
+    for (const [o, amount] of [
+      [{ a: 1, b: 2 }, 6],
+      [{ b: 2, a: 1 }, 6],
+      ['{x', 10],
+      [9, 1],
+      [10, 1],
+    ] as const) {
+      await t.credits.deduct(user, amount, { metadata: { o } });
+    }
+    const top = (top: number) => t.credits.query(user).totals({ by: ['metadata.o'], top });
+    expect(await top(1)).toMatchObject([
+      { group: { 'metadata.o': { a: 1, b: 2 } }, debits: 12, count: 2 },
+    ]);
+    const ones = (top: number) =>
+      t.credits
+        .query(user)
+        .where('amount', 1)
+        .totals({ by: ['metadata.o'], top });
+    expect((await ones(2)).slice(0, 1)).toEqual(await ones(1));
+  });
+
   it('refuses a sum past 15 digits, and periods over more than 200 years', async () => {
     const user = newOwner();
     t.clock.set('1800-01-01');

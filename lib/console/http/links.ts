@@ -35,9 +35,10 @@ export class Links {
     return this.to('reference', { type, id });
   }
 
-  /** @param wallet Empty among balance items. */
-  book(name: string, wallet: string): string {
-    return this.to('book', { name, wallet });
+  /** A name such as `credits:spent` means the default wallet's, unless the address says otherwise. */
+  book(name: string, wallet: string, cursor?: string): string {
+    const items = wallet === ITEMS && name.startsWith('credits:') ? '1' : '';
+    return this.to('book', { name, wallet, items, cursor });
   }
 
   transaction(id: string): string {

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { BOOK_ACCOUNTS, DEFAULT_WALLET } from '../../credits/wallet';
+import { DEFAULT_WALLET } from '../../credits/wallet';
 import { ITEMS, unitNameOfWallet } from '../../journal/model/account';
 import { type Entry, opposite } from '../../journal/model/entry';
 import { fromCursor } from '../../journal/query/cursor';
@@ -53,7 +53,7 @@ export class BookPage implements Page {
     const { links, zone } = visit;
     const [name, cursor] = [visit.text('name'), visit.text('cursor') || undefined];
     if (!name) return notFound('No such account', 'The address names no book account.', links);
-    const isOfCredits = Object.values<string>(BOOK_ACCOUNTS).includes(name);
+    const isOfCredits = name.startsWith('credits:') && !visit.text('items');
     const wallet = visit.text('wallet') || (isOfCredits ? DEFAULT_WALLET : ITEMS);
     // A scan's failure would not say that the address is at fault.
     if (cursor) fromCursor({ wallet }, 'desc', cursor);
@@ -65,7 +65,7 @@ export class BookPage implements Page {
     const months = await scans.get(['book months', name, wallet], () =>
       query.exactTotals({ every: 'month', timeZone: zone.name, by: ['currency'] }),
     );
-    const at = (to?: string): string => `${links.to('book', { name, wallet, cursor: to })}#entries`;
+    const at = (to?: string): string => `${links.book(name, wallet, to)}#entries`;
     const list = page.value && {
       entries: page.value.items.map((entry) => toBookLine(entry, visit)),
       pager: [
@@ -75,6 +75,7 @@ export class BookPage implements Page {
     };
     const body = bookView({
       name,
+      lacksDue: wallet !== ITEMS,
       months: { ...months, value: months.value && { units: monthsOf(months.value, wallet, zone) } },
       list: { ...page, value: list },
     });

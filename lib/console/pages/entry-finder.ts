@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { parseMetadata } from '../../input/metadata';
 import type { Entry } from '../../journal/model/entry';
 import type { JsonScalar } from '../../journal/query/condition';
 import type { Ref } from '../../owners/ref';
@@ -17,6 +18,7 @@ import type { Finds } from '../views/owners.view';
 import { type EntryLine, toEntryLine } from './entry-line';
 
 const MAX_ENTRIES = 25;
+const MAX_CANDIDATES = 200;
 const MAX_SPLITS = 5;
 
 interface Found {
@@ -27,6 +29,11 @@ interface Found {
 /** Text that spells a number finds the number too. */
 const valuesOf = (text: string): JsonScalar[] =>
   Number.isFinite(Number(text)) && String(Number(text)) === text ? [text, Number(text)] : [text];
+
+const holds = (json: unknown, values: readonly unknown[]): boolean =>
+  typeof json === 'object' && json !== null
+    ? Object.values(json).some((it) => holds(it, values))
+    : values.includes(json);
 
 function toFinds({ references, entries }: Found, text: string, visit: Visit): Finds {
   const distinct = [...new Map(entries.map((entry) => [entry.id, entry])).values()];
@@ -75,7 +82,8 @@ export class EntryFinder {
         );
       }
       const entries = yield* entriesWithKey(reader, text, limit);
-      if (isWhole) entries.push(...(yield* entriesWithValues(reader, values, limit)));
+      const candidates = isWhole ? yield* entriesWithValues(reader, values, MAX_CANDIDATES) : [];
+      entries.push(...candidates.filter((it) => holds(parseMetadata(it.metadata), values)));
       for (const path of isWhole ? [] : (yield* indexesOf(reader)).paths) {
         for (const value of values)
           entries.push(...(yield* entriesWithValueAt(reader, path, value, limit)));

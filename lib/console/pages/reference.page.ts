@@ -70,7 +70,8 @@ export class ReferencePage implements Page {
       this.read(reference, cursor),
     );
     const { value: story } = scanned;
-    if (story?.owners.length === 0) {
+    // An answer that was kept has to show its age.
+    if (story?.owners.length === 0 && scanned.ageMs === undefined) {
       return notFound('No such reference', `No balance item is on ${String(reference)}.`, links);
     }
     const at = (to?: string): string => links.to('reference', { ...reference, cursor: to });

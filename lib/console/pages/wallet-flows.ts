@@ -64,7 +64,7 @@ export async function readSpending(
       .where('atMs', '>=', new Date(firstMs))
       .where('atMs', '<=', new Date(lastMs));
     const periods = await spent.exactTotals({ every, timeZone });
-    const top = await spent.exactTotals({ by: ['owner'], top: TOP });
+    const top = await spent.exactTotals({ by: ['owner'], top: TOP }, 'net');
     all.push({ unit, decimals, every, periods, top });
   }
   return all;
@@ -133,7 +133,7 @@ export function toWalletFlows(
     every: spending.every,
     chart: chartOf(spending, span, zone),
     spenders: spending.top
-      .toSorted((a, b) => Number(spentOf(b) - spentOf(a)))
+      .filter((row) => spentOf(row) > 0n)
       .map((row) => {
         const { type, id } = row.group.owner as Ref;
         const owner = { type, name: id, href: links.to('account', { type, id, wallet }) };

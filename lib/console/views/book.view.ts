@@ -13,6 +13,7 @@ export interface Months {
 
 interface Book {
   name: string;
+  lacksDue: boolean;
   months: Scanned<{ units: Months[] }>;
   list: Scanned<{ entries: EntryLine[]; pager: Link[] }>;
 }
@@ -42,6 +43,8 @@ const LIST = partial(
 );
 
 export const bookView = template<Book>(`
-<div class="heading"><div><p class="eyebrow">Book account</p><h1><bdi><%= it.name %></bdi></h1></div></div>
+<div class="heading"><div><p class="eyebrow">Book account</p><h1><bdi><%= it.name %></bdi></h1>
+  <% if (it.lacksDue) { %><p>An expiry, a renewal or a hold that ran out is here once it is written, at the wallet’s next use or by settleDue(). The overview counts it from when it is due.</p><% } %>
+</div></div>
 <%~ include('${SCANNED}', { id: 'months', view: '${MONTHS}', scanned: it.months }) %>
 <%~ include('${SCANNED}', { id: 'list', view: '${LIST}', scanned: it.list }) %>`);

@@ -3,7 +3,7 @@ import type { BookFigures } from '../format';
 import type { EntryLine, Party } from '../pages/entry-line';
 import type { Scanned } from '../scans';
 import { NAME } from './names.view';
-import { BOOK_CELLS, BOOK_HEADS, ENTRIES, type Link, PAGER, PARTY } from './partials';
+import { BOOK_CELLS, BOOK_HEADS, EMPTY, ENTRIES, type Link, PAGER, PARTY } from './partials';
 import { SCANNED } from './scanned.view';
 import { partial, template } from './template';
 
@@ -19,7 +19,8 @@ interface Reference {
 
 const STORY = partial(
   '@story',
-  `<section class="card" id="shares">
+  `<% if (!it.shares.length) { %><section class="card"><%~ include('${EMPTY}', { heading: 'No such reference', hint: 'No balance item was on it.' }) %></section><% } else { %>
+<section class="card" id="shares">
   <header><h2>Where the money is</h2><p>An owner with a credit balance, Cr, has gained it</p></header>
   <div class="scroll"><table>
     <thead><tr><th>Account</th><th>Currency</th>${BOOK_HEADS}</tr></thead>
@@ -33,7 +34,7 @@ const STORY = partial(
   <header><h2>What happened</h2><p>Oldest first</p></header>
   <%~ include('${ENTRIES}') %>
   <%~ include('${PAGER}') %>
-</section>`,
+</section><% } %>`,
 );
 
 export const referenceView = template<Reference>(`

@@ -3,12 +3,13 @@ import { checkObject, NoSurplus } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { toNumber } from '../../money/amount';
 import type { Entry } from '../model/entry';
+import type { JournalReader, Steps } from '../ports/journal-store';
 import { fromCursor, toCursor } from './cursor';
 import { EntryFilter } from './entry-filter';
 import type { EntrySource } from './entry-source';
 import { refuse } from './operands';
 import { toCount, toOrder, toPageSize } from './range';
-import { positionOf, type Range, type Selection } from './selection';
+import { type Answer, type Grouping, positionOf, type Range, type Selection } from './selection';
 import {
   type ExactRow,
   type GroupKey,
@@ -93,7 +94,7 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
 
   /** How many entries `get()` would return. */
   async count(): Promise<number> {
-    return (await this.source.read((it) => it.sum(this.selection()))).count;
+    return (await this.read((it, selection) => it.sum(selection))).count;
   }
 
   /**
@@ -108,7 +109,7 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
     if (!summand) {
       refuse(`${show(field)} cannot be summed. Use one of: ${Object.keys(summands).join(', ')}.`);
     }
-    const totals = await this.source.read((it) => it.sum(this.selection(), summand));
+    const totals = await this.read((it, selection) => it.sum(selection, summand));
     if (!totals.mixedCurrencies) return toNumber(totals.sum, decimals);
     const fix =
       field === 'amount'
@@ -132,11 +133,17 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   /** @internal */
-  exactTotals(options: TotalsOptions): Promise<ExactRow[]> {
-    return totalsOf(this.source, this.selection(), options);
+  exactTotals(
+    options: TotalsOptions<string>,
+    topBy: Grouping['topBy'] = 'debits',
+  ): Promise<ExactRow[]> {
+    return totalsOf(this.source, this.selection(), options, topBy);
   }
 
-  /** One page. Entries that are written meanwhile never make a later page repeat or skip one. */
+  /**
+   * One page. Entries that are written meanwhile never make a later page repeat or skip an earlier one.
+   * Among all owners, such an entry can itself land behind the cursor.
+   */
   @NoSurplus('Pass one object: { limit, cursor }.', InvalidQueryException)
   async page(options?: PageOptions): Promise<Page<Item>> {
     const { account } = this.source;
@@ -181,8 +188,15 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
     };
   }
 
+  private read<Result extends Answer>(
+    steps: (reader: JournalReader, selection: Selection) => Steps<Result>,
+  ): Promise<Result> {
+    const selection = this.selection();
+    return this.source.read((reader) => steps(reader, selection), selection);
+  }
+
   private async entries(): Promise<Entry[]> {
-    return (await this.source.read((it) => it.select(this.selection()))).entries;
+    return (await this.read((it, selection) => it.select(selection))).entries;
   }
 
   private toItems(entries: readonly Entry[]): Item[] {

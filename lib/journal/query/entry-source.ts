@@ -18,5 +18,8 @@ export interface EntrySource<Item> {
   readonly decimals: number;
   toItem(entry: Entry): Item;
   /** May run the steps again, after writing what the answer shows to be due. */
-  read<Result extends Answer>(steps: (reader: JournalReader) => Steps<Result>): Promise<Result>;
+  read<Result extends Answer>(
+    steps: (reader: JournalReader) => Steps<Result>,
+    selection: Selection,
+  ): Promise<Result>;
 }

@@ -84,6 +84,8 @@ export interface Grouping {
   readonly every: PeriodLength | undefined;
   readonly timeZone: string;
   readonly top: number | undefined;
+  /** 'net' is debits minus credits. */
+  readonly topBy: 'debits' | 'net';
 }
 
 export interface GroupedRow {
@@ -98,7 +100,7 @@ export interface GroupedRow {
 }
 
 export interface Grouped extends DueTime {
-  /** In no order, and one more than `MAX_GROUPS` if there are too many. */
+  /** With `top`, at least that many, from the largest. One more than `MAX_GROUPS` means too many. */
   readonly rows: GroupedRow[];
   /** The currencies of the sums. */
   readonly units: Unit[];

@@ -8,13 +8,13 @@ import { type Group, groupNamed } from './groups';
 import { refuse } from './operands';
 import { PERIOD_LENGTHS, type PeriodLength } from './periods';
 import { toCount } from './range';
-import { type GroupedRow, MAX_GROUPS, type Selection } from './selection';
+import { type GroupedRow, type Grouping, MAX_GROUPS, type Selection } from './selection';
 
 /** A property of a result, or a path into its metadata such as `'metadata.model'`. */
 export type GroupKey<Item> = Exclude<keyof Item & string, 'metadata'> | `metadata.${string}`;
 
 /** How `totals()` divides the entries. */
-export interface TotalsOptions<Key extends string = string> {
+export interface TotalsOptions<Key extends string = never> {
   /** Without it, all of time is one period. */
   every?: PeriodLength;
   /** An IANA name, whose clocks say when a period starts. Default: `'UTC'`. */
@@ -50,8 +50,8 @@ export interface ExactRow extends Omit<GroupedRow, 'values'> {
 const MAX_BY = 4;
 
 function checked(
-  options: TotalsOptions,
-): TotalsOptions & { timeZone: string; by: readonly string[] } {
+  options: TotalsOptions<string>,
+): TotalsOptions<string> & { timeZone: string; by: readonly string[] } {
   checkOptions('totals', options, ['every', 'timeZone', 'by', 'top'], InvalidQueryException);
   const { every, timeZone = 'UTC', by = [], top } = options;
   if (every !== undefined && !PERIOD_LENGTHS.includes(every)) {
@@ -116,21 +116,25 @@ function merged(rows: readonly GroupedRow[], groups: ReadonlyMap<string, Group>)
 export async function totalsOf(
   source: EntrySource<unknown>,
   selection: Selection,
-  options: TotalsOptions,
+  options: TotalsOptions<string>,
+  topBy: Grouping['topBy'],
 ): Promise<ExactRow[]> {
   const { every, timeZone, by, top } = checked(options);
   const names = [...by, ...(source.alwaysBy ?? [])];
   const groups = new Map(names.map((name) => [name, groupNamed(source.groups ?? {}, name)]));
   const columns = [...groups.values()].flatMap((it) => it.columns);
-  const grouping = { columns, every, timeZone, top };
+  const grouping = { columns, every, timeZone, top, topBy };
 
-  const { rows } = await source.read((it) => it.groups(selection, grouping));
+  const { rows } = await source.read((it) => it.groups(selection, grouping), selection);
   if (rows.length > MAX_GROUPS) {
     refuse('The totals have more than the limit of 100,000 rows. Narrow the query, or use top.');
   }
-  const byDebits = (a: ExactRow, b: ExactRow): number =>
-    compare(b.debits, a.debits) || inOrder(a, b);
-  return merged(rows, groups).sort(top === undefined ? inOrder : byDebits);
+  const all = merged(rows, groups);
+  if (top === undefined) return all.sort(inOrder);
+  // Equal ones stay in the database's order, in which a shorter list is the start of a longer one.
+  const sizeOf = ({ debits, credits }: ExactRow): bigint =>
+    topBy === 'net' ? debits - credits : debits;
+  return all.sort((a, b) => compare(sizeOf(b), sizeOf(a))).slice(0, top);
 }
 
 /** @internal */

@@ -58,7 +58,7 @@ export function entriesWithValueAt(
   );
 }
 
-/** Finds the values under any key, at any depth. It reads the whole journal. */
+/** Under any key and at any depth, by reading the whole journal. It may also find a number inside text. */
 export function entriesWithValues(
   reader: SqlReader,
   values: readonly JsonScalar[],

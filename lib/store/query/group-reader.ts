@@ -27,6 +27,7 @@ import { dueAtMsOf, Matches } from './matches';
 interface Key {
   readonly name: string;
   readonly type: ColumnType;
+  readonly isJson?: boolean;
   /** Of the entry `e`. */
   readonly value: Sql;
 }
@@ -51,7 +52,12 @@ function periodKey({ steps, lengthMs }: Periods): Key {
 function keyOf(dialect: Dialect, matches: Matches, column: GroupColumn, index: number): Key {
   const name = `key_${index}`;
   if (typeof column !== 'string') {
-    return { name, type: 'text', value: dialect.json.at(column, matches.metadata).text };
+    return {
+      name,
+      type: 'text',
+      isJson: true,
+      value: dialect.json.at(column, matches.metadata).text,
+    };
   }
   const stored = column === 'owner' ? 'owner_key' : columnOf(column);
   const [, type = 'name'] = ENTRY_COLUMNS.find(([known]) => known === stored) ?? [];
@@ -65,11 +71,21 @@ function groupedBy(dialect: Dialect, { name, type }: Key): { by: string; value: 
     : { by: `m.${name}`, value: `m.${name}` };
 }
 
+/** Over all groups. Only PostgreSQL is sure to spell an object one way, whatever the order of its keys. */
+function hasObjects({ name: engine }: Dialect, keys: readonly Key[]): string {
+  const tests = keys
+    .filter(({ isJson }) => isJson && engine !== 'postgres')
+    .map(({ name }) => `(instr(m.${name}, '{') > 0 AND instr(m.${name}, '"') > 1)`);
+  return tests.length > 0
+    ? `max(max(CASE WHEN ${tests.join(' OR ')} THEN 1 ELSE 0 END)) OVER ()`
+    : '0';
+}
+
 function selectGroups(
   dialect: Dialect,
   matches: Matches,
   keys: Key[],
-  top: number | undefined,
+  { top, topBy }: Pick<Grouping, 'top' | 'topBy'>,
 ): Sql {
   const entries = matches.select(sql`
     ${join([raw('e.decimals'), ...keys.map(({ name, value }) => sql`${value} AS ${raw(name)}`)])},
@@ -79,9 +95,10 @@ function selectGroups(
   const values = grouped.map((it) => `${dialect.asText(it.type, it.value)} AS ${it.name}, `);
   // Among equal debits, every engine must keep the same rows. They differ on where NULL goes.
   const ties = grouped.map(({ value }) => `, ${value} IS NOT NULL, ${value}`);
-  const order = sql`ORDER BY ${sumToCompare('m.debit')} DESC ${raw(ties.join(''))}`;
+  const less = topBy === 'net' ? sql`- (${sumToCompare('m.credit')})` : raw('');
+  const order = sql`ORDER BY ${sumToCompare('m.debit')} ${less} DESC ${raw(ties.join(''))}`;
   return sql`
-    SELECT ${raw(values.join(''))} count(*) AS matches, min(m.decimals) AS decimals,
+    SELECT ${raw(values.join(''))} count(*) AS matches, ${raw(top === undefined ? '0' : hasObjects(dialect, keys))} AS has_objects, min(m.decimals) AS decimals,
       min(m.currency) AS currency, ${sumInHalves('m.credit', 'credit_')}, ${sumInHalves('m.debit', 'debit_')}
     FROM (${entries}) m ${raw(keys.length > 0 ? `GROUP BY ${grouped.map((it) => it.by).join()}` : '')}
     ${top === undefined ? raw('') : order} LIMIT ${Math.min(top ?? Infinity, MAX_GROUPS + 1)}`;
@@ -94,7 +111,7 @@ export function* readGroups(
   grouping: Grouping,
 ): Steps<Grouped> {
   const { dialect } = tables;
-  const { columns, every, timeZone, top } = grouping;
+  const { columns, every, timeZone } = grouping;
   const whole = new Matches(tables, selection);
   const [span] = yield* query(sql`
     SELECT ${whole.bound('first')} AS first_ms, ${whole.bound('last')} AS last_ms,
@@ -109,9 +126,14 @@ export function* readGroups(
   const condition = all(selection.condition, ...within);
   const matches = periods ? new Matches(tables, { ...selection, condition }) : whole;
   const keys = columns.map((column, index) => keyOf(dialect, matches, column, index));
-  const found = yield* query(
-    selectGroups(dialect, matches, periods ? [periodKey(periods), ...keys] : keys, top),
-  );
+  const select = (top: number | undefined): Sql =>
+    selectGroups(dialect, matches, periods ? [periodKey(periods), ...keys] : keys, {
+      ...grouping,
+      top,
+    });
+  let found = yield* query(select(grouping.top));
+  // Two spellings of a group may each have missed the top that they reach together.
+  if (Number(found[0]?.has_objects) > 0) found = yield* query(select(undefined));
 
   const rows = found.filter((row) => Number(row.matches) > 0);
   const ofOwner = rows.length > MAX_GROUPS ? undefined : keys[columns.indexOf('owner')];

@@ -46,7 +46,7 @@ export const spell = (value: unknown): string =>
 /** What the manual says that `totals()` gives, in no order. Amounts have at most two decimals. */
 export function totalsInMemory(
   items: readonly Item[],
-  { every, timeZone = 'UTC', by = [] }: TotalsOptions,
+  { every, timeZone = 'UTC', by = [] }: TotalsOptions<string>,
   metadataOf = (item: Item) => item.metadata,
 ) {
   const rows = new Map<string, { period: Date | null; group: object; cents: number[] }>();
