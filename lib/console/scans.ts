@@ -82,6 +82,8 @@ export class Scans implements OnModuleDestroy {
       this.kept.delete(key);
       this.kept.set(key, { value, startedMs, endedMs: Date.now() });
     } catch (error) {
+      // A shutdown has closed its connection.
+      if (!this.waiting.has(key)) return;
       this.logger.error(
         `A scan of the journal failed: ${messageOf(error)}`,
         (error as Error).stack,

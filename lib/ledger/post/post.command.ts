@@ -105,7 +105,7 @@ export class PostCommand implements Command<unknown[]> {
   }
 
   events(): CashflowEvent[] {
-    return this.applied.flatMap(({ events }) => events);
+    return Array.of<CashflowEvent>().concat(...this.applied.map(({ events }) => events));
   }
 
   private eachStep<Result>(work: (step: Command, index: number) => Result): Result[] {

@@ -108,7 +108,7 @@ export class StepList {
   }
 
   private checked(list: unknown): OpenStep[] {
-    [list].flat().forEach(ignoreIfPromise);
+    (Array.isArray(list) ? list : [list]).forEach(ignoreIfPromise);
     if (types.isPromise(list)) refuse(NOT_ASYNC);
     if (!Array.isArray(list) || list.length === 0) {
       const given = Array.isArray(list) ? 'an empty list' : described(list);
