@@ -5,7 +5,7 @@ import type { EntryIndex } from '../query/indexer';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
-/** Up to this many entries, building the indexes holds up writes for about a second. */
+/** Building the indexes holds up the boot, and on PostgreSQL the writes of other instances. */
 const MAX_ENTRIES_TO_INDEX = 100_000;
 
 /** The time follows a sparse column, so that MariaDB and MySQL put its nulls on one page. */
