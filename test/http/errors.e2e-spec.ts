@@ -37,7 +37,7 @@ const STATUSES = {
   400: `InvalidOwner InvalidAmount InvalidDate InvalidCurrency InvalidQuery InvalidInput
     BalanceItemValidation MissingCurrency MissingExchangeRate MissingReference
     MissingRequiredBalanceItem EmptyBatch`,
-  402: 'InsufficientCredits',
+  402: 'InsufficientCredits InsufficientFunds',
   403: 'WalletFrozen',
   404: 'HoldNotFound CreditNotFound BalanceItemNotFound',
   409: `IdempotencyConflict HoldSettled HoldExpired RefundExceeded ReversalExceeded

@@ -28,11 +28,11 @@ class Payment extends BalanceItem {
 }
 
 const METADATA_INDEXES = {
-  sqlite: () => "SELECT name FROM sqlite_master WHERE type = 'index' AND name LIKE '%meta%'",
+  sqlite: () => "SELECT name FROM sqlite_master WHERE type = 'index' AND name LIKE '%find%'",
   postgres: (schema?: string) =>
-    `SELECT indexname FROM pg_indexes WHERE schemaname = '${schema}' AND indexname LIKE '%meta%'`,
+    `SELECT indexname FROM pg_indexes WHERE schemaname = '${schema}' AND indexname LIKE '%find%'`,
   mysql: () => `SELECT DISTINCT index_name FROM information_schema.statistics
-    WHERE table_schema = DATABASE() AND index_name LIKE '%meta%'`,
+    WHERE table_schema = DATABASE() AND index_name LIKE '%find%'`,
 };
 
 const [ann, bob] = [ref('user', 'ann'), ref('user', 'bob')];
