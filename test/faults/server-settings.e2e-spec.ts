@@ -79,14 +79,15 @@ function testSettings(type: 'mariadb' | 'mysql') {
       ),
   );
 
-  const metadata = { text: 'x'.repeat(60_000) };
+  // A quote makes it travel as hex, at twice the length.
+  const metadata = { text: "'".repeat(60_000) };
 
   it('splits a group that is too long for one packet', () =>
     withLedger(engine, {}, async ({ credits }) => {
       const owner = newOwner();
       await credits.add(owner, 1);
-      expect(await tally(times(18, () => credits.add(owner, 1, { metadata })))).toEqual({ ok: 18 });
-      expect(await credits.balance(owner)).toBe(19);
+      expect(await tally(times(9, () => credits.add(owner, 1, { metadata })))).toEqual({ ok: 9 });
+      expect(await credits.balance(owner)).toBe(10);
     }));
 
   it("refuses a batch that is too long for one packet, and keeps the caller's transaction", () =>
@@ -94,8 +95,7 @@ function testSettings(type: 'mariadb' | 'mysql') {
       const owner = newOwner();
       const save = (service: typeof balances) => {
         const balance = service.for(owner).currency('USD');
-        for (const line of times(18, () => new Line(1)))
-          balance.insert(line.withMetadata(metadata));
+        for (const line of times(9, () => new Line(1))) balance.insert(line.withMetadata(metadata));
         return balance.save();
       };
       await expect(save(balances)).rejects.toThrow(StorageException);
