@@ -1,20 +1,11 @@
-import { engines, type TestDatabase } from '../support/engines';
+import { engines } from '../support/engines';
 import { times } from '../support/outcomes';
-import { openShop, type Shop } from './shop';
+import { useEmptyShop } from './shop';
 
 describe.each(engines)("the sample app's marketplace on $name", (engine) => {
-  let database: TestDatabase;
-  let shop: Shop;
+  const shop = useEmptyShop(engine);
   let [buyerId, sellerId] = [0, 0];
 
-  beforeAll(async () => {
-    database = await engine.createDatabase();
-    shop = await openShop(database, { seed: false });
-  });
-  afterAll(async () => {
-    await shop?.app.close();
-    await database.drop();
-  });
   beforeEach(
     async () => void ([buyerId, sellerId] = [await shop.newUser(150), await shop.newUser()]),
   );

@@ -1,22 +1,13 @@
 import { Clock } from '../../sample-app/src/common/clock';
-import { engines, type TestDatabase } from '../support/engines';
+import { engines } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { times } from '../support/outcomes';
-import { openShop, type Shop } from './shop';
+import { useEmptyShop } from './shop';
 
 describe.each(engines)("the sample app's plans on $name", (engine) => {
-  let database: TestDatabase;
-  let shop: Shop;
+  const shop = useEmptyShop(engine);
   let id: number;
 
-  beforeAll(async () => {
-    database = await engine.createDatabase();
-    shop = await openShop(database, { seed: false });
-  });
-  afterAll(async () => {
-    await shop?.app.close();
-    await database.drop();
-  });
   beforeEach(async () => {
     moveTo('2099-01-31');
     id = await shop.newUser();

@@ -2,7 +2,7 @@ import { CreditsService, LedgerService } from 'nestjs-cashflow';
 import request from 'supertest';
 import { createApp } from '../../sample-app/src/create-app';
 import { DemoService } from '../../sample-app/src/demo/demo.service';
-import type { TestDatabase } from '../support/engines';
+import type { Engine, TestDatabase } from '../support/engines';
 
 /** Starts the sample app in this process, as its main file does. */
 export async function openShop(database: TestDatabase, { seed = true } = {}) {
@@ -30,3 +30,18 @@ export async function openShop(database: TestDatabase, { seed = true } = {}) {
 }
 
 export type Shop = Awaited<ReturnType<typeof openShop>>;
+
+/** A shop without demo data, for a `describe` block. */
+export function useEmptyShop(engine: Engine) {
+  const shop = {} as Shop;
+  let database: TestDatabase;
+  beforeAll(async () => {
+    database = await engine.createDatabase();
+    Object.assign(shop, await openShop(database, { seed: false }));
+  });
+  afterAll(async () => {
+    await shop.app?.close();
+    await database.drop();
+  });
+  return shop;
+}

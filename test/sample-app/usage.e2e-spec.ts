@@ -1,20 +1,10 @@
 import { ref } from 'nestjs-cashflow';
 import { Clock } from '../../sample-app/src/common/clock';
-import { engines, type TestDatabase } from '../support/engines';
-import { openShop, type Shop } from './shop';
+import { engines } from '../support/engines';
+import { useEmptyShop } from './shop';
 
 describe.each(engines)("the sample app's usage on $name", (engine) => {
-  let database: TestDatabase;
-  let shop: Shop;
-
-  beforeAll(async () => {
-    database = await engine.createDatabase();
-    shop = await openShop(database, { seed: false });
-  });
-  afterAll(async () => {
-    await shop?.app.close();
-    await database.drop();
-  });
+  const shop = useEmptyShop(engine);
 
   it('serves the data of a chart, and the top spenders', async () => {
     const moveTo = (date: string) => shop.app.get(Clock).pin(new Date(date));
