@@ -1,5 +1,6 @@
 import { draftOfDue } from '../credits/due';
 import type { Wallets } from '../credits/wallet';
+import { compare } from '../input/compare';
 import { type Direction, isMovement, opposite, signedAmount } from '../journal/model/entry';
 import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/ports/report-reader';
 import type { Steps } from '../journal/ports/journal-store';
@@ -15,8 +16,6 @@ export interface Total extends Record<Direction, bigint> {
   readonly unit: string;
   readonly decimals: number;
 }
-
-const compare = (a: string, b: string): number => (a < b ? -1 : a > b ? 1 : 0);
 
 class Totals {
   private readonly totals = new Map<string, Total>();

@@ -1,6 +1,7 @@
 import { DefaultNamingStrategy, type EntityMetadata, getMetadataArgsStorage } from 'typeorm';
 import { InvalidOwnerException } from '../errors';
 import { hasFields } from '../errors/arguments';
+import { compare } from '../input/compare';
 import { isBinaryType, type KeyColumn, toColumnValue, unlessRefused } from './key-column';
 import { keyKindOf, toOwnerId } from './owner-id';
 import { Ref } from './ref';
@@ -24,7 +25,7 @@ export function CashflowOwner(type: string): ClassDecorator {
   return (target) => void pinnedTypes.set(target, name);
 }
 
-const byProperty = (a: KeyColumn, b: KeyColumn): number => (a.property < b.property ? -1 : 1);
+const byProperty = (a: KeyColumn, b: KeyColumn): number => compare(a.property, b.property);
 
 /** The entity that the table belongs to. */
 export const tableOf = (metadata: EntityMetadata): EntityMetadata =>
@@ -103,7 +104,7 @@ export function refOfEntity(shape: OwnerShape, entity: object): Ref {
 export function refOfId(shape: OwnerShape, id: unknown): Ref {
   if (hasFields(id)) {
     // The decorators do not show the key of an EntitySchema class.
-    const fields = Object.entries(id).sort(([a], [b]) => (a < b ? -1 : 1));
+    const fields = Object.entries(id).sort(([a], [b]) => compare(a, b));
     if (shape.columns.length === 0)
       return refFromParts(
         shape,

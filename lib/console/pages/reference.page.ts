@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { compare } from '../../input/compare';
 import { accountOf, ITEMS } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { fromCursor } from '../../journal/query/cursor';
@@ -107,7 +108,7 @@ export class ReferencePage implements Page {
     );
     return {
       // Ids are in the order of writing, which keeps a batch's two sides together.
-      entries: [...items, ...releases].sort((a, b) => a.atMs - b.atMs || (a.id < b.id ? -1 : 1)),
+      entries: [...items, ...releases].sort((a, b) => a.atMs - b.atMs || compare(a.id, b.id)),
       nextCursor,
       owners: await all.exactTotals({ by: ['currency', 'owner'], top: MAX_PARTIES }),
       books: await againstBooks(all).exactTotals({ by: ['currency', 'book'], top: MAX_PARTIES }),

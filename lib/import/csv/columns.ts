@@ -1,4 +1,5 @@
 import { show } from '../../errors/show';
+import { compare } from '../../input/compare';
 import type { CsvImportOptions } from './options';
 import { FileProblem } from './problem';
 import { widthOf } from './records';
@@ -97,7 +98,7 @@ export function columnsOf(
     // Sorted, so that the order of the columns makes no difference to a row.
     metadata: places
       .filter(([name]) => name !== '' && !isField(name))
-      .sort(([a], [b]) => (a < b ? -1 : 1)),
+      .sort(([a], [b]) => compare(a, b)),
     currency: names.findIndex((name) => CURRENCY.test(name)),
     directions: places.filter(([name]) => DIRECTION.test(name)).map(([, index]) => index),
   };

@@ -1,3 +1,4 @@
+import { compare } from '../../input/compare';
 import { keyOf } from './ids';
 import type { Ref } from '../../owners/ref';
 
@@ -41,7 +42,7 @@ export function accountOf(owner: Ref, wallet: string): Account {
 /** Each account once, in the order in which every writer locks them. */
 export function inLockOrder(accounts: readonly Account[]): Account[] {
   const distinct = new Map(accounts.map((account) => [account.id, account]));
-  return [...distinct.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
+  return [...distinct.values()].sort((a, b) => compare(a.id, b.id));
 }
 
 /** Finds the first request that an account received under an idempotency key. */

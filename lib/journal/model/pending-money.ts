@@ -1,4 +1,5 @@
 import BTree from 'sorted-btree';
+import { compare } from '../../input/compare';
 import { max } from '../../money/decimal';
 import { availableAtMsOf, type Entry, signedAmount } from './entry';
 
@@ -13,7 +14,7 @@ export interface PendingBatch {
 }
 
 const byTime = (a: PendingBatch, b: PendingBatch): number =>
-  a.untilMs - b.untilMs || (a.id < b.id ? -1 : Number(a.id > b.id));
+  a.untilMs - b.untilMs || compare(a.id, b.id);
 
 /** A batch without a reference stands alone. */
 const groupOf = ({ currency, referenceKey, id }: PendingBatch): string =>

@@ -1,3 +1,4 @@
+import { compare } from '../../input/compare';
 import type { Entry } from './entry';
 import { type AllowanceState, type Claim, isKeptAt, NO_STANDING, type Standing } from './standing';
 import type { Part } from './terms';
@@ -10,7 +11,7 @@ export const allowanceOf = ({ allowances }: Standing, part: Part): AllowanceStat
 
 function withAllowance(standing: Standing, allowance: AllowanceState, atMs: number): Standing {
   const others = standing.allowances.filter(({ name }) => name !== allowance.name);
-  const all = [...others, allowance].sort((a, b) => (a.name < b.name ? -1 : 1));
+  const all = [...others, allowance].sort((a, b) => compare(a.name, b.name));
   return { ...standing, allowances: all.filter((it) => isKeptAt(it, atMs)) };
 }
 

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { InvalidQueryException } from '../../errors';
 import { checkOptions } from '../../errors/arguments';
 import { show } from '../../errors/show';
+import { compare } from '../../input/compare';
 import { isTimeZone } from '../../input/time-zone';
 import { toNumber } from '../../money/amount';
 import type { EntrySource } from './entry-source';
@@ -74,11 +75,9 @@ const spell = (value: unknown): string =>
     const given = this[key];
     if (types.isDate(given)) return given.toISOString();
     return typeof it === 'object' && it !== null && !Array.isArray(it)
-      ? Object.fromEntries(Object.entries(it).sort(([a], [b]) => (a < b ? -1 : 1)))
+      ? Object.fromEntries(Object.entries(it).sort(([a], [b]) => compare(a, b)))
       : it;
   });
-
-const compare = <T>(a: T, b: T): number => (a < b ? -1 : Number(a > b));
 
 const RANKS = ['boolean', 'number', 'string', 'object'];
 

@@ -1,4 +1,5 @@
 import { StorageException } from '../../errors';
+import { compare } from '../../input/compare';
 import type { Account } from '../../journal/model/account';
 import { type Entry, isMovement, signedAmount } from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
@@ -30,7 +31,7 @@ async function openingsOf(
     byUnit.set(key, { account, atMs, unit, decimals: sum.decimals, balance });
   }
   const openings = new Map<string, Opening[]>();
-  for (const [, opening] of [...byUnit].sort(([a], [b]) => (a < b ? -1 : 1))) {
+  for (const [, opening] of [...byUnit].sort(([a], [b]) => compare(a, b))) {
     const { id } = opening.account;
     if (opening.balance !== 0n) openings.set(id, [...(openings.get(id) ?? []), opening]);
   }

@@ -1,3 +1,4 @@
+import { compare } from '../../input/compare';
 import type { Unit } from '../../journal/model/account';
 import { checkUnits } from '../../journal/model/units';
 import type { Steps } from '../../journal/ports/journal-store';
@@ -61,7 +62,7 @@ export class UnitClaims {
   *replace(units: readonly Unit[]): Steps<void> {
     if (units.length === 0) return;
     const { reader, locks } = this;
-    const inOrder = units.toSorted((a, b) => (a.name < b.name ? -1 : 1));
+    const inOrder = units.toSorted((a, b) => compare(a.name, b.name));
     yield* query(
       sql`${insertInto(reader.tables.unitClaims, CLAIM_COLUMNS, inOrder)} ${locks.replacing}`,
     );

@@ -1,3 +1,4 @@
+import { compare } from '../../input/compare';
 import type { Selected, Selection, Summand, Summed } from '../../journal/query/selection';
 import type { Steps } from '../../journal/ports/journal-store';
 import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
@@ -35,7 +36,7 @@ export class SelectionReader {
     const way = order === 'asc' ? 1 : -1;
     entries.sort((a, b) => {
       if (a.account.id === b.account.id) return way * (a.seq - b.seq);
-      return way * (a.atMs - b.atMs || (a.account.ownerKey < b.account.ownerKey ? -1 : 1));
+      return way * (a.atMs - b.atMs || compare(a.account.ownerKey, b.account.ownerKey));
     });
     return { entries, dueAtMs: dueAtMsOf(rows.find((row) => !row.id)) };
   }
