@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { CashflowConfigurationException, createMetadataIndex } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
-import { engines, postgres } from '../support/engines';
+import { describeUnsharded } from '../support/describe-servers';
+import { postgres } from '../support/engines';
 import { bootLedger, newOwner, type TestLedger } from '../support/ledger';
 import { outcomeOf, tally, times } from '../support/outcomes';
 import { runMigration, sharding, SHARDS } from '../support/sharding';
@@ -19,7 +20,7 @@ async function fundedOwners(t: TestLedger) {
   return owners;
 }
 
-describe.each(engines.filter(({ name }) => name !== 'citus'))('sharding on $name', (engine) => {
+describeUnsharded('sharding on $name', (engine) => {
   const t = useLedger(engine);
 
   it('is refused, naming Citus', async () => {

@@ -1,5 +1,6 @@
 import { type Ref, StorageException } from 'nestjs-cashflow';
-import { type Engine, engines } from '../support/engines';
+import { describeUnsharded } from '../support/describe-servers';
+import { type Engine } from '../support/engines';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { outcomeOf, times } from '../support/outcomes';
 import { heard, qualified, useLedger } from '../support/suite-ledger';
@@ -20,41 +21,38 @@ function refusingTrigger(t: TestLedger, { dialect }: Engine): string {
 }
 
 // Citus allows no trigger.
-describe.each(engines.filter(({ name }) => name !== 'citus'))(
-  'a row that $name refuses in a shared commit',
-  (engine) => {
-    const t = useLedger(engine);
-    beforeAll(() => t.dataSource.query(refusingTrigger(t, engine)));
+describeUnsharded('a row that $name refuses in a shared commit', (engine) => {
+  const t = useLedger(engine);
+  beforeAll(() => t.dataSource.query(refusingTrigger(t, engine)));
 
-    it.each([
-      ['one new wallet', 1, 0],
-      ['new wallets', CALLS, 0],
-      ['one wallet that this instance has just written', 1, 100],
-      ['wallets that this instance has just written', CALLS, 100],
-    ])('fails only its own call, on %s', async (_, wallets, opening) => {
-      const owners = times(wallets, () => newOwner());
-      const ownerOf = (index: number): Ref => owners[index % wallets]!;
-      if (opening > 0) await Promise.all(owners.map((owner) => t.credits.add(owner, opening)));
-      await heard(t);
+  it.each([
+    ['one new wallet', 1, 0],
+    ['new wallets', CALLS, 0],
+    ['one wallet that this instance has just written', 1, 100],
+    ['wallets that this instance has just written', CALLS, 100],
+  ])('fails only its own call, on %s', async (_, wallets, opening) => {
+    const owners = times(wallets, () => newOwner());
+    const ownerOf = (index: number): Ref => owners[index % wallets]!;
+    if (opening > 0) await Promise.all(owners.map((owner) => t.credits.add(owner, opening)));
+    await heard(t);
 
-      const calls = times(CALLS, (index) =>
-        t.credits.add(ownerOf(index), 1, index === BAD ? 'bad' : 'good'),
-      );
-      expect(await Promise.all(calls.map(outcomeOf))).toEqual(
-        times(CALLS, (index) => (index === BAD ? StorageException.name : 'ok')),
-      );
-      await expect(calls[BAD]).rejects.toMatchObject({
-        cause: { message: expect.stringContaining('Bad row') },
-      });
-
-      expect(await t.credits.balances(owners)).toEqual(
-        owners.map((owner) => opening + CALLS / wallets - (owner === ownerOf(BAD) ? 1 : 0)),
-      );
-      expect(await heard(t)).toEqual(times(CALLS - 1, () => 'CreditsAdded'));
-      expect(await t.credits.add(ownerOf(BAD), 1)).toMatchObject({
-        runningBalance: opening + CALLS / wallets,
-      });
-      expect(await t.ledger.verify()).toMatchObject({ ok: true });
+    const calls = times(CALLS, (index) =>
+      t.credits.add(ownerOf(index), 1, index === BAD ? 'bad' : 'good'),
+    );
+    expect(await Promise.all(calls.map(outcomeOf))).toEqual(
+      times(CALLS, (index) => (index === BAD ? StorageException.name : 'ok')),
+    );
+    await expect(calls[BAD]).rejects.toMatchObject({
+      cause: { message: expect.stringContaining('Bad row') },
     });
-  },
-);
+
+    expect(await t.credits.balances(owners)).toEqual(
+      owners.map((owner) => opening + CALLS / wallets - (owner === ownerOf(BAD) ? 1 : 0)),
+    );
+    expect(await heard(t)).toEqual(times(CALLS - 1, () => 'CreditsAdded'));
+    expect(await t.credits.add(ownerOf(BAD), 1)).toMatchObject({
+      runningBalance: opening + CALLS / wallets,
+    });
+    expect(await t.ledger.verify()).toMatchObject({ ok: true });
+  });
+});

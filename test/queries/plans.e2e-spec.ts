@@ -1,5 +1,5 @@
 import { createMetadataIndex, dropMetadataIndex, type Operator, ref } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { describeUnsharded } from '../support/describe-servers';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { Line } from '../support/payment-items';
@@ -11,7 +11,7 @@ import { Recorder } from '../support/recorder';
 const ENTRIES = 3000;
 
 // Citus shows the plan of a worker in a form of its own.
-describe.each(engines.filter(({ name }) => name !== 'citus'))('plans on $name', (engine) => {
+describeUnsharded('plans on $name', (engine) => {
   const recorder = new Recorder();
   const t = useLedger(engine, { typeorm: { logger: recorder } });
   const owner = newOwner();

@@ -10,6 +10,13 @@ export function describeServers(title: string, tests: (engine: Engine) => void, 
   else it.skip(`${title} needs a database server`, () => {});
 }
 
+/** Like `describe.each(engines)`, without Citus. With only Citus, it leaves a skipped test. */
+export function describeUnsharded(title: string, tests: (engine: Engine) => void) {
+  const others = engines.filter(({ name }) => name !== 'citus');
+  if (others.length > 0) describe.each(others)(title, tests);
+  else it.skip(`${title} does not run on Citus`, () => {});
+}
+
 const describeOwn = (engine: Engine['name'], program: string) =>
   engines.some(({ name }) => name === engine) && hasProgram(program) ? describe : describe.skip;
 

@@ -16,7 +16,8 @@ const CHECKS: Record<string, [server: SuiteServer, condaPackage: string]> = {
 const CORE_SUITE: string[] = JSON.parse(
   readFileSync(join(__dirname, '../support/core-suite.json'), 'utf8'),
 );
-const SPECS = [...CORE_SUITE, 'test/faults/', 'test/formats/', 'test/ledger/', 'test/outbox/'];
+const MORE = ['faults', 'formats', 'import', 'ledger', 'outbox'];
+const SPECS = [...CORE_SUITE, ...MORE.map((folder) => `test/${folder}/`)];
 
 function check(name: string, specs: string[]) {
   const [server, condaPackage] = CHECKS[name]!;
