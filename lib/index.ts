@@ -38,7 +38,6 @@ export {
   CreditsReversed,
   CreditsTransferred,
 } from './credits/credits.events';
-export type { CreditWrites } from './credits/credit-writes';
 export { CreditsService } from './credits/credits.service';
 export type * from './credits/credits.types';
 export type { WalletOptions } from './credits/wallet';

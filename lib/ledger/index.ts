@@ -1,5 +1,10 @@
 export { LedgerService } from './ledger.service';
 export type * from './ledger.types';
 export type * from './post/post.types';
-export type { ImportSource } from './import/import-source';
-export type * from './import/import.types';
+export type {
+  ImportAdjustment,
+  ImportOptions,
+  ImportProblem,
+  ImportProgress,
+  ImportReport,
+} from './import/import.types';

@@ -1,7 +1,7 @@
 import { Body, Controller, HttpCode, Post, UnprocessableEntityException } from '@nestjs/common';
 import { ApiOperation } from '@nestjs/swagger';
-import { type ImportReport, type ImportRow, LedgerService } from 'nestjs-cashflow';
-import { fromRows } from 'nestjs-cashflow/import';
+import { type ImportReport, LedgerService } from 'nestjs-cashflow';
+import { fromRows, type ImportRow } from 'nestjs-cashflow/import';
 import { type OpeningBalanceDto, OpeningBalancesDto } from './users.dto';
 import { UsersService } from './users.service';
 
