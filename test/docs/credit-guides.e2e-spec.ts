@@ -66,6 +66,23 @@ describe('the guide to plans', () => {
     expect(await status()).toEqual([0, 100]);
   });
 
+  it('keeps the overage when the user switches down and up again', async () => {
+    await plans().choose('1', 'pro', 'a');
+    await plans().spend('1', 6000, 'a');
+    page.clock.set('2030-02-15');
+    await plans().choose('1', 'free', 'b');
+    await plans().choose('1', 'pro', 'c');
+    expect(await status()).toEqual([5000, 1000]);
+  });
+
+  it("counts a chargeback's debt as overage", async () => {
+    await plans().choose('1', 'pro', 'a');
+    const topUp = await page.credits.add(user, 1000);
+    await plans().spend('1', 5400, 'a');
+    await page.credits.reverse(user, topUp.id, { ifShort: 'debt' });
+    expect(await status()).toEqual([0, 400]);
+  });
+
   it('mints nothing by switching, and ends with the month despite a repeated event', async () => {
     await plans().choose('1', 'pro', 'a');
     await plans().spend('1', 4000, 'a');
@@ -102,7 +119,7 @@ describe('the guide to plans', () => {
 });
 
 describe('the guide to payments', () => {
-  const [PAID, OPENED, WON] = ['payment.succeeded', 'dispute.opened', 'dispute.won'];
+  const [PAID, OPENED, LOST] = ['payment.succeeded', 'dispute.opened', 'dispute.lost'];
   const guide = 'docs/guides/payments.md';
   beforeEach(() => (process.env.WEBHOOK_SECRET = 'secret'));
   afterEach(() => delete process.env.WEBHOOK_SECRET);
@@ -132,18 +149,18 @@ describe('the guide to payments', () => {
           () => page.credits.deduct(user, 400),
           () => send(PAID),
           () => send(OPENED),
-          () => send(WON),
+          () => send(LOST),
         ],
       ));
 
     it('ends the same in any order', async () => {
       const orders = [
-        [0, OPENED, PAID],
-        [1000, PAID, WON, OPENED],
-        [1000, OPENED, PAID, WON],
-        [1000, OPENED, WON, PAID],
-        [1000, WON, PAID, OPENED],
-        [1000, WON, OPENED, PAID],
+        [1000, OPENED, PAID],
+        [0, PAID, LOST, OPENED],
+        [0, OPENED, PAID, LOST],
+        [0, OPENED, LOST, PAID],
+        [0, LOST, PAID, OPENED],
+        [0, LOST, OPENED, PAID],
       ] as const;
       for (const [id, [balance, ...types]] of orders.entries()) {
         for (const type of types) await send(type, String(id));
@@ -155,11 +172,12 @@ describe('the guide to payments', () => {
     it('spares the plan, and freezes until the freeze is lifted', async () => {
       await page.credits.setAllowance(user, { amount: 200, every: 'month' });
       await send(PAID);
-      await send(OPENED);
+      await send(LOST);
       expect((await page.credits.summary(user)).allowances).toMatchObject([{ remaining: 200 }]);
       await expect(page.credits.deduct(user, 1)).rejects.toMatchObject({ status: 403 });
       await page.credits.setControls(user, { frozen: false });
       await send(OPENED);
+      await send(LOST);
       expect(await page.credits.deduct(user, 1)).toMatchObject({ runningBalance: 199 });
     });
 
@@ -169,17 +187,29 @@ describe('the guide to payments', () => {
       await page.credits.reverse(user, topUp!.id, { amount: 100, idempotencyKey: 'refund:1' });
       await page.credits.deduct(user, 400);
       await page.credits.add(user, 150, { expiresAt: '2031-01-01' });
-      await send(OPENED);
+      await send(LOST);
       expect(await page.credits.summary(user)).toMatchObject({ balance: -250, grants: [] });
-      await send(WON);
-      expect(await balance()).toBe(1000 - 100 - 400 + 150);
     });
 
-    it('refuses the dispute of a charge that was refunded in full', async () => {
+    it("leaves the plan's credit and the right to a refund as they were after a win", async () => {
+      await send(PAID);
+      const [topUp] = await page.credits.history(user);
+      await page.credits.deduct(user, 900);
+      await page.credits.setAllowance(user, { amount: 5000, every: 'month' });
+      await send(OPENED);
+      await expect(page.credits.deduct(user, 1)).rejects.toMatchObject({ status: 403 });
+      await send('dispute.won');
+      await page.credits.cancelAllowance(user, { when: 'now' });
+      expect(await balance()).toBe(100);
+      await page.credits.reverse(user, topUp!.id, { amount: 100, idempotencyKey: 'refund:1' });
+      expect(await balance()).toBe(0);
+    });
+
+    it('refuses the chargeback of a payment that was refunded in full', async () => {
       await send(PAID);
       const [topUp] = await page.credits.history(user);
       await page.credits.reverse(user, topUp!.id);
-      await deliver(page, WON).expect(409);
+      await deliver(page, LOST).expect(409);
       expect(await balance()).toBe(0);
     });
 
