@@ -55,8 +55,8 @@ describe('the guide to a marketplace', () => {
     await market().payOut('s', 9000, 'a');
     expect(await earnings()).toEqual([0, 0, 0]);
     await market().payoutFailed('s', 'a');
-    await market().payOut('s', 9000, 'a');
-    await market().payOut('s', 9000, 'b');
+    expect(await market().payOut('s', 9000, 'a')).toBe('returned');
+    expect(await market().payOut('s', 9000, 'b')).toBe('sent');
     await market().payoutFailed('s', 'a');
     expect(bank.mock.calls.map(([{ payoutId }]) => payoutId)).toEqual(['a', 'a', 'b']);
     expect(await earnings()).toEqual([0, 0, 0]);
