@@ -23,7 +23,11 @@ async function bootOutbox(engine: Engine, setup: OutboxSetup) {
     close: () => (closing ??= t.close()),
     /** Waits until the outbox holds this many pending events and dead letters. */
     settled: (pending = 0, dead = 0) =>
-      eventually(async () => expect(await outbox.status()).toMatchObject({ pending, dead })),
+      eventually(async () => {
+        // Twice, since a count on Citus can miss an event as it moves out of its bundle.
+        expect(await outbox.status()).toMatchObject({ pending, dead });
+        expect(await outbox.status()).toMatchObject({ pending, dead });
+      }),
   };
 }
 
@@ -77,7 +81,7 @@ export const failedAttempts = (t: TestLedger, attempts: number) =>
 export async function exhaust(t: OutboxLedger) {
   await eventually(async () => {
     await makeDue(t, 14);
-    // Citus has no snapshot across shards, and can miss an event as it moves out of its bundle.
+    // A count on Citus can miss an event, as in `settled`.
     await eventually(async () => {
       const { pending, dead } = await t.outbox.status();
       expect([pending, dead > 0]).toEqual([0, true]);

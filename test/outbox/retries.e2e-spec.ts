@@ -7,7 +7,7 @@ import { eventually } from '../support/eventually';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { qualified } from '../support/suite-ledger';
-import { exhaust, failedAttempts, makeDue, useOutbox } from './outbox-ledger';
+import { exhaust, failedAttempts, makeDue, outboxRows, useOutbox } from './outbox-ledger';
 
 @Injectable()
 class Mailer {
@@ -107,6 +107,8 @@ describe.each(engines)('failing listeners of the outbox on $name', (engine) => {
   it('does not discard an event that is still pending', async () => {
     const t = await boot();
     const { id } = await t.credits.add(newOwner(), 1);
+    expect(await t.outbox.discard(id)).toBe(false);
+    await eventually(async () => expect(await outboxRows(t)).toHaveLength(1));
     expect(await t.outbox.discard(id)).toBe(false);
     expect(await t.outbox.status()).toEqual({
       pending: 1,
