@@ -42,7 +42,11 @@ export async function databaseOf(
   if (path) return optionsOfFile(path, '--data-source');
 
   const url = args.get('url') ?? env.DATABASE_URL;
-  if (!url) throw misuse('Name the database with --url, DATABASE_URL or --data-source.');
+  if (!url) {
+    throw misuse(
+      'Name the database with --url, DATABASE_URL or --data-source, as in --url sqlite:cashflow.sqlite.',
+    );
+  }
   const options = optionsOfUrl(url, args.has('url') ? '--url' : 'DATABASE_URL');
   if (!schema) return options;
   if (options.type === 'postgres') return { ...options, schema };
