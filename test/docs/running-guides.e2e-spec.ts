@@ -1,6 +1,6 @@
 /* eslint-disable @typescript-eslint/no-unsafe-call, @typescript-eslint/no-unsafe-return -- the guides' services are untyped here */
 import { NestFactory } from '@nestjs/core';
-import { BalanceService, type Credit, OutboxService, ref } from 'nestjs-cashflow';
+import { BalanceService, OutboxService, ref } from 'nestjs-cashflow';
 import { fromRows } from 'nestjs-cashflow/import';
 import { DataSource } from 'typeorm';
 import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
@@ -141,24 +141,19 @@ describe('the guide to deleting a user', () => {
     expect(await page.credits.summary(user)).toMatchObject({ balance: 0, held: 0, allowances: [] });
   });
 
-  it('refunds only bought credit that is left, and the same at a second call', async () => {
+  it('tells bought credit from a plan and a gift, and refunds it from a frozen wallet', async () => {
     const topUp = await buy();
     await page.credits.deduct(user, 20);
-    const hold = await page.credits.hold(user, 30);
+    await subscribe();
     await page.credits.add(user, 15, { priority: 1, description: 'Gift' });
+    await page.credits.setControls(user, { frozen: true });
 
-    const refunds: Credit[] = [];
-    const balance = page.credits.balance.bind(page.credits);
-    jest.spyOn(page.credits, 'balance').mockImplementation(async (owner) => {
-      const details = { ifShort: 'partial', idempotencyKey: `refund:${topUp.id}` } as const;
-      refunds.push(await page.credits.reverse(owner, topUp.id, details));
-      return balance(owner);
-    });
+    const { balance, grants } = await page.credits.summary(user);
+    const amount = grants.reduce((left, grant) => left - grant.remaining, balance);
+    expect(amount).toBe(30);
+    await page.credits.reverse(user, topUp.id, { amount, ifShort: 'debt' });
+    expect(await page.credits.summary(user)).toMatchObject({ balance: 215, grants });
     await close();
-    await close();
-
-    expect(refunds).toMatchObject(times(2, () => ({ id: refunds[0]!.id, amount: 30 })));
-    await expect(page.credits.capture(user, hold.id)).rejects.toMatchObject({ status: 409 });
     expect(await state()).toEqual([0, 0]);
   });
 
