@@ -31,6 +31,11 @@ describe('the guide to plans', () => {
     const { plan, overage } = await plans().status('1');
     return [plan?.remaining, overage];
   };
+  const paying = (plan: string, next: string | null = plan, since = '2030-01-15') => ({
+    plan,
+    next,
+    since: new Date(since),
+  });
 
   it('has the figures of its table', () =>
     page.followTable(status, [
@@ -98,8 +103,8 @@ describe('the guide to plans', () => {
 
   it("ends on the provider's plan, though a slow webhook writes an old one last", async () => {
     const slow = gate();
-    const ask = jest.fn().mockResolvedValue('free');
-    ask.mockImplementationOnce(() => slow.opened.then(() => 'pro'));
+    const ask = jest.fn().mockResolvedValue(paying('free'));
+    ask.mockImplementationOnce(() => slow.opened.then(() => paying('pro')));
     const first = plans().follow('1', ask);
     await plans().follow('1', ask);
     await plans().spend('1', 150, 'a');
@@ -109,8 +114,43 @@ describe('the guide to plans', () => {
     await expect(plans().spend('1', 51, 'b')).rejects.toMatchObject({ status: 402 });
   });
 
+  it.each([
+    ['a notice', null, 0],
+    ['a downgrade', 'free', 200],
+    ['no change', 'pro', 7500],
+  ])('follows %s to the renewal, however often it is reported', async (_name, next, balance) => {
+    await plans().follow('1', () => paying('pro', null));
+    await Promise.all(times(3, () => plans().follow('1', () => paying('pro', next))));
+    expect(await status()).toEqual([5000, 0]);
+    page.clock.set('2030-02-15');
+    expect(await page.credits.balance(user)).toBe(balance);
+  });
+
+  it('gives one month of credit for one paid month after a free plan', async () => {
+    await plans().choose('1', 'free', 'a');
+    page.clock.set('2030-02-11');
+    await plans().follow('1', () => paying('pro', 'pro', '2030-02-11'));
+    await plans().spend('1', 5000, 'a');
+    page.clock.set('2030-03-10');
+    expect(await status()).toEqual([0, 0]);
+    page.clock.set('2030-03-11');
+    expect(await status()).toEqual([5000, 0]);
+  });
+
+  it('keeps what was used through a new subscription, unless a grant makes it up', async () => {
+    await plans().follow('1', () => paying('pro'));
+    await plans().spend('1', 4000, 'a');
+    await plans().follow('1', () => null);
+    page.clock.set('2030-01-26');
+    await plans().follow('1', () => paying('pro', 'pro', '2030-01-26'));
+    const { plan } = await plans().status('1');
+    expect(plan).toMatchObject({ used: 4000, remaining: 1000, renewsAt: new Date('2030-02-26') });
+    await page.credits.add(user, plan.used, { expiresAt: plan.renewsAt });
+    expect(await page.credits.balance(user)).toBe(5000);
+  });
+
   it('gives no unpaid month when the end is reported after a renewal', async () => {
-    await Promise.all(times(3, () => plans().follow('1', () => 'pro')));
+    await Promise.all(times(3, () => plans().follow('1', () => paying('pro'))));
     expect(await status()).toEqual([5000, 0]);
     page.clock.set('2030-02-15T00:01Z');
     await Promise.all(times(3, () => plans().follow('1', () => null)));
@@ -203,6 +243,13 @@ describe('the guide to payments', () => {
       expect(await balance()).toBe(100);
       await page.credits.reverse(user, topUp!.id, { amount: 100, idempotencyKey: 'refund:1' });
       expect(await balance()).toBe(0);
+    });
+
+    it('does not freeze again when a dispute is reported after its win', async () => {
+      await send('dispute.won');
+      await page.credits.setControls(user, { frozen: false });
+      await send(OPENED);
+      expect(await page.credits.deduct(user, 1)).toMatchObject({ runningBalance: 999 });
     });
 
     it('refuses the chargeback of a payment that was refunded in full', async () => {
