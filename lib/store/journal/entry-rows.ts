@@ -6,6 +6,7 @@ import { decodeTerms, encodeTerms } from '../../journal/model/terms';
 import type { Column } from '../sql/columns';
 import { accountIdOf, type AccountRow, toAccount } from './head-rows';
 import { bytes, join, raw, type Sql, sql } from '../sql/sql';
+import type { SparseIndex, Tables } from '../sql/tables';
 
 type Always = 'owner_key' | 'wallet' | 'at_ms' | 'seq' | 'id' | 'transaction_id' | 'kind';
 type Money = 'direction' | 'amount' | 'balance' | 'decimals' | 'counter_id' | 'hash';
@@ -108,6 +109,18 @@ const LOOKUP_COLUMNS: Record<IndexedField, string> = {
   referenceKey: 'reference_key',
   requestKey: 'request_key',
 };
+
+const SPARSE_INDEXES: Partial<Record<IndexedField, SparseIndex>> = {
+  targetId: 'target',
+  referenceKey: 'reference',
+  requestKey: 'request',
+};
+
+/** The entries as `e`, for a `lookupCondition` on this field. */
+export function lookupTable(tables: Tables, field: IndexedField): Sql {
+  const index = SPARSE_INDEXES[field];
+  return sql`${tables.entries} e ${index ? tables.sparseIndexHint(index) : raw('')}`;
+}
 
 /** Names no account, so that a planner without statistics cannot prefer a scan of its history. */
 export function lookupCondition(field: IndexedField, values: readonly string[]): Sql {

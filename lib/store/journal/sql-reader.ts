@@ -19,6 +19,7 @@ import {
   ENTRY_COLUMNS,
   type EntryRow,
   lookupCondition,
+  lookupTable,
   type OwnedEntryRow,
   toOwnedEntries,
 } from './entry-rows';
@@ -78,7 +79,7 @@ export class SqlReader implements JournalReader {
   *selectEntries(lookups: readonly Lookup[], narrowing = raw(''), inBulk = false): Generator<Sql> {
     const { dialect, tables } = this;
     const where = (field: IndexedField, values: string[]): Sql =>
-      sql`SELECT ${this.entryList} FROM ${tables.entries} e
+      sql`SELECT ${this.entryList} FROM ${lookupTable(tables, field)}
         WHERE ${lookupCondition(field, values)} ${narrowing}`;
 
     for (const field of new Set(lookups.map((lookup) => lookup.field))) {

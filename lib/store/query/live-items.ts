@@ -5,8 +5,9 @@ import { type Bytes, bytes, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
 /** @param ownerKey The owner of `e`, where few entries are tested and each is to be looked up. */
-export function hasNoDrop({ name }: Dialect, { entries }: Tables, ownerKey?: Sql | Bytes): Sql {
-  const drops = sql`SELECT 1 FROM ${entries} d WHERE d.target_id = e.transaction_id AND d.kind = 'drop'`;
+export function hasNoDrop({ name }: Dialect, tables: Tables, ownerKey?: Sql | Bytes): Sql {
+  const drops = sql`SELECT 1 FROM ${tables.entries} d ${tables.sparseIndexHint('target')}
+    WHERE d.target_id = e.transaction_id AND d.kind = 'drop'`;
   if (name === 'sqlite') return sql`NOT EXISTS (${drops})`;
   // MariaDB would turn NOT EXISTS into a list of every target in the table.
   if (name === 'mysql') return sql`(${drops} LIMIT 1) IS NULL`;

@@ -143,7 +143,7 @@ export class SqlReportReader implements ReportReader {
         SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind IN (${targetKinds})`);
       const sums = yield* query<Halves & Record<'target_id' | 'seq', string>>(sql`
         SELECT e.target_id, max(e.seq) AS seq, ${sumInHalves('e.amount')} FROM ${entries} e
-        WHERE e.target_id IN (${join(chunk)}) AND e.kind = ${kind} GROUP BY e.target_id`);
+        ${this.tables.sparseIndexHint('target')} WHERE e.target_id IN (${join(chunk)}) AND e.kind = ${kind} GROUP BY e.target_id`);
       const sumOf = new Map(sums.map((row) => [row.target_id, row]));
       for (const { owner_key: ownerKey, wallet, id, amount } of targets) {
         const row = sumOf.get(id);
@@ -181,9 +181,10 @@ export class SqlReportReader implements ReportReader {
 
   *sidesOfDropped(batchIds: readonly string[]): Steps<Side[]> {
     const found: Side[][] = [];
+    const hint = this.tables.sparseIndexHint('target');
     for (const ids of chunksOf(batchIds, MAX_IDS).map((chunk) => join(chunk))) {
       found.push(yield* this.sides(sql`WHERE e.transaction_id IN (${ids}) AND e.kind <> 'drop'`));
-      found.push(yield* this.sides(sql`WHERE e.target_id IN (${ids}) AND e.kind = 'drop'`));
+      found.push(yield* this.sides(sql`${hint} WHERE e.target_id IN (${ids}) AND e.kind = 'drop'`));
     }
     return found.flat();
   }

@@ -9,6 +9,8 @@ export interface TableOptions {
   balancesView: string;
 }
 
+export type SparseIndex = 'target' | 'reference' | 'request';
+
 /** PostgreSQL cuts longer names short without saying so. */
 const MAX_IDENTIFIER_BYTES = 63;
 
@@ -62,6 +64,15 @@ export class Tables {
 
   index(suffix: string): Sql {
     return raw(this.quote(this.nameOf(suffix)));
+  }
+
+  /**
+   * Follows the entries table to keep a lookup on the index of a column that is mostly null. MySQL
+   * counts the nulls as one value, and would scan for a subquery or a list of 200 values.
+   */
+  sparseIndexHint(index: SparseIndex): Sql {
+    if (this.dialect.name !== 'mysql') return raw('');
+    return raw(`FORCE INDEX (${this.quote(this.nameOf(`entries_${index}`))})`);
   }
 
   /** Takes a name that already has `entityPrefix`. */

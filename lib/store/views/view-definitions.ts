@@ -40,11 +40,13 @@ const DEADLINE_MS: Record<Dialect['name'], string> = {
 };
 
 /** That instant, or the earlier one at which the batch was made available. */
-function availableAtMs({ dialect: { name }, entries }: Tables): string {
+function availableAtMs(tables: Tables): string {
+  const { name } = tables.dialect;
+  const from = sql`${tables.entries} r ${tables.sparseIndexHint('target')}`;
   // Citus needs the owner, to stay on one shard. The others might scan the account for it.
   const ofOwner = name === 'postgres' ? 'AND r.owner_key = e.owner_key' : '';
   return `CASE WHEN e.terms IS NOT NULL THEN COALESCE((
-    SELECT min(r.at_ms) FROM ${entries.render(String)} r
+    SELECT min(r.at_ms) FROM ${from.render(String)}
     WHERE r.target_id = e.transaction_id AND r.at_ms < ${DEADLINE_MS[name]} ${ofOwner}
   ), ${DEADLINE_MS[name]}) END`;
 }

@@ -7,7 +7,7 @@ import {
 } from '../../../errors';
 import type { Head } from '../../../journal/model/head';
 import type { Proposal, Steps, Verdict } from '../../../journal/ports/journal-store';
-import { lookupCondition, sizeOfEntry } from '../../journal/entry-rows';
+import { lookupCondition, lookupTable, sizeOfEntry } from '../../journal/entry-rows';
 import { type HeadRow, headsOf } from '../../journal/head-rows';
 import { insertsOf } from '../../journal/inserts';
 import type { SqlReader } from '../../journal/sql-reader';
@@ -101,7 +101,7 @@ export class MysqlProposals {
       checkHeads: sql`${this.reader.selectHeads(accounts, areAsExpected)} ${locking}`,
       checkKeys:
         freeKeys.length > 0
-          ? sql`SELECT COUNT(*) = 0 INTO ${HOLDS} FROM ${tables.entries} e WHERE ${isTaken}`
+          ? sql`SELECT COUNT(*) = 0 INTO ${HOLDS} FROM ${lookupTable(tables, 'requestKey')} WHERE ${isTaken}`
           : undefined,
       writes,
       selectHeads: sql`${this.reader.selectHeads(accounts)} ${locking}`,
