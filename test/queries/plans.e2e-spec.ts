@@ -3,7 +3,8 @@ import { describeUnsharded } from '../support/describe-servers';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { Line } from '../support/payment-items';
-import { day, qualified, useLedger } from '../support/suite-ledger';
+import { day, useLedger } from '../support/suite-ledger';
+import { analyze } from './support/analyze';
 import { withRunner } from './support/migrate';
 import { explain } from './support/plans';
 import { Recorder } from '../support/recorder';
@@ -19,15 +20,6 @@ describeUnsharded('plans on $name', (engine) => {
 
   // PostgreSQL expects `=` to match one entry in 200, and so reads an account of this size whole.
   const isOdd: [Operator, number] = engine.dialect === 'postgres' ? ['!=', 0] : ['=', 1];
-
-  async function analyze() {
-    // Few SQLite databases ever get statistics, so its plans must be right without them.
-    if (engine.dialect === 'sqlite') return;
-    const command = engine.dialect === 'mysql' ? 'ANALYZE TABLE' : 'ANALYZE';
-    for (const table of ['cashflow_entries', 'cashflow_accounts']) {
-      await t.dataSource.query(`${command} ${qualified(t, table)}`);
-    }
-  }
 
   // The clock stands still, so that only the sequence number tells entries apart.
   beforeAll(async () => {
@@ -47,7 +39,7 @@ describeUnsharded('plans on $name', (engine) => {
       await batch.insert(...times(20, () => new Line(1))).save();
       if (order % 10 === 0) await t.balances.dropBatch(batch.batchId());
     }
-    await analyze();
+    await analyze(engine, t);
   }, 120_000);
 
   async function planOf(call: () => Promise<unknown>) {
@@ -128,7 +120,7 @@ describeUnsharded('plans on $name', (engine) => {
       t.clock.set(day(1));
       await Promise.all(times(5, (n) => t.credits.add(newOwner(), 1, { metadata: { charge: n } })));
       await withRunner(t, (runner) => createMetadataIndex(runner, 'charge'));
-      await analyze();
+      await analyze(engine, t);
     });
 
     it("adds up one day's entries alone", () =>
@@ -156,7 +148,7 @@ describeUnsharded('plans on $name', (engine) => {
 
     await withRunner(t, (runner) => createMetadataIndex(runner, 'order_id'));
     await expectIndexed(lookUp, 'find');
-    await analyze();
+    await analyze(engine, t);
     await expectIndexed(lookUp, 'find');
     const narrowed = credits().whereMetadata('odd', 1).whereMetadata('order_id', 7);
     await expectIndexed(() => narrowed.where('amount', '>', 0).count(), 'find');

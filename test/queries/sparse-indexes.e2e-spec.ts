@@ -5,6 +5,7 @@ import { times } from '../support/outcomes';
 import { Line } from '../support/payment-items';
 import { Recorder } from '../support/recorder';
 import { qualified, useLedger } from '../support/suite-ledger';
+import { analyze } from './support/analyze';
 import { explain } from './support/plans';
 
 // Without a drop, a refund or a key, the statistics say that one value matches every entry.
@@ -18,9 +19,7 @@ describeUnsharded('plans for a column that has been null so far, on $name', (eng
   beforeAll(async () => {
     await Promise.all(times(5000, () => t.credits.add(user, 1)));
     await Promise.all(times(20, (order) => sale(order).save()));
-    if (engine.dialect === 'sqlite') return;
-    const command = engine.dialect === 'mysql' ? 'ANALYZE TABLE' : 'ANALYZE';
-    await t.dataSource.query(`${command} ${qualified(t, 'cashflow_entries')}`);
+    await analyze(engine, t, ['cashflow_entries']);
   }, 120_000);
 
   async function expectNoScan(call: () => Promise<unknown>) {

@@ -17,7 +17,7 @@ import { type Entry, NO_BOOK } from '../../journal/model/entry';
 import { selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
 import { DamagedCheckpoint } from '../journal/checkpoints';
-import { BARE_ENTRY_COLUMNS, entriesOf, type EntryRow } from '../journal/entry-rows';
+import { BARE_ENTRY_COLUMNS, entriesOf, type EntryRow, lookupTable } from '../journal/entry-rows';
 import { isAmong } from '../journal/head-rows';
 import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
@@ -142,8 +142,8 @@ export class SqlReportReader implements ReportReader {
       const targets = yield* query<EntryRow>(sql`
         SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind IN (${targetKinds})`);
       const sums = yield* query<Halves & Record<'target_id' | 'seq', string>>(sql`
-        SELECT e.target_id, max(e.seq) AS seq, ${sumInHalves('e.amount')} FROM ${entries} e
-        ${this.tables.sparseIndexHint('target')} WHERE e.target_id IN (${join(chunk)}) AND e.kind = ${kind} GROUP BY e.target_id`);
+        SELECT e.target_id, max(e.seq) AS seq, ${sumInHalves('e.amount')} FROM ${lookupTable(this.tables, 'targetId')}
+        WHERE e.target_id IN (${join(chunk)}) AND e.kind = ${kind} GROUP BY e.target_id`);
       const sumOf = new Map(sums.map((row) => [row.target_id, row]));
       for (const { owner_key: ownerKey, wallet, id, amount } of targets) {
         const row = sumOf.get(id);

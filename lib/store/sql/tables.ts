@@ -1,7 +1,7 @@
 import { CashflowConfigurationException } from '../../errors';
 import { show } from '../../errors/show';
 import type { Dialect } from './dialect';
-import { raw, type Sql } from './sql';
+import { raw, type Sql, sql } from './sql';
 
 export interface TableOptions {
   tablePrefix: string;
@@ -72,7 +72,7 @@ export class Tables {
    */
   sparseIndexHint(index: SparseIndex): Sql {
     if (this.dialect.name !== 'mysql') return raw('');
-    return raw(`FORCE INDEX (${this.quote(this.nameOf(`entries_${index}`))})`);
+    return sql`FORCE INDEX (${this.index(`entries_${index}`)})`;
   }
 
   /** Takes a name that already has `entityPrefix`. */
