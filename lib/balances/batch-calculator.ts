@@ -10,15 +10,15 @@ import { signedAmount } from '../journal/model/entry';
 import { toUnits } from '../money/amount';
 import { type CurrencyDecimals, decimalsOf } from '../money/currency';
 import { convert, formatRate, PAR, toRate } from '../money/exchange';
-import { directionOf, metadataOf, type PendingItem } from './pending-item';
+import { directionOf, metadataOf, type UnsavedItem } from './pending-item';
 import type { Line } from './line';
 import { StoredBalanceItem } from './stored-item';
 
 export type Only = 'saved' | 'unsaved' | undefined;
 
-export interface CalculatorParts {
+export interface CalculatorDeps {
   saved: readonly Line[];
-  pending: readonly PendingItem[];
+  pending: readonly UnsavedItem[];
   /** As set with `currency()`. */
   currency: string | undefined;
   currencies: CurrencyDecimals;
@@ -37,14 +37,14 @@ function groupByKey<T extends { key: string }>(items: readonly T[]): Map<string,
 /** Works out the amounts of unsaved items against one set of saved ones. It does no I/O. */
 export class BatchCalculator {
   private readonly savedByKey: Map<string, Line[]>;
-  private readonly pendingByKey: Map<string, PendingItem[]>;
+  private readonly pendingByKey: Map<string, UnsavedItem[]>;
   private readonly known: string | undefined;
-  private readonly amounts = new Map<PendingItem, bigint>();
+  private readonly amounts = new Map<UnsavedItem, bigint>();
   private readonly sums = new Map<string, bigint>();
   private readonly sumsByCurrency = new Map<string, Map<string, bigint>>();
-  private readonly deriving: PendingItem[] = [];
+  private readonly deriving: UnsavedItem[] = [];
 
-  constructor(private readonly parts: CalculatorParts) {
+  constructor(private readonly parts: CalculatorDeps) {
     const { saved, pending, currency } = parts;
     this.savedByKey = groupByKey(saved);
     this.pendingByKey = groupByKey(pending);
@@ -121,7 +121,7 @@ export class BatchCalculator {
     }));
   }
 
-  private select(key: string, only: Only): { saved: Line[]; pending: PendingItem[] } {
+  private select(key: string, only: Only): { saved: Line[]; pending: UnsavedItem[] } {
     return {
       saved: (only !== 'unsaved' && this.savedByKey.get(key)) || [],
       pending: (only !== 'saved' && this.pendingByKey.get(key)) || [],
@@ -147,7 +147,7 @@ export class BatchCalculator {
     return amounts.reduce((sum, amount) => sum + amount, 0n);
   }
 
-  private amountOf(pending: PendingItem): bigint {
+  private amountOf(pending: UnsavedItem): bigint {
     const known = this.amounts.get(pending);
     if (known !== undefined) return known;
 
@@ -170,7 +170,7 @@ export class BatchCalculator {
     }
   }
 
-  private convertedOf(pending: PendingItem): bigint {
+  private convertedOf(pending: UnsavedItem): bigint {
     const amount = this.amountOf(pending);
     if (pending.currency === null) return amount;
     const [from, to] = [pending.currency, this.currency()];
@@ -183,7 +183,7 @@ export class BatchCalculator {
     );
   }
 
-  private rateOf({ item, key, currency }: PendingItem): bigint {
+  private rateOf({ item, key, currency }: UnsavedItem): bigint {
     const given = item.exchangeRate ?? null;
     const rate = given === null ? PAR : toRate(given);
     const to = this.currency();

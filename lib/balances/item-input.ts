@@ -6,11 +6,11 @@ import { toCurrencyCode } from '../money/currency';
 import { type BalanceItem, keyOfItem } from './balance';
 import { rulesOf } from './item.decorators';
 import type { GetterScope } from './getter-scope';
-import { DERIVED, type PendingItem } from './pending-item';
+import { DERIVED, type UnsavedItem } from './pending-item';
 
 export const DEFAULT_COUNTER = 'external';
 
-export function toPending(item: BalanceItem, owners: Owners, scope: GetterScope): PendingItem {
+export function toPending(item: BalanceItem, owners: Owners, scope: GetterScope): UnsavedItem {
   const key = keyOfItem(item);
   const known = scope.alone(() => ({
     currency: item.currency ?? null,
@@ -36,7 +36,7 @@ export function toPending(item: BalanceItem, owners: Owners, scope: GetterScope)
 }
 
 /** Whether working the item out is likely to read the other items. */
-export function isDerived({ item, metadata }: PendingItem, scope: GetterScope): boolean {
+export function isDerived({ item, metadata }: UnsavedItem, scope: GetterScope): boolean {
   try {
     return metadata === DERIVED || scope.alone(() => item.amount) === DERIVED;
   } catch {

@@ -27,7 +27,7 @@ import {
 } from './balance';
 import { BatchItems } from './batch-items';
 import { isDerived, toPending } from './item-input';
-import type { PendingItem } from './pending-item';
+import type { UnsavedItem } from './pending-item';
 import { validateAlone, validateAsync } from './item-validation';
 import { type Line, liveItems, toLine } from './line';
 import { type Batch, SaveBatchCommand } from './save-batch.command';
@@ -198,7 +198,7 @@ export class OpenBatch implements BalanceWork {
     return lines;
   }
 
-  private pending(): PendingItem[] {
+  private pending(): UnsavedItem[] {
     return this.seen.unsaved.map((item) => {
       // It may have been inserted into another balance since.
       attach(item, this.balance);
@@ -254,7 +254,7 @@ export class OpenBatch implements BalanceWork {
 
   private calculatorOf(
     saved: readonly Line[],
-    pending: readonly PendingItem[],
+    pending: readonly UnsavedItem[],
     currency?: string,
   ): BatchCalculator {
     return new BatchCalculator({

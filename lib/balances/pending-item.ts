@@ -10,7 +10,7 @@ import type { ItemRules } from './item.decorators';
 export const DERIVED = Symbol('derived');
 
 /** An unsaved item, with the members that must be known before any lock is taken. */
-export interface PendingItem {
+export interface UnsavedItem {
   readonly item: BalanceItem;
   readonly key: string;
   readonly rules: ItemRules;
@@ -21,7 +21,7 @@ export interface PendingItem {
   readonly metadata: string | null | typeof DERIVED;
 }
 
-export const metadataOf = ({ item, metadata }: PendingItem): string | null =>
+export const metadataOf = ({ item, metadata }: UnsavedItem): string | null =>
   metadata === DERIVED ? toMetadataJson(item.metadata) : metadata;
 
 export function directionOf(item: BalanceItem): Direction {

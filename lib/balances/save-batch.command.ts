@@ -11,7 +11,7 @@ import { decimalsOf } from '../money/currency';
 import { availableOf, postToItems, requireMinimum } from './availability';
 import type { BalanceContext } from './balance-context';
 import { BatchSaved } from './batch.events';
-import type { PendingItem } from './pending-item';
+import type { UnsavedItem } from './pending-item';
 import { checkLimits, checkRequires, checkUnique } from './item-rules';
 import { validateWhole } from './item-validation';
 import { type Line, liveItems, moneyOf, toLine } from './line';
@@ -26,7 +26,7 @@ export interface Batch {
   readonly maybeWritten: boolean;
   readonly minimum: bigint | undefined;
   readonly availableAtMs: number | undefined;
-  readonly pending: readonly PendingItem[];
+  readonly pending: readonly UnsavedItem[];
   /** Some item is known to read the others. */
   readonly isDerived: boolean;
   /** How asynchronous validation failed. It waits, since the key is checked before any rule. */

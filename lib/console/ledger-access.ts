@@ -1,7 +1,7 @@
 import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { CashflowRuntime } from '../module/cashflow.runtime';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 import { LedgerService } from '../ledger';
 import type { SqlReader } from '../store/journal/sql-reader';
 import { refuse } from './console.options';
@@ -33,7 +33,7 @@ export class LedgerAccess implements OnModuleInit {
     return this.runtime.journal.nowMs();
   }
 
-  read<Result>(steps: (reader: SqlReader) => Steps<Result>): Promise<Result> {
+  read<Result>(steps: (reader: SqlReader) => DbWork<Result>): Promise<Result> {
     const { journal, store } = this.runtime;
     return journal.read(() => steps(store.reader), undefined);
   }

@@ -1,14 +1,14 @@
 import type { Head } from '../journal/model/head';
 import type { Posting } from '../journal/model/posting';
-import { type Claim, givenBy, type Standing } from '../journal/model/standing';
+import { type Clawback, givenBy, type Standing } from '../journal/model/standing';
 import { allowanceOf } from '../journal/model/standing-after';
 import {
   allowancePart,
   grantIdOf,
   isPlain,
-  type Part,
+  type GrantSlice,
   plainPart,
-  type Terms,
+  type EntryData,
   termsOf,
   termsWith,
 } from '../journal/model/terms';
@@ -19,34 +19,34 @@ import type { WalletDraft } from './wallet-draft';
 
 /** Credit that expires as soon as it is back. */
 interface Loss {
-  readonly part: Part;
+  readonly part: GrantSlice;
   /** The reversed entry that it belongs to, if that is why. */
   readonly creditId?: string;
 }
 
 /** What becomes of credit that returns to a wallet: by a release, a refund or a reversal. */
-export interface Comeback {
-  readonly parts: readonly Part[];
-  readonly claims: readonly Claim[] | undefined;
+export interface ReturnedCredit {
+  readonly parts: readonly GrantSlice[];
+  readonly claims: readonly Clawback[] | undefined;
   readonly losses: readonly Loss[];
 }
 
 interface Sorted {
-  readonly kept: Part[];
+  readonly kept: GrantSlice[];
   readonly losses: Loss[];
-  readonly claims: Claim[];
+  readonly claims: Clawback[];
 }
 
-const sized = (part: Part, amount: bigint): Part => ({ ...part, amount });
+const sized = (part: GrantSlice, amount: bigint): GrantSlice => ({ ...part, amount });
 
 /** The allowance's terms may have changed since the credit left it. */
-function underTodaysTerms(standing: Standing, part: Part): Part {
+function underTodaysTerms(standing: Standing, part: GrantSlice): GrantSlice {
   const allowance = allowanceOf(standing, part);
   return allowance ? { ...allowancePart(allowance, part.amount), origin: part.origin } : part;
 }
 
 /** Sets apart what the owner no longer has a right to: it was reversed, or the plan has shrunk. */
-function sortOut(standing: Standing, part: Part, { kept, losses, claims }: Sorted): void {
+function sortOut(standing: Standing, part: GrantSlice, { kept, losses, claims }: Sorted): void {
   let rest = part.amount;
   const take = (most: bigint): bigint => {
     const amount = min(rest, max(most, 0n));
@@ -67,7 +67,7 @@ function sortOut(standing: Standing, part: Part, { kept, losses, claims }: Sorte
   kept.push(sized(part, rest));
 }
 
-function isOver(standing: Standing, part: Part, atMs: number): boolean {
+function isOver(standing: Standing, part: GrantSlice, atMs: number): boolean {
   if (part.allowance !== undefined) return allowanceOf(standing, part)?.status !== 'running';
   return part.expiresAtMs !== null && part.expiresAtMs <= atMs;
 }
@@ -75,17 +75,17 @@ function isOver(standing: Standing, part: Part, atMs: number): boolean {
 export function comebackOf(
   head: Readonly<Head>,
   overdraft: bigint,
-  returned: readonly Part[],
+  returned: readonly GrantSlice[],
   atMs: number,
-): Comeback {
+): ReturnedCredit {
   if (returned.every(isPlain)) return { parts: returned, claims: undefined, losses: [] };
   const { standing } = head.open;
   const sorted: Sorted = { kept: [], losses: [], claims: [] };
   for (const part of merged(returned.map((it) => underTodaysTerms(standing, it)))) {
     sortOut(standing, part, sorted);
   }
-  const hasAmount = ({ amount }: Part): boolean => amount > 0n;
-  const isLate = (part: Part): boolean => isOver(standing, part, atMs);
+  const hasAmount = ({ amount }: GrantSlice): boolean => amount > 0n;
+  const isLate = (part: GrantSlice): boolean => isOver(standing, part, atMs);
   const overdue = sorted.kept.filter(isLate).map((part) => ({ part }));
   const losses = [...sorted.losses, ...overdue].filter(({ part }) => hasAmount(part));
   // Plain credit pays a debt first. Otherwise a grant would pay for a top-up that was reversed on hold.
@@ -99,11 +99,13 @@ export function comebackOf(
   };
 }
 
-export const termsOfComeback = ({ parts, claims }: Comeback, more?: Partial<Terms>): Terms | null =>
-  termsWith(parts, { claims, ...more });
+export const termsOfComeback = (
+  { parts, claims }: ReturnedCredit,
+  more?: Partial<EntryData>,
+): EntryData | null => termsWith(parts, { claims, ...more });
 
 /** The posting that expires this much of a grant. */
-export const expiry = (part: Part, targetId: string | null): Omit<Posting, 'decimals'> => ({
+export const expiry = (part: GrantSlice, targetId: string | null): Omit<Posting, 'decimals'> => ({
   kind: 'expire',
   direction: 'debit',
   amount: part.amount,
@@ -112,7 +114,11 @@ export const expiry = (part: Part, targetId: string | null): Omit<Posting, 'deci
   terms: termsOf([part]),
 });
 
-export function expireLosses(wallet: WalletDraft, { losses }: Comeback, dueAtMs: number): void {
+export function expireLosses(
+  wallet: WalletDraft,
+  { losses }: ReturnedCredit,
+  dueAtMs: number,
+): void {
   for (const { part, creditId } of losses) {
     wallet.post({ ...expiry(part, creditId ?? wallet.creditIdOf(part)), dueAtMs });
   }

@@ -7,7 +7,7 @@ import { Draft } from '../journal/deciding/draft';
 import { emptyHead, type Head } from '../journal/model/head';
 import { ref } from '../owners/owners';
 import { OpenCredit } from '../journal/model/open-credit';
-import type { Part } from '../journal/model/terms';
+import type { GrantSlice } from '../journal/model/terms';
 import { AddCommand } from './commands/add.command';
 import { DeductCommand } from './commands/deduct.command';
 import { HoldCommand } from './commands/hold.command';
@@ -21,7 +21,7 @@ const [account, other] = [accountOf(ref('user', 1), 'w'), accountOf(ref('user', 
 
 /** A wallet with this many grants of 3, without the time that adding each would take. */
 function withGrants(count: number): Head {
-  const grants = Array.from({ length: count }, (_, index): Part => {
+  const grants = Array.from({ length: count }, (_, index): GrantSlice => {
     return { grantSeq: index + 1, amount: 3n, expiresAtMs: null, priority: 1 };
   });
   const head = emptyHead(account);

@@ -1,12 +1,21 @@
 import { balanceOf, debtOf, type Head } from '../journal/model/head';
 import { bySpendingOrder } from '../journal/model/open-credit';
-import { DEFAULT_PRIORITY, grantIdOf, isPlain, type Part, plainPart } from '../journal/model/terms';
+import {
+  DEFAULT_PRIORITY,
+  grantIdOf,
+  isPlain,
+  type GrantSlice,
+  plainPart,
+} from '../journal/model/terms';
 import { max, min } from '../money/decimal';
 
 /** Cuts a list of parts in two, after its first `amount`. */
-export function split(parts: readonly Part[], amount: bigint): [first: Part[], rest: Part[]] {
-  const first: Part[] = [];
-  const rest: Part[] = [];
+export function split(
+  parts: readonly GrantSlice[],
+  amount: bigint,
+): [first: GrantSlice[], rest: GrantSlice[]] {
+  const first: GrantSlice[] = [];
+  const rest: GrantSlice[] = [];
   let wanted = amount;
   for (const part of parts) {
     const taken = min(wanted, part.amount);
@@ -18,9 +27,9 @@ export function split(parts: readonly Part[], amount: bigint): [first: Part[], r
 }
 
 /** One part for each grant, where it first comes. */
-export function merged(parts: readonly Part[]): readonly Part[] {
+export function merged(parts: readonly GrantSlice[]): readonly GrantSlice[] {
   if (parts.length < 2) return parts;
-  const byGrant = new Map<string, Part>();
+  const byGrant = new Map<string, GrantSlice>();
   for (const part of parts) {
     const first = byGrant.get(grantIdOf(part));
     byGrant.set(grantIdOf(part), first ? { ...first, amount: first.amount + part.amount } : part);
@@ -29,7 +38,7 @@ export function merged(parts: readonly Part[]): readonly Part[] {
 }
 
 /** All that a wallet has, with its plain credit in its place among the grants. */
-function* inSpendingOrder(head: Readonly<Head>): Generator<Part> {
+function* inSpendingOrder(head: Readonly<Head>): Generator<GrantSlice> {
   const plain = plainPart(balanceOf(head) - head.open.granted);
   let hasPlain = plain.amount > 0n;
   for (const grant of head.open.grants()) {
@@ -43,9 +52,9 @@ function* inSpendingOrder(head: Readonly<Head>): Generator<Part> {
 }
 
 /** The parts that spending `amount` takes. What the wallet lacks becomes debt, which is plain. */
-export function partsToSpend(head: Readonly<Head>, amount: bigint): Part[] {
+export function partsToSpend(head: Readonly<Head>, amount: bigint): GrantSlice[] {
   if (head.open.granted === 0n || amount === 0n) return [plainPart(amount)];
-  const parts: Part[] = [];
+  const parts: GrantSlice[] = [];
   let wanted = amount;
   for (const part of inSpendingOrder(head)) {
     parts.push({ ...part, amount: min(wanted, part.amount) });
@@ -62,8 +71,8 @@ export function partsToSpend(head: Readonly<Head>, amount: bigint): Part[] {
 export function afterDebt(
   head: Readonly<Head>,
   overdraft: bigint,
-  inflow: readonly Part[],
-): readonly Part[] {
+  inflow: readonly GrantSlice[],
+): readonly GrantSlice[] {
   const debt = debtOf(head);
   if (debt === 0n) return inflow;
   let paid = 0n;
@@ -83,7 +92,10 @@ const CROWDED = 1000;
  * What the recipient of a transfer gets: each part's expiry, and not its priority. In a crowded
  * wallet, parts join the newest grant with the same terms.
  */
-export function partsToReceive(head: Readonly<Head>, sent: readonly Part[]): readonly Part[] {
+export function partsToReceive(
+  head: Readonly<Head>,
+  sent: readonly GrantSlice[],
+): readonly GrantSlice[] {
   if (sent.every(isPlain)) return sent;
   const priority = DEFAULT_PRIORITY;
   return sent.map(({ amount, expiresAtMs }) => {

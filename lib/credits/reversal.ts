@@ -1,7 +1,7 @@
 import type { Entry } from '../journal/model/entry';
 import { balanceOf, type Head } from '../journal/model/head';
-import type { Claim } from '../journal/model/standing';
-import { grantIdOf, isPlain, type Part, partsOf, plainPart } from '../journal/model/terms';
+import type { Clawback } from '../journal/model/standing';
+import { grantIdOf, isPlain, type GrantSlice, partsOf, plainPart } from '../journal/model/terms';
 import { max, min, sumOf } from '../money/decimal';
 import type { IfShort } from './credits.types';
 import { toTake } from './funds';
@@ -10,22 +10,22 @@ import { merged, partsToSpend, split } from './parts';
 /** The credit that an add or a transfer brought to one grant, or to the plain credit. */
 export interface Share {
   /** Its amount is what has neither expired nor been reversed. */
-  readonly home: Part;
+  readonly home: GrantSlice;
   /** What it was before it came, less what has been reversed. The last part goes back first. */
-  readonly sent: readonly Part[];
+  readonly sent: readonly GrantSlice[];
 }
 
 /** What a reversal does. */
 export interface Reversal {
   /** From the owner. */
-  readonly taken: readonly Part[];
+  readonly taken: readonly GrantSlice[];
   /** To the sender of a transfer. */
-  readonly returned: readonly Part[];
+  readonly returned: readonly GrantSlice[];
   readonly undone: { grantId: string; amount: bigint }[];
-  readonly claims: readonly Claim[];
+  readonly claims: readonly Clawback[];
 }
 
-const sized = (part: Part, amount: bigint): Part => ({ ...part, amount });
+const sized = (part: GrantSlice, amount: bigint): GrantSlice => ({ ...part, amount });
 
 /** @param sent The sender's entry, if `source` is a transfer. */
 export function sharesBroughtBy(source: Entry, sent: Entry | undefined): Share[] {
@@ -33,7 +33,7 @@ export function sharesBroughtBy(source: Entry, sent: Entry | undefined): Share[]
   // What an add paid of a debt counts as spent from its grant.
   const given = sent ? partsOf(sent) : [sized(grants[0] ?? plainPart(0n), source.amount)];
   const byExpiry = new Map(grants.map((grant) => [grant.expiresAtMs, grant]));
-  const shares = new Map<string, { home: Part; sent: Part[] }>();
+  const shares = new Map<string, { home: GrantSlice; sent: GrantSlice[] }>();
   for (const part of given) {
     const home = byExpiry.get(part.expiresAtMs) ?? plainPart(0n);
     const share = shares.get(grantIdOf(home)) ?? { home: sized(home, 0n), sent: [] };
@@ -65,7 +65,7 @@ export function whatIsLeft(shares: readonly Share[], since: readonly Entry[]): S
 }
 
 /** A hold is no shelter for plain credit: 'partial' takes it too, as debt that the release repays. */
-function thereOf(head: Readonly<Head>, home: Part, ifShort: IfShort): bigint {
+function thereOf(head: Readonly<Head>, home: GrantSlice, ifShort: IfShort): bigint {
   const { open } = head;
   if (!isPlain(home)) return min(home.amount, open.grantOf(home)?.amount ?? 0n);
   const onHold =
@@ -74,7 +74,11 @@ function thereOf(head: Readonly<Head>, home: Part, ifShort: IfShort): bigint {
 }
 
 /** What a deduct would take, of what `taken` leaves. */
-function spendBeside(head: Readonly<Head>, taken: readonly Part[], amount: bigint): Part[] {
+function spendBeside(
+  head: Readonly<Head>,
+  taken: readonly GrantSlice[],
+  amount: bigint,
+): GrantSlice[] {
   const left = new Map(taken.map((part) => [grantIdOf(part), part.amount]));
   const rest = partsToSpend(head, sumOf(taken) + amount).map((part) => {
     const overlap = min(part.amount, left.get(grantIdOf(part)) ?? 0n);
@@ -115,12 +119,12 @@ export function reversalOf(
   );
   const isAll = asked === sumOf(shares.map(({ home }) => home));
 
-  const [own, returned, undone, claims]: [Part[], Part[], Reversal['undone'], Claim[]] = [
-    [],
-    [],
-    [],
-    [],
-  ];
+  const [own, returned, undone, claims]: [
+    GrantSlice[],
+    GrantSlice[],
+    Reversal['undone'],
+    Clawback[],
+  ] = [[], [], [], []];
   for (const [index, { home, sent }] of shares.entries()) {
     const [grantId, taken = 0n, debt = 0n] = [grantIdOf(home), found[index], charged[index]];
     if (taken > 0n) own.push(sized(home, taken));

@@ -5,7 +5,7 @@ import {
   remainingOf,
   renewalOf,
 } from '../journal/model/standing';
-import type { Part } from '../journal/model/terms';
+import type { GrantSlice } from '../journal/model/terms';
 import { toNumber } from '../money/amount';
 import type { Allowance, Controls, CreditSummary } from './credits.types';
 import { storedDecimals } from './wallet-draft';
@@ -38,7 +38,7 @@ export function toControls(controls: ControlsState, decimals: number): Controls 
 }
 
 /** The grants whose entry has to be searched for. */
-export const withoutOrigin = ({ open }: Readonly<Head>): Part[] =>
+export const withoutOrigin = ({ open }: Readonly<Head>): GrantSlice[] =>
   [...open.grants()].filter(({ origin }) => !origin);
 
 /** @param makers The ids of the entries that made the grants `withoutOrigin`, by sequence number. */

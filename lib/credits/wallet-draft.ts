@@ -6,7 +6,7 @@ import { type Entry, NO_BOOK, type RECORD_KINDS } from '../journal/model/entry';
 import type { Head } from '../journal/model/head';
 import { makerOf } from '../journal/model/lookup';
 import type { Posting } from '../journal/model/posting';
-import { type Part, type Terms, termsWith } from '../journal/model/terms';
+import { type GrantSlice, type EntryData, termsWith } from '../journal/model/terms';
 import type { Wallet } from './wallet';
 
 /** They are read into memory together, so their number is bounded. */
@@ -65,13 +65,13 @@ export class WalletDraft {
   }
 
   /** Posts an entry that moves nothing. */
-  record(kind: (typeof RECORD_KINDS)[number], more: Partial<Terms>, dueAtMs?: number): Entry {
+  record(kind: (typeof RECORD_KINDS)[number], more: Partial<EntryData>, dueAtMs?: number): Entry {
     const terms = termsWith([], more);
     return this.post({ kind, direction: 'credit', amount: 0n, counter: NO_BOOK, terms, dueAtMs });
   }
 
   /** The id of the entry that made a grant. A read does without it, if it takes a search. */
-  creditIdOf(grant: Part): string | null {
+  creditIdOf(grant: GrantSlice): string | null {
     const origin = grant.origin ?? this.head.open.grantOf(grant)?.origin;
     const lookup = makerOf(this.account, grant);
     return origin ?? this.draft.findIfLoaded(lookup)[0]?.id ?? null;

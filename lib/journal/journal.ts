@@ -16,7 +16,7 @@ import type { Publisher } from './writing/publisher';
 import { RememberedHeads } from './writing/remembered-heads';
 import { WritePath } from './writing/write-path';
 import { Scheduler } from './writing/scheduler';
-import type { CallerTransaction, JournalReader, JournalStore, Steps } from './ports/journal-store';
+import type { CallerTransaction, JournalReader, JournalStore, DbWork } from './ports/journal-store';
 import { checkUnits, StoredUnits } from './model/units';
 import { markReplayed } from './replayed';
 import { JoinedWriter } from './writing/joined-writer';
@@ -26,7 +26,7 @@ import type { Lookup } from './model/lookup';
 /** How long a shutdown waits for the transactions that we opened for the application. */
 const CLOSING_GRACE_MS = 10_000;
 
-export interface JournalParts {
+export interface JournalDeps {
   store: JournalStore;
   owners: Owners;
   publisher: Publisher;
@@ -39,7 +39,7 @@ export interface JournalParts {
 export interface Session {
   readonly journal: Journal;
   readonly transaction: CallerTransaction | undefined;
-  read<Result>(steps: (reader: JournalReader) => Steps<Result>): Promise<Result>;
+  read<Result>(steps: (reader: JournalReader) => DbWork<Result>): Promise<Result>;
   /** Also sees what was committed after the snapshot of the caller's transaction. */
   readLatest(lookup: Lookup): Promise<Entry[]>;
   write<Result>(command: Command<Result>): Promise<Result>;
@@ -72,7 +72,7 @@ export class Journal {
   /** True during the callback of a post, where no write may begin by itself. */
   isBuildingPost = false;
 
-  constructor(private readonly parts: JournalParts) {
+  constructor(private readonly parts: JournalDeps) {
     const { store, publisher, lockTimeoutMs } = parts;
     this.owners = parts.owners;
     this.store = store;
@@ -92,7 +92,7 @@ export class Journal {
   }
 
   read<Result>(
-    steps: (reader: JournalReader) => Steps<Result>,
+    steps: (reader: JournalReader) => DbWork<Result>,
     manager: EntityManager | undefined,
   ): Promise<Result> {
     return this.session(manager, 'read').read(steps);

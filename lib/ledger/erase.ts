@@ -3,7 +3,7 @@ import type { EntityManager } from 'typeorm';
 import type { Journal, Session } from '../journal/journal';
 import type { Account } from '../journal/model/account';
 import { keyOf } from '../journal/model/ids';
-import type { Erased, Place, Steps } from '../journal/ports/journal-store';
+import type { Erased, Place, DbWork } from '../journal/ports/journal-store';
 import { withRetries } from '../journal/writing/retries';
 import { spellingsOf } from '../owners/owner-class';
 import type { Owner } from '../owners/ref';
@@ -18,7 +18,7 @@ async function eraseAccount({ journal, transaction }: Session, account: Account)
   let total = 0;
   let place: Place | undefined;
   do {
-    const step = (): Steps<Erased> => eraser.eraseAfter(account, place, !!transaction);
+    const step = (): DbWork<Erased> => eraser.eraseAfter(account, place, !!transaction);
     const { changed, next } = await (transaction
       ? transaction.write((turn) => turn.runAtomically(step()))
       : withRetries(() => database.transact(step())));

@@ -7,7 +7,7 @@ import type {
   ReportReader,
   StoredAccount,
 } from '../journal/ports/report-reader';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 
 export const ACCOUNTS_PER_PAGE = 500;
 
@@ -28,14 +28,14 @@ export class Reports {
     private readonly reader: ReportReader,
   ) {}
 
-  async read<Result>(steps: (reader: ReportReader) => Steps<Result>): Promise<Result> {
+  async read<Result>(steps: (reader: ReportReader) => DbWork<Result>): Promise<Result> {
     // SQLite answers without ever leaving the event loop a turn.
     await nextTurn();
     return this.journal.read(() => steps(this.reader), undefined);
   }
 
   /** All at one moment, or inside an ambient transaction, as that sees the ledger. */
-  readAtOnce<Result>(steps: (reader: ReportReader) => Steps<Result>): Promise<Result> {
+  readAtOnce<Result>(steps: (reader: ReportReader) => DbWork<Result>): Promise<Result> {
     const { store } = this.journal;
     const ambient = store.join(undefined, 'read');
     const work = steps(this.reader);

@@ -3,7 +3,7 @@ import type { Wallets } from '../credits/wallet';
 import { compare } from '../input/compare';
 import { type Direction, isMovement, opposite, signedAmount } from '../journal/model/entry';
 import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/ports/report-reader';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 import { abs, formatUnits } from '../money/decimal';
 import { bookAccount, IN_TRANSIT, ownersAccount } from './account-names';
 import type { TrialBalanceRow } from './ledger.types';
@@ -64,7 +64,7 @@ export function* totalsOf(
   reader: ReportReader,
   atMs: number | undefined,
   due: { byMs: number; nowMs: number; wallets: Wallets } | undefined,
-): Steps<Total[]> {
+): DbWork<Total[]> {
   const totals = new Totals();
   const turnovers = yield* reader.turnover(atMs);
   for (const turnover of turnovers) totals.add(turnover);

@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import { runInMigration } from './cashflow.migration';
 import type { CashflowOptions } from './cashflow.options';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 import { toMetadataPath } from '../journal/query/metadata-conditions';
 import { Migrator } from '../store/migrations/migrator';
 import { INDEXERS } from '../store/engines/indexers';
@@ -54,7 +54,7 @@ export async function createSearchIndexes(
 function onEntries(
   runner: QueryRunner,
   options: CashflowOptions,
-  steps: (tables: Tables) => Steps<void>,
+  steps: (tables: Tables) => DbWork<void>,
 ): Promise<void> {
   return runInMigration(runner, options, function* ({ schema, reader: { tables } }) {
     if (!(yield* schema.exists(tables.nameOf('entries')))) {

@@ -1,7 +1,7 @@
 import type { MigrationInterface, QueryRunner } from 'typeorm';
 import type { CashflowOptions } from './cashflow.options';
 import { toSettings } from './cashflow.settings';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 import { type Engine, openEngine } from '../store/engines/engine';
 import { Migrator } from '../store/migrations/migrator';
 
@@ -9,7 +9,7 @@ import { Migrator } from '../store/migrations/migrator';
 export async function runInMigration(
   runner: QueryRunner,
   options: CashflowOptions,
-  steps: (engine: Engine) => Steps<void>,
+  steps: (engine: Engine) => DbWork<void>,
 ): Promise<void> {
   const engine = openEngine(runner.connection, toSettings(options));
   try {

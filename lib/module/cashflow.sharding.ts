@@ -3,7 +3,7 @@ import { runInMigration } from './cashflow.migration';
 import type { CashflowOptions } from './cashflow.options';
 import { CashflowConfigurationException } from '../errors';
 import { show } from '../errors/show';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 import { Sharder } from '../store/engines/citus/sharder';
 import type { Engine } from '../store/engines/engine';
 import { Migrator } from '../store/migrations/migrator';
@@ -22,7 +22,7 @@ function checkShardCount(count: number | undefined): void {
 async function runAtomically(
   runner: QueryRunner,
   options: CashflowOptions,
-  steps: (engine: Engine) => Steps<void>,
+  steps: (engine: Engine) => DbWork<void>,
 ): Promise<void> {
   const { type } = runner.connection.options;
   if (type !== 'postgres') {

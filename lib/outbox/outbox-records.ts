@@ -1,5 +1,5 @@
 import type { EventKey } from '../journal/ports/bundle';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 import type { Claim, OutboxStore, UnbundledEvent } from '../journal/ports/outbox-store';
 import type { Delivery } from './deliveries';
 import { PAGE } from './outbox.parts';
@@ -11,12 +11,12 @@ function* pagesOf<T>(items: readonly T[]): Generator<T[]> {
   for (let start = 0; start < items.length; start += PAGE) yield items.slice(start, start + PAGE);
 }
 
-export function* removeDelivered(store: OutboxStore, bundles: readonly OwnBundle[]): Steps<void> {
+export function* removeDelivered(store: OutboxStore, bundles: readonly OwnBundle[]): DbWork<void> {
   for (const page of pagesOf(bundles)) yield* store.removeBundles(page.map((it) => it.bundle));
 }
 
 /** Gives each event of bundles that their writer has left a row of its own. */
-export function* unbundle(store: OutboxStore, bundles: readonly EventKey[]): Steps<void> {
+export function* unbundle(store: OutboxStore, bundles: readonly EventKey[]): DbWork<void> {
   const taken = yield* store.takeBundles(bundles);
   yield* store.add(bundles.flatMap(({ id }) => taken.get(id) ?? []));
 }
@@ -26,7 +26,7 @@ export function* split(
   store: OutboxStore,
   bundles: readonly OwnBundle[],
   claim: Claim,
-): Steps<void> {
+): DbWork<void> {
   for (const page of pagesOf(bundles)) {
     const taken = yield* store.takeBundles(page.map((it) => it.bundle));
     const rows = page.flatMap(({ bundle, started }) => {
@@ -47,7 +47,7 @@ export function* recordOutcomes(
   ended: readonly Delivery[],
   running: readonly Delivery[],
   claim: Claim,
-): Steps<void> {
+): DbWork<void> {
   const delivered = ended.filter(({ outcome }) => outcome === 'delivered');
   for (const page of pagesOf(delivered)) yield* store.remove(page.map((it) => it.of));
   for (const { outcome } of ended) {

@@ -3,7 +3,7 @@ import { creditEvents, CreditsTransferred } from '../credits/credits.events';
 import type { Entry } from '../journal/model/entry';
 import { type CashflowEvent, eventNameOf } from '../journal/model/event';
 import type { StoredEvent } from '../journal/ports/outbox-store';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 import type { OutboxParts } from './outbox.parts';
 
 const OF_A_BATCH = [BatchSaved, BatchDropped, BatchMadeAvailable];
@@ -28,7 +28,7 @@ function transferOf(entries: Entry[]): CashflowEvent | undefined {
 export function* rebuildEvents(
   { store, balanceEntity }: OutboxParts,
   stored: readonly StoredEvent[],
-): Steps<Map<string, CashflowEvent>> {
+): DbWork<Map<string, CashflowEvent>> {
   const idsWhere = (ofTransaction: boolean): string[] =>
     stored.filter((it) => OF_A_TRANSACTION.includes(it.name) === ofTransaction).map((it) => it.id);
   const single = yield* store.entries('id', idsWhere(false));

@@ -9,7 +9,7 @@ import { messageOf } from '../errors/show';
 import type { CashflowEvent } from '../journal/model/event';
 import { newId } from '../journal/model/ids';
 import type { Bundle } from '../journal/ports/bundle';
-import type { Steps } from '../journal/ports/journal-store';
+import type { DbWork } from '../journal/ports/journal-store';
 import type { Claim, StoredEvent } from '../journal/ports/outbox-store';
 import { findSdk } from '../telemetry/sdk';
 import { Alarm } from './alarm';
@@ -232,7 +232,7 @@ export class Relay {
    * In one transaction, so that a failed read takes the attempts back. Rebuilding first would have
    * every instance read the events that only one of them wins.
    */
-  private *claimAndRebuild(wanted: readonly StoredEvent[]): Steps<Claimed> {
+  private *claimAndRebuild(wanted: readonly StoredEvent[]): DbWork<Claimed> {
     const claimed = yield* this.parts.store.claim(wanted, this.freshClaim(), Date.now());
     return { claimed, events: yield* rebuildEvents(this.parts, claimed) };
   }

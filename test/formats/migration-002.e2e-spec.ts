@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { CashflowMigration, OutboxService } from 'nestjs-cashflow';
-import type { Steps } from '../../lib/journal/ports/journal-store';
+import type { DbWork } from '../../lib/journal/ports/journal-store';
 import { runInMigration } from '../../lib/module/cashflow.migration';
 import { Migrator } from '../../lib/store/migrations/migrator';
 import type { Sql } from '../../lib/store/sql/sql';
@@ -18,7 +18,7 @@ const SOUND = { ok: true, accounts: 6, entries: 24, problems: [] };
 class Killed extends Error {}
 
 /** Runs the steps up to a statement. Like a killed process, it then runs none of their clean-up. */
-function* killedAt(steps: Steps<void>, isLast: (text: string) => boolean): Steps<void> {
+function* killedAt(steps: DbWork<void>, isLast: (text: string) => boolean): DbWork<void> {
   for (let step = steps.next(); !step.done;) {
     const statement = step.value as Sql;
     try {

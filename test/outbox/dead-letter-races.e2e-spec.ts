@@ -1,5 +1,5 @@
 import { CreditsAdded } from 'nestjs-cashflow';
-import type { Steps } from '../../lib/journal/ports/journal-store';
+import type { DbWork } from '../../lib/journal/ports/journal-store';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';
@@ -9,7 +9,7 @@ import { exhaust, type OutboxLedger, useOutbox } from './outbox-ledger';
 function afterNextRead({ outbox }: OutboxLedger, rival: () => Promise<boolean>): void {
   const { database } = outbox['parts'];
   const read = database.read.bind(database);
-  jest.spyOn(database, 'read').mockImplementationOnce(async (steps: Steps<unknown>) => {
+  jest.spyOn(database, 'read').mockImplementationOnce(async (steps: DbWork<unknown>) => {
     const result = await read(steps);
     expect(await rival()).toBe(true);
     return result;

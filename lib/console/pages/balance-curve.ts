@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import {
   type BalancePoint,
   firstPoints,
@@ -24,7 +24,7 @@ export function* readCurve(
   series: Series,
   fromMs: number | undefined,
   endMs: number,
-): Steps<Curve | undefined> {
+): DbWork<Curve | undefined> {
   const [oldest] = yield* firstPoints(reader, series, [Number.MIN_SAFE_INTEGER, endMs], 1);
   const startMs = Math.max(fromMs ?? -Infinity, oldest?.atMs ?? Infinity);
   if (startMs > endMs) return undefined;

@@ -1,5 +1,5 @@
 import type { Entry } from '../../journal/model/entry';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { Condition } from '../../journal/query/condition';
 import { entriesWith } from '../../store/console/entry-search';
 import { matchingIds } from '../../store/console/matching-ids';
@@ -38,7 +38,7 @@ export function* readSettledHolds(
   entries: readonly Entry[],
   filter: Condition,
   byMs = Infinity,
-): Steps<Map<string, SettledHold>> {
+): DbWork<Map<string, SettledHold>> {
   const ids = [...new Set(entries.flatMap((entry) => holdIdOf(entry) ?? []))];
   const holds = yield* entriesWith(reader, 'id', ids, ids.length);
   const ends = yield* entriesWith(reader, 'targetId', ids, ids.length * (MAX_STEPS - 1));

@@ -1,6 +1,6 @@
 import { type Direction, type Entry, isMovement, opposite } from '../../journal/model/entry';
 import { parseMetadata } from '../../input/metadata';
-import { isPlain, type Part } from '../../journal/model/terms';
+import { isPlain, type GrantSlice } from '../../journal/model/terms';
 import { unitOf } from '../../ledger/stored';
 import type { Subtotal } from '../../store/console/entry-search';
 import { money, unitLabel } from '../format';
@@ -56,7 +56,7 @@ export function totalsOf(subtotals: readonly Subtotal[]): Total[] {
 
 function partsOf({ terms, decimals }: Entry, zone: Zone): string {
   const parts = terms?.parts ?? [];
-  const describe = (part: Part): string => {
+  const describe = (part: GrantSlice): string => {
     const expiry =
       part.expiresAtMs === null ? 'no expiry' : `expiry ${zone.text(part.expiresAtMs)}`;
     const source = isPlain(part) ? 'plain credit' : `priority ${part.priority}, ${expiry}`;

@@ -2,7 +2,7 @@ import type { Draft, WriteRequest } from './draft';
 import type { Entry } from '../model/entry';
 import type { CashflowEvent } from '../model/event';
 import type { Lookup } from '../model/lookup';
-import type { Terms } from '../model/terms';
+import type { EntryData } from '../model/terms';
 
 /** One request to write. Its methods do no I/O, and may run more than once. */
 export interface Command<Result = unknown> extends WriteRequest {
@@ -13,7 +13,7 @@ export interface Command<Result = unknown> extends WriteRequest {
   /** About how many entries it writes, if more than two. */
   readonly weight?: number;
   /** Of a post that has a key: what the entry with the key says of its steps. */
-  readonly postTerms?: Terms['post'];
+  readonly postTerms?: EntryData['post'];
 
   /** Throws if it cannot be decided, nor compared with an earlier request. */
   check?(draft: Draft): void;

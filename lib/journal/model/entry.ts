@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { type Account, ITEMS, type Unit, unitNameOfWallet } from './account';
 import type { Ref } from '../../owners/ref';
-import { encodeTerms, type Terms } from './terms';
+import { encodeTerms, type EntryData } from './terms';
 
 /** The side of an entry: a credit raises its account's balance, a debit lowers it. */
 export const Direction = { Debit: 'debit', Credit: 'credit' } as const;
@@ -48,7 +48,7 @@ export interface Entry {
   readonly counter: Ref | string;
   /** The entry that this one follows, such as the hold that it settles, or the batch that it drops. */
   readonly targetId: string | null;
-  readonly terms: Terms | null;
+  readonly terms: EntryData | null;
   readonly item: ItemFields | null;
   readonly referenceKey: string | null;
   readonly requestKey: string | null;

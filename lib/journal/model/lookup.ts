@@ -1,6 +1,6 @@
 import type { Account } from './account';
 import type { Entry } from './entry';
-import { grantIdOf, type Part } from './terms';
+import { grantIdOf, type GrantSlice } from './terms';
 
 export type IndexedField = 'id' | 'transactionId' | 'targetId' | 'referenceKey' | 'requestKey';
 
@@ -11,20 +11,20 @@ export interface Lookup {
   readonly value: string;
   /** Of the stored entries, asks only for the first balance item that has not been dropped. */
   readonly firstItemOnly?: boolean;
-  readonly of?: { readonly account: Account; readonly grant: Part };
+  readonly of?: { readonly account: Account; readonly grant: GrantSlice };
 }
 
 export const byTransaction = (value: string): Lookup => ({ field: 'transactionId', value });
 
 /** The entry that made a grant. It costs as much as the account has entries since. */
-export const makerOf = (account: Account, grant: Part): Lookup => ({
+export const makerOf = (account: Account, grant: GrantSlice): Lookup => ({
   field: 'maker',
   value: `${grant.grantSeq}/${account.id}`,
   of: { account, grant },
 });
 
 /** At least those that expired a grant's credit once its time had come, at a like cost. */
-export const expiriesOf = (account: Account, grant: Part): Lookup => ({
+export const expiriesOf = (account: Account, grant: GrantSlice): Lookup => ({
   field: 'expiry',
   value: `${grantIdOf(grant)}/${account.id}`,
   of: { account, grant },

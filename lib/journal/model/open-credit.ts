@@ -3,23 +3,23 @@ import type { Entry } from './entry';
 import { PendingMoney } from './pending-money';
 import { type AllowanceState, NO_STANDING, type Standing } from './standing';
 import { standingAfter } from './standing-after';
-import { allowancePart, isPlain, type Part, partsOf } from './terms';
+import { allowancePart, isPlain, type GrantSlice, partsOf } from './terms';
 
 export interface OpenHold {
   readonly id: string;
   readonly amount: bigint;
   readonly deadlineMs: number;
-  readonly parts: readonly Part[];
+  readonly parts: readonly GrantSlice[];
   /** Orders the holds of one account from the oldest. */
   readonly rank: number;
 }
 
 /** A grant that will expire, or a hold that will lapse. */
 export type Due =
-  | { readonly atMs: number; readonly grant: Part; readonly hold?: undefined }
+  | { readonly atMs: number; readonly grant: GrantSlice; readonly hold?: undefined }
   | { readonly atMs: number; readonly grant?: undefined; readonly hold: OpenHold };
 
-type GrantKey = Pick<Part, 'priority' | 'expiresAtMs' | 'grantSeq'>;
+type GrantKey = Pick<GrantSlice, 'priority' | 'expiresAtMs' | 'grantSeq'>;
 
 const NEVER = Number.MAX_SAFE_INTEGER;
 
@@ -47,7 +47,7 @@ const countOf = ({ parts }: OpenHold): number =>
  */
 export class OpenCredit {
   static readonly NONE = new OpenCredit(
-    new BTree<GrantKey, Part>(undefined, bySpendingOrder),
+    new BTree<GrantKey, GrantSlice>(undefined, bySpendingOrder),
     new BTree<string, OpenHold>(),
     new BTree<Due, undefined>(undefined, byDueTime),
     NO_STANDING,
@@ -56,7 +56,7 @@ export class OpenCredit {
   private sums = { granted: 0n, held: 0n, count: 0 };
 
   private constructor(
-    private readonly grantTree: BTree<GrantKey, Part>,
+    private readonly grantTree: BTree<GrantKey, GrantSlice>,
     private readonly holdTree: BTree<string, OpenHold>,
     private readonly dueTree: BTree<Due, undefined>,
     readonly standing: Standing,
@@ -71,7 +71,7 @@ export class OpenCredit {
 
   /** @param holds From the oldest. */
   static of(
-    grants: readonly Part[],
+    grants: readonly GrantSlice[],
     holds: readonly Omit<OpenHold, 'rank'>[],
     standing = NO_STANDING,
   ): OpenCredit {
@@ -114,17 +114,17 @@ export class OpenCredit {
   }
 
   /** In the order in which they are spent. */
-  grants(): IterableIterator<Part> {
+  grants(): IterableIterator<GrantSlice> {
     return this.grantTree.values();
   }
 
   /** What is left of the grant that `part` came from. */
-  grantOf(part: Part): Part | undefined {
+  grantOf(part: GrantSlice): GrantSlice | undefined {
     return this.grantTree.get(part);
   }
 
   /** The newest grant with these terms. */
-  grantLike(priority: number, expiresAtMs: number): Part | undefined {
+  grantLike(priority: number, expiresAtMs: number): GrantSlice | undefined {
     const [, grant] =
       this.grantTree.nextLowerPair({ priority, expiresAtMs, grantSeq: NEVER }) ?? [];
     return grant?.priority === priority && grant.expiresAtMs === expiresAtMs ? grant : undefined;
@@ -145,7 +145,7 @@ export class OpenCredit {
     if (!terms && kind !== 'release' && kind !== 'hold') return this;
 
     const open = this.copy(standingAfter(this.standing, entry));
-    const named = (part: Part): Part =>
+    const named = (part: GrantSlice): GrantSlice =>
       part.grantSeq === entry.seq ? { ...part, origin: id } : part;
     if (terms?.allowance) open.moveAllowance(this.standing, terms.allowance, named);
     for (const part of terms?.parts ?? []) {
@@ -173,7 +173,11 @@ export class OpenCredit {
   }
 
   /** What is left of an allowance follows it into new terms, or into a new period. */
-  private moveAllowance(before: Standing, to: AllowanceState, named: (part: Part) => Part): void {
+  private moveAllowance(
+    before: Standing,
+    to: AllowanceState,
+    named: (part: GrantSlice) => GrantSlice,
+  ): void {
     const from = before.allowances.find(({ name }) => name === to.name);
     const left = from && this.grantOf(allowancePart(from, 0n));
     if (!left) return;
@@ -182,7 +186,7 @@ export class OpenCredit {
     this.changeGrant(named({ ...allowancePart(to, left.amount), origin }), left.amount);
   }
 
-  private changeGrant(part: Part, by: bigint): void {
+  private changeGrant(part: GrantSlice, by: bigint): void {
     const before = this.grantOf(part);
     const { grantSeq, expiresAtMs, priority, allowance } = part;
     const amount = (before?.amount ?? 0n) + by;

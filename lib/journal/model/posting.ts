@@ -11,7 +11,7 @@ import {
 import { balanceOf, type Head } from './head';
 import { newId } from './ids';
 import type { Ref } from '../../owners/ref';
-import type { Terms } from './terms';
+import type { EntryData } from './terms';
 
 type Required = 'kind' | 'direction' | 'amount' | 'decimals' | 'counter';
 type Optional = 'currency' | 'targetId' | 'terms' | 'item' | 'description' | 'metadata';
@@ -40,7 +40,7 @@ export class PostedEntry implements Entry {
   readonly decimals: number;
   readonly counter: Ref | string;
   readonly targetId: string | null;
-  readonly terms: Terms | null;
+  readonly terms: EntryData | null;
   readonly item: ItemFields | null;
   readonly referenceKey: string | null;
   readonly requestKey: string | null;

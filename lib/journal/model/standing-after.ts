@@ -1,10 +1,19 @@
 import { compare } from '../../input/compare';
 import type { Entry } from './entry';
-import { type AllowanceState, type Claim, isKeptAt, NO_STANDING, type Standing } from './standing';
-import type { Part } from './terms';
+import {
+  type AllowanceState,
+  type Clawback,
+  isKeptAt,
+  NO_STANDING,
+  type Standing,
+} from './standing';
+import type { GrantSlice } from './terms';
 
 /** The allowance that the part came from, unless that period is over. */
-export const allowanceOf = ({ allowances }: Standing, part: Part): AllowanceState | undefined =>
+export const allowanceOf = (
+  { allowances }: Standing,
+  part: GrantSlice,
+): AllowanceState | undefined =>
   part.allowance === undefined
     ? undefined
     : allowances.find((it) => it.name === part.allowance && it.grantSeq === part.grantSeq);
@@ -15,14 +24,14 @@ function withAllowance(standing: Standing, allowance: AllowanceState, atMs: numb
   return { ...standing, allowances: all.filter((it) => isKeptAt(it, atMs)) };
 }
 
-function withClaim(standing: Standing, claim: Claim): Standing {
+function withClaim(standing: Standing, claim: Clawback): Standing {
   const claims = standing.claims.filter(
     (it) => it.creditId !== claim.creditId || it.grantId !== claim.grantId,
   );
   return { ...standing, claims: claim.toPlain + claim.toExpire > 0n ? [...claims, claim] : claims };
 }
 
-function withUse(standing: Standing, part: Part, by: bigint): Standing {
+function withUse(standing: Standing, part: GrantSlice, by: bigint): Standing {
   const from = allowanceOf(standing, part);
   if (!from) return standing;
   const { allowances, controls, claims } = standing;

@@ -1,6 +1,6 @@
 // The form of a standing in a head. Every write to the wallet sends it, so it has no field names.
 import { toExactJson, withBigints } from './exact-json';
-import type { AllowanceState, AllowanceTerms, Claim, ControlsState, Standing } from './standing';
+import type { AllowanceState, AllowanceTerms, Clawback, ControlsState, Standing } from './standing';
 
 type EncodedTerms = [
   amount: string,
@@ -100,5 +100,5 @@ export const decodeStanding = ([
 ]: EncodedStanding): Standing => ({
   allowances: allowances.map(decodeAllowance),
   controls: withBigints(controls) as ControlsState,
-  claims: withBigints(claims) as Claim[],
+  claims: withBigints(claims) as Clawback[],
 });

@@ -36,7 +36,7 @@ export interface ControlsState {
 }
 
 /** What becomes of a reversed entry's credit that was spent or held, if it returns to its grant. */
-export interface Claim {
+export interface Clawback {
   /** The entry that was reversed. */
   readonly creditId: string;
   readonly grantId: string;
@@ -50,7 +50,7 @@ export interface Standing {
   /** By name, which is also the order of their renewals at one instant. */
   readonly allowances: readonly AllowanceState[];
   readonly controls: ControlsState;
-  readonly claims: readonly Claim[];
+  readonly claims: readonly Clawback[];
 }
 
 export const NO_STANDING: Standing = { allowances: [], controls: {}, claims: [] };

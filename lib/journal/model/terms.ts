@@ -1,10 +1,10 @@
 import { toExactJson, withBigints } from './exact-json';
-import { type AllowanceState, type Claim, type ControlsState, expiryOf } from './standing';
+import { type AllowanceState, type Clawback, type ControlsState, expiryOf } from './standing';
 
 export const DEFAULT_PRIORITY = 50;
 
 /** An amount of credit under the terms of one grant, or of plain credit. */
-export interface Part {
+export interface GrantSlice {
   /** The sequence number of the entry that made the grant; 0 for plain credit. */
   readonly grantSeq: number;
   readonly amount: bigint;
@@ -17,9 +17,9 @@ export interface Part {
 }
 
 /** What an entry's columns leave unsaid. Most entries that move only plain credit have none. */
-export interface Terms {
+export interface EntryData {
   /** The entry's amount by grant, in the order taken. Empty if all of it is plain. */
-  readonly parts: readonly Part[];
+  readonly parts: readonly GrantSlice[];
   /**
    * On a hold: when it is released. On a release: set if the deadline caused it. On a balance item:
    * when it becomes available.
@@ -36,7 +36,7 @@ export interface Terms {
   /** These three are as the entry leaves them. */
   readonly allowance?: AllowanceState | undefined;
   readonly controls?: ControlsState;
-  readonly claims?: readonly Claim[] | undefined;
+  readonly claims?: readonly Clawback[] | undefined;
   /** On an alarm. */
   readonly low?: { threshold: bigint; held: bigint };
   /** The clock, if the account's pending batches up to then leave its head with this entry. */
@@ -59,14 +59,14 @@ export type EncodedPart = [
   allowance?: string | null,
 ];
 
-export const plainPart = (amount: bigint): Part => ({
+export const plainPart = (amount: bigint): GrantSlice => ({
   grantSeq: 0,
   amount,
   expiresAtMs: null,
   priority: DEFAULT_PRIORITY,
 });
 
-export const allowancePart = (allowance: AllowanceState, amount: bigint): Part => ({
+export const allowancePart = (allowance: AllowanceState, amount: bigint): GrantSlice => ({
   grantSeq: allowance.grantSeq,
   amount,
   expiresAtMs: expiryOf(allowance),
@@ -74,25 +74,34 @@ export const allowancePart = (allowance: AllowanceState, amount: bigint): Part =
   allowance: allowance.name,
 });
 
-export const isPlain = (part: Part): boolean => part.grantSeq === 0;
+export const isPlain = (part: GrantSlice): boolean => part.grantSeq === 0;
 
 /** One transfer can make several grants, so the sequence number alone does not name one. */
-export const grantIdOf = (part: Part): string =>
+export const grantIdOf = (part: GrantSlice): string =>
   `${part.grantSeq}/${part.expiresAtMs}/${part.priority}`;
 
-export function termsOf(parts: readonly Part[], deadlineMs: number | null = null): Terms | null {
+export function termsOf(
+  parts: readonly GrantSlice[],
+  deadlineMs: number | null = null,
+): EntryData | null {
   if (!parts.every(isPlain)) return { parts, deadlineMs };
   return deadlineMs === null ? null : { parts: [], deadlineMs };
 }
 
 /** Terms that may say more than their parts. */
-export function termsWith(parts: readonly Part[], more: Partial<Terms>): Terms | null {
+export function termsWith(
+  parts: readonly GrantSlice[],
+  more: Partial<EntryData>,
+): EntryData | null {
   const terms = termsOf(parts, more.deadlineMs);
   if (Object.values(more).every((it) => it === undefined)) return terms;
   return withTerms(terms, more);
 }
 
-export const withTerms = (terms: Terms | null | undefined, more: Partial<Terms>): Terms => ({
+export const withTerms = (
+  terms: EntryData | null | undefined,
+  more: Partial<EntryData>,
+): EntryData => ({
   parts: [],
   deadlineMs: null,
   ...terms,
@@ -104,12 +113,12 @@ export function partsOf({
   terms,
 }: {
   amount: bigint;
-  terms: Terms | null;
-}): readonly Part[] {
+  terms: EntryData | null;
+}): readonly GrantSlice[] {
   return terms?.parts.length ? terms.parts : [plainPart(amount)];
 }
 
-export function encodePart(part: Part): EncodedPart {
+export function encodePart(part: GrantSlice): EncodedPart {
   const encoded: EncodedPart = [
     part.grantSeq,
     String(part.amount),
@@ -120,19 +129,25 @@ export function encodePart(part: Part): EncodedPart {
   return encoded;
 }
 
-export function decodePart([grantSeq, amount, expiresAtMs, priority, name]: EncodedPart): Part {
+export function decodePart([
+  grantSeq,
+  amount,
+  expiresAtMs,
+  priority,
+  name,
+]: EncodedPart): GrantSlice {
   return { grantSeq, amount: BigInt(amount), expiresAtMs, priority, allowance: name ?? undefined };
 }
 
 /** The stored and hashed form. All that format 1 lacks is in an object at the end. */
-export function encodeTerms(terms: Terms): string {
+export function encodeTerms(terms: EntryData): string {
   const basics = JSON.stringify([terms.parts.map(encodePart), terms.deadlineMs]);
   if (Object.keys(terms).length === 2) return basics;
   const rest = toExactJson({ ...terms, parts: undefined, deadlineMs: undefined });
   return rest === '{}' ? basics : `${basics.slice(0, -1)},${rest}]`;
 }
 
-export function decodeTerms(json: string): Terms {
+export function decodeTerms(json: string): EntryData {
   const [parts, deadlineMs, more] = JSON.parse(json) as [EncodedPart[], number | null, object?];
-  return { parts: parts.map(decodePart), deadlineMs, ...(withBigints(more) as Partial<Terms>) };
+  return { parts: parts.map(decodePart), deadlineMs, ...(withBigints(more) as Partial<EntryData>) };
 }

@@ -18,7 +18,10 @@ import type { Bundle } from './bundle';
  * Database work that yields its statements instead of running them, so that the same code runs
  * synchronously on SQLite and asynchronously on a server. Only the store looks inside.
  */
-export type Steps<Result> = Generator<object, Result, unknown>;
+export type DbWork<Result> = Generator<object, Result, unknown>;
+
+/** The released migrations know it by this name, and they are never edited. */
+export type Steps<Result> = DbWork<Result>;
 
 /** What one attempt wants stored. */
 export interface Changes {
@@ -54,9 +57,9 @@ export type Verdict = 'stored' | 'declined' | Miss;
 export interface Turn {
   /** False if the transaction may have ended, so that a lone statement would commit by itself. */
   readonly isSurelyOpen: boolean;
-  run<Result>(steps: Steps<Result>): Promise<Result>;
+  run<Result>(steps: DbWork<Result>): Promise<Result>;
   /** Undoes the steps if they throw. */
-  runAtomically<Result>(steps: Steps<Result>): Promise<Result>;
+  runAtomically<Result>(steps: DbWork<Result>): Promise<Result>;
   /** Closes the connection, which rolls the transaction back. */
   abandon(): Promise<void>;
 }
@@ -66,7 +69,7 @@ export interface CallerTransaction {
   /** Whether one of our calls has written in it, and so holds locks. */
   readonly hasWritten: boolean;
   write<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result>;
-  read<Result>(steps: Steps<Result>): Promise<Result>;
+  read<Result>(steps: DbWork<Result>): Promise<Result>;
   /** Calls back after the outermost commit, if the entry was part of it. */
   afterCommit(entryId: string, callback: () => void): void;
 }
@@ -79,7 +82,7 @@ export interface ProposalWriter {
    * Outside a transaction it commits, and does not wait for a lock. Inside, it waits, and may keep
    * all its locks after a miss. Throws `CommitOutcomeUnknownException` if the answer tells nothing.
    */
-  propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): Steps<Verdict>;
+  propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): DbWork<Verdict>;
 }
 
 /** The statements of the write path. Lists of accounts come in lock order. */
@@ -87,26 +90,26 @@ export interface JournalWriter {
   /** Absent where every write needs its locks first. */
   readonly proposals?: ProposalWriter | undefined;
   /** Locks each account, making it first if need be, or throws `LockTimeoutException`. */
-  lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): Steps<Head[]>;
+  lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): DbWork<Head[]>;
   /** The same, but leaves out the accounts that another transaction holds. */
-  lockFree(accounts: readonly Account[]): Steps<Head[]>;
+  lockFree(accounts: readonly Account[]): DbWork<Head[]>;
   /** At least the entries of these locked accounts that match, however old the snapshot is. */
   find(
     lookups: readonly Lookup[],
     accounts: readonly Account[],
     within?: CallerTransaction,
-  ): Steps<Entry[]>;
+  ): DbWork<Entry[]>;
   /** Makes the commit of a transaction that has only read wait for a synchronous standby too. */
-  awaitStandby?(): Steps<void>;
+  awaitStandby?(): DbWork<void>;
   /** Readies units for a first write that waits for nobody. It can fail without harm. */
-  announceUnits?(units: readonly Unit[]): Steps<void>;
+  announceUnits?(units: readonly Unit[]): DbWork<void>;
   /** Records each unit that is new, or throws if one has other decimals already. */
-  recordUnits(units: readonly Unit[], waitMs: number): Steps<void>;
+  recordUnits(units: readonly Unit[], waitMs: number): DbWork<void>;
   /**
    * Also removes the accounts that were made for a lock and got no entry. If it may not wait and
    * some row would have to, it throws an error whose cause is a `LockTimeoutException`.
    */
-  write(changes: Changes, waitMs: number, within?: CallerTransaction): Steps<void>;
+  write(changes: Changes, waitMs: number, within?: CallerTransaction): DbWork<void>;
 }
 
 /** How to read a head's grants and holds, where its row does not hold them. */
@@ -120,31 +123,31 @@ export interface OpenCreditSource {
 /** The statements behind the services' reads. */
 export interface JournalReader {
   /** In the order given. Those that `needsOpen` passes over may lack their grants and holds. */
-  heads(accounts: readonly Account[], needsOpen?: (head: Head) => boolean): Steps<Head[]>;
+  heads(accounts: readonly Account[], needsOpen?: (head: Head) => boolean): DbWork<Head[]>;
   /** Heads that may lack their grants and holds, and the matching entries, as of one moment. */
   headsAndEntries(
     accounts: readonly Account[],
     lookups: readonly Lookup[],
-  ): Steps<{ heads: Head[]; entries: Entry[] }>;
+  ): DbWork<{ heads: Head[]; entries: Entry[] }>;
   /** The head with its grants and holds. Unless the account is locked, it can be a later one. */
-  withOpenCredit(head: Head, source?: OpenCreditSource): Steps<Head>;
+  withOpenCredit(head: Head, source?: OpenCreditSource): DbWork<Head>;
   /** The head and, for an instant before it, the balance after the last entry up to then. */
   balanceAt(
     account: Account,
     currency: string | null,
     atMs: number,
-  ): Steps<{ head: Head; balance: bigint }>;
-  select(selection: Selection): Steps<Selected>;
+  ): DbWork<{ head: Head; balance: bigint }>;
+  select(selection: Selection): DbWork<Selected>;
   /** Without a summand, it only counts. */
-  sum(selection: Selection, summand?: Summand): Steps<Summed>;
-  groups(selection: Selection, grouping: Grouping): Steps<Grouped>;
+  sum(selection: Selection, summand?: Summand): DbWork<Summed>;
+  groups(selection: Selection, grouping: Grouping): DbWork<Grouped>;
   /** Some of the accounts of a wallet that have something due. None means that there are no more. */
-  dueAccounts(wallet: string, byMs: number, after?: DueAccount): Steps<DueAccount[]>;
+  dueAccounts(wallet: string, byMs: number, after?: DueAccount): DbWork<DueAccount[]>;
   /** Entries of any account. `latest` sees past the snapshot of the caller's transaction. */
-  lookup(lookup: Lookup, latest?: boolean): Steps<Entry[]>;
-  units(): Steps<Unit[]>;
+  lookup(lookup: Lookup, latest?: boolean): DbWork<Entry[]>;
+  units(): DbWork<Unit[]>;
   /** By the server's clock, in milliseconds since 1970. Undefined where there is no server. */
-  time(): Steps<number | undefined>;
+  time(): DbWork<number | undefined>;
 }
 
 export type Place = Pick<Entry, 'atMs' | 'seq'>;
@@ -162,7 +165,7 @@ export interface Eraser {
    * Blanks the users' words on some entries that follow a place, and on their other sides.
    * @param pastSnapshot For the caller's transaction, which may have begun before some were written.
    */
-  eraseAfter(account: Account, place: Place | undefined, pastSnapshot: boolean): Steps<Erased>;
+  eraseAfter(account: Account, place: Place | undefined, pastSnapshot: boolean): DbWork<Erased>;
 }
 
 /** Runs steps. Every failure of the database comes out as a `CashflowException`. */
@@ -170,13 +173,13 @@ export interface Database {
   /** How many transactions can be open at once. */
   readonly connections: number;
   /** Outside any transaction, on the primary. */
-  read<Result>(steps: Steps<Result>): Promise<Result>;
+  read<Result>(steps: DbWork<Result>): Promise<Result>;
   /** The same for a caller who holds a connection already. Undefined if no other is free soon. */
-  readIfFree<Result>(steps: Steps<Result>): Promise<Result | undefined>;
+  readIfFree<Result>(steps: DbWork<Result>): Promise<Result | undefined>;
   /** In a transaction of its own. Throws `CommitOutcomeUnknownException` if COMMIT got no answer. */
-  transact<Result>(steps: Steps<Result>): Promise<Result>;
+  transact<Result>(steps: DbWork<Result>): Promise<Result>;
   /** The same for steps whose one statement commits by itself. */
-  autocommit<Result>(steps: Steps<Result>): Promise<Result>;
+  autocommit<Result>(steps: DbWork<Result>): Promise<Result>;
   /** A TypeORM transaction for the application's own work. */
   transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result>;
 }

@@ -1,6 +1,6 @@
 import type { Entry } from '../model/entry';
 import type { EventKey, NewEvent } from './bundle';
-import type { Steps } from './journal-store';
+import type { DbWork } from './journal-store';
 
 export interface StoredEvent extends NewEvent {
   /** How often it has been claimed. */
@@ -36,36 +36,36 @@ export interface UnbundledEvent extends NewEvent {
 /** The statements of the outbox. */
 export interface OutboxStore {
   /** It takes no lock. */
-  dueBundles(nowMs: number, limit: number): Steps<EventKey[]>;
+  dueBundles(nowMs: number, limit: number): DbWork<EventKey[]>;
   /** Removes the bundles that are still there, and returns their events by the bundle's id. */
-  takeBundles(bundles: readonly EventKey[]): Steps<Map<string, UnbundledEvent[]>>;
-  removeBundles(bundles: readonly EventKey[]): Steps<void>;
+  takeBundles(bundles: readonly EventKey[]): DbWork<Map<string, UnbundledEvent[]>>;
+  removeBundles(bundles: readonly EventKey[]): DbWork<void>;
 
-  add(events: readonly UnbundledEvent[]): Steps<void>;
+  add(events: readonly UnbundledEvent[]): DbWork<void>;
   /** In the order in which they fell due. It takes no lock. */
-  due(nowMs: number, limit: number): Steps<StoredEvent[]>;
+  due(nowMs: number, limit: number): DbWork<StoredEvent[]>;
   /** Counts an attempt on those that are still due, and returns them in the order given. */
-  claim(events: readonly EventKey[], claim: Claim, nowMs: number): Steps<StoredEvent[]>;
+  claim(events: readonly EventKey[], claim: Claim, nowMs: number): DbWork<StoredEvent[]>;
   /** This and `fail` leave alone what another instance has claimed since. */
-  extend(events: readonly EventKey[], claim: Claim): Steps<void>;
-  fail(failure: Failure, claimId: string): Steps<void>;
-  remove(events: readonly EventKey[]): Steps<void>;
+  extend(events: readonly EventKey[], claim: Claim): DbWork<void>;
+  fail(failure: Failure, claimId: string): DbWork<void>;
+  remove(events: readonly EventKey[]): DbWork<void>;
   /** Makes the events and bundles that are due after `horizonMs` due now. */
-  bringForward(horizonMs: number, nowMs: number): Steps<void>;
+  bringForward(horizonMs: number, nowMs: number): DbWork<void>;
 
   /** In the order of their ids. */
-  deadLetters(afterId: string | undefined, limit: number): Steps<StoredEvent[]>;
+  deadLetters(afterId: string | undefined, limit: number): DbWork<StoredEvent[]>;
   /** None or one. */
-  deadLetter(id: string): Steps<StoredEvent[]>;
+  deadLetter(id: string): DbWork<StoredEvent[]>;
   /** Makes those that are still dead due, with no attempts counted. Returns how many they were. */
-  revive(events: readonly EventKey[], nowMs: number): Steps<number>;
+  revive(events: readonly EventKey[], nowMs: number): DbWork<number>;
   /** Removes those that are still dead, and returns how many they were. */
-  discard(events: readonly EventKey[]): Steps<number>;
-  counts(): Steps<{ pending: number; dead: number; oldestPendingAtMs: number | null }>;
+  discard(events: readonly EventKey[]): DbWork<number>;
+  counts(): DbWork<{ pending: number; dead: number; oldestPendingAtMs: number | null }>;
 
   /**
    * The entries that events are rebuilt from, by value. Each account's come in their order. A value
    * with an unreadable row is left out altogether, so that part of a batch cannot pass for all of it.
    */
-  entries(field: 'id' | 'transactionId', values: readonly string[]): Steps<Map<string, Entry[]>>;
+  entries(field: 'id' | 'transactionId', values: readonly string[]): DbWork<Map<string, Entry[]>>;
 }

@@ -1,7 +1,7 @@
 import type { Account } from '../model/account';
 import type { Direction, Entry } from '../model/entry';
 import type { Head } from '../model/head';
-import type { Steps } from './journal-store';
+import type { DbWork } from './journal-store';
 
 /** An account's row. `head` is missing if its state cannot be decoded. */
 export interface StoredAccount extends AccountKey {
@@ -91,26 +91,26 @@ export interface AccountFilter {
 /** The statements behind the reports on the whole ledger. Lists come in the order of the tables. */
 export interface ReportReader {
   /** Runs steps that only read, so that all of them see the ledger at one moment. */
-  snapshot<Result>(steps: Steps<Result>): Steps<Result>;
+  snapshot<Result>(steps: DbWork<Result>): DbWork<Result>;
   /** How many entries the heads count, and the time of the latest. */
-  extent(ownerKey?: string): Steps<{ entries: number; lastAtMs: number | null }>;
-  accounts(filter: AccountFilter, limit: number): Steps<StoredAccount[]>;
-  entries(range: Range, period: Period, limit: number): Steps<StoredEntry[]>;
+  extent(ownerKey?: string): DbWork<{ entries: number; lastAtMs: number | null }>;
+  accounts(filter: AccountFilter, limit: number): DbWork<StoredAccount[]>;
+  entries(range: Range, period: Period, limit: number): DbWork<StoredEntry[]>;
   /** The same without the users' words, which are large and not part of the chain. */
-  bareEntries(range: Range, limit: number): Steps<StoredEntry[]>;
+  bareEntries(range: Range, limit: number): DbWork<StoredEntry[]>;
   /** All that these accounts have, in no order. The caller bounds them by the accounts' heads. */
-  bareEntriesOf(accounts: readonly Account[]): Steps<Entry[]>;
+  bareEntriesOf(accounts: readonly Account[]): DbWork<Entry[]>;
 
-  turnover(toMs: number | undefined): Steps<Turnover[]>;
-  sumsByAccount(range: Range, toMs: number): Steps<(Sum & AccountKey)[]>;
+  turnover(toMs: number | undefined): DbWork<Turnover[]>;
+  sumsByAccount(range: Range, toMs: number): DbWork<(Sum & AccountKey)[]>;
 
   /** Those of these entries that such an entry may undo, and some does. */
-  undone(kind: 'refund' | 'reverse', ids: readonly string[]): Steps<Undone[]>;
-  lastTransactionId(): Steps<string | undefined>;
+  undone(kind: 'refund' | 'reverse', ids: readonly string[]): DbWork<Undone[]>;
+  lastTransactionId(): DbWork<string | undefined>;
   /** The id of the transaction that lies `entries` entries further on, if there is one. */
-  transactionIdAfter(id: string | undefined, entries: number): Steps<string | undefined>;
+  transactionIdAfter(id: string | undefined, entries: number): DbWork<string | undefined>;
   /** Of these transactions, each drop, and each entry with an owner on the other side. */
-  sidesBetween(afterId: string | undefined, upToId: string): Steps<Side[]>;
+  sidesBetween(afterId: string | undefined, upToId: string): DbWork<Side[]>;
   /** The entries of these batches, and every drop of them. */
-  sidesOfDropped(batchIds: readonly string[]): Steps<Side[]>;
+  sidesOfDropped(batchIds: readonly string[]): DbWork<Side[]>;
 }

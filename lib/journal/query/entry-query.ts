@@ -4,7 +4,7 @@ import { show } from '../../errors/show';
 import { toNumber } from '../../money/amount';
 import { traceCalls } from '../../telemetry/trace-calls';
 import type { Entry } from '../model/entry';
-import type { JournalReader, Steps } from '../ports/journal-store';
+import type { JournalReader, DbWork } from '../ports/journal-store';
 import { fromCursor, toCursor } from './cursor';
 import { EntryFilter } from './entry-filter';
 import type { EntrySource } from './entry-source';
@@ -195,7 +195,7 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   private read<Result extends Answer>(
-    steps: (reader: JournalReader, selection: Selection) => Steps<Result>,
+    steps: (reader: JournalReader, selection: Selection) => DbWork<Result>,
   ): Promise<Result> {
     const selection = this.selection();
     return this.source.read((reader) => steps(reader, selection), selection);

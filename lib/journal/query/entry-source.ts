@@ -1,5 +1,5 @@
 import type { Entry } from '../model/entry';
-import type { JournalReader, Steps } from '../ports/journal-store';
+import type { JournalReader, DbWork } from '../ports/journal-store';
 import type { Fields } from './fields';
 import type { Groups } from './groups';
 import type { Answer, Selection, Summand } from './selection';
@@ -21,7 +21,7 @@ export interface EntrySource<Item> {
   toItem(entry: Entry): Item;
   /** May run the steps again, after writing what the answer shows to be due. */
   read<Result extends Answer>(
-    steps: (reader: JournalReader) => Steps<Result>,
+    steps: (reader: JournalReader) => DbWork<Result>,
     selection: Selection,
   ): Promise<Result>;
 }

@@ -8,11 +8,11 @@ import {
 import { record } from '../../telemetry/record';
 import type { Command } from '../deciding/command';
 import type { Account } from '../model/account';
-import type { Steps } from '../ports/journal-store';
+import type { DbWork } from '../ports/journal-store';
 import { accountsOf, type Attempt } from './attempt';
 import { conclude } from './conclude';
 import { backOff, withRetries } from './retries';
-import type { Proposed, WritePath, WritePathParts } from './write-path';
+import type { Proposed, WritePath, WritePathDeps } from './write-path';
 
 /** How long one transaction waits for a lock before it gives others a turn. */
 const WAIT_SLICE_MS = 1000;
@@ -54,7 +54,7 @@ export class Committer {
 
   constructor(
     private readonly writePath: WritePath,
-    private readonly parts: WritePathParts,
+    private readonly parts: WritePathDeps,
   ) {
     this.waitMs = Math.min(WAIT_SLICE_MS, parts.lockTimeoutMs);
   }
@@ -124,7 +124,7 @@ export class Committer {
     mayGuess: boolean,
     withKeys: boolean,
     sent: Progress,
-  ): Steps<Proposed | undefined> {
+  ): DbWork<Proposed | undefined> {
     const { writePath } = this;
     const heads = mayGuess && this.parts.remembered.guess(accountsOf(commands));
     const guessed = heads ? writePath.guess(commands, heads) : undefined;
@@ -168,6 +168,6 @@ export class Committer {
   }
 }
 
-function* noting(steps: Steps<Attempt>, progress: Progress): Steps<Attempt> {
+function* noting(steps: DbWork<Attempt>, progress: Progress): DbWork<Attempt> {
   return (progress.attempt = yield* steps);
 }

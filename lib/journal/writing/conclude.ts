@@ -1,7 +1,7 @@
 import { inLockOrder } from '../model/account';
 import type { Entry } from '../model/entry';
 import type { Lookup } from '../model/lookup';
-import type { CallerTransaction, JournalWriter, Steps } from '../ports/journal-store';
+import type { CallerTransaction, JournalWriter, DbWork } from '../ports/journal-store';
 import { type Attempt, narrowed, partsOf } from './attempt';
 import type { WritePath } from './write-path';
 
@@ -15,7 +15,7 @@ export function* conclude(
   attempt: Attempt,
   waitMs: number,
   within?: CallerTransaction,
-): Steps<Attempt> {
+): DbWork<Attempt> {
   const partByOwnerKey = partsOf(attempt);
   const partOf = ({ account }: Pick<Entry, 'account'>): number | undefined =>
     partByOwnerKey.get(account.ownerKey);

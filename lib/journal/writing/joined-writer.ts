@@ -9,7 +9,7 @@ import type { CallerTransaction, Turn } from '../ports/journal-store';
 import { AccountTurns } from './account-turns';
 import { accountsOf, type Attempt } from './attempt';
 import { conclude } from './conclude';
-import type { WritePath, WritePathParts } from './write-path';
+import type { WritePath, WritePathDeps } from './write-path';
 
 const IN_DOUBT = [CommitOutcomeUnknownException, LedgerUnavailableException];
 
@@ -19,7 +19,7 @@ export class JoinedWriter {
 
   constructor(
     private readonly writePath: WritePath,
-    private readonly parts: WritePathParts,
+    private readonly parts: WritePathDeps,
   ) {}
 
   write(command: Command, transaction: CallerTransaction): Promise<Outcome> {

@@ -5,12 +5,12 @@ import { type Account, inLockOrder, requestKeyOf } from '../model/account';
 import { type Head, nextCheckpointSeq } from '../model/head';
 import type { Lookup } from '../model/lookup';
 import type { StoredUnits } from '../model/units';
-import type { CallerTransaction, JournalStore, Steps, Verdict } from '../ports/journal-store';
+import type { CallerTransaction, JournalStore, DbWork, Verdict } from '../ports/journal-store';
 import { accountsOf, type Attempt, narrowed, partsOf } from './attempt';
 import type { Publisher } from './publisher';
 import type { RememberedHeads } from './remembered-heads';
 
-export interface WritePathParts {
+export interface WritePathDeps {
   readonly store: JournalStore;
   readonly units: StoredUnits;
   readonly remembered: RememberedHeads;
@@ -37,7 +37,7 @@ const lookupsOf = (commands: readonly Command[], withKeys: boolean): Lookup[] =>
  * lock keeps them current, so the statement that stores the others checks them first.
  */
 export class WritePath {
-  constructor(private readonly parts: WritePathParts) {}
+  constructor(private readonly parts: WritePathDeps) {}
 
   /** Undefined if the commands need more than heads. */
   guess(commands: readonly Command[], heads: readonly Head[]): Attempt | undefined {
@@ -46,13 +46,13 @@ export class WritePath {
   }
 
   /** Undefined if an account moves on while it is being read. */
-  read(commands: readonly Command[], withKeys: boolean): Steps<Attempt | undefined> {
+  read(commands: readonly Command[], withKeys: boolean): DbWork<Attempt | undefined> {
     return this.loadAndDecide(commands, withKeys, (lookups) =>
       this.readLatest(accountsOf(commands), lookups),
     );
   }
 
-  *propose(attempt: Attempt, waitMs: number, within?: CallerTransaction): Steps<Proposed> {
+  *propose(attempt: Attempt, waitMs: number, within?: CallerTransaction): DbWork<Proposed> {
     const { proposals } = this.parts.store.writer;
     const { changes, freeKeys, newUnits } = attempt;
     const { before, after, entries, bundle } = changes;
@@ -69,7 +69,7 @@ export class WritePath {
   }
 
   /** In the caller's transaction, which waits for every lock. */
-  *joined(command: Command, within: CallerTransaction): Steps<Attempt> {
+  *joined(command: Command, within: CallerTransaction): DbWork<Attempt> {
     const { store, lockTimeoutMs } = this.parts;
     const heads = yield* store.writer.lock(accountsOf([command]), lockTimeoutMs, within);
     return yield* this.underLocks([command], heads, lockTimeoutMs, within);
@@ -83,7 +83,7 @@ export class WritePath {
     gather: () => readonly Command[],
     waitFor: readonly Account[],
     waitMs: number,
-  ): Steps<Attempt> {
+  ): DbWork<Attempt> {
     const { store, remembered } = this.parts;
     const { writer } = store;
     const awaited = waitFor.length > 0 ? yield* writer.lock(inLockOrder(waitFor), waitMs) : [];
@@ -98,7 +98,7 @@ export class WritePath {
     return yield* this.underLocks(ready, heads, waitFor.length > 0 ? waitMs : 0);
   }
 
-  *write({ changes, newUnits }: Attempt, waitMs: number, within?: CallerTransaction): Steps<void> {
+  *write({ changes, newUnits }: Attempt, waitMs: number, within?: CallerTransaction): DbWork<void> {
     const { writer } = this.parts.store;
     if (newUnits.length > 0) yield* writer.recordUnits(newUnits, waitMs);
     yield* writer.write(changes, waitMs, within);
@@ -109,7 +109,7 @@ export class WritePath {
     locked: readonly Head[],
     waitMs: number,
     within?: CallerTransaction,
-  ): Steps<Attempt> {
+  ): DbWork<Attempt> {
     const heads = yield* this.withOpenCredit(locked, within !== undefined);
     const attempt = (yield* this.loadAndDecide(commands, true, (lookups) =>
       this.readLocked(heads, lookups, within),
@@ -118,13 +118,17 @@ export class WritePath {
     return attempt;
   }
 
-  private *readLocked(heads: Head[], lookups: Lookup[], within?: CallerTransaction): Steps<Loaded> {
+  private *readLocked(
+    heads: Head[],
+    lookups: Lookup[],
+    within?: CallerTransaction,
+  ): DbWork<Loaded> {
     const inUse = heads.filter(({ seq }) => seq > 0).map((head) => head.account);
     if (lookups.length === 0 || inUse.length === 0) return { heads, lookups };
     return { heads, lookups, entries: yield* this.parts.store.writer.find(lookups, inUse, within) };
   }
 
-  private *readLatest(accounts: Account[], lookups: Lookup[]): Steps<Loaded | undefined> {
+  private *readLatest(accounts: Account[], lookups: Lookup[]): DbWork<Loaded | undefined> {
     const { store, remembered } = this.parts;
     const { heads: read, entries } = yield* store.reader.headsAndEntries(accounts, lookups);
     remembered.compare(read);
@@ -133,7 +137,7 @@ export class WritePath {
     return isSame ? { heads, lookups, entries } : undefined;
   }
 
-  private *withOpenCredit(heads: readonly Head[], latest: boolean): Steps<Head[]> {
+  private *withOpenCredit(heads: readonly Head[], latest: boolean): DbWork<Head[]> {
     const { store, remembered } = this.parts;
     const whole: Head[] = [];
     for (const head of heads) {
@@ -150,8 +154,8 @@ export class WritePath {
   private *loadAndDecide(
     commands: readonly Command[],
     withKeys: boolean,
-    load: (lookups: Lookup[]) => Steps<Loaded | undefined>,
-  ): Steps<Attempt | undefined> {
+    load: (lookups: Lookup[]) => DbWork<Loaded | undefined>,
+  ): DbWork<Attempt | undefined> {
     let lookups = lookupsOf(commands, withKeys);
     for (;;) {
       const loaded = yield* load(lookups);

@@ -4,7 +4,7 @@ import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
 import type { Posting } from '../../journal/model/posting';
-import type { ImportMark, Part } from '../../journal/model/terms';
+import type { ImportMark, GrantSlice } from '../../journal/model/terms';
 import { termsOf, withTerms } from '../../journal/model/terms';
 import { abs } from '../../money/decimal';
 import { digestOf, type Parcel, type Row } from './row';
@@ -80,7 +80,7 @@ export class PostingRows {
   }
 
   /** A row that would go back in time takes the account's last time, and keeps its own. */
-  postingOf(row: Row, draft: Draft, parts: readonly Part[] = []): RowPosting {
+  postingOf(row: Row, draft: Draft, parts: readonly GrantSlice[] = []): RowPosting {
     const { account, source, rows } = this.parcel;
     const { atMs, description, metadata } = row;
     if (atMs !== undefined && atMs > draft.nowMs + MAX_LEAD_MS) {

@@ -6,7 +6,7 @@ import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
 import { balanceOf, type Head } from '../../journal/model/head';
-import { DEFAULT_PRIORITY, type Part, plainPart } from '../../journal/model/terms';
+import { DEFAULT_PRIORITY, type GrantSlice, plainPart } from '../../journal/model/terms';
 import { max, min } from '../../money/decimal';
 import type { PostingRows } from './posting-rows';
 import { plainNetOf, type Row } from './row';
@@ -14,7 +14,7 @@ import { plainNetOf, type Row } from './row';
 const NO_NOTE = { description: null, metadata: null };
 
 /** A grant is imported as what is left of it, so a debit of the past takes plain credit first. */
-function partsOfDebit(head: Readonly<Head>, amount: bigint, coming: bigint): Part[] {
+function partsOfDebit(head: Readonly<Head>, amount: bigint, coming: bigint): GrantSlice[] {
   const plain = balanceOf(head) - head.open.granted + coming;
   const lacking = min(amount - max(plain, 0n), head.open.granted);
   if (lacking <= 0n) return [];
@@ -26,7 +26,7 @@ function partsOfDebit(head: Readonly<Head>, amount: bigint, coming: bigint): Par
  * @param coming The plain credit that later rows bring. A dip that they fill takes nothing from a
  * grant, which would turn credit that expires into credit that lasts.
  */
-function partsOfRow(own: WalletDraft, row: Row, coming: bigint): readonly Part[] {
+function partsOfRow(own: WalletDraft, row: Row, coming: bigint): readonly GrantSlice[] {
   const { head, draft } = own;
   const [amount, expiresAtMs] = [BigInt(row.amount), row.expiresAtMs];
   if (expiresAtMs !== undefined) requireFuture(draft, expiresAtMs);

@@ -10,7 +10,7 @@ import type { CashflowEvent } from '../../journal/model/event';
 import { keyOf } from '../../journal/model/ids';
 import { byTransaction, type Lookup } from '../../journal/model/lookup';
 import type { Posting } from '../../journal/model/posting';
-import { type Terms, withTerms } from '../../journal/model/terms';
+import { type EntryData, withTerms } from '../../journal/model/terms';
 
 /** Carries a step's error, with the place of the step, to the end of its post. */
 export class StepRefusal extends Error {
@@ -39,7 +39,7 @@ export class PostCommand implements Command<unknown[]> {
   readonly idempotencyKey: string | undefined;
   readonly lookups: Lookup[] = [];
   readonly weight: number = 0;
-  readonly postTerms: Terms['post'];
+  readonly postTerms: EntryData['post'];
   /** Of the latest decision or replay. */
   private applied: Applied[] = [];
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Ref } from '../../owners/ref';
 import type { ReportReader, Side } from '../../journal/ports/report-reader';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { Reports } from '../reports';
 import { ENTRIES_PER_PAGE } from './chain-walk';
 import type { Fault, Findings } from './findings';
@@ -29,7 +29,7 @@ function* suspectsBetween(
   reader: ReportReader,
   afterId: string | undefined,
   upToId: string,
-): Steps<Suspect[]> {
+): DbWork<Suspect[]> {
   const sides = yield* reader.sidesBetween(afterId, upToId);
   const dropped = sides.flatMap(({ kind, targetId }) => (kind === 'drop' ? (targetId ?? []) : []));
   const cancelled = yield* reader.sidesOfDropped([...new Set(dropped)]);

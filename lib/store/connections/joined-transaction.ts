@@ -4,7 +4,7 @@ import { Logger } from '@nestjs/common';
 import type { QueryRunner } from 'typeorm';
 import { TransactionEndedException } from '../../errors';
 import { messageOf } from '../../errors/show';
-import type { CallerTransaction, Steps, Turn } from '../../journal/ports/journal-store';
+import type { CallerTransaction, DbWork, Turn } from '../../journal/ports/journal-store';
 import { lookupCondition } from '../journal/entry-rows';
 import { chunksOf, query, sql } from '../sql/sql';
 import type { ConnectionState, SqlDatabase } from './sql-database';
@@ -46,7 +46,7 @@ export class JoinedTransaction implements CallerTransaction {
     });
   }
 
-  async read<Result>(steps: Steps<Result>): Promise<Result> {
+  async read<Result>(steps: DbWork<Result>): Promise<Result> {
     const inside = await this.inTurn(async () =>
       this.closed ? undefined : { result: await this.database.runOn(this.runner, steps) },
     );
@@ -112,7 +112,7 @@ export class JoinedTransaction implements CallerTransaction {
     return this.callbacks.size > 0;
   }
 
-  private *existing(entryIds: string[]): Steps<Set<string>> {
+  private *existing(entryIds: string[]): DbWork<Set<string>> {
     const found = new Set<string>();
     for (const chunk of chunksOf(entryIds, this.reader.dialect.rowsPerStatement)) {
       const rows = yield* query<{ id: string }>(sql`

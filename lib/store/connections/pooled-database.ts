@@ -7,7 +7,7 @@ import {
   LockTimeoutException,
   TransactionConflictException,
 } from '../../errors';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { Checkout } from './checkout';
 import { runAsync } from '../sql/run-steps';
 import { raw, type Row, type Sql } from '../sql/sql';
@@ -29,7 +29,7 @@ export interface ServerDriver<Connection> {
   isSurelyOpen(connection: Connection): boolean;
   bytesSent(connection: Connection): number | undefined;
   /** Throws `TransactionEndedException` if the open transaction can no longer commit. */
-  requireTransaction(): Steps<unknown>;
+  requireTransaction(): DbWork<unknown>;
   /** A lost connection is a `LedgerUnavailableException`. */
   explain(error: unknown): CashflowException;
   /** Returns what undoes it. */
@@ -77,11 +77,11 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     this.stopGuarding = driver.guardPool?.(dataSource);
   }
 
-  read<Result>(steps: Steps<Result>): Promise<Result> {
+  read<Result>(steps: DbWork<Result>): Promise<Result> {
     return this.withConnection((execute) => runAsync(steps, execute));
   }
 
-  async readIfFree<Result>(steps: Steps<Result>): Promise<Result | undefined> {
+  async readIfFree<Result>(steps: DbWork<Result>): Promise<Result | undefined> {
     try {
       return await this.withConnection(
         (execute) => runAsync(steps, execute),
@@ -93,7 +93,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     }
   }
 
-  autocommit<Result>(steps: Steps<Result>): Promise<Result> {
+  autocommit<Result>(steps: DbWork<Result>): Promise<Result> {
     return this.withConnection((execute, discard) =>
       runAsync(steps, execute).catch((error: unknown) => {
         if (!(error instanceof LedgerUnavailableException)) throw error;
@@ -103,7 +103,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     );
   }
 
-  transact<Result>(steps: Steps<Result>): Promise<Result> {
+  transact<Result>(steps: DbWork<Result>): Promise<Result> {
     return this.withConnection(async (execute, discard) => {
       let result: Result;
       try {
@@ -152,7 +152,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     }
   }
 
-  async runOn<Result>(runner: QueryRunner, steps: Steps<Result>): Promise<Result> {
+  async runOn<Result>(runner: QueryRunner, steps: DbWork<Result>): Promise<Result> {
     const connection = (await runner.connect()) as Connection;
     return runAsync(steps, (statement) => this.execute(runner, connection, statement));
   }

@@ -1,5 +1,5 @@
 import type { EntityManager, QueryRunner } from 'typeorm';
-import type { Database, Steps } from '../../journal/ports/journal-store';
+import type { Database, DbWork } from '../../journal/ports/journal-store';
 
 /** What the driver knows of a connection without asking the server. */
 export interface ConnectionState {
@@ -18,7 +18,7 @@ export interface SqlDatabase extends Database {
     work: (manager: EntityManager) => Promise<Result>,
     isSound?: (runner: QueryRunner) => Promise<boolean>,
   ): Promise<Result>;
-  runOn<Result>(runner: QueryRunner, steps: Steps<Result>): Promise<Result>;
+  runOn<Result>(runner: QueryRunner, steps: DbWork<Result>): Promise<Result>;
   stateOf(runner: QueryRunner): Promise<ConnectionState>;
   /** Closes the runner's connection. Absent where no answer can be lost. */
   abandon?(runner: QueryRunner): Promise<void>;

@@ -1,5 +1,5 @@
 import type { Account } from '../../journal/model/account';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { isAmong } from '../journal/head-rows';
 import { join, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
@@ -28,7 +28,7 @@ export function* firstPoints(
   series: Series,
   [fromMs, toMs]: readonly [number, number],
   limit: number,
-): Steps<BalancePoint[]> {
+): DbWork<BalancePoint[]> {
   const rows = yield* query<Record<'at_ms' | 'balance', string>>(sql`
     SELECT e.at_ms, e.balance FROM ${entriesOf(reader, series)}
     AND e.at_ms >= ${fromMs} AND e.at_ms <= ${toMs} ORDER BY e.at_ms, e.seq LIMIT ${limit}`);
@@ -40,7 +40,7 @@ export function* pointsAt(
   reader: SqlReader,
   series: Series,
   instants: readonly number[],
-): Steps<BalancePoint[]> {
+): DbWork<BalancePoint[]> {
   const probes = instants.map(
     (atMs, index) => sql`(
       SELECT e.balance FROM ${entriesOf(reader, series)} AND e.at_ms <= ${atMs}

@@ -1,6 +1,6 @@
 import type { IndexedField } from '../../journal/model/lookup';
 import type { Direction, Entry } from '../../journal/model/entry';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { type EntryRow, lookupCondition } from '../journal/entry-rows';
 import { withOwners } from '../journal/owner-rows';
 import { join, query, raw, type Sql, sql } from '../sql/sql';
@@ -18,13 +18,13 @@ export interface Subtotal {
   readonly count: number;
 }
 
-export function* selectEntries({ tables, entryList }: SqlReader, rest: Sql): Steps<Entry[]> {
+export function* selectEntries({ tables, entryList }: SqlReader, rest: Sql): DbWork<Entry[]> {
   const rows = yield* query<EntryRow>(sql`SELECT ${entryList} FROM ${tables.entries} e ${rest}`);
   return yield* withOwners(tables, rows);
 }
 
 /** Ids are UUIDv7, so their index is in the order of writing. */
-export function latestEntries(reader: SqlReader, limit: number): Steps<Entry[]> {
+export function latestEntries(reader: SqlReader, limit: number): DbWork<Entry[]> {
   return selectEntries(reader, sql`ORDER BY e.id DESC LIMIT ${limit}`);
 }
 
@@ -34,13 +34,13 @@ export function* entriesWith(
   field: IndexedField,
   values: readonly string[],
   limit: number,
-): Steps<Entry[]> {
+): DbWork<Entry[]> {
   if (values.length === 0) return [];
   return yield* selectEntries(reader, sql`WHERE ${lookupCondition(field, values)} LIMIT ${limit}`);
 }
 
 /** An entry of the batch's drop, or else the first that made it available. */
-export function followersOfBatch(reader: SqlReader, batchId: string): Steps<Entry[]> {
+export function followersOfBatch(reader: SqlReader, batchId: string): DbWork<Entry[]> {
   return selectEntries(
     reader,
     sql`WHERE e.target_id = ${batchId} ORDER BY e.kind DESC, e.at_ms LIMIT 1`,
@@ -53,7 +53,7 @@ export function transactionEntries(
   transactionId: string,
   offset: number,
   limit: number,
-): Steps<Entry[]> {
+): DbWork<Entry[]> {
   return selectEntries(
     reader,
     sql`WHERE e.transaction_id = ${transactionId}
@@ -65,7 +65,7 @@ export function transactionEntries(
 export function* transactionSubtotals(
   { dialect, tables }: SqlReader,
   transactionId: string,
-): Steps<Subtotal[]> {
+): DbWork<Subtotal[]> {
   const text = (column: string): Sql =>
     raw(`${dialect.asText('name', `e.${column}`)} AS ${column}`);
   const againstBook = raw('CASE WHEN e.counter_type IS NULL THEN 1 ELSE 0 END');

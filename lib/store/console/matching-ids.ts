@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { Condition } from '../../journal/query/condition';
 import { ENTRY_COLUMNS, lookupCondition } from '../journal/entry-rows';
 import type { SqlReader } from '../journal/sql-reader';
@@ -13,7 +13,7 @@ export function* matchingIds(
   { dialect, tables }: SqlReader,
   ids: readonly string[],
   condition: Condition,
-): Steps<string[]> {
+): DbWork<string[]> {
   if (ids.length === 0) return [];
   const rows = yield* query<Record<'id' | 'meets', string>>(sql`
     SELECT ${selectList(dialect, 'e', ID)},

@@ -1,7 +1,7 @@
 import type { Head } from '../../journal/model/head';
 import { keyOf } from '../../journal/model/ids';
 import { Ref } from '../../owners/ref';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { type AccountRow, type HeadRow, toAccount, toHead } from '../journal/head-rows';
 import { bytes, join, query, raw, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
@@ -17,7 +17,7 @@ export interface OwnerRange {
 }
 
 /** Hops through the index from one type to the next, where DISTINCT would read every account. */
-export function* ownerTypes({ dialect, tables }: SqlReader, limit: number): Steps<string[]> {
+export function* ownerTypes({ dialect, tables }: SqlReader, limit: number): DbWork<string[]> {
   const types: string[] = [];
   while (types.length < limit) {
     const [row] = yield* query<{ name: string }>(sql`
@@ -34,7 +34,7 @@ export function* ownersIn(
   { dialect, tables }: SqlReader,
   ranges: readonly OwnerRange[],
   limit: number,
-): Steps<Ref[]> {
+): DbWork<Ref[]> {
   const owners: Ref[] = [];
   for (const { type, prefix, afterId } of ranges) {
     // One lower bound only: given two, SQLite may seek to the wrong one.
@@ -58,7 +58,7 @@ export function* ownersIn(
 }
 
 /** Every account of these owners. */
-export function* headsOfOwners(reader: SqlReader, owners: readonly Ref[]): Steps<Head[]> {
+export function* headsOfOwners(reader: SqlReader, owners: readonly Ref[]): DbWork<Head[]> {
   if (owners.length === 0) return [];
   const keys = owners.map(({ type, id }) => bytes(keyOf(type, id)));
   const rows = yield* query<HeadRow & AccountRow>(sql`

@@ -1,5 +1,5 @@
 import type { Entry } from '../../journal/model/entry';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
 import { Ref } from '../../owners/ref';
 import { INDEXERS } from '../engines/indexers';
@@ -17,7 +17,7 @@ const MAX_LOOKED_AT = 200;
 export function* indexesOf({
   dialect,
   tables,
-}: SqlReader): Steps<{ canSearch: boolean; paths: MetadataPath[] }> {
+}: SqlReader): DbWork<{ canSearch: boolean; paths: MetadataPath[] }> {
   const present = yield* INDEXERS[dialect.name].list(tables);
   return { canSearch: hasSearchIndexes(tables, present), paths: indexedPaths(tables, present) };
 }
@@ -27,7 +27,7 @@ export function* referencesWith(
   { dialect, tables }: SqlReader,
   id: string,
   type?: string,
-): Steps<Ref[]> {
+): DbWork<Ref[]> {
   const rows = yield* query<{ type: string }>(sql`
     SELECT ${raw(dialect.asText('name', 'e.reference_type'))} AS type FROM ${tables.entries} e
     WHERE e.reference_id = ${id} ${type === undefined ? raw('') : sql`AND e.reference_type = ${type}`}
@@ -35,7 +35,7 @@ export function* referencesWith(
   return [...new Set(rows.map((row) => row.type))].map((it) => new Ref(it, id));
 }
 
-export function entriesWithKey(reader: SqlReader, key: string, limit: number): Steps<Entry[]> {
+export function entriesWithKey(reader: SqlReader, key: string, limit: number): DbWork<Entry[]> {
   return selectEntries(
     reader,
     sql`WHERE e.idempotency_key = ${key} ORDER BY e.at_ms DESC LIMIT ${limit}`,
@@ -48,7 +48,7 @@ export function entriesWithValueAt(
   path: MetadataPath,
   value: JsonScalar,
   limit: number,
-): Steps<Entry[]> {
+): DbWork<Entry[]> {
   const { dialect } = reader;
   return selectEntries(
     reader,
@@ -63,7 +63,7 @@ export function entriesWithValues(
   reader: SqlReader,
   values: readonly JsonScalar[],
   limit: number,
-): Steps<Entry[]> {
+): DbWork<Entry[]> {
   const tests = values.map((value) => {
     if (reader.dialect.name === 'postgres') {
       return sql`jsonb_path_exists(e.metadata, ${'strict $.** ? (@ == $value)'}, ${JSON.stringify({ value })}::jsonb)`;

@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 
 export type Privilege = 'SELECT' | 'INSERT' | 'UPDATE' | 'DELETE';
 
@@ -11,10 +11,10 @@ export interface UsedTable {
 /** What the boot asks about a database server, and about the user who connects to it. */
 export interface Host {
   /** Throws for a setting that the ledger cannot work with. Returns warnings about others. */
-  checkSettings(): Steps<string[]>;
-  may(privilege: Privilege, table: UsedTable): Steps<boolean>;
+  checkSettings(): DbWork<string[]>;
+  may(privilege: Privilege, table: UsedTable): DbWork<boolean>;
   /** What GRANT must name before the user may call the routines that write. */
-  missingOnRoutines?(): Steps<string[]>;
+  missingOnRoutines?(): DbWork<string[]>;
   /** Whether a statement failed for want of a privilege. */
   isDenied(error: unknown): boolean;
 }

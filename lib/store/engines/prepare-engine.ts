@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { CashflowConfigurationException } from '../../errors';
 import { messageOf, show } from '../../errors/show';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { CitusWriter } from './citus/citus-writer';
 import { hasCitus } from './citus/has-citus';
 import type { Engine } from './engine';
@@ -90,7 +90,7 @@ export async function prepareEngine(engine: Engine, options: BootOptions): Promi
   const { outbox, leavesSchema } = options;
   const autoMigrate = options.autoMigrate && !leavesSchema;
   const { database, host, reader } = engine;
-  const warnOf = async (check: Steps<string[]>): Promise<void> =>
+  const warnOf = async (check: DbWork<string[]>): Promise<void> =>
     (await database.read(check)).forEach((warning) => logger.warn(warning));
   const { name } = reader.dialect;
   if (host) await warnOf(host.checkSettings());

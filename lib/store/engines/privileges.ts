@@ -1,5 +1,5 @@
 import { CashflowConfigurationException } from '../../errors';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { Tables } from '../sql/tables';
 import type { Host, Privilege, UsedTable } from './host';
 
@@ -66,7 +66,7 @@ export function* checkPrivileges(
   host: Host,
   tables: Tables,
   { outbox, usesRoutines }: PrivilegeOptions,
-): Steps<string[]> {
+): DbWork<string[]> {
   const missing = usesRoutines && host.missingOnRoutines ? yield* host.missingOnRoutines() : [];
   let noWriteSucceeds = missing.length > 0;
   for (const table of outbox ? [...JOURNAL, ...OUTBOX] : JOURNAL) {

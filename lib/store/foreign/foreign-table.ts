@@ -1,7 +1,7 @@
 import type { DataSource } from 'typeorm';
 import { InvalidInputException, StorageException } from '../../errors';
 import { messageOf, show } from '../../errors/show';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { type EngineOptions, openEngine } from '../engines/engine';
 import type { Dialect } from '../sql/dialect';
 import { query, raw, type Row, type Sql, sql } from '../sql/sql';
@@ -32,7 +32,7 @@ function asText(dialect: Dialect, column: string): string {
 }
 
 /** Undefined if the table is empty. */
-function* columnsToRead(from: Sql, table: ForeignTable): Steps<string[] | undefined> {
+function* columnsToRead(from: Sql, table: ForeignTable): DbWork<string[] | undefined> {
   let sample: Row | undefined;
   try {
     [sample] = yield* query(sql`SELECT * FROM ${from} LIMIT 1`);

@@ -2,7 +2,7 @@ import { CashflowException, StorageException } from '../../errors';
 import { messageOf } from '../../errors/show';
 import { copyHead, type Head } from '../../journal/model/head';
 import type { OpenCredit } from '../../journal/model/open-credit';
-import type { OpenCreditSource, Steps } from '../../journal/ports/journal-store';
+import type { OpenCreditSource, DbWork } from '../../journal/ports/journal-store';
 import { type Column, selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
 import { query, raw, type Sql, sql } from '../sql/sql';
@@ -39,7 +39,7 @@ export class Checkpoints {
     private readonly tables: Tables,
   ) {}
 
-  *load(head: Head, { earlier, latest = false }: OpenCreditSource): Steps<Head> {
+  *load(head: Head, { earlier, latest = false }: OpenCreditSource): DbWork<Head> {
     try {
       // Up to here, the entries are no more to read than the checkpoint.
       const isNear = earlier && head.seq - earlier.seq <= earlier.open.size;
@@ -59,7 +59,7 @@ export class Checkpoints {
   }
 
   /** Reads the head again, since a newer one may have replaced the checkpoint that it named. */
-  private *fromCheckpoint({ account }: Head, locking: Sql): Steps<Head | undefined> {
+  private *fromCheckpoint({ account }: Head, locking: Sql): DbWork<Head | undefined> {
     const { dialect, tables } = this;
     const state = CHECKPOINT_STATE.map(
       ([name, type]) => `${dialect.asText(type, `c.${name}`)} AS c_${name}`,
@@ -78,7 +78,7 @@ export class Checkpoints {
   }
 
   /** Undefined if `start` is no ancestor of the head, or the snapshot lacks an entry between them. */
-  private *replay(start: Start, head: Head, locking: Sql): Steps<Head | undefined> {
+  private *replay(start: Start, head: Head, locking: Sql): DbWork<Head | undefined> {
     if (start.hash === head.hash) return withOpen(head, start.open);
     if (start.seq >= head.seq) return undefined;
 

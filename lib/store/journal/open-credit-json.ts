@@ -6,7 +6,12 @@ import {
   type EncodedStanding,
   encodeStanding,
 } from '../../journal/model/standing-json';
-import { decodePart, type EncodedPart, encodePart, type Part } from '../../journal/model/terms';
+import {
+  decodePart,
+  type EncodedPart,
+  encodePart,
+  type GrantSlice,
+} from '../../journal/model/terms';
 
 /** Format 1 reads the first four, and drops the rest when it writes the head. */
 type OpenPart = [...EncodedPart, origin?: string];
@@ -16,13 +21,13 @@ type EncodedBatch = [id: string, untilMs: number, currency: string, net: string,
 export type EncodedOpenCredit =
   Credit | { credit: Credit; standing: EncodedStanding } | { pending: EncodedBatch[] };
 
-function encodeOpenPart(part: Part): OpenPart {
+function encodeOpenPart(part: GrantSlice): OpenPart {
   const encoded: OpenPart = encodePart(part);
   if (part.origin) [encoded[4], encoded[5]] = [part.allowance ?? null, part.origin];
   return encoded;
 }
 
-function decodeOpenPart(encoded: OpenPart): Part {
+function decodeOpenPart(encoded: OpenPart): GrantSlice {
   return { ...decodePart(encoded as EncodedPart), origin: encoded[5] };
 }
 

@@ -1,6 +1,6 @@
 import { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { DueAccount } from '../../journal/query/selection';
 import type { Ref } from '../../owners/ref';
 import { selectList } from '../sql/columns';
@@ -19,7 +19,7 @@ const listOf = ({ dialect }: Tables): Sql =>
 export function* ownersByKey(
   tables: Tables,
   ownerKeys: readonly string[],
-): Steps<Map<string, Ref>> {
+): DbWork<Map<string, Ref>> {
   const owners = new Map<string, Ref>();
   for (const keys of chunksOf([...new Set(ownerKeys)], MAX_KEYS)) {
     const rows = yield* query<AccountRow>(sql`
@@ -31,7 +31,7 @@ export function* ownersByKey(
 }
 
 /** Leaves out an entry whose owner has no account row, which is damage. */
-export function* withOwners(tables: Tables, rows: readonly EntryRow[]): Steps<Entry[]> {
+export function* withOwners(tables: Tables, rows: readonly EntryRow[]): DbWork<Entry[]> {
   const owners = yield* ownersByKey(
     tables,
     rows.map((row) => row.owner_key),
@@ -48,7 +48,7 @@ export function* dueAccounts(
   wallet: string,
   byMs: number,
   after: DueAccount | undefined,
-): Steps<DueAccount[]> {
+): DbWork<DueAccount[]> {
   const rest = after
     ? sql`AND a.due_at_ms >= ${after.dueAtMs}
         AND (a.due_at_ms > ${after.dueAtMs} OR a.owner_key > ${bytes(after.account.ownerKey)})`

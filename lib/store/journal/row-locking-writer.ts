@@ -1,7 +1,7 @@
 import { LockTimeoutException } from '../../errors';
 import type { Account, Unit } from '../../journal/model/account';
 import { emptyHead, type Head } from '../../journal/model/head';
-import type { Changes, Steps } from '../../journal/ports/journal-store';
+import type { Changes, DbWork } from '../../journal/ports/journal-store';
 import { insertInto } from '../sql/columns';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong, isAmong } from './head-rows';
 import { chunksOf, query, raw, type Sql, sql } from '../sql/sql';
@@ -25,12 +25,12 @@ export abstract class RowLockingWriter extends SqlWriter {
     this.claims = new UnitClaims(reader, claimLocks);
   }
 
-  *announceUnits(units: readonly Unit[]): Steps<void> {
+  *announceUnits(units: readonly Unit[]): DbWork<void> {
     const unclaimed = yield* this.claims.unclaimed(units);
     if (unclaimed.length > 0) yield* this.limitWait(CLAIM_WAIT_MS, this.claims.replace(unclaimed));
   }
 
-  *lockFree(accounts: readonly Account[]): Steps<Head[]> {
+  *lockFree(accounts: readonly Account[]): DbWork<Head[]> {
     const locked = yield* this.select(accounts, 'FOR UPDATE SKIP LOCKED');
     if (locked.length === accounts.length) return locked;
 
@@ -40,7 +40,7 @@ export abstract class RowLockingWriter extends SqlWriter {
     return [...locked, ...(yield* this.lockWithoutWaiting(missing))];
   }
 
-  override *write(changes: Changes, waitMs: number): Steps<void> {
+  override *write(changes: Changes, waitMs: number): DbWork<void> {
     yield* this.append(changes, waitMs);
     const made = changes.before.filter(({ seq }) => seq === 0).map((head) => head.account);
     for (const chunk of chunksOf(without(made, changes.after), this.dialect.rowsPerStatement)) {
@@ -48,22 +48,22 @@ export abstract class RowLockingWriter extends SqlWriter {
     }
   }
 
-  protected override *claimUnits(units: readonly Unit[], waitMs: number): Steps<void> {
+  protected override *claimUnits(units: readonly Unit[], waitMs: number): DbWork<void> {
     yield* this.limitWait(Math.max(waitMs, CLAIM_WAIT_MS), this.shareOrReplace(units));
   }
 
-  private *shareOrReplace(units: readonly Unit[]): Steps<void> {
+  private *shareOrReplace(units: readonly Unit[]): DbWork<void> {
     yield* this.replaceClaims(yield* this.claims.share(units));
   }
 
-  protected replaceClaims(units: readonly Unit[]): Steps<void> {
+  protected replaceClaims(units: readonly Unit[]): DbWork<void> {
     return this.claims.replace(units);
   }
 
   /** Ends each wait for a row lock in the steps after about this long. */
-  protected abstract limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result>;
+  protected abstract limitWait<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result>;
 
-  protected *append(changes: Changes, waitMs: number): Steps<void> {
+  protected *append(changes: Changes, waitMs: number): DbWork<void> {
     yield* super.write(changes, waitMs);
   }
 
@@ -77,7 +77,7 @@ export abstract class RowLockingWriter extends SqlWriter {
     return sql`${insert} ${raw(this.dialect.onAccountConflict(['wallet']))}`;
   }
 
-  protected *select(accounts: readonly Account[], locking: string): Steps<Head[]> {
+  protected *select(accounts: readonly Account[], locking: string): DbWork<Head[]> {
     const heads: Head[] = [];
     for (const chunk of chunksOf(accounts, this.dialect.rowsPerStatement)) {
       const rows = yield* query<HeadRow>(sql`${this.reader.selectHeads(chunk)} ${raw(locking)}`);
@@ -87,7 +87,7 @@ export abstract class RowLockingWriter extends SqlWriter {
   }
 
   /** A row that an open transaction is inserting cannot be skipped, so halving finds it. */
-  protected *lockWithoutWaiting(accounts: readonly Account[]): Steps<Head[]> {
+  protected *lockWithoutWaiting(accounts: readonly Account[]): DbWork<Head[]> {
     if (accounts.length === 0) return [];
     try {
       return yield* this.dialect.savepoint(this.lock(accounts, 0));

@@ -1,5 +1,5 @@
 import type { Account } from '../../journal/model/account';
-import type { Erased, Eraser, Place, Steps } from '../../journal/ports/journal-store';
+import type { Erased, Eraser, Place, DbWork } from '../../journal/ports/journal-store';
 import { selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
 import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
@@ -34,7 +34,7 @@ export class SqlEraser implements Eraser {
     this.list = selectList(tables.dialect, 'e', COLUMNS);
   }
 
-  *eraseAfter(account: Account, place: Place | undefined, pastSnapshot: boolean): Steps<Erased> {
+  *eraseAfter(account: Account, place: Place | undefined, pastSnapshot: boolean): DbWork<Erased> {
     const { dialect, entries } = this.tables;
     const locking = pastSnapshot ? dialect.pastSnapshot : raw('');
     const own = yield* query<EntryRow>(sql`
@@ -60,7 +60,7 @@ export class SqlEraser implements Eraser {
     { owner, ownerKey }: Account,
     own: readonly EntryRow[],
     locking: Sql,
-  ): Steps<EntryRow[]> {
+  ): DbWork<EntryRow[]> {
     const shared = own.filter((it) => it.counter_type || it.kind === 'available');
     if (shared.length === 0) return [];
     const transactionIds = [...new Set(shared.map((it) => it.transaction_id))];
@@ -73,7 +73,7 @@ export class SqlEraser implements Eraser {
         AND (${isOtherSide} OR e.idempotency_key IS NOT NULL) ${locking}`);
   }
 
-  private *blank(rows: readonly EntryRow[], columns: readonly string[]): Steps<void> {
+  private *blank(rows: readonly EntryRow[], columns: readonly string[]): DbWork<void> {
     const { dialect, entries } = this.tables;
     const blanks = raw(columns.map((it) => `${it} = NULL`).join(', '));
     for (const some of chunksOf(rows, Math.min(ENTRIES_PER_STEP, dialect.rowsPerStatement))) {

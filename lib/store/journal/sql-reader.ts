@@ -11,7 +11,7 @@ import type {
   Summand,
   Summed,
 } from '../../journal/query/selection';
-import type { JournalReader, OpenCreditSource, Steps } from '../../journal/ports/journal-store';
+import type { JournalReader, OpenCreditSource, DbWork } from '../../journal/ports/journal-store';
 import { type Column, selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
 import {
@@ -99,7 +99,7 @@ export class SqlReader implements JournalReader {
     }
   }
 
-  *heads(accounts: readonly Account[], needsOpen?: (head: Head) => boolean): Steps<Head[]> {
+  *heads(accounts: readonly Account[], needsOpen?: (head: Head) => boolean): DbWork<Head[]> {
     const rows: HeadRow[][] = [];
     for (const chunk of chunksOf(accounts, MAX_ACCOUNTS_PER_READ)) {
       rows.push(yield* query<HeadRow>(this.selectHeads(chunk)));
@@ -114,7 +114,7 @@ export class SqlReader implements JournalReader {
   *headsAndEntries(
     accounts: readonly Account[],
     lookups: readonly Lookup[],
-  ): Steps<{ heads: Head[]; entries: Entry[] }> {
+  ): DbWork<{ heads: Head[]; entries: Entry[] }> {
     if (lookups.length === 0) return { heads: yield* this.heads(accounts), entries: [] };
     const selects = Array.from(
       this.selectEntries(lookups, undefined, this.dialect.name === 'postgres'),
@@ -135,7 +135,7 @@ export class SqlReader implements JournalReader {
     };
   }
 
-  *withOpenCredit(head: Head, source: OpenCreditSource = {}): Steps<Head> {
+  *withOpenCredit(head: Head, source: OpenCreditSource = {}): DbWork<Head> {
     return head.loadedOpen ? head : yield* this.checkpoints.load(head, source);
   }
 
@@ -143,7 +143,7 @@ export class SqlReader implements JournalReader {
     account: Account,
     currency: string | null,
     atMs: number,
-  ): Steps<{ head: Head; balance: bigint }> {
+  ): DbWork<{ head: Head; balance: bigint }> {
     const { accounts, entries } = this.tables;
     const [hint, inCurrency] =
       currency === null
@@ -165,19 +165,19 @@ export class SqlReader implements JournalReader {
       : yield* this.balanceAt(account, currency, atMs);
   }
 
-  select(selection: Selection): Steps<Selected> {
+  select(selection: Selection): DbWork<Selected> {
     return this.selections.select(selection);
   }
 
-  sum(selection: Selection, summand?: Summand): Steps<Summed> {
+  sum(selection: Selection, summand?: Summand): DbWork<Summed> {
     return this.selections.sum(selection, summand);
   }
 
-  groups(selection: Selection, grouping: Grouping): Steps<Grouped> {
+  groups(selection: Selection, grouping: Grouping): DbWork<Grouped> {
     return readGroups(this.tables, selection, grouping);
   }
 
-  dueAccounts(wallet: string, byMs: number, after?: DueAccount): Steps<DueAccount[]> {
+  dueAccounts(wallet: string, byMs: number, after?: DueAccount): DbWork<DueAccount[]> {
     return dueAccounts(this.tables, wallet, byMs, after);
   }
 
@@ -188,20 +188,20 @@ export class SqlReader implements JournalReader {
       WHERE ${lookupCondition(field, values)}`;
   }
 
-  *lookup({ field, value }: Lookup, latest = false): Steps<Entry[]> {
+  *lookup({ field, value }: Lookup, latest = false): DbWork<Entry[]> {
     const locking = latest ? this.dialect.pastSnapshot : raw('');
     const select = this.selectOwnedEntries(field as IndexedField, [value]);
     return toOwnedEntries(yield* query<OwnedEntryRow>(sql`${select} ${locking}`));
   }
 
-  *time(): Steps<number | undefined> {
+  *time(): DbWork<number | undefined> {
     const { dialect } = this;
     if (!dialect.nowMs) return undefined;
     const [row] = yield* query(raw(`SELECT ${dialect.asText('int', dialect.nowMs)} AS now_ms`));
     return Number(row?.now_ms);
   }
 
-  *units(locking = raw('')): Steps<Unit[]> {
+  *units(locking = raw('')): DbWork<Unit[]> {
     const rows = yield* query<Record<'name' | 'decimals', string>>(sql`
       SELECT ${raw(this.dialect.asText('name', 'unit'))} AS name, decimals FROM ${this.tables.units}
       ${locking}`);
@@ -223,7 +223,7 @@ export class SqlReader implements JournalReader {
   }
 
   /** For a units table without rows. Unless they were deleted, there is no entry to read. */
-  *unitsInUse(): Steps<Unit[]> {
+  *unitsInUse(): DbWork<Unit[]> {
     const { dialect, tables } = this;
     const used = yield* query(sql`SELECT seq FROM ${tables.accounts} WHERE seq > 0 LIMIT 1`);
     if (used.length === 0) return [];

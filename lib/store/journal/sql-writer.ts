@@ -8,7 +8,7 @@ import type {
   CallerTransaction,
   Changes,
   JournalWriter,
-  Steps,
+  DbWork,
 } from '../../journal/ports/journal-store';
 import type { Dialect } from '../sql/dialect';
 import { query, raw, type Sql, sql } from '../sql/sql';
@@ -31,10 +31,10 @@ export abstract class SqlWriter implements JournalWriter {
     accounts: readonly Account[],
     waitMs: number,
     within?: CallerTransaction,
-  ): Steps<Head[]>;
-  abstract lockFree(accounts: readonly Account[]): Steps<Head[]>;
+  ): DbWork<Head[]>;
+  abstract lockFree(accounts: readonly Account[]): DbWork<Head[]>;
 
-  *find(lookups: readonly Lookup[], accounts: readonly Account[]): Steps<Entry[]> {
+  *find(lookups: readonly Lookup[], accounts: readonly Account[]): DbWork<Entry[]> {
     const rows: EntryRow[][] = [];
     for (const select of this.reader.selectEntries(lookups, this.narrowingTo(accounts))) {
       rows.push(yield* query<EntryRow>(select));
@@ -43,7 +43,7 @@ export abstract class SqlWriter implements JournalWriter {
   }
 
   /** Each first user writes a row of its own, so that none waits for another's transaction. */
-  *recordUnits(units: readonly Unit[], waitMs: number): Steps<void> {
+  *recordUnits(units: readonly Unit[], waitMs: number): DbWork<void> {
     const stored = yield* this.reader.units();
     const lost = stored.length > 0 ? [] : yield* this.reader.unitsInUse();
     checkUnits([...stored, ...lost], units);
@@ -56,12 +56,12 @@ export abstract class SqlWriter implements JournalWriter {
     }
   }
 
-  *write(changes: Changes, _waitMs: number): Steps<void> {
+  *write(changes: Changes, _waitMs: number): DbWork<void> {
     for (const insert of insertsOf(this.tables, changes)) yield* query(insert);
   }
 
   /** Until the transaction ends, keeps others from recording these units with other decimals. */
-  protected claimUnits?(units: readonly Unit[], waitMs: number): Steps<void>;
+  protected claimUnits?(units: readonly Unit[], waitMs: number): DbWork<void>;
 
   /** Overridden where naming the accounts narrows a search for entries. */
   protected narrowingTo(_accounts: readonly Account[]): Sql {

@@ -1,7 +1,7 @@
 import { compare } from '../../input/compare';
 import type { Unit } from '../../journal/model/account';
 import { checkUnits } from '../../journal/model/units';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { type Column, insertInto } from '../sql/columns';
 import { join, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from './sql-reader';
@@ -30,7 +30,7 @@ export class UnitClaims {
   ) {}
 
   /** Those of the units that have no claim, or one for other decimals. */
-  *unclaimed(units: readonly Unit[], locking = raw('')): Steps<Unit[]> {
+  *unclaimed(units: readonly Unit[], locking = raw('')): DbWork<Unit[]> {
     if (units.length === 0) return [];
     const { dialect, tables } = this.reader;
     const rows = yield* query<Record<'name' | 'decimals', string>>(sql`
@@ -41,7 +41,7 @@ export class UnitClaims {
   }
 
   /** Locks the claims that agree, and returns the other units. */
-  *share(units: readonly Unit[]): Steps<Unit[]> {
+  *share(units: readonly Unit[]): DbWork<Unit[]> {
     // Sharing a lock that it then needs alone would deadlock two such writers.
     const others = yield* this.unclaimed(units);
     const agreed = units.filter((unit) => !others.includes(unit));
@@ -52,14 +52,14 @@ export class UnitClaims {
   }
 
   /** @param onConflict Leaves a claim that exists as it is. */
-  *addMissing(units: readonly Unit[], onConflict: Sql): Steps<void> {
+  *addMissing(units: readonly Unit[], onConflict: Sql): DbWork<void> {
     yield* query(
       sql`${insertInto(this.reader.tables.unitClaims, CLAIM_COLUMNS, units)} ${onConflict}`,
     );
   }
 
   /** Throws if a writer that held a claim before has recorded other decimals. */
-  *replace(units: readonly Unit[]): Steps<void> {
+  *replace(units: readonly Unit[]): DbWork<void> {
     if (units.length === 0) return;
     const { reader, locks } = this;
     const inOrder = units.toSorted((a, b) => compare(a.name, b.name));
@@ -69,7 +69,7 @@ export class UnitClaims {
     yield* this.checkRecords(units);
   }
 
-  private *checkRecords(units: readonly Unit[]): Steps<void> {
+  private *checkRecords(units: readonly Unit[]): DbWork<void> {
     checkUnits(yield* this.reader.units(this.reader.dialect.pastSnapshot), units);
   }
 }

@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { ColumnType } from '../sql/dialect';
 import { join, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
@@ -16,30 +16,30 @@ export interface Ddl {
 /** Code that an engine keeps in the database beside the tables. */
 export interface Routines {
   /** Absent if the ledger can do without them. */
-  exist?(): Steps<boolean>;
-  create(): Steps<void>;
-  drop(): Steps<void>;
+  exist?(): DbWork<boolean>;
+  create(): DbWork<void>;
+  drop(): DbWork<void>;
 }
 
 /** What migrating needs of an engine. */
 export interface SchemaEngine {
   readonly routines?: Routines;
   /** Steps, where the spelling depends on the server. */
-  readonly ddl: Ddl | (() => Steps<Ddl>);
+  readonly ddl: Ddl | (() => DbWork<Ddl>);
   /** Goes before the word VIEW where one is made. */
   readonly viewOptions?: string;
   /** Of a table or a view. */
-  exists(name: string): Steps<boolean>;
+  exists(name: string): DbWork<boolean>;
   /** Undefined for a view that is there, but can no longer show the ledger to anyone. */
-  columnsOfView(name: string): Steps<string[] | undefined>;
+  columnsOfView(name: string): DbWork<string[] | undefined>;
   /** Keeps the grants on it, and is never seen halfway. */
-  replaceView(name: Sql, select: Sql): Steps<unknown>;
+  replaceView(name: Sql, select: Sql): DbWork<unknown>;
   /** Where a name can mean several tables, the steps find and make them beside the entries. */
-  besideEntries?<Result>(steps: Steps<Result>): Steps<Result>;
+  besideEntries?<Result>(steps: DbWork<Result>): DbWork<Result>;
   /** Where tables can be sharded, puts those that an upgrade has added beside the others. */
-  placeNewTables?(): Steps<void>;
+  placeNewTables?(): DbWork<void>;
   /** Keeps other instances from migrating meanwhile. It includes `besideEntries`. */
-  exclusively<Result>(steps: Steps<Result>): Steps<Result>;
+  exclusively<Result>(steps: DbWork<Result>): DbWork<Result>;
 }
 
 interface IndexSpec {
@@ -68,7 +68,7 @@ export function* createTable(
   tables: Tables,
   suffix: string,
   spec: TableSpec,
-): Steps<void> {
+): DbWork<void> {
   const table = tables.table(suffix);
   const columns = Object.entries(spec.columns).map(([name, type]) => {
     const base = type.replace('?', '') as DdlType;

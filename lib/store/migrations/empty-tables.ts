@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { query, sql } from '../sql/sql';
 import { OWN_TABLES, type Tables } from '../sql/tables';
 
@@ -9,7 +9,7 @@ import { OWN_TABLES, type Tables } from '../sql/tables';
 const KEPT = ['schema', 'views', 'units', 'unit_claims'];
 
 /** Deletes rows and drops nothing, so metadata indexes, shards and grants stay. */
-export function* emptyTables(tables: Tables): Steps<void> {
+export function* emptyTables(tables: Tables): DbWork<void> {
   for (const suffix of OWN_TABLES) {
     if (!KEPT.includes(suffix)) yield* query(sql`DELETE FROM ${tables.table(suffix)}`);
   }

@@ -1,5 +1,5 @@
 import { CashflowConfigurationException } from '../../errors';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { query, sql } from '../sql/sql';
 import { OWN_TABLES, type Tables } from '../sql/tables';
 import { type FaultyView, Views } from '../views/views';
@@ -9,7 +9,7 @@ import { createTable, type Ddl, type SchemaEngine } from './ddl';
 import { indexForSearchIfQuick } from './search-indexes';
 
 /** The format's version is the count of these that have run. */
-const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => Steps<void>)[] = [
+const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => DbWork<void>)[] = [
   createJournal,
   addBundlesAndCheckpoints,
 ];
@@ -26,45 +26,45 @@ export class Migrator {
   }
 
   /** Throws if the stored format is newer than this code. */
-  isCurrent(): Steps<boolean> {
+  isCurrent(): DbWork<boolean> {
     return this.besideEntries(this.hasEveryPart());
   }
 
   /** Of a schema that is current. The services work without the views. */
-  faultyViews(): Steps<FaultyView[]> {
+  faultyViews(): DbWork<FaultyView[]> {
     return this.besideEntries(this.views.faulty());
   }
 
   /** Leaves the view alone if another instance has mended it meanwhile. */
-  mendView(name: string): Steps<void> {
+  mendView(name: string): DbWork<void> {
     return this.engine.exclusively(this.replaceFaultyViews(name));
   }
 
-  migrate(): Steps<void> {
+  migrate(): DbWork<void> {
     return this.engine.exclusively(this.runPending());
   }
 
   /** Removes the views and tables, unless they hold an entry. */
-  dropIfEmpty(): Steps<void> {
+  dropIfEmpty(): DbWork<void> {
     return this.engine.exclusively(this.dropAll());
   }
 
-  private besideEntries<Result>(steps: Steps<Result>): Steps<Result> {
+  private besideEntries<Result>(steps: DbWork<Result>): DbWork<Result> {
     return this.engine.besideEntries?.(steps) ?? steps;
   }
 
-  private *hasEveryPart(): Steps<boolean> {
+  private *hasEveryPart(): DbWork<boolean> {
     if ((yield* this.version()) < MIGRATIONS.length) return false;
     if (!(yield* this.views.exist())) return false;
     return this.engine.routines?.exist ? yield* this.engine.routines.exist() : true;
   }
 
-  private *replaceFaultyViews(only?: string): Steps<void> {
+  private *replaceFaultyViews(only?: string): DbWork<void> {
     const faulty = (yield* this.views.faulty()).map(({ name }) => name);
     yield* this.views.replace((name) => faulty.includes(name) && name === (only ?? name));
   }
 
-  private *dropAll(): Steps<void> {
+  private *dropAll(): DbWork<void> {
     const { tables } = this;
     if ((yield* this.version()) === 0) return;
     if ((yield* query(sql`SELECT 1 AS found FROM ${tables.entries} LIMIT 1`)).length > 0) {
@@ -78,7 +78,7 @@ export class Migrator {
       yield* query(sql`DROP TABLE IF EXISTS ${tables.table(suffix)}`);
   }
 
-  private *runPending(): Steps<void> {
+  private *runPending(): DbWork<void> {
     const { tables } = this;
     const done = yield* this.version();
     const ddl = typeof this.engine.ddl === 'function' ? yield* this.engine.ddl() : this.engine.ddl;
@@ -100,7 +100,7 @@ export class Migrator {
     }
   }
 
-  private *version(): Steps<number> {
+  private *version(): DbWork<number> {
     if (!(yield* this.engine.exists(this.tables.nameOf('schema')))) return 0;
     const [row] = yield* query(
       sql`SELECT max(version) AS version FROM ${this.tables.schemaVersion}`,

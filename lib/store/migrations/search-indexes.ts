@@ -1,5 +1,5 @@
 import { StorageException } from '../../errors';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { INDEXERS } from '../engines/indexers';
 import type { EntryIndex } from '../query/indexer';
 import { query, raw, type Sql, sql } from '../sql/sql';
@@ -30,7 +30,7 @@ const INDEXES: readonly EntryIndex[] = [
 export const inWalletByTime = (wallet: string): Sql => sql`e.wallet = ${wallet} AND e.seq > 0`;
 
 /** It reads no more than that many keys. */
-export function* hasMoreEntriesThan({ entries }: Tables, count: number): Steps<boolean> {
+export function* hasMoreEntriesThan({ entries }: Tables, count: number): DbWork<boolean> {
   const rows = yield* query(sql`SELECT 1 AS found FROM ${entries} LIMIT 1 OFFSET ${count}`);
   return rows.length > 0;
 }
@@ -40,14 +40,14 @@ export const hasSearchIndexes = (tables: Tables, present: ReadonlyMap<string, st
   INDEXES.every(({ suffix }) => present.has(tables.nameOf(suffix)));
 
 /** They serve queries of all owners. No answer depends on them, so they are no part of the format. */
-export function* indexForSearch(tables: Tables, inTransaction: boolean): Steps<void> {
+export function* indexForSearch(tables: Tables, inTransaction: boolean): DbWork<void> {
   for (const index of INDEXES) {
     yield* INDEXERS[tables.dialect.name].create({ tables, inTransaction }, index);
   }
 }
 
 /** A large ledger's owner has to choose the moment. A user who may not index can still migrate. */
-export function* indexForSearchIfQuick(tables: Tables): Steps<void> {
+export function* indexForSearchIfQuick(tables: Tables): DbWork<void> {
   if (yield* hasMoreEntriesThan(tables, MAX_ENTRIES_TO_INDEX)) return;
   const { dialect } = tables;
   const steps = indexForSearch(tables, true);
@@ -59,7 +59,7 @@ export function* indexForSearchIfQuick(tables: Tables): Steps<void> {
   }
 }
 
-export function* checkSearchIndexes(tables: Tables): Steps<string[]> {
+export function* checkSearchIndexes(tables: Tables): DbWork<string[]> {
   if (hasSearchIndexes(tables, yield* INDEXERS[tables.dialect.name].list(tables))) return [];
   return [
     "queryAll() and the console's search read the whole journal. The migration leaves out their indexes if the ledger is large, or if its user may not make them. Call createSearchIndexes() from a migration of your own.",

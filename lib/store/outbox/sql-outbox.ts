@@ -8,7 +8,7 @@ import type {
   StoredEvent,
   UnbundledEvent,
 } from '../../journal/ports/outbox-store';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { insertInto, selectList } from '../sql/columns';
 import { type OwnedEntryRow, toOwnedEntries } from '../journal/entry-rows';
 import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
@@ -40,7 +40,7 @@ export class SqlOutbox implements OutboxStore {
     this.table = reader.tables.table('outbox');
   }
 
-  *dueBundles(nowMs: number, limit: number): Steps<EventKey[]> {
+  *dueBundles(nowMs: number, limit: number): DbWork<EventKey[]> {
     const { dialect, tables } = this.reader;
     const rows = yield* query<BundleRow>(sql`
       SELECT ${raw(dialect.asText('bytes', 'b.owner_key'))} AS owner_key, b.id FROM ${tables.bundles} b
@@ -49,7 +49,7 @@ export class SqlOutbox implements OutboxStore {
   }
 
   /** It marks them first, for the reasons of `lockDead`. */
-  *takeBundles(bundles: readonly EventKey[]): Steps<Map<string, UnbundledEvent[]>> {
+  *takeBundles(bundles: readonly EventKey[]): DbWork<Map<string, UnbundledEvent[]>> {
     const { dialect, tables } = this.reader;
     const mark = newId();
     yield* query(sql`UPDATE ${tables.bundles} ${dialect.primaryKeyHint}
@@ -61,22 +61,22 @@ export class SqlOutbox implements OutboxStore {
     return new Map(rows.map((row) => [row.id, unbundle(row)]));
   }
 
-  removeBundles(bundles: readonly EventKey[]): Steps<void> {
+  removeBundles(bundles: readonly EventKey[]): DbWork<void> {
     return this.removeFrom(this.reader.tables.bundles, bundles);
   }
 
-  *add(events: readonly UnbundledEvent[]): Steps<void> {
+  *add(events: readonly UnbundledEvent[]): DbWork<void> {
     for (const chunk of chunksOf(events, this.reader.dialect.rowsPerStatement)) {
       yield* query(insertInto(this.table, NEW_EVENT_COLUMNS, chunk));
     }
   }
 
-  due(nowMs: number, limit: number): Steps<StoredEvent[]> {
+  due(nowMs: number, limit: number): DbWork<StoredEvent[]> {
     return this.select(sql`due_at_ms <= ${nowMs} ORDER BY due_at_ms, ordinal LIMIT ${limit}`);
   }
 
   /** Not SKIP LOCKED, which Citus refuses across shards and Galera keeps to one node. */
-  *claim(events: readonly EventKey[], claim: Claim, nowMs: number): Steps<StoredEvent[]> {
+  *claim(events: readonly EventKey[], claim: Claim, nowMs: number): DbWork<StoredEvent[]> {
     const changes = sql`claim = ${claim.id}, due_at_ms = ${claim.untilMs}, attempts = attempts + 1`;
     yield* this.update(events, changes, sql`due_at_ms <= ${nowMs}`);
     const won = yield* this.select(sql`${isOneOf(events)} AND claim = ${claim.id}`);
@@ -84,21 +84,21 @@ export class SqlOutbox implements OutboxStore {
     return events.flatMap(({ id }) => byId.get(id) ?? []);
   }
 
-  extend(events: readonly EventKey[], claim: Claim): Steps<void> {
+  extend(events: readonly EventKey[], claim: Claim): DbWork<void> {
     return this.update(events, sql`due_at_ms = ${claim.untilMs}`, sql`claim = ${claim.id}`);
   }
 
-  fail({ event, error, atMs, retryAtMs }: Failure, claimId: string): Steps<void> {
+  fail({ event, error, atMs, retryAtMs }: Failure, claimId: string): DbWork<void> {
     const changes = sql`claim = NULL, last_error = ${error}, due_at_ms = ${retryAtMs},
       dead_at_ms = ${retryAtMs === null ? atMs : null}`;
     return this.update([event], changes, sql`claim = ${claimId}`);
   }
 
-  remove(events: readonly EventKey[]): Steps<void> {
+  remove(events: readonly EventKey[]): DbWork<void> {
     return this.removeFrom(this.table, events);
   }
 
-  *bringForward(horizonMs: number, nowMs: number): Steps<void> {
+  *bringForward(horizonMs: number, nowMs: number): DbWork<void> {
     for (const table of [this.table, this.reader.tables.bundles]) {
       // Nearly always there is none, and a look takes no lock.
       const beyond = sql`WHERE due_at_ms > ${horizonMs}`;
@@ -110,16 +110,16 @@ export class SqlOutbox implements OutboxStore {
     }
   }
 
-  deadLetters(afterId: string | undefined, limit: number): Steps<StoredEvent[]> {
+  deadLetters(afterId: string | undefined, limit: number): DbWork<StoredEvent[]> {
     const rest = afterId ? sql`AND o.id > ${afterId}` : raw('');
     return this.select(sql`${IS_DEAD} ${rest} ORDER BY o.id LIMIT ${limit}`);
   }
 
-  deadLetter(id: string): Steps<StoredEvent[]> {
+  deadLetter(id: string): DbWork<StoredEvent[]> {
     return this.select(sql`${IS_DEAD} AND o.id = ${id}`);
   }
 
-  *revive(events: readonly EventKey[], nowMs: number): Steps<number> {
+  *revive(events: readonly EventKey[], nowMs: number): DbWork<number> {
     const dead = yield* this.lockDead(events);
     const changes = sql`claim = NULL, dead_at_ms = NULL, attempts = 0, due_at_ms = ${nowMs},
       stored_at_ms = ${nowMs}`;
@@ -127,13 +127,13 @@ export class SqlOutbox implements OutboxStore {
     return dead.length;
   }
 
-  *discard(events: readonly EventKey[]): Steps<number> {
+  *discard(events: readonly EventKey[]): DbWork<number> {
     const dead = yield* this.lockDead(events);
     if (dead.length > 0) yield* this.remove(dead);
     return dead.length;
   }
 
-  *counts(): Steps<{ pending: number; dead: number; oldestPendingAtMs: number | null }> {
+  *counts(): DbWork<{ pending: number; dead: number; oldestPendingAtMs: number | null }> {
     // One statement, since an event can move from one table to the other at any moment.
     const [row] = yield* query(sql`
       SELECT coalesce(sum(pending), 0) AS pending, sum(dead) AS dead, min(oldest) AS oldest FROM (
@@ -146,7 +146,7 @@ export class SqlOutbox implements OutboxStore {
     return { pending: Number(row?.pending), dead: Number(row?.dead), oldestPendingAtMs };
   }
 
-  *entries(field: 'id' | 'transactionId', values: readonly string[]): Steps<Map<string, Entry[]>> {
+  *entries(field: 'id' | 'transactionId', values: readonly string[]): DbWork<Map<string, Entry[]>> {
     const found = new Map<string, Entry[]>();
     if (values.length === 0) return found;
     const rows = yield* query<OwnedEntryRow>(this.reader.selectOwnedEntries(field, values));
@@ -164,13 +164,13 @@ export class SqlOutbox implements OutboxStore {
    * Those that are still dead, which then stay so until the transaction ends. It marks them, since
    * MariaDB has no UPDATE … RETURNING and Citus refuses FOR UPDATE across shards.
    */
-  private *lockDead(events: readonly EventKey[]): Steps<StoredEvent[]> {
+  private *lockDead(events: readonly EventKey[]): DbWork<StoredEvent[]> {
     const mark = newId();
     yield* this.update(events, sql`claim = ${mark}`, IS_DEAD);
     return yield* this.select(sql`${isOneOf(events)} AND claim = ${mark}`);
   }
 
-  private *removeFrom(table: Sql, events: readonly EventKey[]): Steps<void> {
+  private *removeFrom(table: Sql, events: readonly EventKey[]): DbWork<void> {
     const { name, primaryKeyHint } = this.reader.dialect;
     if (name !== 'mysql') {
       return void (yield* query(sql`DELETE FROM ${table} WHERE ${isOneOf(events)}`));
@@ -186,7 +186,7 @@ export class SqlOutbox implements OutboxStore {
       STRAIGHT_JOIN ${table} o ${primaryKeyHint} ON o.owner_key = k.owner_key AND o.id = k.id`);
   }
 
-  private *select(condition: Sql): Steps<StoredEvent[]> {
+  private *select(condition: Sql): DbWork<StoredEvent[]> {
     const list = selectList(this.reader.dialect, 'o', EVENT_COLUMNS);
     const rows = yield* query<EventRow>(
       sql`SELECT ${list} FROM ${this.table} o WHERE ${condition}`,
@@ -194,7 +194,7 @@ export class SqlOutbox implements OutboxStore {
     return rows.map(toStoredEvent);
   }
 
-  private *update(events: readonly EventKey[], changes: Sql, condition: Sql): Steps<void> {
+  private *update(events: readonly EventKey[], changes: Sql, condition: Sql): DbWork<void> {
     yield* query(sql`UPDATE ${this.table} ${this.reader.dialect.primaryKeyHint}
       SET ${changes} WHERE ${isOneOf(events)} AND ${condition}`);
   }

@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { all, compare } from '../../journal/query/condition';
 import {
   FIRST_MONDAY_MS,
@@ -109,7 +109,7 @@ export function* readGroups(
   tables: Tables,
   selection: Selection,
   grouping: Grouping,
-): Steps<Grouped> {
+): DbWork<Grouped> {
   const { dialect } = tables;
   const { columns, every, timeZone } = grouping;
   const whole = new Matches(tables, selection);

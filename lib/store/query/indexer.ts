@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { MetadataPath } from '../../journal/query/condition';
 import type { Sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
@@ -22,10 +22,10 @@ export interface EntryIndex {
 /** How an engine indexes the entries. Each step can be run again. */
 export interface Indexer {
   /** The note of each index that is ready for use, by its whole name. */
-  list(tables: Tables): Steps<Map<string, string>>;
-  create(target: IndexTarget, index: EntryIndex): Steps<void>;
-  drop(target: IndexTarget, suffix: string): Steps<void>;
+  list(tables: Tables): DbWork<Map<string, string>>;
+  create(target: IndexTarget, index: EntryIndex): DbWork<void>;
+  drop(target: IndexTarget, suffix: string): DbWork<void>;
   /** What an index holds of a metadata key, made first if it has to be a column. */
-  indexedValue(tables: Tables, path: MetadataPath): Steps<Sql> | Sql;
-  dropValue?(tables: Tables, path: MetadataPath): Steps<void>;
+  indexedValue(tables: Tables, path: MetadataPath): DbWork<Sql> | Sql;
+  dropValue?(tables: Tables, path: MetadataPath): DbWork<void>;
 }

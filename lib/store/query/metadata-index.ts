@@ -1,6 +1,6 @@
 import { keyOf } from '../../journal/model/ids';
 import type { MetadataPath } from '../../journal/query/condition';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import type { Indexer, IndexTarget } from './indexer';
@@ -18,7 +18,7 @@ export function* indexMetadata(
   indexer: Indexer,
   target: IndexTarget,
   path: MetadataPath,
-): Steps<void> {
+): DbWork<void> {
   const made = indexer.indexedValue(target.tables, path);
   const value = made instanceof Sql ? made : yield* made;
   const note = Buffer.from(path.join('.')).toString('hex');
@@ -36,7 +36,7 @@ export function* unindexMetadata(
   indexer: Indexer,
   target: IndexTarget,
   path: MetadataPath,
-): Steps<void> {
+): DbWork<void> {
   for (const suffix of [suffixOf(path), firstSuffixOf(path)]) yield* indexer.drop(target, suffix);
   if (indexer.dropValue) yield* indexer.dropValue(target.tables, path);
 }

@@ -1,6 +1,6 @@
 import { compare } from '../../input/compare';
 import type { Selected, Selection, Summand, Summed } from '../../journal/query/selection';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
 import { withOwners } from '../journal/owner-rows';
 import { selectList } from '../sql/columns';
@@ -20,7 +20,7 @@ export class SelectionReader {
     this.entryList = selectList(tables.dialect, 'e', ENTRY_COLUMNS);
   }
 
-  *select(selection: Selection): Steps<Selected> {
+  *select(selection: Selection): DbWork<Selected> {
     const { account, order } = selection;
     const matches = new Matches(this.tables, selection);
     const select = matches.select(sql`${this.entryList}, NULL + 0 AS due_at_ms`);
@@ -41,7 +41,7 @@ export class SelectionReader {
     return { entries, dueAtMs: dueAtMsOf(rows.find((row) => !row.id)) };
   }
 
-  *sum(selection: Selection, summand?: Summand): Steps<Summed> {
+  *sum(selection: Selection, summand?: Summand): DbWork<Summed> {
     const matches = new Matches(this.tables, selection);
     const columns = summand
       ? `e.${columnOf(summand.amount)} AS amount, e.${columnOf(summand.currency)} AS currency,

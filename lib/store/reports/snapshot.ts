@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { Dialect } from '../sql/dialect';
 import { query, raw } from '../sql/sql';
 
@@ -10,7 +10,7 @@ const BEGIN: Record<Dialect['name'], string[]> = {
 };
 
 /** Needs a connection that is outside any transaction. */
-export function* inSnapshot<Result>(dialect: Dialect, steps: Steps<Result>): Steps<Result> {
+export function* inSnapshot<Result>(dialect: Dialect, steps: DbWork<Result>): DbWork<Result> {
   for (const statement of BEGIN[dialect.name]) yield* query(raw(statement));
   let result: Result;
   try {

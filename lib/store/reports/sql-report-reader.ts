@@ -11,7 +11,7 @@ import type {
   Sum,
   Turnover,
 } from '../../journal/ports/report-reader';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { Account } from '../../journal/model/account';
 import { type Entry, NO_BOOK } from '../../journal/model/entry';
 import { selectList } from '../sql/columns';
@@ -46,11 +46,11 @@ export class SqlReportReader implements ReportReader {
     this.tables = reader.tables;
   }
 
-  snapshot<Result>(steps: Steps<Result>): Steps<Result> {
+  snapshot<Result>(steps: DbWork<Result>): DbWork<Result> {
     return inSnapshot(this.dialect, steps);
   }
 
-  *extent(ownerKey?: string): Steps<{ entries: number; lastAtMs: number | null }> {
+  *extent(ownerKey?: string): DbWork<{ entries: number; lastAtMs: number | null }> {
     // An average, unlike a sum, cannot overflow on a damaged row.
     const [row] = yield* query(sql`
       SELECT count(*) * avg(a.seq) AS entries, max(a.at_ms) AS at_ms FROM ${this.tables.accounts} a
@@ -61,7 +61,7 @@ export class SqlReportReader implements ReportReader {
     };
   }
 
-  *accounts(wanted: AccountFilter, limit: number): Steps<StoredAccount[]> {
+  *accounts(wanted: AccountFilter, limit: number): DbWork<StoredAccount[]> {
     const { after, ownerKeys, dueByMs, withOpenCredit } = wanted;
     const filter = where(
       after && compareKey(this.dialect, 'a', '>', [after.ownerKey, after.wallet]),
@@ -79,11 +79,11 @@ export class SqlReportReader implements ReportReader {
     return accounts;
   }
 
-  entries(range: Range, period: Period, limit: number): Steps<StoredEntry[]> {
+  entries(range: Range, period: Period, limit: number): DbWork<StoredEntry[]> {
     return this.entryPage(this.reader.entryList, whereWithin(this.dialect, range, period), limit);
   }
 
-  bareEntries(range: Range, limit: number): Steps<StoredEntry[]> {
+  bareEntries(range: Range, limit: number): DbWork<StoredEntry[]> {
     const list = selectList(this.dialect, 'e', BARE_ENTRY_COLUMNS);
     // PostgreSQL's jsonb holds nothing else.
     const check =
@@ -93,7 +93,7 @@ export class SqlReportReader implements ReportReader {
     return this.entryPage(sql`${list}${raw(check)}`, whereWithin(this.dialect, range, {}), limit);
   }
 
-  *bareEntriesOf(accounts: readonly Account[]): Steps<Entry[]> {
+  *bareEntriesOf(accounts: readonly Account[]): DbWork<Entry[]> {
     const { dialect, tables } = this;
     const rows = yield* query<EntryRow>(sql`
       SELECT ${selectList(dialect, 'e', BARE_ENTRY_COLUMNS)}
@@ -101,7 +101,7 @@ export class SqlReportReader implements ReportReader {
     return entriesOf(rows, accounts);
   }
 
-  *turnover(toMs: number | undefined): Steps<Turnover[]> {
+  *turnover(toMs: number | undefined): DbWork<Turnover[]> {
     const { accounts, entries } = this.tables;
     const key = raw(SUM_KEY.map((name) => `e.${name}`).join(', '));
     const list = selectList(this.dialect, 't', columnsNamed(...SUM_KEY, 'owner_type', 'book'));
@@ -121,7 +121,7 @@ export class SqlReportReader implements ReportReader {
       }));
   }
 
-  *sumsByAccount(range: Range, toMs: number): Steps<(Sum & AccountKey)[]> {
+  *sumsByAccount(range: Range, toMs: number): DbWork<(Sum & AccountKey)[]> {
     const names = ['owner_key', ...SUM_KEY];
     const key = raw(names.map((name) => `e.${name}`).join(', '));
     const rows = yield* query<SumRow & Halves & { owner_key: string }>(sql`
@@ -132,7 +132,7 @@ export class SqlReportReader implements ReportReader {
     return rows.map((row) => ({ ...toSum(row, joinHalves(row)), ownerKey: row.owner_key }));
   }
 
-  *undone(kind: 'refund' | 'reverse', ids: readonly string[]): Steps<Undone[]> {
+  *undone(kind: 'refund' | 'reverse', ids: readonly string[]): DbWork<Undone[]> {
     const { entries } = this.tables;
     const list = selectList(this.dialect, 'd', columnsNamed('owner_key', 'wallet', 'id', 'amount'));
     const targetKinds = join(kind === 'refund' ? ['deduct'] : ['add', 'transfer']);
@@ -155,13 +155,13 @@ export class SqlReportReader implements ReportReader {
     return found;
   }
 
-  *lastTransactionId(): Steps<string | undefined> {
+  *lastTransactionId(): DbWork<string | undefined> {
     const [row] = yield* query<EntryRow>(sql`
       SELECT e.transaction_id FROM ${this.tables.entries} e ORDER BY e.transaction_id DESC LIMIT 1`);
     return row?.transaction_id;
   }
 
-  *transactionIdAfter(id: string | undefined, entries: number): Steps<string | undefined> {
+  *transactionIdAfter(id: string | undefined, entries: number): DbWork<string | undefined> {
     const [row] = yield* query<EntryRow>(sql`
       SELECT e.transaction_id FROM ${this.tables.entries} e
       ${where(id !== undefined && sql`e.transaction_id > ${id}`)}
@@ -169,7 +169,7 @@ export class SqlReportReader implements ReportReader {
     return row?.transaction_id;
   }
 
-  sidesBetween(afterId: string | undefined, upToId: string): Steps<Side[]> {
+  sidesBetween(afterId: string | undefined, upToId: string): DbWork<Side[]> {
     return this.sides(
       where(
         afterId !== undefined && sql`e.transaction_id > ${afterId}`,
@@ -179,7 +179,7 @@ export class SqlReportReader implements ReportReader {
     );
   }
 
-  *sidesOfDropped(batchIds: readonly string[]): Steps<Side[]> {
+  *sidesOfDropped(batchIds: readonly string[]): DbWork<Side[]> {
     const found: Side[][] = [];
     const hint = this.tables.sparseIndexHint('target');
     for (const ids of chunksOf(batchIds, MAX_IDS).map((chunk) => join(chunk))) {
@@ -189,7 +189,7 @@ export class SqlReportReader implements ReportReader {
     return found.flat();
   }
 
-  private *withOpenCredit(stored: StoredAccount): Steps<StoredAccount> {
+  private *withOpenCredit(stored: StoredAccount): DbWork<StoredAccount> {
     if (!stored.head) return stored;
     try {
       const head = yield* this.reader.withOpenCredit(stored.head);
@@ -200,7 +200,7 @@ export class SqlReportReader implements ReportReader {
     }
   }
 
-  private *sides(filter: Sql): Steps<Side[]> {
+  private *sides(filter: Sql): DbWork<Side[]> {
     const list = selectList(this.dialect, 'e', SIDE_COLUMNS);
     const rows = yield* query<EntryRow>(
       sql`SELECT ${list} FROM ${this.tables.entries} e ${filter}`,
@@ -208,7 +208,7 @@ export class SqlReportReader implements ReportReader {
     return rows.map(toSide);
   }
 
-  private *entryPage(list: Sql, filter: Sql, limit: number): Steps<StoredEntry[]> {
+  private *entryPage(list: Sql, filter: Sql, limit: number): DbWork<StoredEntry[]> {
     const rows = yield* query<EntryRow>(sql`
       SELECT ${list} FROM ${this.tables.entries} e ${this.dialect.primaryKeyHint} ${filter}
       ORDER BY e.owner_key, e.wallet, e.at_ms, e.seq LIMIT ${limit}`);

@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { JsonDialect } from '../query/json-dialect';
 import type { Sql } from './sql';
 
@@ -32,5 +32,5 @@ export interface Dialect {
   /** Entries of `e` in one balance currency, in a form that uses its index. */
   inCurrency(code: string): Sql;
   /** Undoes the steps if they throw, and leaves the transaction usable where the engine can. */
-  savepoint<Result>(steps: Steps<Result>): Steps<Result>;
+  savepoint<Result>(steps: DbWork<Result>): DbWork<Result>;
 }

@@ -1,9 +1,9 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { Row, Sql } from './sql';
 
 // A failed statement is thrown into the steps, so that they can catch it like any other error.
 
-export function runSync<Result>(steps: Steps<Result>, execute: (statement: Sql) => Row[]): Result {
+export function runSync<Result>(steps: DbWork<Result>, execute: (statement: Sql) => Row[]): Result {
   let step = steps.next();
   while (!step.done) {
     let rows: Row[];
@@ -19,7 +19,7 @@ export function runSync<Result>(steps: Steps<Result>, execute: (statement: Sql) 
 }
 
 export async function runAsync<Result>(
-  steps: Steps<Result>,
+  steps: DbWork<Result>,
   execute: (statement: Sql) => Promise<Row[]>,
 ): Promise<Result> {
   let step = steps.next();

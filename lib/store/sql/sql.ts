@@ -1,4 +1,4 @@
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 
 /** Binary data, kept as hex until a driver needs it otherwise. */
 export class Bytes {
@@ -50,7 +50,7 @@ export function bytes(hex: string): Bytes {
 export const toBuffer = ({ hex }: Bytes): Buffer => Buffer.from(hex, 'hex');
 
 /** The step that all others are made of. */
-export function* query<R = Row>(statement: Sql): Steps<R[]> {
+export function* query<R = Row>(statement: Sql): DbWork<R[]> {
   return (yield statement) as R[];
 }
 

@@ -1,5 +1,5 @@
 import { LockTimeoutException, TransactionEndedException } from '../../errors';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import { query, raw, type Sql, sql } from './sql';
 
 // The parts of a dialect that more than one engine spells the standard way.
@@ -21,9 +21,9 @@ export const SAVEPOINT = 'SAVEPOINT cashflow';
 
 /** The rest of a savepoint that has been set. */
 export function* releaseOrUndo<Result>(
-  steps: Steps<Result>,
+  steps: DbWork<Result>,
   release = `RELEASE ${SAVEPOINT}`,
-): Steps<Result> {
+): DbWork<Result> {
   let result: Result;
   try {
     result = yield* steps;

@@ -1,6 +1,6 @@
 import { CashflowConfigurationException } from '../../errors';
 import { show } from '../../errors/show';
-import type { Steps } from '../../journal/ports/journal-store';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type { SchemaEngine } from '../migrations/ddl';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
@@ -39,7 +39,7 @@ export class Views {
     ];
   }
 
-  *exist(): Steps<boolean> {
+  *exist(): DbWork<boolean> {
     const made = yield* this.made();
     for (const { name, shows } of this.wanted) {
       if (made.get(name) !== shows || !(yield* this.engine.exists(name))) return false;
@@ -48,7 +48,7 @@ export class Views {
   }
 
   /** A name is recorded before its view is made, so that a run that stops halfway can be repeated. */
-  *create(): Steps<void> {
+  *create(): DbWork<void> {
     const made = yield* this.made();
     for (const { name, shows, select } of this.wanted) {
       const exists = yield* this.engine.exists(name);
@@ -66,7 +66,7 @@ export class Views {
   }
 
   /** More columns are no fault, so two releases that run side by side do not undo each other. */
-  *faulty(): Steps<FaultyView[]> {
+  *faulty(): DbWork<FaultyView[]> {
     const faulty: FaultyView[] = [];
     for (const { name, columns } of this.wanted) {
       const found = yield* this.engine.columnsOfView(name);
@@ -78,24 +78,24 @@ export class Views {
   }
 
   /** Only once they `exist()`, which proves that they are ours. */
-  *replace(isChosen: (name: string) => boolean): Steps<void> {
+  *replace(isChosen: (name: string) => boolean): DbWork<void> {
     for (const { name, select } of this.wanted) {
       if (isChosen(name)) yield* this.engine.replaceView(this.tables.qualify(name), select);
     }
   }
 
   /** Under every name that they have had. */
-  *drop(): Steps<void> {
+  *drop(): DbWork<void> {
     if (!(yield* this.engine.exists(this.tables.nameOf('views')))) return;
     for (const name of (yield* this.made()).keys()) yield* this.remove(name);
   }
 
-  private *remove(name: string): Steps<void> {
+  private *remove(name: string): DbWork<void> {
     yield* query(sql`DROP VIEW IF EXISTS ${this.tables.qualify(name)}`);
     yield* query(sql`DELETE FROM ${this.register} WHERE name = ${name}`);
   }
 
-  private *made(): Steps<Map<string, string>> {
+  private *made(): DbWork<Map<string, string>> {
     const rows = yield* query<Record<'name' | 'shows', string>>(
       sql`SELECT ${raw(this.tables.dialect.asText('name', 'name'))} AS name, shows FROM ${this.register}`,
     );

@@ -1,8 +1,8 @@
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw, sql } from '../../sql/sql';
 
 /** For a migration. Otherwise Citus refuses later DDL on views and functions in its transaction. */
-export function* oneConnectionPerWorker(): Steps<void> {
+export function* oneConnectionPerWorker(): DbWork<void> {
   yield* query(raw("SET LOCAL citus.multi_shard_modify_mode = 'sequential'"));
 }
 
@@ -13,14 +13,14 @@ export function* oneConnectionPerWorker(): Steps<void> {
  * Row locks are waited for on the workers, which know nothing of the coordinator's settings
  * unless a SET LOCAL is passed on to them. A shorter limit of the caller's own stays.
  */
-export function* withLockTimeout<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
+export function* withLockTimeout<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
   const [row] = yield* query<Record<'timeout_ms' | 'propagation', string>>(
     raw(`SELECT extract(epoch FROM current_setting('lock_timeout')::interval) * 1000 AS timeout_ms,
       current_setting('citus.propagate_set_commands') AS propagation`),
   );
   const earlierMs = Number(row?.timeout_ms);
   // Citus passes on the whole text that holds the SET, so nothing else may be in it.
-  const setEverywhere = (timeoutMs: number): Steps<unknown> =>
+  const setEverywhere = (timeoutMs: number): DbWork<unknown> =>
     query(
       raw(`SET LOCAL citus.propagate_set_commands = 'local'; SET LOCAL lock_timeout = ${timeoutMs};
         SET LOCAL citus.propagate_set_commands = '${row?.propagation === 'local' ? 'local' : 'none'}'`),
@@ -37,7 +37,7 @@ export function* withLockTimeout<Result>(waitMs: number, steps: Steps<Result>): 
  * An UPDATE or DELETE on several shards locks each whole shard against every other such statement
  * until the commit. That prevents deadlocks, which steps on rows they already hold cannot cause.
  */
-export function* withoutShardLocks<Result>(steps: Steps<Result>): Steps<Result> {
+export function* withoutShardLocks<Result>(steps: DbWork<Result>): DbWork<Result> {
   const name = 'citus.enable_deadlock_prevention';
   const [row] = yield* query<{ earlier: string }>(
     sql`SELECT current_setting(${name}) AS earlier, set_config(${name}, 'off', true)`,

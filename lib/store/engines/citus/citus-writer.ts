@@ -1,7 +1,7 @@
 import { LockTimeoutException } from '../../../errors';
 import type { Account } from '../../../journal/model/account';
 import type { Head } from '../../../journal/model/head';
-import type { Changes, Steps } from '../../../journal/ports/journal-store';
+import type { Changes, DbWork } from '../../../journal/ports/journal-store';
 import { PostgresWriter } from '../postgres/postgres-writer';
 import { bytes, join, type Sql, sql } from '../../sql/sql';
 import { withLockTimeout, withoutShardLocks } from './citus-settings';
@@ -21,7 +21,7 @@ function byOwnerKey(accounts: readonly Account[]): Map<string, Account[]> {
  */
 export class CitusWriter extends PostgresWriter {
   /** Most often no account is taken, and one statement locks them all. */
-  override *lockFree(accounts: readonly Account[]): Steps<Head[]> {
+  override *lockFree(accounts: readonly Account[]): DbWork<Head[]> {
     if (byOwnerKey(accounts).size > FEW_OWNERS) {
       try {
         return yield* this.dialect.savepoint(this.lock(accounts, 0));
@@ -32,7 +32,7 @@ export class CitusWriter extends PostgresWriter {
     return yield* super.lockFree(accounts);
   }
 
-  override write(changes: Changes, waitMs: number): Steps<void> {
+  override write(changes: Changes, waitMs: number): DbWork<void> {
     const moved = new Set(changes.after.map((head) => head.account.id));
     const toDelete = changes.before.filter(
       ({ seq, account }) => seq === 0 && !moved.has(account.id),
@@ -41,12 +41,12 @@ export class CitusWriter extends PostgresWriter {
     return toDelete.length > 1 ? withoutShardLocks(steps) : steps;
   }
 
-  protected override limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
+  protected override limitWait<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
     return withLockTimeout(waitMs, steps);
   }
 
   /** Citus refuses FOR UPDATE on more than one shard. */
-  protected override *select(accounts: readonly Account[], locking: string): Steps<Head[]> {
+  protected override *select(accounts: readonly Account[], locking: string): DbWork<Head[]> {
     const heads: Head[] = [];
     for (const group of locking ? byOwnerKey(accounts).values() : [accounts]) {
       heads.push(...(yield* super.select(group, locking)));

@@ -1,9 +1,9 @@
 import { CashflowConfigurationException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw } from '../../sql/sql';
 
 /** Whether this database has the extension. Throws if Citus would change what is stored. */
-export function* hasCitus(): Steps<boolean> {
+export function* hasCitus(): DbWork<boolean> {
   const [row] = yield* query<{ conforming: string }>(
     raw(`SELECT current_setting('standard_conforming_strings') AS conforming
       FROM pg_extension WHERE extname = 'citus'`),

@@ -1,5 +1,5 @@
 import { CashflowConfigurationException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import { oneConnectionPerWorker } from './citus-settings';
@@ -17,7 +17,7 @@ export class Sharder {
   }
 
   /** All of an owner's rows go to one worker. A table that is sharded already is left as it is. */
-  *distribute(shardCount: number | undefined): Steps<void> {
+  *distribute(shardCount: number | undefined): DbWork<void> {
     if (!(yield* hasCitus())) {
       throw new CashflowConfigurationException(
         'Sharding the ledger needs Citus. Run CREATE EXTENSION citus in this database first.',
@@ -39,13 +39,13 @@ export class Sharder {
   }
 
   /** Puts the tables that a migration has added beside those that are sharded. */
-  *distributeNewTables(): Steps<void> {
+  *distributeNewTables(): DbWork<void> {
     if ((yield* hasCitus()) && (yield* this.isDistributed(this.names[0] ?? ''))) {
       yield* this.distribute(undefined);
     }
   }
 
-  *undistribute(): Steps<void> {
+  *undistribute(): DbWork<void> {
     if (!(yield* hasCitus())) return;
     yield* oneConnectionPerWorker();
     for (const name of this.names) {
@@ -53,7 +53,7 @@ export class Sharder {
     }
   }
 
-  private *isDistributed(name: string): Steps<boolean> {
+  private *isDistributed(name: string): DbWork<boolean> {
     const rows = yield* query(sql`
       SELECT 1 AS found FROM pg_dist_partition
       WHERE logicalrelid = to_regclass(${name}) AND partmethod = 'h'`);

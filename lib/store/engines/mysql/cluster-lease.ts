@@ -1,6 +1,6 @@
 import { LockTimeoutException, TransactionConflictException } from '../../../errors';
 import { newId } from '../../../journal/model/ids';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { createTable, type Ddl } from '../../migrations/ddl';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
@@ -12,7 +12,7 @@ const LEASE_MS = 120_000;
 const POLLS_PER_SECOND = 10;
 
 /** False if a write or a change of the schema from another node came first. */
-function* wins(steps: Steps<unknown>): Steps<boolean> {
+function* wins(steps: DbWork<unknown>): DbWork<boolean> {
   try {
     yield* steps;
     return true;
@@ -22,7 +22,7 @@ function* wins(steps: Steps<unknown>): Steps<boolean> {
   }
 }
 
-function* commit(...statements: Sql[]): Steps<void> {
+function* commit(...statements: Sql[]): DbWork<void> {
   for (const statement of [...statements, raw('COMMIT')]) yield* query(statement);
 }
 
@@ -39,14 +39,14 @@ export class ClusterLease {
     this.table = tables.table(LEASE_TABLE);
   }
 
-  *makeTable(ddl: Ddl): Steps<void> {
+  *makeTable(ddl: Ddl): DbWork<void> {
     yield* createTable(ddl, this.tables, LEASE_TABLE, {
       columns: { id: 'smallint', holder: 'uuid', until_ms: 'int' },
       primaryKey: 'id',
     });
   }
 
-  *during<Result>(steps: Steps<Result>, waitSeconds: number): Steps<Result> {
+  *during<Result>(steps: DbWork<Result>, waitSeconds: number): DbWork<Result> {
     yield* this.poll(waitSeconds, () => this.take());
     try {
       return yield* steps;
@@ -57,11 +57,11 @@ export class ClusterLease {
   }
 
   /** Of two nodes that write the one row, Galera lets only the first commit. */
-  private *take(): Steps<boolean> {
+  private *take(): DbWork<boolean> {
     const { table, holder } = this;
     const nowMs = raw(this.tables.dialect.nowMs as string);
     let isOurs = false;
-    function* claim(): Steps<void> {
+    function* claim(): DbWork<void> {
       yield* commit(
         sql`DELETE FROM ${table} WHERE until_ms < ${nowMs}`,
         sql`INSERT IGNORE INTO ${table} (id, holder, until_ms) VALUES (1, ${holder}, ${nowMs} + ${LEASE_MS})`,
@@ -71,7 +71,7 @@ export class ClusterLease {
     return (yield* wins(claim())) && isOurs;
   }
 
-  private *poll(seconds: number, succeeds: () => Steps<boolean>): Steps<void> {
+  private *poll(seconds: number, succeeds: () => DbWork<boolean>): DbWork<void> {
     for (let polls = 0; !(yield* succeeds()); polls += 1) {
       if (polls >= seconds * POLLS_PER_SECOND) throw new LockTimeoutException();
       yield* wins(query(raw(`DO SLEEP(${1 / POLLS_PER_SECOND})`)));

@@ -1,4 +1,4 @@
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw } from '../../sql/sql';
 
 /** The bit of `wsrep_sync_wait` that covers SELECT and START TRANSACTION. */
@@ -10,7 +10,7 @@ export interface GaleraNode {
 }
 
 /** Undefined on a server that is no Galera node. Unlike `@@name`, SHOW accepts unknown names. */
-export function* galeraNode(): Steps<GaleraNode | undefined> {
+export function* galeraNode(): DbWork<GaleraNode | undefined> {
   const rows = yield* query<Record<'Variable_name' | 'Value', string>>(
     raw("SHOW VARIABLES WHERE Variable_name IN ('wsrep_on', 'wsrep_sync_wait')"),
   );

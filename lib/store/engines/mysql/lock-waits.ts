@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { LockTimeoutException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 
 const secondsOf = (waitMs: number): number => Math.max(Math.ceil(waitMs / 1000), 0);
@@ -9,7 +9,7 @@ const secondsOf = (waitMs: number): number => Math.max(Math.ceil(waitMs / 1000),
 export class LockWaits {
   constructor(readonly isMariadb: boolean) {}
 
-  *limit<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
+  *limit<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
     yield* query(sql`SET @cashflow_timeout = @@SESSION.innodb_lock_wait_timeout,
       SESSION innodb_lock_wait_timeout = ${Math.max(secondsOf(waitMs), 1)}`);
     return yield* followedBy(
@@ -19,9 +19,9 @@ export class LockWaits {
   }
 
   /** MariaDB takes the limit with each statement, which saves two round trips. */
-  *run(waitMs: number, statements: Iterable<Sql>): Steps<void> {
+  *run(waitMs: number, statements: Iterable<Sql>): DbWork<void> {
     const { isMariadb } = this;
-    function* each(): Steps<void> {
+    function* each(): DbWork<void> {
       for (const it of statements) yield* query(isMariadb ? limited(secondsOf(waitMs), it) : it);
     }
     yield* isMariadb ? each() : this.limit(waitMs, each());
@@ -37,14 +37,14 @@ export class LockWaits {
     name: string,
     upsert: Sql,
     waitMs: number,
-    exists: () => Steps<boolean>,
+    exists: () => DbWork<boolean>,
     holdsLocks: boolean,
-  ): Steps<void> {
+  ): DbWork<void> {
     if (this.isMariadb && (yield* succeedsAtOnce(upsert, waitMs))) return;
 
     const deadlineMs = performance.now() + waitMs;
     const lock = sql`SHA2(CONCAT(DATABASE(), ${name}), 256)`;
-    function* getLock(seconds: number): Steps<boolean> {
+    function* getLock(seconds: number): DbWork<boolean> {
       const [row] = yield* query(sql`SELECT GET_LOCK(${lock}, ${seconds}) AS locked`);
       return row?.locked === '1';
     }
@@ -64,7 +64,7 @@ export class LockWaits {
 const limited = (seconds: number | string, statement: Sql): Sql =>
   sql`${raw(`SET STATEMENT innodb_lock_wait_timeout = ${seconds} FOR`)} ${statement}`;
 
-function* succeedsAtOnce(statement: Sql, waitMs: number): Steps<boolean> {
+function* succeedsAtOnce(statement: Sql, waitMs: number): DbWork<boolean> {
   try {
     // Where a timeout ends the whole transaction, the first try must be the only one.
     yield* query(limited(`IF(@@innodb_rollback_on_timeout, ${secondsOf(waitMs)}, 0)`, statement));
@@ -78,7 +78,7 @@ function* succeedsAtOnce(statement: Sql, waitMs: number): Steps<boolean> {
 }
 
 /** Undoes some state of the session, whether or not the steps succeed. */
-function* followedBy<Result>(cleanUp: Sql, steps: Steps<Result>): Steps<Result> {
+function* followedBy<Result>(cleanUp: Sql, steps: DbWork<Result>): DbWork<Result> {
   let result: Result;
   try {
     result = yield* steps;

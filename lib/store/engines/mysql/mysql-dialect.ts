@@ -1,5 +1,5 @@
 import { TransactionEndedException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Dialect } from '../../sql/dialect';
 import { query, raw, sql } from '../../sql/sql';
 import { releaseOrUndo, SAVEPOINT } from '../../sql/standard-sql';
@@ -37,7 +37,7 @@ export const mysqlDialect: Dialect = {
   inCurrency: (code) => sql`(e.no_currency_rank = 0 AND e.currency = ${code})`,
 
   /** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
-  *savepoint<Result>(steps: Steps<Result>): Steps<Result> {
+  *savepoint<Result>(steps: DbWork<Result>): DbWork<Result> {
     const [status] = yield* query(raw(SAVEPOINT));
     if (!status?.in_transaction) throw new TransactionEndedException();
     return yield* releaseOrUndo(steps);

@@ -6,7 +6,7 @@ import {
   TransactionConflictException,
   TransactionEndedException,
 } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import type { ServerDriver } from '../../connections/pooled-database';
 import { Bytes, query, raw, type Row, type SqlValue } from '../../sql/sql';
 import { checkFitsPacket } from './packet-limit';
@@ -76,7 +76,7 @@ function send(connection: MysqlConnection, text: string): Promise<Row[]> {
 }
 
 /** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
-function* inTransaction(statement: string): Steps<void> {
+function* inTransaction(statement: string): DbWork<void> {
   const [status] = yield* query(raw(statement));
   if (!status?.in_transaction) throw new TransactionEndedException();
 }

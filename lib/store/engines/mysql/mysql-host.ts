@@ -1,5 +1,5 @@
 import { StorageException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import type { Host, Privilege, UsedTable } from '../host';
@@ -25,7 +25,7 @@ export class MysqlHost implements Host {
   constructor(private readonly tables: Tables) {}
 
   /** The catalog leaves out what a role grants. EXPLAIN checks privileges, and runs nothing. */
-  *may(privilege: Privilege, { suffix, column }: UsedTable): Steps<boolean> {
+  *may(privilege: Privilege, { suffix, column }: UsedTable): DbWork<boolean> {
     try {
       yield* query(sql`EXPLAIN ${PROBES[privilege](this.tables.table(suffix), raw(column))}`);
       return true;

@@ -1,4 +1,4 @@
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import type { MetadataPath } from '../../../journal/query/condition';
 import type { Indexer } from '../../query/indexer';
 import { INDEXED_LENGTH } from '../../query/json-dialect';
@@ -9,7 +9,7 @@ import { indexColumnOf, indexedPartOf, jsonAt } from './mysql-json';
 const ofEntries = (tables: Tables): Sql =>
   sql`table_schema = DATABASE() AND table_name = ${tables.nameOf('entries')}`;
 
-function* hasColumn(tables: Tables, path: MetadataPath): Steps<boolean> {
+function* hasColumn(tables: Tables, path: MetadataPath): DbWork<boolean> {
   const rows = yield* query(sql`
     SELECT 1 AS found FROM information_schema.columns
     WHERE ${ofEntries(tables)} AND column_name = ${indexColumnOf(path)}`);

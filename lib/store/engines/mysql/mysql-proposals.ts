@@ -6,7 +6,7 @@ import {
   TransactionEndedException,
 } from '../../../errors';
 import type { Head } from '../../../journal/model/head';
-import type { Proposal, Steps, Verdict } from '../../../journal/ports/journal-store';
+import type { Proposal, DbWork, Verdict } from '../../../journal/ports/journal-store';
 import { lookupCondition, lookupTable, sizeOfEntry } from '../../journal/entry-rows';
 import { type HeadRow, headsOf } from '../../journal/head-rows';
 import { insertsOf } from '../../journal/inserts';
@@ -36,7 +36,7 @@ export class MysqlProposals {
     private readonly program: WriteProgram,
   ) {}
 
-  *propose(proposal: Proposal, waitMs: number, isOwn: boolean): Steps<Verdict> {
+  *propose(proposal: Proposal, waitMs: number, isOwn: boolean): DbWork<Verdict> {
     const statements = (isOwn || fitsAnySnapshot(proposal)) && this.statementsOf(proposal, isOwn);
     if (!statements) return 'declined';
 
@@ -121,7 +121,7 @@ function fitsAnySnapshot({ before, entries, freeKeys }: Proposal): boolean {
 }
 
 /** Takes back what a program did in the caller's transaction before it failed. */
-function* undo(error: unknown): Steps<Verdict> {
+function* undo(error: unknown): DbWork<Verdict> {
   try {
     yield* query(RESTORE_SESSION);
     yield* query(sql`ROLLBACK TO ${PROGRAM_SAVEPOINT}`);

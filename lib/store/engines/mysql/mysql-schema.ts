@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { CashflowConfigurationException, LockTimeoutException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Ddl, Routines, SchemaEngine } from '../../migrations/ddl';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
@@ -24,7 +24,7 @@ export class MysqlSchema implements SchemaEngine {
   }
 
   /** Every other collation, `utf8mb4_bin` too, takes 'a' and 'a ' for the same id. */
-  *ddl(): Steps<Ddl> {
+  *ddl(): DbWork<Ddl> {
     const [row] = yield* query<{ name: string }>(
       raw(`
       SELECT collation_name AS name FROM information_schema.collations
@@ -50,7 +50,7 @@ export class MysqlSchema implements SchemaEngine {
     };
   }
 
-  *exists(name: string): Steps<boolean> {
+  *exists(name: string): DbWork<boolean> {
     const rows = yield* query(sql`
       SELECT 1 AS found FROM information_schema.tables
       WHERE table_schema = DATABASE() AND table_name = ${name}`);
@@ -62,7 +62,7 @@ export class MysqlSchema implements SchemaEngine {
    * Restoring it takes that user too. Anyone else is left with the dump's stand-in, whose one row
    * has 1 or NULL in every column.
    */
-  *columnsOfView(name: string): Steps<string[] | undefined> {
+  *columnsOfView(name: string): DbWork<string[] | undefined> {
     try {
       const standIns = yield* query(sql`
         SELECT 1 AS found FROM ${this.tables.qualify(name)} WHERE id = '1' OR id IS NULL LIMIT 1`);
@@ -79,12 +79,12 @@ export class MysqlSchema implements SchemaEngine {
     return isStandIn ? undefined : rows.map((row) => row.name);
   }
 
-  replaceView(name: Sql, select: Sql): Steps<unknown> {
+  replaceView(name: Sql, select: Sql): DbWork<unknown> {
     return query(sql`CREATE OR REPLACE ${raw(this.viewOptions)} VIEW ${name} AS ${select}`);
   }
 
   /** Every release must use the same name. It is hashed here, since MySQL 9.6 has no SHA1(). */
-  private *lockName(): Steps<string> {
+  private *lockName(): DbWork<string> {
     const [row] = yield* query<{ hex: string | null }>(sql`SELECT HEX(DATABASE()) AS hex`);
     return createHash('sha1')
       .update(row?.hex ?? '', 'hex')
@@ -92,7 +92,7 @@ export class MysqlSchema implements SchemaEngine {
       .digest('hex');
   }
 
-  *exclusively<Result>(steps: Steps<Result>): Steps<Result> {
+  *exclusively<Result>(steps: DbWork<Result>): DbWork<Result> {
     if (yield* galeraNode()) {
       const lease = new ClusterLease(this.tables);
       if (!(yield* this.exists(this.tables.nameOf(LEASE_TABLE)))) {

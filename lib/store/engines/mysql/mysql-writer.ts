@@ -8,7 +8,7 @@ import type {
   Changes,
   Proposal,
   ProposalWriter,
-  Steps,
+  DbWork,
   Verdict,
 } from '../../../journal/ports/journal-store';
 import { type EntryRow, toEntry } from '../../journal/entry-rows';
@@ -59,7 +59,7 @@ export class MysqlWriter extends RowLockingWriter {
   }
 
   /** Locking a row that is missing takes a gap lock, and deadlocks. So it is made first. */
-  *lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): Steps<Head[]> {
+  *lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): DbWork<Head[]> {
     try {
       yield* this.upsert(accounts, waitMs, within);
     } catch (error) {
@@ -79,7 +79,7 @@ export class MysqlWriter extends RowLockingWriter {
     lookups: readonly Lookup[],
     accounts: readonly Account[],
     within?: CallerTransaction,
-  ): Steps<Entry[]> {
+  ): DbWork<Entry[]> {
     let found = yield* super.find(lookups, accounts);
     if (!within) return found;
     for (const account of accounts) {
@@ -89,13 +89,13 @@ export class MysqlWriter extends RowLockingWriter {
     return found;
   }
 
-  override *write(changes: Changes, waitMs: number, within?: CallerTransaction): Steps<void> {
+  override *write(changes: Changes, waitMs: number, within?: CallerTransaction): DbWork<void> {
     if (within) this.noteWritten(changes, within);
     yield* super.write(changes, waitMs);
   }
 
   /** A locking read under REPEATABLE READ can hold the gap that another account appends to. */
-  protected override *append(changes: Changes, waitMs: number): Steps<void> {
+  protected override *append(changes: Changes, waitMs: number): DbWork<void> {
     try {
       if (changes.entries.length > 0)
         yield* this.waits.run(waitMs, insertsOf(this.tables, changes));
@@ -112,7 +112,7 @@ export class MysqlWriter extends RowLockingWriter {
       WHERE ${isAmong(accounts, 'a')} AND a.seq = 0`;
   }
 
-  protected limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
+  protected limitWait<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
     return this.waits.limit(waitMs, steps);
   }
 
@@ -121,7 +121,7 @@ export class MysqlWriter extends RowLockingWriter {
     proposal: Proposal,
     waitMs: number,
     within: CallerTransaction | undefined,
-  ): Steps<Verdict> {
+  ): DbWork<Verdict> {
     const verdict = yield* proposals.propose(proposal, waitMs, !within);
     if (within && verdict === 'stored') {
       this.noteLocked(proposal.before, within);
@@ -134,11 +134,11 @@ export class MysqlWriter extends RowLockingWriter {
     accounts: readonly Account[],
     waitMs: number,
     within: CallerTransaction | undefined,
-  ): Steps<void> {
+  ): DbWork<void> {
     if (waitMs > 0 && (within || accounts.length === 1)) {
       for (const account of accounts) {
         const name = keyOf(this.tables.nameOf('accounts'), account.id);
-        const exists = (): Steps<boolean> => this.isVisible(account);
+        const exists = (): DbWork<boolean> => this.isVisible(account);
         const holdsLocks = within?.hasWritten === true || account !== accounts[0];
         const upsert = this.upsertForLock([account]);
         yield* this.waits.upsertInTurn(name, upsert, waitMs, exists, holdsLocks);
@@ -154,7 +154,7 @@ export class MysqlWriter extends RowLockingWriter {
     );
   }
 
-  private *isVisible(account: Account): Steps<boolean> {
+  private *isVisible(account: Account): DbWork<boolean> {
     return (yield* this.select([account], '')).length > 0;
   }
 
@@ -168,7 +168,7 @@ export class MysqlWriter extends RowLockingWriter {
     for (const { hash } of after) this.trailOf(within).ownHashes.add(hash);
   }
 
-  private *pastSnapshot({ account, atMs, seq }: Head): Steps<Entry[]> {
+  private *pastSnapshot({ account, atMs, seq }: Head): DbWork<Entry[]> {
     const { dialect } = this;
     const from = sql`FROM ${this.tables.entries} e ${dialect.primaryKeyHint} WHERE ${isAmong([account], 'e')}`;
     const [last] = yield* query(sql`

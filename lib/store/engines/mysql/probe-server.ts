@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { StorageException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import type { MysqlServer } from './mysql-writer';
@@ -8,7 +8,7 @@ import { compoundStatement, tryOut, WriteProcedure } from './write-program';
 import type { Routines } from '../../migrations/ddl';
 
 /** False if the server refuses the steps. */
-function* isAllowed(steps: Steps<unknown>): Steps<boolean> {
+function* isAllowed(steps: DbWork<unknown>): DbWork<boolean> {
   try {
     yield* steps;
     return true;
@@ -18,7 +18,7 @@ function* isAllowed(steps: Steps<unknown>): Steps<boolean> {
   }
 }
 
-function* isMariadb(): Steps<boolean> {
+function* isMariadb(): DbWork<boolean> {
   const [row] = yield* query(raw('SELECT /*M! 1 + */ 0 AS is_mariadb'));
   return row?.is_mariadb === '1';
 }
@@ -41,7 +41,7 @@ export function* probeServer(
   tables: Tables,
   isGalera: boolean,
   mayCreate: boolean,
-): Steps<MysqlServer> {
+): DbWork<MysqlServer> {
   if (yield* isMariadb()) {
     // A COMMIT on Galera can lose to another node, and Oracle mode has no such statements.
     const runs = !isGalera && (yield* isAllowed(tryOut(compoundStatement)));

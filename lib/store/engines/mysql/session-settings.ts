@@ -1,5 +1,5 @@
 import { CashflowConfigurationException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw } from '../../sql/sql';
 
 /** With the first two, a connection is never outside a transaction, so its reads go stale. */
@@ -10,7 +10,7 @@ const NEEDED: readonly (readonly [fix: string, holds: string])[] = [
 ];
 
 /** The services spell their text in hex. The entities' queries are TypeORM's, which does not. */
-function* charsetWarnings(): Steps<string[]> {
+function* charsetWarnings(): DbWork<string[]> {
   const [row] = yield* query(
     raw(`SELECT @@character_set_client AS sent, @@character_set_connection AS compared,
       @@character_set_results AS received`),
@@ -23,7 +23,7 @@ function* charsetWarnings(): Steps<string[]> {
 }
 
 /** Returns warnings about the settings that it does not refuse. */
-export function* checkSessionSettings(): Steps<string[]> {
+export function* checkSessionSettings(): DbWork<string[]> {
   const tests = NEEDED.map(([, holds], index) => `${holds} AS holds_${index}`);
   const [row] = yield* query(raw(`SELECT ${tests.join(', ')}`));
   const broken = NEEDED.find((_, index) => row?.[`holds_${index}`] !== '1');

@@ -1,5 +1,5 @@
 import { keyOf } from '../../../journal/model/ids';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { join, query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import { toLiteral } from './mysql-driver';
@@ -123,17 +123,17 @@ export class WriteProcedure implements WriteProgram {
     return sql`CALL ${this.name}(${Number(isOwn)}, ${waitSeconds}, ${join(texts.map(asText))})`;
   }
 
-  *create(): Steps<void> {
+  *create(): DbWork<void> {
     yield* query(sql`CREATE PROCEDURE ${this.name} ${PROCEDURE}`);
   }
 
-  *drop(): Steps<void> {
+  *drop(): DbWork<void> {
     yield* query(sql`DROP PROCEDURE IF EXISTS ${this.name}`);
   }
 }
 
 /** Does nothing, and so tells whether the server and the user's privileges let a program run. */
-export function tryOut(program: WriteProgram): Steps<unknown> {
+export function tryOut(program: WriteProgram): DbWork<unknown> {
   const checkHeads = sql`SELECT TRUE INTO ${HOLDS}`;
   const statements = { checkHeads, checkKeys: undefined, writes: [], selectHeads: raw('SELECT 1') };
   return query(program.of(statements, true, 0));

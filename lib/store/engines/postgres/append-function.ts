@@ -1,5 +1,5 @@
 import { keyOf } from '../../../journal/model/ids';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Routines } from '../../migrations/ddl';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
@@ -22,7 +22,7 @@ export class AppendFunction implements Routines {
     this.name = tables.table(this.suffix);
   }
 
-  *exist(): Steps<boolean> {
+  *exist(): DbWork<boolean> {
     const { schema } = this.tables;
     const rows = yield* query(sql`
       SELECT 1 AS found FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace
@@ -31,7 +31,7 @@ export class AppendFunction implements Routines {
   }
 
   /** A plan made while a table was small would go on scanning it. */
-  *create(): Steps<void> {
+  *create(): DbWork<void> {
     if (yield* this.exist()) return;
     yield* query(sql`
       CREATE FUNCTION ${this.name} (${raw(APPEND_PARAMETERS)})
@@ -40,7 +40,7 @@ export class AppendFunction implements Routines {
       AS $append$${raw(this.body)}$append$`);
   }
 
-  *drop(): Steps<void> {
+  *drop(): DbWork<void> {
     yield* query(sql`DROP FUNCTION IF EXISTS ${this.name}`);
   }
 }

@@ -11,7 +11,7 @@ import type {
   Changes,
   Proposal,
   ProposalWriter,
-  Steps,
+  DbWork,
   Verdict,
 } from '../../../journal/ports/journal-store';
 import { CHECKPOINT_COLUMNS, withNewCheckpoint } from '../../journal/checkpoints';
@@ -134,7 +134,7 @@ export class AppendWriter extends PostgresWriter implements ProposalWriter {
     this.functionName = new AppendFunction(reader.tables).name;
   }
 
-  *propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): Steps<Verdict> {
+  *propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): DbWork<Verdict> {
     const size = proposal.entries.reduce((sum, entry) => sum + sizeOfEntry(entry), 0);
     if (size > MAX_CALL_CHARACTERS) return 'declined';
     const text = yield* this.call(proposal, toCheck(proposal, within ? waitMs : null));
@@ -154,14 +154,14 @@ export class AppendWriter extends PostgresWriter implements ProposalWriter {
     return 'declined';
   }
 
-  protected override *append(changes: Changes): Steps<void> {
+  protected override *append(changes: Changes): DbWork<void> {
     for (const [index, entries] of callsOf(changes).entries()) {
       const rest = index === 0 ? changes : { before: [], after: [] };
       yield* this.call({ ...rest, entries }, UNCHECKED);
     }
   }
 
-  private *call(changes: Changes, check: Check): Steps<unknown> {
+  private *call(changes: Changes, check: Check): DbWork<unknown> {
     const rows = [
       toJson(ENTRY_COLUMNS, changes.entries),
       toJson(ACCOUNT_COLUMNS, changes.after),

@@ -1,4 +1,4 @@
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Dialect } from '../../sql/dialect';
 import { query, raw, sql } from '../../sql/sql';
 import {
@@ -29,7 +29,7 @@ export const postgresDialect: Dialect = {
     sql`(e.at_ms, e.seq) ${raw(operator)}= (${atMs}, ${operator === '<' ? seq - 1 : seq + 1})`,
 
   /** Also puts back `lock_timeout`, which a lock inside it sets. */
-  *savepoint<Result>(steps: Steps<Result>): Steps<Result> {
+  *savepoint<Result>(steps: DbWork<Result>): DbWork<Result> {
     const [row] = yield* query(raw(`${SAVEPOINT}; SHOW lock_timeout`));
     const timeout = (row?.lock_timeout ?? '0').replace(/\W/g, '');
     return yield* releaseOrUndo(

@@ -1,5 +1,5 @@
 import { show } from '../../../errors/show';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import type { Host, Privilege, UsedTable } from '../host';
@@ -10,7 +10,7 @@ const INSUFFICIENT_PRIVILEGE = '42501';
 const KEEP_ANY_TEXT = ['UTF8', 'SQL_ASCII'];
 
 /** Only warnings, since an application whose text is ASCII works under any encoding. */
-function* encodingWarnings(): Steps<string[]> {
+function* encodingWarnings(): DbWork<string[]> {
   const [row] = yield* query<Record<'server' | 'client', string>>(
     raw(`SELECT current_setting('server_encoding') AS server,
       current_setting('client_encoding') AS client`),
@@ -33,7 +33,7 @@ export class PostgresHost implements Host {
     private readonly functionName: Sql,
   ) {}
 
-  *checkSettings(): Steps<string[]> {
+  *checkSettings(): DbWork<string[]> {
     const warnings = yield* encodingWarnings();
     const schema = yield* schemaFurtherAlong(this.tables);
     if (schema === undefined) return warnings;
@@ -44,7 +44,7 @@ export class PostgresHost implements Host {
   }
 
   /** A privilege on some columns counts, as those may be the ones that are written. */
-  *may(privilege: Privilege, { suffix }: UsedTable): Steps<boolean> {
+  *may(privilege: Privilege, { suffix }: UsedTable): DbWork<boolean> {
     const has = raw(privilege === 'DELETE' ? 'has_table_privilege' : 'has_any_column_privilege');
     const table = this.tables.table(suffix).render(String);
     const rows = yield* query(
@@ -53,7 +53,7 @@ export class PostgresHost implements Host {
     return rows.length === 0;
   }
 
-  *missingOnRoutines(): Steps<string[]> {
+  *missingOnRoutines(): DbWork<string[]> {
     const name = this.functionName.render(String);
     const rows = yield* query(
       sql`SELECT 1 AS denied WHERE NOT has_function_privilege(to_regproc(${name}), 'EXECUTE')`,

@@ -1,4 +1,4 @@
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { oneConnectionPerWorker } from '../citus/citus-settings';
 import { hasCitus } from '../citus/has-citus';
 import { Sharder } from '../citus/sharder';
@@ -31,7 +31,7 @@ export class PostgresSchema implements SchemaEngine {
   }
 
   /** Reads the catalog itself: `to_regclass` can answer from a cache that predates our lock. */
-  *exists(name: string): Steps<boolean> {
+  *exists(name: string): DbWork<boolean> {
     const { schema } = this.tables;
     const rows = yield* query(sql`
       SELECT 1 AS found FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
@@ -39,32 +39,32 @@ export class PostgresSchema implements SchemaEngine {
     return rows.length > 0;
   }
 
-  *columnsOfView(name: string): Steps<string[]> {
+  *columnsOfView(name: string): DbWork<string[]> {
     const rows = yield* query<{ name: string }>(sql`
       SELECT attname AS name FROM pg_attribute
       WHERE attrelid = to_regclass(${this.tables.qualify(name).render(String)}) AND attnum > 0`);
     return rows.map((row) => row.name);
   }
 
-  replaceView(name: Sql, select: Sql): Steps<unknown> {
+  replaceView(name: Sql, select: Sql): DbWork<unknown> {
     return query(sql`CREATE OR REPLACE VIEW ${name} AS ${select}`);
   }
 
   /** Otherwise a new table would go to the first schema of the path, and hide one of the ledger's. */
-  *besideEntries<Result>(steps: Steps<Result>): Steps<Result> {
+  *besideEntries<Result>(steps: DbWork<Result>): DbWork<Result> {
     const schema = yield* schemaFurtherAlong(this.tables);
     return yield* schema === undefined ? steps : inOneTransaction(withSchemaFirst(schema, steps));
   }
 
-  placeNewTables(): Steps<void> {
+  placeNewTables(): DbWork<void> {
     return new Sharder(this.tables).distributeNewTables();
   }
 
-  exclusively<Result>(steps: Steps<Result>): Steps<Result> {
+  exclusively<Result>(steps: DbWork<Result>): DbWork<Result> {
     return inOneTransaction(this.underLock(this.besideEntries(steps)));
   }
 
-  private *underLock<Result>(steps: Steps<Result>): Steps<Result> {
+  private *underLock<Result>(steps: DbWork<Result>): DbWork<Result> {
     const lockName = `${this.tables.schema ?? ''}.${this.tables.nameOf('schema')}`;
     yield* query(raw("SET LOCAL lock_timeout = '10min'"));
     yield* query(sql`SELECT pg_advisory_xact_lock(hashtextextended(${lockName}, 0))`);

@@ -1,7 +1,7 @@
 import { CashflowConfigurationException, LockTimeoutException } from '../../../errors';
 import type { Account, Unit } from '../../../journal/model/account';
 import type { Head } from '../../../journal/model/head';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { HEAD_COLUMNS, type HeadRow, headsAmong } from '../../journal/head-rows';
 import { RowLockingWriter } from '../../journal/row-locking-writer';
 import type { SqlReader } from '../../journal/sql-reader';
@@ -17,7 +17,7 @@ export class PostgresWriter extends RowLockingWriter {
     });
   }
 
-  *lock(accounts: readonly Account[], waitMs: number): Steps<Head[]> {
+  *lock(accounts: readonly Account[], waitMs: number): DbWork<Head[]> {
     try {
       return yield* this.limitWait(waitMs, this.takeLocks(accounts));
     } catch (error) {
@@ -27,13 +27,13 @@ export class PostgresWriter extends RowLockingWriter {
   }
 
   /** A commit waits only if its transaction wrote to the log. This does, and takes no lock. */
-  *awaitStandby(): Steps<void> {
+  *awaitStandby(): DbWork<void> {
     const [row] = yield* query(raw('SHOW synchronous_standby_names'));
     if (!row?.synchronous_standby_names) return;
     yield* query(raw("SELECT pg_logical_emit_message(true, 'cashflow', '')::text"));
   }
 
-  protected *limitWait<Result>(waitMs: number, steps: Steps<Result>): Steps<Result> {
+  protected *limitWait<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
     // Zero would mean no limit. A shorter limit of the caller's own stays.
     const limit = `${Math.max(waitMs, 1)}ms`;
     yield* query(
@@ -44,7 +44,7 @@ export class PostgresWriter extends RowLockingWriter {
   }
 
   /** An older snapshot could hide the record of the writer whose claim this replaces. */
-  protected override *replaceClaims(units: readonly Unit[]): Steps<void> {
+  protected override *replaceClaims(units: readonly Unit[]): DbWork<void> {
     if (units.length === 0) return;
     const [row] = yield* query(raw('SHOW transaction_isolation'));
     if (row?.transaction_isolation?.startsWith('read')) return yield* super.replaceClaims(units);
@@ -56,7 +56,7 @@ export class PostgresWriter extends RowLockingWriter {
     );
   }
 
-  private *takeLocks(accounts: readonly Account[]): Steps<Head[]> {
+  private *takeLocks(accounts: readonly Account[]): DbWork<Head[]> {
     const table = this.tables.accounts.render(String);
     const returned = selectList(this.dialect, table, HEAD_COLUMNS);
     const heads: Head[] = [];

@@ -1,9 +1,9 @@
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 
 /** The schema in which `search_path` finds the entries, unless it is the path's first. */
-export function* schemaFurtherAlong(tables: Tables): Steps<string | undefined> {
+export function* schemaFurtherAlong(tables: Tables): DbWork<string | undefined> {
   if (tables.schema) return undefined;
   const [row] = yield* query<Record<'name' | 'place', string>>(sql`
     SELECT path.name, path.place FROM unnest(current_schemas(false)) WITH ORDINALITY path (name, place)
@@ -14,7 +14,7 @@ export function* schemaFurtherAlong(tables: Tables): Steps<string | undefined> {
 }
 
 /** Needs a transaction. If the steps throw, the rollback that follows puts the path back. */
-export function* withSchemaFirst<Result>(schema: string, steps: Steps<Result>): Steps<Result> {
+export function* withSchemaFirst<Result>(schema: string, steps: DbWork<Result>): DbWork<Result> {
   const [row] = yield* query<{ path: string }>(
     raw("SELECT current_setting('search_path') AS path"),
   );
@@ -28,7 +28,7 @@ export function* withSchemaFirst<Result>(schema: string, steps: Steps<Result>): 
 }
 
 /** Opens a transaction unless one is open: a migration of the host's may run without. */
-export function* inOneTransaction<Result>(steps: Steps<Result>): Steps<Result> {
+export function* inOneTransaction<Result>(steps: DbWork<Result>): DbWork<Result> {
   // A local setting outlives its statement only in a transaction.
   yield* query(raw("SELECT set_config('cashflow.in_transaction', 'yes', true)"));
   const [row] = yield* query(

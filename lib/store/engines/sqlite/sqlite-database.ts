@@ -1,5 +1,5 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import { runSync } from '../../sql/run-steps';
 import { query, raw, type Sql } from '../../sql/sql';
 import type { ConnectionState, SqlDatabase } from '../../connections/sql-database';
@@ -43,7 +43,7 @@ export class SqliteDatabase implements SqlDatabase {
     });
   }
 
-  read<Result>(steps: Steps<Result>): Promise<Result> {
+  read<Result>(steps: DbWork<Result>): Promise<Result> {
     return this.gate.whenIdle(() => this.run(steps));
   }
 
@@ -56,11 +56,11 @@ export class SqliteDatabase implements SqlDatabase {
     return Promise.resolve({ isSurelyOpen: false, bytesSent: NaN });
   }
 
-  autocommit<Result>(steps: Steps<Result>): Promise<Result> {
+  autocommit<Result>(steps: DbWork<Result>): Promise<Result> {
     return this.read(steps);
   }
 
-  transact<Result>(steps: Steps<Result>): Promise<Result> {
+  transact<Result>(steps: DbWork<Result>): Promise<Result> {
     return this.gate.whenIdle(() => this.run(this.inTransaction(steps)));
   }
 
@@ -85,16 +85,16 @@ export class SqliteDatabase implements SqlDatabase {
     this.connection.execute(raw('BEGIN'));
   }
 
-  runOn<Result>(_runner: QueryRunner, steps: Steps<Result>): Promise<Result> {
+  runOn<Result>(_runner: QueryRunner, steps: DbWork<Result>): Promise<Result> {
     return new Promise((resolve) => resolve(this.run(steps)));
   }
 
-  private run<Result>(steps: Steps<Result>): Result {
+  private run<Result>(steps: DbWork<Result>): Result {
     const { connection } = this;
     return connection.limitingWaits(() => runSync(steps, connection.execute));
   }
 
-  private *inTransaction<Result>(steps: Steps<Result>): Steps<Result> {
+  private *inTransaction<Result>(steps: DbWork<Result>): DbWork<Result> {
     yield* query(BEGIN);
     try {
       const result = yield* steps;

@@ -1,5 +1,5 @@
 import { TransactionEndedException } from '../../../errors';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Dialect } from '../../sql/dialect';
 import { query, raw } from '../../sql/sql';
 import {
@@ -31,7 +31,7 @@ export const sqliteDialect: Dialect = {
   comparePosition: compareRows,
 
   /** Some errors end a SQLite transaction, after which a savepoint would commit by itself. */
-  *savepoint<Result>(steps: Steps<Result>): Steps<Result> {
+  *savepoint<Result>(steps: DbWork<Result>): DbWork<Result> {
     if ((yield* query(IN_TRANSACTION)).length === 0) throw new TransactionEndedException();
     yield* query(raw(SAVEPOINT));
     return yield* releaseOrUndo(steps);

@@ -1,6 +1,6 @@
 import { StorageException } from '../../../errors';
 import { messageOf } from '../../../errors/show';
-import type { Steps } from '../../../journal/ports/journal-store';
+import type { DbWork } from '../../../journal/ports/journal-store';
 import type { SchemaEngine } from '../../migrations/ddl';
 import { query, type Sql, sql } from '../../sql/sql';
 
@@ -20,14 +20,14 @@ export const sqliteSchema: SchemaEngine = {
     partialIndexes: true,
   },
 
-  *exists(name: string): Steps<boolean> {
+  *exists(name: string): DbWork<boolean> {
     const rows = yield* query(
       sql`SELECT 1 AS found FROM sqlite_master WHERE name = ${name} COLLATE NOCASE`,
     );
     return rows.length > 0;
   },
 
-  *columnsOfView(name: string): Steps<string[] | undefined> {
+  *columnsOfView(name: string): DbWork<string[] | undefined> {
     try {
       const rows = yield* query<{ name: string }>(sql`SELECT name FROM pragma_table_info(${name})`);
       return rows.map((row) => row.name);
@@ -41,7 +41,7 @@ export const sqliteSchema: SchemaEngine = {
     }
   },
 
-  *replaceView(name: Sql, select: Sql): Steps<void> {
+  *replaceView(name: Sql, select: Sql): DbWork<void> {
     yield* query(sql`DROP VIEW ${name}`);
     yield* query(sql`CREATE VIEW ${name} AS ${select}`);
   },

@@ -1,6 +1,6 @@
 import type { Account } from '../../../journal/model/account';
 import type { Head } from '../../../journal/model/head';
-import type { CallerTransaction, Steps } from '../../../journal/ports/journal-store';
+import type { CallerTransaction, DbWork } from '../../../journal/ports/journal-store';
 import { query, type Sql, sql } from '../../sql/sql';
 import { SqlWriter } from '../../journal/sql-writer';
 import type { Tables } from '../../sql/tables';
@@ -10,12 +10,12 @@ export const takeWriteLock = (tables: Tables): Sql => sql`DELETE FROM ${tables.u
 
 /** The write lock covers every account, so no row has to exist for it. */
 export class SqliteWriter extends SqlWriter {
-  *lock(accounts: readonly Account[], _waitMs: number, within?: CallerTransaction): Steps<Head[]> {
+  *lock(accounts: readonly Account[], _waitMs: number, within?: CallerTransaction): DbWork<Head[]> {
     if (within) yield* query(takeWriteLock(this.tables));
     return yield* this.lockFree(accounts);
   }
 
-  *lockFree(accounts: readonly Account[]): Steps<Head[]> {
+  *lockFree(accounts: readonly Account[]): DbWork<Head[]> {
     const heads: Head[] = [];
     for (const account of accounts) heads.push(...(yield* this.reader.heads([account])));
     return heads;
