@@ -20,7 +20,9 @@ const LAYERS = {
   credits: [...BASICS, 'telemetry', 'journal'],
   balances: [...BASICS, 'telemetry', 'journal'],
   outbox: [...BASICS, 'telemetry', 'journal', 'credits', 'balances'],
-  ledger: [...BASICS, 'telemetry', 'journal', 'credits', 'balances', 'outbox'],
+  'import/pipeline': [...BASICS, 'journal', 'credits', 'balances', 'reports'],
+  'import/sources': [...BASICS, 'store', 'credits', 'import/pipeline'],
+  ledger: [...BASICS, 'telemetry', 'journal', 'credits', 'balances', 'outbox', 'import/pipeline'],
   http: [...BASICS, 'journal', 'credits', 'module'],
   module: [...BASICS, 'telemetry', 'journal', 'store', 'credits', 'balances', 'outbox', 'ledger'],
 };

@@ -39,6 +39,11 @@ export function checkOptions(
   );
 }
 
+export function checkOnProgress<Listener>(onProgress: Listener): Listener {
+  if (onProgress === undefined || typeof onProgress === 'function') return onProgress;
+  throw new InvalidInputException(`onProgress must be a function, not ${show(onProgress)}.`);
+}
+
 /** @param surplus The arguments after the last one that the method takes. */
 export function checkNoSurplus(
   method: string,

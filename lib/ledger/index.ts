@@ -7,4 +7,4 @@ export type {
   ImportProblem,
   ImportProgress,
   ImportReport,
-} from './import/import.types';
+} from '../import/pipeline/import.types';

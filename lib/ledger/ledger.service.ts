@@ -1,8 +1,12 @@
 import { Readable } from 'node:stream';
 import type { EntityManager } from 'typeorm';
 import { InvalidInputException } from '../errors';
-import { checkOptions, NoSurplus } from '../errors/arguments';
+import { checkOnProgress, checkOptions, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
+import type { Units } from '../import/pipeline/check-row';
+import { importFrom } from '../import/pipeline/import';
+import type { ImportSource } from '../import/pipeline/import-source';
+import type { ImportOptions, ImportReport } from '../import/pipeline/import.types';
 import { type Details, DETAILS_ADVICE } from '../input/details';
 import { checkManager, type Journal } from '../journal/journal';
 import type { ReportReader } from '../journal/ports/report-reader';
@@ -11,10 +15,6 @@ import { traceCalls } from '../telemetry/trace-calls';
 import { erase } from './erase';
 import { exportText } from './export/export';
 import { toExportRequest } from './export/export-request';
-import type { Units } from './import/check-row';
-import { importFrom } from './import/import';
-import type { ImportSource } from './import/import-source';
-import type { ImportOptions, ImportReport } from './import/import.types';
 import type {
   ExportOptions,
   TrialBalanceOptions,
@@ -22,7 +22,7 @@ import type {
   Verification,
   VerifyOptions,
 } from './ledger.types';
-import { checkOnProgress, optionalMs } from './options';
+import { optionalMs } from './options';
 import { post } from './post/post';
 import type { PostResults, PostSteps, Step } from './post/post.types';
 import { Reports } from './reports';

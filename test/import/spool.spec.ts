@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { StorageException } from 'nestjs-cashflow';
-import { Spool } from '../../lib/ledger/import/spool';
+import { Spool } from '../../lib/import/pipeline/spool';
 
 async function sortedBy(spool: Spool, lines: string[]) {
   const sorted: string[] = [];

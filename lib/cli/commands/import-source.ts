@@ -5,7 +5,7 @@ import {
   fromLaravelCashflow,
   fromLaravelCredits,
 } from '../../import';
-import type { ImportSource } from '../../ledger/import/import-source';
+import type { ImportSource } from '../../import/pipeline/import-source';
 import { misuse } from '../failure';
 import type { Arguments, Flags } from '../flags';
 import { optionsOfFile } from '../setup/database';

@@ -1,5 +1,5 @@
 import { InvalidInputException } from '../../errors';
-import type { ImportProgress, ImportReport } from '../../ledger/import/import.types';
+import type { ImportProgress, ImportReport } from '../../import/pipeline/import.types';
 import { EXIT, Failure } from '../failure';
 import type { Outcome, Printer } from '../output/printer';
 import { counted, listProblems } from '../output/words';

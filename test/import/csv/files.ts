@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Ref } from 'nestjs-cashflow';
 import { type CsvImportOptions, fromCsv } from 'nestjs-cashflow/import';
-import type { SourceContext } from '../../../lib/ledger/import/import-source';
+import type { SourceContext } from '../../../lib/import/pipeline/import-source';
 
 export const folder = mkdtempSync(join(tmpdir(), 'cashflow-csv-'));
 afterAll(() => rmSync(folder, { recursive: true }));

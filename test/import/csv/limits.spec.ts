@@ -2,7 +2,7 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { InvalidInputException } from 'nestjs-cashflow';
 import { fromCsv } from 'nestjs-cashflow/import';
-import { CsvFile } from '../../../lib/import/csv/file';
+import { CsvFile } from '../../../lib/import/sources/csv/file';
 import { folder, problem, read, resultsOf, save } from './files';
 
 const HEAD = 'owner_id,amount,note\n';

@@ -1,4 +1,4 @@
-import { show } from '../../errors/show';
+import { show } from '../../../errors/show';
 import { either } from './options';
 import { refuse } from './problem';
 import type { CsvRecord } from './records';

@@ -1,20 +1,16 @@
 import type { DataSource } from 'typeorm';
-import { CashflowException, InvalidInputException } from '../../errors';
-import { checkOptions, hasFields } from '../../errors/arguments';
-import { show } from '../../errors/show';
-import { toName } from '../../input/text';
-import { isTimeZone } from '../../input/time-zone';
-import {
-  ImportSource,
-  type SourceContext,
-  type SourceRow,
-} from '../../ledger/import/import-source';
-import type { ImportProblem } from '../../ledger/import/import.types';
-import type { EntityClass } from '../../owners/owner-shape';
-import { ref } from '../../owners/owners';
-import type { Ref } from '../../owners/ref';
-import { type ForeignTable, rowsOf } from '../../store/foreign/foreign-table';
-import type { Row } from '../../store/sql/sql';
+import { CashflowException, InvalidInputException } from '../../../errors';
+import { checkOptions, hasFields } from '../../../errors/arguments';
+import { show } from '../../../errors/show';
+import { toName } from '../../../input/text';
+import { isTimeZone } from '../../../input/time-zone';
+import type { EntityClass } from '../../../owners/owner-shape';
+import { ref } from '../../../owners/owners';
+import type { Ref } from '../../../owners/ref';
+import { type ForeignTable, rowsOf } from '../../../store/foreign/foreign-table';
+import type { Row } from '../../../store/sql/sql';
+import { ImportSource, type SourceContext, type SourceRow } from '../../pipeline/import-source';
+import type { ImportProblem } from '../../pipeline/import.types';
 import { RowTimes } from './row-times';
 
 /** Options of `fromLaravelCredits`, which `fromLaravelCashflow` has too. */

@@ -2,8 +2,8 @@ import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { emptyHead, type Head } from '../../journal/model/head';
 import type { Position } from '../../journal/ports/report-reader';
-import type { Reports } from '../reports';
-import { headOf } from '../stored';
+import type { Reports } from '../../ledger/reports';
+import { headOf } from '../../ledger/stored';
 
 const ENTRIES_PER_READ = 2000;
 /** From 1,000 values, MariaDB turns an IN list into a subquery. */

@@ -1,5 +1,5 @@
-import { toEpochMs } from '../../input/instant';
-import type { Row } from '../../store/sql/sql';
+import { toEpochMs } from '../../../input/instant';
+import type { Row } from '../../../store/sql/sql';
 import { WallClock } from '../wall-clock';
 
 /** Requests that overlap can take their ids in another order than their times. */

@@ -1,5 +1,5 @@
-import { show } from '../../errors/show';
-import { compare } from '../../input/compare';
+import { show } from '../../../errors/show';
+import { compare } from '../../../input/compare';
 import type { CsvImportOptions } from './options';
 import { FileProblem } from './problem';
 import { widthOf } from './records';

@@ -1,11 +1,11 @@
-import { CashflowException } from '../../errors';
+import { CashflowException } from '../../../errors';
 import {
   ImportSource,
   PLAIN_ROWS,
   type SourceContext,
   type SourceRow,
-} from '../../ledger/import/import-source';
-import type { ImportProblem } from '../../ledger/import/import.types';
+} from '../../pipeline/import-source';
+import type { ImportProblem } from '../../pipeline/import.types';
 import { columnsOf } from './columns';
 import { LookAhead } from './convention';
 import { CsvFile } from './file';

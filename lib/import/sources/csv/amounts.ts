@@ -1,4 +1,4 @@
-import { currencyDecimals } from '../../money/currency';
+import { currencyDecimals } from '../../../money/currency';
 import type { Readings } from './convention';
 import type { DecimalMark } from './options';
 

@@ -1,4 +1,4 @@
-import { show } from '../../errors/show';
+import { show } from '../../../errors/show';
 import { readAmount } from './amounts';
 import { columnName, type Columns } from './columns';
 import type { Header } from './header';

@@ -1,4 +1,4 @@
-import { show } from '../../errors/show';
+import { show } from '../../../errors/show';
 import { LookAhead } from './convention';
 import { refuse } from './problem';
 import { cellAt } from './records';

@@ -1,4 +1,4 @@
-import { InvalidInputException } from '../../errors';
+import { InvalidInputException } from '../../../errors';
 
 /** A problem after which the rest of the file cannot be read. It ends up in the report. */
 export class FileProblem extends Error {

@@ -1,8 +1,8 @@
-import { InvalidInputException } from '../../errors';
-import { checkOptions } from '../../errors/arguments';
-import { show } from '../../errors/show';
-import { toName } from '../../input/text';
-import { isTimeZone } from '../../input/time-zone';
+import { InvalidInputException } from '../../../errors';
+import { checkOptions } from '../../../errors/arguments';
+import { show } from '../../../errors/show';
+import { toName } from '../../../input/text';
+import { isTimeZone } from '../../../input/time-zone';
 
 /** Options of `fromCsv`. */
 export interface CsvImportOptions {

@@ -1,7 +1,7 @@
-import { InvalidInputException } from '../errors';
-import { show } from '../errors/show';
-import { ImportSource, PLAIN_ROWS } from '../ledger/import/import-source';
-import type { ImportRow } from '../ledger/import/import.types';
+import { InvalidInputException } from '../../errors';
+import { show } from '../../errors/show';
+import { ImportSource, PLAIN_ROWS } from '../pipeline/import-source';
+import type { ImportRow } from '../pipeline/import.types';
 
 type Rows = Iterable<ImportRow> | AsyncIterable<ImportRow>;
 

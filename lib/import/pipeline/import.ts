@@ -1,11 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { DEFAULT_WALLET } from '../../credits/wallet';
 import { InvalidInputException } from '../../errors';
-import { checkOptions } from '../../errors/arguments';
+import { checkOnProgress, checkOptions } from '../../errors/arguments';
 import { show } from '../../errors/show';
+import type { Reports } from '../../ledger/reports';
 import type { Ref } from '../../owners/ref';
-import { checkOnProgress } from '../options';
-import type { Reports } from '../reports';
 import type { CheckContext } from './account-check';
 import { checkRow, type Units } from './check-row';
 import { ImportSource } from './import-source';

@@ -1,4 +1,4 @@
-import { instantOf, offsetAt } from '../input/time-zone';
+import { instantOf, offsetAt } from '../../input/time-zone';
 
 const DAY_MS = 86_400_000;
 const MAX_REMEMBERED_DAYS = 50_000;

@@ -1,13 +1,13 @@
-import { InvalidInputException } from '../../errors';
-import { hasFields } from '../../errors/arguments';
-import { show } from '../../errors/show';
-import { withField } from '../../input/metadata';
-import { toName } from '../../input/text';
-import type { ImportSource } from '../../ledger/import/import-source';
-import type { ImportRow } from '../../ledger/import/import.types';
-import { toNumber, toSignedUnits } from '../../money/amount';
-import { negated } from '../../money/decimal';
-import type { Row } from '../../store/sql/sql';
+import { InvalidInputException } from '../../../errors';
+import { hasFields } from '../../../errors/arguments';
+import { show } from '../../../errors/show';
+import { withField } from '../../../input/metadata';
+import { toName } from '../../../input/text';
+import { toNumber, toSignedUnits } from '../../../money/amount';
+import { negated } from '../../../money/decimal';
+import type { Row } from '../../../store/sql/sql';
+import type { ImportSource } from '../../pipeline/import-source';
+import type { ImportRow } from '../../pipeline/import.types';
 import {
   checkLaravelOptions,
   type LaravelOptions,

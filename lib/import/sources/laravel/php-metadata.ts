@@ -1,5 +1,5 @@
-import { InvalidInputException } from '../../errors';
-import { show } from '../../errors/show';
+import { InvalidInputException } from '../../../errors';
+import { show } from '../../../errors/show';
 
 const TOKEN = /"(?:[^"\\]|\\.)*"|[-\d][\d.e+-]*/gi;
 

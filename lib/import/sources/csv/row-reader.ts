@@ -1,9 +1,9 @@
-import { DEFAULT_WALLET } from '../../credits/wallet';
-import { show } from '../../errors/show';
-import type { SourceContext } from '../../ledger/import/import-source';
-import type { ImportRow } from '../../ledger/import/import.types';
-import { ref } from '../../owners/owners';
-import type { Ref } from '../../owners/ref';
+import { DEFAULT_WALLET } from '../../../credits/wallet';
+import { show } from '../../../errors/show';
+import { ref } from '../../../owners/owners';
+import type { Ref } from '../../../owners/ref';
+import type { SourceContext } from '../../pipeline/import-source';
+import type { ImportRow } from '../../pipeline/import.types';
 import { AmountColumn } from './amount-column';
 import type { Columns } from './columns';
 import { DateColumns } from './date-columns';

@@ -1,4 +1,4 @@
-import { show } from '../../errors/show';
+import { show } from '../../../errors/show';
 import { readAmount } from './amounts';
 import type { Columns } from './columns';
 import { Convention } from './convention';

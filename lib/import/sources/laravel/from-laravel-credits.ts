@@ -1,6 +1,6 @@
-import { withField } from '../../input/metadata';
-import type { ImportSource } from '../../ledger/import/import-source';
-import { divide, formatUnits, negated, parseDecimal, pow10 } from '../../money/decimal';
+import { withField } from '../../../input/metadata';
+import { divide, formatUnits, negated, parseDecimal, pow10 } from '../../../money/decimal';
+import type { ImportSource } from '../../pipeline/import-source';
 import {
   checkLaravelOptions,
   type LaravelOptions,

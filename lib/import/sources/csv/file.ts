@@ -1,7 +1,7 @@
 import type { Stats } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
-import { InvalidInputException } from '../../errors';
-import { messageOf } from '../../errors/show';
+import { InvalidInputException } from '../../../errors';
+import { messageOf } from '../../../errors/show';
 
 const CHUNK_BYTES = 64 * 1024;
 
