@@ -14,9 +14,7 @@ import {
 import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import type { DataSourceOptions } from 'typeorm';
 import { CreditWrites } from '../lib/credits/credit-writes';
-import { asCaller, asNobody } from '../lib/telemetry/contexts';
-import { record } from '../lib/telemetry/record';
-import { findSdk } from '../lib/telemetry/sdk';
+import { asCaller, asNobody, findSdk, record } from '../lib/telemetry/sdk';
 import { WALLETS } from './contenders';
 import { closedLoop, median, percentile, printTable, whole } from './measure';
 import { cashflow, type Movement, TRANSFER } from './set-ups';

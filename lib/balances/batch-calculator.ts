@@ -8,10 +8,16 @@ import {
 } from '../errors';
 import { signedAmount } from '../journal/model/entry';
 import { toUnits } from '../money/amount';
-import { type CurrencyDecimals, decimalsOf } from '../money/currency';
-import { convert, formatRate, PAR, toRate } from '../money/exchange';
-import { directionOf, metadataOf, type UnsavedItem } from './pending-item';
+import {
+  convert,
+  type CurrencyDecimals,
+  decimalsOf,
+  formatRate,
+  PAR,
+  toRate,
+} from '../money/currency';
 import type { Line } from './line';
+import { directionOf, metadataOf, type UnsavedItem } from './pending-item';
 import { StoredBalanceItem } from './stored-item';
 
 export type Only = 'saved' | 'unsaved' | undefined;

@@ -7,20 +7,20 @@ import {
 } from '@nestjs/common';
 import type { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-emitter';
 import type { DataSource } from 'typeorm';
-import { configuredUnits, type Settings } from './cashflow.settings';
-import type { Unit } from '../journal/model/account';
 import { Clock } from '../journal/clock';
 import { Journal } from '../journal/journal';
-import { Owners } from '../owners/owners';
+import type { Unit } from '../journal/model/account';
 import { DirectPublisher } from '../journal/writing/publisher';
 import { OutboxPublisher } from '../outbox/outbox.publisher';
 import { OutboxService } from '../outbox/outbox.service';
 import { Relay } from '../outbox/relay';
+import { Owners } from '../owners/owners';
 import { SqlOutbox } from '../store/outbox/sql-outbox';
 import { storedIdsIn } from '../store/query/stored-ids';
 import { SqlStore } from '../store/sql-store';
-import { outboxes } from '../telemetry/outbox-gauges';
+import { outboxes } from '../telemetry/instruments';
 import { findSdk } from '../telemetry/sdk';
+import { configuredUnits, type Settings } from './cashflow.settings';
 
 const logger = new Logger('Cashflow');
 

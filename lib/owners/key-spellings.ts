@@ -5,9 +5,9 @@ import {
   isPropertySpelling,
   type KeyColumn,
   propertySpelling,
+  toOwnerId,
   unlessRefused,
 } from './key-column';
-import { toOwnerId } from './owner-id';
 import { joinParts } from './owner-shape';
 
 /** The id that a call stands for. */

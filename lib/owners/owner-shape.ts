@@ -2,10 +2,16 @@ import { DefaultNamingStrategy, type EntityMetadata, getMetadataArgsStorage } fr
 import { InvalidOwnerException } from '../errors';
 import { hasFields } from '../errors/arguments';
 import { compare } from '../input/compare';
-import { isBinaryType, type KeyColumn, toColumnValue, unlessRefused } from './key-column';
-import { keyKindOf, toOwnerId } from './owner-id';
-import { Ref } from './ref';
 import { toName } from '../input/text';
+import {
+  isBinaryType,
+  type KeyColumn,
+  keyKindOf,
+  toColumnValue,
+  toOwnerId,
+  unlessRefused,
+} from './key-column';
+import { Ref } from './ref';
 
 /** Any class, abstract or not, whatever its constructor takes. */
 export type EntityClass = abstract new (...args: never[]) => object;

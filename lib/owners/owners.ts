@@ -1,9 +1,8 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { CashflowConfigurationException, InvalidOwnerException } from '../errors';
 import { show } from '../errors/show';
-import { unlessRefused } from './key-column';
+import { toOwnerId, unlessRefused } from './key-column';
 import { OwnerClass, type StoredIds } from './owner-class';
-import { toOwnerId } from './owner-id';
 import {
   type EntityClass,
   guessRef,

@@ -1,5 +1,5 @@
-import type { Counter, Histogram, Meter } from '@opentelemetry/api';
-import { observeOutboxes } from './outbox-gauges';
+import { clearTimeout, setTimeout } from 'node:timers';
+import type { BatchObservableCallback, Counter, Histogram, Meter } from '@opentelemetry/api';
 
 /** @internal */
 export interface Instruments {
@@ -50,4 +50,52 @@ export function instrumentsOf(meter: Meter): Instruments {
     ),
     stop: observeOutboxes(meter),
   };
+}
+
+export interface Backlog {
+  readonly pending: number;
+  readonly dead: number;
+  readonly oldestPendingAt: Date | null;
+}
+
+/** The outboxes of the running ledgers. They are asked only when an SDK collects its metrics. */
+export const outboxes = new Set<{ status(): Promise<Backlog> }>();
+
+/** All the application's metrics wait for this answer. */
+const MAX_WAIT_MS = 3000;
+
+/** None if a database fails or is slow: a lag of zero would then be a lie. */
+async function readBacklogs(): Promise<Backlog[]> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<[]>((resolve) => (timer = setTimeout(resolve, MAX_WAIT_MS, [])));
+  const read = Promise.all(Array.from(outboxes, (outbox) => outbox.status())).catch(() => []);
+  return Promise.race([read, late]).finally(() => clearTimeout(timer));
+}
+
+/**
+ * @internal Reads the table, so it also shows events that no instance is delivering. Returns what
+ * stops it.
+ */
+export function observeOutboxes(meter: Meter): () => void {
+  const lag = meter.createObservableGauge('cashflow.outbox.lag', {
+    unit: 's',
+    description: 'The age of the oldest pending event, or zero.',
+  });
+  const events = meter.createObservableGauge('cashflow.outbox.events', {
+    unit: '{event}',
+    description: 'Pending events and dead letters.',
+  });
+  const observe: BatchObservableCallback = async (result) => {
+    const backlogs = await readBacklogs();
+    if (backlogs.length === 0) return;
+    const nowMs = Date.now();
+    const agesMs = backlogs.map((it) => nowMs - (it.oldestPendingAt?.getTime() ?? nowMs));
+    result.observe(lag, Math.max(0, ...agesMs) / 1000);
+    for (const state of ['pending', 'dead'] as const) {
+      const count = backlogs.reduce((sum, it) => sum + it[state], 0);
+      result.observe(events, count, { 'cashflow.event.state': state });
+    }
+  };
+  meter.addBatchObservableCallback(observe, [lag, events]);
+  return () => meter.removeBatchObservableCallback(observe, [lag, events]);
 }

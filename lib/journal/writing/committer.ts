@@ -5,7 +5,7 @@ import {
   LedgerUnavailableException,
   LockTimeoutException,
 } from '../../errors';
-import { record } from '../../telemetry/record';
+import { record } from '../../telemetry/sdk';
 import type { Command } from '../deciding/command';
 import type { Account } from '../model/account';
 import type { DbWork } from '../ports/journal-store';

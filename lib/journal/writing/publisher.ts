@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
-import { asCaller } from '../../telemetry/contexts';
+import { asCaller } from '../../telemetry/sdk';
 import type { Outcome } from '../deciding/command';
 import { type CashflowEvent, eventNameOf } from '../model/event';
 import type { Bundle } from '../ports/bundle';

@@ -6,11 +6,10 @@ import {
   LockTimeoutException,
   TransactionConflictException,
 } from '../../errors';
-import { asNobody } from '../../telemetry/contexts';
-import { record } from '../../telemetry/record';
+import { asNobody, record } from '../../telemetry/sdk';
+import type { Command, Outcome } from '../deciding/command';
 import type { Account } from '../model/account';
 import { Call, CallQueue } from './call-queue';
-import type { Command, Outcome } from '../deciding/command';
 import { type Committed, type Committer, MAX_MISSES } from './committer';
 import { Contention } from './contention';
 import { ParkedCalls } from './parked-calls';
