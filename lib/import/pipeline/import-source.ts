@@ -6,7 +6,7 @@ import type { ImportProblem, ImportRow } from './import.types';
 export interface SourceRow {
   readonly row: number;
   readonly values: ImportRow;
-  /** The date as the source has it, where `values.at` also depends on other rows. */
+  /** The date as the source spells it. It goes into the digest where `values.at` depends on other rows. */
   readonly dateText?: string | null;
   /** For a source that kept a running balance. The owner's rows are made to add up to the last. */
   readonly running?: RunningBalance | undefined;
@@ -16,14 +16,14 @@ export interface RunningBalance {
   /** What the source calls the owner. The balances of several names of one owner add up. */
   readonly of: string;
   readonly balance: string;
-  /** The row's amount has no known sign, which only the change of this balance can tell. */
+  /** True if the row's amount has no sign, so that the change of this balance must give it one. */
   readonly tellsSign: boolean;
 }
 
 /** What a source may ask of the ledger that reads it. */
 export interface SourceContext {
   readonly dataSource: DataSource;
-  /** Those of the default wallet. */
+  /** The decimals of the default wallet. */
   readonly decimals: number;
   /** The id as the entity of the owner's type would spell it, if there is one. */
   readonly usualIdOf: (owner: Ref) => string;

@@ -5,17 +5,13 @@ import { checkOnProgress, checkOptions } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import type { Reports } from '../../ledger/reports';
 import type { Ref } from '../../owners/ref';
-import type { CheckContext } from './account-check';
-import { checkRow, type Units } from './check-row';
+import { type CheckContext, OwnerCheck, Problems } from './check';
 import { ImportSource } from './import-source';
 import type { ImportOptions, ImportProgress, ImportReport } from './import.types';
-import { OwnerCheck } from './owner-check';
-import { Plan } from './plan';
-import { Problems } from './problems';
-import { groupsOf, type Parcel, type Row, toLine } from './row';
-import { Spool } from './spool';
-import { pastsOf } from './stored-past';
-import { writeParcels } from './write-parcels';
+import { checkRow, type ImportChunk, type Row, type Units } from './row';
+import { AccountSpool } from './spool';
+import { historiesOf } from './stored-rows';
+import { ChunkQueue, writeChunks } from './write-chunks';
 
 const ROWS_PER_TURN = 2000;
 const NAME = /^[\w.-]{1,64}$/;
@@ -39,12 +35,12 @@ function checkRequest(source: unknown, options: ImportOptions): void {
 }
 
 /**
- * One run. It reads the source once and sorts the rows by account, checks each account's rows
- * against its entries, and then writes exactly what it has checked.
+ * One run of an import. It reads the source once and sorts the rows by account, checks each
+ * account's rows against its entries, and then writes exactly what it has checked.
  */
 class Import {
-  private readonly rows = new Spool();
-  private readonly plan: Plan;
+  private readonly rows = new AccountSpool<Row>();
+  private readonly chunks: ChunkQueue;
   private readonly problems = new Problems();
   private readonly tally: CheckContext['tally'] = { imported: 0, skipped: 0, adjustments: [] };
   private readonly source: string;
@@ -59,19 +55,19 @@ class Import {
     private readonly units: Units,
   ) {
     this.source = options.name === undefined ? from.family : `${from.family}/${options.name}`;
-    this.plan = new Plan(this.source);
+    this.chunks = new ChunkQueue(this.source);
   }
 
   async run(): Promise<ImportReport> {
     const { problems, tally } = this;
     try {
-      const count = await this.inPhase('read', null, () => this.read());
-      await this.inPhase('check', count, () => this.check());
-      if (problems.count === 0 && !this.options.dryRun && this.plan.count > 0) {
+      await this.inPhase('read', null, () => this.read());
+      await this.inPhase('check', this.rows.count, () => this.check());
+      if (problems.count === 0 && !this.options.dryRun && !this.chunks.isEmpty) {
         await this.inPhase('write', tally.imported, () => this.write());
       }
     } finally {
-      await Promise.all([this.rows.close(), this.plan.close()]);
+      await Promise.all([this.rows.close(), this.chunks.close()]);
     }
     const ok = problems.count === 0;
     const { imported, skipped, adjustments } = ok
@@ -80,69 +76,63 @@ class Import {
     return { ok, imported, skipped, owners: this.owners, adjustments, ...problems.report() };
   }
 
-  private async read(): Promise<number> {
+  private async read(): Promise<void> {
     const { problems, units } = this;
     const { owners } = this.reports.journal;
     const decimals = units.wallets.get(DEFAULT_WALLET)?.decimals ?? 0;
-    let count = 0;
     const usualIdOf = (owner: Ref): string => owners.usualIdOf(owner);
     const context = { dataSource: owners.dataSource, decimals, usualIdOf };
     for await (const given of this.from.read(context)) {
-      let line: string | undefined;
+      let checked: ReturnType<typeof checkRow> | undefined;
       try {
         if ('message' in given) problems.add(given);
-        else {
-          const { account, row } = checkRow(given, owners, units);
-          line = toLine(account, (count += 1), row);
-        }
+        else checked = checkRow(given, owners, units);
       } catch (error) {
         problems.refuse(given.row, error);
       }
-      if (line !== undefined) await this.rows.add(line);
+      if (checked) await this.rows.add(checked.account, checked.row);
       await this.advance(1);
     }
-    return count;
   }
 
   private async check(): Promise<void> {
     const { source, units, problems, tally, reports } = this;
     const nowMs = (): number => reports.journal.nowMs();
-    const isWhole = problems.count === 0;
-    const context: CheckContext = { source, units, problems, isWhole, tally, parcels: [], nowMs };
+    const hasAllRows = problems.count === 0;
+    const context: CheckContext = { source, units, problems, hasAllRows, tally, chunks: [], nowMs };
     let current: OwnerCheck | undefined;
-    for await (const lines of this.rows.sorted()) {
-      const groups = groupsOf<Row>(lines);
+    for await (const groups of this.rows.sorted()) {
       const ownerKeys = new Set(groups.map(({ account }) => account.ownerKey));
       if (current) ownerKeys.delete(current.ownerKey);
-      const pasts = pastsOf(reports, [...ownerKeys]);
+      const histories = historiesOf(reports, [...ownerKeys]);
       for (const { account, values } of groups) {
         if (current?.ownerKey !== account.ownerKey) {
           await current?.close();
-          current = new OwnerCheck(account.ownerKey, (await pasts.next()).value ?? [], context);
+          current = new OwnerCheck(account.ownerKey, (await histories.next()).value ?? [], context);
           this.owners += 1;
         }
-        const check = await current.of(account);
-        for (const row of values) check.take(row);
-        await this.keep(context.parcels.splice(0));
+        const check = await current.checkOf(account);
+        for (const row of values) check.addRow(row);
+        await this.keep(context.chunks.splice(0));
         await this.advance(values.length);
       }
     }
     await current?.close();
-    await this.keep(context.parcels);
+    await this.keep(context.chunks);
   }
 
-  private async keep(parcels: readonly Parcel[]): Promise<void> {
+  private async keep(chunks: readonly ImportChunk[]): Promise<void> {
     if (this.problems.count > 0 || this.options.dryRun) return;
-    for (const parcel of parcels) await this.plan.add(parcel);
+    for (const chunk of chunks) await this.chunks.add(chunk);
   }
 
   private write(): Promise<void> {
     const { tally, units } = this;
-    return writeParcels(
-      this.plan.parcels(),
+    return writeChunks(
+      this.chunks.sorted(),
       { journal: this.reports.journal, units },
-      (parcel, wasNew) => {
-        const count = parcel.rows.filter(({ content }) => content !== undefined).length;
+      (chunk, wasNew) => {
+        const count = chunk.rows.filter(({ content }) => content !== undefined).length;
         if (!wasNew) {
           tally.imported -= count;
           tally.skipped += count;
@@ -152,16 +142,15 @@ class Import {
     );
   }
 
-  private async inPhase<Result>(
+  private async inPhase(
     phase: ImportProgress['phase'],
     total: number | null,
-    work: () => Promise<Result>,
-  ): Promise<Result> {
+    work: () => Promise<void>,
+  ): Promise<void> {
     this.progress = { phase, rows: 0, total };
     await this.report();
-    const result = await work();
+    await work();
     if (this.progress.rows > this.reportedRows) await this.report();
-    return result;
   }
 
   private advance(rows: number): Promise<void> | undefined {
@@ -171,7 +160,7 @@ class Import {
 
   private async report(): Promise<void> {
     this.reportedRows = this.progress.rows;
-    // An array or SQLite would never leave the event loop a turn.
+    // An array or SQLite answers without waiting, which would starve the event loop.
     await nextTurn();
     await this.options.onProgress?.({ ...this.progress });
   }

@@ -15,14 +15,17 @@ import { Ref } from '../../owners/ref';
 import { metadataWith, type PostingRows } from './posting-rows';
 import type { Row, RowItem } from './row';
 
-/** A row, with what finds the items on its reference and a drop of its batch. */
+/** A row's reference, and the lookups that find the items on it and a drop of the row's batch. */
 interface Links {
   readonly reference: Ref | null;
   readonly onReference: Lookup | undefined;
   readonly onBatch: Lookup | undefined;
 }
 
-/** Posts rows as balance items, each in its own currency and under no rule. It tells whether they were new. */
+/**
+ * Posts rows as balance items, each in its own currency and under no rule. The result is whether
+ * they were new.
+ */
 export class ItemRowsCommand implements Command<boolean> {
   readonly transactionId = newId();
   readonly accounts: readonly [Account];
@@ -35,11 +38,11 @@ export class ItemRowsCommand implements Command<boolean> {
     private readonly currencies: CurrencyDecimals,
     private readonly rows: PostingRows,
   ) {
-    const { parcel } = rows;
-    this.accounts = [parcel.account];
+    const { chunk } = rows;
+    this.accounts = [chunk.account];
     this.idempotencyKey = rows.idempotencyKey;
-    this.weight = parcel.rows.length;
-    for (const row of parcel.rows) this.links.set(row, this.linksOf(row.item as RowItem));
+    this.weight = chunk.rows.length;
+    for (const row of chunk.rows) this.links.set(row, this.linksOf(row.item as RowItem));
     this.lookups = [...this.links.values()].flatMap(({ onReference, onBatch }) =>
       [onReference, onBatch].filter((it) => it !== undefined),
     );
@@ -47,7 +50,7 @@ export class ItemRowsCommand implements Command<boolean> {
 
   decide(draft: Draft): void {
     const currencyByReference = new Map<string, string>();
-    const kept = (lookup: Lookup, own: string): string => {
+    const currencyOn = (lookup: Lookup, own: string): string => {
       const currency = currencyByReference.get(lookup.value) ?? firstCurrency(draft, lookup) ?? own;
       currencyByReference.set(lookup.value, currency);
       return currency;
@@ -62,7 +65,8 @@ export class ItemRowsCommand implements Command<boolean> {
         );
       }
       // The amounts on a reference are added up, so they must share a currency.
-      const isApart = onReference !== undefined && kept(onReference, currency) !== currency;
+      const losesReference =
+        onReference !== undefined && currencyOn(onReference, currency) !== currency;
       const posting = this.rows.postingOf(row, draft);
       const { amount, metadata } = posting;
       const unit = { currency, decimals: decimalsOf(this.currencies, currency) };
@@ -72,10 +76,10 @@ export class ItemRowsCommand implements Command<boolean> {
         counter: DEFAULT_COUNTER,
         ...unit,
         ...posting,
-        metadata: isApart
+        metadata: losesReference
           ? metadataWith(metadata, 'originalReference', String(reference))
           : metadata,
-        item: { key, reference: isApart ? null : reference, amount, ...unit, exchangeRate },
+        item: { key, reference: losesReference ? null : reference, amount, ...unit, exchangeRate },
       });
     });
   }
@@ -93,10 +97,10 @@ export class ItemRowsCommand implements Command<boolean> {
   }
 
   private linksOf(item: RowItem): Links {
-    const { account, source } = this.rows.parcel;
+    const { account, source } = this.rows.chunk;
     const reference = item.reference ? new Ref(...item.reference) : null;
     const referenceKey = reference && referenceKeyOf(account, reference);
-    // The same in every run, since a crash can come between two rows of a batch.
+    // The id must be the same in every run, since a crash can come between two rows of a batch.
     const batchId = item.batch && idAt(0, account.id, source, item.batch);
     return {
       reference,
@@ -108,7 +112,7 @@ export class ItemRowsCommand implements Command<boolean> {
   }
 }
 
-/** That of the items that stand on a reference. If the first has just been dropped, it asks for all. */
+/** The currency of the live items on a reference. If the first item has been dropped, it looks up all. */
 function firstCurrency(draft: Draft, first: Lookup): string | null | undefined {
   const some = draft.findIfLoaded(first);
   const [live] = liveItems(some);

@@ -7,12 +7,12 @@ import type { Posting } from '../../journal/model/posting';
 import type { ImportMark, GrantSlice } from '../../journal/model/terms';
 import { termsOf, withTerms } from '../../journal/model/terms';
 import { abs } from '../../money/decimal';
-import { digestOf, type Parcel, type Row } from './row';
+import { digestOf, type ImportChunk, type Row } from './row';
 
 /** The clock of the machine that made a row may be a little ahead. */
 const MAX_LEAD_MS = 60_000;
 
-/** Is told why a row cannot be posted. The other rows go on unless it throws. */
+/** Reports why a row cannot be posted. The other rows are still posted unless it throws. */
 export type Refuse = (row: number, error: unknown) => void;
 
 type RowPosting = Pick<
@@ -31,7 +31,10 @@ function markOf(source: string, { row, content, id }: Row): ImportMark {
   return id === undefined ? [source, row, content] : [source, row, content, id];
 }
 
-/** A row without a date takes the next one. Dated now, it would take all later rows with it. */
+/**
+ * A row without a date borrows that of the next dated row. An account's dates never run backwards,
+ * so dating it now would move all later rows to now as well.
+ */
 function borrowedTimesOf(rows: readonly Row[]): Map<Row, number> {
   const times = new Map<Row, number>();
   let nextMs: number | undefined;
@@ -42,21 +45,22 @@ function borrowedTimesOf(rows: readonly Row[]): Map<Row, number> {
   return times;
 }
 
-/** What the commands for wallets and for items share. */
+/** Turns the rows of a chunk into postings, for both the wallet command and the item command. */
 export class PostingRows {
   /**
    * Two imports that have both seen the same earlier entries ask for the same key, so only one
    * writes. The other is a replay if it has the same rows, and is refused if not.
    */
   readonly idempotencyKey: string;
+  /** A fingerprint of the rows, compared when the key is repeated. */
   private readonly request: string;
   private readonly borrowedTimes: ReadonlyMap<Row, number>;
 
   constructor(
-    readonly parcel: Parcel,
+    readonly chunk: ImportChunk,
     private readonly refuse: Refuse,
   ) {
-    const { source, before, rows } = parcel;
+    const { source, before, rows } = chunk;
     this.borrowedTimes = borrowedTimesOf(rows);
     this.idempotencyKey = `import/${source}/${before}`;
     this.request = digestOf(...rows.map(({ id, content, amount }) => `${id}${content}${amount}`));
@@ -68,9 +72,9 @@ export class PostingRows {
 
   /** Each row is a transaction of its own, unless `post` names a batch. */
   forEach(draft: Draft, post: (row: Row) => void): void {
-    for (const row of this.parcel.rows) {
+    for (const row of this.chunk.rows) {
       // A replay finds the first row by its key, so that id must be the same in each decision.
-      if (row !== this.parcel.rows[0]) draft.transactionId = newId();
+      if (row !== this.chunk.rows[0]) draft.transactionId = newId();
       try {
         post(row);
       } catch (error) {
@@ -79,9 +83,12 @@ export class PostingRows {
     }
   }
 
-  /** A row that would go back in time takes the account's last time, and keeps its own. */
+  /**
+   * A row dated before the account's last entry is booked at that entry's time, with its date in
+   * metadata.
+   */
   postingOf(row: Row, draft: Draft, parts: readonly GrantSlice[] = []): RowPosting {
-    const { account, source, rows } = this.parcel;
+    const { account, source, rows } = this.chunk;
     const { atMs, description, metadata } = row;
     if (atMs !== undefined && atMs > draft.nowMs + MAX_LEAD_MS) {
       throw new InvalidDateException(

@@ -4,21 +4,23 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { StorageException } from '../../errors';
 import { messageOf } from '../../errors/show';
+import { Account } from '../../journal/model/account';
+import { Ref } from '../../owners/ref';
 
-/** The reader asks the database about each lot of lines, so a lot should not be small. */
+/** The caller queries the database for each batch of lines, so a batch should not be small. */
 const BLOCKS_PER_YIELD = 12;
 
 /** Where a block of lines lies in the file. */
 type Block = readonly [position: number, length: number];
 
-/** Sorted lines, of which those of one block are in memory. */
+/** A sorted run of lines. One block of it is in memory, and the rest are in the file. */
 interface Run {
   readonly blocks: Block[];
   lines: string[];
 }
 
-/** Removed at once, so that not even a killed process leaves the users' data behind. */
-async function openNameless(): Promise<FileHandle> {
+/** The file is unlinked at once, so that not even a killed process leaves the users' data behind. */
+async function openTemporaryFile(): Promise<FileHandle> {
   const path = join(tmpdir(), `cashflow-import-${randomUUID()}`);
   const file = await open(path, 'wx+', 0o600);
   await unlink(path);
@@ -39,14 +41,14 @@ export class Spool {
     private readonly blockSize = 8000,
   ) {}
 
-  /** A line has no line break. Await the result before the next one. */
+  /** The line must have no line break. Await the result before adding the next line. */
   add(line: string): Promise<void> | undefined {
     this.lines.push(line);
     this.size += line.length;
     return this.size < this.runSize ? undefined : this.spill();
   }
 
-  /** All lines in order, some at a time. It can be read once. */
+  /** Yields all lines in order, in batches. It can be called only once. */
   async *sorted(): AsyncGenerator<string[]> {
     if (this.file) await this.spill();
     else yield this.lines.splice(0).sort();
@@ -91,7 +93,7 @@ export class Spool {
 
   private async write(texts: readonly string[]): Promise<Block[]> {
     try {
-      this.file ??= await openNameless();
+      this.file ??= await openTemporaryFile();
       await this.file.appendFile(texts.join(''));
     } catch (error) {
       const problem = `a large import needs room in ${tmpdir()}, or in another folder that TMPDIR names (${messageOf(error)})`;
@@ -110,5 +112,48 @@ export class Spool {
     const { bytesRead } = await (this.file as FileHandle).read(buffer, 0, length, position);
     if (bytesRead === length) return buffer.toString().split('\n');
     throw new StorageException(new Error("the import's temporary file was cut short"));
+  }
+}
+
+type EncodedAccount = [ownerKey: string, wallet: string, type: string, id: string];
+
+interface Group<Value> {
+  readonly account: Account;
+  readonly values: Value[];
+}
+
+/** Sorts JSON values by account. The values of one account keep the order in which they were added. */
+export class AccountSpool<Value> {
+  count = 0;
+  private readonly spool = new Spool();
+
+  /** Await the result before adding the next value. */
+  add({ ownerKey, wallet, owner }: Account, value: Value): Promise<void> | undefined {
+    const account = JSON.stringify([ownerKey, wallet, owner.type, owner.id]);
+    const place = String((this.count += 1)).padStart(12, '0');
+    // JSON has no bare tab or line break.
+    return this.spool.add([account, place, JSON.stringify(value)].join('\t'));
+  }
+
+  /** Yields batches of groups. An account's values may continue in the next batch. */
+  async *sorted(): AsyncGenerator<Group<Value>[]> {
+    for await (const lines of this.spool.sorted()) {
+      const groups: Group<Value>[] = [];
+      let last: string | undefined;
+      for (const line of lines) {
+        const [name, , value] = line.split('\t') as [string, string, string];
+        if (name !== last) {
+          const [ownerKey, wallet, type, id] = JSON.parse(name) as EncodedAccount;
+          groups.push({ account: new Account(new Ref(type, id), ownerKey, wallet), values: [] });
+        }
+        groups.at(-1)?.values.push(JSON.parse(value) as Value);
+        last = name;
+      }
+      yield groups;
+    }
+  }
+
+  close(): Promise<void> {
+    return this.spool.close();
   }
 }

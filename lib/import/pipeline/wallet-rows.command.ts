@@ -13,7 +13,7 @@ import { plainNetOf, type Row } from './row';
 
 const NO_NOTE = { description: null, metadata: null };
 
-/** A grant is imported as what is left of it, so a debit of the past takes plain credit first. */
+/** A grant's row holds only what is left of it, so a past debit takes plain credit first. */
 function partsOfDebit(head: Readonly<Head>, amount: bigint, coming: bigint): GrantSlice[] {
   const plain = balanceOf(head) - head.open.granted + coming;
   const lacking = min(amount - max(plain, 0n), head.open.granted);
@@ -23,8 +23,8 @@ function partsOfDebit(head: Readonly<Head>, amount: bigint, coming: bigint): Gra
 }
 
 /**
- * @param coming The plain credit that later rows bring. A dip that they fill takes nothing from a
- * grant, which would turn credit that expires into credit that lasts.
+ * @param coming The plain credit that later rows bring. A shortfall that they cover takes nothing
+ * from a grant, since that would turn expiring credit into lasting credit.
  */
 function partsOfRow(own: WalletDraft, row: Row, coming: bigint): readonly GrantSlice[] {
   const { head, draft } = own;
@@ -36,7 +36,7 @@ function partsOfRow(own: WalletDraft, row: Row, coming: bigint): readonly GrantS
   return afterDebt(head, own.overdraft + coming, [grant]);
 }
 
-/** Posts rows as adds and deducts, whatever the floor or a freeze say. It tells whether they were new. */
+/** Posts rows as adds and deducts, ignoring the floor and a freeze. The result is whether they were new. */
 export class WalletRowsCommand extends WalletCommand<boolean> {
   readonly weight: number;
 
@@ -44,13 +44,13 @@ export class WalletRowsCommand extends WalletCommand<boolean> {
     wallet: Wallet,
     private readonly rows: PostingRows,
   ) {
-    const { parcel, idempotencyKey } = rows;
-    super(wallet, [parcel.account], { note: NO_NOTE, idempotencyKey, more: {} });
-    this.weight = parcel.rows.length;
+    const { chunk, idempotencyKey } = rows;
+    super(wallet, [chunk.account], { note: NO_NOTE, idempotencyKey, more: {} });
+    this.weight = chunk.rows.length;
   }
 
   protected apply(own: WalletDraft): void {
-    const { rows, netAfter } = this.rows.parcel;
+    const { rows, netAfter } = this.rows.chunk;
     let net = netAfter + plainNetOf(rows);
     this.rows.forEach(own.draft, (row) => {
       net -= plainNetOf([row]);
@@ -64,7 +64,7 @@ export class WalletRowsCommand extends WalletCommand<boolean> {
     return false;
   }
 
-  /** What fell due before the rows is no part of the import, and has its events. */
+  /** Imported entries emit no events, but the expiries and renewals that fell due before them do. */
   override events(entries: readonly Entry[]): CashflowEvent[] {
     return super.events(entries.filter(({ terms }) => !terms?.imported));
   }
