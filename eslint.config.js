@@ -27,6 +27,17 @@ const LAYERS = {
   module: [...BASICS, 'telemetry', 'journal', 'store', 'credits', 'balances', 'outbox', 'ledger'],
 };
 
+/** The names of engines, their drivers and their URL schemes. */
+const ENGINE = '/^(postgres(ql)?|pg|citus|mysql2?|mariadb|galera|(better-)?sqlite3?)$/i';
+const ENGINE_NAME = `:matches(Literal[value=${ENGINE}], TemplateLiteral[quasis.0.value.raw=${ENGINE}])`;
+
+/** A name that is compared, a case, an element of a list, an argument, or a key of a table. */
+const ENGINE_BRANCHES = [
+  `:matches(BinaryExpression, SwitchCase, ArrayExpression, CallExpression, MemberExpression) > ${ENGINE_NAME}`,
+  `Property:matches([key.name=${ENGINE}], [key.value=${ENGINE}])`,
+  `MemberExpression[property.name=${ENGINE}]`,
+];
+
 module.exports = defineConfig(
   { ignores: ['**/dist/', 'coverage/'] },
   js.configs.recommended,
@@ -47,6 +58,19 @@ module.exports = defineConfig(
     ignores: ['**/*.spec.ts'],
     plugins: { imports },
     rules: { 'imports/no-circles': 'error', 'imports/one-way': ['error', LAYERS] },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/store/engines/**', '**/*.spec.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        ...ENGINE_BRANCHES.map((selector) => ({
+          selector,
+          message: "Do not branch on an engine's name. Add a capability to Dialect or EngineType.",
+        })),
+      ],
+    },
   },
   {
     // Tests need no annotations, and they read untyped rows and response bodies.

@@ -4,7 +4,6 @@ import type { CashflowOptions } from './cashflow.options';
 import type { DbWork } from '../journal/ports/journal-store';
 import { toMetadataPath } from '../journal/query/metadata-conditions';
 import { Migrator } from '../store/migrations/migrator';
-import { INDEXERS } from '../store/engines/indexers';
 import { indexForSearch } from '../store/migrations/search-indexes';
 import { indexMetadata, unindexMetadata } from '../store/query/metadata-index';
 import type { Tables } from '../store/sql/tables';
@@ -21,9 +20,7 @@ export async function createMetadataIndex(
   options: CashflowOptions = {},
 ): Promise<void> {
   const [path, inTransaction] = [toMetadataPath(key), runner.isTransactionActive];
-  await onEntries(runner, options, (tables) =>
-    indexMetadata(INDEXERS[tables.dialect.name], { tables, inTransaction }, path),
-  );
+  await onEntries(runner, options, (tables) => indexMetadata(tables, inTransaction, path));
 }
 
 /** Undoes `createMetadataIndex`. It does nothing if there is no such index. */
@@ -33,8 +30,8 @@ export async function dropMetadataIndex(
   options: CashflowOptions = {},
 ): Promise<void> {
   const [path, inTransaction] = [toMetadataPath(key), runner.isTransactionActive];
-  await runInMigration(runner, options, ({ reader: { dialect, tables } }) =>
-    unindexMetadata(INDEXERS[dialect.name], { tables, inTransaction }, path),
+  await runInMigration(runner, options, ({ reader }) =>
+    unindexMetadata(reader.tables, inTransaction, path),
   );
 }
 

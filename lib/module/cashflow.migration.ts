@@ -1,9 +1,10 @@
 import type { MigrationInterface, QueryRunner } from 'typeorm';
+import type { DbWork } from '../journal/ports/journal-store';
+import type { Engine } from '../store/engines/engine';
+import { openEngine } from '../store/engines/engine-types';
+import { Migrator } from '../store/migrations/migrator';
 import type { CashflowOptions } from './cashflow.options';
 import { toSettings } from './cashflow.settings';
-import type { DbWork } from '../journal/ports/journal-store';
-import { type Engine, openEngine } from '../store/engines/engine';
-import { Migrator } from '../store/migrations/migrator';
 
 /** Runs steps on the connection of one of the host's migrations. */
 export async function runInMigration(

@@ -6,6 +6,7 @@ import { show } from '../errors/show';
 import type { DbWork } from '../journal/ports/journal-store';
 import { Sharder } from '../store/engines/citus/sharder';
 import type { Engine } from '../store/engines/engine';
+import { engineTypeOf } from '../store/engines/engine-types';
 import { Migrator } from '../store/migrations/migrator';
 
 /** The most that Citus allows. */
@@ -25,7 +26,7 @@ async function runAtomically(
   steps: (engine: Engine) => DbWork<void>,
 ): Promise<void> {
   const { type } = runner.connection.options;
-  if (type !== 'postgres') {
+  if (!engineTypeOf({ type })?.supportsSharding) {
     throw new CashflowConfigurationException(
       `Sharding the ledger needs PostgreSQL with Citus, not "${type}". Remove this migration.`,
     );

@@ -9,9 +9,10 @@ import type {
   JournalWriter,
 } from '../journal/ports/journal-store';
 import { CallerTransactions } from './connections/caller-transactions';
-import { type Engine, type EngineOptions, openEngine } from './engines/engine';
-import { type BootOptions, prepareEngine } from './engines/prepare-engine';
 import type { SqlDatabase } from './connections/sql-database';
+import type { Engine } from './engines/engine';
+import { type EngineOptions, openEngine } from './engines/engine-types';
+import { type BootOptions, prepareEngine } from './engines/prepare-engine';
 import { SqlEraser } from './journal/sql-eraser';
 import type { SqlReader } from './journal/sql-reader';
 

@@ -2,7 +2,7 @@ import type { INestApplicationContext } from '@nestjs/common';
 import { CashflowConfigurationException } from '../errors';
 import { CashflowRuntime } from '../module/cashflow.runtime';
 import { configuredUnits } from '../module/cashflow.settings';
-import { openEngine } from '../store/engines/engine';
+import { openEngine } from '../store/engines/engine-types';
 import { emptyTables } from '../store/migrations/empty-tables';
 import { Migrator } from '../store/migrations/migrator';
 

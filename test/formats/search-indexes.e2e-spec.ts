@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import { createMetadataIndex, createSearchIndexes, dropMetadataIndex, ref } from 'nestjs-cashflow';
-import { INDEXERS } from '../../lib/store/engines/indexers';
 import { runInMigration } from '../../lib/module/cashflow.migration';
 import { useDatabase } from '../hosts/support';
 import { withRunner } from '../queries/support/migrate';
@@ -20,7 +19,7 @@ describe.each(engines)('the indexes for queries of all owners on $name', (engine
     let names: string[] = [];
     await withRunner(t, (runner) =>
       runInMigration(runner, cashflow, function* ({ reader: { tables } }) {
-        names = [...(yield* INDEXERS[engine.dialect].list(tables)).keys()];
+        names = [...(yield* tables.dialect.indexer.list(tables)).keys()];
       }),
     );
     return names.flatMap((name) => pattern.exec(name)?.[1] ?? []).sort();

@@ -2,14 +2,8 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { DataSource, type DataSourceOptions, DriverPackageNotInstalledError } from 'typeorm';
 import { messageOf } from '../../errors/show';
+import { engineTypeOf } from '../../store/engines/engine-types';
 import { EXIT, Failure } from '../failure';
-
-const DRIVERS: Readonly<Record<string, string>> = {
-  postgres: 'pg',
-  mysql: 'mysql2',
-  mariadb: 'mysql2',
-  'better-sqlite3': 'better-sqlite3',
-};
 
 /** Whatever would change the schema, log, or run the application's code. Its entities name owners. */
 const SWITCHED_OFF = {
@@ -31,7 +25,7 @@ const unavailable = (message: string): Failure =>
   new Failure(message, 'LEDGER_UNAVAILABLE', EXIT.failed);
 
 export const fileOf = (options: DataSourceOptions): string | undefined =>
-  options.type === 'better-sqlite3' ? resolve(options.database) : undefined;
+  engineTypeOf(options)?.isFile ? resolve(options.database as string) : undefined;
 
 /** @param ifMissing The advice for a SQLite file that is not there. Without it, the file is made. */
 export async function connect(options: DataSourceOptions, ifMissing?: string): Promise<DataSource> {
@@ -43,7 +37,7 @@ export async function connect(options: DataSourceOptions, ifMissing?: string): P
   try {
     return await new DataSource({ ...options, ...SWITCHED_OFF }).initialize();
   } catch (error) {
-    const driver = DRIVERS[options.type];
+    const driver = engineTypeOf(options)?.driverPackage;
     throw unavailable(
       error instanceof DriverPackageNotInstalledError && driver
         ? `The database's driver is missing. Run: npm install ${driver}`

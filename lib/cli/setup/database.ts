@@ -1,4 +1,5 @@
 import { type DataSource, type DataSourceOptions, InstanceChecker } from 'typeorm';
+import { engineTypeOf } from '../../store/engines/engine-types';
 import { misuse } from '../failure';
 import type { Arguments } from '../flags';
 import { loadFile } from './load-file';
@@ -49,6 +50,6 @@ export async function databaseOf(
   }
   const options = optionsOfUrl(url, args.has('url') ? '--url' : 'DATABASE_URL');
   if (!schema) return options;
-  if (options.type === 'postgres') return { ...options, schema };
+  if (engineTypeOf(options)?.supportsSchemas) return { ...options, schema } as DataSourceOptions;
   throw misuse('--schema is for PostgreSQL. Elsewhere the URL names the database.');
 }

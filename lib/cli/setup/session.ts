@@ -5,6 +5,7 @@ import { messageOf } from '../../errors/show';
 import { LedgerService } from '../../ledger/ledger.service';
 import { CashflowRuntime } from '../../module/cashflow.runtime';
 import type { Settings } from '../../module/cashflow.settings';
+import { engineTypeOf } from '../../store/engines/engine-types';
 import { SqlReportReader } from '../../store/reports/sql-report-reader';
 import type { Arguments } from '../flags';
 import type { Io } from '../io';
@@ -67,7 +68,8 @@ export class Session {
   async connect(options: DataSourceOptions, ifMissing: string | undefined): Promise<DataSource> {
     this.printer.secrets.learn(options);
     this.io.signal.throwIfAborted();
-    if ((options.type === 'mysql' || options.type === 'mariadb') && options.url?.includes('?')) {
+    const { url } = options as { url?: string };
+    if (engineTypeOf(options)?.urlFormat?.ignoresParameters && url?.includes('?')) {
       this.printer.warn(
         "TypeORM ignores the parameters of a MySQL URL, such as ssl. Set them in a data source's options.",
       );

@@ -2,7 +2,6 @@ import type { Entry } from '../../journal/model/entry';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
 import { Ref } from '../../owners/ref';
-import { INDEXERS } from '../engines/indexers';
 import type { SqlReader } from '../journal/sql-reader';
 import { hasSearchIndexes } from '../migrations/search-indexes';
 import { conditionSql } from '../query/condition-sql';
@@ -18,7 +17,7 @@ export function* indexesOf({
   dialect,
   tables,
 }: SqlReader): DbWork<{ canSearch: boolean; paths: MetadataPath[] }> {
-  const present = yield* INDEXERS[dialect.name].list(tables);
+  const present = yield* dialect.indexer.list(tables);
   return { canSearch: hasSearchIndexes(tables, present), paths: indexedPaths(tables, present) };
 }
 
@@ -64,23 +63,7 @@ export function entriesWithValues(
   values: readonly JsonScalar[],
   limit: number,
 ): DbWork<Entry[]> {
-  const tests = values.map((value) => {
-    if (reader.dialect.name === 'postgres') {
-      return sql`jsonb_path_exists(e.metadata, ${'strict $.** ? (@ == $value)'}, ${JSON.stringify({ value })}::jsonb)`;
-    }
-    // The others keep the text that was written, where one of these signs is on either side of a value.
-    const json = JSON.stringify(value);
-    const spellings = [
-      `:${json},`,
-      `:${json}}`,
-      `[${json},`,
-      `[${json}]`,
-      `,${json},`,
-      `,${json}]`,
-    ];
-    const anywhere = spellings.map((it) => sql`instr(e.metadata, ${it}) > 0`);
-    return sql`(instr(e.metadata, ${json}) > 0 AND (${join(anywhere, ' OR ')}))`;
-  });
+  const tests = values.map((value) => reader.dialect.json.hasValueAnywhere(value));
   return selectEntries(
     reader,
     sql`WHERE e.metadata IS NOT NULL AND (${join(tests, ' OR ')}) ORDER BY e.at_ms DESC LIMIT ${limit}`,

@@ -1,80 +1,55 @@
-import type { DataSource } from 'typeorm';
-import { CashflowConfigurationException } from '../../errors';
+import type { DataSource, DataSourceOptions } from 'typeorm';
 import type { JournalWriter } from '../../journal/ports/journal-store';
-import type { Dialect } from '../sql/dialect';
-import type { SchemaEngine } from '../migrations/ddl';
-import type { Host } from './host';
-import { mysqlDialect } from './mysql/mysql-dialect';
-import { mysqlDriver } from './mysql/mysql-driver';
-import { MysqlHost } from './mysql/mysql-host';
-import { MysqlSchema } from './mysql/mysql-schema';
-import { MysqlWriter } from './mysql/mysql-writer';
-import { PooledDatabase } from '../connections/pooled-database';
-import { postgresDialect } from './postgres/postgres-dialect';
-import { postgresDriver } from './postgres/postgres-driver';
-import { PostgresHost } from './postgres/postgres-host';
-import { PostgresSchema } from './postgres/postgres-schema';
-import { AppendWriter } from './postgres/append-writer';
 import type { SqlDatabase } from '../connections/sql-database';
-import { SqlReader } from '../journal/sql-reader';
-import { SqliteDatabase } from './sqlite/sqlite-database';
-import { sqliteDialect } from './sqlite/sqlite-dialect';
-import { sqliteSchema } from './sqlite/sqlite-schema';
-import { SqliteWriter, takeWriteLock } from './sqlite/sqlite-writer';
-import { type TableOptions, Tables } from '../sql/tables';
+import type { SqlReader } from '../journal/sql-reader';
+import type { SchemaEngine } from '../migrations/ddl';
+import type { Dialect } from '../sql/dialect';
+import type { Host } from './host';
 
-export interface EngineOptions extends TableOptions {
-  lockTimeoutMs: number;
+/** What the boot finds out about a server: whether it is part of a cluster, and how to write there. */
+export interface ServerProfile {
+  readonly warnings?: readonly string[];
+  /** More than one where another node can abort a migration. Every step can be repeated. */
+  readonly migrationTries?: number;
+  /** Set if the writer calls no routine, so that the user needs no privilege on one. */
+  readonly skipsRoutines?: boolean;
+  /** Replaces the engine's writer once the schema is current. */
+  chooseWriter?(mayCreateRoutines: boolean): JournalWriter | Promise<JournalWriter>;
 }
 
-/** The parts of the store, chosen for the host's database. */
+/** The store's pieces, opened on the host's data source. */
 export interface Engine {
   readonly reader: SqlReader;
   readonly writer: JournalWriter;
   readonly schema: SchemaEngine;
-  /** SQLite has no server. */
-  readonly host?: Host;
   /** Close it after use. */
   readonly database: SqlDatabase;
+  /** SQLite has no server, so it has neither this nor `inspectServer`. */
+  readonly host?: Host;
+  inspectServer?(): Promise<ServerProfile>;
 }
 
-export function openEngine(dataSource: DataSource, options: EngineOptions): Engine {
-  const { type, entityPrefix = '' } = dataSource.options;
-  const readerFor = (dialect: Dialect, schema?: string): SqlReader =>
-    new SqlReader(dialect, new Tables(dialect, options, schema, entityPrefix));
+/** How the command line reads the URL of a database server. */
+export interface UrlFormat {
+  readonly schemes: readonly string[];
+  /** Set if TypeORM drops parameters such as `?ssl=true`, which deserves a warning. */
+  readonly ignoresParameters: boolean;
+  /** @param rest All that follows the host and the port. */
+  namesDatabase(host: string, rest: string): boolean;
+  toOptions(url: string, scheme: string): DataSourceOptions;
+}
 
-  if (type === 'postgres') {
-    const reader = readerFor(postgresDialect, dataSource.options.schema);
-    const database = new PooledDatabase(
-      dataSource,
-      postgresDriver(options.lockTimeoutMs),
-      options.lockTimeoutMs,
-    );
-    const schema = new PostgresSchema(reader.tables);
-    const host = new PostgresHost(reader.tables, schema.routines.name);
-    return { reader, writer: new AppendWriter(reader), schema, host, database };
-  }
-  if (type === 'mariadb' || type === 'mysql') {
-    const reader = readerFor(mysqlDialect);
-    const database = new PooledDatabase(dataSource, mysqlDriver, options.lockTimeoutMs);
-    return {
-      reader,
-      writer: new MysqlWriter(reader),
-      schema: new MysqlSchema(reader.tables),
-      host: new MysqlHost(reader.tables),
-      database,
-    };
-  }
-  if (type === 'better-sqlite3') {
-    const reader = readerFor(sqliteDialect);
-    const database = new SqliteDatabase(
-      dataSource,
-      takeWriteLock(reader.tables),
-      options.lockTimeoutMs,
-    );
-    return { reader, writer: new SqliteWriter(reader), schema: sqliteSchema, database };
-  }
-  throw new CashflowConfigurationException(
-    `The TypeORM driver "${type}" is not supported. Use "postgres", "mariadb", "mysql" or "better-sqlite3".`,
-  );
+/** A kind of database, with all that is known of it before there is a connection. */
+export interface EngineType {
+  /** The npm package that TypeORM loads for it. */
+  readonly driverPackage: string;
+  readonly dialect: Dialect;
+  /** Whether TypeORM's `schema` option chooses where in the database the tables are. */
+  readonly supportsSchemas: boolean;
+  /** Whether the tables can be spread over a Citus cluster. */
+  readonly supportsSharding: boolean;
+  /** Whether TypeORM's `database` option is the path of a file. There is then no `urlFormat`. */
+  readonly isFile: boolean;
+  readonly urlFormat?: UrlFormat;
+  open(dataSource: DataSource, reader: SqlReader, lockTimeoutMs: number): Engine;
 }

@@ -3,18 +3,11 @@ import { Logger } from '@nestjs/common';
 import { CashflowConfigurationException } from '../../errors';
 import { messageOf, show } from '../../errors/show';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { CitusWriter } from './citus/citus-writer';
-import { hasCitus } from './citus/has-citus';
 import type { Engine } from './engine';
 import { Migrator } from '../migrations/migrator';
 import { checkSearchIndexes } from '../migrations/search-indexes';
-import { galeraNode } from './mysql/galera';
-import { MysqlWriter } from './mysql/mysql-writer';
-import { probeServer } from './mysql/probe-server';
 import { checkPrivileges } from './privileges';
 
-/** On Galera, another node's change of the schema aborts a read of it. Every step can be repeated. */
-const GALERA_MIGRATION_TRIES = 10;
 const MAX_PAUSE_MS = 500;
 
 const logger = new Logger('Cashflow');
@@ -92,24 +85,15 @@ export async function prepareEngine(engine: Engine, options: BootOptions): Promi
   const { database, host, reader } = engine;
   const warnOf = async (check: DbWork<string[]>): Promise<void> =>
     (await database.read(check)).forEach((warning) => logger.warn(warning));
-  const { name } = reader.dialect;
   if (host) await warnOf(host.checkSettings());
-  const isCitus = name === 'postgres' && (await database.read(hasCitus()));
-  const galera = name === 'mysql' ? await database.read(galeraNode()) : undefined;
-  if (galera?.catchesUp === false) {
-    logger.warn(
-      'This Galera node answers before it has applied the writes of the others, so a balance or a refusal can be out of date. Set wsrep_sync_wait = 1 on every node.',
-    );
-  }
+  const server = (await engine.inspectServer?.()) ?? {};
+  server.warnings?.forEach((warning) => logger.warn(warning));
 
-  const maxTries = galera && autoMigrate ? GALERA_MIGRATION_TRIES : 1;
+  const maxTries = autoMigrate ? (server.migrationTries ?? 1) : 1;
   await repeatOnFailure(maxTries, () => updateSchema(engine, autoMigrate, leavesSchema?.advice));
   await mendViews(engine, autoMigrate, leavesSchema);
   await warnOf(checkSearchIndexes(reader.tables));
-  if (host) await warnOf(checkPrivileges(host, reader.tables, { outbox, usesRoutines: !isCitus }));
-  // Citus's writer also serves tables that are not sharded, so sharding them needs no restart.
-  if (isCitus) return { ...engine, writer: new CitusWriter(reader) };
-  if (name !== 'mysql') return engine;
-  const server = await database.read(probeServer(reader.tables, galera !== undefined, autoMigrate));
-  return { ...engine, writer: new MysqlWriter(reader, server) };
+  const usesRoutines = !server.skipsRoutines;
+  if (host) await warnOf(checkPrivileges(host, reader.tables, { outbox, usesRoutines }));
+  return { ...engine, writer: (await server.chooseWriter?.(autoMigrate)) ?? engine.writer };
 }

@@ -2,7 +2,7 @@ import type { DataSource } from 'typeorm';
 import { InvalidInputException, StorageException } from '../../errors';
 import { messageOf, show } from '../../errors/show';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { type EngineOptions, openEngine } from '../engines/engine';
+import { type EngineOptions, openEngine } from '../engines/engine-types';
 import type { Dialect } from '../sql/dialect';
 import { query, raw, type Row, type Sql, sql } from '../sql/sql';
 
@@ -26,9 +26,8 @@ export interface ForeignTable {
 
 /** Whatever the column's type, character set and the host's driver options are. */
 function asText(dialect: Dialect, column: string): string {
-  const type = dialect.name === 'mysql' ? 'CHAR CHARACTER SET utf8mb4' : 'TEXT';
   const name = dialect.quote(column);
-  return `${dialect.asText('text', `CAST(t.${name} AS ${type})`)} AS ${name}`;
+  return `${dialect.asText('text', `CAST(t.${name} AS ${dialect.textType})`)} AS ${name}`;
 }
 
 /** Undefined if the table is empty. */

@@ -1,8 +1,8 @@
 import type { Account } from '../../journal/model/account';
 import type { Erased, Eraser, Place, DbWork } from '../../journal/ports/journal-store';
 import { selectList } from '../sql/columns';
-import type { Dialect } from '../sql/dialect';
-import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
+import type { EntryKey } from '../sql/dialect';
+import { bytes, chunksOf, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { ENTRY_COLUMNS, type EntryRow, lookupCondition, USERS_WORDS } from './entry-rows';
 import { isAmong } from './head-rows';
@@ -12,19 +12,12 @@ const NEEDED = ['owner_key', 'wallet', 'at_ms', 'seq', 'transaction_id', 'kind',
 const COLUMNS = ENTRY_COLUMNS.filter(([name]) => NEEDED.includes(name));
 const HAS_WORDS = raw(`(${USERS_WORDS.map((it) => `e.${it} IS NOT NULL`).join(' OR ')})`);
 
-/** By their whole primary keys, so that MariaDB locks no gap in which others would insert. */
-function areRows({ name }: Dialect, rows: readonly EntryRow[]): Sql {
-  const keys = rows.map((it) => {
-    const [ownerKey, atMs, seq] = [bytes(it.owner_key), BigInt(it.at_ms), BigInt(it.seq)];
-    // Given the ORs, PostgreSQL may prefer the index of times, and read the whole wallet through it.
-    return name === 'postgres'
-      ? sql`(${ownerKey}::bytea, ${it.wallet}, ${atMs}::bigint, ${seq}::bigint)`
-      : sql`owner_key = ${ownerKey} AND wallet = ${it.wallet} AND at_ms = ${atMs} AND seq = ${seq}`;
-  });
-  return name === 'postgres'
-    ? sql`(owner_key, wallet, at_ms, seq) IN (VALUES ${join(keys)})`
-    : join(keys, ' OR ');
-}
+const keyOf = (row: EntryRow): EntryKey => [
+  bytes(row.owner_key),
+  row.wallet,
+  BigInt(row.at_ms),
+  BigInt(row.seq),
+];
 
 /** It finds every row through an index, so its cost follows the owner's entries and not the ledger's. */
 export class SqlEraser implements Eraser {
@@ -78,7 +71,7 @@ export class SqlEraser implements Eraser {
     const blanks = raw(columns.map((it) => `${it} = NULL`).join(', '));
     for (const some of chunksOf(rows, Math.min(ENTRIES_PER_STEP, dialect.rowsPerStatement))) {
       yield* query(sql`UPDATE ${entries} ${dialect.primaryKeyHint} SET ${blanks}
-        WHERE ${areRows(dialect, some)}`);
+        WHERE ${dialect.hasEntryKey(some.map(keyOf))}`);
     }
   }
 }

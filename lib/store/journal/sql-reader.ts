@@ -94,7 +94,8 @@ export class SqlReader implements JournalReader {
       const whole = new Set(own.filter((it) => !it.firstItemOnly).map((it) => it.value));
       for (const chunk of chunksOf([...whole], dialect.rowsPerStatement)) yield where(field, chunk);
       const firstOnly = [...new Set(own.map((it) => it.value))].filter((it) => !whole.has(it));
-      if (inBulk && firstOnly.length > 1) yield this.selectFirstItems(firstOnly);
+      const bulk = inBulk && firstOnly.length > 1 && this.selectFirstItems(firstOnly);
+      if (bulk) yield bulk;
       else for (const value of firstOnly) yield this.firstItem(where(field, [value]));
     }
   }
@@ -117,7 +118,7 @@ export class SqlReader implements JournalReader {
   ): DbWork<{ heads: Head[]; entries: Entry[] }> {
     if (lookups.length === 0) return { heads: yield* this.heads(accounts), entries: [] };
     const selects = Array.from(
-      this.selectEntries(lookups, undefined, this.dialect.name === 'postgres'),
+      this.selectEntries(lookups, undefined, true),
       (it) => sql`SELECT t.*, ${NO_HEAD} FROM (${it}) t`,
     );
     const rows = yield* query<EntryRow & HeadRow>(
@@ -209,17 +210,18 @@ export class SqlReader implements JournalReader {
   }
 
   private firstItem(onReference: Sql): Sql {
-    const stands = hasNoDrop(this.dialect, this.tables, raw('e.owner_key'));
+    const stands = hasNoDrop(this.tables, raw('e.owner_key'));
     // CASE hides the test from PostgreSQL, which would expect no match and so sort them all.
     return sql`${onReference} AND CASE WHEN e.kind = 'item' THEN ${stands} END
       ORDER BY e.at_ms LIMIT 1`;
   }
 
-  /** PostgreSQL takes seconds to plan a union of a thousand such selects. */
-  private selectFirstItems(referenceKeys: readonly string[]): Sql {
-    const one = sql`SELECT ${this.entryList} FROM ${this.tables.entries} e WHERE e.reference_key = k`;
-    return sql`SELECT f.* FROM unnest(ARRAY[${join(referenceKeys.map(bytes))}]::bytea[]) k,
-      LATERAL (${this.firstItem(one)}) f`;
+  private selectFirstItems(referenceKeys: readonly string[]): Sql | undefined {
+    return this.dialect.selectPerKey?.(referenceKeys.map(bytes), (key) =>
+      this.firstItem(
+        sql`SELECT ${this.entryList} FROM ${this.tables.entries} e WHERE e.reference_key = ${key}`,
+      ),
+    );
   }
 
   /** For a units table without rows. Unless they were deleted, there is no entry to read. */

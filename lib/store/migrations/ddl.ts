@@ -24,7 +24,7 @@ export interface Routines {
 /** What migrating needs of an engine. */
 export interface SchemaEngine {
   readonly routines?: Routines;
-  /** Steps, where the spelling depends on the server. */
+  /** DbWork, where the spelling depends on the server. */
   readonly ddl: Ddl | (() => DbWork<Ddl>);
   /** Goes before the word VIEW where one is made. */
   readonly viewOptions?: string;

@@ -1,6 +1,5 @@
 import { StorageException } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { INDEXERS } from '../engines/indexers';
 import type { EntryIndex } from '../query/indexer';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
@@ -42,7 +41,7 @@ export const hasSearchIndexes = (tables: Tables, present: ReadonlyMap<string, st
 /** They serve queries of all owners. No answer depends on them, so they are no part of the format. */
 export function* indexForSearch(tables: Tables, inTransaction: boolean): DbWork<void> {
   for (const index of INDEXES) {
-    yield* INDEXERS[tables.dialect.name].create({ tables, inTransaction }, index);
+    yield* tables.dialect.indexer.create({ tables, inTransaction }, index);
   }
 }
 
@@ -52,15 +51,14 @@ export function* indexForSearchIfQuick(tables: Tables): DbWork<void> {
   const { dialect } = tables;
   const steps = indexForSearch(tables, true);
   try {
-    // On PostgreSQL, a refusal would otherwise end the migration's transaction.
-    yield* dialect.name === 'postgres' ? dialect.savepoint(steps) : steps;
+    yield* dialect.errorAbortsTransaction ? dialect.savepoint(steps) : steps;
   } catch (error) {
     if (!(error instanceof StorageException)) throw error;
   }
 }
 
 export function* checkSearchIndexes(tables: Tables): DbWork<string[]> {
-  if (hasSearchIndexes(tables, yield* INDEXERS[tables.dialect.name].list(tables))) return [];
+  if (hasSearchIndexes(tables, yield* tables.dialect.indexer.list(tables))) return [];
   return [
     "queryAll() and the console's search read the whole journal. The migration leaves out their indexes if the ledger is large, or if its user may not make them. Call createSearchIndexes() from a migration of your own.",
   ];

@@ -11,7 +11,7 @@ import type {
 import type { DbWork } from '../../journal/ports/journal-store';
 import { insertInto, selectList } from '../sql/columns';
 import { type OwnedEntryRow, toOwnedEntries } from '../journal/entry-rows';
-import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
+import { chunksOf, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
 import {
   EVENT_COLUMNS,
@@ -171,19 +171,8 @@ export class SqlOutbox implements OutboxStore {
   }
 
   private *removeFrom(table: Sql, events: readonly EventKey[]): DbWork<void> {
-    const { name, primaryKeyHint } = this.reader.dialect;
-    if (name !== 'mysql') {
-      return void (yield* query(sql`DELETE FROM ${table} WHERE ${isOneOf(events)}`));
-    }
-    // Given a WHERE, MariaDB scans a small table despite the hint, and so waits for every open
-    // transaction that has added a row. A join looks each key up.
-    const keys = events.map(
-      ({ ownerKey, id }) =>
-        sql`SELECT ${bytes(ownerKey)} AS owner_key, CONVERT(${id} USING ascii) AS id`,
-    );
-    yield* query(sql`
-      DELETE o FROM (${join(keys, ' UNION ALL ')}) k
-      STRAIGHT_JOIN ${table} o ${primaryKeyHint} ON o.owner_key = k.owner_key AND o.id = k.id`);
+    const special = this.reader.dialect.deleteEvents?.(table, events);
+    yield* query(special ?? sql`DELETE FROM ${table} WHERE ${isOneOf(events)}`);
   }
 
   private *select(condition: Sql): DbWork<StoredEvent[]> {

@@ -64,17 +64,16 @@ function keyOf(dialect: Dialect, matches: Matches, column: GroupColumn, index: n
   return { name, type, value: raw(`e.${stored} ${type === 'text' ? dialect.byCodePoint : ''}`) };
 }
 
-/** MariaDB and MySQL may compare only the start of a long text. */
 function groupedBy(dialect: Dialect, { name, type }: Key): { by: string; value: string } {
-  return dialect.name === 'mysql' && type === 'text'
+  return dialect.groupsTextByHash && type === 'text'
     ? { by: `SHA2(m.${name}, 256)`, value: `min(m.${name})` }
     : { by: `m.${name}`, value: `m.${name}` };
 }
 
-/** Over all groups. Only PostgreSQL is sure to spell an object one way, whatever the order of its keys. */
-function hasObjects({ name: engine }: Dialect, keys: readonly Key[]): string {
+/** Whether any group's value holds an object, which may be spelt with its keys in several orders. */
+function hasObjects({ json }: Dialect, keys: readonly Key[]): string {
   const tests = keys
-    .filter(({ isJson }) => isJson && engine !== 'postgres')
+    .filter(({ isJson }) => isJson && !json.isStoredParsed)
     .map(({ name }) => `(instr(m.${name}, '{') > 0 AND instr(m.${name}, '"') > 1)`);
   return tests.length > 0
     ? `max(max(CASE WHEN ${tests.join(' OR ')} THEN 1 ELSE 0 END)) OVER ()`

@@ -1,10 +1,17 @@
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { MetadataPath } from '../../journal/query/condition';
 import type { Sql } from '../sql/sql';
-import type { Tables } from '../sql/tables';
+
+/** What an indexer needs of `Tables`. */
+export interface TableNames {
+  readonly entries: Sql;
+  nameOf(suffix: string): string;
+  table(suffix: string): Sql;
+  index(suffix: string): Sql;
+}
 
 export interface IndexTarget {
-  readonly tables: Tables;
+  readonly tables: TableNames;
   /** Whether the migration runs inside a transaction. */
   readonly inTransaction: boolean;
 }
@@ -22,10 +29,10 @@ export interface EntryIndex {
 /** How an engine indexes the entries. Each step can be run again. */
 export interface Indexer {
   /** The note of each index that is ready for use, by its whole name. */
-  list(tables: Tables): DbWork<Map<string, string>>;
+  list(tables: TableNames): DbWork<Map<string, string>>;
   create(target: IndexTarget, index: EntryIndex): DbWork<void>;
   drop(target: IndexTarget, suffix: string): DbWork<void>;
   /** What an index holds of a metadata key, made first if it has to be a column. */
-  indexedValue(tables: Tables, path: MetadataPath): DbWork<Sql> | Sql;
-  dropValue?(tables: Tables, path: MetadataPath): DbWork<void>;
+  indexedValue(tables: TableNames, path: MetadataPath): DbWork<Sql> | Sql;
+  dropValue?(tables: TableNames, path: MetadataPath): DbWork<void>;
 }

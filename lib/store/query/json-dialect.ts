@@ -1,5 +1,5 @@
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
-import type { Sql } from '../sql/sql';
+import { join, type Sql, sql } from '../sql/sql';
 
 /** One place in the metadata of the entry `e`. Where the key is missing, each is NULL or false. */
 export interface JsonValue {
@@ -19,6 +19,13 @@ export interface JsonValue {
 
 /** How an engine reads metadata. */
 export interface JsonDialect {
+  /**
+   * Whether metadata is stored parsed, as PostgreSQL's `jsonb` is. It is then always valid, and an
+   * object has one spelling whatever the order of its keys.
+   */
+  readonly isStoredParsed: boolean;
+  /** Whether the metadata of `e` has this value under any key, at any depth. No index serves it. */
+  hasValueAnywhere(value: JsonScalar): Sql;
   /** @param metadata The expression that holds it. */
   at(path: MetadataPath, metadata: string): JsonValue;
   /** What `JsonValue.number` gives for this number, where the engine's parser may round it. */
@@ -33,3 +40,11 @@ export const toJsonPath = (path: MetadataPath): string =>
 
 /** An index holds the start of each value, so that a long one can still be written. */
 export const INDEXED_LENGTH = 100;
+
+/** For metadata that is stored as it was written. It may also find a number inside a string. */
+export function hasValueInText(value: JsonScalar): Sql {
+  const json = JSON.stringify(value);
+  const spellings = [`:${json},`, `:${json}}`, `[${json},`, `[${json}]`, `,${json},`, `,${json}]`];
+  const anywhere = spellings.map((it) => sql`instr(e.metadata, ${it}) > 0`);
+  return sql`(instr(e.metadata, ${json}) > 0 AND (${join(anywhere, ' OR ')}))`;
+}

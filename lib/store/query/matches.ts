@@ -58,7 +58,7 @@ export class Matches {
     const { dialect, tables } = this;
     const { account, condition, limit, offset, withHidden } = this.selection;
     const one = account.ownerKey === undefined ? undefined : account;
-    const isShown = account.wallet === ITEMS ? isLiveItem(dialect, tables, one) : IS_MOVEMENT;
+    const isShown = account.wallet === ITEMS ? isLiveItem(tables, one) : IS_MOVEMENT;
     const tests = [
       this.inScope(),
       ...this.afterCursor(),
@@ -118,8 +118,7 @@ export class Matches {
     if (!this.inherits) return NOTHING;
     const joins = LINKED.slice(1).map((to, index) => {
       const from = LINKED[index] as string;
-      // Citus needs the owner, to stay on one shard. The others might scan the account for it.
-      const ofOwner = this.dialect.name === 'postgres' ? `AND ${to}.owner_key = e.owner_key` : '';
+      const ofOwner = this.dialect.needsOwnerInJoins ? `AND ${to}.owner_key = e.owner_key` : '';
       const on = `${from}.metadata IS NULL AND ${to}.id = ${from}.target_id ${ofOwner}`;
       return sql`LEFT JOIN ${this.tables.entries} ${raw(`${to} ON ${on}`)}`;
     });

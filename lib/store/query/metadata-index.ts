@@ -3,7 +3,6 @@ import type { MetadataPath } from '../../journal/query/condition';
 import type { DbWork } from '../../journal/ports/journal-store';
 import { Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
-import type { Indexer, IndexTarget } from './indexer';
 
 /** MySQL's limit for the comment of an index. */
 const MAX_NOTE_LENGTH = 1024;
@@ -15,11 +14,13 @@ const suffixOf = (path: MetadataPath): string => `find_${keyOf(...path).slice(0,
 const firstSuffixOf = (path: MetadataPath): string => suffixOf(path).replace('find', 'meta');
 
 export function* indexMetadata(
-  indexer: Indexer,
-  target: IndexTarget,
+  tables: Tables,
+  inTransaction: boolean,
   path: MetadataPath,
 ): DbWork<void> {
-  const made = indexer.indexedValue(target.tables, path);
+  const { indexer } = tables.dialect;
+  const target = { tables, inTransaction };
+  const made = indexer.indexedValue(tables, path);
   const value = made instanceof Sql ? made : yield* made;
   const note = Buffer.from(path.join('.')).toString('hex');
   yield* indexer.create(target, {
@@ -33,12 +34,14 @@ export function* indexMetadata(
 }
 
 export function* unindexMetadata(
-  indexer: Indexer,
-  target: IndexTarget,
+  tables: Tables,
+  inTransaction: boolean,
   path: MetadataPath,
 ): DbWork<void> {
+  const { indexer } = tables.dialect;
+  const target = { tables, inTransaction };
   for (const suffix of [suffixOf(path), firstSuffixOf(path)]) yield* indexer.drop(target, suffix);
-  if (indexer.dropValue) yield* indexer.dropValue(target.tables, path);
+  if (indexer.dropValue) yield* indexer.dropValue(tables, path);
 }
 
 /** The keys that a search of all owners can look up. */

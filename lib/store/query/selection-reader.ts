@@ -26,7 +26,7 @@ export class SelectionReader {
     const select = matches.select(sql`${this.entryList}, NULL + 0 AS due_at_ms`);
     // The due time has a row of its own, since it is needed even when no entry matches.
     const rows = yield* query<EntryRow>(sql`
-      ${this.tables.dialect.name === 'sqlite' ? sql`SELECT * FROM (${select})` : sql`(${select})`}
+      ${this.tables.dialect.supportsParenthesesInUnion ? sql`(${select})` : sql`SELECT * FROM (${select})`}
       UNION ALL SELECT ${NO_ENTRY}, ${matches.dueAtMs}`);
     const found = rows.filter((row) => row.id);
     const entries =

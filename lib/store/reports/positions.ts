@@ -13,19 +13,7 @@ export function compareKey(
 ): Sql {
   const values = [bytes(ownerKey), ...rest.filter((part) => part !== undefined)];
   const columns = values.map((_, index) => raw(`${alias}.${KEY[index]}`));
-  if (dialect.name !== 'mysql') return sql`(${join(columns)}) ${raw(operator)} (${join(values)})`;
-
-  // MariaDB answers a comparison of rows by scanning from the start.
-  const choices = values.map((_, last) => {
-    const decisive = last === values.length - 1 ? operator : operator.charAt(0);
-    const terms = columns
-      .slice(0, last + 1)
-      .map(
-        (it, index) => sql`${it} ${raw(index < last ? '=' : decisive)} ${values[index] ?? null}`,
-      );
-    return join(terms, ' AND ');
-  });
-  return sql`(${join(choices, ' OR ')})`;
+  return dialect.compareKey(columns, operator, values);
 }
 
 /** A WHERE clause of the conditions that are given. */

@@ -2,16 +2,9 @@ import type { DbWork } from '../../journal/ports/journal-store';
 import type { Dialect } from '../sql/dialect';
 import { query, raw } from '../sql/sql';
 
-/** None of them takes a lock that a write would wait for, bar SQLite outside WAL mode. */
-const BEGIN: Record<Dialect['name'], string[]> = {
-  postgres: ['BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY'],
-  mysql: ['SET TRANSACTION ISOLATION LEVEL REPEATABLE READ', 'START TRANSACTION READ ONLY'],
-  sqlite: ['BEGIN DEFERRED'],
-};
-
 /** Needs a connection that is outside any transaction. */
 export function* inSnapshot<Result>(dialect: Dialect, steps: DbWork<Result>): DbWork<Result> {
-  for (const statement of BEGIN[dialect.name]) yield* query(raw(statement));
+  for (const statement of dialect.beginSnapshot) yield* query(raw(statement));
   let result: Result;
   try {
     result = yield* steps;

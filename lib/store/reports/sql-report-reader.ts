@@ -85,11 +85,9 @@ export class SqlReportReader implements ReportReader {
 
   bareEntries(range: Range, limit: number): DbWork<StoredEntry[]> {
     const list = selectList(this.dialect, 'e', BARE_ENTRY_COLUMNS);
-    // PostgreSQL's jsonb holds nothing else.
-    const check =
-      this.dialect.name === 'postgres'
-        ? ''
-        : ', e.metadata IS NOT NULL AND NOT json_valid(e.metadata) AS bad_metadata';
+    const check = this.dialect.json.isStoredParsed
+      ? ''
+      : ', e.metadata IS NOT NULL AND NOT json_valid(e.metadata) AS bad_metadata';
     return this.entryPage(sql`${list}${raw(check)}`, whereWithin(this.dialect, range, {}), limit);
   }
 

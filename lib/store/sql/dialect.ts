@@ -1,36 +1,86 @@
 import type { DbWork } from '../../journal/ports/journal-store';
+import type { Indexer } from '../query/indexer';
 import type { JsonDialect } from '../query/json-dialect';
-import type { Sql } from './sql';
+import type { Bytes, Sql, SqlValue } from './sql';
 
 /** 'name' is up to 255 bytes, compared byte for byte. 'bytes' is hex outside the database. */
 export type ColumnType = 'int' | 'bytes' | 'uuid' | 'name' | 'text' | 'json';
 
-/** How an engine spells what the engines do not agree on. */
+/** The whole primary key of an entry. */
+export type EntryKey = readonly [ownerKey: Bytes, wallet: string, atMs: bigint, seq: bigint];
+
+/** How an engine spells the columns of the public views. */
+export interface ViewDialect {
+  /** False on SQLite, whose views show an amount as the nearest double, as a service does. */
+  readonly supportsDecimals: boolean;
+  /** MySQL's driver reads a DATETIME in its own zone, so the entities there read a text column. */
+  readonly needsTimeAsText: boolean;
+  /** The `availableAt` that the item `e` was saved with, which is the second element of its terms. */
+  readonly availableAtMs: string;
+  /** An instant in UTC, from milliseconds since 1970. */
+  timeOf(ms: string): string;
+}
+
+/**
+ * The SQL on which the engines disagree. A dialect has no name, so shared code cannot ask which
+ * engine it runs on. It asks for a capability, or lets the dialect spell the statement.
+ */
 export interface Dialect {
-  readonly name: 'postgres' | 'mysql' | 'sqlite';
+  readonly json: JsonDialect;
+  readonly views: ViewDialect;
+  readonly indexer: Indexer;
+
   /** Where statements cost nothing to send, one row each lets them be prepared once. */
   readonly rowsPerStatement: number;
+  /**
+   * Whether a join between entries must also compare their owners. Citus needs that to stay on one
+   * shard, while the other engines might take it as a reason to scan the whole account.
+   */
+  readonly needsOwnerInJoins: boolean;
+  /** Whether a member of a UNION may be put in parentheses. SQLite needs a subquery instead. */
+  readonly supportsParenthesesInUnion: boolean;
+  /** MariaDB and MySQL may compare only the start of a long text, so they group by its hash. */
+  readonly groupsTextByHash: boolean;
+  /** On PostgreSQL a failed statement ends its transaction, unless it ran in a savepoint. */
+  readonly errorAbortsTransaction: boolean;
+
   /** Follows a table's name to keep a statement on the primary key. */
   readonly primaryKeyHint: Sql;
   /** Ends a SELECT that must see past the snapshot of its transaction, where it can. */
   readonly pastSnapshot: Sql;
+  /** These start a read-only snapshot. No write waits for it, except on SQLite outside WAL mode. */
+  readonly beginSnapshot: readonly string[];
   /** The server's time in milliseconds since 1970, if the database has a clock of its own. */
   readonly nowMs?: string;
   /** Follows a 'text' column to compare it by code point. */
   readonly byCodePoint: string;
   /** What CAST calls a JavaScript number. */
   readonly doubleType: string;
-  readonly json: JsonDialect;
+  /** What CAST calls text that can hold any character. */
+  readonly textType: string;
 
   quote(identifier: string): string;
   /** Selects an expression so that it arrives as exact text. */
   asText(type: ColumnType, expression: string): string;
-  /** Follows an INSERT into a table with a row for each account, to overwrite these columns of a row that exists. */
+  /** Follows an INSERT into a table with one row per account, to overwrite an existing row. */
   onAccountConflict(columns: readonly string[]): string;
+  /** Compares the leading columns of an index with values, in a form that the engine can seek by. */
+  compareKey(columns: readonly Sql[], operator: '>' | '<=', values: readonly SqlValue[]): Sql;
   /** Entries of `e` before or after a place in their account, in a form that uses the primary key. */
   comparePosition(operator: '<' | '>', atMs: number, seq: number): Sql;
   /** Entries of `e` in one balance currency, in a form that uses its index. */
   inCurrency(code: string): Sql;
-  /** Undoes the steps if they throw, and leaves the transaction usable where the engine can. */
+  /** The entries with these keys, in a form that looks each one up. */
+  hasEntryKey(keys: readonly EntryKey[]): Sql;
+  /** @param perRow Asks for one lookup for each outer row, because there are few of them. */
+  notExists(select: Sql, perRow: boolean): Sql;
+  /** Undoes the work if it throws, and leaves the transaction usable where the engine can. */
   savepoint<Result>(steps: DbWork<Result>): DbWork<Result>;
+
+  /** Follows a table's name to force an index, where the planner would otherwise avoid it. */
+  forceIndex?(index: Sql): Sql;
+  /** Runs a SELECT once for each key, where a UNION of that many would be slow to plan. */
+  selectPerKey?(keys: readonly Bytes[], select: (key: Sql) => Sql): Sql;
+  /** Deletes rows of an outbox table, where a plain DELETE would lock other rows too. */
+  deleteEvents?(table: Sql, keys: readonly { ownerKey: string; id: string }[]): Sql;
 }

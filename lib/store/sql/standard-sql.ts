@@ -1,6 +1,7 @@
 import { LockTimeoutException, TransactionEndedException } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { query, raw, type Sql, sql } from './sql';
+import type { EntryKey } from './dialect';
+import { join, query, raw, type Sql, sql, type SqlValue } from './sql';
 
 // The parts of a dialect that more than one engine spells the standard way.
 
@@ -11,8 +12,21 @@ export function onConflictUpdate(columns: readonly string[]): string {
   return `ON CONFLICT (owner_key, wallet) DO UPDATE SET ${assignments.join(', ')}`;
 }
 
-export function compareRows(operator: '<' | '>', atMs: number, seq: number): Sql {
-  return sql`(e.at_ms, e.seq) ${raw(operator)} (${atMs}, ${seq})`;
+export function compareRows(
+  columns: readonly Sql[],
+  operator: string,
+  values: readonly SqlValue[],
+): Sql {
+  return sql`(${join(columns)}) ${raw(operator)} (${join(values)})`;
+}
+
+/** Spells out each whole key, so that MariaDB locks no gap in which others would insert. */
+export function hasEntryKey(keys: readonly EntryKey[]): Sql {
+  const tests = keys.map(
+    ([ownerKey, wallet, atMs, seq]) =>
+      sql`owner_key = ${ownerKey} AND wallet = ${wallet} AND at_ms = ${atMs} AND seq = ${seq}`,
+  );
+  return join(tests, ' OR ');
 }
 
 export const inCurrency = (code: string): Sql => sql`e.currency = ${code}`;

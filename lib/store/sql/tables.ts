@@ -1,7 +1,7 @@
 import { CashflowConfigurationException } from '../../errors';
 import { show } from '../../errors/show';
 import type { Dialect } from './dialect';
-import { raw, type Sql, sql } from './sql';
+import { raw, type Sql } from './sql';
 
 export interface TableOptions {
   tablePrefix: string;
@@ -71,8 +71,7 @@ export class Tables {
    * counts the nulls as one value, and would scan for a subquery or a list of 200 values.
    */
   sparseIndexHint(index: SparseIndex): Sql {
-    if (this.dialect.name !== 'mysql') return raw('');
-    return sql`FORCE INDEX (${this.index(`entries_${index}`)})`;
+    return this.dialect.forceIndex?.(this.index(`entries_${index}`)) ?? raw('');
   }
 
   /** Takes a name that already has `entityPrefix`. */

@@ -5,6 +5,7 @@ import { EntityMetadataBuilder } from 'typeorm/metadata-builder/EntityMetadataBu
 import type { EntityClass } from '../../owners/owner-shape';
 import { finishLoading, LedgerView } from '../../journal/view-entity';
 import { Owners } from '../../owners/owners';
+import { engineTypeOf } from '../engines/engine-types';
 import { checkConditions } from './check-conditions';
 import { refuseWrites } from './read-only';
 
@@ -36,7 +37,7 @@ function pointAtView(dataSource: DataSource, metadata: EntityMetadata, view: str
   for (const column of metadata.columns) {
     if (!column.givenDatabaseName) continue;
     let name = column.givenDatabaseName;
-    if (name === 'created_at' && (options.type === 'mariadb' || options.type === 'mysql')) {
+    if (name === 'created_at' && engineTypeOf(options)?.dialect.views.needsTimeAsText) {
       name = 'created_at_text';
       column.type = String;
       column.transformer = UTC_TEXT;

@@ -15,46 +15,28 @@ export interface ViewDefinition {
 /** The expression of each column, by its name. */
 type Columns = Record<string, string>;
 
-/** An instant in UTC, from milliseconds since 1970. */
-const TIME_OF: Record<Dialect['name'], (ms: string) => string> = {
-  postgres: (ms) => `timestamptz 'epoch' + ${ms} * interval '1 millisecond'`,
-  mysql: (ms) =>
-    `CAST(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL (${ms} * 1000) MICROSECOND AS DATETIME(3))`,
-  sqlite: (ms) => `strftime('%Y-%m-%d %H:%M:%f', ${ms} / 1000.0, 'unixepoch')`,
-};
-
-/** A driver reads MariaDB's DATETIME in its own zone, so the entities read the text. */
-function timeColumns({ name }: Dialect): Columns {
-  const time = TIME_OF[name]('e.at_ms');
+function timeColumns({ views }: Dialect): Columns {
+  const time = views.timeOf('e.at_ms');
   return {
     created_at: time,
-    ...(name === 'mysql' && { created_at_text: `CAST(${time} AS CHAR)` }),
+    ...(views.needsTimeAsText && { created_at_text: `CAST(${time} AS CHAR)` }),
   };
 }
 
-/** The `availableAt` that an item was saved with, which is the second element of its terms. */
-const DEADLINE_MS: Record<Dialect['name'], string> = {
-  postgres: 'CAST(CAST(e.terms AS json) ->> 1 AS bigint)',
-  mysql: "CAST(NULLIF(JSON_UNQUOTE(JSON_EXTRACT(e.terms, '$[1]')), 'null') AS SIGNED)",
-  sqlite: "json_extract(e.terms, '$[1]')",
-};
-
-/** That instant, or the earlier one at which the batch was made available. */
+/** The `availableAt` that an item was saved with, or the earlier time when it was made available. */
 function availableAtMs(tables: Tables): string {
-  const { name } = tables.dialect;
+  const { needsOwnerInJoins, views } = tables.dialect;
   const from = sql`${tables.entries} r ${tables.sparseIndexHint('target')}`;
-  // Citus needs the owner, to stay on one shard. The others might scan the account for it.
-  const ofOwner = name === 'postgres' ? 'AND r.owner_key = e.owner_key' : '';
+  const ofOwner = needsOwnerInJoins ? 'AND r.owner_key = e.owner_key' : '';
   return `CASE WHEN e.terms IS NOT NULL THEN COALESCE((
     SELECT min(r.at_ms) FROM ${from.render(String)}
-    WHERE r.target_id = e.transaction_id AND r.at_ms < ${DEADLINE_MS[name]} ${ofOwner}
-  ), ${DEADLINE_MS[name]}) END`;
+    WHERE r.target_id = e.transaction_id AND r.at_ms < ${views.availableAtMs} ${ofOwner}
+  ), ${views.availableAtMs}) END`;
 }
 
-/** Exact where the engine has decimals. SQLite gives the nearest double, as a service does. */
-function inWholeUnits({ name }: Dialect, column: string): string {
+function inWholeUnits({ views }: Dialect, column: string): string {
   const byDecimals = Array.from({ length: 10 }, (_, decimals) => {
-    const scale = name === 'sqlite' ? `/ 1e${decimals}` : `* ${formatUnits(1n, decimals)}`;
+    const scale = views.supportsDecimals ? `* ${formatUnits(1n, decimals)}` : `/ 1e${decimals}`;
     return `WHEN ${decimals} THEN ${column} ${scale}`;
   });
   return `CASE e.decimals ${byDecimals.join(' ')} END`;
@@ -105,7 +87,7 @@ export function creditsView(tables: Tables): ViewDefinition {
 
 export function balancesView(tables: Tables): ViewDefinition {
   const { dialect } = tables;
-  const rate = dialect.name === 'sqlite' ? 'REAL' : 'DECIMAL(65, 12)';
+  const rate = dialect.views.supportsDecimals ? 'DECIMAL(65, 12)' : dialect.doubleType;
   const columns = amidSharedColumns(dialect, {
     batch_id: 'e.transaction_id',
     reference_type: 'e.reference_type',
@@ -123,7 +105,7 @@ export function balancesView(tables: Tables): ViewDefinition {
     counter_account: 'e.counter_id',
   });
   const atMs = availableAtMs(tables);
-  const pending = { available_at: TIME_OF[dialect.name](atMs), available_at_ms: atMs };
-  const isShown = sql`a.wallet = '' AND ${isLiveItem(dialect, tables)}`;
+  const pending = { available_at: dialect.views.timeOf(atMs), available_at_ms: atMs };
+  const isShown = sql`a.wallet = '' AND ${isLiveItem(tables)}`;
   return viewOfEntries(tables, { ...columns, ...pending }, isShown);
 }

@@ -1,15 +1,14 @@
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { MetadataPath } from '../../../journal/query/condition';
-import type { Indexer } from '../../query/indexer';
+import type { Indexer, TableNames } from '../../query/indexer';
 import { INDEXED_LENGTH } from '../../query/json-dialect';
 import { query, raw, type Sql, sql } from '../../sql/sql';
-import type { Tables } from '../../sql/tables';
 import { indexColumnOf, indexedPartOf, jsonAt } from './mysql-json';
 
-const ofEntries = (tables: Tables): Sql =>
+const ofEntries = (tables: TableNames): Sql =>
   sql`table_schema = DATABASE() AND table_name = ${tables.nameOf('entries')}`;
 
-function* hasColumn(tables: Tables, path: MetadataPath): DbWork<boolean> {
+function* hasColumn(tables: TableNames, path: MetadataPath): DbWork<boolean> {
   const rows = yield* query(sql`
     SELECT 1 AS found FROM information_schema.columns
     WHERE ${ofEntries(tables)} AND column_name = ${indexColumnOf(path)}`);

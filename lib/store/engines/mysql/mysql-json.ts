@@ -1,6 +1,11 @@
 import { keyOf } from '../../../journal/model/ids';
 import type { JsonScalar, MetadataPath } from '../../../journal/query/condition';
-import { INDEXED_LENGTH, type JsonDialect, toJsonPath } from '../../query/json-dialect';
+import {
+  hasValueInText,
+  INDEXED_LENGTH,
+  type JsonDialect,
+  toJsonPath,
+} from '../../query/json-dialect';
 import { join, raw, type Sql, sql } from '../../sql/sql';
 
 const TYPES = {
@@ -47,6 +52,9 @@ export const indexedPartOf = (json: Sql): Sql => sql`LEFT(${spelling(json)}, ${I
 export const indexColumnOf = (path: MetadataPath): string => `metadata_${keyOf(...path)}`;
 
 export const mysqlJson: JsonDialect = {
+  isStoredParsed: false,
+  hasValueAnywhere: hasValueInText,
+
   at(path, metadata) {
     const found = jsonAt(metadata, path);
     return {

@@ -11,6 +11,10 @@ export const indexedPartOf = (json: Sql): Sql =>
   sql`(left(${json}::text, ${raw(`${INDEXED_LENGTH}`)}) COLLATE "C")`;
 
 export const postgresJson: JsonDialect = {
+  isStoredParsed: true,
+  hasValueAnywhere: (value) =>
+    sql`jsonb_path_exists(e.metadata, ${'strict $.** ? (@ == $value)'}, ${JSON.stringify({ value })}::jsonb)`,
+
   at(path: MetadataPath, metadata: string) {
     const found = valueAt(metadata, path);
     return {

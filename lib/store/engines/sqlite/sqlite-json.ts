@@ -1,5 +1,5 @@
 import type { MetadataPath } from '../../../journal/query/condition';
-import { type JsonDialect, toJsonPath } from '../../query/json-dialect';
+import { hasValueInText, type JsonDialect, toJsonPath } from '../../query/json-dialect';
 import { raw, type Sql, sql } from '../../sql/sql';
 
 const TYPES = {
@@ -17,6 +17,9 @@ export const jsonAt = (column: string, path: MetadataPath): Sql =>
   sql`(${raw(column)} -> ${pathLiteral(path)})`;
 
 export const sqliteJson: JsonDialect = {
+  isStoredParsed: false,
+  hasValueAnywhere: hasValueInText,
+
   at(path, metadata) {
     const [found, json, at] = [jsonAt(metadata, path), raw(metadata), pathLiteral(path)];
     return {
