@@ -3,9 +3,9 @@ export type { CsvImportOptions } from './sources/csv/options';
 export { fromRows } from './sources/from-rows';
 export {
   fromLaravelCashflow,
+  fromLaravelCredits,
   type LaravelCashflowOptions,
-} from './sources/laravel/from-laravel-cashflow';
-export { fromLaravelCredits } from './sources/laravel/from-laravel-credits';
+} from './sources/laravel/from-laravel';
 export type { LaravelOptions } from './sources/laravel/laravel-table';
 export type { ImportSource } from './pipeline/import-source';
 export type { ImportRow } from './pipeline/import.types';

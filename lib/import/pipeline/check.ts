@@ -1,4 +1,3 @@
-import { CashflowException } from '../../errors';
 import { decide, identityOf } from '../../journal/deciding/decide';
 import { WorkingSet } from '../../journal/deciding/working-set';
 import type { Account } from '../../journal/model/account';
@@ -6,9 +5,10 @@ import type { Entry } from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
 import { toNumber } from '../../money/amount';
 import { abs } from '../../money/decimal';
+import { toProblem } from './import-source';
 import type { ImportAdjustment, ImportProblem, ImportReport } from './import.types';
 import type { ImportChunk, Row, Units } from './row';
-import { ImportedRows, emptyHistory, type AccountHistory } from './stored-rows';
+import { type AccountHistory, emptyHistory, ImportedRows } from './stored-rows';
 import { commandOf } from './write-chunks';
 
 const MAX_LISTED_PROBLEMS = 1000;
@@ -36,12 +36,6 @@ export class Problems {
   add(problem: ImportProblem): void {
     this.count += 1;
     if (this.listed.push(problem) >= 2 * MAX_LISTED_PROBLEMS) this.trim();
-  }
-
-  /** Records what the check of a row threw. An error that is not a refusal is a fault, and is rethrown. */
-  refuse(row: number, error: unknown): void {
-    if (!(error instanceof CashflowException)) throw error;
-    this.add({ row, message: error.message });
   }
 
   report(): Pick<ImportReport, 'problems' | 'unlistedProblems'> {
@@ -122,7 +116,7 @@ class AccountCheck {
     try {
       if (!this.imported.isNew(row)) return void (tally.skipped += 1);
     } catch (error) {
-      return problems.refuse(row.row, error);
+      return problems.add(toProblem(row.row, error));
     }
     tally.imported += 1;
     this.append(row);
@@ -147,8 +141,7 @@ class AccountCheck {
     this.size += (row.metadata?.length ?? 0) + (row.description?.length ?? 0);
     const fill = Math.max(this.rows.push(row) / MAX_CHUNK_ROWS, this.size / MAX_CHUNK_CHARACTERS);
     if (fill < 1) return;
-    // A row without a date borrows one from a later row of its chunk, so the chunk may grow to reach
-    // that.
+    // A row without a date borrows one from a later row of its chunk, so the chunk waits for one.
     const isInGap = row.atMs === undefined && this.rows.some(({ atMs }) => atMs !== undefined);
     if (!isInGap || fill >= 2) this.finishChunk();
   }
@@ -174,17 +167,12 @@ class AccountCheck {
   private finishChunk(): void {
     const { account, rows, context } = this;
     if (rows.length === 0) return;
-    const chunk = {
-      account,
-      source: context.source,
-      before: this.imported.count,
-      rows,
-      netAfter: 0n,
-    };
+    const { source, units, problems } = context;
+    const chunk = { account, source, before: this.imported.count, rows, netAfter: 0n };
     this.imported.count += rows.length;
     [this.rows, this.size] = [[], 0];
 
-    const command = commandOf(chunk, context.units, (row, it) => context.problems.refuse(row, it));
+    const command = commandOf(chunk, units, (row, error) => problems.add(toProblem(row, error)));
     const lookups = [...identityOf(command), ...(command.lookups ?? [])];
     const working = new WorkingSet({ heads: [this.head], lookups, entries: this.drops });
     const outcome = decide(working, command, context.nowMs());

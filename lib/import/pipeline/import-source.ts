@@ -1,4 +1,5 @@
 import type { DataSource } from 'typeorm';
+import { CashflowException } from '../../errors';
 import type { Ref } from '../../owners/ref';
 import type { ImportProblem, ImportRow } from './import.types';
 
@@ -12,7 +13,7 @@ export interface SourceRow {
   readonly running?: RunningBalance | undefined;
 }
 
-export interface RunningBalance {
+interface RunningBalance {
   /** What the source calls the owner. The balances of several names of one owner add up. */
   readonly of: string;
   readonly balance: string;
@@ -45,3 +46,9 @@ export class ImportSource {
 
 /** The family of iterables and CSV files. */
 export const PLAIN_ROWS = 'rows';
+
+/** Turns the refusal of a row into a problem. Any other error is a fault, and is rethrown. */
+export function toProblem(row: number, error: unknown): ImportProblem {
+  if (error instanceof CashflowException) return { row, message: error.message };
+  throw error;
+}

@@ -6,7 +6,7 @@ import { show } from '../../errors/show';
 import type { Reports } from '../../ledger/reports';
 import type { Ref } from '../../owners/ref';
 import { type CheckContext, OwnerCheck, Problems } from './check';
-import { ImportSource } from './import-source';
+import { ImportSource, toProblem } from './import-source';
 import type { ImportOptions, ImportProgress, ImportReport } from './import.types';
 import { checkRow, type ImportChunk, type Row, type Units } from './row';
 import { AccountSpool } from './spool';
@@ -88,7 +88,7 @@ class Import {
         if ('message' in given) problems.add(given);
         else checked = checkRow(given, owners, units);
       } catch (error) {
-        problems.refuse(given.row, error);
+        problems.add(toProblem(given.row, error));
       }
       if (checked) await this.rows.add(checked.account, checked.row);
       await this.advance(1);

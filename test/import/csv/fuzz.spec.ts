@@ -2,8 +2,7 @@ import fc from 'fast-check';
 import { DateTime } from 'luxon';
 import { readAmount } from '../../../lib/import/sources/csv/amounts';
 import { readDate } from '../../../lib/import/sources/csv/dates';
-import { WallClock } from '../../../lib/import/sources/wall-clock';
-import { instantOf } from '../../../lib/input/time-zone';
+import { instantOf, WallClock } from '../../../lib/input/time-zone';
 import { propertyRuns } from '../../support/property-runs';
 import { quoted, read, readColumn, windows1252 } from './files';
 

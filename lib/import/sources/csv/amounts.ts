@@ -1,9 +1,13 @@
+import { show } from '../../../errors/show';
 import { currencyDecimals } from '../../../money/currency';
-import type { Readings } from './convention';
-import type { DecimalMark } from './options';
+import { Convention, SameValuePerKey, type Readings } from './convention';
+import type { Columns } from './header';
+import { DECIMAL_MARKS, type DecimalMark } from './options';
+import { refuse } from './problem';
+import { cellAt, type CsvRecord } from './records';
 
 /** An amount as a file spells it. */
-export interface SpeltAmount {
+interface SpeltAmount {
   /** Plain decimals without needless zeros, so that every spelling of a value gives the same text. */
   readonly readings: Readings<DecimalMark, string>;
   /** The sign or code beside it, or empty. */
@@ -14,14 +18,14 @@ const MAX_LENGTH = 64;
 const PLAIN = /^(-?)(\d+(?:[.,]\d+)?)$/;
 /** What comes before the first digit or mark, the figure, and what follows the last digit. */
 const PARTS = /^([^\d.,]*)([\d.,](?:.*\d)?)(\D*)$/;
-/** Only what leaves the figure as it is, so neither `¢` nor `M€`. */
+/** Only signs and codes that do not scale the figure, so neither `¢` nor `M€`. */
 const CURRENCY = /(?:US|CA|AU|NZ|HK|MX|NT|[ACRS])?\$|[€£¥￥₹₽₩₺₪₫₴₦₱฿]|[A-Z]{3}|kr|zł|Kč/;
 const ISO_4217 = currencyDecimals();
 const SIGNS = new Map([
   ...['|', '+|'].map((signs) => [signs, ''] as const),
   ...['-|', '|-', '(|)'].map((signs) => [signs, '-'] as const),
 ]);
-/** Beside a currency only: a dash alone can also stand for a value that is not known. */
+/** A dash means zero only beside a currency sign. Alone, it can also mean an unknown value. */
 const DASH = /^\p{Sc} *-$|^- *\p{Sc}$/u;
 const EXPONENT = /^(\d)(?:([.,])(\d+))?e([+-]?\d{1,2})$/i;
 
@@ -45,7 +49,10 @@ function readAs(pattern: RegExp, sign: string, text: string): string | undefined
   return match ? plain(sign, match[1] ?? '', match[3] ?? '') : undefined;
 }
 
-/** Only if its digits reach the units: a spreadsheet rounds to `1.23E+11` what it has no room for. */
+/**
+ * Accepts an exponent only if the digits reach the units, since a spreadsheet rounds long numbers
+ * to `1.23E+11`.
+ */
 function readExponent(sign: string, match: RegExpExecArray): SpeltAmount['readings'] {
   const [, first = '', mark, rest = '', exponent] = match;
   const shift = Number(exponent);
@@ -70,7 +77,7 @@ export function readAmount(text: string): SpeltAmount | undefined {
   const simple = PLAIN.exec(text);
   if (simple) return readFigure(simple[1] ?? '', simple[2] ?? '', '');
 
-  // Only the wide forms are folded: NFKC would also make 102 of 10².
+  // Only full-width characters are normalised, since NFKC would also turn 10² into 102.
   const usual = text
     .replace(/[\uff01-\uff5e]/g, (wide) => wide.normalize('NFKC'))
     .replace(/[\u2010-\u2013\u2212]/g, '-')
@@ -85,4 +92,56 @@ export function readAmount(text: string): SpeltAmount | undefined {
   if (/^[A-Z]{3}$/.test(currency) && !ISO_4217.has(currency)) return undefined;
   const sign = SIGNS.get(around.replace(currency, '').replaceAll(' ', ''));
   return sign === undefined ? undefined : readFigure(sign, digits, currency);
+}
+
+const DEBIT = /^(?:debit|dr|deduct(?:ion)?|withdraw(?:al)?)$/i;
+
+const whyMixed = (currency: string, first: string, row: number): string =>
+  `This row is in ${show(currency)} and row ${row} in ${show(first)}, but a wallet has one unit. Give each currency its own wallet in a "wallet" column.`;
+
+function whyNoAmount(name: string, text: string): string {
+  if (text === '' || text === '-') return `The ${name} is missing. Write 0, or delete the row.`;
+  return /^-?[\d.,]+e[+-]?\d+$/i.test(text)
+    ? `The ${name} ${show(text)} may have been rounded by a spreadsheet. Write all its digits.`
+    : `The ${name} ${show(text)} is not a number. Write it like -1234.50.`;
+}
+
+/**
+ * Reads the amounts of one file. It refuses an amount that the currency or direction of its row
+ * contradicts.
+ */
+export class AmountColumn {
+  private readonly name: string;
+  private readonly mark: Convention<DecimalMark>;
+  private readonly signs = new SameValuePerKey(whyMixed);
+  private readonly currencies = new SameValuePerKey(whyMixed);
+
+  constructor(
+    private readonly columns: Columns,
+    given: DecimalMark | undefined,
+  ) {
+    this.name = columns.names[columns.amount] ?? '';
+    this.mark = new Convention({
+      option: 'decimal',
+      given,
+      choices: DECIMAL_MARKS,
+      evidence: (cells) => [readAmount(cellAt(cells, columns.amount))?.readings],
+    });
+  }
+
+  read({ row, cells }: CsvRecord, wallet: string): string {
+    const { columns, name } = this;
+    const text = cellAt(cells, columns.amount);
+    const { readings, currency } = readAmount(text) ?? refuse(whyNoAmount(name, text));
+    const amount = this.mark.choose(readings, row, name, text);
+    this.signs.check(wallet, currency, row);
+    this.currencies.check(wallet, cellAt(cells, columns.currency).toUpperCase(), row);
+
+    if (amount === '0' || amount.startsWith('-')) return amount;
+    const debit = columns.directions.find((index) => DEBIT.test(cellAt(cells, index)));
+    if (debit === undefined) return amount;
+    return refuse(
+      `The column ${show(columns.names[debit])} calls this row a debit, but its ${name} would add credit. Give debits a minus sign, or rename that column if it means something else.`,
+    );
+  }
 }

@@ -6,7 +6,10 @@ import type { CsvRecord } from './records';
 /** What a cell means under each choice that it fits. */
 export type Readings<Choice extends string, Value> = Partial<Record<Choice, Value>>;
 
-/** Thrown for a cell that a later row may explain. Show `learn` the rows until it returns true. */
+/**
+ * Thrown for an ambiguous cell that a later row may settle. The catcher passes the rows to `learn`
+ * until that returns true, and then reads the cell again.
+ */
 export class LookAhead extends Error {
   constructor(readonly learn: (record: CsvRecord) => boolean) {
     super('A later row has to settle this one.');
@@ -17,11 +20,11 @@ interface Question<Choice extends string> {
   readonly option: string;
   readonly given: Choice | undefined;
   readonly choices: readonly Choice[];
-  /** The readings of those cells of a row that bear on it. */
+  /** The readings of those cells of a row that can show the file's choice. */
   readonly evidence: (cells: readonly string[]) => (Readings<Choice, unknown> | undefined)[];
 }
 
-/** Something that a file does one way throughout, and only shows by example: its decimal mark, say. */
+/** A choice that holds for a whole file, such as its decimal mark, and is inferred from its cells. */
 export class Convention<Choice extends string> {
   private possible: readonly Choice[];
   private shownInRow = 0;
@@ -64,5 +67,22 @@ export class Convention<Choice extends string> {
     if (left.length === 0) return false;
     if (left.length < this.possible.length) [this.possible, this.shownInRow] = [left, row];
     return true;
+  }
+}
+
+/** Far more wallets or types of owner than an application has. */
+const MAX_KEYS = 1000;
+
+/** Refuses a row whose value differs from that of the first row with the same key. */
+export class SameValuePerKey {
+  private readonly first = new Map<string, { value: string; row: number }>();
+
+  constructor(private readonly explain: (value: string, first: string, row: number) => string) {}
+
+  check(key: string, value: string, row: number): void {
+    if (value === '') return;
+    const first = this.first.get(key);
+    if (first && first.value !== value) refuse(this.explain(value, first.value, first.row));
+    if (!first && this.first.size < MAX_KEYS) this.first.set(key, { value, row });
   }
 }

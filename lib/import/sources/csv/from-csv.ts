@@ -1,21 +1,19 @@
-import { CashflowException } from '../../../errors';
 import {
   ImportSource,
   PLAIN_ROWS,
   type SourceContext,
   type SourceRow,
+  toProblem,
 } from '../../pipeline/import-source';
 import type { ImportProblem } from '../../pipeline/import.types';
-import { columnsOf } from './columns';
 import { LookAhead } from './convention';
-import { CsvFile } from './file';
-import { findHeader } from './header';
+import { CsvFile, textOf } from './file';
+import { columnsOf, findHeader } from './header';
 import { checkCsvArguments, type CsvImportOptions } from './options';
 import { FileProblem } from './problem';
 import { type CsvRecord, recordsOf } from './records';
 import { RowReader } from './row-reader';
 import { RowShape } from './row-shape';
-import { textOf } from './text';
 
 type Result = SourceRow | ImportProblem;
 
@@ -32,7 +30,10 @@ async function lookAhead(batches: AsyncIterable<CsvRecord[]>, { learn }: LookAhe
   }
 }
 
-/** The rows and problems of a file, in batches. One pass does, unless a cell is in doubt. */
+/**
+ * The rows and problems of a file, in batches. It takes one pass, unless a cell is ambiguous and a
+ * later row must settle it.
+ */
 async function* resultsOf(
   file: CsvFile,
   options: CsvImportOptions,
@@ -49,9 +50,7 @@ async function* resultsOf(
       shape.check(record);
       return { row: record.row, values: reader.read(record) };
     } catch (error) {
-      if (error instanceof LookAhead) return error;
-      if (error instanceof CashflowException) return { row: record.row, message: error.message };
-      throw error;
+      return error instanceof LookAhead ? error : toProblem(record.row, error);
     }
   };
 

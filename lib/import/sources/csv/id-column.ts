@@ -3,7 +3,7 @@ import { LookAhead } from './convention';
 import { refuse } from './problem';
 import { cellAt } from './records';
 
-/** How spreadsheets are told that a cell is text. What is inside is taken as it is. */
+/** `="0042"` tells a spreadsheet that a cell is text. What is inside is taken as it is. */
 const AS_TEXT = /^="(.+)"$/;
 const DIGITS = /^\d+$/;
 /** A whole number from a column of floats, as pandas writes it. `42.000` may be 42,000. */

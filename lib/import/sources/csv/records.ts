@@ -1,6 +1,6 @@
 import { type Options, Parser } from 'csv-parse';
+import { SAVE_AS_CSV, UNREADABLE } from './file';
 import { FileProblem } from './problem';
-import { SAVE_AS_CSV, UNREADABLE } from './text';
 
 /** A row of the file, numbered as in a spreadsheet: a line break in a cell does not count. */
 export interface CsvRecord {
@@ -9,9 +9,9 @@ export interface CsvRecord {
   readonly hasLineBreak: boolean;
 }
 
-/** As UTF-8, with its line break. */
+/** A row is measured as UTF-8, with its line break. */
 const MAX_ROW_BYTES = 64 * 1024;
-/** Empty ones at the end of a row do not count: a spreadsheet may save thousands. */
+/** Empty columns at the end of a row do not count, since a spreadsheet may save thousands. */
 const MAX_COLUMNS = 256;
 /** The parser holds a few bytes back until it has seen what follows them. */
 const HELD_BACK_BYTES = 16;
@@ -31,13 +31,13 @@ const DIALECT: Options = {
   ltrim: true,
 };
 
-/** How a pass goes over the rows. */
+/** The options of one pass over the rows. */
 interface Pass {
-  /** The number of the first. */
+  /** The number of the first row. */
   readonly row: number;
   readonly lastRow?: number;
   readonly delimiter: string;
-  /** Lets text follow a closing quote, as in a title. In data, a lost quote could then swallow rows. */
+  /** Lets text follow a closing quote, as in a title. Not for data, where a lost quote could swallow rows. */
   readonly isLenient?: boolean;
 }
 
@@ -86,7 +86,7 @@ class RecordParser extends Parser {
     return this.row > this.lastRow;
   }
 
-  /** The rows that the block completes. Without one, the text has ended. */
+  /** Returns the rows that the block completes. Call it without a block at the end of the text. */
   async feed(block?: Buffer): Promise<PlacedRecord[]> {
     if (block?.includes(UNREADABLE)) this.hasBadBytes = true;
     const error = await new Promise((done) => (block ? this.write(block, done) : this.end(done)));
@@ -120,7 +120,10 @@ class RecordParser extends Parser {
   }
 }
 
-/** The rows that are not empty, in batches. Those before a `FileProblem` all come before it is thrown. */
+/**
+ * Yields the rows that are not empty, in batches. It throws a `FileProblem` only after the rows
+ * before it.
+ */
 export async function* recordsOf(
   text: AsyncIterable<Buffer>,
   pass: Pass,

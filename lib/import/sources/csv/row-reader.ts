@@ -4,15 +4,14 @@ import { ref } from '../../../owners/owners';
 import type { Ref } from '../../../owners/ref';
 import type { SourceContext } from '../../pipeline/import-source';
 import type { ImportRow } from '../../pipeline/import.types';
-import { AmountColumn } from './amount-column';
-import type { Columns } from './columns';
-import { DateColumns } from './date-columns';
+import { AmountColumn } from './amounts';
+import { SameValuePerKey } from './convention';
+import { DateColumns } from './dates';
+import type { Columns } from './header';
 import { IdColumn, INVISIBLE } from './id-column';
-import { OneSpelling } from './one-spelling';
 import type { CsvImportOptions } from './options';
 import { refuse } from './problem';
 import { cellAt, type CsvRecord } from './records';
-import { Seen } from './seen';
 
 /** What `user`, `User` and `user.` have in common. */
 const lettersOf = (type: string): string =>
@@ -29,8 +28,8 @@ export class RowReader {
   private readonly ids: IdColumn;
   private readonly amounts: AmountColumn;
   private readonly dates: DateColumns;
-  private readonly balances: Seen | undefined;
-  private readonly types = new OneSpelling(
+  private readonly balances: CompactSet | undefined;
+  private readonly types = new SameValuePerKey(
     (type, first, row) =>
       `The owner_type ${show(type)} is ${show(first)} in row ${row}, and they would be different owners. Spell it one way.`,
   );
@@ -44,7 +43,7 @@ export class RowReader {
     this.ids = new IdColumn('id', columns.id);
     this.amounts = new AmountColumn(columns, options.decimal);
     this.dates = new DateColumns(columns, options);
-    this.balances = columns.names.includes('balance') ? new Seen() : undefined;
+    this.balances = columns.names.includes('balance') ? new CompactSet() : undefined;
   }
 
   read(record: CsvRecord): ImportRow {
@@ -102,7 +101,7 @@ export class RowReader {
     return metadata;
   }
 
-  /** Two balances of one wallet are likely its history, and their sum is money that nobody had. */
+  /** Two balances of one wallet are probably its history, and adding them up would invent money. */
   private checkOneBalance({ type, id }: Ref, wallet: string, expiresAt: Date | undefined): void {
     if (!this.balances || this.balances.add(`${type}\0${id}\0${wallet}\0${expiresAt?.getTime()}`)) {
       return;
@@ -110,5 +109,49 @@ export class RowReader {
     refuse(
       `An earlier row has a balance of ${show(`${type}:${id}`)} in the same wallet. Keep one of them, or name the column "amount" if they are to be added up.`,
     );
+  }
+}
+
+/** A set of texts that keeps only 64 bits of each, outside the heap: 16 MB for a million. */
+class CompactSet {
+  /** Pairs of words, by open addressing. A first word of zero marks a free place. */
+  private table = new Int32Array(1024);
+  private size = 0;
+
+  /** Adds the text, and returns whether it is new. */
+  add(text: string): boolean {
+    let [a, b] = [1, 2];
+    for (let index = 0; index < text.length; index += 1) {
+      const code = text.charCodeAt(index);
+      a = Math.imul(a ^ code, 0x9e3779b1);
+      a ^= a >>> 15;
+      b = Math.imul(b ^ code, 0x85ebca6b);
+      b ^= b >>> 13;
+    }
+    if (!this.put(a || 1, b)) return false;
+    this.size += 1;
+    if (this.size * 4 > this.table.length) this.grow();
+    return true;
+  }
+
+  private put(a: number, b: number): boolean {
+    const { table } = this;
+    const mask = table.length - 2;
+    let place = b & mask;
+    for (; table[place] !== 0; place = (place + 2) & mask) {
+      if (table[place] === a && table[place + 1] === b) return false;
+    }
+    table[place] = a;
+    table[place + 1] = b;
+    return true;
+  }
+
+  private grow(): void {
+    const old = this.table;
+    this.table = new Int32Array(old.length * 2);
+    for (let place = 0; place < old.length; place += 2) {
+      const a = old[place];
+      if (a) this.put(a, old[place + 1] ?? 0);
+    }
   }
 }

@@ -1,7 +1,6 @@
 import { show } from '../../../errors/show';
 import { readAmount } from './amounts';
-import { columnName, type Columns } from './columns';
-import type { Header } from './header';
+import { columnName, type Columns, type Header } from './header';
 import { refuse } from './problem';
 import { cellAt, type CsvRecord, widthOf } from './records';
 
@@ -30,7 +29,7 @@ export class RowShape {
     this.keys = [columns.id, columns.ownerType, columns.ownerId];
   }
 
-  /** Also where it comes again, as in files that were joined. */
+  /** Whether the row repeats the header, as in files that were joined. */
   isHeader({ cells }: CsvRecord): boolean {
     const { names, amount } = this.columns;
     return (
@@ -55,7 +54,7 @@ export class RowShape {
     if (cells.length < length || widthOf(cells) > length || this.mayHaveSplitAmount(cells)) {
       refuse(`The row has ${count(cells)}, but the header has ${length}. ${QUOTE_IT}`);
     }
-    // Even an empty cell too many can be one that a stray separator has pushed out.
+    // Even an extra cell that is empty may have been pushed out by a stray separator.
     const first = (this.first ??= record);
     if (cells.length !== first.cells.length) {
       refuse(

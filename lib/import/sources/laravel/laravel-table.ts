@@ -1,17 +1,22 @@
 import type { DataSource } from 'typeorm';
-import { CashflowException, InvalidInputException } from '../../../errors';
+import { InvalidInputException } from '../../../errors';
 import { checkOptions, hasFields } from '../../../errors/arguments';
 import { show } from '../../../errors/show';
+import { toEpochMs } from '../../../input/instant';
 import { toName } from '../../../input/text';
-import { isTimeZone } from '../../../input/time-zone';
+import { isTimeZone, WallClock } from '../../../input/time-zone';
 import type { EntityClass } from '../../../owners/owner-shape';
 import { ref } from '../../../owners/owners';
 import type { Ref } from '../../../owners/ref';
 import { type ForeignTable, rowsOf } from '../../../store/foreign/foreign-table';
 import type { Row } from '../../../store/sql/sql';
-import { ImportSource, type SourceContext, type SourceRow } from '../../pipeline/import-source';
+import {
+  ImportSource,
+  type SourceContext,
+  type SourceRow,
+  toProblem,
+} from '../../pipeline/import-source';
 import type { ImportProblem } from '../../pipeline/import.types';
-import { RowTimes } from './row-times';
 
 /** Options of `fromLaravelCredits`, which `fromLaravelCashflow` has too. */
 export interface LaravelOptions {
@@ -25,12 +30,13 @@ export interface LaravelOptions {
   dataSource?: DataSource;
 }
 
-/** What a package's rows are read with. */
+/** What a package's `read` may use. */
 export interface LaravelReader extends SourceContext {
-  /** Takes the stem of a morph's two columns, such as `creditable`. */
+  /** Reads the owner in the two columns of a morph. `morph` is their prefix, such as `creditable`. */
   refOf(row: Row, morph: string): Ref;
 }
 
+/** The table of one Laravel package, and how to read a row of it. */
 export interface LaravelPackage {
   readonly family: string;
   readonly table: ForeignTable;
@@ -94,12 +100,71 @@ export function laravelSource(options: LaravelOptions, of: LaravelPackage): Impo
         const { values, running } = of.read(stored, reader);
         return { row, values: { ...values, id: stored.id, at }, dateText, running };
       } catch (error) {
-        if (error instanceof CashflowException) return { row, message: error.message };
-        throw error;
+        return toProblem(row, error);
       }
     };
-    // An application that added soft deletes saw none of those rows.
+    // The old application did not see rows that were soft-deleted.
     for await (const stored of rowsOf(dataSource, table))
       if (!stored.deleted_at) yield toSourceRow(stored);
   });
+}
+
+/** Requests that overlap can take their ids in another order than their times. */
+const SLACK_MS = 60_000;
+const WITH_ZONE = /\d:\d\d[\d:.]*(Z|[+-][\d:]+)$/i;
+
+/** Turns the local times of a table's rows into instants. It takes the rows in the order of their ids. */
+class RowTimes {
+  private readonly clock: WallClock;
+  private lastMs: number | undefined;
+
+  constructor(timeZone: string) {
+    this.clock = new WallClock(timeZone);
+  }
+
+  /**
+   * Finds the table's first time, which undated rows before it then take. Dating them now would
+   * move all later rows of their owners to now as well.
+   */
+  async startFrom(rows: AsyncIterable<Row>): Promise<void> {
+    for await (const { created_at: text = null } of rows) {
+      try {
+        if (this.next(text)) return;
+      } catch {
+        // It becomes a problem when its row is read.
+      }
+    }
+  }
+
+  /** A row without a time takes that of the row before it. */
+  next(text: string | null): Date | undefined {
+    if (text && !text.startsWith('0000-')) this.lastMs = this.instantOf(text);
+    return this.lastMs === undefined ? undefined : new Date(this.lastMs);
+  }
+
+  /** When summer time ends, a time that seems to go back belongs to the repeated hour. */
+  private instantOf(text: string): number {
+    if (WITH_ZONE.test(text)) return toEpochMs(text, 'created_at');
+    const localMs = toEpochMs(text.includes(':') ? `${text}Z` : text, 'created_at');
+    return this.clock.instantOf(localMs, (this.lastMs ?? -Infinity) - SLACK_MS);
+  }
+}
+
+const TOKEN = /"(?:[^"\\]|\\.)*"|[-\d][\d.e+-]*/gi;
+
+/** PHP's integers have 64 bits. As a number here, a long id would lose its last digits. */
+const quoteIfLong = (token: string): string =>
+  /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token;
+
+/** PHP writes an empty array for no metadata. A list, or any other value, goes into a field. */
+export function phpMetadata(json: string | null | undefined): object {
+  if (!json) return {};
+  let value: unknown;
+  try {
+    value = JSON.parse(/\d{16}/.test(json) ? json.replace(TOKEN, quoteIfLong) : json);
+  } catch {
+    throw new InvalidInputException(`The metadata ${show(json)} is not JSON. Correct or clear it.`);
+  }
+  if (Array.isArray(value)) return value.length > 0 ? { list: value } : {};
+  return typeof value === 'object' ? (value ?? {}) : { value };
 }

@@ -4,17 +4,67 @@ import { show } from '../../../errors/show';
 import { withField } from '../../../input/metadata';
 import { toName } from '../../../input/text';
 import { toNumber, toSignedUnits } from '../../../money/amount';
-import { negated } from '../../../money/decimal';
+import { divide, formatUnits, negated, parseDecimal, pow10 } from '../../../money/decimal';
 import type { Row } from '../../../store/sql/sql';
 import type { ImportSource } from '../../pipeline/import-source';
 import type { ImportRow } from '../../pipeline/import.types';
 import {
   checkLaravelOptions,
   type LaravelOptions,
+  type LaravelPackage,
   type LaravelReader,
   laravelSource,
+  phpMetadata,
 } from './laravel-table';
-import { phpMetadata } from './php-metadata';
+
+/** The scale of the amounts in the table of laravel-credits. */
+const COLUMN_DECIMALS = 2;
+
+/** SQLite ignores the column's scale. What is finer than the wallet is rounded as a server would have. */
+function toAmount(text: unknown, what: string, walletDecimals: number): string {
+  const { digits, scale } = parseDecimal(text, what);
+  const decimals = Math.max(Math.min(scale, walletDecimals), COLUMN_DECIMALS);
+  return formatUnits(divide(digits * pow10(decimals), pow10(scale), 'half-up'), decimals);
+}
+
+const CREDITS: LaravelPackage = {
+  family: 'laravel-credits',
+  table: {
+    name: 'credits',
+    columns: [
+      ...['creditable_type', 'creditable_id', 'type', 'amount', 'running_balance'],
+      ...['description', 'metadata', 'created_at'],
+    ],
+  },
+  read(row, reader) {
+    const { type, description } = row;
+    const amount = toAmount(row.amount, 'amount', reader.decimals);
+    const balance = toAmount(row.running_balance, 'running_balance', reader.decimals);
+    const isOwnType = type !== 'credit' && type !== 'debit';
+    let metadata = phpMetadata(row.metadata);
+    if (isOwnType) {
+      metadata = withField(withField(metadata, 'originalType', type), 'originalAmount', amount);
+    }
+    return {
+      values: {
+        owner: reader.refOf(row, 'creditable'),
+        amount: type === 'debit' ? negated(amount) : amount,
+        description,
+        metadata,
+      },
+      running: { of: `${row.creditable_type} ${row.creditable_id}`, balance, tellsSign: isOwnType },
+    };
+  },
+};
+
+/**
+ * The table of climactic/laravel-credits, for the default wallet. Each owner gets the balance that
+ * the old application showed, by an adjustment if the rows do not add up to it.
+ */
+export function fromLaravelCredits(options: LaravelOptions): ImportSource {
+  checkLaravelOptions('fromLaravelCredits', options);
+  return laravelSource(options, CREDITS);
+}
 
 /** Options of `fromLaravelCashflow`. Its `ownerTypes` also name the types of references. */
 export interface LaravelCashflowOptions extends LaravelOptions {
@@ -22,7 +72,7 @@ export interface LaravelCashflowOptions extends LaravelOptions {
   keys?: Record<string, string>;
 }
 
-const COLUMNS = [
+const CASHFLOW_COLUMNS = [
   ...['batch_id', 'balanceable_type', 'balanceable_id', 'reference_type', 'reference_id'],
   ...['direction', 'amount', 'currency', 'exchange_rate', 'key', 'metadata', 'created_at'],
 ];
@@ -36,9 +86,9 @@ function signed(direction: unknown, amount: string): string {
   );
 }
 
-function valuesOf(row: Row, reader: LaravelReader, keys: Record<string, string>): ImportRow {
+function itemOf(row: Row, reader: LaravelReader, keys: Record<string, string>): ImportRow {
   const units = toSignedUnits(row.amount, 0);
-  // That package never applies a rate, so this one is only ever shown.
+  // That package never applies a rate to an amount, so the rate is only kept as metadata.
   const rate = Number(row.exchange_rate ?? 1);
   let metadata = phpMetadata(row.metadata);
   if (rate !== 1) metadata = withField(metadata, 'exchangeRate', rate);
@@ -68,7 +118,7 @@ export function fromLaravelCashflow(options: LaravelCashflowOptions): ImportSour
   for (const key of Object.values(keys)) toName(key, 'item key in keys');
   return laravelSource(options, {
     family: 'laravel-cashflow',
-    table: { name: 'balance_transactions', columns: COLUMNS },
-    read: (row, reader) => ({ values: valuesOf(row, reader, keys) }),
+    table: { name: 'balance_transactions', columns: CASHFLOW_COLUMNS },
+    read: (row, reader) => ({ values: itemOf(row, reader, keys) }),
   });
 }
