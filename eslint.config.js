@@ -24,6 +24,7 @@ const LAYERS = {
   'import/sources': [...BASICS, 'store', 'credits', 'import/pipeline'],
   ledger: [...BASICS, 'telemetry', 'journal', 'credits', 'balances', 'outbox', 'import/pipeline'],
   http: [...BASICS, 'journal', 'credits', 'module'],
+  'http/charging': [...BASICS, 'journal', 'credits'],
   module: [...BASICS, 'telemetry', 'journal', 'store', 'credits', 'balances', 'outbox', 'ledger'],
 };
 

@@ -1,6 +1,6 @@
-export { ChargeCredits } from './charging/charge-credits.decorator';
-export type { ChargeCreditsOptions } from './charging/charge-credits.options';
-export { type CreditMeter, Meter } from './charging/meter';
-export { EntryQueryDto } from './entry-query.dto';
-export { HistoryQueryDto } from './history-query.dto';
+export type { CreditMeter } from './charging/metered-charge';
 export { paginate } from './paginate';
+export { EntryQueryDto, HistoryQueryDto } from './query.dto';
+export { ChargeCredits } from './routes/charge-credits.decorator';
+export { Meter } from './routes/meter';
+export type { ChargeCreditsOptions } from './routes/route-charger';

@@ -2,7 +2,7 @@ import { plainToInstance } from 'class-transformer';
 import { validateSync } from 'class-validator';
 import { InvalidQueryException } from '../errors';
 import type { EntryQuery, Page, QueryField } from '../journal/query';
-import { EntryQueryDto } from './entry-query.dto';
+import { EntryQueryDto } from './query.dto';
 
 /** Whether a pipe has run is up to the app, and reading parameters twice changes nothing. */
 function checked(params: EntryQueryDto): EntryQueryDto {

@@ -2,20 +2,28 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { CreditsService } from '../../credits/credits.service';
 import type { Hold, IfShort } from '../../credits/credits.types';
-import type { WriteDetails } from '../../input/details';
 import { DESPITE_FREEZE } from '../../credits/details';
 import { HoldSettledException, InsufficientCreditsException } from '../../errors';
 import { messageOf } from '../../errors/show';
-import { parseMetadata, toMetadataJson } from '../../input/metadata';
+import type { WriteDetails } from '../../input/details';
+import { mergeMetadata, parseMetadata, toMetadataJson } from '../../input/metadata';
 import { type Amount, toUnits, withinLimit } from '../../money/amount';
 import { formatUnits, min } from '../../money/decimal';
 import type { Ref } from '../../owners/ref';
-import type { CreditMeter } from './meter';
-import { isGone, patiently } from './paying';
+import { isHoldGone, retryOnLockTimeout } from './charge';
 
 const logger = new Logger('Cashflow');
 
-export interface MeteredParts {
+/** Counts what one call has used. `@Meter()` supplies it. */
+export interface CreditMeter {
+  /**
+   * Adds to what the call is charged. The amount must fit the wallet's decimals. The metadata is
+   * merged into that of the charge.
+   */
+  add(amount: Amount, metadata?: object): void;
+}
+
+interface MeteredChargeDeps {
   /** Joins no transaction: the work has been done, whatever became of the request's. */
   readonly detached: CreditsService;
   readonly owner: Ref;
@@ -24,7 +32,7 @@ export interface MeteredParts {
   /** Undefined if the estimate was zero. */
   readonly hold: Hold | undefined;
   readonly ifShort: IfShort;
-  /** What a shutdown calls and waits for. */
+  /** The functions that a shutdown calls and waits for. */
   readonly lastWrites: Set<() => Promise<unknown>>;
 }
 
@@ -36,27 +44,25 @@ export class MeteredCharge implements CreditMeter {
   /** Set once the call is over. */
   private payments: Promise<unknown> | undefined;
 
-  constructor(private readonly parts: MeteredParts) {
-    this.hold = parts.hold;
-    this.metadata = toMetadataJson(parts.note.metadata);
-    parts.lastWrites.add(this.end);
+  constructor(private readonly deps: MeteredChargeDeps) {
+    this.hold = deps.hold;
+    this.metadata = toMetadataJson(deps.note.metadata);
+    deps.lastWrites.add(this.end);
   }
 
   add(amount: Amount, metadata?: object): void {
     // The use counts even if its metadata is refused.
-    this.unpaid = withinLimit(this.unpaid + toUnits(amount, this.parts.decimals), 'sum');
-    // Work can outlive its call, as behind a timeout. It gets a deduct of its own.
+    this.unpaid = withinLimit(this.unpaid + toUnits(amount, this.deps.decimals), 'sum');
+    // Work can outlive its call, as after a timeout. Such late use gets a deduct of its own.
     if (this.payments) void this.track(this.payments.then(() => nextTurn()).then(() => this.pay()));
-    if (metadata === undefined) return;
-    const added = parseMetadata(toMetadataJson(metadata));
-    this.metadata = toMetadataJson({ ...parseMetadata(this.metadata), ...added });
+    this.metadata = mergeMetadata(this.metadata, toMetadataJson(metadata));
   }
 
   /** Pays the sum so far, and frees the rest of the hold. It never fails. */
   readonly end = (): Promise<unknown> => this.payments ?? this.track(this.pay());
 
   private track(payments: Promise<void>): Promise<void> {
-    const { lastWrites } = this.parts;
+    const { lastWrites } = this.deps;
     lastWrites.add(this.end);
     this.payments = payments;
     void payments.then(() => this.payments === payments && lastWrites.delete(this.end));
@@ -64,20 +70,20 @@ export class MeteredCharge implements CreditMeter {
   }
 
   private async pay(): Promise<void> {
-    const { owner, decimals } = this.parts;
+    const { owner, decimals } = this.deps;
     const [units, hold] = [this.unpaid, this.hold];
     [this.unpaid, this.hold] = [0n, undefined];
     try {
-      await patiently(() => this.charge(units, hold));
+      await retryOnLockTimeout(() => this.charge(units, hold));
     } catch (error) {
       const what = `${formatUnits(units, decimals)} credits that ${String(owner)} used`;
       logger.error(`The ${what} were not all paid: ${messageOf(error)}`);
     }
   }
 
-  /** 'refuse' keeps the owner from paying more than the estimate, not from paying at all. */
+  /** If 'refuse' turns the sum down, the owner still pays up to the estimate. */
   private async charge(units: bigint, hold: Hold | undefined): Promise<void> {
-    const { decimals, ifShort } = this.parts;
+    const { decimals, ifShort } = this.deps;
     try {
       await this.take(units, hold, ifShort);
     } catch (error) {
@@ -89,7 +95,7 @@ export class MeteredCharge implements CreditMeter {
   }
 
   private async take(units: bigint, hold: Hold | undefined, ifShort: IfShort): Promise<unknown> {
-    const { detached, owner, decimals, note } = this.parts;
+    const { detached, owner, decimals, note } = this.deps;
     const amount = formatUnits(units, decimals);
     const metadata = this.metadata === null ? null : parseMetadata(this.metadata);
     const details = { ...note, metadata, ifShort, [DESPITE_FREEZE]: true };
@@ -97,7 +103,7 @@ export class MeteredCharge implements CreditMeter {
       if (hold) return await detached.capture(owner, hold.id, { ...details, amount });
     } catch (error) {
       // The application may have released it, as when it frees all of an owner's holds.
-      if (!isGone(error) && !(error instanceof HoldSettledException)) throw error;
+      if (!isHoldGone(error) && !(error instanceof HoldSettledException)) throw error;
     }
     return units > 0n ? detached.deduct(owner, amount, details) : undefined;
   }

@@ -1,17 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type CallHandler, createParamDecorator, type ExecutionContext } from '@nestjs/common';
-import { Observable } from 'rxjs';
+import { concatMap, defer, finalize, Observable } from 'rxjs';
 import { CashflowConfigurationException } from '../../errors';
-import type { Amount } from '../../money/amount';
-
-/** Counts what one call has used. `@Meter()` supplies it. */
-export interface CreditMeter {
-  /**
-   * Adds to what the call is charged. The amount must fit the wallet's decimals. The metadata is
-   * merged into that of the charge.
-   */
-  add(amount: Amount, metadata?: object): void;
-}
+import type { CreditMeter, MeteredCharge } from '../charging/metered-charge';
+import type { Exchange } from './exchange';
 
 /** The meters of one call: one for each `@ChargeCredits` on its handler. */
 interface Metered {
@@ -30,8 +22,8 @@ function metersOf(context: ExecutionContext): readonly CreditMeter[] {
 export const hasMeter = (target: object, method: string | symbol | undefined): boolean =>
   method !== undefined && Reflect.getMetadata(METERED, target, method) === true;
 
-/** @internal Runs the handler so that it finds the meter, whatever the transport. */
-export function withMeter(
+/** Runs the handler so that it finds the meter, whatever the transport. */
+function withMeter(
   context: ExecutionContext,
   meter: CreditMeter,
   next: CallHandler<unknown>,
@@ -69,4 +61,26 @@ export function Meter(): ParameterDecorator {
     Reflect.defineMetadata(METERED, true, target, method as string);
     injectMeter()(target, method, index);
   };
+}
+
+/** Runs the handler once its estimate is reserved, and pays when it and the response have ended. */
+export function runMetered(
+  reserve: () => Promise<MeteredCharge>,
+  context: ExecutionContext,
+  handler: CallHandler<unknown>,
+  exchange: Exchange,
+): Observable<unknown> {
+  return defer(() => {
+    const reserved = reserve();
+    const pay = async (): Promise<void> => {
+      const charge = await reserved;
+      await exchange.over(false);
+      await charge.end();
+    };
+    return defer(() => reserved).pipe(
+      concatMap((charge) => withMeter(context, charge, handler)),
+      // It fails only if nothing was reserved, and the client is told why.
+      finalize(() => void pay().catch(() => undefined)),
+    );
+  });
 }

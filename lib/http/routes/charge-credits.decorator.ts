@@ -8,37 +8,27 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { CashflowRuntime } from '../../module/cashflow.runtime';
 import { CreditsService } from '../../credits/credits.service';
-import { Cashier } from './cashier';
-import { type ChargeCreditsOptions, checkChargeOptions } from './charge-credits.options';
-import { charged } from './charged';
-import { type Exchange, unseenExchange } from './exchange';
-import { graphqlExchange } from './graphql-exchange';
-import { httpExchange } from './http-exchange';
-import { hasMeter } from './meter';
-import { metered } from './metered';
-
-function exchangeOf(context: ExecutionContext): Exchange {
-  const type = context.getType<string>();
-  if (type === 'http') return httpExchange(context);
-  return type === 'graphql' ? graphqlExchange(context) : unseenExchange(true);
-}
+import { CashflowRuntime } from '../../module/cashflow.runtime';
+import { exchangeOf } from './exchange';
+import { hasMeter, runMetered } from './meter';
+import { RouteCharger, type ChargeCreditsOptions, checkChargeOptions } from './route-charger';
+import { runCharged } from './settlement';
 
 function interceptorOf(options: ChargeCreditsOptions, isMetered: boolean): Type<NestInterceptor> {
   @Injectable()
   class ChargeCreditsInterceptor implements NestInterceptor {
-    private readonly cashier: Cashier;
+    private readonly charger: RouteCharger;
 
     constructor(credits: CreditsService, runtime: CashflowRuntime) {
-      this.cashier = new Cashier(credits, runtime, options);
+      this.charger = new RouteCharger(credits, runtime, options);
     }
 
     intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
-      const [{ cashier }, exchange] = [this, exchangeOf(context)];
+      const [{ charger }, exchange] = [this, exchangeOf(context)];
       return isMetered
-        ? metered(() => cashier.reserveEstimate(context), context, next, exchange)
-        : charged(() => cashier.reserve(context), next, exchange);
+        ? runMetered(() => charger.reserveEstimate(context), context, next, exchange)
+        : runCharged(() => charger.reserve(context), next, exchange);
     }
   }
   return mixin(ChargeCreditsInterceptor);

@@ -1,11 +1,26 @@
 import type { ServerResponse } from 'node:http';
-import { type Output, OutputGate, OUTPUTS } from './output-gate';
+import { HttpException, Logger } from '@nestjs/common';
+import { messageOf } from '../../errors/show';
 
-/** Hears of a response's output. */
-export interface ResponseWatcher {
-  /** Before any output with a status below 400. A promise holds the output back until it is fulfilled. */
+const OUTPUTS = ['writeHead', 'flushHeaders', 'write', 'end'] as const;
+
+/** One call of a method that sends something. */
+interface Output {
+  readonly method: (typeof OUTPUTS)[number];
+  readonly args: unknown[];
+}
+
+/** Headers that describe a withheld answer, and go with it. Others, such as those of CORS, must stay. */
+const ANSWER_HEADERS =
+  /^(content-(?!security-policy)|transfer-encoding$|etag$|last-modified$|location$|cache-control$)/;
+
+const SERVER_ERROR = { statusCode: 500, message: 'Internal server error' };
+
+/** Is told of a response's output. */
+interface ResponseWatcher {
+  /** Called before any output with a status below 400. A returned promise holds the output back. */
   admit?(): Promise<unknown> | undefined;
-  /** After a piece of the body has gone, or its end. */
+  /** Called after a piece of the body has gone, or its end. */
   sent(chunk: unknown, isLast: boolean): void;
 }
 
@@ -13,7 +28,7 @@ type Method = (...args: unknown[]) => unknown;
 
 const watched = new WeakMap<object, WatchedResponse>();
 
-/** What became of one HTTP response, whoever wrote it. All charges of a request share it. */
+/** Wraps the output methods of one HTTP response, to see what is sent. All charges of a request share it. */
 export class WatchedResponse {
   /** Resolves once the response is complete, or its connection is closed. */
   readonly over: Promise<void>;
@@ -113,4 +128,76 @@ export class WatchedResponse {
 export function textOf(chunk: unknown): string {
   if (typeof chunk === 'string') return chunk;
   return ArrayBuffer.isView(chunk) ? new TextDecoder().decode(chunk as Uint8Array) : '';
+}
+
+/** Holds a response's output back until a promise settles. A rejection is sent in its place. */
+class OutputGate {
+  /** Rejects if the output was withheld. */
+  readonly passed: Promise<void>;
+  private state: 'holding' | 'open' | 'refused' = 'holding';
+  private readonly held: Output[] = [];
+
+  constructor(
+    private readonly response: ServerResponse,
+    private readonly send: (output: Output) => unknown,
+    admitted: Promise<unknown>,
+  ) {
+    const { statusCode } = response;
+    // To the handler and the framework, the response looks as if the output had gone.
+    const pretend = (name: string, get: () => boolean): unknown =>
+      Object.defineProperty(response, name, { get, configurable: true });
+    pretend('headersSent', () => true);
+    pretend('writableEnded', () => this.held.some(({ method }) => method === 'end'));
+    this.passed = admitted
+      .finally(() => {
+        this.state = 'open';
+        response.statusCode = statusCode;
+        Reflect.deleteProperty(response, 'headersSent');
+        Reflect.deleteProperty(response, 'writableEnded');
+      })
+      .then(() => this.release())
+      .catch((error: unknown) => this.refuse(error));
+    this.passed.catch(() => undefined); // The handler may have returned, and nobody waits.
+  }
+
+  get isOpen(): boolean {
+    return this.state === 'open';
+  }
+
+  /** Keeps the output for later. It returns what the real method would, so `write` asks for a pause. */
+  hold(output: Output): unknown {
+    if (this.state === 'holding') this.held.push(output);
+    else abandon(output);
+    return output.method === 'write' ? false : this.response;
+  }
+
+  private release(): void {
+    const written = this.held.splice(0).map(this.send);
+    if (written.includes(true) && !written.includes(false)) this.response.emit('drain');
+  }
+
+  private refuse(error: unknown): never {
+    const { response } = this;
+    if (response.headersSent) {
+      response.destroy();
+    } else {
+      const isKnown = error instanceof HttpException;
+      if (!isKnown) new Logger('Cashflow').error(`An answer was not sent: ${messageOf(error)}`);
+      for (const name of response.getHeaderNames())
+        if (ANSWER_HEADERS.test(name)) response.removeHeader(name);
+      response.statusCode = isKnown ? error.getStatus() : 500;
+      response.setHeader('Content-Type', 'application/json; charset=utf-8');
+      const body = JSON.stringify(isKnown ? error.getResponse() : SERVER_ERROR);
+      this.send({ method: 'end', args: [body] });
+    }
+    this.state = 'refused';
+    this.held.splice(0).forEach(abandon);
+    throw error;
+  }
+}
+
+function abandon({ args }: Output): void {
+  const callback = args.at(-1);
+  if (typeof callback === 'function')
+    process.nextTick(callback, new Error('The answer was withheld.'));
 }

@@ -1,0 +1,166 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers';
+import { type CallHandler, StreamableFile } from '@nestjs/common';
+import {
+  concatMap,
+  defer,
+  dematerialize,
+  finalize,
+  materialize,
+  type Observable,
+  type ObservableNotification,
+  takeLast,
+} from 'rxjs';
+import type { Charge } from '../charging/charge';
+import type { Exchange } from './exchange';
+
+type Outcome = ObservableNotification<unknown>;
+
+function fileOf(outcome: Outcome): Readable | undefined {
+  const isFile = outcome.kind === 'N' && outcome.value instanceof StreamableFile;
+  return isFile ? (outcome.value as StreamableFile).getStream() : undefined;
+}
+
+/** Holds back the handler's values, error and completion until the charge is settled. */
+function settled(
+  values: Observable<unknown>,
+  settlement: Settlement,
+  streams: boolean,
+): Observable<unknown> {
+  const pass = async (outcome: Outcome): Promise<Outcome> => {
+    const file = fileOf(outcome);
+    // A file may fail to open while we wait. Early releases of Nest 11 listen only once they have
+    // it: an error before then would end the process, so they are told of it afterwards.
+    let failure: Error | undefined;
+    file?.on('error', (error) => (failure = error));
+    try {
+      await settlement.settle(outcome);
+      if (failure) setImmediate(() => file?.emit('error', failure));
+      return outcome;
+    } catch (error) {
+      file?.destroy(); // Nest closes the files that it sends, but never sees this one.
+      throw error;
+    }
+  };
+  return (streams ? values : values.pipe(takeLast(1))).pipe(
+    materialize(),
+    concatMap(pass),
+    dematerialize(),
+    finalize(() => settlement.end()),
+  );
+}
+
+/** Runs the handler once its price is reserved. */
+export function runCharged(
+  reserve: () => Promise<Charge | undefined>,
+  handler: CallHandler<unknown>,
+  exchange: Exchange,
+): Observable<unknown> {
+  return defer(() => {
+    const reserved = reserve();
+    let started = false;
+    const run = (charge: Charge | undefined): Observable<unknown> => {
+      started = true;
+      if (!charge) return handler.handle();
+      return settled(handler.handle(), new Settlement(charge, exchange), exchange.streams);
+    };
+    // Bound to this call: it may be cancelled from inside another request's transaction.
+    const releaseUnused = AsyncResource.bind(() => {
+      if (started) return;
+      reserved.then(
+        (charge) => charge?.release(),
+        () => undefined, // Nothing was reserved, and the client is told why.
+      );
+    });
+    return defer(() => reserved).pipe(concatMap(run), finalize(releaseUnused));
+  });
+}
+
+/**
+ * Decides when a fixed price is paid: when the handler succeeds or its answer begins to go,
+ * whichever is first. If the response then fails with nothing delivered, it is refunded.
+ */
+class Settlement {
+  /** The call's own async context. A value or a byte may come from inside another's transaction. */
+  private readonly scope = new AsyncResource('CashflowCharge');
+  private decided: Promise<void> | undefined;
+  /** False once the call has failed. What is sent from then on is an error, not the answer. */
+  private mayDeliver = true;
+  /** The client has had something for its money, so it pays even if the call then fails. */
+  private isOwed = false;
+  private hadValue = false;
+  private hasEnded = false;
+
+  constructor(
+    private readonly charge: Charge,
+    private readonly exchange: Exchange,
+  ) {
+    exchange.watch({
+      admit: () => (this.mayDeliver && !charge.isCovered ? this.take() : undefined),
+      delivered: () => (this.mayDeliver ? this.markOwed() : undefined),
+    });
+  }
+
+  /** The handler's first outcome decides the charge. Outcomes may pass on once this is fulfilled. */
+  settle(outcome: Outcome): Promise<void> {
+    return (this.decided ??= this.scope.runInAsyncScope(() => this.decide(outcome)));
+  }
+
+  /** The handler has ended, or was cancelled. */
+  end(): void {
+    // A client that hangs up on running work pays for it. If the server gave up, as a timeout
+    // does, the call failed.
+    if (!this.decided && this.exchange.dropped()) this.markOwed();
+    if (!this.decided && !this.isOwed && !this.exchange.heldBack()) this.mayDeliver = false;
+    void this.scope.runInAsyncScope(() => this.close());
+  }
+
+  private take(): Promise<void> {
+    return this.scope.runInAsyncScope(() => this.charge.take());
+  }
+
+  private markOwed(): void {
+    if (this.isOwed) return;
+    this.isOwed = true;
+    this.scope.runInAsyncScope(() => this.charge.noteDelivery());
+    if (this.hasEnded) void this.scope.runInAsyncScope(() => this.charge.collect());
+  }
+
+  private async decide(outcome: Outcome): Promise<void> {
+    const { charge, exchange } = this;
+    this.hadValue = outcome.kind === 'N';
+    try {
+      await exchange.heldBack();
+    } catch (refusal) {
+      await this.waive();
+      throw refusal;
+    }
+    // A handler that pipes into the response throws when the client hangs up.
+    if (outcome.kind === 'E' && exchange.begun() && exchange.dropped()) this.markOwed();
+    const failed =
+      outcome.kind === 'E' || exchange.failed(outcome.kind === 'N' ? outcome.value : undefined);
+    if (failed && !this.isOwed) return this.waive();
+    await charge.take().catch((error: unknown) => {
+      this.mayDeliver = false;
+      throw error;
+    });
+  }
+
+  private async waive(): Promise<void> {
+    await this.charge.release();
+    // The handler may have started a pipe, whose first bytes went meanwhile.
+    await this.exchange.heldBack()?.catch(() => undefined);
+    this.mayDeliver = false;
+  }
+
+  private async close(): Promise<void> {
+    const { charge, exchange } = this;
+    await (this.decided ?? exchange.heldBack())?.catch(() => undefined);
+    if (!this.decided && !this.isOwed) await this.waive();
+    this.hasEnded = true;
+    if (this.isOwed) return charge.collect();
+    const failed = !this.mayDeliver || (await exchange.over(this.hadValue));
+    if (failed && !this.isOwed) await charge.refund();
+  }
+}
