@@ -1,16 +1,16 @@
 import { types } from 'node:util';
-import type { CashflowException } from './cashflow.exception';
-import { InvalidInputException } from './input.exceptions';
+import { type CashflowException, InvalidInputException } from './cashflow.exception';
 import { show } from './show';
 
-type Refusal = new (message: string) => CashflowException;
+/** The class of the exception that a check throws. */
+export type Refusal = new (message: string) => CashflowException;
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
-/** An instance of one's own class is one. A Date, a Map or a promise has no fields to read. */
+/** Whether it is a plain object or a class instance. A Date, a Map or a promise has no fields to read. */
 export const hasFields = (value: unknown): value is Record<string, unknown> =>
   Object.prototype.toString.call(value) === '[object Object]';
 
-/** Lets other fields pass, for options that may be a request's whole DTO. */
+/** Checks only that the options are an object. Unknown fields pass, as they may be a request's whole DTO. */
 export function checkObject(
   method: string,
   options: unknown,

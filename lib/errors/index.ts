@@ -1,5 +1,3 @@
 export * from './balance.exceptions';
 export * from './cashflow.exception';
 export * from './credit.exceptions';
-export * from './input.exceptions';
-export * from './ledger.exceptions';

@@ -21,7 +21,7 @@ export type Details<More = unknown> = string | (WriteDetails & More);
 
 const COMMON = ['description', 'metadata', 'idempotencyKey'];
 
-/** The users' words on an entry. */
+/** The description and the metadata of an entry, the latter as JSON text. */
 export interface Note {
   readonly description: string | null;
   readonly metadata: string | null;

@@ -86,7 +86,7 @@ export function parseMetadata(json: string | null): Record<string, unknown> {
   return json === null ? {} : (JSON.parse(json) as Record<string, unknown>);
 }
 
-/** With one more field, which takes a longer name rather than replace one of the user's. */
+/** Adds a field. If the user's metadata has that name, it prefixes underscores instead of replacing it. */
 export function withField(
   metadata: object | null | undefined,
   name: string,
@@ -96,7 +96,7 @@ export function withField(
   return { ...metadata, [name]: value };
 }
 
-/** The fields of both. Where they share one, it is that of `own`. */
+/** Merges two JSON texts. Where both have a field, that of `own` wins. */
 export function mergeMetadata(shared: string | null, own: string | null): string | null {
   if (shared === null || own === null) return own ?? shared;
   return toMetadataJson({ ...parseMetadata(shared), ...parseMetadata(own) });

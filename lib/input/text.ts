@@ -1,19 +1,18 @@
 import { InvalidInputException } from '../errors';
+import type { Refusal } from '../errors/arguments';
 import { show } from '../errors/show';
 
 export const MAX_NAME_BYTES = 255;
 const MAX_DESCRIPTION_CHARACTERS = 2000;
 
-type Refusal = new (message: string) => Error;
-
 /** PostgreSQL cannot store NUL, and every driver would replace half of a surrogate pair. */
 export function checkStorable(
   text: string,
   what: string,
-  Refuse: Refusal = InvalidInputException,
+  Exception: Refusal = InvalidInputException,
 ): string {
   if (!text.includes('\0') && !/\p{Surrogate}/u.test(text)) return text;
-  throw new Refuse(
+  throw new Exception(
     `The ${what} contains NUL or a lone surrogate, which cannot be stored. Remove it.`,
   );
 }
@@ -22,15 +21,15 @@ export function checkStorable(
 export function toName(
   value: unknown,
   what: string,
-  Refuse: Refusal = InvalidInputException,
+  Exception: Refusal = InvalidInputException,
 ): string {
   if (typeof value !== 'string' || value === '') {
-    throw new Refuse(`The ${what} must be a non-empty string, not ${show(value)}.`);
+    throw new Exception(`The ${what} must be a non-empty string, not ${show(value)}.`);
   }
   if (value.length > MAX_NAME_BYTES || Buffer.byteLength(value) > MAX_NAME_BYTES) {
-    throw new Refuse(`The ${what} is longer than the limit of ${MAX_NAME_BYTES} bytes.`);
+    throw new Exception(`The ${what} is longer than the limit of ${MAX_NAME_BYTES} bytes.`);
   }
-  return checkStorable(value, what, Refuse);
+  return checkStorable(value, what, Exception);
 }
 
 export function toDescription(value: unknown): string | null {

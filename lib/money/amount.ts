@@ -8,7 +8,10 @@ export type Amount = number | string | bigint;
 /** Fifteen digits: the most that a JavaScript number always shows exactly. */
 export const MAX_UNITS = 999_999_999_999_999n;
 
-/** Whether the miss is within a few of the number's lowest bit, as after subtracting larger ones. */
+/**
+ * Whether the miss is at most four times the number's lowest set bit, as is left by subtracting larger
+ * numbers.
+ */
 function missesByItsLastBits(value: number, miss: bigint, scale: number): boolean {
   for (let bits = 0; bits <= 64; bits += 1) {
     // Scaling by a power of two is exact.
@@ -18,8 +21,9 @@ function missesByItsLastBits(value: number, miss: bigint, scale: number): boolea
 }
 
 /**
- * Tells what float arithmetic leaves behind (`100 - 99.99`) from a finer amount that someone
- * meant (`1.000000001`). Noise misses by next to nothing, and is not a number that anyone types.
+ * Tells the noise of float arithmetic (`100 - 99.99`) from a finer amount that someone meant
+ * (`1.000000001`). Noise is a tiny distance from a whole unit, in a number that nobody would type.
+ * @param miss The distance to the nearest whole unit, in the scale of the decimal.
  */
 function isBinaryNoise(
   value: number,
@@ -28,7 +32,7 @@ function isBinaryNoise(
   decimals: number,
 ): boolean {
   const size = abs(digits);
-  // A large amount has no bits to spare, so there the very last one is allowed.
+  // A large amount uses all its bits, so there an error in the very last one is allowed.
   if (size >= pow10(15) && miss << 52n <= size) return true;
   const negligible = miss * pow10(Math.max(8, decimals + 3)) < pow10(scale);
   return negligible && (size >= pow10(12) || missesByItsLastBits(value, miss, scale));

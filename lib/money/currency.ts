@@ -45,7 +45,7 @@ export function toRate(value: unknown): bigint {
   );
 }
 
-/** The shortest decimal spelling of a rate. */
+/** The shortest decimal text of a rate. */
 export function formatRate(rate: bigint): string {
   return formatUnits(rate, RATE_DECIMALS).replace(/\.?0*$/, '');
 }

@@ -12,7 +12,7 @@ export type Rounding = 'ceil' | 'floor' | 'half-up' | 'half-even';
 
 const MAX_TEXT_LENGTH = 64;
 const MAX_BIGINT = 10n ** BigInt(MAX_TEXT_LENGTH);
-/** Past that of any number, and still cheap to raise ten to. */
+/** Larger than the exponent of any number, yet small enough that ten to its power is cheap. */
 const MAX_EXPONENT = 400;
 const DECIMAL_TEXT = /^([+-]?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i;
 const COMMON_POWERS = Array.from({ length: 25 }, (_, exponent) => 10n ** BigInt(exponent));
@@ -84,6 +84,6 @@ export function formatUnits(units: bigint, decimals: number): string {
   return `${units < 0n ? '-' : ''}${digits.slice(0, -decimals)}.${digits.slice(-decimals)}`;
 }
 
-/** Of the text of a decimal. Zero becomes '-0'. */
+/** Flips the sign of a decimal's text. Zero becomes '-0'. */
 export const negated = (text: string): string =>
   text.startsWith('-') ? text.slice(1) : `-${text}`;

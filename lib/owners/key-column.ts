@@ -5,7 +5,7 @@ import { show } from '../errors/show';
 import { toName } from '../input/text';
 
 /** How a key column compares values, which decides the one spelling of each id. */
-export type KeyKind = 'integer' | 'uuid' | 'exact';
+type KeyKind = 'integer' | 'uuid' | 'exact';
 
 const INTEGER_TYPE = /^(unsigned big |tiny|small|medium|big)?int(eger|2|4|8|64)?$/;
 const HUGE_ID = 10n ** 255n;
@@ -55,7 +55,7 @@ export interface KeyColumn {
 export const isBinaryType = (type: unknown): boolean =>
   type === Buffer || (typeof type === 'string' && /binary|blob|bytea/.test(type));
 
-/** Undefined where a transformer, or the column's type, does not take the value. */
+/** Returns undefined if the work throws, as when a transformer or the column's type refuses a value. */
 export function unlessRefused<Result>(work: () => Result): Result | undefined {
   try {
     return work();
@@ -67,7 +67,7 @@ export function unlessRefused<Result>(work: () => Result): Result | undefined {
 export const toColumnValue = ({ transformers }: KeyColumn, value: unknown): unknown =>
   transformers.reduce((it, transformer): unknown => transformer.to(it), value);
 
-export const toPropertyValue = ({ transformers }: KeyColumn, value: unknown): unknown =>
+const toPropertyValue = ({ transformers }: KeyColumn, value: unknown): unknown =>
   transformers.reduceRight((it, transformer): unknown => transformer.from(it), value);
 
 /** Spells a property's value as the column holds it. */
@@ -80,7 +80,7 @@ export const propertySpelling = (column: KeyColumn, value: unknown): string | un
     toOwnerId(toPropertyValue(column, toColumnValue(column, value)), column.kind),
   );
 
-/** If the text spells something that the column can hold, the property's value for that. */
+/** If the text is the column's spelling of some key, returns the property's value of that key. */
 export function asColumnSpelling(column: KeyColumn, text: string): { value: unknown } | undefined {
   return unlessRefused(() => {
     const value = toPropertyValue(column, column.isBinary ? Buffer.from(text, 'hex') : text);

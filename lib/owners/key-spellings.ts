@@ -10,8 +10,8 @@ import {
 } from './key-column';
 import { joinParts } from './owner-shape';
 
-/** The id that a call stands for. */
-export interface Choice {
+/** The account id that is chosen for a key, among its spellings. */
+export interface ChosenId {
   readonly id: string;
   /** Every id that may be stored for the same key, the call's own first. */
   readonly spellings: readonly string[];
@@ -21,7 +21,7 @@ export interface Choice {
 
 const INTEGER = /^-?\d+$/;
 
-const only = (id: string, isAmbiguous = false): Choice => ({ id, spellings: [id], isAmbiguous });
+const only = (id: string, isAmbiguous = false): ChosenId => ({ id, spellings: [id], isAmbiguous });
 
 /**
  * A key with a transformer has two spellings, the property's and the column's. The first release
@@ -39,12 +39,15 @@ export class KeySpellings {
 
   constructor(private readonly columns: readonly KeyColumn[]) {}
 
-  /** In an integer column, two spellings agree, or are ambiguous, or one was never accepted. */
+  /**
+   * Whether the choice depends on which accounts exist. It never does for an integer column, where
+   * the two spellings agree, or are ambiguous, or one of them was never accepted.
+   */
   get dependsOnAccounts(): boolean {
     return this.columns.some(({ transformers, kind }) => transformers.length && kind !== 'integer');
   }
 
-  /** Whether every call that spells an id so leads to it, whichever accounts exist. */
+  /** Whether a call with this spelling always gets this id, whichever accounts exist. */
   isSettled(id: string): boolean {
     return this.everyPart(id, (column, text) => {
       if (!asColumnSpelling(column, text)) return false;
@@ -52,10 +55,11 @@ export class KeySpellings {
     });
   }
 
-  /** @param ids Those of the accounts that exist, or none if each of them is settled. */
+  /** @param ids The ids of the accounts that exist, or an empty set if `isSettled` holds for all of them. */
   remember(ids: ReadonlySet<string>): void {
     this.stored = ids;
-    // Reports that were written for such a ledger go on finding its new owners.
+    // If all accounts have the property's spelling, new ones get it too, so that the application's own
+    // reports go on finding them.
     this.prefersProperty =
       this.columns.length === 1 &&
       some(ids, (id) => this.everyPart(id, isPropertySpelling)) &&
@@ -67,7 +71,7 @@ export class KeySpellings {
   }
 
   /** For an entity, or an object that holds each key property. */
-  ofValues(values: readonly unknown[], own?: string): Choice {
+  ofValues(values: readonly unknown[], own?: string): ChosenId {
     const { columns } = this;
     const inColumn = columns.map((column, index) => columnSpelling(column, values[index]));
     const inProperty = columns.map((column, index) => propertySpelling(column, values[index]));
@@ -78,7 +82,8 @@ export class KeySpellings {
     }
 
     const spelt = inProperty.every((part) => part !== undefined) && joinParts(inProperty);
-    // What the column could hold may be the account of another key, which this one must not reach.
+    // If the property's spelling is also a valid column's spelling, it may name the account of another
+    // key, so it is not used.
     const propertyId = spelt && !this.everyPart(spelt, asColumnSpelling) ? spelt : columnId;
     const spellings = [...new Set([own ?? columnId, columnId, propertyId])];
     const id = spellings.find((it) => this.has(it));
@@ -90,7 +95,7 @@ export class KeySpellings {
   }
 
   /** For `ref(User, id)`. The id may also be the column's value, or that of a result's owner. */
-  ofValue(value: unknown): Choice {
+  ofValue(value: unknown): ChosenId {
     const [column] = this.columns as [KeyColumn];
     const own = unlessRefused(() => toOwnerId(value, column.kind));
     if (own === undefined) return this.ofValues([value]);
@@ -104,8 +109,8 @@ export class KeySpellings {
     );
   }
 
-  /** For `ref('user', id)`, whose id may be any text. It stays unless it spells a key. */
-  ofText(id: string): Choice {
+  /** For `ref('user', id)`, whose id may be any text. The id is kept as it is unless it spells a key. */
+  ofText(id: string): ChosenId {
     const parts = this.stored && this.partsOf(id);
     const values = parts?.map((text, index) => {
       const column = this.columns[index] as KeyColumn;
@@ -136,7 +141,10 @@ export class KeySpellings {
   }
 }
 
-/** As when a transformer adds 1,000: the account of 1001 may be that of the key 1 or 1001. */
+/**
+ * Whether one key's spelling can be another's. If a transformer adds 1,000, the account 1001 may
+ * belong to the key 1 or to the key 1001.
+ */
 function overlaps(column: KeyColumn, inProperty = '', inColumn = ''): boolean {
   if (inProperty === inColumn || !INTEGER.test(inProperty) || !INTEGER.test(inColumn)) return false;
   return column.kind === 'integer' || asColumnSpelling(column, inProperty) !== undefined;

@@ -1,8 +1,8 @@
 import { Logger } from '@nestjs/common';
 import { hasFields } from '../errors/arguments';
 import { MAX_NAME_BYTES } from '../input/text';
-import { type Choice, KeySpellings } from './key-spellings';
-import { holdsKey, type OwnerShape, refOfEntity, refOfId } from './owner-shape';
+import { type ChosenId, KeySpellings } from './key-spellings';
+import { holdsKey, keyValuesOf, type OwnerShape, refOfEntity, refOfId } from './owner-shape';
 import { Ref } from './ref';
 
 /** Gives the ids of the accounts of one owner type, a page at a time. */
@@ -11,8 +11,8 @@ export type StoredIds = (type: string) => AsyncIterable<readonly string[]>;
 const otherSpellings = new WeakMap<Ref, readonly Ref[]>();
 
 /**
- * The spellings under which a resolved reference may have items, that of the call first. A
- * reference has no account to tell by, so `get` and `save` read the items of each.
+ * The spellings under which a resolved reference may have items, the call's own first. A reference
+ * has no account that would show which one is in use, so `get` and `save` read the items of each.
  */
 export const spellingsOf = (resolved: Ref): readonly Ref[] =>
   otherSpellings.get(resolved) ?? [resolved];
@@ -23,9 +23,9 @@ async function setOf(pages: AsyncIterable<readonly string[]>): Promise<Set<strin
   return ids;
 }
 
-/** The owners of one table of a data source, and what the ledger held for them at boot. */
+/** Makes the Refs of one table's entities. It knows which of their spellings had accounts at boot. */
 export class OwnerClass {
-  /** What `ref()` calls the type without the data source, such as by the default naming strategy. */
+  /** The types that `ref()` guesses without the data source, each with the ids that are stored under it. */
   private readonly guessedTypes = new Map<string, ReadonlySet<string>>();
   private readonly spellings: KeySpellings | undefined;
   private readonly warnings = new Set<string>();
@@ -52,7 +52,7 @@ export class OwnerClass {
   }
 
   ofEntity(entity: object): Ref {
-    const choice = this.spellings?.ofValues(this.valuesOf(entity));
+    const choice = this.spellings?.ofValues(keyValuesOf(this.shape, entity));
     return choice ? this.toRef(choice) : refOfEntity(this.shape, entity);
   }
 
@@ -74,14 +74,18 @@ export class OwnerClass {
     return this.toRef(choice, [...this.guessedTypes.keys()]);
   }
 
-  /** Throws if no entity can have the id. A transformed or composite key is taken as it is. */
+  /**
+   * The id as the entity would spell it, or as given if the key is transformed or composite. It
+   * throws if no entity can have the id.
+   */
   usualId(id: string): string {
     return this.spellings || this.shape.columns.length > 1 ? id : refOfId(this.shape, id).id;
   }
 
   /**
-   * The type and id that `ref(Class, id)` shows. The first release showed its guess, and where an
-   * account was made from that, a Ref that is rebuilt from these must still lead to it.
+   * The type and id that `ref(Class, id)` shows. The first release showed the decorators' guess. If
+   * an account is stored under that guess, it is still shown, so that a Ref rebuilt from it finds
+   * the account.
    */
   shownFor(id: unknown, guess: Ref): Ref {
     const { type } = this.shape;
@@ -95,16 +99,12 @@ export class OwnerClass {
     return new Ref(type, choice.isAmbiguous ? guess.id : choice.id);
   }
 
-  private valuesOf(entity: object): unknown[] {
-    return this.shape.columns.map((column) => column.read(entity));
-  }
-
-  private choiceOfId(id: unknown): Choice | undefined {
-    if (holdsKey(this.shape, id)) return this.spellings?.ofValues(this.valuesOf(id));
+  private choiceOfId(id: unknown): ChosenId | undefined {
+    if (holdsKey(this.shape, id)) return this.spellings?.ofValues(keyValuesOf(this.shape, id));
     return this.shape.columns.length === 1 ? this.spellings?.ofValue(id) : undefined;
   }
 
-  private toRef({ id, spellings }: Choice, otherTypes: readonly string[] = []): Ref {
+  private toRef({ id, spellings }: ChosenId, otherTypes: readonly string[] = []): Ref {
     const { type } = this.shape;
     const resolved = new Ref(type, id);
     if (spellings.length === 1 && otherTypes.length === 0) return resolved;

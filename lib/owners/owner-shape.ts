@@ -16,7 +16,7 @@ import { Ref } from './ref';
 /** Any class, abstract or not, whatever its constructor takes. */
 export type EntityClass = abstract new (...args: never[]) => object;
 
-/** What turns an entity of one class into a Ref. */
+/** The owner type and the key columns of an entity class, from which its Refs are made. */
 export interface OwnerShape {
   type: string;
   columns: KeyColumn[];
@@ -57,7 +57,10 @@ export function shapeFromMetadata(metadata: EntityMetadata): OwnerShape {
   return { type: ownerTypeOf(metadata), columns: columns.sort(byProperty) };
 }
 
-/** What the decorators alone tell. Without a data source there is no naming strategy. */
+/**
+ * The shape as the decorators alone give it. Without a data source, it assumes the default naming
+ * strategy.
+ */
 export function shapeFromDecorators(target: EntityClass): OwnerShape {
   const shape = decoratedShapes.get(target) ?? readDecorators(target);
   decoratedShapes.set(target, shape);
@@ -93,30 +96,27 @@ function readDecorators(target: EntityClass): OwnerShape {
 export const joinParts = (ids: readonly string[]): string =>
   ids.length > 1 ? JSON.stringify(ids) : (ids[0] ?? '');
 
+export const keyValuesOf = ({ columns }: OwnerShape, entity: object): unknown[] =>
+  columns.map((column) => column.read(entity));
+
 function refFromParts({ type, columns }: OwnerShape, parts: unknown[]): Ref {
   const ids = parts.map((part, index) => toOwnerId(part, columns[index]?.kind ?? 'exact'));
   return new Ref(type, joinParts(ids));
 }
 
-/** It applies no transformer. */
+/** The Ref of an entity's key properties as they are, without their transformers. */
 export function refOfEntity(shape: OwnerShape, entity: object): Ref {
-  return refFromParts(
-    shape,
-    shape.columns.map((column) => column.read(entity)),
-  );
+  return refFromParts(shape, keyValuesOf(shape, entity));
 }
 
 /** `id` is the key's value, or an object that holds each key property. */
 export function refOfId(shape: OwnerShape, id: unknown): Ref {
   if (hasFields(id)) {
+    if (shape.columns.length > 0) return refOfEntity(shape, id);
     // The decorators do not show the key of an EntitySchema class.
     const fields = Object.entries(id).sort(([a], [b]) => compare(a, b));
-    if (shape.columns.length === 0)
-      return refFromParts(
-        shape,
-        fields.map(([, value]) => value),
-      );
-    return refOfEntity(shape, id);
+    const values = fields.map(([, value]) => value);
+    return refFromParts(shape, values);
   }
   if (shape.columns.length <= 1) return refFromParts(shape, [id]);
   const properties = shape.columns.map(({ property }) => property).join(', ');
@@ -132,11 +132,14 @@ export function holdsKey({ columns }: OwnerShape, id: unknown): id is Record<str
   return columns.length !== 1 || !column?.transformers.length || column.read(id) !== undefined;
 }
 
-/** The property's spelling, or the column's where only a transformer can make an id of it. */
+/**
+ * A Ref made without the ledger. It has the property's spelling, or the column's if the value only
+ * becomes an id through its transformer.
+ */
 export function guessRef(shape: OwnerShape, id: unknown): Ref {
   const { columns } = shape;
   const transformed = (): Ref => {
-    const values = holdsKey(shape, id) ? columns.map((column) => column.read(id)) : [id];
+    const values = holdsKey(shape, id) ? keyValuesOf(shape, id) : [id];
     const parts = columns.map((column, index) => toColumnValue(column, values[index]));
     return refFromParts(shape, parts);
   };

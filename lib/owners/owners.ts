@@ -14,10 +14,11 @@ import {
 } from './owner-shape';
 import { lateRef, Ref } from './ref';
 
+/** The arguments of `ref(Class, id)`, which each ledger resolves by its own metadata. */
 interface Origin {
   readonly target: EntityClass;
   readonly id: unknown;
-  /** What the decorators alone make of it. */
+  /** The Ref that the decorators alone give. */
   readonly guess: Ref;
 }
 
@@ -33,7 +34,10 @@ function* runningOwners(): Generator<Owners> {
   }
 }
 
-/** Undefined while no running ledger has the class. Where two disagree, neither is preferred. */
+/**
+ * What the running ledgers show for it, or the guess if they disagree. Undefined while none has the
+ * class.
+ */
 function shownFor(origin: Origin): Ref | undefined {
   let shown: Ref | undefined;
   for (const owners of runningOwners()) {
@@ -64,7 +68,7 @@ export function ref(type: string | EntityClass, id: string | number | bigint | o
 /** Turns owners into the Refs that are stored, by the metadata of one data source. */
 export class Owners {
   private readonly byTable = new Map<EntityMetadata, OwnerClass>();
-  /** Of the types that stand for one table. */
+  /** Holds only the types that belong to exactly one table. */
   private readonly byType = new Map<string, OwnerClass>();
   private readonly checked = new WeakMap<EntityClass, OwnerClass>();
 
@@ -78,7 +82,7 @@ export class Owners {
     return owners;
   }
 
-  /** Those of the ledger that booted on it, or before that those of an empty one. */
+  /** The owners of the ledger that booted on the data source, or before the boot those of an empty ledger. */
   static of(dataSource: DataSource): Owners {
     return opened.get(dataSource) ?? new Owners(dataSource);
   }
@@ -107,12 +111,15 @@ export class Owners {
     );
   }
 
-  /** A Ref without a class keeps its spelling, though its entity would say `42` for `0042`. */
+  /**
+   * The id as the type's entity would spell it, such as `42` for `0042`. `resolve` leaves such a
+   * Ref as it is.
+   */
   usualIdOf({ type, id }: Ref): string {
     return unlessRefused(() => this.byType.get(type)?.usualId(id)) ?? id;
   }
 
-  /** What it refuses is refused again, and then thrown, when the Ref is used. */
+  /** Returns undefined for a bad id. The error is thrown later, when the Ref is used. */
   shownFor({ target, id, guess }: Origin): Ref | undefined {
     return unlessRefused(() => this.classOf(target)?.shownFor(id, guess));
   }

@@ -28,7 +28,7 @@ export class Ref {
   }
 }
 
-/** @internal A Ref that has the type and id of whichever one is current. */
+/** @internal A Ref that reads its type and id from `current()` each time they are asked for. */
 export function lateRef(current: () => Ref): Ref {
   const late = Object.create(Ref.prototype, {
     type: { enumerable: true, get: () => current().type },

@@ -52,7 +52,7 @@ export function instrumentsOf(meter: Meter): Instruments {
   };
 }
 
-export interface Backlog {
+interface Backlog {
   readonly pending: number;
   readonly dead: number;
   readonly oldestPendingAt: Date | null;
@@ -64,7 +64,7 @@ export const outboxes = new Set<{ status(): Promise<Backlog> }>();
 /** All the application's metrics wait for this answer. */
 const MAX_WAIT_MS = 3000;
 
-/** None if a database fails or is slow: a lag of zero would then be a lie. */
+/** Returns none if a database fails or is slow, since a lag of zero would then be wrong. */
 async function readBacklogs(): Promise<Backlog[]> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<[]>((resolve) => (timer = setTimeout(resolve, MAX_WAIT_MS, [])));
@@ -73,10 +73,10 @@ async function readBacklogs(): Promise<Backlog[]> {
 }
 
 /**
- * @internal Reads the table, so it also shows events that no instance is delivering. Returns what
+ * Reads the table, so it also counts events that no instance is delivering. Returns a function that
  * stops it.
  */
-export function observeOutboxes(meter: Meter): () => void {
+function observeOutboxes(meter: Meter): () => void {
   const lag = meter.createObservableGauge('cashflow.outbox.lag', {
     unit: 's',
     description: 'The age of the oldest pending event, or zero.',

@@ -1,11 +1,10 @@
-import type { Context, Span } from '@opentelemetry/api';
 import type * as OpenTelemetry from '@opentelemetry/api';
 import { type Instruments, instrumentsOf } from './instruments';
 
 // Whatever names a type of the API is internal, since the application may not have the package.
 
 /** @internal */
-export type Api = typeof OpenTelemetry;
+type Api = typeof OpenTelemetry;
 
 /** @internal What the application has registered: tracing, metrics or both. */
 export interface Sdk {
@@ -79,16 +78,19 @@ function load(): Providers | null {
   }
 }
 
-/** @internal Looks whether an SDK is registered now. It allocates nothing, unless that has changed. */
+/** @internal The SDK that is registered now, if any. It allocates nothing, unless that has changed. */
 export function findSdk(): Sdk | undefined {
   if (providers === undefined) providers = load();
   return providers?.check();
 }
 
-/** @internal What the last look found, for the work inside a call. */
+/** @internal What `findSdk` last found, for the work inside a call. */
 export const knownSdk = (): Sdk | undefined => providers?.sdk;
 
-/** @internal An SDK runs the application's samplers and processors, and passes on what they throw. */
+/**
+ * @internal Logs what the work throws. An SDK runs the application's samplers and processors, and
+ * their errors must not fail a call.
+ */
 export function safely<Result>(api: Api, work: () => Result): Result | undefined {
   try {
     return work();
@@ -96,7 +98,7 @@ export function safely<Result>(api: Api, work: () => Result): Result | undefined
     try {
       api.diag.error(`${SCOPE} could not record its telemetry.`, error);
     } catch {
-      // The logger is the application's too.
+      // The logger is the application's code too, and may throw as well.
     }
     return undefined;
   }
@@ -110,12 +112,16 @@ export function record(histogram: 'commitSize' | 'lockWait', value: number): voi
   safely(sdk.api, instrument.record.bind(instrument, value));
 }
 
-// These change OpenTelemetry's context alone. The application's own async storage stays as it is.
+// The functions below change only OpenTelemetry's context, not the application's own async storage.
 
 const CALLER = Symbol('the context of the caller');
 
 /** @internal Runs a call with its span active, so that its statements are traced under it. */
-export function underSpan<Result>({ context, trace }: Api, span: Span, work: () => Result): Result {
+export function underSpan<Result>(
+  { context, trace }: Api,
+  span: OpenTelemetry.Span,
+  work: () => Result,
+): Result {
   const caller = context.active();
   return context.with(trace.setSpan(caller, span).setValue(CALLER, caller), work);
 }
@@ -123,7 +129,7 @@ export function underSpan<Result>({ context, trace }: Api, span: Span, work: () 
 /** From inside a call, runs the application's code under the span that made the call. */
 export function asCaller<Input>(work: (input: Input) => void, input: Input): void {
   const context = knownSdk()?.api.context;
-  const caller = context?.active().getValue(CALLER) as Context | undefined;
+  const caller = context?.active().getValue(CALLER) as OpenTelemetry.Context | undefined;
   if (context && caller) context.with(caller, work, undefined, input);
   else work(input);
 }

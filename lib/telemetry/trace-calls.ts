@@ -57,12 +57,12 @@ function traced<Self>(
   });
 }
 
-/** Only our own codes are known to be few, and to name no owner. Messages and stacks may. */
+/** The `error.type` of a call. Only our own codes are few and name no owner, unlike messages and stacks. */
 const typeOf = (error: unknown): string =>
   error instanceof CashflowException ? error.code : '_OTHER';
 
-/** @internal The span and the metrics of one call. */
-export class ObservedCall {
+/** The span and the metrics of one call. */
+class ObservedCall {
   private readonly startedAtMs = performance.now();
   private readonly attributes: Attributes;
   private readonly span: Span | undefined;
@@ -98,11 +98,14 @@ export class ObservedCall {
     );
   }
 
-  /** A listener of 'error' would hide a failure that the application does not handle. */
+  /**
+   * It listens for 'close', as a listener of 'error' would hide a failure that the application does
+   * not handle.
+   */
   private untilClosed(stream: Readable): Readable {
     return stream.once('close', () => {
       const { errored } = stream;
-      // That is how Node ends a stream whose reader has had enough.
+      // Node ends a stream with an AbortError when its reader stops early, which is no failure.
       this.end(errored && errored.name !== 'AbortError' ? typeOf(errored) : undefined);
     });
   }
