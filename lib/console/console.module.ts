@@ -1,9 +1,18 @@
-import { Controller, type DynamicModule, Module, UseGuards, VERSION_NEUTRAL } from '@nestjs/common';
-import { type CashflowConsoleOptions, checkOptions } from './console.options';
+import {
+  type CanActivate,
+  Controller,
+  type DynamicModule,
+  Module,
+  type ModuleMetadata,
+  type Type,
+  UseGuards,
+  VERSION_NEUTRAL,
+} from '@nestjs/common';
+import { show } from '../errors/show';
+import { isTimeZone } from '../input/time-zone';
 import { ConsoleRoutes } from './console.routes';
 import { Responder } from './http/responder';
-import { LedgerAccess } from './ledger-access';
-import { DirectoryAccess, OWNER_DIRECTORY } from './names/directory-access';
+import { OWNER_DIRECTORY, type OwnerDirectory, OwnerNames } from './owner-names';
 import { AccountPage } from './pages/account.page';
 import { BookPage } from './pages/book.page';
 import { EntryFinder } from './pages/entry-finder';
@@ -11,8 +20,85 @@ import { OverviewPage } from './pages/overview.page';
 import { OwnersPage } from './pages/owners.page';
 import { ReferencePage } from './pages/reference.page';
 import { TransactionPage } from './pages/transaction.page';
+import { ConsoleReader } from './reader/console-reader';
+import { refuse, StoreReader } from './reader/store-reader';
 import { Scans } from './scans';
 import { Zone } from './zone';
+
+/** Where the console is, and who may see it. */
+export interface CashflowConsoleOptions {
+  /** Such as `'admin/ledger'`. It goes after the global prefix. Default: `'cashflow'`. */
+  path?: string;
+  /** At least one, as for `@UseGuards()`. Whoever passes them all can read every account. */
+  guards: readonly (CanActivate | Type<CanActivate>)[];
+  /** Modules that export what the guards and `owners` inject. */
+  imports?: ModuleMetadata['imports'];
+  /** The IANA zone of the times on the pages and the days in the filters. Default: `'UTC'`. */
+  timeZone?: string;
+  /** Gives owners their names, and finds them by your own search. An injectable class, or an object. */
+  owners?: OwnerDirectory | Type<OwnerDirectory>;
+}
+
+const OPTION_NAMES = ['path', 'guards', 'imports', 'timeZone', 'owners'];
+/** Plain segments only, since Express and Fastify read other characters as patterns. */
+const PATH = /^\/?([\w~-][\w.~-]*(\/|$))*$/;
+
+function isGuard(guard: unknown): boolean {
+  const holder: unknown = typeof guard === 'function' ? guard.prototype : guard;
+  return typeof (holder as Partial<CanActivate> | null | undefined)?.canActivate === 'function';
+}
+
+/** Nest skips a guard that it cannot run, which here would leave the ledger open to anyone. */
+function checkGuards(guards: unknown): void {
+  if (!Array.isArray(guards) || guards.length === 0) {
+    refuse(
+      'the console shows every account, so it needs a guard. Pass at least one: forRoot({ guards: [AdminGuard] }).',
+    );
+  }
+  for (const [index, guard] of (guards as unknown[]).entries()) {
+    if (isGuard(guard)) continue;
+    refuse(
+      `guards[${index}] is ${show(guard)}, not a guard. Pass a class or an object with a canActivate() method; undefined often comes from a circular import.`,
+    );
+  }
+}
+
+function checkOwners(owners: unknown): void {
+  if (typeof owners === 'function' && owners.prototype) return;
+  if (typeof owners !== 'object' || owners === null || Array.isArray(owners)) {
+    refuse(`owners must be a class or an object with names() or search(), not ${show(owners)}.`);
+  }
+  for (const name of ['names', 'search']) {
+    const method = (owners as Record<string, unknown>)[name];
+    if (method === undefined || typeof method === 'function') continue;
+    refuse(`owners.${name} must be a method, not ${show(method)}.`);
+  }
+}
+
+function checkOptions(
+  options: CashflowConsoleOptions | undefined,
+): Required<CashflowConsoleOptions> {
+  const {
+    path = 'cashflow',
+    guards = [],
+    imports = [],
+    timeZone = 'UTC',
+    owners = {},
+  } = options ?? {};
+  checkGuards(guards);
+  const unknown = Object.keys(options ?? {}).find((name) => !OPTION_NAMES.includes(name));
+  if (unknown) refuse(`${unknown} is not an option. Use one of: ${OPTION_NAMES.join(', ')}.`);
+  if (typeof path !== 'string' || !PATH.test(path)) {
+    refuse(`path must be plain segments such as "admin/ledger", not ${show(path)}.`);
+  }
+  if (typeof timeZone !== 'string' || !isTimeZone(timeZone)) {
+    refuse(
+      `timeZone must be an IANA name such as "Europe/Berlin" or "UTC", not ${show(timeZone)}.`,
+    );
+  }
+  checkOwners(owners);
+  return { path, guards, imports, timeZone, owners };
+}
 
 /** Read-only web pages over the ledger, for support and finance. Import it beside `CashflowModule`. */
 @Module({})
@@ -35,8 +121,8 @@ export class CashflowConsoleModule {
         typeof owners === 'function'
           ? { provide: OWNER_DIRECTORY, useClass: owners }
           : { provide: OWNER_DIRECTORY, useValue: owners },
-        DirectoryAccess,
-        LedgerAccess,
+        { provide: ConsoleReader, useClass: StoreReader },
+        OwnerNames,
         Responder,
         Scans,
         EntryFinder,

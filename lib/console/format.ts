@@ -1,8 +1,27 @@
-import { DEFAULT_WALLET } from '../credits/wallet';
-import { unitNameOfWallet, WALLET_UNIT_PREFIX } from '../journal/model/account';
+// These names are public: the trial balance and the exports use them.
 import { abs, formatUnits } from '../money/decimal';
 
-const DEFAULT_UNIT = unitNameOfWallet(DEFAULT_WALLET);
+export const DEFAULT_WALLET = 'default';
+const WALLET_PREFIX = 'wallet:';
+
+export const unitOfWallet = (wallet: string): string => WALLET_PREFIX + wallet;
+
+/** Undefined if the unit is a currency. */
+export const walletOfUnit = (unit: string): string | undefined =>
+  unit.startsWith(WALLET_PREFIX) ? unit.slice(WALLET_PREFIX.length) : undefined;
+
+/** The word after a figure: `USD`, `credits` for the default wallet, or the wallet's name. */
+export function unitLabel(unit: string): string {
+  const wallet = walletOfUnit(unit);
+  return wallet === DEFAULT_WALLET ? 'credits' : (wallet ?? unit);
+}
+
+/** The heading of an account, or of a table in one unit. */
+export function unitTitle(unit: string): string {
+  const wallet = walletOfUnit(unit);
+  if (wallet === undefined) return `${unit} items`;
+  return wallet === DEFAULT_WALLET ? 'Default wallet' : `${wallet} wallet`;
+}
 
 /** `−1,234.50`, with a minus sign as wide as the plus. */
 export function money(units: bigint, decimals: number): string {
@@ -14,6 +33,8 @@ export function money(units: bigint, decimals: number): string {
 
 export const signedMoney = (units: bigint, decimals: number): string =>
   (units > 0n ? '+' : '') + money(units, decimals);
+
+export const count = (value: number): string => money(BigInt(value), 0);
 
 /** The two sides of an account, and its balance as an accountant writes it: `230.00 Dr`. */
 export type BookFigures = Record<'debits' | 'credits' | 'balance', string>;
@@ -30,27 +51,6 @@ export function bookFigures(
     credits: money(credits, decimals),
     balance: money(abs(net), decimals) + side,
   };
-}
-
-export const count = (value: number): string => money(BigInt(value), 0);
-
-/** An instant as a `Zone` writes it. Only `iso` is in UTC. */
-export interface Moment {
-  readonly iso: string;
-  readonly day: string;
-  readonly time: string;
-}
-
-/** What follows a figure: `USD`, `credits` for the default wallet, or the wallet's name. */
-export function unitLabel(unit: string): string {
-  if (!unit.startsWith(WALLET_UNIT_PREFIX)) return unit;
-  return unit === DEFAULT_UNIT ? 'credits' : unit.slice(WALLET_UNIT_PREFIX.length);
-}
-
-/** What heads an account or a table of one unit. */
-export function unitTitle(unit: string): string {
-  if (!unit.startsWith(WALLET_UNIT_PREFIX)) return `${unit} items`;
-  return unit === DEFAULT_UNIT ? 'Default wallet' : `${unitLabel(unit)} wallet`;
 }
 
 /** Cuts between characters, never inside one. */

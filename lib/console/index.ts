@@ -1,3 +1,2 @@
-export { CashflowConsoleModule } from './console.module';
-export type { CashflowConsoleOptions } from './console.options';
-export type { OwnerDirectory } from './names/owner-directory';
+export { CashflowConsoleModule, type CashflowConsoleOptions } from './console.module';
+export type { OwnerDirectory } from './owner-names';

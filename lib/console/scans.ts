@@ -1,8 +1,7 @@
 import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
 import { messageOf } from '../errors/show';
-import { indexesOf } from '../store/console/text-search';
-import { hasMoreEntriesThan } from '../store/migrations/search-indexes';
-import { LedgerAccess } from './ledger-access';
+import { ConsoleReader } from './reader/console-reader';
+import { partial } from './views/partials';
 
 /** Up to this many entries, reading them all takes a moment, and a page does it itself. */
 const SMALL_LEDGER = 20_000;
@@ -12,19 +11,27 @@ const MAX_WAITING = 10;
 /** Lets the page go out first, since on SQLite a scan blocks the process. */
 const HEAD_START_MS = 100;
 
-/** What a page has of figures that take a scan of the journal. */
+/** The state of a figure that takes a scan of the journal. */
 export interface Scanned<Value> {
   /** Missing until the first scan has ended. */
   readonly value?: Value | undefined;
-  /** Missing if the value is of this moment. */
+  /** Missing if the value was read for this very request. */
   readonly ageMs?: number | undefined;
   readonly isLoading?: boolean;
   readonly hasFailed?: boolean;
 }
 
+export const mapScanned = <From, To>(
+  scanned: Scanned<From>,
+  map: (value: From) => To,
+): Scanned<To> => ({
+  ...scanned,
+  value: scanned.value === undefined ? undefined : map(scanned.value),
+});
+
 /**
- * Keeps scans of a large journal away from its pages. They run one at a time and their results are
- * kept, so that neither reloads nor a room full of people can load the database with them.
+ * Runs the scans of a large journal in the background, one at a time, and keeps their results. So
+ * neither reloads nor many visitors can overload the database.
  */
 @Injectable()
 export class Scans implements OnModuleDestroy {
@@ -36,7 +43,7 @@ export class Scans implements OnModuleDestroy {
   private isLarge = false;
   private canSearch = false;
 
-  constructor(private readonly access: LedgerAccess) {}
+  constructor(private readonly reader: ConsoleReader) {}
 
   onModuleDestroy(): void {
     this.waiting.clear();
@@ -44,11 +51,11 @@ export class Scans implements OnModuleDestroy {
   }
 
   async isLedgerLarge(): Promise<boolean> {
-    this.isLarge ||= await this.access.read((it) => hasMoreEntriesThan(it.tables, SMALL_LEDGER));
+    this.isLarge ||= await this.reader.hasMoreEntriesThan(SMALL_LEDGER);
     return this.isLarge;
   }
 
-  /** @param names Tell this scan from every other. */
+  /** @param names The key under which the result is kept. */
   async get<Value>(names: unknown[], scan: () => Promise<Value>): Promise<Scanned<Value>> {
     if (!(await this.isLedgerLarge())) return { value: await scan() };
     const key = JSON.stringify(names);
@@ -64,9 +71,9 @@ export class Scans implements OnModuleDestroy {
     return { ...known, isLoading: true };
   }
 
-  /** For what the search indexes answer at once. A large ledger that was upgraded may lack them. */
+  /** Reads at once if there are search indexes. A large ledger that was upgraded may lack them. */
   async getByIndex<Value>(names: unknown[], read: () => Promise<Value>): Promise<Scanned<Value>> {
-    this.canSearch ||= (await this.access.read(indexesOf)).canSearch;
+    this.canSearch ||= await this.reader.hasSearchIndexes();
     return this.canSearch ? { value: await read() } : this.get(names, read);
   }
 
@@ -82,7 +89,7 @@ export class Scans implements OnModuleDestroy {
       this.kept.delete(key);
       this.kept.set(key, { value, startedMs, endedMs: Date.now() });
     } catch (error) {
-      // A shutdown has closed its connection.
+      // A shutdown has closed the scan's connection, which is no failure worth logging.
       if (!this.waiting.has(key)) return;
       this.logger.error(
         `A scan of the journal failed: ${messageOf(error)}`,
@@ -97,3 +104,34 @@ export class Scans implements OnModuleDestroy {
     if (this.waiting.size > 0) this.runSoon();
   }
 }
+
+const MARK = 'data-loading';
+
+export const isLoading = (html: string): boolean => html.includes(`<div ${MARK} `);
+
+/** Asks for the page again until each part that was loading is there, and puts it in place. */
+export const LOAD_SCRIPT = `(async () => {
+  for (let ms = 300; document.querySelector('[${MARK}]'); ms = Math.min(ms * 1.5, 5000)) {
+    await new Promise((wake) => setTimeout(wake, ms));
+    const response = await fetch(location.href);
+    if (!response.ok) return;
+    const page = new DOMParser().parseFromString(await response.text(), 'text/html');
+    for (const part of document.querySelectorAll('[${MARK}]')) {
+      const next = page.getElementById(part.id);
+      if (!next) part.remove();
+      else if (!next.hasAttribute('${MARK}')) part.replaceWith(next);
+    }
+  }
+})();`;
+
+/** Shows the value of `scanned` through the partial `view`, with its age, in a part called `id`. */
+export const SCANNED = partial(
+  '@scanned',
+  `<% const { value, ageMs, isLoading, hasFailed } = it.scanned; const minutes = Math.floor(ageMs / 60000) %>
+<div <%= isLoading ? '${MARK} ' : '' %>id="<%= it.id %>" class="stack">
+  <% if (hasFailed) { %><p class="notice bad" role="status">The journal could not be read. The application’s log has the cause. <a href="">Try again</a></p>
+  <% } else if (isLoading && !value) { %><p class="notice" role="status">The journal is large, and is being read. This part appears when it is done. <a href="">Look again</a></p><% } %>
+  <% if (ageMs !== undefined) { %><p class="age">Read from the journal <%= minutes < 1 ? 'less than a minute' : minutes === 1 ? 'a minute' : minutes + ' minutes' %> ago.<%= isLoading ? ' It is being read again.' : '' %></p><% } %>
+  <% if (value) { %><%~ include(it.view, value) %><% } %>
+</div>`,
+);

@@ -1,9 +1,15 @@
 import { EARLIEST_MS, LATEST_MS } from '../input/instant';
 import { instantOf, offsetAt } from '../input/time-zone';
-import type { Moment } from './format';
 
 export const DAY_MS = 86_400_000;
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
+
+/** An instant as a `Zone` writes it. Only `iso` is in UTC. */
+export interface Moment {
+  readonly iso: string;
+  readonly day: string;
+  readonly time: string;
+}
 
 /** A day of the calendar. It need not have 24 hours. */
 export interface Day {

@@ -6,13 +6,12 @@ import { Injectable, Logger } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { CashflowException } from '../../errors';
 import { messageOf } from '../../errors/show';
-import { DirectoryAccess } from '../names/directory-access';
-import { failure } from '../pages/problem';
-import { layoutView } from '../views/layout.view';
-import { withNames } from '../views/names.view';
-import { isLoading, LOAD_SCRIPT } from '../views/scanned.view';
+import { OwnerNames } from '../owner-names';
+import { isLoading, LOAD_SCRIPT } from '../scans';
+import { layoutView } from '../views/layout';
+import { withNames } from '../views/partials';
 import { STYLES } from '../views/styles';
-import type { Download, Html, Page } from './answer';
+import { type Download, failure, type Html, type Page } from './answer';
 import type { Visit } from './visit';
 
 /** No script runs, and nothing loads but the page's own style sheet and icon. */
@@ -53,7 +52,7 @@ export class Responder {
 
   constructor(
     private readonly host: HttpAdapterHost,
-    private readonly directory: DirectoryAccess,
+    private readonly directory: OwnerNames,
   ) {}
 
   /** An error of the ledger becomes a page. Any other goes to the host's exception filters. */
@@ -81,7 +80,7 @@ export class Responder {
       response,
       page.status ?? 200,
       headers,
-      layoutView({ ...page, body, script, links, timeZone: zone.name }),
+      layoutView({ ...page, body, script, links, styles: STYLES, timeZone: zone.name }),
     );
   }
 
@@ -102,7 +101,7 @@ export class Responder {
       raw.writeHead(200, response.getHeaders());
     }
     // Not awaited, or a timeout interceptor would end a long download as if it were whole.
-    // On a failure the connection is cut, which tells the browser that the file is not.
+    // A failure cuts the connection, which tells the browser that the file is incomplete.
     pipeline(rows, raw).catch((error: NodeJS.ErrnoException) => {
       if (error.code === 'ERR_STREAM_PREMATURE_CLOSE') return;
       this.logger.error(`A download was cut short: ${messageOf(error)}`, error.stack);

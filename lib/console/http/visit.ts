@@ -2,8 +2,52 @@ import { InvalidDateException } from '../../errors';
 import { show } from '../../errors/show';
 import { toEpochMs } from '../../input/instant';
 import { checkStorable } from '../../input/text';
+import type { Ref } from '../../owners/ref';
+import { ITEMS, type Series } from '../reader/console-reader';
 import type { Day, Zone } from '../zone';
-import { Links } from './links';
+
+type Route =
+  'overview' | 'owners' | 'account' | 'history.csv' | 'transaction' | 'reference' | 'book';
+export type Parameters = Record<string, string | undefined>;
+
+/** The query parameters that name one running balance. */
+export function parametersOf({ owner, wallet, currency }: Series): Parameters {
+  const which = wallet === ITEMS ? { currency: currency ?? undefined } : { wallet };
+  return { type: owner.type, id: owner.id, ...which };
+}
+
+/** Links are relative, so they hold under any prefix, also one that a proxy adds. */
+export class Links {
+  constructor(private readonly base: string) {}
+
+  to(route: Route, parameters: Parameters = {}): string {
+    const given = Object.entries(parameters).filter((it): it is [string, string] => !!it[1]);
+    const search = new URLSearchParams(given).toString();
+    return this.base + route + (search && `?${search}`);
+  }
+
+  owner({ type, id }: Ref): string {
+    return this.to('account', { type, id });
+  }
+
+  account(series: Series): string {
+    return this.to('account', parametersOf(series));
+  }
+
+  reference({ type, id }: Ref): string {
+    return this.to('reference', { type, id });
+  }
+
+  /** A name such as `credits:spent` means the default wallet's, unless the address says otherwise. */
+  book(name: string, wallet: string, cursor?: string): string {
+    const items = wallet === ITEMS && name.startsWith('credits:') ? '1' : '';
+    return this.to('book', { name, wallet, items, cursor });
+  }
+
+  transaction(id: string): string {
+    return this.to('transaction', { id });
+  }
+}
 
 /** What Express and Fastify both put on a request. */
 interface Request {
@@ -29,22 +73,22 @@ export class Visit {
     this.parameters = new URLSearchParams(search.join('?'));
   }
 
-  /** Of a page beside the others. Express also serves it with a slash at the end. */
+  /** A visit to any page but the home page. Express also serves those with a slash at the end. */
   static of(request: object, zone: Zone): Visit {
     return new Visit(request as Request, zone, (last) => (last ? './' : '../'));
   }
 
-  /** Of the console's own path, which lies one level above its pages. */
+  /** A visit to the console's own path, which lies one level above its pages. */
   static ofHome(request: object, zone: Zone): Visit {
     return new Visit(request as Request, zone, (last) => (last ? `./${last}/` : './'));
   }
 
-  /** Empty if it is missing. */
+  /** A query parameter, or '' if it is missing. */
   text(name: string): string {
     return checkStorable(this.parameters.get(name) ?? '', `parameter ${name}`);
   }
 
-  /** In the console's time zone. Undefined if it is missing. */
+  /** A query parameter as a day in the console's time zone, or undefined if it is missing. */
   day(name: string): Day | undefined {
     const text = this.text(name);
     if (!text) return undefined;

@@ -1,27 +1,44 @@
 import { Injectable } from '@nestjs/common';
-import { DEFAULT_WALLET } from '../../credits/wallet';
-import { ITEMS, unitNameOfWallet } from '../../journal/model/account';
-import { type Entry, opposite } from '../../journal/model/entry';
-import { fromCursor } from '../../journal/query/cursor';
-import type { ExactRow } from '../../journal/query/totals';
-import { bookFigures, count, money, unitTitle } from '../format';
-import type { Answer, Page } from '../http/answer';
+import {
+  type BookFigures,
+  bookFigures,
+  count,
+  DEFAULT_WALLET,
+  money,
+  unitOfWallet,
+  unitTitle,
+} from '../format';
+import { type Answer, notFound, type Page } from '../http/answer';
 import type { Visit } from '../http/visit';
-import { LedgerAccess } from '../ledger-access';
-import { Scans } from '../scans';
-import { bookView, type Months } from '../views/book.view';
+import { ConsoleReader, ITEMS, type LedgerEntry, type Sums } from '../reader/console-reader';
+import { mapScanned, SCANNED, Scans } from '../scans';
+import { type EntryLine, toEntryLine } from '../views/entry-line';
+import {
+  BOOK_CELLS,
+  BOOK_HEADS,
+  EMPTY,
+  ENTRIES,
+  PAGER,
+  pagerOf,
+  partial,
+  template,
+} from '../views/partials';
 import type { Zone } from '../zone';
-import { type EntryLine, toEntryLine } from './entry-line';
-import { againstBook, journalOf } from './journal-query';
-import { notFound } from './problem';
 
 const PAGE_SIZE = 25;
 
-/** A book account has the opposite of each entry. The newest month comes first. */
-function monthsOf(rows: readonly ExactRow[], wallet: string, zone: Zone): Months[] {
-  const units = new Map<string, Months & { net: bigint }>();
+/** The months of one unit, newest first. Each balance is that at the end of its month. */
+interface Months {
+  title: string;
+  rows: (BookFigures & { month: string; count: string })[];
+  net: bigint;
+}
+
+/** A book account has the opposite of each entry, so the sums change sides. */
+function monthsOf(rows: readonly Sums[], wallet: string, zone: Zone): Months[] {
+  const units = new Map<string, Months>();
   for (const { periodMs, group, credits, debits, decimals, count: entries } of rows) {
-    const unit = (group.currency as string | null) ?? unitNameOfWallet(wallet);
+    const unit = group.currency ?? unitOfWallet(wallet);
     const months = units.get(unit) ?? { title: unitTitle(unit), rows: [], net: 0n };
     units.set(unit, months);
     months.net += debits - credits;
@@ -34,8 +51,8 @@ function monthsOf(rows: readonly ExactRow[], wallet: string, zone: Zone): Months
   return [...units.values()];
 }
 
-function toBookLine(entry: Entry, visit: Visit): EntryLine {
-  const side = opposite(entry.direction) === 'debit' ? 'Dr' : 'Cr';
+function toBookLine(entry: LedgerEntry, visit: Visit): EntryLine {
+  const side = entry.direction === 'credit' ? 'Dr' : 'Cr';
   const amount = `${money(entry.amount, entry.decimals)} ${side}`;
   return { ...toEntryLine(entry, visit), amount, direction: '' };
 }
@@ -44,41 +61,68 @@ function toBookLine(entry: Entry, visit: Visit): EntryLine {
 @Injectable()
 export class BookPage implements Page {
   constructor(
-    private readonly access: LedgerAccess,
+    private readonly reader: ConsoleReader,
     private readonly scans: Scans,
   ) {}
 
   async answer(visit: Visit): Promise<Answer> {
-    const { access, scans } = this;
+    const { reader, scans } = this;
     const { links, zone } = visit;
     const [name, cursor] = [visit.text('name'), visit.text('cursor') || undefined];
     if (!name) return notFound('No such account', 'The address names no book account.', links);
     const isOfCredits = name.startsWith('credits:') && !visit.text('items');
     const wallet = visit.text('wallet') || (isOfCredits ? DEFAULT_WALLET : ITEMS);
-    // A scan's failure would not say that the address is at fault.
-    if (cursor) fromCursor({ wallet }, 'desc', cursor);
-    const query = againstBook(journalOf(access, { wallet }), name);
+    // Inside a scan, a bad cursor would look like a failure of the database.
+    if (cursor) reader.list({ wallet }).checkCursor('desc', cursor);
+    const entries = reader.list({ wallet, book: name });
 
     const page = await scans.get(['book entries', name, wallet, cursor], () =>
-      query.page({ limit: PAGE_SIZE, cursor }),
+      entries.page('desc', { limit: PAGE_SIZE, cursor }),
     );
     const months = await scans.get(['book months', name, wallet], () =>
-      query.exactTotals({ every: 'month', timeZone: zone.name, by: ['currency'] }),
+      entries.totals({ every: 'month', timeZone: zone.name, by: ['currency'] }),
     );
     const at = (to?: string): string => `${links.book(name, wallet, to)}#entries`;
-    const list = page.value && {
-      entries: page.value.items.map((entry) => toBookLine(entry, visit)),
-      pager: [
-        ...(cursor ? [{ label: 'Newest', href: at() }] : []),
-        ...(page.value.nextCursor ? [{ label: 'Older', href: at(page.value.nextCursor) }] : []),
-      ],
-    };
     const body = bookView({
       name,
       lacksDue: wallet !== ITEMS,
-      months: { ...months, value: months.value && { units: monthsOf(months.value, wallet, zone) } },
-      list: { ...page, value: list },
+      months: mapScanned(months, (rows) => ({ units: monthsOf(rows, wallet, zone) })),
+      list: mapScanned(page, ({ items, nextCursor }) => ({
+        entries: items.map((entry) => toBookLine(entry, visit)),
+        pager: pagerOf({ Newest: cursor && at(), Older: nextCursor && at(nextCursor) }),
+      })),
     });
     return { title: name, section: 'overview', body };
   }
 }
+
+const MONTHS = partial(
+  '@months',
+  `<% for (const { title, rows } of it.units) { %><section class="card months">
+  <header><h2><bdi><%= title %></bdi></h2><p>By month, with the balance at its end</p></header>
+  <div class="scroll"><table>
+    <thead><tr><th>Month</th><th class="num wide-only">Entries</th>${BOOK_HEADS}</tr></thead>
+    <tbody><% for (const row of rows) { %><tr>
+      <td><%= row.month %></td><td class="num wide-only"><%= row.count %></td><%~ include('${BOOK_CELLS}', row) %>
+    </tr><% } %></tbody>
+  </table></div>
+</section><% } %>`,
+);
+
+const LIST = partial(
+  '@book-entries',
+  `<section class="card" id="entries">
+  <header><h2>Entries</h2><p>On this account’s side, newest first</p></header>
+  <% if (it.entries.length) { %><%~ include('${ENTRIES}') %><% } else { %>
+    <%~ include('${EMPTY}', { heading: 'No entries', hint: 'No entry has a book account of this name on its other side.' }) %>
+  <% } %>
+  <%~ include('${PAGER}') %>
+</section>`,
+);
+
+const bookView = template(`
+<div class="heading"><div><p class="eyebrow">Book account</p><h1><bdi><%= it.name %></bdi></h1>
+  <% if (it.lacksDue) { %><p>An expiry, a renewal or a hold that ran out is here once it is written, at the wallet’s next use or by settleDue(). The overview counts it from when it is due.</p><% } %>
+</div></div>
+<%~ include('${SCANNED}', { id: 'months', view: '${MONTHS}', scanned: it.months }) %>
+<%~ include('${SCANNED}', { id: 'list', view: '${LIST}', scanned: it.list }) %>`);

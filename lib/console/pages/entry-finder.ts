@@ -1,43 +1,22 @@
 import { Injectable } from '@nestjs/common';
-import { parseMetadata } from '../../input/metadata';
-import type { Entry } from '../../journal/model/entry';
-import type { JsonScalar } from '../../journal/query/condition';
-import type { Ref } from '../../owners/ref';
-import {
-  entriesWithKey,
-  entriesWithValueAt,
-  entriesWithValues,
-  indexesOf,
-  referencesWith,
-} from '../../store/console/text-search';
 import { shorten } from '../format';
 import type { Visit } from '../http/visit';
-import { LedgerAccess } from '../ledger-access';
-import { type Scanned, Scans } from '../scans';
-import type { Finds } from '../views/owners.view';
-import { type EntryLine, toEntryLine } from './entry-line';
+import { ConsoleReader, type LedgerEntry, type SearchResult } from '../reader/console-reader';
+import { mapScanned, type Scanned, Scans } from '../scans';
+import { type EntryLine, toEntryLine } from '../views/entry-line';
+import { ENTRIES, partial } from '../views/partials';
 
 const MAX_ENTRIES = 25;
-const MAX_CANDIDATES = 200;
-const MAX_SPLITS = 5;
 
-interface Found {
-  readonly references: readonly Ref[];
-  readonly entries: readonly Entry[];
+interface Finds {
+  references: { type: string; id: string; href: string }[];
+  entries: EntryLine[];
+  hasMore: boolean;
 }
 
-/** Text that spells a number finds the number too. */
-const valuesOf = (text: string): JsonScalar[] =>
-  Number.isFinite(Number(text)) && String(Number(text)) === text ? [text, Number(text)] : [text];
-
-const holds = (json: unknown, values: readonly unknown[]): boolean =>
-  typeof json === 'object' && json !== null
-    ? Object.values(json).some((it) => holds(it, values))
-    : values.includes(json);
-
-function toFinds({ references, entries }: Found, text: string, visit: Visit): Finds {
+function toFinds({ references, entries }: SearchResult, text: string, visit: Visit): Finds {
   const distinct = [...new Map(entries.map((entry) => [entry.id, entry])).values()];
-  const lineOf = (entry: Entry): EntryLine => {
+  const lineOf = (entry: LedgerEntry): EntryLine => {
     const line = toEntryLine(entry, visit);
     if (entry.idempotencyKey !== text) return line;
     return { ...line, notes: [['key', shorten(text, 50)], ...line.notes] };
@@ -56,39 +35,33 @@ function toFinds({ references, entries }: Found, text: string, visit: Visit): Fi
 @Injectable()
 export class EntryFinder {
   constructor(
-    private readonly access: LedgerAccess,
+    private readonly reader: ConsoleReader,
     private readonly scans: Scans,
   ) {}
 
   /** On a large ledger, metadata without an index is searched only if the visit asks for it. */
   async find(text: string, visit: Visit): Promise<{ finds: Scanned<Finds>; isWhole: boolean }> {
-    const { scans } = this;
+    const { reader, scans } = this;
     const isWhole = !!visit.text('all') || !(await scans.isLedgerLarge());
+    const limit = MAX_ENTRIES + 1;
     const scanned = isWhole
-      ? await scans.get(['search all', text], () => this.read(text, true))
-      : await scans.getByIndex(['search', text], () => this.read(text, false));
-    const value = scanned.value && toFinds(scanned.value, text, visit);
-    return { finds: { ...scanned, value }, isWhole };
-  }
-
-  private read(text: string, isWhole: boolean): Promise<Found> {
-    const [values, limit] = [valuesOf(text), MAX_ENTRIES + 1];
-    const splits = [...text.matchAll(/[: ]/g)].slice(0, MAX_SPLITS).map(({ index }) => index);
-    return this.access.read(function* (reader) {
-      const references = yield* referencesWith(reader, text);
-      for (const at of splits) {
-        references.push(
-          ...(yield* referencesWith(reader, text.slice(at + 1).trim(), text.slice(0, at))),
-        );
-      }
-      const entries = yield* entriesWithKey(reader, text, limit);
-      const candidates = isWhole ? yield* entriesWithValues(reader, values, MAX_CANDIDATES) : [];
-      entries.push(...candidates.filter((it) => holds(parseMetadata(it.metadata), values)));
-      for (const path of isWhole ? [] : (yield* indexesOf(reader)).paths) {
-        for (const value of values)
-          entries.push(...(yield* entriesWithValueAt(reader, path, value, limit)));
-      }
-      return { references, entries };
-    });
+      ? await scans.get(['search all', text], () => reader.search(text, 'all', limit))
+      : await scans.getByIndex(['search', text], () => reader.search(text, 'indexed', limit));
+    return { finds: mapScanned(scanned, (found) => toFinds(found, text, visit)), isWhole };
   }
 }
+
+export const FINDS = partial(
+  '@finds',
+  `<% if (it.references.length) { %><section class="card" id="references">
+  <header><h2>References</h2></header>
+  <% for (const { type, id, href } of it.references) { %>
+    <p class="more"><a href="<%= href %>"><bdi><%= type %></bdi> <bdi><%= id %></bdi></a></p>
+  <% } %>
+</section><% } %>
+<% if (it.entries.length) { %><section class="card" id="found">
+  <header><h2>Entries</h2><p>With this idempotency key or metadata value</p></header>
+  <%~ include('${ENTRIES}') %>
+  <% if (it.hasMore) { %><p class="more">There are more than these.</p><% } %>
+</section><% } %>`,
+);

@@ -1,10 +1,8 @@
+import type { EntryFilter } from '../..';
 import { InvalidDateException, InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
-import type { Entry, EntryKind } from '../../journal/model/entry';
-import type { EntryFilter, EntryQuery } from '../../journal/query';
-import type { Series } from '../../store/console/balance-points';
 import type { Visit } from '../http/visit';
-import { KIND_LABELS } from './entry-line';
+import type { AccountDetails, EntrySelection } from '../reader/console-reader';
 
 /** The values of `test` in a URL, with their labels. */
 export const TESTS = {
@@ -21,14 +19,11 @@ export const TESTS = {
 
 const OPERATORS = { not: '!=', lt: '<', le: '<=', gt: '>', ge: '>=' } as const;
 
-const ITEM_KINDS: readonly EntryKind[] = ['item', 'counter', 'drop', 'available'];
-
 type Scalar = string | number | boolean;
-type Query = EntryQuery<Entry>;
-type Group = EntryFilter<Entry>;
+type Filter = EntryFilter<unknown>;
 
 /** The fields of the form, as they were typed. */
-export type FilterForm = Record<'from' | 'to' | 'kind' | 'key' | 'test' | 'value', string>;
+type FilterForm = Record<'from' | 'to' | 'kind' | 'key' | 'test' | 'value', string>;
 
 export function filterFormOf(visit: Visit): FilterForm {
   const [key, value] = [visit.text('key').trim(), visit.text('value')];
@@ -45,20 +40,8 @@ export function filterFormOf(visit: Visit): FilterForm {
   };
 }
 
-/** Both ends are whole days in the console's time zone, and both are included. */
-export interface Period {
-  readonly fromMs?: number;
-  readonly toMs?: number;
-}
-
-export function periodOf(visit: Visit): Period {
-  const [from, to] = [visit.day('from'), visit.day('to')];
-  if (!from || !to || from.date <= to.date) return { fromMs: from?.firstMs, toMs: to?.lastMs };
-  throw new InvalidDateException('The period ends before it begins. Swap the two dates.');
-}
-
 /**
- * What a typed value may stand for, likeliest first. Someone who looks for order 123 cannot know
+ * The values that typed text may mean, likeliest first. Someone who looks for order 123 cannot know
  * whether it was stored as a number or as text. Quotes ask for text alone.
  */
 function readingsOf(text: string): [Scalar, ...Scalar[]] {
@@ -70,12 +53,12 @@ function readingsOf(text: string): [Scalar, ...Scalar[]] {
   return isNumber && isExact ? [Number(text), text] : [text];
 }
 
-function withMetadata(query: Query, { key, test, value }: FilterForm): Query {
+function withMetadata<Query extends Filter>(query: Query, { key, test, value }: FilterForm): Query {
   if (!key && !value) return query;
   if (!key) throw new InvalidQueryException('Name the metadata key to compare the value with.');
   const readings = readingsOf(value);
-  const anyReading = (or: (group: Group, reading: Scalar) => Group): Query =>
-    query.where((group) => readings.reduce<Group>(or, group));
+  const anyReading = (or: (group: Filter, reading: Scalar) => Filter): Query =>
+    query.where((group) => readings.reduce<Filter>(or, group));
 
   switch (test) {
     case 'is':
@@ -95,25 +78,27 @@ function withMetadata(query: Query, { key, test, value }: FilterForm): Query {
   );
 }
 
-/** The values of `kind` that a wallet, or balance items in a currency, can have, with their labels. */
-export function kindsOf(currency: string | null): Record<string, string> {
-  const fits = (kind: string): boolean =>
-    ITEM_KINDS.includes(kind as EntryKind) === (currency !== null);
-  return Object.fromEntries(Object.entries(KIND_LABELS).filter(([kind]) => fits(kind)));
-}
-
-function withKind(query: Query, kind: string, kinds: readonly string[]): Query {
-  if (!kind) return query;
-  if (kinds.includes(kind)) return query.where('kind', kind);
-  throw new InvalidQueryException(
-    `${show(kind)} is not a kind of entry in this account. Use one of: ${kinds.join(', ')}.`,
-  );
-}
-
-export function filtered(all: Query, { currency }: Series, visit: Visit): Query {
-  const [{ fromMs, toMs }, form] = [periodOf(visit), filterFormOf(visit)];
-  let query = withKind(all, form.kind, Object.keys(kindsOf(currency)));
-  if (fromMs !== undefined) query = query.where('atMs', '>=', new Date(fromMs));
-  if (toMs !== undefined) query = query.where('atMs', '<=', new Date(toMs));
-  return withMetadata(query, form);
+/** The entries that the form asks for. Its period is whole days in the console's time zone. */
+export function selectionOf(
+  { owner, wallet, currency, kinds }: AccountDetails,
+  visit: Visit,
+): EntrySelection {
+  const [from, to, form] = [visit.day('from'), visit.day('to'), filterFormOf(visit)];
+  if (from && to && from.date > to.date) {
+    throw new InvalidDateException('The period ends before it begins. Swap the two dates.');
+  }
+  if (form.kind && !Object.hasOwn(kinds, form.kind)) {
+    throw new InvalidQueryException(
+      `${show(form.kind)} is not a kind of entry in this account. Use one of: ${Object.keys(kinds).join(', ')}.`,
+    );
+  }
+  return {
+    owner,
+    wallet,
+    currency,
+    kind: form.kind || undefined,
+    fromMs: from?.firstMs,
+    toMs: to?.lastMs,
+    metadata: (query) => withMetadata(query, form),
+  };
 }

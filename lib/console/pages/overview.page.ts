@@ -1,17 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { InvalidDateException } from '../../errors';
 import { EARLIEST_MS } from '../../input/instant';
-import type { Total } from '../../ledger/trial-balance';
-import { latestEntries } from '../../store/console/entry-search';
 import type { Answer, Page } from '../http/answer';
 import type { Visit } from '../http/visit';
-import { LedgerAccess } from '../ledger-access';
-import { Scans } from '../scans';
-import { overviewView } from '../views/overview.view';
-import { type Day, Zone } from '../zone';
-import { toEntryLine } from './entry-line';
-import { toTrialTables } from './trial-tables';
-import { readSpending, type Span, type Spending, toWalletFlows } from './wallet-flows';
+import { ConsoleReader } from '../reader/console-reader';
+import { mapScanned, SCANNED, Scans } from '../scans';
+import { toEntryLine } from '../views/entry-line';
+import { EMPTY, ENTRIES, partial, template, TIME } from '../views/partials';
+import type { Day, Zone } from '../zone';
+import { readTrialBalance, type Total, toTrialTables, TRIAL } from './trial-balance';
+import { FLOWS, readSpending, type Span, type Spending, toWalletFlows } from './wallet-flows';
 
 const LATEST = 8;
 const DEFAULT_DAYS = 30;
@@ -27,54 +25,77 @@ interface Figures {
 @Injectable()
 export class OverviewPage implements Page {
   constructor(
-    private readonly access: LedgerAccess,
+    private readonly reader: ConsoleReader,
     private readonly scans: Scans,
-    private readonly zone: Zone,
   ) {}
 
   async answer(visit: Visit): Promise<Answer> {
-    const { access, zone } = this;
-    const { links } = visit;
+    const { reader } = this;
+    const { links, zone } = visit;
     const to = visit.day('to') ?? visit.day('at');
-    const from = visit.day('from') ?? zone.dayAt(to?.firstMs ?? access.nowMs(), 1 - DEFAULT_DAYS);
-    if (from.firstMs > (to?.lastMs ?? access.nowMs())) {
+    const from = visit.day('from') ?? zone.dayAt(to?.firstMs ?? reader.nowMs(), 1 - DEFAULT_DAYS);
+    if (from.firstMs > (to?.lastMs ?? reader.nowMs())) {
       throw new InvalidDateException(
         'The period starts after it ends. Choose an earlier first day.',
       );
     }
 
-    const latest = await access.read((it) => latestEntries(it, LATEST));
+    const latest = await reader.latest(LATEST);
     const scanned = await this.scans.get(['overview', from.date, to?.date], () =>
-      this.addUp(from, to),
+      this.addUp(from, to, zone),
     );
-    const { value: figures } = scanned;
-    const value = figures && {
-      at: zone.moment(figures.span.lastMs),
-      hasEnd: to !== undefined,
-      wallets: figures.spending.map((it) => toWalletFlows(it, figures.totals, figures.span, visit)),
-      tables: toTrialTables(figures.totals[1], links),
-    };
     const body = overviewView({
       links,
       from: from.date,
       to: to?.date ?? '',
       period: `${zone.moment(from.firstMs).day} to ${to ? zone.moment(to.lastMs).day : 'now'}`,
       isDefault: !to && !visit.text('from'),
-      scanned: { ...scanned, value },
+      scanned: mapScanned(scanned, ({ span, totals, spending }) => ({
+        at: zone.moment(span.lastMs),
+        hasEnd: to !== undefined,
+        wallets: spending.map((it) => toWalletFlows(it, totals, span, visit)),
+        tables: toTrialTables(totals[1], links),
+      })),
       entries: latest.map((entry) => toEntryLine(entry, visit)),
     });
     return { title: 'Overview', section: 'overview', body };
   }
 
-  private async addUp({ firstMs }: Day, to: Day | undefined): Promise<Figures> {
-    const { access, zone } = this;
-    const span = { firstMs, lastMs: to?.lastMs ?? access.nowMs() };
-    const before = firstMs > EARLIEST_MS ? await access.ledger.exactTrialBalance(firstMs - 1) : [];
-    const after = await access.ledger.exactTrialBalance(to?.lastMs);
-    return {
-      span,
-      totals: [before, after],
-      spending: await readSpending(access, after, span, zone),
-    };
+  private async addUp({ firstMs }: Day, to: Day | undefined, zone: Zone): Promise<Figures> {
+    const { reader } = this;
+    const span = { firstMs, lastMs: to?.lastMs ?? reader.nowMs() };
+    const before = firstMs > EARLIEST_MS ? await readTrialBalance(reader.ledger, firstMs - 1) : [];
+    const after = await readTrialBalance(reader.ledger, to?.lastMs);
+    const spending = await readSpending(reader, after, span, zone);
+    return { span, totals: [before, after], spending };
   }
 }
+
+const FIGURES = partial(
+  '@overview-figures',
+  `<% for (const wallet of it.wallets) { %><%~ include('${FLOWS}', wallet) %><% } %>
+<div class="heading"><div><h2>Trial balance</h2>
+  <p>As of <%~ include('${TIME}') %></p><p class="age">Dr marks a debit balance, and Cr a credit balance, such as what you owe.</p></div></div>
+<% if (it.tables.length) { %>
+  <div class="units" id="trial"><% for (const table of it.tables) { %><%~ include('${TRIAL}', table) %><% } %></div>
+<% } else { %>
+  <section class="card"><%~ include('${EMPTY}', it.hasEnd
+    ? { heading: 'No entries by that day', hint: 'Choose a later one.' }
+    : { heading: 'The ledger is empty', hint: 'Totals appear here once your application adds credits or saves balance items.' }) %></section>
+<% } %>`,
+);
+
+const overviewView = template(`
+<div class="heading">
+  <div><h1>Overview</h1><p>From <%= it.period %></p></div>
+  <form class="filter" action="<%= it.links.to('overview') %>">
+    <label>From <input type="date" name="from" value="<%= it.from %>"></label>
+    <label>To the end of <input type="date" name="to" value="<%= it.to %>"></label>
+    <button>Show</button>
+    <% if (!it.isDefault) { %><a class="button" href="<%= it.links.to('overview') %>">Last 30 days</a><% } %>
+  </form>
+</div>
+<%~ include('${SCANNED}', { id: 'figures', view: '${FIGURES}' }) %>
+<% if (it.entries.length) { %>
+  <section class="card" id="latest"><header><h2>Latest entries</h2></header><%~ include('${ENTRIES}') %></section>
+<% } %>`);

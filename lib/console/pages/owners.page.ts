@@ -1,25 +1,16 @@
 import { Injectable } from '@nestjs/common';
-import type { Head } from '../../journal/model/head';
-import { asId } from '../../journal/model/ids';
 import type { Ref } from '../../owners/ref';
-import {
-  headsOfOwners,
-  type OwnerRange,
-  ownersIn,
-  ownerTypes,
-} from '../../store/console/owner-search';
 import { count, money, unitLabel } from '../format';
 import type { Answer, Page } from '../http/answer';
 import type { Visit } from '../http/visit';
-import { LedgerAccess } from '../ledger-access';
-import { DirectoryAccess } from '../names/directory-access';
-import { type OwnerLine, ownersView } from '../views/owners.view';
-import { EntryFinder } from './entry-finder';
-import { holdingsOf } from './holdings';
-import { findTransactionId } from './transaction.page';
+import { OwnerNames } from '../owner-names';
+import { ConsoleReader, type OwnerRange, type OwnerSummary } from '../reader/console-reader';
+import { SCANNED } from '../scans';
+import { EMPTY, PAGER, pagerOf, PARTY, template, TIME } from '../views/partials';
+import { EntryFinder, FINDS } from './entry-finder';
 
 const PAGE_SIZE = 25;
-/** Each type costs a statement. One beyond these is still found as `type:id`. */
+/** Listing a type costs a statement. An owner of an unlisted type is still found as `type:id`. */
 const MAX_TYPES = 100;
 const SEARCH_FAILED =
   'The application’s search failed, so only owners that match by id are listed. Its log has the cause.';
@@ -43,21 +34,19 @@ function resume(ranges: OwnerRange[], type: string, afterId: string): OwnerRange
 }
 
 function toOwnerLine(
-  owner: Ref,
-  all: readonly Head[],
-  access: LedgerAccess,
+  { owner, holdings, entryCount, lastAtMs }: OwnerSummary,
   { links, zone }: Visit,
-): OwnerLine {
-  const heads = all.filter(({ account }) => account.owner.equals(owner));
+): object {
   return {
     owner: { type: owner.type, name: owner.id, href: links.owner(owner) },
-    balances: holdingsOf(heads, access.runtime.settings.wallets, access.nowMs()).map((holding) => ({
+    balances: holdings.map((holding) => ({
       href: links.account(holding),
       amount: money(holding.amount, holding.decimals),
       unit: unitLabel(holding.unit),
     })),
-    entries: count(heads.reduce((sum, head) => sum + head.seq, 0)),
-    lastAt: heads.length > 0 ? zone.moment(Math.max(...heads.map((head) => head.atMs))) : null,
+    entries: count(entryCount),
+    // The application's search can find an owner that has no entries.
+    lastAt: lastAtMs === null ? null : zone.moment(lastAtMs),
   };
 }
 
@@ -65,30 +54,27 @@ function toOwnerLine(
 @Injectable()
 export class OwnersPage implements Page {
   constructor(
-    private readonly access: LedgerAccess,
-    private readonly directory: DirectoryAccess,
+    private readonly reader: ConsoleReader,
+    private readonly directory: OwnerNames,
     private readonly finder: EntryFinder,
   ) {}
 
   async answer(visit: Visit): Promise<Answer> {
-    const { access } = this;
+    const { reader } = this;
     const { links } = visit;
     const [q, type] = [visit.text('q').trim(), visit.text('type')];
-    const id = asId(q);
-    const transactionId = id && (await findTransactionId(access, id));
+    const transactionId = await reader.transactionIdOf(q);
     if (transactionId) return { location: links.transaction(transactionId) };
 
-    const types = await access.read((it) => ownerTypes(it, MAX_TYPES));
+    const types = await reader.ownerTypes(MAX_TYPES);
     const afterType = visit.text('afterType');
     const ranges = resume(rangesOf(q, type ? [type] : types), afterType, visit.text('afterId'));
-    const found = await access.read((it) => ownersIn(it, ranges, PAGE_SIZE + 1));
+    const found = await reader.ownersIn(ranges, PAGE_SIZE + 1);
     const byId = found.slice(0, PAGE_SIZE);
     const { others, warning } = await this.search(afterType ? '' : q, type, ranges);
-    const owners = [...others, ...byId];
-    const heads = await access.read((it) => headsOfOwners(it, owners));
+    const owners = await reader.summaries([...others, ...byId]);
 
     const last = found.length > PAGE_SIZE ? byId.at(-1) : undefined;
-    const next = { q, type, afterType: last?.type, afterId: last?.id };
     const elsewhere = q && !type && !afterType ? await this.finder.find(q, visit) : undefined;
     const body = ownersView({
       finds: elsewhere?.finds,
@@ -98,16 +84,17 @@ export class OwnersPage implements Page {
       type,
       warning,
       types: type && !types.includes(type) ? [...types, type] : types,
-      owners: owners.map((owner) => toOwnerLine(owner, heads, access, visit)),
-      pager: [
-        ...(afterType ? [{ label: 'First page', href: links.to('owners', { q, type }) }] : []),
-        ...(last ? [{ label: 'Next page', href: links.to('owners', next) }] : []),
-      ],
+      owners: owners.map((owner) => toOwnerLine(owner, visit)),
+      pager: pagerOf({
+        'First page': afterType && links.to('owners', { q, type }),
+        'Next page':
+          last && links.to('owners', { q, type, afterType: last.type, afterId: last.id }),
+      }),
     });
     return { title: 'Owners', section: 'owners', body };
   }
 
-  /** Leaves out the owners that match by id, which have their place on one of the pages. */
+  /** Asks the application. It leaves out owners that match by id, since a page lists them anyway. */
   private async search(
     text: string,
     type: string,
@@ -124,3 +111,52 @@ export class OwnersPage implements Page {
     };
   }
 }
+
+const ownersView = template(`
+<div class="heading"><div>
+  <h1>Owners</h1>
+  <p>Everyone who has a wallet or balance items.</p>
+</div></div>
+<section class="card">
+  <form class="filter" action="<%= it.action %>">
+    <label class="grow">Start of an id, or other text
+      <input type="search" name="q" value="<%= it.q %>" placeholder="42, user:42, order:7 or ch_123"
+        autocomplete="off" autocapitalize="off" spellcheck="false"></label>
+    <label>Type
+      <select name="type">
+        <option value="">Any</option>
+        <% for (const type of it.types) { %>
+          <option value="<%= type %>" <%= type === it.type ? 'selected' : '' %>><%= type %></option>
+        <% } %>
+      </select></label>
+    <button class="primary">Search</button>
+  </form>
+  <% if (it.warning) { %><p class="notice" role="status"><%= it.warning %></p><% } %>
+  <% if (it.owners.length) { %>
+    <table class="entries owners">
+      <thead><tr>
+        <th>Owner</th><th>Last entry</th><th class="num">Entries</th><th class="num">Balances</th>
+      </tr></thead>
+      <tbody><% for (const row of it.owners) { %><tr>
+        <td class="about"><%~ include('${PARTY}', { party: row.owner }) %></td>
+        <td class="when"><% if (row.lastAt) { %><%~ include('${TIME}', { at: row.lastAt }) %><% } else { %><span class="soft">No entries</span><% } %></td>
+        <td class="num wide-only"><%= row.entries %></td>
+        <td class="num amount"><% for (const { href, amount, unit } of row.balances) { %>
+          <a href="<%= href %>"><%= amount %> <bdi class="unit"><%= unit %></bdi></a>
+        <% } %></td>
+      </tr><% } %></tbody>
+    </table>
+  <% } else if (it.finds && (!it.finds.value || it.finds.value.references.length + it.finds.value.entries.length)) { %>
+    <p class="more">No owner matches.</p>
+  <% } else if (it.q || it.type) { %>
+    <%~ include('${EMPTY}', {
+      heading: 'Nothing matches',
+      hint: 'Search by the start of an owner’s id, in the same letter case, or by the whole of a reference, an idempotency key, a metadata value or any other id.',
+    }) %>
+  <% } else { %>
+    <%~ include('${EMPTY}', { heading: 'No owners yet', hint: 'An owner appears here with its first entry.' }) %>
+  <% } %>
+  <%~ include('${PAGER}') %>
+</section>
+<% if (it.finds) { %><%~ include('${SCANNED}', { id: 'finds', view: '${FINDS}', scanned: it.finds }) %><% } %>
+<% if (it.searchAll) { %><p class="age">Only metadata keys that have an index were searched. <a href="<%= it.searchAll %>">Search all metadata</a></p><% } %>`);

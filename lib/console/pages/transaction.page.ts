@@ -1,38 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { InvalidInputException } from '../../errors';
 import { show } from '../../errors/show';
-import type { Entry } from '../../journal/model/entry';
-import { asId } from '../../journal/model/ids';
-import {
-  entriesWith,
-  followersOfBatch,
-  transactionEntries,
-  transactionSubtotals,
-} from '../../store/console/entry-search';
-import { count } from '../format';
-import type { Answer, Page } from '../http/answer';
+import { parseMetadata } from '../../input/metadata';
+import { count, money, unitLabel } from '../format';
+import { type Answer, notFound, type Page } from '../http/answer';
 import type { Visit } from '../http/visit';
-import { LedgerAccess } from '../ledger-access';
-import type { Link } from '../views/partials';
-import { transactionView } from '../views/transaction.view';
-import { toEntryLine } from './entry-line';
-import { notFound } from './problem';
-import { detailsOf, sidesOf, titleOf, totalsOf } from './transaction-sides';
+import { ConsoleReader, type LedgerEntry, type Transaction } from '../reader/console-reader';
+import { conversionOf, explain, textOf, toEntryLine } from '../views/entry-line';
+import { ENTRIES, type Link, PAGER, pagerOf, PARTY, template, TIME, WHAT } from '../views/partials';
+import type { Zone } from '../zone';
 
 const PAGE_SIZE = 100;
 const MAX_RELATED = 50;
-
-/** The transaction that has this id, or that has an entry with it. A hold's id is an entry's. */
-export async function findTransactionId(
-  access: LedgerAccess,
-  id: string,
-): Promise<string | undefined> {
-  for (const field of ['transactionId', 'id'] as const) {
-    const [entry] = await access.read((it) => entriesWith(it, field, [id], 1));
-    if (entry) return entry.transactionId;
-  }
-  return undefined;
-}
+const MAX_GRANTS = 20;
 
 function pageNumberOf(visit: Visit): number {
   const text = visit.text('page') || '1';
@@ -40,92 +20,197 @@ function pageNumberOf(visit: Visit): number {
   throw new InvalidInputException(`The page must be a number from 1, not ${show(text)}.`);
 }
 
+function titleOf({ kind, label }: LedgerEntry, entries: readonly LedgerEntry[]): string {
+  if (kind === 'item' || kind === 'counter') return 'Batch';
+  if (kind === 'drop') return 'Drop of a batch';
+  const kinds = entries.map((entry) => entry.kind);
+  return kinds.includes('release') && kinds.includes('deduct') ? 'Capture' : label;
+}
+
+/** Says how a drop or an early release concerns this transaction, with a link to the other one. */
+function noticeOf(
+  { kind, targetId }: LedgerEntry,
+  follower: LedgerEntry | undefined,
+  { links, zone }: Visit,
+): (Link & { text: string }) | undefined {
+  if (targetId && (kind === 'drop' || kind === 'available')) {
+    const text =
+      kind === 'drop'
+        ? 'These entries cancel a batch that was dropped.'
+        : 'This moved no money. It concerns the wait of a batch.';
+    return { text, label: 'See the batch', href: links.transaction(targetId) };
+  }
+  if (!follower) return undefined;
+  const [{ day }, href] = [zone.moment(follower.atMs), links.transaction(follower.transactionId)];
+  if (follower.kind === 'drop') {
+    const text = `This batch was dropped on ${day}, and no longer counts.`;
+    return { text, label: 'See the drop', href };
+  }
+  const text = `This batch was made available early, on ${day}.`;
+  return follower.wasPending ? { text, label: 'See the entry', href } : undefined;
+}
+
+/** A row for the entry, and one for its book account. An owner on the other side has an own entry. */
+function sidesOf(entry: LedgerEntry, visit: Visit): object[] {
+  const line = toEntryLine(entry, visit);
+  const amount = money(entry.amount, entry.decimals);
+  const [debit, credit] = entry.direction === 'debit' ? [amount, ''] : ['', amount];
+  const own = { party: line.owner, what: line, debit, credit };
+  if (line.counter.href || !entry.isMovement) return [own];
+  return [own, { party: line.counter, debit: credit, credit: debit }];
+}
+
+function totalsOf({ subtotals }: Transaction): object[] {
+  const sums = new Map<string, { debit: bigint; credit: bigint; decimals: number }>();
+  for (const { unit, decimals, direction, againstBook, amount } of subtotals) {
+    const sum = sums.get(unit) ?? { debit: 0n, credit: 0n, decimals };
+    sums.set(unit, sum);
+    if (againstBook || direction === 'debit') sum.debit += amount;
+    if (againstBook || direction === 'credit') sum.credit += amount;
+  }
+  return Array.from(sums, ([unit, { debit, credit, decimals }]) => ({
+    unit: unitLabel(unit),
+    debit: money(debit, decimals),
+    credit: money(credit, decimals),
+    balanced: debit === credit,
+  }));
+}
+
+function grantsOf({ grants, decimals }: LedgerEntry, zone: Zone): string {
+  const lines = grants.slice(0, MAX_GRANTS).map(({ amount, isPlain, priority, expiresAtMs }) => {
+    const expiry = expiresAtMs === null ? 'no expiry' : `expiry ${zone.text(expiresAtMs)}`;
+    const source = isPlain ? 'plain credit' : `priority ${priority}, ${expiry}`;
+    return `${money(amount, decimals)}: ${source}`;
+  });
+  if (grants.length > MAX_GRANTS) lines.push(`and ${grants.length - MAX_GRANTS} more`);
+  return lines.join('\n');
+}
+
+/** All that is stored of an entry, with nothing cut short. */
+function detailsOf(entry: LedgerEntry, visit: Visit): object {
+  const { zone } = visit;
+  const line = toEntryLine(entry, visit);
+  const reference = entry.item?.reference;
+  const metadata = parseMetadata(entry.metadata);
+  const facts = {
+    [entry.item ? 'Item' : 'Description']: textOf(entry),
+    Reference: reference && `${reference.type} ${reference.id}`,
+    'Converted from': conversionOf(entry),
+    'Balance after': `${line.balance} ${line.unit}`,
+    'State after': !entry.isMovement && explain(entry, zone),
+    Grants: grantsOf(entry, zone),
+    'Available from': entry.availableAtMs && zone.text(entry.availableAtMs),
+    Deadline: entry.deadlineMs && zone.text(entry.deadlineMs),
+    'Idempotency key': entry.idempotencyKey,
+  };
+  return {
+    line,
+    id: entry.id,
+    facts: Object.entries(facts).filter(([, value]) => value),
+    metadata: Object.keys(metadata).length > 0 ? JSON.stringify(metadata, null, 2) : '',
+  };
+}
+
 /** A transaction or a batch, with both sides of each entry. */
 @Injectable()
 export class TransactionPage implements Page {
-  constructor(private readonly access: LedgerAccess) {}
+  constructor(private readonly reader: ConsoleReader) {}
 
   async answer(visit: Visit): Promise<Answer> {
-    const { access } = this;
     const { links, zone } = visit;
-    const given = asId(visit.text('id'));
-    const id = given && (await findTransactionId(access, given));
+    const id = await this.reader.transactionIdOf(visit.text('id'));
     if (!id) {
       const text = `No transaction, batch, entry or hold has the id ${show(visit.text('id'))}.`;
       return notFound('No such transaction', text, links);
     }
 
-    const subtotals = await access.read((it) => transactionSubtotals(it, id));
-    const size = subtotals.reduce((sum, subtotal) => sum + subtotal.count, 0);
-    const pages = Math.ceil(size / PAGE_SIZE);
-    const page = Math.min(pageNumberOf(visit), pages);
-    const offset = (page - 1) * PAGE_SIZE;
-    const entries = await access.read((it) => transactionEntries(it, id, offset, PAGE_SIZE));
-    const first = entries[0] as Entry;
-    const related = await this.relatedTo(first, entries);
-    const turn = (label: string, to: number): Link[] =>
-      to < 1 || to > pages ? [] : [{ label, href: links.to('transaction', { id, page: `${to}` }) }];
+    const transaction = await this.reader.transaction(id, pageNumberOf(visit), PAGE_SIZE);
+    const { entries, entryCount, page, follower } = transaction;
+    const first = entries[0] as LedgerEntry;
+    const related = first.item ? [] : await this.relatedTo(entries);
+    const [offset, pages] = [(page - 1) * PAGE_SIZE, Math.ceil(entryCount / PAGE_SIZE)];
+    const at = (to: number): string => links.to('transaction', { id, page: `${to}` });
 
-    const title = titleOf(entries);
+    const title = titleOf(first, entries);
     const body = transactionView({
       title,
       id,
       at: zone.moment(first.atMs),
-      ...this.correction(first, related, visit),
-      sides: sidesOf(entries, visit),
-      totals: totalsOf(subtotals),
+      notice: noticeOf(first, follower, visit),
+      sides: entries.flatMap((entry) => sidesOf(entry, visit)),
+      totals: totalsOf(transaction),
       range:
-        pages > 1
-          ? `Entries ${count(offset + 1)} to ${count(offset + entries.length)} of ${count(size)}. The totals are of all.`
-          : '',
-      pager: [...turn('Previous page', page - 1), ...turn('Next page', page + 1)],
+        pages > 1 &&
+        `Entries ${count(offset + 1)} to ${count(offset + entries.length)} of ${count(entryCount)}. The totals are of all.`,
+      pager: pagerOf({
+        'Previous page': page > 1 && at(page - 1),
+        'Next page': page < pages && at(page + 1),
+      }),
       details: entries.map((entry) => detailsOf(entry, visit)),
-      related: first.item ? [] : related.slice(0, MAX_RELATED).map((it) => toEntryLine(it, visit)),
+      related: related.slice(0, MAX_RELATED).map((it) => toEntryLine(it, visit)),
       moreRelated: related.length > MAX_RELATED,
     });
     return { title, body };
   }
 
-  /** Of a batch, what ended it or its wait. In a wallet, what it settles or refunds, and the reverse. */
-  private async relatedTo(first: Entry, entries: readonly Entry[]): Promise<Entry[]> {
-    const { access } = this;
-    if (first.item) return access.read((it) => followersOfBatch(it, first.transactionId));
+  /** In a wallet: the entries that these settle or refund, and those that settle or refund these. */
+  private async relatedTo(entries: readonly LedgerEntry[]): Promise<LedgerEntry[]> {
     const ids = entries.map((entry) => entry.id);
     const targets = entries.flatMap((entry) => entry.targetId ?? []);
-    const earlier = await access.read((it) => entriesWith(it, 'id', targets, MAX_RELATED));
-    const later = await access.read((it) => entriesWith(it, 'targetId', ids, MAX_RELATED + 1));
+    const earlier = await this.reader.lookUp('id', targets, MAX_RELATED);
+    const later = await this.reader.lookUp('targetId', ids, MAX_RELATED + 1);
     return [...earlier, ...later].sort((a, b) => a.seq - b.seq);
   }
-
-  private correction(
-    { kind, item, targetId }: Entry,
-    related: readonly Entry[],
-    { links, zone }: Visit,
-  ): { notice?: Link & { text: string } } {
-    const notice = (
-      text: string,
-      label: string,
-      id: string,
-    ): { notice: Link & { text: string } } => ({
-      notice: { text, label, href: links.transaction(id) },
-    });
-    if (kind === 'drop' && targetId) {
-      return notice('These entries cancel a batch that was dropped.', 'See the batch', targetId);
-    }
-    if (kind === 'available' && targetId) {
-      return notice(
-        'This moved no money. It concerns the wait of a batch.',
-        'See the batch',
-        targetId,
-      );
-    }
-    const [next] = item ? related : [];
-    if (next?.kind === 'drop') {
-      const text = `This batch was dropped on ${zone.moment(next.atMs).day}, and no longer counts.`;
-      return notice(text, 'See the drop', next.transactionId);
-    }
-    if (!next?.terms?.wasPending) return {};
-    const text = `This batch was made available early, on ${zone.moment(next.atMs).day}.`;
-    return notice(text, 'See the entry', next.transactionId);
-  }
 }
+
+const transactionView = template(`
+<div class="heading"><div>
+  <p class="eyebrow">Transaction</p>
+  <h1><%= it.title %></h1>
+  <p><%~ include('${TIME}') %> <code class="id"><%= it.id %></code></p>
+</div></div>
+<% if (it.notice) { %>
+  <p class="notice"><%= it.notice.text %> <a href="<%= it.notice.href %>"><%= it.notice.label %></a></p>
+<% } %>
+<section class="card" id="sides">
+  <header><h2>Both sides</h2>
+    <% if (it.totals.every((total) => total.balanced)) { %><span class="status good">Balanced</span>
+    <% } else { %><span class="status bad">Out of balance</span><% } %>
+    <% if (it.range) { %><p><%= it.range %></p><% } %>
+  </header>
+  <div class="scroll"><table class="sides">
+    <thead><tr><th>Account</th><th class="num">Debit</th><th class="num">Credit</th></tr></thead>
+    <tbody><% for (const { party, what, debit, credit } of it.sides) { %><tr class="<%= what ? 'own' : 'other' %>">
+      <td><div><%~ include('${PARTY}', { party }) %>
+        <% if (what) { %><%~ include('${WHAT}', { row: what }) %><% } %></div></td>
+      <td class="num"><%= debit %></td><td class="num"><%= credit %></td>
+    </tr><% } %></tbody>
+    <tfoot><% for (const { unit, debit, credit } of it.totals) { %><tr>
+      <th scope="row">Total in <bdi><%= unit %></bdi></th><td class="num"><%= debit %></td><td class="num"><%= credit %></td>
+    </tr><% } %></tfoot>
+  </table></div>
+  <%~ include('${PAGER}') %>
+</section>
+<% if (it.related.length) { %>
+  <section class="card" id="related">
+    <header><h2>Related entries</h2>
+      <% if (it.moreRelated) { %><p>There are more in the account’s history.</p><% } %></header>
+    <%~ include('${ENTRIES}', { entries: it.related }) %>
+  </section>
+<% } %>
+<section class="card" id="details">
+  <header><h2>Details</h2></header>
+  <% for (const { line, id, facts, metadata } of it.details) { %>
+    <details <%= it.details.length <= 2 ? 'open' : '' %>>
+      <summary><%~ include('${WHAT}', { row: line }) %>
+        <span class="num amount <%= line.direction %>"><%= line.amount %></span></summary>
+      <dl>
+        <dt>Owner</dt><dd><%~ include('${PARTY}', { party: line.owner }) %></dd>
+        <dt>Other side</dt><dd><%~ include('${PARTY}', { party: line.counter }) %></dd>
+        <% for (const [name, value] of facts) { %><dt><%= name %></dt><dd class="text"><%= value %></dd><% } %>
+        <dt>Entry id</dt><dd><code class="id"><%= id %></code></dd>
+        <% if (metadata) { %><dt>Metadata</dt><dd><pre><%= metadata %></pre></dd><% } %>
+      </dl>
+    </details>
+  <% } %>
+</section>`);

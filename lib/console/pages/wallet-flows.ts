@@ -1,27 +1,23 @@
-import { BOOK_ACCOUNTS } from '../../credits/wallet';
-import { WALLET_UNIT_PREFIX } from '../../journal/model/account';
-import type { ExactRow } from '../../journal/query/totals';
-import type { Total } from '../../ledger/trial-balance';
-import type { Ref } from '../../owners/ref';
-import { count, money, unitTitle } from '../format';
+import { count, money, unitOfWallet, unitTitle, walletOfUnit } from '../format';
 import type { Visit } from '../http/visit';
-import type { LedgerAccess } from '../ledger-access';
+import type { BalancePoint, ConsoleReader, Curve, Sums } from '../reader/console-reader';
+import { type Chart, CHART, toChart } from '../views/chart';
+import { partyOf } from '../views/entry-line';
+import { partial, PARTY } from '../views/partials';
 import { DAY_MS, type Zone } from '../zone';
-import type { Curve } from './balance-curve';
-import { type Chart, toChart } from './chart';
-import type { Party } from './entry-line';
-import { againstBook, journalOf } from './journal-query';
+import type { Total } from './trial-balance';
 
 const TOP = 5;
 /** A longer period is drawn by the month. */
 const MAX_DAYS = 400;
+const SPENT = 'credits:spent';
 
-/** The book account behind each figure, and whether its credits count for it or against it. */
-const FLOWS = [
-  { sign: '+', label: 'Added', book: BOOK_ACCOUNTS.add },
-  { sign: '−', label: 'Spent', book: BOOK_ACCOUNTS.deduct },
-  { sign: '−', label: 'Expired', book: BOOK_ACCOUNTS.expire },
-  { sign: '−', label: 'Reversed', book: BOOK_ACCOUNTS.reverse },
+/** The book account behind each figure, and whether the figure raises or lowers what owners have. */
+const BOOKS = [
+  { sign: '+', label: 'Added', book: 'credits:issued' },
+  { sign: '−', label: 'Spent', book: SPENT },
+  { sign: '−', label: 'Expired', book: 'credits:expired' },
+  { sign: '−', label: 'Reversed', book: 'credits:reversed' },
 ];
 
 export interface Span {
@@ -31,27 +27,18 @@ export interface Span {
 
 /** One wallet's deducts and refunds in a period. */
 export interface Spending {
-  readonly unit: string;
+  readonly wallet: string;
   readonly decimals: number;
   readonly every: 'day' | 'month';
-  readonly periods: readonly ExactRow[];
-  readonly top: readonly ExactRow[];
+  readonly periods: readonly Sums[];
+  readonly top: readonly Sums[];
 }
 
-export interface WalletFlows {
-  title: string;
-  figures: { sign: string; label: string; value: string; href?: string }[];
-  every: string;
-  chart?: Chart | undefined;
-  spenders: { owner: Party; count: string; amount: string }[];
-}
+const spentOf = ({ debits, credits }: Sums): bigint => debits - credits;
 
-const spentOf = ({ debits, credits }: ExactRow): bigint => debits - credits;
-const walletOf = (unit: string): string => unit.slice(WALLET_UNIT_PREFIX.length);
-
-/** For each wallet that the trial balance has. */
+/** Reads it for each wallet that the trial balance has. */
 export async function readSpending(
-  access: LedgerAccess,
+  reader: ConsoleReader,
   totals: readonly Total[],
   { firstMs, lastMs }: Span,
   { name: timeZone }: Zone,
@@ -59,18 +46,17 @@ export async function readSpending(
   const every = lastMs - firstMs > MAX_DAYS * DAY_MS ? 'month' : 'day';
   const all: Spending[] = [];
   for (const [unit, decimals] of new Map(totals.map((it) => [it.unit, it.decimals]))) {
-    if (!unit.startsWith(WALLET_UNIT_PREFIX)) continue;
-    const spent = againstBook(journalOf(access, { wallet: walletOf(unit) }), BOOK_ACCOUNTS.deduct)
-      .where('atMs', '>=', new Date(firstMs))
-      .where('atMs', '<=', new Date(lastMs));
-    const periods = await spent.exactTotals({ every, timeZone });
-    const top = await spent.exactTotals({ by: ['owner'], top: TOP }, 'net');
-    all.push({ unit, decimals, every, periods, top });
+    const wallet = walletOfUnit(unit);
+    if (wallet === undefined) continue;
+    const spent = reader.list({ wallet, book: SPENT, fromMs: firstMs, toMs: lastMs });
+    const periods = await spent.totals({ every, timeZone });
+    const top = await spent.totals({ by: ['owner'], top: TOP }, 'net');
+    all.push({ wallet, decimals, every, periods, top });
   }
   return all;
 }
 
-/** A level for each day or month, and zero where nothing was spent. */
+/** Draws a level for each day or month, and zero where nothing was spent. */
 function chartOf(
   { periods, every, decimals }: Spending,
   span: Span,
@@ -78,7 +64,7 @@ function chartOf(
 ): Chart | undefined {
   const [first] = periods;
   if (!first) return undefined;
-  const startOf = (row: ExactRow): number => Math.max(row.periodMs as number, span.firstMs);
+  const startOf = (row: Sums): number => Math.max(row.periodMs as number, span.firstMs);
   const levels = new Map([[every === 'day' ? span.firstMs : startOf(first), 0n]]);
   for (const row of periods) {
     const next = zone.dayAt(row.periodMs as number, every === 'day' ? 1 : 31);
@@ -86,39 +72,31 @@ function chartOf(
     levels.set(startOf(row), spentOf(row));
     if (endMs < span.lastMs) levels.set(endMs, 0n);
   }
-  const points = Array.from(levels, ([atMs, balance]) => ({
-    atMs,
-    balance,
-  })) as unknown as Curve['points'];
-  const chart = toChart({ points, endMs: span.lastMs, sampled: false }, decimals, zone);
+  const points = Array.from(levels, ([atMs, balance]) => ({ atMs, balance }));
+  const curve = { points: points as Curve['points'], endMs: span.lastMs, sampled: false };
+  const labelOf = ({ atMs, balance }: BalancePoint): string =>
+    `${money(balance, decimals)} in the ${every} from ${zone.moment(atMs).day}`;
   return {
-    ...chart,
-    columns: chart.columns.map((it, index) => {
-      const { atMs, balance } = points[index] as Curve['points'][0];
-      return {
-        ...it,
-        label: `${money(balance, decimals)} in the ${every} from ${zone.moment(atMs).day}`,
-      };
-    }),
+    ...toChart(curve, decimals, zone, labelOf),
     summary: `Spending by the ${every}, from ${zone.moment(span.firstMs).day} to ${zone.moment(span.lastMs).day}.`,
   };
 }
 
-/** Opening and closing are what the owners have, with what is on hold. The rest are book accounts. */
+/** The data of `FLOWS`. Opening and closing are what the owners have, with what is on hold. */
 export function toWalletFlows(
   spending: Spending,
   [before, after]: readonly [readonly Total[], readonly Total[]],
   span: Span,
   { links, zone }: Visit,
-): WalletFlows {
-  const { unit, decimals } = spending;
-  const wallet = walletOf(unit);
+): object {
+  const { wallet, decimals } = spending;
+  const unit = unitOfWallet(wallet);
   const netOf = (totals: readonly Total[], counts: (account: string) => boolean): bigint =>
     totals
       .filter((it) => it.unit === unit && counts(it.account))
-      .reduce((sum, it) => sum + it.credit - it.debit, 0n);
-  const isOwed = (account: string): boolean => FLOWS.every(({ book }) => book !== account);
-  const flows = FLOWS.map(({ sign, label, book }) => {
+      .reduce((sum, it) => sum + it.credits - it.debits, 0n);
+  const isOwed = (account: string): boolean => BOOKS.every(({ book }) => book !== account);
+  const flows = BOOKS.map(({ sign, label, book }) => {
     const change = netOf(after, (it) => it === book) - netOf(before, (it) => it === book);
     const value = money(sign === '+' ? -change : change, decimals);
     return { sign, label, value, href: links.book(book, wallet) };
@@ -134,10 +112,29 @@ export function toWalletFlows(
     chart: chartOf(spending, span, zone),
     spenders: spending.top
       .filter((row) => spentOf(row) > 0n)
-      .map((row) => {
-        const { type, id } = row.group.owner as Ref;
-        const owner = { type, name: id, href: links.to('account', { type, id, wallet }) };
-        return { owner, count: count(row.count), amount: money(spentOf(row), decimals) };
-      }),
+      .map((row) => ({
+        owner: partyOf({ owner: row.group.owner, wallet, currency: null }, links),
+        count: count(row.count),
+        amount: money(spentOf(row), decimals),
+      })),
   };
 }
+
+export const FLOWS = partial(
+  '@flows',
+  `<section class="card flows">
+  <header><h2><bdi><%= it.title %></bdi></h2><p>Opening and closing include what is on hold</p></header>
+  <dl class="figures equation"><% for (const { sign, label, value, href } of it.figures) { %>
+    <div><dt><%= sign %> <% if (href) { %><a href="<%= href %>"><%= label %></a><% } else { %><%= label %><% } %></dt><dd><%= value %></dd></div>
+  <% } %></dl>
+  <% if (it.chart) { %><div class="spending">
+    <div><h3>Spent each <%= it.every %></h3><%~ include('${CHART}') %></div>
+    <div><h3>Top spenders</h3><table>
+      <thead><tr><th>Owner</th><th class="num">Entries</th><th class="num">Spent</th></tr></thead>
+      <tbody><% for (const { owner, count, amount } of it.spenders) { %><tr>
+        <td><%~ include('${PARTY}', { party: owner }) %></td><td class="num"><%= count %></td><td class="num"><%= amount %></td>
+      </tr><% } %></tbody>
+    </table></div>
+  </div><% } %>
+</section>`,
+);

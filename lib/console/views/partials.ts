@@ -1,5 +1,51 @@
-import { NAME } from './names.view';
-import { partial } from './template';
+import { Eta } from 'eta';
+import { Ref } from '../../owners/ref';
+
+/** `<%= %>` escapes. `<%~ %>` does not, and is only for what another template has rendered. */
+const eta = new Eta({ autoEscape: true, rmWhitespace: true, autoTrim: false });
+
+/** Compiles a template into a function of the data that it shows as `it`. */
+export function template(source: string): (data: object) => string {
+  const compiled = eta.compile(source);
+  return (data) => eta.render(compiled, data);
+}
+
+/** Registers a template for `include(name, data)`, and returns that name. */
+export function partial(name: `@${string}`, source: string): string {
+  eta.loadTemplate(name, source);
+  return name;
+}
+
+/**
+ * Leaves a slot for the name of the owner with `type` and `id`, which is filled as the page is sent.
+ * A user's text cannot fake a slot, since its `<` is escaped.
+ */
+export const NAME = partial(
+  '@name',
+  `<!--name <%~ encodeURIComponent(it.type) %>/<%~ encodeURIComponent(it.id) %>-->`,
+);
+const SLOT = /<!--name [^>]+-->/g;
+
+const nameView = template(`<bdi class="name"><%= it.name %></bdi>`);
+
+function ownerOf(slot: string): Ref {
+  const [type = '', id = ''] = slot.slice('<!--name '.length, -'-->'.length).split('/');
+  return new Ref(decodeURIComponent(type), decodeURIComponent(id));
+}
+
+/** Fills every slot of a page from one call of `namesOf`, which gets each owner once. */
+export async function withNames(
+  html: string,
+  namesOf: (owners: Ref[]) => Promise<string[]>,
+): Promise<string> {
+  const slots = [...new Set(html.match(SLOT))];
+  const names = await namesOf(slots.map(ownerOf));
+  const bySlot = new Map(slots.map((slot, index) => [slot, names[index]]));
+  return html.replace(SLOT, (slot) => {
+    const name = bySlot.get(slot);
+    return name ? ` ${nameView({ name })}` : '';
+  });
+}
 
 /** Shows `at`, a `Moment`. */
 export const TIME = partial(
@@ -18,6 +64,15 @@ export const EMPTY = partial(
   '@empty',
   `<div class="empty"><strong><%= it.heading %></strong><p><%= it.hint %></p></div>`,
 );
+
+export interface Link {
+  readonly href: string;
+  readonly label: string;
+}
+
+/** The links of a pager, by their labels. One without an address is left out. */
+export const pagerOf = (hrefs: Record<string, string | false | null | undefined>): Link[] =>
+  Object.entries(hrefs).flatMap(([label, href]) => (href ? { label, href } : []));
 
 /** Shows `pager`. */
 export const PAGER = partial(
@@ -72,8 +127,3 @@ export const BOOK_CELLS = partial(
   '@book-cells',
   `<td class="num wide-only side"><%= it.debits %></td><td class="num wide-only side"><%= it.credits %></td><td class="num"><%= it.balance %></td>`,
 );
-
-export interface Link {
-  readonly href: string;
-  readonly label: string;
-}

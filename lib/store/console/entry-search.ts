@@ -1,10 +1,13 @@
-import type { IndexedField } from '../../journal/model/lookup';
 import type { Direction, Entry } from '../../journal/model/entry';
+import type { IndexedField } from '../../journal/model/lookup';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { type EntryRow, lookupCondition } from '../journal/entry-rows';
+import type { Condition } from '../../journal/query/condition';
+import { ENTRY_COLUMNS, type EntryRow, lookupCondition } from '../journal/entry-rows';
 import { withOwners } from '../journal/owner-rows';
-import { join, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
+import { conditionSql } from '../query/condition-sql';
+import { selectList } from '../sql/columns';
+import { join, query, raw, type Sql, sql } from '../sql/sql';
 
 /** The sum of some entries of a transaction, all of one kind and on one side. */
 export interface Subtotal {
@@ -29,14 +32,13 @@ export function latestEntries(reader: SqlReader, limit: number): DbWork<Entry[]>
 }
 
 /** Up to `limit` entries that have one of these values, in no particular order. */
-export function* entriesWith(
+export function entriesWith(
   reader: SqlReader,
   field: IndexedField,
   values: readonly string[],
   limit: number,
 ): DbWork<Entry[]> {
-  if (values.length === 0) return [];
-  return yield* selectEntries(reader, sql`WHERE ${lookupCondition(field, values)} LIMIT ${limit}`);
+  return selectEntries(reader, sql`WHERE ${lookupCondition(field, values)} LIMIT ${limit}`);
 }
 
 /** An entry of the batch's drop, or else the first that made it available. */
@@ -83,4 +85,19 @@ export function* transactionSubtotals(
     amount: BigInt(row.amount ?? 0),
     count: Number(row.entries),
   }));
+}
+
+const ID = ENTRY_COLUMNS.filter(([name]) => name === 'id');
+
+/** The ids whose entries meet the condition. In WHERE, it could make a planner ignore the ids' index. */
+export function* matchingIds(
+  { dialect, tables }: SqlReader,
+  ids: readonly string[],
+  condition: Condition,
+): DbWork<string[]> {
+  const rows = yield* query<Record<'id' | 'meets', string>>(sql`
+    SELECT ${selectList(dialect, 'e', ID)},
+      CASE WHEN ${conditionSql(dialect, condition)} THEN 1 ELSE 0 END AS meets
+    FROM ${tables.entries} e WHERE ${lookupCondition('id', ids)}`);
+  return rows.filter((row) => row.meets === '1').map((row) => row.id);
 }

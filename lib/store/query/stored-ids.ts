@@ -1,6 +1,6 @@
 import type { StoredIds } from '../../owners/owner-class';
-import { ownersIn } from '../console/owner-search';
 import type { SqlDatabase } from '../connections/sql-database';
+import { ownersIn } from '../console/account-search';
 import type { SqlReader } from '../journal/sql-reader';
 
 const PAGE_SIZE = 10_000;

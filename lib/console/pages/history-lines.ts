@@ -1,31 +1,81 @@
-import type { Parameters } from '../http/links';
-import type { EntryLine } from '../pages/entry-line';
-import type { FilterForm } from '../pages/history-filter';
-import { EMPTY, ENTRY, NOTES, PAGER, PARTY, TIME, WHAT } from './partials';
-import { partial } from './template';
-
-export interface HistoryControls {
-  filter: {
-    action: string;
-    self: Parameters;
-    form: FilterForm;
-    tests: Record<string, string>;
-    kinds: Record<string, string>;
-  };
-  /** Set if a filter is. */
-  clear?: string;
-  csv: string;
-  /** The account has no entries at all. */
-  isEmpty: boolean;
-}
+import { sumOf } from '../../money/decimal';
+import { money, shorten, signedMoney } from '../format';
+import type { Visit } from '../http/visit';
+import type { LedgerEntry } from '../reader/console-reader';
+import { type EntryLine, explain, type Note, textOf, toEntryLine } from '../views/entry-line';
+import { EMPTY, ENTRY, NOTES, PAGER, partial, PARTY, TIME, WHAT } from '../views/partials';
+import { type HistoryRow, isSpread, type SettledHold, stepsOf } from './history-rows';
 
 export interface HistoryLine extends EntryLine {
-  /** Of a settled hold, the entries that the line adds up. */
+  /** On a settled hold, the entries that the line adds up. */
   readonly steps?: readonly EntryLine[];
-  /** What the balance of the line below was already short of. */
+  /** The amount of a settled hold, if the balance of the line below was already lowered by it. */
   readonly heldEarlier?: string;
-  /** Stands in for the entry and its amount, where only the balance needs explaining. */
+  /** Shown instead of the entry and its amount, on a line that only explains the balance. */
   readonly aside?: string;
+}
+
+function grantNotes(
+  expiry: LedgerEntry,
+  grant: LedgerEntry | undefined,
+  { links, zone }: Visit,
+): Note[] {
+  if (!grant) {
+    const allowance = expiry.grants[0]?.allowance;
+    return allowance === undefined ? [] : [['allowance', shorten(allowance, 50)]];
+  }
+  const text = textOf(grant) || (grant.allowance ? explain(grant, zone) : grant.label);
+  const label = `${shorten(text, 50)}, ${zone.moment(grant.atMs).day}`;
+  return [['grant', label, links.transaction(grant.transactionId)]];
+}
+
+function ofEntry(entry: LedgerEntry, grant: LedgerEntry | undefined, visit: Visit): HistoryLine {
+  const line = toEntryLine(entry, visit);
+  if (entry.kind !== 'expire') return line;
+  return { ...line, notes: [...grantNotes(entry, grant, visit), ...line.notes] };
+}
+
+function outcomeOf({ release, capture }: SettledHold): string {
+  if (capture) return 'Captured';
+  return release.deadlineMs ? 'Ran out' : 'Released';
+}
+
+/** The time, the other side and the balance are those of the last step. */
+function ofSettled(settled: SettledHold, visit: Visit): HistoryLine {
+  const { hold, release, capture } = settled;
+  const entries = stepsOf(settled);
+  const steps = entries.map((entry) => toEntryLine(entry, visit));
+  const last = toEntryLine(capture ?? release, visit);
+  const { text, described } = steps.find((step) => step.described) ?? last;
+  const notes = new Map(steps.flatMap((it) => it.notes).map((it) => [JSON.stringify(it), it]));
+  const net = entries.reduce((sum, entry) => sum + entry.signedAmount, 0n);
+  return {
+    ...last,
+    label: outcomeOf(settled),
+    text,
+    described,
+    notes: [...notes.values()],
+    direction: net === 0n ? '' : last.direction,
+    amount: signedMoney(net, hold.decimals),
+    steps,
+    heldEarlier: isSpread(settled) ? money(hold.amount, hold.decimals) : undefined,
+  };
+}
+
+/** This line shows no amount, since the later lines that settle the holds do. */
+function ofHeld(holds: [LedgerEntry, ...LedgerEntry[]], visit: Visit): HistoryLine {
+  const [newest] = holds;
+  const sum = money(sumOf(holds), newest.decimals);
+  const aside =
+    holds.length === 1
+      ? `${sum} went on hold, and is settled in a later line`
+      : `${sum} went into ${holds.length} holds, which are settled in later lines`;
+  return { ...toEntryLine(newest, visit), aside };
+}
+
+export function toHistoryLine(row: HistoryRow, visit: Visit): HistoryLine {
+  if ('entry' in row) return ofEntry(row.entry, row.grant, visit);
+  return 'settled' in row ? ofSettled(row.settled, visit) : ofHeld(row.held, visit);
 }
 
 const OPTIONS = partial(
@@ -68,7 +118,7 @@ const ASIDE = partial(
   </tr>`,
 );
 
-/** Shows `HistoryControls` and a `Timeline`. */
+/** Shows the `filter`, and the `entries` that it keeps or else the `mistake` in it. */
 export const HISTORY = partial(
   '@history',
   `<% const { action, self, form, tests, kinds } = it.filter; %>

@@ -1,7 +1,8 @@
 import { divide, pow10 } from '../../money/decimal';
 import { money } from '../format';
+import type { BalancePoint, Curve } from '../reader/console-reader';
 import { DAY_MS, type Zone } from '../zone';
-import type { Curve } from './balance-curve';
+import { partial } from './partials';
 
 /** The drawing is this many units wide and high; the style sheet stretches it to fit. */
 export const SIZE = 1000;
@@ -38,7 +39,12 @@ function timeLabel(atMs: number, spanMs: number, zone: Zone): string {
 }
 
 /** A step line, since a balance jumps at an entry and stays level in between. */
-export function toChart({ points, endMs, sampled }: Curve, decimals: number, zone: Zone): Chart {
+export function toChart(
+  { points, endMs, sampled }: Curve,
+  decimals: number,
+  zone: Zone,
+  labelOf = (it: BalancePoint): string => `${money(it.balance, decimals)} on ${zone.text(it.atMs)}`,
+): Chart {
   const balances = points.map((point) => point.balance);
   const low = balances.reduce((a, b) => (a < b ? a : b));
   const high = balances.reduce((a, b) => (a > b ? a : b));
@@ -71,9 +77,24 @@ export function toChart({ points, endMs, sampled }: Curve, decimals: number, zon
     columns: points.map(({ atMs, balance }, index) => {
       const next = points[index + 1];
       const width = (next ? x(next.atMs) : SIZE) - x(atMs);
-      return { x: x(atMs), width, label: `${shown(balance)} on ${zone.text(atMs)}` };
+      return { x: x(atMs), width, label: labelOf({ atMs, balance }) };
     }),
     summary: `The balance from ${zone.moment(first.atMs).day} to ${zone.moment(endMs).day}. It starts at ${shown(first.balance)} and ends at ${shown(balances.at(-1) ?? 0n)}; the lowest point is ${shown(low)} and the highest ${shown(high)}.`,
     sampled,
   };
 }
+
+// The labels are HTML around the drawing, so that they keep their size when it is stretched.
+export const CHART = partial(
+  '@chart',
+  `<figure class="chart">
+  <div class="levels" aria-hidden="true"><% for (const { label } of it.chart.levels) { %><span><%= label %></span><% } %></div>
+  <svg viewBox="0 0 ${SIZE} ${SIZE}" preserveAspectRatio="none" role="img" aria-label="<%= it.chart.summary %>">
+    <% for (const { y, isZero } of it.chart.levels) { %><path class="<%= isZero ? 'zero' : 'grid' %>" d="M0 <%= y %>H${SIZE}"/><% } %>
+    <path class="area" d="<%= it.chart.area %>"/><path class="line" d="<%= it.chart.line %>"/>
+    <% for (const { x, width, label } of it.chart.columns) { %><rect x="<%= x %>" width="<%= width %>" height="${SIZE}"><title><%= label %></title></rect><% } %>
+  </svg>
+  <div class="times" aria-hidden="true"><% for (const label of it.chart.times) { %><span><%= label %></span><% } %></div>
+  <% if (it.chart.sampled) { %><figcaption>Sampled at even intervals. Choose a shorter period to see every entry.</figcaption><% } %>
+</figure>`,
+);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { MAX_UNITS } from '../../money/amount';
+import type { Curve } from '../reader/console-reader';
 import { Zone } from '../zone';
-import type { Curve } from './balance-curve';
 import { SIZE, toChart } from './chart';
 
 const DAY_MS = 86_400_000;

@@ -1,16 +1,23 @@
 import { Inject, Injectable, Logger } from '@nestjs/common';
-import { messageOf, show } from '../../errors/show';
-import type { Ref } from '../../owners/ref';
-import { shorten } from '../format';
-import { LedgerAccess } from '../ledger-access';
-import type { OwnerDirectory } from './owner-directory';
+import { messageOf, show } from '../errors/show';
+import type { Owner, Ref } from '../owners/ref';
+import { shorten } from './format';
+import { ConsoleReader } from './reader/console-reader';
+
+/** What the application knows of its owners. If a method fails, the page is shown without it. */
+export interface OwnerDirectory {
+  /** A name for each owner, in the same order, or null or undefined. It is called once a page. */
+  names?(owners: Ref[]): Promise<readonly (string | null | undefined)[]>;
+  /** The owners, as entities or refs, that a search finds, such as by an e-mail address. */
+  search?(text: string): Promise<readonly Owner[]>;
+}
 
 export const OWNER_DIRECTORY = Symbol('OwnerDirectory');
 
-const PATIENCE_MS = 3000;
-const MAX_NAME = 60;
-const MAX_READ = 1000;
-/** Besides line breaks, the marks of direction, one of which could end the isolation of `<bdi>`. */
+const TIMEOUT_MS = 3000;
+const MAX_NAME_LENGTH = 60;
+const MAX_FOUND = 1000;
+/** Control characters, and the marks of text direction, which could break out of a `<bdi>`. */
 const CONTROLS = /[\p{Cc}\u202A-\u202E\u2066-\u2069]+/gu;
 
 function toList(answer: unknown): readonly unknown[] {
@@ -20,21 +27,21 @@ function toList(answer: unknown): readonly unknown[] {
 
 function toName(name: unknown): string {
   if (name === null || name === undefined) return '';
-  if (typeof name === 'string') return shorten(name.replace(CONTROLS, ' ').trim(), MAX_NAME);
+  if (typeof name === 'string') return shorten(name.replace(CONTROLS, ' ').trim(), MAX_NAME_LENGTH);
   throw new Error(`A name must be text, null or undefined, not ${show(name)}.`);
 }
 
-/** Asks the application's directory, and lets no fault of it take a page down. */
+/** Asks the application's `OwnerDirectory`. If that fails or hangs, the page is shown without it. */
 @Injectable()
-export class DirectoryAccess {
+export class OwnerNames {
   private readonly logger = new Logger('CashflowConsole');
 
   constructor(
     @Inject(OWNER_DIRECTORY) private readonly directory: OwnerDirectory,
-    private readonly access: LedgerAccess,
+    private readonly reader: ConsoleReader,
   ) {}
 
-  /** In the order of the owners. One without a name has an empty one, or none. */
+  /** In the order of the owners, with '' for one without a name. The list is empty after a failure. */
   async names(owners: readonly Ref[]): Promise<string[]> {
     if (!this.directory.names || owners.length === 0) return [];
     const names = await this.attempt('names', async () => {
@@ -49,9 +56,8 @@ export class DirectoryAccess {
   async search(text: string): Promise<Ref[] | undefined> {
     if (!this.directory.search || !text) return [];
     return this.attempt('search', async () => {
-      const given = toList(await this.directory.search?.(text)).slice(0, MAX_READ);
-      const { owners } = this.access.runtime.journal;
-      const found = Array.from(given, (owner) => owners.resolve(owner));
+      const given = toList(await this.directory.search?.(text)).slice(0, MAX_FOUND);
+      const found = Array.from(given, (owner) => this.reader.toRef(owner));
       return [...new Map(found.map((it) => [JSON.stringify([it.type, it.id]), it])).values()];
     });
   }
@@ -62,7 +68,7 @@ export class DirectoryAccess {
   ): Promise<Result | undefined> {
     let timer: NodeJS.Timeout | undefined;
     const timeout = new Promise<never>((_resolve, reject) => {
-      timer = setTimeout(() => reject(new Error(`It took over ${PATIENCE_MS} ms.`)), PATIENCE_MS);
+      timer = setTimeout(() => reject(new Error(`It took over ${TIMEOUT_MS} ms.`)), TIMEOUT_MS);
     });
     try {
       return await Promise.race([ask(), timeout]);

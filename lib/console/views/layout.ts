@@ -1,7 +1,4 @@
-import type { Html } from '../http/answer';
-import type { Links } from '../http/links';
-import { STYLES } from './styles';
-import { template } from './template';
+import { template } from './partials';
 
 const MARK =
   '<rect width="24" height="24" rx="6" fill="#2f5fd0"/><path d="M6 7.5h12M12 7.5V18M6 12h3M15 15h3" stroke="#fff" stroke-width="2" stroke-linecap="round"/>';
@@ -9,13 +6,8 @@ const ICON = `data:image/svg+xml,${encodeURIComponent(
   `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24">${MARK}</svg>`,
 )}`;
 
-interface Frame extends Html {
-  links: Links;
-  timeZone: string;
-  script: string | undefined;
-}
-
-const layout = template<Frame & { styles: string }>(`<!doctype html>
+/** The frame around the `Html` of every page. */
+export const layoutView = template(`<!doctype html>
 <html lang="en">
 <head>
   <meta charset="utf-8">
@@ -45,5 +37,3 @@ const layout = template<Frame & { styles: string }>(`<!doctype html>
   <% if (it.script) { %><script><%~ it.script %></script><% } %>
 </body>
 </html>`);
-
-export const layoutView = (page: Frame): string => layout({ ...page, styles: STYLES });

@@ -1,0 +1,184 @@
+import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { SettleDueCommand } from '../../credits/commands/settle-due.command';
+import { CashflowConfigurationException } from '../../errors';
+import { accountOf } from '../../journal/model/account';
+import type { Entry } from '../../journal/model/entry';
+import { isDue } from '../../journal/model/head';
+import { asId } from '../../journal/model/ids';
+import type { IndexedField } from '../../journal/model/lookup';
+import type { DbWork } from '../../journal/ports/journal-store';
+import { LedgerService } from '../../ledger/ledger.service';
+import { unitOf } from '../../ledger/stored';
+import { CashflowRuntime } from '../../module/cashflow.runtime';
+import type { Ref } from '../../owners/ref';
+import {
+  balanceCurve,
+  headsOfOwners,
+  ownersIn,
+  ownerTypes,
+} from '../../store/console/account-search';
+import {
+  entriesWith,
+  followersOfBatch,
+  latestEntries,
+  transactionEntries,
+  transactionSubtotals,
+} from '../../store/console/entry-search';
+import { searchText } from '../../store/console/search-text';
+import { indexesOf } from '../../store/console/text-search';
+import type { SqlReader } from '../../store/journal/sql-reader';
+import { hasMoreEntriesThan } from '../../store/migrations/search-indexes';
+import type {
+  AccountDetails,
+  ConsoleReader,
+  Curve,
+  EntryList,
+  EntrySelection,
+  LedgerEntry,
+  OwnerRange,
+  OwnerSummary,
+  SearchResult,
+  Series,
+  Transaction,
+} from './console-reader';
+import { listEntries, type Read } from './entry-list';
+import { toAccountDetails, toLedgerEntry, toOwnerSummary } from './rows';
+
+export function refuse(problem: string): never {
+  throw new CashflowConfigurationException(`CashflowConsoleModule: ${problem}`);
+}
+
+/** Finds the ledger, also when `CashflowModule` is not global and is imported somewhere else. */
+function findOnly<T>(modules: ModuleRef, token: Abstract<T>): T {
+  let found: T[];
+  try {
+    found = modules.get<T>(token, { strict: false, each: true });
+  } catch {
+    return refuse('there is no ledger to show. Import CashflowModule.forRoot() beside it.');
+  }
+  const [only] = found;
+  if (only && found.length === 1) return only;
+  return refuse(
+    'the application has several ledgers. In `imports`, name a module that exports the CashflowModule to show.',
+  );
+}
+
+/** Answers the pages with the SQL of `store/console`. */
+@Injectable()
+export class StoreReader implements ConsoleReader, OnModuleInit {
+  constructor(
+    private readonly modules: ModuleRef,
+    @Optional() @Inject(CashflowRuntime) private foundRuntime?: CashflowRuntime,
+    @Optional() @Inject(LedgerService) private foundLedger?: LedgerService,
+  ) {}
+
+  /** Looks for the ledger now, so that a missing one fails the boot and not the first visit. */
+  onModuleInit(): void {
+    this.foundRuntime = this.runtime;
+    this.foundLedger = this.ledger;
+  }
+
+  get ledger(): LedgerService {
+    return this.foundLedger ?? findOnly(this.modules, LedgerService);
+  }
+
+  nowMs(): number {
+    return this.runtime.journal.nowMs();
+  }
+
+  toRef(owner: unknown): Ref {
+    return this.runtime.journal.owners.resolve(owner);
+  }
+
+  hasMoreEntriesThan(count: number): Promise<boolean> {
+    return this.read((it) => hasMoreEntriesThan(it.tables, count));
+  }
+
+  async hasSearchIndexes(): Promise<boolean> {
+    return (await this.read(indexesOf)).canSearch;
+  }
+
+  ownerTypes(limit: number): Promise<string[]> {
+    return this.read((it) => ownerTypes(it, limit));
+  }
+
+  ownersIn(ranges: readonly OwnerRange[], limit: number): Promise<Ref[]> {
+    return this.read((it) => ownersIn(it, ranges, limit));
+  }
+
+  async summaries(owners: readonly Ref[]): Promise<OwnerSummary[]> {
+    const heads = await this.read((it) => headsOfOwners(it, owners));
+    return owners.map((it) => toOwnerSummary(it, heads, this.runtime.settings, this.nowMs()));
+  }
+
+  async account(owner: Ref, wallet: string, currency: string): Promise<AccountDetails | undefined> {
+    const { journal, settings } = this.runtime;
+    const heads = await this.read((it) => headsOfOwners(it, [owner]));
+    const nowMs = this.nowMs();
+    const details = toAccountDetails({ owner, wallet, currency }, heads, settings, nowMs);
+    const stored = heads.find(({ account }) => account.wallet === details?.wallet);
+    if (stored && isDue(stored, nowMs)) {
+      const { account } = stored;
+      const command = new SettleDueCommand(account, settings.wallets.get(account.wallet));
+      await journal.write(command, undefined);
+    }
+    return details;
+  }
+
+  curve(series: Series, fromMs: number | undefined, endMs: number): Promise<Curve | undefined> {
+    const account = accountOf(series.owner, series.wallet);
+    return this.read((it) => balanceCurve(it, { ...series, account }, fromMs, endMs));
+  }
+
+  list(selection: EntrySelection): EntryList {
+    return listEntries(selection, this.read);
+  }
+
+  latest(limit: number): Promise<LedgerEntry[]> {
+    return this.entries((it) => latestEntries(it, limit));
+  }
+
+  async lookUp(field: IndexedField, ids: readonly string[], limit: number): Promise<LedgerEntry[]> {
+    return ids.length > 0 ? this.entries((it) => entriesWith(it, field, ids, limit)) : [];
+  }
+
+  async transactionIdOf(text: string): Promise<string | undefined> {
+    const id = asId(text);
+    if (!id) return undefined;
+    for (const field of ['transactionId', 'id'] as const) {
+      const [entry] = await this.lookUp(field, [id], 1);
+      if (entry) return entry.transactionId;
+    }
+    return undefined;
+  }
+
+  async transaction(id: string, wantedPage: number, pageSize: number): Promise<Transaction> {
+    const sums = await this.read((it) => transactionSubtotals(it, id));
+    const entryCount = sums.reduce((sum, { count }) => sum + count, 0);
+    const page = Math.min(wantedPage, Math.ceil(entryCount / pageSize));
+    const offset = (page - 1) * pageSize;
+    const entries = await this.entries((it) => transactionEntries(it, id, offset, pageSize));
+    const [follower] = entries[0]?.item ? await this.entries((it) => followersOfBatch(it, id)) : [];
+    const subtotals = sums.map((sum) => ({ ...sum, unit: unitOf(sum) }));
+    return { subtotals, entryCount, page, entries, follower };
+  }
+
+  async search(text: string, metadata: 'all' | 'indexed', limit: number): Promise<SearchResult> {
+    const { references, entries } = await this.read((it) => searchText(it, text, metadata, limit));
+    return { references, entries: entries.map(toLedgerEntry) };
+  }
+
+  private get runtime(): CashflowRuntime {
+    return this.foundRuntime ?? findOnly(this.modules, CashflowRuntime);
+  }
+
+  private readonly read: Read = (work) => {
+    const { journal, store } = this.runtime;
+    return journal.read(() => work(store.reader), undefined);
+  };
+
+  private async entries(work: (reader: SqlReader) => DbWork<Entry[]>): Promise<LedgerEntry[]> {
+    return (await this.read(work)).map(toLedgerEntry);
+  }
+}
