@@ -6,7 +6,8 @@ module.exports = {
   roots: ['<rootDir>'],
   testMatch: ['**/*.spec.ts', '**/*.e2e-spec.ts'],
   modulePathIgnorePatterns: ['/dist/'],
-  transform: { '\\.ts$': 'ts-jest' },
+  testRunner: '<rootDir>/test/support/shared-modules.js',
+  transform: { '\\.ts$': '<rootDir>/test/support/transpile.js' },
   moduleNameMapper: {
     '^nestjs-cashflow$': '<rootDir>/lib',
     '^nestjs-cashflow/(console|health|import|testing)$': '<rootDir>/lib/$1',
@@ -16,5 +17,4 @@ module.exports = {
   // Jest would leave one core idle, though many specs spend their time waiting for locks and timers.
   maxWorkers: Math.min(availableParallelism() + 1, 8),
   testTimeout: 120_000,
-  workerIdleMemoryLimit: '1GB',
 };

@@ -12,8 +12,8 @@ function cloneWith(workspace, name, versions) {
 }
 
 /** Runs the project's own specs in a clone, on every configured engine. */
-function runSpecs(workspace, dir, paths, flags = []) {
-  const output = workspace.run(dir, 'npx', 'jest', ...flags, ...paths);
+function runSpecs(workspace, dir, paths) {
+  const output = workspace.run(dir, 'npx', 'jest', ...paths);
 
   // Jest is content as long as one of the paths has a spec.
   const empty = paths.find((path) => !output.includes(`PASS ${path}`));

@@ -60,17 +60,13 @@ function checkLowestTypescript(workspace) {
   const errors = errorsInDeclarations(dir);
   if (errors) throw new Error(`TypeScript ${typescript} refuses the types:\n${errors}`);
 
-  // ts-jest cannot compile the specs with it, and so uses the checkout's.
-  const transform = {
-    '\\.ts$': [require.resolve('ts-jest'), { compiler: require.resolve('typescript') }],
-  };
   // Not the spec that compiles an application: the target in Nest's template is too new for it.
   const specs = [
     'schematics/nest-add/',
     'test/schematics/nest-add',
     'test/schematics/balance-item',
   ];
-  runSpecs(workspace, dir, specs, [`--transform=${JSON.stringify(transform)}`]);
+  runSpecs(workspace, dir, specs);
 }
 
 module.exports = { checkLowestPeers, checkLowestTypescript };

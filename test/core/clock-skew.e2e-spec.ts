@@ -1,3 +1,16 @@
+// @sandbox: it mocks a module, which has to happen before the imports.
+
+/** How far the machine's clock is off. A spec cannot set the real one. */
+let mockLeadMs = 0;
+const mockRealNow = Date.now;
+
+jest.mock('node:vm', () => {
+  const vm = jest.requireActual<typeof import('node:vm')>('node:vm');
+  const runInNewContext = (code: string, ...rest: []): unknown =>
+    code === 'Date.now' ? () => mockRealNow() + mockLeadMs : vm.runInNewContext(code, ...rest);
+  return { ...vm, runInNewContext };
+});
+
 import { performance } from 'node:perf_hooks';
 import { Logger } from '@nestjs/common';
 import { TerminusModule } from '@nestjs/terminus';
@@ -11,17 +24,6 @@ import { countRows, useLedger } from '../support/suite-ledger';
 
 const MINUTE = 60_000;
 const DAY = 24 * 60 * MINUTE;
-
-/** How far the machine's clock is off. A spec cannot set the real one. */
-let mockLeadMs = 0;
-const mockRealNow = Date.now;
-
-jest.mock('node:vm', () => {
-  const vm = jest.requireActual<typeof import('node:vm')>('node:vm');
-  const runInNewContext = (code: string, ...rest: []): unknown =>
-    code === 'Date.now' ? () => mockRealNow() + mockLeadMs : vm.runInNewContext(code, ...rest);
-  return { ...vm, runInNewContext };
-});
 
 /** Fakes `Date`, and nothing else. */
 const fakeDate = (now: number) =>

@@ -1,6 +1,7 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- a page's code has no types until it is written out */
 import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
+import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { INestApplication, NestApplicationOptions, Type } from '@nestjs/common';
@@ -13,6 +14,8 @@ import request from 'supertest';
 import { getMetadataArgsStorage } from 'typeorm';
 import ts from 'typescript';
 import { figuresOf, filesOf, root } from './pages';
+
+const load = createRequire(__filename);
 
 /** A temporary folder in which the dependencies resolve. */
 export function makeProject() {
@@ -84,7 +87,7 @@ async function start(page: string, folder: string, { options, prepare }: Setup) 
   const clock = new TestClock('2030-01-15');
   const spies = redirect(clock, ':memory:');
   const code: Record<string, any> = {};
-  for (const path of emit(page, folder)) Object.assign(code, jest.requireActual(path));
+  for (const path of emit(page, folder)) Object.assign(code, load(path));
   const metadata = rootOf(code);
   for (const spy of spies) spy.mockRestore();
 
@@ -103,10 +106,10 @@ async function start(page: string, folder: string, { options, prepare }: Setup) 
     ledger: app.get(LedgerService),
     /** Starts one of the page's scripts. The test supplies what it asks of `NestFactory`. */
     runScript(name: string) {
-      // A copy, because Jest loads each file only once.
+      // A copy, because each file is loaded only once.
       const copy = join(folder, `${randomUUID()}.js`);
       fs.copyFileSync(join(folder, name), copy);
-      jest.requireActual(copy);
+      load(copy);
     },
     /** The provider of a class that the page exports. */
     get: (name: string): any => app.get(code[name], { strict: false }),

@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
+import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { DataSource } from 'typeorm';
@@ -34,7 +35,7 @@ export function buildFirstRelease() {
   }
   fs.symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'), 'junction');
   return {
-    release: jest.requireActual<typeof current>(join(folder, 'dist')),
+    release: createRequire(__filename)(join(folder, 'dist')) as typeof current,
     remove: () => fs.rmSync(folder, { recursive: true }),
   };
 }

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { OnEvent } from '@nestjs/event-emitter';
 import { CreditsAdded, IdempotencyConflictException } from 'nestjs-cashflow';
 import { engines, type TestDatabase } from '../support/engines';
@@ -7,7 +8,7 @@ import { countRows, qualified, statement, withLedger } from '../support/suite-le
 import { frozenFormats, loadDump } from './dump';
 import { cashflow, first, january, order, sale, second, shop, WORDS } from './story';
 
-const { version } = jest.requireActual<{ version: string }>('../../package.json');
+const { version } = createRequire(__filename)('../../package.json') as { version: string };
 
 /**
  * The format after it may still change, so it has no dump. A new version in package.json releases

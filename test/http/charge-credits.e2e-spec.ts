@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import type { ServerResponse } from 'node:http';
 import { PassThrough, Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
@@ -24,7 +25,7 @@ import { sqlite } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { connect as connectTo, eventually, serve, type Served, signal, stacks } from './serve';
 
-const nestVersion = jest.requireActual<{ version: string }>('@nestjs/core/package.json').version;
+const nestVersion: string = createRequire(__filename)('@nestjs/core/package.json').version;
 
 const requestOf = (context: ExecutionContext) =>
   context.switchToHttp().getRequest<{ query: { user: string; price: string } }>();

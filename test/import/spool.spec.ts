@@ -1,3 +1,4 @@
+import os from 'node:os';
 import fc from 'fast-check';
 import { StorageException } from 'nestjs-cashflow';
 import { Spool } from '../../lib/import/pipeline/spool';
@@ -31,7 +32,6 @@ describe('Spool', () => {
   });
 
   it('says where it needs room', async () => {
-    const os = jest.requireActual<typeof import('node:os')>('node:os');
     const spy = jest.spyOn(os, 'tmpdir').mockReturnValue('/no/such/folder');
     try {
       const failed = sortedBy(new Spool(1, 1), ['ab']);

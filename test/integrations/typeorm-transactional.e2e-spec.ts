@@ -1,3 +1,4 @@
+// @sandbox: typeorm-transactional patches TypeORM for good.
 import { Injectable } from '@nestjs/common';
 import {
   addTransactionalDataSource,

@@ -1,15 +1,16 @@
+// @sandbox: it mocks a module, which has to happen before the imports.
+const mockRequired = jest.fn();
+jest.mock('@opentelemetry/api', () => {
+  mockRequired();
+  throw Object.assign(new Error('Cannot find module'), { code: 'MODULE_NOT_FOUND' });
+});
+
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
 import { sqlite } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { withLedger } from '../support/suite-ledger';
-
-const mockRequired = jest.fn();
-jest.mock('@opentelemetry/api', () => {
-  mockRequired();
-  throw Object.assign(new Error('Cannot find module'), { code: 'MODULE_NOT_FOUND' });
-});
 
 describe('without @opentelemetry/api', () => {
   it('the ledger works, and looks for the package once, at its boot', async () => {
