@@ -1,10 +1,10 @@
 export {
+  CashflowMigration,
+  CashflowShardingMigration,
   createMetadataIndex,
   createSearchIndexes,
   dropMetadataIndex,
-} from './module/cashflow.indexes';
-export { CashflowMigration } from './module/cashflow.migration';
-export { CashflowShardingMigration } from './module/cashflow.sharding';
+} from './module/cashflow.migration';
 export { CashflowModule } from './module/cashflow.module';
 export type {
   CashflowAsyncOptions,
@@ -61,4 +61,4 @@ export type { Amount } from './money/amount';
 export type { Rounding } from './money/decimal';
 export { allocate, percentOf } from './money/shares';
 
-export * from './outbox';
+export * from './outbox/outbox.service';

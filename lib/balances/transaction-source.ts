@@ -1,33 +1,30 @@
 import { show } from '../errors/show';
 import { type Account, ITEMS, referenceKeyOf, type Unit } from '../journal/model/account';
 import { unitsOf } from '../journal/model/entry';
+import type { QueryField } from '../journal/query';
+import { all, any, asksEqual, compare, type Condition, refuse } from '../journal/query/condition';
+import {
+  amountField,
+  amountGroup,
+  type EntrySource,
+  type Field,
+  fieldGroup,
+  type Group,
+  idField,
+  nullable,
+  ownerGroup,
+  plainField,
+  refGroup,
+  textField,
+  timeField,
+  timeGroup,
+} from '../journal/query/entry-source';
+import { toText } from '../journal/query/metadata-conditions';
+import type { Answer } from '../journal/query/selection';
+import { toCurrencyCode } from '../money/currency';
 import { spellingsOf } from '../owners/owner-class';
 import type { Owners } from '../owners/owners';
 import type { Ref } from '../owners/ref';
-import type { QueryField } from '../journal/query';
-import { all, any, compare, type Condition } from '../journal/query/condition';
-import type { EntrySource } from '../journal/query/entry-source';
-import {
-  amountField,
-  type Field,
-  idField,
-  nullable,
-  plainField,
-  textField,
-  timeField,
-} from '../journal/query/fields';
-import {
-  amountGroup,
-  fieldGroup,
-  type Group,
-  ownerGroup,
-  refGroup,
-  timeGroup,
-} from '../journal/query/groups';
-import { toText } from '../journal/query/metadata-conditions';
-import type { Answer } from '../journal/query/selection';
-import { asksEqual, refuse } from '../journal/query/operands';
-import { toCurrencyCode } from '../money/currency';
 import { type BalanceContext, checkDecimals } from './balance-context';
 import { type BalanceTransaction, toBalanceTransaction } from './balance-transaction';
 

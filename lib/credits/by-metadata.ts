@@ -2,7 +2,7 @@ import { InvalidQueryException } from '../errors';
 import { checkNoSurplus, hasFields } from '../errors/arguments';
 import { show } from '../errors/show';
 import type { MetadataFilter } from '../journal/query';
-import { isOperator, OPERATORS, refuse } from '../journal/query/operands';
+import { isOperator, OPERATORS, refuse } from '../journal/query/condition';
 import type { HistoryOptions } from './credits.types';
 
 export const HISTORY_ADVICE = 'Pass the limit and the order in one object: { limit, order }.';

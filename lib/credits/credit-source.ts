@@ -1,27 +1,31 @@
 import type { EntityManager } from 'typeorm';
+import type { Journal } from '../journal/journal';
 import { type Account, unitNameOfWallet } from '../journal/model/account';
 import { isDue } from '../journal/model/head';
-import type { Journal } from '../journal/journal';
 import type { QueryField } from '../journal/query';
-import { all, any, compare, type Condition, requiredOf } from '../journal/query/condition';
-import type { EntrySource } from '../journal/query/entry-source';
+import {
+  all,
+  any,
+  asksEqual,
+  compare,
+  type Condition,
+  requiredOf,
+} from '../journal/query/condition';
 import {
   amountField,
-  type Field,
-  idField,
-  nullable,
-  textField,
-  timeField,
-} from '../journal/query/fields';
-import {
   amountGroup,
+  type EntrySource,
+  type Field,
   fieldGroup,
   type Group,
+  idField,
+  nullable,
   ownerGroup,
   refGroup,
+  textField,
+  timeField,
   timeGroup,
-} from '../journal/query/groups';
-import { asksEqual } from '../journal/query/operands';
+} from '../journal/query/entry-source';
 import type { DueAccount } from '../journal/query/selection';
 import type { Owners } from '../owners/owners';
 import { SettleDueCommand } from './commands/settle-due.command';

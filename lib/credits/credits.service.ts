@@ -10,9 +10,9 @@ import {
   type MetadataValue,
   type Operator,
 } from '../journal/query';
-import { toOrder, toPageSize } from '../journal/query/range';
-import type { Owner } from '../owners/ref';
+import { toOrder, toPageSize } from '../journal/query/paging';
 import { type Amount, toUnits } from '../money/amount';
+import type { Owner } from '../owners/ref';
 import { type CallOf, traceCalls } from '../telemetry/trace-calls';
 import { HISTORY_ADVICE, toFilterAndOptions } from './by-metadata';
 import type { Credit } from './credit';

@@ -3,19 +3,54 @@ import { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-emitt
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource } from 'typeorm';
 import { BalanceTransaction } from '../balances/balance-transaction';
+import { BalanceService } from '../balances/balance.service';
+import { Credit } from '../credits/credit';
+import { CreditsService } from '../credits/credits.service';
+import { CashflowConfigurationException } from '../errors';
+import { checkObject, checkOptions } from '../errors/arguments';
+import { show } from '../errors/show';
+import { LedgerService } from '../ledger/ledger.service';
+import { OutboxService } from '../outbox/outbox.service';
+import { SqlReportReader } from '../store/reports/sql-report-reader';
+import { bindEntity } from '../store/views/bind-entity';
 import type {
   CashflowAsyncOptions,
   CashflowOptions,
   CashflowOptionsFactory,
 } from './cashflow.options';
-import { SERVICES } from './cashflow.providers';
 import { CashflowRuntime } from './cashflow.runtime';
 import { toSettings } from './cashflow.settings';
-import { Credit } from '../credits/credit';
-import { CashflowConfigurationException } from '../errors';
-import { checkObject, checkOptions } from '../errors/arguments';
-import { show } from '../errors/show';
-import { bindEntity } from '../store/views/bind-entity';
+
+/** What the module provides and exports. */
+export const SERVICES: Provider[] = [
+  {
+    provide: CreditsService,
+    inject: [CashflowRuntime],
+    useFactory: ({ journal, settings }: CashflowRuntime) =>
+      new CreditsService(journal, settings.wallets),
+  },
+  {
+    provide: BalanceService,
+    inject: [CashflowRuntime],
+    useFactory: ({ journal, settings }: CashflowRuntime) =>
+      new BalanceService({
+        journal,
+        currencies: settings.currencies,
+        entity: settings.balanceEntity,
+      }),
+  },
+  {
+    provide: LedgerService,
+    inject: [CashflowRuntime],
+    useFactory: ({ journal, store, settings }: CashflowRuntime) =>
+      new LedgerService(journal, settings, new SqlReportReader(store.reader)),
+  },
+  {
+    provide: OutboxService,
+    inject: [CashflowRuntime],
+    useFactory: ({ outbox }: CashflowRuntime) => outbox,
+  },
+];
 
 const OPTIONS = Symbol('CashflowOptions');
 

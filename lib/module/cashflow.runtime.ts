@@ -16,8 +16,7 @@ import { OutboxService } from '../outbox/outbox.service';
 import { Relay } from '../outbox/relay';
 import { Owners } from '../owners/owners';
 import { SqlOutbox } from '../store/outbox/sql-outbox';
-import { storedIdsIn } from '../store/query/stored-ids';
-import { SqlStore } from '../store/sql-store';
+import { SqlStore, storedIdsIn } from '../store/sql-store';
 import { outboxes } from '../telemetry/instruments';
 import { findSdk } from '../telemetry/sdk';
 import { configuredUnits, type Settings } from './cashflow.settings';
@@ -51,9 +50,9 @@ export class CashflowRuntime
   ) {
     const { lockTimeoutMs, balanceEntity } = settings;
     this.clock = found.clock;
-    const parts = { database: store.database, store: new SqlOutbox(store.reader), balanceEntity };
-    this.relay = settings.outbox && emitter ? new Relay(parts, emitter) : undefined;
-    this.outbox = new OutboxService(parts, () => this.relay?.wake());
+    const deps = { database: store.database, store: new SqlOutbox(store.reader), balanceEntity };
+    this.relay = settings.outbox && emitter ? new Relay(deps, emitter) : undefined;
+    this.outbox = new OutboxService(deps, () => this.relay?.wake());
 
     const publisher = settings.outbox
       ? new OutboxPublisher(this.relay)

@@ -2,7 +2,7 @@ import type { EventKey } from '../journal/ports/bundle';
 import type { DbWork } from '../journal/ports/journal-store';
 import type { Claim, OutboxStore, UnbundledEvent } from '../journal/ports/outbox-store';
 import type { Delivery } from './deliveries';
-import { PAGE } from './outbox.parts';
+import { PAGE } from './outbox.deps';
 import type { OwnBundle } from './own-bundles';
 
 // What a relay tells the database. Each can be run again if its commit gets no answer.

@@ -3,7 +3,7 @@ import { eventNameOf } from '../journal/model/event';
 import { newId } from '../journal/model/ids';
 import type { Bundle, BundledEvent } from '../journal/ports/bundle';
 import type { Publisher } from '../journal/writing/publisher';
-import { CLAIM_MS } from './outbox.parts';
+import { CLAIM_MS } from './outbox.deps';
 import type { Relay } from './relay';
 
 /** Stores events with their entries, and leaves their delivery to a relay. */

@@ -1,10 +1,41 @@
 import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
+import type { CashflowEvent } from '../journal/model/event';
 import { asId } from '../journal/model/ids';
 import type { StoredEvent } from '../journal/ports/outbox-store';
-import { type OutboxParts, PAGE } from './outbox.parts';
-import type { DeadLetter, DeadLetterOptions, OutboxStatus } from './outbox.types';
+import { type OutboxDeps, PAGE } from './outbox.deps';
 import { rebuildEvents } from './rebuild-events';
+
+/** What the outbox holds, across all instances. */
+export interface OutboxStatus {
+  /** Events that are waiting for an attempt, or are in one. */
+  pending: number;
+  /** Events that have run out of attempts. */
+  dead: number;
+  /** When the oldest pending event was stored, or retried by hand. */
+  oldestPendingAt: Date | null;
+}
+
+/** An event that has run out of attempts. It stays until it is retried or discarded. */
+export interface DeadLetter {
+  /** The event's id. */
+  id: string;
+  /** The name that it is emitted under. */
+  name: string;
+  /** Null if the journal cannot supply it. */
+  event: CashflowEvent | null;
+  /** The message of the last attempt's error, up to 1,000 characters. */
+  error: string;
+  failedAt: Date;
+}
+
+/** One page of dead letters. */
+export interface DeadLetterOptions {
+  /** From 1 to 200. Default: 50. */
+  limit?: number;
+  /** The id of the last dead letter of the page before. */
+  after?: string;
+}
 
 function toEventId(value: unknown): string {
   const id = asId(value);
@@ -16,13 +47,13 @@ function toEventId(value: unknown): string {
 export class OutboxService {
   /** @internal */
   constructor(
-    private readonly parts: OutboxParts,
+    private readonly deps: OutboxDeps,
     private readonly wakeRelay: () => void,
   ) {}
 
   /** Counts the pending events and the dead letters. */
   async status(): Promise<OutboxStatus> {
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     const { pending, dead, oldestPendingAtMs: atMs } = await database.read(store.counts());
     return { pending, dead, oldestPendingAt: atMs === null ? null : new Date(atMs) };
   }
@@ -34,10 +65,10 @@ export class OutboxService {
         `The limit must be a whole number from 1 to ${PAGE}, not ${show(limit)}.`,
       );
     }
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     const afterId = after === undefined ? undefined : toEventId(after);
     const dead = await database.read(store.deadLetters(afterId, limit));
-    const events = await database.read(rebuildEvents(this.parts, dead));
+    const events = await database.read(rebuildEvents(this.deps, dead));
     return dead.map(({ id, name, lastError, deadAtMs }) => ({
       id,
       name,
@@ -49,14 +80,14 @@ export class OutboxService {
 
   /** Gives a dead letter all its attempts again. False if there is none with this id. */
   async retry(id: string): Promise<boolean> {
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     const dead = await database.read(store.deadLetter(toEventId(id)));
     return (await this.revive(dead)) > 0;
   }
 
   /** Retries every dead letter, and returns how many there were. */
   async retryAll(): Promise<number> {
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     let count = 0;
     let page: StoredEvent[] = [];
     do {
@@ -68,14 +99,14 @@ export class OutboxService {
 
   /** Gives up a dead letter for good; its entries stay. False if there is none with this id. */
   async discard(id: string): Promise<boolean> {
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     const dead = await database.read(store.deadLetter(toEventId(id)));
     return dead.length > 0 && (await database.transact(store.discard(dead))) > 0;
   }
 
   private async revive(dead: readonly StoredEvent[]): Promise<number> {
     if (dead.length === 0) return 0;
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     const count = await database.transact(store.revive(dead, Date.now()));
     this.wakeRelay();
     return count;

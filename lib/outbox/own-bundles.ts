@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Bundle, BundledEvent } from '../journal/ports/bundle';
 import type { Deliveries, Delivery } from './deliveries';
-import { CLAIM_MS } from './outbox.parts';
+import { CLAIM_MS } from './outbox.deps';
 
 /** An unfinished bundle is split at this age, long before another instance may take it. */
 const SPLIT_AFTER_MS = 2000;

@@ -2,9 +2,9 @@ import { BatchDropped, BatchMadeAvailable, BatchSaved } from '../balances/batch.
 import { creditEvents, CreditsTransferred } from '../credits/credits.events';
 import type { Entry } from '../journal/model/entry';
 import { type CashflowEvent, eventNameOf } from '../journal/model/event';
-import type { StoredEvent } from '../journal/ports/outbox-store';
 import type { DbWork } from '../journal/ports/journal-store';
-import type { OutboxParts } from './outbox.parts';
+import type { StoredEvent } from '../journal/ports/outbox-store';
+import type { OutboxDeps } from './outbox.deps';
 
 const OF_A_BATCH = [BatchSaved, BatchDropped, BatchMadeAvailable];
 
@@ -26,7 +26,7 @@ function transferOf(entries: Entry[]): CashflowEvent | undefined {
 
 /** The events as they were first made, by id. One is missing if the journal cannot supply it. */
 export function* rebuildEvents(
-  { store, balanceEntity }: OutboxParts,
+  { store, balanceEntity }: OutboxDeps,
   stored: readonly StoredEvent[],
 ): DbWork<Map<string, CashflowEvent>> {
   const idsWhere = (ofTransaction: boolean): string[] =>

@@ -15,7 +15,7 @@ import { findSdk } from '../telemetry/sdk';
 import { Alarm } from './alarm';
 import { Deliveries } from './deliveries';
 import { recordOutcomes, removeDelivered, split, unbundle } from './outbox-records';
-import { CLAIM_MS, type OutboxParts, PAGE } from './outbox.parts';
+import { CLAIM_MS, type OutboxDeps, PAGE } from './outbox.deps';
 import { type OwnBundle, OwnBundles } from './own-bundles';
 import { rebuildEvents } from './rebuild-events';
 
@@ -61,7 +61,7 @@ export class Relay {
   private isFailing = false;
 
   constructor(
-    private readonly parts: OutboxParts,
+    private readonly deps: OutboxDeps,
     emitter: EventEmitter2,
   ) {
     this.deliveries = new Deliveries(emitter);
@@ -158,7 +158,7 @@ export class Relay {
   }
 
   private async recordBundles(): Promise<void> {
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     const { delivered, toSplit } = this.unrecorded;
     const taken = this.own.take(this.state !== 'running');
     for (const own of taken.delivered) delivered.push(own);
@@ -176,7 +176,7 @@ export class Relay {
   }
 
   private async recordEvents(): Promise<void> {
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     this.deliveries.failOverdue();
     const all = this.deliveries.claimed();
     const ended = all.filter(({ outcome }) => outcome);
@@ -191,7 +191,7 @@ export class Relay {
   }
 
   private async lookInTable(): Promise<void> {
-    const { database, store } = this.parts;
+    const { database, store } = this.deps;
     this.nextLookAtMs = performance.now() + POLL_MS - GATHER_MS;
     const { room } = this.deliveries;
     if (room <= 0) return;
@@ -224,7 +224,7 @@ export class Relay {
   private async bringForward(): Promise<void> {
     const nowMs = Date.now();
     if (Math.abs(nowMs - this.broughtForwardAtMs) < BRING_FORWARD_EVERY_MS) return;
-    await this.parts.database.autocommit(this.parts.store.bringForward(nowMs + HORIZON_MS, nowMs));
+    await this.deps.database.autocommit(this.deps.store.bringForward(nowMs + HORIZON_MS, nowMs));
     this.broughtForwardAtMs = nowMs;
   }
 
@@ -233,8 +233,8 @@ export class Relay {
    * every instance read the events that only one of them wins.
    */
   private *claimAndRebuild(wanted: readonly StoredEvent[]): DbWork<Claimed> {
-    const claimed = yield* this.parts.store.claim(wanted, this.freshClaim(), Date.now());
-    return { claimed, events: yield* rebuildEvents(this.parts, claimed) };
+    const claimed = yield* this.deps.store.claim(wanted, this.freshClaim(), Date.now());
+    return { claimed, events: yield* rebuildEvents(this.deps, claimed) };
   }
 
   private hasStopped(): boolean {

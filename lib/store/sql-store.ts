@@ -8,13 +8,29 @@ import type {
   JournalStore,
   JournalWriter,
 } from '../journal/ports/journal-store';
+import type { StoredIds } from '../owners/owner-class';
 import { CallerTransactions } from './connections/caller-transactions';
 import type { SqlDatabase } from './connections/sql-database';
+import { ownersIn } from './console/account-search';
 import type { Engine } from './engines/engine';
 import { type EngineOptions, openEngine } from './engines/engine-types';
 import { type BootOptions, prepareEngine } from './engines/prepare-engine';
 import { SqlEraser } from './journal/sql-eraser';
 import type { SqlReader } from './journal/sql-reader';
+
+const PAGE_SIZE = 10_000;
+
+export function storedIdsIn(store: { database: SqlDatabase; reader: SqlReader }): StoredIds {
+  return async function* (type) {
+    for (let afterId: string | undefined; ;) {
+      const range = { type, prefix: '', afterId };
+      const owners = await store.database.read(ownersIn(store.reader, [range], PAGE_SIZE));
+      yield owners.map(({ id }) => id);
+      if (owners.length < PAGE_SIZE) return;
+      afterId = owners.at(-1)?.id;
+    }
+  };
+}
 
 export interface StoreOptions extends EngineOptions, BootOptions {
   ambientManager: (() => EntityManager | undefined) | undefined;

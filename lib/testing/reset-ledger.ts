@@ -3,8 +3,7 @@ import { CashflowConfigurationException } from '../errors';
 import { CashflowRuntime } from '../module/cashflow.runtime';
 import { configuredUnits } from '../module/cashflow.settings';
 import { openEngine } from '../store/engines/engine-types';
-import { emptyTables } from '../store/migrations/empty-tables';
-import { Migrator } from '../store/migrations/migrator';
+import { emptyTables, Migrator } from '../store/migrations/migrator';
 
 function ledgersOf(app: Pick<INestApplicationContext, 'get'>): CashflowRuntime[] {
   try {

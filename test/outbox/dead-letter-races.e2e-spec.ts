@@ -7,7 +7,7 @@ import { exhaust, type OutboxLedger, useOutbox } from './outbox-ledger';
 
 /** Runs `rival` between the next call's look at the dead letters and its write. */
 function afterNextRead({ outbox }: OutboxLedger, rival: () => Promise<boolean>): void {
-  const { database } = outbox['parts'];
+  const { database } = outbox['deps'];
   const read = database.read.bind(database);
   jest.spyOn(database, 'read').mockImplementationOnce(async (steps: DbWork<unknown>) => {
     const result = await read(steps);

@@ -3,11 +3,16 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { accountOf } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { fromCursor, toCursor } from '../../journal/query/cursor';
 import type { QueryField } from '../../journal/query/entry-filter';
 import { EntryQuery, type Page } from '../../journal/query/entry-query';
-import { type Field, textField, timeField } from '../../journal/query/fields';
-import { fieldGroup, ownerGroup } from '../../journal/query/groups';
+import {
+  type Field,
+  fieldGroup,
+  ownerGroup,
+  textField,
+  timeField,
+} from '../../journal/query/entry-source';
+import { fromCursor, toCursor } from '../../journal/query/paging';
 import { csvFormat } from '../../ledger/export/csv.format';
 import { matchingIds } from '../../store/console/entry-search';
 import type { SqlReader } from '../../store/journal/sql-reader';

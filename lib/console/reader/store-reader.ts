@@ -28,7 +28,7 @@ import {
 import { searchText } from '../../store/console/search-text';
 import { indexesOf } from '../../store/console/text-search';
 import type { SqlReader } from '../../store/journal/sql-reader';
-import { hasMoreEntriesThan } from '../../store/migrations/search-indexes';
+import { hasMoreEntriesThan } from '../../store/migrations/indexes';
 import type {
   AccountDetails,
   ConsoleReader,

@@ -2,18 +2,46 @@ import { InvalidQueryException } from '../../errors';
 import { NoSurplus } from '../../errors/arguments';
 import type { Instant } from '../../input/instant';
 import type { Owner } from '../../owners/ref';
-import { Clauses } from './clauses';
-import type { Condition, Operator } from './condition';
-import { fieldCondition, type Fields } from './fields';
+import { all, any, type Condition, EVERYTHING, type Operator, refuse } from './condition';
+import { fieldCondition, type Fields } from './entry-source';
 import {
+  MAX_CONDITIONS,
   metadataComparison,
   metadataContains,
+  type MetadataFilter,
+  metadataFilters,
   metadataLength,
   metadataPresence,
   type MetadataValue,
+  refuseCount,
 } from './metadata-conditions';
-import { type MetadataFilter, metadataFilters } from './metadata-filter';
-import { refuse } from './operands';
+
+/** Conditions in the order written, as alternatives that each need all of their parts. */
+export class Clauses {
+  static readonly NONE = new Clauses([], 0);
+
+  private constructor(
+    private readonly alternatives: readonly (readonly Condition[])[],
+    /** Those inside groups count too. */
+    readonly count: number,
+  ) {}
+
+  add(joint: 'and' | 'or', conditions: readonly Condition[], count: number): Clauses {
+    if (this.count + count > MAX_CONDITIONS) refuseCount();
+    const earlier = [...this.alternatives];
+    const continued = joint === 'and' ? (earlier.pop() ?? []) : [];
+    return new Clauses([...earlier, [...continued, ...conditions]], this.count + count);
+  }
+
+  bracketed(): Clauses {
+    return this.alternatives.length > 1 ? new Clauses([[this.toCondition()]], this.count) : this;
+  }
+
+  toCondition(): Condition {
+    if (this.alternatives.length === 0) return EVERYTHING;
+    return any(...this.alternatives.map((parts) => all(...parts)));
+  }
+}
 
 /** `[operator,] value`. The operator is `=` unless it is given. */
 export type Operands<Value> = [value: Value] | [operator: Operator, value: Value];

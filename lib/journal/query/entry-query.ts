@@ -5,11 +5,10 @@ import { toNumber } from '../../money/amount';
 import { traceCalls } from '../../telemetry/trace-calls';
 import type { Entry } from '../model/entry';
 import type { JournalReader, DbWork } from '../ports/journal-store';
-import { fromCursor, toCursor } from './cursor';
+import { refuse } from './condition';
 import { EntryFilter } from './entry-filter';
 import type { EntrySource } from './entry-source';
-import { refuse } from './operands';
-import { toCount, toOrder, toPageSize } from './range';
+import { fromCursor, toCount, toCursor, toOrder, toPageSize } from './paging';
 import { type Answer, type Grouping, positionOf, type Range, type Selection } from './selection';
 import {
   type ExactRow,

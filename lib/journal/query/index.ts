@@ -8,6 +8,6 @@ export {
 } from './entry-filter';
 export { EntryQuery, type Page, type PageOptions } from './entry-query';
 export type { MetadataValue } from './metadata-conditions';
-export type { MetadataFilter } from './metadata-filter';
+export type { MetadataFilter } from './metadata-conditions';
 export type { PeriodLength } from './periods';
 export type { GroupKey, TotalsOptions, TotalsRow } from './totals';

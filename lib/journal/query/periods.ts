@@ -1,5 +1,5 @@
 import { offsetAt } from '../../input/time-zone';
-import { refuse } from './operands';
+import { refuse } from './condition';
 
 export const PERIOD_LENGTHS = ['hour', 'day', 'week', 'month', 'year'] as const;
 

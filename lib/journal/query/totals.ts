@@ -5,11 +5,10 @@ import { show } from '../../errors/show';
 import { compare } from '../../input/compare';
 import { isTimeZone } from '../../input/time-zone';
 import { toNumber } from '../../money/amount';
-import type { EntrySource } from './entry-source';
-import { type Group, groupNamed } from './groups';
-import { refuse } from './operands';
+import { refuse } from './condition';
+import { type EntrySource, type Group, groupNamed } from './entry-source';
+import { toCount } from './paging';
 import { PERIOD_LENGTHS, type PeriodLength } from './periods';
-import { toCount } from './range';
 import { type GroupedRow, type Grouping, MAX_GROUPS, type Selection } from './selection';
 
 /** A property of a result, or a path into its metadata such as `'metadata.model'`. */

@@ -1,10 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import { CashflowConfigurationException, TransactionEndedException } from '../../errors';
-import { JoinedTransaction } from './joined-transaction';
-import type { SqlDatabase } from './sql-database';
 import type { SqlReader } from '../journal/sql-reader';
-import { subscribe } from './subscribe';
+import { JoinedTransaction } from './joined-transaction';
+import { type SqlDatabase, subscribe } from './sql-database';
 
 interface Hook {
   queryRunner: QueryRunner;

@@ -1,3 +1,5 @@
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { Logger } from '@nestjs/common';
 import { type DataSource, type EntityManager, QueryFailedError, type QueryRunner } from 'typeorm';
 import {
@@ -8,10 +10,45 @@ import {
   TransactionConflictException,
 } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { Checkout } from './checkout';
-import { runAsync } from '../sql/run-steps';
-import { raw, type Row, type Sql } from '../sql/sql';
+import { raw, type Row, runAsync, type Sql } from '../sql/sql';
 import type { ConnectionState, SqlDatabase } from './sql-database';
+
+/**
+ * Takes connections from the host's pool, which would wait for ever. A long queue that moves is
+ * no reason to give up; a pool full of transactions that wait for us is.
+ */
+export class Checkout {
+  private progressAtMs = 0;
+
+  constructor(private readonly timeoutMs: number) {}
+
+  connect(runner: QueryRunner): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      let gaveUp = false;
+      const watch = (): void => {
+        const leftMs = this.progressAtMs + this.timeoutMs - performance.now();
+        gaveUp = leftMs <= 0;
+        if (gaveUp)
+          reject(new LockTimeoutException(new Error('No connection of the pool became free.')));
+        else timer = setTimeout(watch, leftMs);
+      };
+      let timer = setTimeout(watch, this.timeoutMs);
+
+      runner.connect().then(
+        (connection) => {
+          clearTimeout(timer);
+          this.progressAtMs = performance.now();
+          if (gaveUp) void runner.release();
+          else resolve(connection);
+        },
+        (error) => {
+          clearTimeout(timer);
+          reject(new LedgerUnavailableException(error));
+        },
+      );
+    });
+  }
+}
 
 /** Speaks to one connection of the host's pool, past TypeORM and the host's type settings. */
 export interface ServerDriver<Connection> {

@@ -1,4 +1,4 @@
-import type { EntityManager, QueryRunner } from 'typeorm';
+import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import type { Database, DbWork } from '../../journal/ports/journal-store';
 
 /** What the driver knows of a connection without asking the server. */
@@ -23,4 +23,17 @@ export interface SqlDatabase extends Database {
   /** Closes the runner's connection. Absent where no answer can be lost. */
   abandon?(runner: QueryRunner): Promise<void>;
   close(): void;
+}
+
+/** Returns the function that unsubscribes. */
+export function subscribe(
+  dataSource: DataSource,
+  subscriber: EntitySubscriberInterface,
+): () => void {
+  const { subscribers } = dataSource;
+  subscribers.push(subscriber);
+  return () => {
+    const index = subscribers.indexOf(subscriber);
+    if (index >= 0) subscribers.splice(index, 1);
+  };
 }

@@ -3,9 +3,8 @@ import type { DbWork } from '../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
 import { Ref } from '../../owners/ref';
 import type { SqlReader } from '../journal/sql-reader';
-import { hasSearchIndexes } from '../migrations/search-indexes';
+import { hasSearchIndexes, indexedPaths } from '../migrations/indexes';
 import { conditionSql } from '../query/condition-sql';
-import { indexedPaths } from '../query/metadata-index';
 import { join, query, raw, sql } from '../sql/sql';
 import { selectEntries } from './entry-search';
 

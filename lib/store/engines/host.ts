@@ -1,4 +1,6 @@
+import { CashflowConfigurationException } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
+import type { Tables } from '../sql/tables';
 
 export type Privilege = 'SELECT' | 'INSERT' | 'UPDATE' | 'DELETE';
 
@@ -17,4 +19,93 @@ export interface Host {
   missingOnRoutines?(): DbWork<string[]>;
   /** Whether a statement failed for want of a privilege. */
   isDenied(error: unknown): boolean;
+}
+
+interface Needs extends UsedTable {
+  /** No write succeeds without these. */
+  readonly always: readonly Privilege[];
+  readonly atTimes: readonly Privilege[];
+}
+
+/** The manual lists the same. */
+const ENTRIES: Needs = {
+  suffix: 'entries',
+  column: 'seq',
+  always: ['INSERT'],
+  atTimes: ['SELECT'],
+};
+const JOURNAL: readonly Needs[] = [
+  ENTRIES,
+  {
+    suffix: 'accounts',
+    column: 'seq',
+    always: ['SELECT', 'INSERT', 'UPDATE'],
+    atTimes: ['DELETE'],
+  },
+  { suffix: 'units', column: 'decimals', always: ['SELECT'], atTimes: ['INSERT'] },
+  {
+    suffix: 'unit_claims',
+    column: 'decimals',
+    always: [],
+    atTimes: ['SELECT', 'INSERT', 'UPDATE'],
+  },
+  {
+    suffix: 'account_checkpoints',
+    column: 'seq',
+    always: [],
+    atTimes: ['SELECT', 'INSERT', 'UPDATE'],
+  },
+];
+const OUTBOX: readonly Needs[] = [
+  {
+    suffix: 'outbox_bundles',
+    column: 'attempts',
+    always: ['INSERT'],
+    atTimes: ['SELECT', 'UPDATE', 'DELETE'],
+  },
+  {
+    suffix: 'outbox',
+    column: 'attempts',
+    always: [],
+    atTimes: ['SELECT', 'INSERT', 'UPDATE', 'DELETE'],
+  },
+];
+
+export interface PrivilegeOptions {
+  outbox: boolean;
+  usesRoutines: boolean;
+}
+
+/**
+ * Throws if the user is meant to write and no write could succeed. A user who may only read, or
+ * whom only some calls would fail, can be of use as it is, so for those it returns a warning.
+ */
+export function* checkPrivileges(
+  host: Host,
+  tables: Tables,
+  { outbox, usesRoutines }: PrivilegeOptions,
+): DbWork<string[]> {
+  const missing = usesRoutines && host.missingOnRoutines ? yield* host.missingOnRoutines() : [];
+  let noWriteSucceeds = missing.length > 0;
+  for (const table of outbox ? [...JOURNAL, ...OUTBOX] : JOURNAL) {
+    const denied: Privilege[] = [];
+    for (const privilege of [...table.always, ...table.atTimes]) {
+      if (!(yield* host.may(privilege, table))) denied.push(privilege);
+    }
+    if (denied.length === 0) continue;
+    missing.push(`${denied.join(', ')} ON ${tables.table(table.suffix).render(String)}`);
+    noWriteSucceeds ||= denied.some((privilege) => table.always.includes(privilege));
+  }
+  if (missing.length === 0) return [];
+
+  const fix = `Run ${missing.map((it) => `GRANT ${it} TO <user>;`).join(' ')}`;
+  if (!noWriteSucceeds) {
+    return [`The database user lacks privileges that some calls of the ledger need. ${fix}`];
+  }
+  if (!(yield* host.may('INSERT', ENTRIES))) {
+    return [`The database user may not write to the ledger. Is it meant to? ${fix}`];
+  }
+  throw new CashflowConfigurationException(
+    `The database user lacks privileges that every write of the ledger needs. ${fix}`,
+  );
 }

@@ -3,10 +3,10 @@ import { Logger } from '@nestjs/common';
 import { CashflowConfigurationException } from '../../errors';
 import { messageOf, show } from '../../errors/show';
 import type { DbWork } from '../../journal/ports/journal-store';
-import type { Engine } from './engine';
+import { checkSearchIndexes } from '../migrations/indexes';
 import { Migrator } from '../migrations/migrator';
-import { checkSearchIndexes } from '../migrations/search-indexes';
-import { checkPrivileges } from './privileges';
+import type { Engine } from './engine';
+import { checkPrivileges } from './host';
 
 const MAX_PAUSE_MS = 500;
 

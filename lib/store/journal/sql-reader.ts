@@ -1,7 +1,8 @@
 import { type Account, type Unit, unitNameOfWallet } from '../../journal/model/account';
-import type { IndexedField, Lookup } from '../../journal/model/lookup';
 import type { Entry } from '../../journal/model/entry';
 import { type Head, isDue } from '../../journal/model/head';
+import type { IndexedField, Lookup } from '../../journal/model/lookup';
+import type { JournalReader, OpenCreditSource, DbWork } from '../../journal/ports/journal-store';
 import type {
   DueAccount,
   Grouped,
@@ -11,9 +12,14 @@ import type {
   Summand,
   Summed,
 } from '../../journal/query/selection';
-import type { JournalReader, OpenCreditSource, DbWork } from '../../journal/ports/journal-store';
+import { hasNoDrop } from '../query/condition-sql';
+import { readGroups } from '../query/group-reader';
+import { SelectionReader } from '../query/selection-reader';
 import { type Column, selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
+import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
+import type { Tables } from '../sql/tables';
+import { Checkpoints } from './checkpoints';
 import {
   entriesOf,
   ENTRY_COLUMNS,
@@ -23,15 +29,9 @@ import {
   type OwnedEntryRow,
   toOwnedEntries,
 } from './entry-rows';
+import { selectOfGrants } from './grant-entries';
 import { HEAD_COLUMNS, type HeadRow, headsOf, isAmong, OWNER_COLUMNS, toHead } from './head-rows';
 import { dueAccounts } from './owner-rows';
-import { readGroups } from '../query/group-reader';
-import { SelectionReader } from '../query/selection-reader';
-import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
-import type { Tables } from '../sql/tables';
-import { hasNoDrop } from '../query/live-items';
-import { Checkpoints } from './checkpoints';
-import { selectOfGrants } from './grant-entries';
 
 /** Under SQLite's limit of 32,766 values in a statement. */
 const MAX_ACCOUNTS_PER_READ = 30_000;

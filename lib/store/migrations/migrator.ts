@@ -6,7 +6,7 @@ import { type FaultyView, Views } from '../views/views';
 import { createJournal } from './001-journal';
 import { addBundlesAndCheckpoints } from './002-bundles-and-checkpoints';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';
-import { indexForSearchIfQuick } from './search-indexes';
+import { indexForSearchIfQuick } from './indexes';
 
 /** The format's version is the count of these that have run. */
 const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => DbWork<void>)[] = [
@@ -110,5 +110,18 @@ export class Migrator {
     throw new CashflowConfigurationException(
       `The ledger's schema is version ${version}, newer than the ${MIGRATIONS.length} that this release knows. Upgrade nestjs-cashflow.`,
     );
+  }
+}
+
+/**
+ * They describe the ledger and hold no money. Other processes remember which units are recorded,
+ * and would not record one again.
+ */
+const KEPT = ['schema', 'views', 'units', 'unit_claims'];
+
+/** Deletes rows and drops nothing, so metadata indexes, shards and grants stay. */
+export function* emptyTables(tables: Tables): DbWork<void> {
+  for (const suffix of OWN_TABLES) {
+    if (!KEPT.includes(suffix)) yield* query(sql`DELETE FROM ${tables.table(suffix)}`);
   }
 }

@@ -1,6 +1,7 @@
 import type { Entry } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
 import type { EventKey } from '../../journal/ports/bundle';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type {
   Claim,
   Failure,
@@ -8,19 +9,20 @@ import type {
   StoredEvent,
   UnbundledEvent,
 } from '../../journal/ports/outbox-store';
-import type { DbWork } from '../../journal/ports/journal-store';
-import { insertInto, selectList } from '../sql/columns';
 import { type OwnedEntryRow, toOwnedEntries } from '../journal/entry-rows';
-import { chunksOf, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
+import { insertInto, selectList } from '../sql/columns';
+import { chunksOf, query, raw, type Sql, sql } from '../sql/sql';
 import {
+  BUNDLE_COLUMNS,
+  type BundleRow,
   EVENT_COLUMNS,
   type EventRow,
   isOneOf,
   NEW_EVENT_COLUMNS,
   toStoredEvent,
+  unbundle,
 } from './outbox-rows';
-import { BUNDLE_COLUMNS, type BundleRow, unbundle } from './bundle-rows';
 
 const IS_DEAD = raw('dead_at_ms IS NOT NULL');
 

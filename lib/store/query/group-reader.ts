@@ -16,8 +16,8 @@ import {
 } from '../../journal/query/selection';
 import { ENTRY_COLUMNS } from '../journal/entry-rows';
 import { ownersByKey } from '../journal/owner-rows';
+import { joinHalves, sumInHalves, sumToCompare } from '../sql/columns';
 import type { ColumnType, Dialect } from '../sql/dialect';
-import { joinHalves, sumInHalves, sumToCompare } from '../sql/halves';
 import { join, query, raw, type Row, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { columnOf } from './condition-sql';

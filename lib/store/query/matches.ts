@@ -2,12 +2,11 @@ import { ITEMS } from '../../journal/model/account';
 import { type Condition, type EntryField, requiredOf } from '../../journal/query/condition';
 import type { Selection } from '../../journal/query/selection';
 import { isAmong } from '../journal/head-rows';
-import { inWalletByTime } from '../migrations/search-indexes';
+import { inWalletByTime } from '../migrations/indexes';
 import type { Dialect } from '../sql/dialect';
 import { bytes, join, raw, type Row, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
-import { conditionSql } from './condition-sql';
-import { IS_MOVEMENT, isLiveItem } from './live-items';
+import { conditionSql, IS_MOVEMENT, isLiveItem } from './condition-sql';
 
 /** Fields with an index that finds a few entries faster than the order of time does. */
 const INDEXED: readonly EntryField[] = [

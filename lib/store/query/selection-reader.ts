@@ -1,10 +1,9 @@
 import { compare } from '../../input/compare';
-import type { Selected, Selection, Summand, Summed } from '../../journal/query/selection';
 import type { DbWork } from '../../journal/ports/journal-store';
+import type { Selected, Selection, Summand, Summed } from '../../journal/query/selection';
 import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
 import { withOwners } from '../journal/owner-rows';
-import { selectList } from '../sql/columns';
-import { type Halves, joinHalves, sumInHalves } from '../sql/halves';
+import { type Halves, joinHalves, selectList, sumInHalves } from '../sql/columns';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { columnOf } from './condition-sql';

@@ -1,38 +1,91 @@
+import type { Account } from '../../journal/model/account';
+import { type Entry, NO_BOOK } from '../../journal/model/entry';
+import type { DbWork } from '../../journal/ports/journal-store';
 import type {
   AccountFilter,
   AccountKey,
   Period,
+  Position,
   Range,
-  Undone,
   ReportReader,
   Side,
   StoredAccount,
   StoredEntry,
   Sum,
   Turnover,
+  Undone,
 } from '../../journal/ports/report-reader';
-import type { DbWork } from '../../journal/ports/journal-store';
-import type { Account } from '../../journal/model/account';
-import { type Entry, NO_BOOK } from '../../journal/model/entry';
-import { selectList } from '../sql/columns';
-import type { Dialect } from '../sql/dialect';
 import { DamagedCheckpoint } from '../journal/checkpoints';
 import { BARE_ENTRY_COLUMNS, entriesOf, type EntryRow, lookupTable } from '../journal/entry-rows';
 import { isAmong } from '../journal/head-rows';
-import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { SqlReader } from '../journal/sql-reader';
+import { type Halves, joinHalves, selectList, sumInHalves } from '../sql/columns';
+import type { Dialect } from '../sql/dialect';
+import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
-import { compareKey, where, whereWithin } from './positions';
-import { inSnapshot } from './snapshot';
 import {
+  columnsNamed,
   SIDE_COLUMNS,
   type StoredAccountRow,
+  SUM_KEY,
+  type SumRow,
   toSide,
   toStoredAccount,
   toStoredEntry,
-} from './stored-rows';
-import { type Halves, joinHalves, sumInHalves } from '../sql/halves';
-import { columnsNamed, SUM_KEY, type SumRow, toSum } from './sums';
+  toSum,
+} from './report-rows';
+
+const KEY = ['owner_key', 'wallet', 'at_ms', 'seq'];
+
+/** Compares the leading columns of the primary key, in a form that the engine can seek by. */
+export function compareKey(
+  dialect: Dialect,
+  alias: string,
+  operator: '>' | '<=',
+  [ownerKey, ...rest]: Position,
+): Sql {
+  const values = [bytes(ownerKey), ...rest.filter((part) => part !== undefined)];
+  const columns = values.map((_, index) => raw(`${alias}.${KEY[index]}`));
+  return dialect.compareKey(columns, operator, values);
+}
+
+/** A WHERE clause of the conditions that are given. */
+export function where(...conditions: (Sql | false | undefined)[]): Sql {
+  const given = conditions.filter((condition) => condition !== undefined && condition !== false);
+  return given.length > 0 ? sql`WHERE ${join(given, ' AND ')}` : raw('');
+}
+
+/** Picks entries of the alias `e`. */
+export function whereWithin(
+  dialect: Dialect,
+  { after, upTo }: Range,
+  { fromMs, toMs }: Period,
+): Sql {
+  return where(
+    after && compareKey(dialect, 'e', '>', after),
+    upTo && compareKey(dialect, 'e', '<=', upTo),
+    fromMs !== undefined && sql`e.at_ms >= ${fromMs}`,
+    toMs !== undefined && sql`e.at_ms <= ${toMs}`,
+  );
+}
+
+/** Needs a connection that is outside any transaction. */
+export function* inSnapshot<Result>(dialect: Dialect, steps: DbWork<Result>): DbWork<Result> {
+  for (const statement of dialect.beginSnapshot) yield* query(raw(statement));
+  let result: Result;
+  try {
+    result = yield* steps;
+  } catch (error) {
+    try {
+      yield* query(raw('ROLLBACK'));
+    } catch {
+      // The connection is gone, which the first error explains better.
+    }
+    throw error;
+  }
+  yield* query(raw('COMMIT'));
+  return result;
+}
 
 /** From 1,000 values, MariaDB turns an IN list into a subquery. */
 const MAX_IDS = 500;

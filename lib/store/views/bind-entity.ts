@@ -1,13 +1,29 @@
 import { types } from 'node:util';
-import type { DataSource, EntityMetadata, ValueTransformer } from 'typeorm';
-import { getMetadataArgsStorage } from 'typeorm';
+import {
+  type DataSource,
+  type EntityMetadata,
+  getMetadataArgsStorage,
+  type ValueTransformer,
+} from 'typeorm';
 import { EntityMetadataBuilder } from 'typeorm/metadata-builder/EntityMetadataBuilder.js';
-import type { EntityClass } from '../../owners/owner-shape';
+import { CashflowConfigurationException } from '../../errors';
 import { finishLoading, LedgerView } from '../../journal/view-entity';
+import type { EntityClass } from '../../owners/owner-shape';
 import { Owners } from '../../owners/owners';
+import { subscribe } from '../connections/sql-database';
 import { engineTypeOf } from '../engines/engine-types';
-import { checkConditions } from './check-conditions';
-import { refuseWrites } from './read-only';
+import { checkConditions } from './ref-conditions';
+
+/** PostgreSQL and SQLite refuse a write to the views themselves, but MariaDB passes an UPDATE on. */
+export function refuseWrites(dataSource: DataSource, view: EntityMetadata): void {
+  const refuse = ({ metadata }: { metadata: EntityMetadata }): void => {
+    if (metadata.tablePath !== view.tablePath) return;
+    throw new CashflowConfigurationException(
+      `${metadata.name} is a read-only view of the ledger. Write through CreditsService or BalanceService.`,
+    );
+  };
+  subscribe(dataSource, { beforeInsert: refuse, beforeUpdate: refuse, beforeRemove: refuse });
+}
 
 /** Between a Date and text such as '2030-01-31 09:00:00.000'. */
 const UTC_TEXT: ValueTransformer = {

@@ -1,9 +1,20 @@
 import { CashflowConfigurationException } from '../../../errors';
 import type { DbWork } from '../../../journal/ports/journal-store';
-import { query, sql } from '../../sql/sql';
+import { query, raw, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
-import { oneConnectionPerWorker } from './citus-settings';
-import { hasCitus } from './has-citus';
+import { oneConnectionPerWorker } from './citus-writer';
+
+/** Whether this database has the extension. Throws if Citus would change what is stored. */
+export function* hasCitus(): DbWork<boolean> {
+  const [row] = yield* query<{ conforming: string }>(
+    raw(`SELECT current_setting('standard_conforming_strings') AS conforming
+      FROM pg_extension WHERE extname = 'citus'`),
+  );
+  if (row?.conforming !== 'off') return row !== undefined;
+  throw new CashflowConfigurationException(
+    'With standard_conforming_strings off, Citus changes the keys and text that it sends to its workers. Turn it on.',
+  );
+}
 
 /** Every table that has `owner_key`, in the order in which a write takes them. */
 const SHARDED = ['accounts', 'entries', 'account_checkpoints', 'outbox_bundles', 'outbox'];

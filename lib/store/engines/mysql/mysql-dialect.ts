@@ -1,10 +1,151 @@
 import { TransactionEndedException } from '../../../errors';
+import { keyOf } from '../../../journal/model/ids';
 import type { DbWork } from '../../../journal/ports/journal-store';
-import type { Dialect } from '../../sql/dialect';
-import { bytes, join, query, raw, sql } from '../../sql/sql';
+import type { JsonScalar, MetadataPath } from '../../../journal/query/condition';
+import {
+  type Dialect,
+  hasValueInText,
+  INDEXED_LENGTH,
+  type Indexer,
+  type JsonDialect,
+  type TableNames,
+  toJsonPath,
+} from '../../sql/dialect';
+import { bytes, join, query, raw, sql, type Sql } from '../../sql/sql';
 import { hasEntryKey, releaseOrUndo, SAVEPOINT } from '../../sql/standard-sql';
-import { mysqlIndexer } from './mysql-indexer';
-import { mysqlJson } from './mysql-json';
+
+const TYPES = {
+  null: "'NULL'",
+  string: "'STRING'",
+  number: "'INTEGER', 'UNSIGNED INTEGER', 'DOUBLE', 'DECIMAL'",
+  array: "'ARRAY'",
+};
+
+/** MariaDB garbles backslashes and emoji in a literal that it stores in a column's definition. */
+const utf8 = (text: string): Sql =>
+  raw(`CONVERT(UNHEX('${Buffer.from(text).toString('hex')}') USING utf8mb4)`);
+
+/**
+ * No path of MariaDB's matches a key that starts with a hyphen. Such a key is renamed in the text
+ * first, to one that starts with NUL, which no stored key can.
+ */
+export function jsonAt(column: string, path: MetadataPath): Sql {
+  const rename = (key: string): string => (key.startsWith('-') ? `\0${key}` : key);
+  const member = (key: string): Sql => utf8(`${JSON.stringify(key)}:`);
+  const document = [...new Set(path)]
+    .filter((key) => rename(key) !== key)
+    .reduce(
+      (text, key) => sql`REPLACE(${text}, ${member(key)}, ${member(rename(key))})`,
+      raw(column),
+    );
+  return sql`JSON_EXTRACT(${document}, ${utf8(toJsonPath(path.map(rename)))})`;
+}
+
+/** An object that `jsonAt` has found can have renamed keys too. */
+const withOwnKeys = (found: Sql, path: MetadataPath): Sql =>
+  path.some((key) => key.startsWith('-'))
+    ? sql`REPLACE(${found}, ${utf8('"\\u0000-')}, ${utf8('"-')})`
+    : found;
+
+/** As bytes, since JSON compares loosely, and its collation ignores trailing spaces. */
+const spelling = (json: Sql): Sql => sql`CAST(${json} AS BINARY)`;
+
+/** MySQL respells what it extracts, so the wanted value takes the same way. */
+const toJson = (value: JsonScalar): Sql => sql`JSON_EXTRACT(${utf8(JSON.stringify(value))}, '$')`;
+
+export const indexedPartOf = (json: Sql): Sql => sql`LEFT(${spelling(json)}, ${INDEXED_LENGTH})`;
+
+export const indexColumnOf = (path: MetadataPath): string => `metadata_${keyOf(...path)}`;
+
+export const mysqlJson: JsonDialect = {
+  isStoredParsed: false,
+  hasValueAnywhere: hasValueInText,
+
+  at(path, metadata) {
+    const found = jsonAt(metadata, path);
+    return {
+      is: (type) => sql`JSON_TYPE(${found}) IN (${raw(TYPES[type])})`,
+      isPresent: sql`${found} IS NOT NULL`,
+      text: sql`NULLIF(${spelling(withOwnKeys(found, path))}, ${spelling(raw("'null'"))})`,
+      equals: (value) => sql`${spelling(found)} = ${spelling(toJson(value))}`,
+      string: spelling(sql`JSON_UNQUOTE(${found})`),
+      number: sql`JSON_UNQUOTE(${found})`,
+      length: sql`JSON_LENGTH(${found})`,
+      // JSON_CONTAINS finds 1 in [[1]] and in [1.0000000000001]. The WHERE names `e` so that the
+      // subquery is sure to count as one that depends on the row.
+      hasElement: (value) => sql`(
+        SELECT COUNT(*) FROM JSON_TABLE(${found}, '$[*]' COLUMNS (element JSON PATH '$')) j
+        WHERE ${raw(metadata)} IS NOT NULL
+          AND ${spelling(raw("COALESCE(j.element, 'null')"))} = ${spelling(toJson(value))}) > 0`,
+    };
+  },
+
+  asParsed: (value) => sql`JSON_UNQUOTE(${toJson(value)})`,
+
+  /**
+   * MariaDB uses the index of a generated column only if the query names that column. A natural
+   * join names it where it exists and does nothing where it does not, so an index can be made or
+   * dropped while the application runs.
+   */
+  indexJoin(wanted) {
+    const byColumn = new Map(wanted.map(({ path, value }) => [indexColumnOf(path), value]));
+    const columns = Array.from(
+      byColumn,
+      ([column, value]) => sql`${indexedPartOf(toJson(value))} AS ${raw(column)}`,
+    );
+    return sql`NATURAL JOIN (SELECT ${join(columns)}) wanted`;
+  },
+};
+
+const ofEntries = (tables: TableNames): Sql =>
+  sql`table_schema = DATABASE() AND table_name = ${tables.nameOf('entries')}`;
+
+function* hasColumn(tables: TableNames, path: MetadataPath): DbWork<boolean> {
+  const rows = yield* query(sql`
+    SELECT 1 AS found FROM information_schema.columns
+    WHERE ${ofEntries(tables)} AND column_name = ${indexColumnOf(path)}`);
+  return rows.length > 0;
+}
+
+/**
+ * MySQL has no IF EXISTS for columns and indexes. Metadata is indexed through a virtual column.
+ * Changed one at a time, neither part makes the server copy the table.
+ */
+export const mysqlIndexer: Indexer = {
+  *list(tables) {
+    const rows = yield* query<Record<'name' | 'note', string>>(sql`
+      SELECT index_name AS name, index_comment AS note FROM information_schema.statistics
+      WHERE ${ofEntries(tables)}`);
+    return new Map(rows.map(({ name, note }) => [name, note]));
+  },
+
+  *create({ tables }, { suffix, columns, note = '' }) {
+    if ((yield* this.list(tables)).has(tables.nameOf(suffix))) return;
+    yield* query(
+      sql`CREATE INDEX ${tables.index(suffix)} ON ${tables.entries} (${columns}) COMMENT ${note}`,
+    );
+  },
+
+  *drop({ tables }, suffix) {
+    if (!(yield* this.list(tables)).has(tables.nameOf(suffix))) return;
+    yield* query(sql`DROP INDEX ${tables.index(suffix)} ON ${tables.entries}`);
+  },
+
+  *indexedValue(tables, path) {
+    const column = raw(indexColumnOf(path));
+    if (!(yield* hasColumn(tables, path))) {
+      yield* query(sql`
+        ALTER TABLE ${tables.entries} ADD COLUMN ${column} VARBINARY(${INDEXED_LENGTH})
+        AS (${indexedPartOf(jsonAt('metadata', path))}) VIRTUAL`);
+    }
+    return column;
+  },
+
+  *dropValue(tables, path) {
+    if (!(yield* hasColumn(tables, path))) return;
+    yield* query(sql`ALTER TABLE ${tables.entries} DROP COLUMN ${raw(indexColumnOf(path))}`);
+  },
+};
 
 const toInsertedValues = (columns: readonly string[]): string =>
   columns.map((column) => `${column} = VALUES(${column})`).join(', ');

@@ -8,7 +8,7 @@ import { mysqlDriver } from './mysql-driver';
 import { MysqlHost } from './mysql-host';
 import { MysqlSchema } from './mysql-schema';
 import { MysqlWriter } from './mysql-writer';
-import { probeServer } from './probe-server';
+import { probeServer } from './write-program';
 
 /** On Galera, another node's change of the schema aborts a read of it. */
 const GALERA_MIGRATION_TRIES = 10;

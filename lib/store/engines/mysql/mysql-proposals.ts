@@ -9,11 +9,10 @@ import type { Head } from '../../../journal/model/head';
 import type { Proposal, DbWork, Verdict } from '../../../journal/ports/journal-store';
 import { lookupCondition, lookupTable, sizeOfEntry } from '../../journal/entry-rows';
 import { type HeadRow, headsOf } from '../../journal/head-rows';
-import { insertsOf } from '../../journal/inserts';
 import type { SqlReader } from '../../journal/sql-reader';
+import { insertsOf } from '../../journal/sql-writer';
 import { bytes, join, query, raw, type Sql, sql } from '../../sql/sql';
-import { errnoOf } from './mysql-driver';
-import { StatementTooLong } from './packet-limit';
+import { errnoOf, StatementTooLong } from './mysql-driver';
 import {
   HOLDS,
   MAX_WRITES,

@@ -4,11 +4,10 @@ import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Ddl, Routines, SchemaEngine } from '../../migrations/ddl';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
-import { ClusterLease, LEASE_TABLE } from './cluster-lease';
-import { galeraNode } from './galera';
+import { ClusterLease, galeraNode, LEASE_TABLE } from './galera';
 import { errnoOf } from './mysql-driver';
 import { isDenied } from './mysql-host';
-import { optionalRoutines } from './probe-server';
+import { optionalRoutines } from './write-program';
 
 const LOCK_WAIT_SECONDS = 600;
 /** The user who made the view is gone or locked, or may no longer read the tables. */

@@ -1,8 +1,9 @@
 import { LockTimeoutException, StorageException } from '../../../errors';
 import type { Account } from '../../../journal/model/account';
-import type { Lookup } from '../../../journal/model/lookup';
 import type { Entry } from '../../../journal/model/entry';
 import { emptyHead, type Head } from '../../../journal/model/head';
+import { keyOf } from '../../../journal/model/ids';
+import type { Lookup } from '../../../journal/model/lookup';
 import type {
   CallerTransaction,
   Changes,
@@ -14,10 +15,9 @@ import type {
 import { type EntryRow, toEntry } from '../../journal/entry-rows';
 import { isAmong } from '../../journal/head-rows';
 import { RowLockingWriter } from '../../journal/row-locking-writer';
-import { chunksOf, query, raw, type Sql, sql } from '../../sql/sql';
-import { keyOf } from '../../../journal/model/ids';
-import { insertsOf } from '../../journal/inserts';
 import type { SqlReader } from '../../journal/sql-reader';
+import { insertsOf } from '../../journal/sql-writer';
+import { chunksOf, query, raw, type Sql, sql } from '../../sql/sql';
 import { LockWaits } from './lock-waits';
 import { errnoOf } from './mysql-driver';
 import { MysqlProposals } from './mysql-proposals';

@@ -18,11 +18,11 @@ import { CHECKPOINT_COLUMNS, withNewCheckpoint } from '../../journal/checkpoints
 import { ENTRY_COLUMNS, sizeOfEntry } from '../../journal/entry-rows';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong } from '../../journal/head-rows';
 import type { SqlReader } from '../../journal/sql-reader';
-import { BUNDLE_COLUMNS, BUNDLE_CONTENT } from '../../outbox/bundle-rows';
+import { BUNDLE_COLUMNS, BUNDLE_CONTENT } from '../../outbox/outbox-rows';
 import { type Column, statementsOf } from '../../sql/columns';
 import { join, query, type Sql, sql } from '../../sql/sql';
 import { AppendFunction } from './append-function';
-import { CONFLICTS, LOCK_NOT_AVAILABLE, QUERY_CANCELED } from './error-codes';
+import { CONFLICTS, LOCK_NOT_AVAILABLE, QUERY_CANCELED } from './postgres-driver';
 import { PostgresWriter } from './postgres-writer';
 
 const MAX_CALL_CHARACTERS = 4_000_000;

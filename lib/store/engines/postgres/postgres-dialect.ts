@@ -1,6 +1,7 @@
 import type { DbWork } from '../../../journal/ports/journal-store';
-import type { Dialect } from '../../sql/dialect';
-import { join, query, raw, sql } from '../../sql/sql';
+import type { MetadataPath } from '../../../journal/query/condition';
+import { type Dialect, INDEXED_LENGTH, type Indexer, type JsonDialect } from '../../sql/dialect';
+import { join, query, raw, sql, type Sql } from '../../sql/sql';
 import {
   compareRows,
   doubleQuote,
@@ -9,8 +10,73 @@ import {
   releaseOrUndo,
   SAVEPOINT,
 } from '../../sql/standard-sql';
-import { postgresIndexer } from './postgres-indexer';
-import { postgresJson } from './postgres-json';
+
+/** With a text operand, `->` never takes a key of digits for a position in an array. */
+export function valueAt(column: string, keys: readonly (Sql | string)[]): Sql {
+  return sql`(${join([raw(column), ...keys.map((key) => sql`${key}::text`)], ' -> ')})`;
+}
+
+export const indexedPartOf = (json: Sql): Sql =>
+  sql`(left(${json}::text, ${raw(`${INDEXED_LENGTH}`)}) COLLATE "C")`;
+
+export const postgresJson: JsonDialect = {
+  isStoredParsed: true,
+  hasValueAnywhere: (value) =>
+    sql`jsonb_path_exists(e.metadata, ${'strict $.** ? (@ == $value)'}, ${JSON.stringify({ value })}::jsonb)`,
+
+  at(path: MetadataPath, metadata: string) {
+    const found = valueAt(metadata, path);
+    return {
+      is: (type) => sql`jsonb_typeof(${found}) = ${type}`,
+      isPresent: sql`${found} IS NOT NULL`,
+      text: sql`NULLIF(${found}::text, 'null') COLLATE "C"`,
+      equals(value): Sql {
+        const wanted = sql`${JSON.stringify(value)}::jsonb`;
+        // For a short value the planner drops the second test, which would spoil its estimate.
+        return sql`(${indexedPartOf(found)} = ${indexedPartOf(wanted)}
+          AND (length(${wanted}::text) < ${INDEXED_LENGTH} OR ${found} = ${wanted}))`;
+      },
+      string: sql`(${found} #>> '{}') COLLATE "C"`,
+      number: sql`(${found} #>> '{}')`,
+      length: sql`jsonb_array_length(${found})`,
+      hasElement: (value) => sql`${found} @> ${JSON.stringify([value])}::jsonb`,
+    };
+  },
+};
+
+/** DDL takes no bound values. This form means the same whatever `standard_conforming_strings` is. */
+const toLiteral = (text: string): Sql => raw(`E'${text.replace(/[\\']/g, '$&$&')}'`);
+
+/** Writes go on meanwhile, but PostgreSQL allows that only outside a transaction. */
+const concurrently = (inTransaction: boolean): Sql => raw(inTransaction ? '' : 'CONCURRENTLY');
+
+export const postgresIndexer: Indexer = {
+  *list({ entries }) {
+    const rows = yield* query<{ name: string; note: string | null }>(sql`
+      SELECT c.relname AS name, obj_description(c.oid, 'pg_class') AS note
+      FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid
+      WHERE i.indrelid = to_regclass(${entries.render(String)}) AND i.indisvalid`);
+    return new Map(rows.map(({ name, note }) => [name, note ?? '']));
+  },
+
+  *create(target, { suffix, columns, where, note }) {
+    const { tables, inTransaction } = target;
+    if (!(yield* this.list(tables)).has(tables.nameOf(suffix))) {
+      // A concurrent build that was interrupted leaves an index that is never used.
+      yield* this.drop(target, suffix);
+      yield* query(sql`
+        CREATE INDEX ${concurrently(inTransaction)} IF NOT EXISTS ${tables.index(suffix)}
+        ON ${tables.entries} (${columns}) WHERE ${where}`);
+    }
+    if (note) yield* query(sql`COMMENT ON INDEX ${tables.table(suffix)} IS ${toLiteral(note)}`);
+  },
+
+  *drop({ tables, inTransaction }, suffix) {
+    yield* query(sql`DROP INDEX ${concurrently(inTransaction)} IF EXISTS ${tables.table(suffix)}`);
+  },
+
+  indexedValue: (_tables, path) => indexedPartOf(valueAt('metadata', path.map(toLiteral))),
+};
 
 export const postgresDialect: Dialect = {
   json: postgresJson,

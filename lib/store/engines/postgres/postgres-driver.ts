@@ -1,3 +1,5 @@
+import type { EventEmitter } from 'node:events';
+import type { DataSource } from 'typeorm';
 import {
   CashflowConfigurationException,
   type CashflowException,
@@ -9,8 +11,28 @@ import {
 } from '../../../errors';
 import type { ServerDriver } from '../../connections/pooled-database';
 import { Bytes, query, raw, type Row, toBuffer } from '../../sql/sql';
-import { CONFLICTS, LOCK_NOT_AVAILABLE } from './error-codes';
-import { guardPool } from './guard-pool';
+
+/** A serialisation failure, and a deadlock. */
+export const CONFLICTS = ['40001', '40P01'];
+export const LOCK_NOT_AVAILABLE = '55P03';
+/** Ends a wait at `statement_timeout`, and can stand for a lock timeout between two short waits. */
+export const QUERY_CANCELED = '57014';
+
+const ignore = (): void => undefined;
+
+/**
+ * TypeORM listens for a connection's errors a tick after `pg` has stopped doing so. A server that
+ * shuts down as a connection opens hits that gap, and an error without a listener ends the process.
+ * The connection's next statement still fails.
+ *
+ * @returns What stops it.
+ */
+export function guardPool({ driver }: DataSource): () => void {
+  const { master: pool } = driver as unknown as { master?: EventEmitter };
+  const guard = (client: EventEmitter): void => void client.on('error', ignore);
+  pool?.on('connect', guard);
+  return () => void pool?.off('connect', guard);
+}
 
 /** The part of a `pg` client that is used. */
 interface PgClient {

@@ -1,6 +1,6 @@
 import { PooledDatabase } from '../../connections/pooled-database';
 import { CitusWriter } from '../citus/citus-writer';
-import { hasCitus } from '../citus/has-citus';
+import { hasCitus } from '../citus/sharder';
 import type { EngineType, ServerProfile } from '../engine';
 import { AppendWriter } from './append-writer';
 import { postgresDialect } from './postgres-dialect';

@@ -3,7 +3,7 @@ import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import type { Host, Privilege, UsedTable } from '../host';
-import { schemaFurtherAlong } from './search-path';
+import { schemaFurtherAlong } from './postgres-schema';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
 /** SQL_ASCII converts nothing, so UTF-8 passes through it. */

@@ -1,8 +1,8 @@
 import { LockTimeoutException, StorageException } from '../../../errors';
 import { accountOf } from '../../../journal/model/account';
 import { Ref } from '../../../owners/ref';
-import { runSync } from '../../sql/run-steps';
 import { SqlReader } from '../../journal/sql-reader';
+import { runSync } from '../../sql/sql';
 import { Tables } from '../../sql/tables';
 import { postgresDialect } from './postgres-dialect';
 import { PostgresWriter } from './postgres-writer';

@@ -7,7 +7,7 @@ import { RowLockingWriter } from '../../journal/row-locking-writer';
 import type { SqlReader } from '../../journal/sql-reader';
 import { selectList } from '../../sql/columns';
 import { chunksOf, query, raw, sql } from '../../sql/sql';
-import { QUERY_CANCELED } from './error-codes';
+import { QUERY_CANCELED } from './postgres-driver';
 
 export class PostgresWriter extends RowLockingWriter {
   constructor(reader: SqlReader) {

@@ -1,7 +1,14 @@
 import { TransactionEndedException } from '../../../errors';
 import type { DbWork } from '../../../journal/ports/journal-store';
-import type { Dialect } from '../../sql/dialect';
-import { query, raw, sql } from '../../sql/sql';
+import type { MetadataPath } from '../../../journal/query/condition';
+import {
+  type Dialect,
+  hasValueInText,
+  type Indexer,
+  type JsonDialect,
+  toJsonPath,
+} from '../../sql/dialect';
+import { query, raw, sql, type Sql } from '../../sql/sql';
 import {
   compareRows,
   doubleQuote,
@@ -11,8 +18,64 @@ import {
   releaseOrUndo,
   SAVEPOINT,
 } from '../../sql/standard-sql';
-import { sqliteIndexer } from './sqlite-indexer';
-import { sqliteJson } from './sqlite-json';
+
+const TYPES = {
+  null: "'null'",
+  string: "'text'",
+  number: "'integer', 'real'",
+  array: "'array'",
+};
+
+/** SQLite matches a query with an index on an expression only if the path is a literal in both. */
+const pathLiteral = (path: MetadataPath): Sql => raw(`'${toJsonPath(path).replaceAll("'", "''")}'`);
+
+/** The JSON text as it was stored, where each string, number and boolean has one spelling. */
+export const jsonAt = (column: string, path: MetadataPath): Sql =>
+  sql`(${raw(column)} -> ${pathLiteral(path)})`;
+
+export const sqliteJson: JsonDialect = {
+  isStoredParsed: false,
+  hasValueAnywhere: hasValueInText,
+
+  at(path, metadata) {
+    const [found, json, at] = [jsonAt(metadata, path), raw(metadata), pathLiteral(path)];
+    return {
+      is: (type) => sql`json_type(${json}, ${at}) IN (${raw(TYPES[type])})`,
+      isPresent: sql`${found} IS NOT NULL`,
+      text: sql`NULLIF(${found}, 'null')`,
+      equals: (value) => sql`${found} = ${JSON.stringify(value)}`,
+      string: sql`(${json} ->> ${at})`,
+      number: found,
+      length: sql`json_array_length(${json}, ${at})`,
+      hasElement: (value) => sql`EXISTS (
+        SELECT 1 FROM json_each(${found}) j WHERE ${found} -> j.fullkey = ${JSON.stringify(value)})`,
+    };
+  },
+};
+
+/** SQLite keeps the text that made an index, with its comments. */
+const NOTE = /\/\* ([0-9a-f]*) \*\//;
+
+export const sqliteIndexer: Indexer = {
+  *list(tables) {
+    const rows = yield* query<{ name: string; sql: string | null }>(sql`
+      SELECT name, sql FROM sqlite_master
+      WHERE type = 'index' AND tbl_name = ${tables.nameOf('entries')}`);
+    return new Map(rows.map((row) => [row.name, NOTE.exec(row.sql ?? '')?.[1] ?? '']));
+  },
+
+  *create({ tables }, { suffix, columns, where, note = '' }) {
+    yield* query(sql`
+      CREATE INDEX IF NOT EXISTS ${tables.index(suffix)} /* ${raw(note)} */
+      ON ${tables.entries} (${columns}) WHERE ${where}`);
+  },
+
+  *drop({ tables }, suffix) {
+    yield* query(sql`DROP INDEX IF EXISTS ${tables.index(suffix)}`);
+  },
+
+  indexedValue: (_tables, path) => jsonAt('metadata', path),
+};
 
 /** Not SQL: the connection answers this itself, with a row if a transaction is open. */
 export const IN_TRANSACTION = raw('-- in transaction?');

@@ -1,8 +1,78 @@
+import { StorageException } from '../../../errors';
+import { messageOf } from '../../../errors/show';
+import type { Account } from '../../../journal/model/account';
+import type { Head } from '../../../journal/model/head';
+import type { CallerTransaction, DbWork } from '../../../journal/ports/journal-store';
+import { SqlWriter } from '../../journal/sql-writer';
+import type { SchemaEngine } from '../../migrations/ddl';
+import { query, type Sql, sql } from '../../sql/sql';
+import type { Tables } from '../../sql/tables';
 import type { EngineType } from '../engine';
 import { SqliteDatabase } from './sqlite-database';
 import { sqliteDialect } from './sqlite-dialect';
-import { sqliteSchema } from './sqlite-schema';
-import { SqliteWriter, takeWriteLock } from './sqlite-writer';
+
+export const sqliteSchema: SchemaEngine = {
+  ddl: {
+    types: {
+      int: 'INTEGER',
+      smallint: 'INTEGER',
+      bytes: 'BLOB',
+      uuid: 'TEXT',
+      name: 'TEXT',
+      text: 'TEXT',
+      json: 'TEXT',
+    },
+    // Refuses a REAL where an amount belongs.
+    tableOptions: 'STRICT',
+    partialIndexes: true,
+  },
+
+  *exists(name: string): DbWork<boolean> {
+    const rows = yield* query(
+      sql`SELECT 1 AS found FROM sqlite_master WHERE name = ${name} COLLATE NOCASE`,
+    );
+    return rows.length > 0;
+  },
+
+  *columnsOfView(name: string): DbWork<string[] | undefined> {
+    try {
+      const rows = yield* query<{ name: string }>(sql`SELECT name FROM pragma_table_info(${name})`);
+      return rows.map((row) => row.name);
+    } catch (error) {
+      if (
+        error instanceof StorageException &&
+        /no such (table|column)/.test(messageOf(error.cause))
+      )
+        return undefined;
+      throw error;
+    }
+  },
+
+  *replaceView(name: Sql, select: Sql): DbWork<void> {
+    yield* query(sql`DROP VIEW ${name}`);
+    yield* query(sql`CREATE VIEW ${name} AS ${select}`);
+  },
+
+  // The transaction around a migration already holds the database's write lock.
+  exclusively: (steps) => steps,
+};
+
+/** A write that changes nothing still takes the database's one write lock. */
+export const takeWriteLock = (tables: Tables): Sql => sql`DELETE FROM ${tables.units} WHERE 0`;
+
+/** The write lock covers every account, so no row has to exist for it. */
+export class SqliteWriter extends SqlWriter {
+  *lock(accounts: readonly Account[], _waitMs: number, within?: CallerTransaction): DbWork<Head[]> {
+    if (within) yield* query(takeWriteLock(this.tables));
+    return yield* this.lockFree(accounts);
+  }
+
+  *lockFree(accounts: readonly Account[]): DbWork<Head[]> {
+    const heads: Head[] = [];
+    for (const account of accounts) heads.push(...(yield* this.reader.heads([account])));
+    return heads;
+  }
+}
 
 export const sqliteEngine: EngineType = {
   driverPackage: 'better-sqlite3',

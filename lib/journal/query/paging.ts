@@ -1,6 +1,25 @@
+import { show } from '../../errors/show';
 import { keyOf } from '../model/ids';
-import { refuse } from './operands';
+import { refuse } from './condition';
 import type { Order, Position, Selection } from './selection';
+
+const DEFAULT_PAGE_SIZE = 10;
+const MAX_PAGE_SIZE = 1000;
+
+export const toOrder = (order: unknown): Order =>
+  typeof order === 'string' && order.toLowerCase() === 'asc' ? 'asc' : 'desc';
+
+/** Clamps instead of refusing, and takes text, because it often comes from a query string. */
+export function toPageSize(limit: unknown): number {
+  const count =
+    typeof limit === 'number' || typeof limit === 'string' ? Math.trunc(Number(limit)) : NaN;
+  return Number.isNaN(count) ? DEFAULT_PAGE_SIZE : Math.min(Math.max(count, 1), MAX_PAGE_SIZE);
+}
+
+export function toCount(value: unknown, what: string): number {
+  if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
+  return refuse(`The ${what} must be a whole number, zero or more, not ${show(value)}.`);
+}
 
 const MAX_CURSOR_CHARACTERS = 140;
 const POSITION = /^(-?\d{1,15})\.(\d{1,15})\.(?:([0-9a-f]{32})\.)?/;

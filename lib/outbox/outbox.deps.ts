@@ -1,10 +1,10 @@
 import type { Type } from '@nestjs/common';
 import type { BalanceTransaction } from '../balances/balance-transaction';
-import type { OutboxStore } from '../journal/ports/outbox-store';
 import type { Database } from '../journal/ports/journal-store';
+import type { OutboxStore } from '../journal/ports/outbox-store';
 
 /** What the relay and the service both stand on. */
-export interface OutboxParts {
+export interface OutboxDeps {
   readonly database: Database;
   readonly store: OutboxStore;
   readonly balanceEntity: Type<BalanceTransaction>;

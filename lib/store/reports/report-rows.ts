@@ -1,8 +1,33 @@
+import type { Direction } from '../../journal/model/entry';
 import { decodeTerms } from '../../journal/model/terms';
-import type { Side, StoredAccount, StoredEntry } from '../../journal/ports/report-reader';
-import { type EntryRow, toEntry } from '../journal/entry-rows';
+import type { Side, StoredAccount, StoredEntry, Sum } from '../../journal/ports/report-reader';
+import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
 import { type AccountRow, type HeadRow, toAccount, toHead } from '../journal/head-rows';
-import { columnsNamed, SUM_KEY, toSum } from './sums';
+import type { Column } from '../sql/columns';
+import type { ColumnType } from '../sql/dialect';
+
+export type SumRow = Record<'wallet' | 'decimals' | 'direction', string> & {
+  currency: string | null;
+};
+
+export const SUM_KEY = ['wallet', 'currency', 'decimals', 'direction'];
+
+export function toSum({ wallet, currency, decimals, direction }: SumRow, amount: bigint): Sum {
+  return {
+    wallet,
+    currency,
+    decimals: Number(decimals),
+    direction: direction as Direction,
+    amount,
+  };
+}
+
+/** Columns to select, with their types in the entries table. Any other holds a name. */
+export function columnsNamed(...names: string[]): Column<never>[] {
+  const typeOf = (name: string): ColumnType =>
+    ENTRY_COLUMNS.find(([known]) => known === name)?.[1] ?? 'name';
+  return names.map((name) => [name, typeOf(name), () => null]);
+}
 
 // A report must get past a damaged row, so nothing here throws on one.
 

@@ -1,2 +1,0 @@
-export { OutboxService } from './outbox.service';
-export type * from './outbox.types';
