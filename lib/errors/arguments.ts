@@ -6,6 +6,15 @@ import { show } from './show';
 export type Refusal = new (message: string) => CashflowException;
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
+/** Throws a message that states the rule, and then the value that broke it. */
+export function refuseValue(
+  rule: string,
+  value: unknown,
+  Exception: Refusal = InvalidInputException,
+): never {
+  throw new Exception(`${rule}, not ${show(value)}.`);
+}
+
 /** Whether it is a plain object or a class instance. A Date, a Map or a promise has no fields to read. */
 export const hasFields = (value: unknown): value is Record<string, unknown> =>
   Object.prototype.toString.call(value) === '[object Object]';
@@ -18,9 +27,7 @@ export function checkObject(
   Exception: Refusal = InvalidInputException,
 ): asserts options is object {
   if (hasFields(options)) return;
-  throw new Exception(
-    `${method}() takes an object such as { ${known.join(', ')} }, not ${show(options)}.`,
-  );
+  refuseValue(`${method}() takes an object such as { ${known.join(', ')} }`, options, Exception);
 }
 
 /** A misspelt option is an error: ignoring it would report on another period, or on everyone. */
@@ -41,7 +48,7 @@ export function checkOptions(
 
 export function checkOnProgress<Listener>(onProgress: Listener): Listener {
   if (onProgress === undefined || typeof onProgress === 'function') return onProgress;
-  throw new InvalidInputException(`onProgress must be a function, not ${show(onProgress)}.`);
+  refuseValue('onProgress must be a function', onProgress);
 }
 
 /** @param surplus The arguments after the last one that the method takes. */

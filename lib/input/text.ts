@@ -1,6 +1,5 @@
 import { InvalidInputException } from '../errors';
-import type { Refusal } from '../errors/arguments';
-import { show } from '../errors/show';
+import { type Refusal, refuseValue } from '../errors/arguments';
 
 export const MAX_NAME_BYTES = 255;
 const MAX_DESCRIPTION_CHARACTERS = 2000;
@@ -24,7 +23,7 @@ export function toName(
   Exception: Refusal = InvalidInputException,
 ): string {
   if (typeof value !== 'string' || value === '') {
-    throw new Exception(`The ${what} must be a non-empty string, not ${show(value)}.`);
+    refuseValue(`The ${what} must be a non-empty string`, value, Exception);
   }
   if (value.length > MAX_NAME_BYTES || Buffer.byteLength(value) > MAX_NAME_BYTES) {
     throw new Exception(`The ${what} is longer than the limit of ${MAX_NAME_BYTES} bytes.`);
@@ -34,9 +33,7 @@ export function toName(
 
 export function toDescription(value: unknown): string | null {
   if (value === undefined || value === null) return null;
-  if (typeof value !== 'string') {
-    throw new InvalidInputException(`The description must be a string, not ${show(value)}.`);
-  }
+  if (typeof value !== 'string') refuseValue('The description must be a string', value);
   // A character takes one or two UTF-16 units, so most texts need no counting.
   const limit = MAX_DESCRIPTION_CHARACTERS;
   if (value.length > limit && (value.length > 2 * limit || [...value].length > limit)) {

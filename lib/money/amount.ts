@@ -8,10 +8,7 @@ export type Amount = number | string | bigint;
 /** Fifteen digits: the most that a JavaScript number always shows exactly. */
 export const MAX_UNITS = 999_999_999_999_999n;
 
-/**
- * Whether the miss is at most four times the number's lowest set bit, as is left by subtracting larger
- * numbers.
- */
+/** Whether the miss is at most 4 times the number's lowest set bit, as after subtracting larger numbers. */
 function missesByItsLastBits(value: number, miss: bigint, scale: number): boolean {
   for (let bits = 0; bits <= 64; bits += 1) {
     // Scaling by a power of two is exact.

@@ -1,5 +1,6 @@
 import { data as iso4217 } from 'currency-codes';
 import { InvalidAmountException, InvalidCurrencyException } from '../errors';
+import { refuseValue } from '../errors/arguments';
 import { show } from '../errors/show';
 import { wholeUnits, withinLimit } from './amount';
 import { divide, formatUnits, pow10 } from './decimal';
@@ -8,9 +9,7 @@ export const CURRENCY_CODE = /^[A-Za-z]{3}$/;
 
 export function toCurrencyCode(value: unknown): string {
   if (typeof value === 'string' && CURRENCY_CODE.test(value)) return value.toUpperCase();
-  throw new InvalidCurrencyException(
-    `A currency is three letters, such as USD, not ${show(value)}.`,
-  );
+  refuseValue('A currency is three letters, such as USD', value, InvalidCurrencyException);
 }
 
 /** The decimals of each known currency, by upper-case code. */

@@ -1,5 +1,5 @@
-import { InvalidAmountException, InvalidInputException } from '../errors';
-import { show } from '../errors/show';
+import { InvalidAmountException } from '../errors';
+import { refuseValue } from '../errors/arguments';
 import { type Amount, toNumber, toSignedUnits, wholeUnits } from './amount';
 import { abs, type Decimal, divide, parseDecimal, pow10, type Rounding } from './decimal';
 
@@ -18,9 +18,7 @@ function toFactor(value: unknown, what: string): Decimal {
  */
 export function percentOf(amount: Amount, percent: Amount, rounding: Rounding): number {
   if (!ROUNDINGS.includes(rounding)) {
-    throw new InvalidInputException(
-      `The rounding must be one of ${ROUNDINGS.join(', ')}, not ${show(rounding)}.`,
-    );
+    refuseValue(`The rounding must be one of ${ROUNDINGS.join(', ')}`, rounding);
   }
   const { digits, scale } = toFactor(percent, 'percentage');
   const share = divide(toSignedUnits(amount, 0) * digits, pow10(scale + 2), rounding);

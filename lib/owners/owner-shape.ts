@@ -57,10 +57,7 @@ export function shapeFromMetadata(metadata: EntityMetadata): OwnerShape {
   return { type: ownerTypeOf(metadata), columns: columns.sort(byProperty) };
 }
 
-/**
- * The shape as the decorators alone give it. Without a data source, it assumes the default naming
- * strategy.
- */
+/** The shape that the decorators alone give, assuming the default naming strategy. */
 export function shapeFromDecorators(target: EntityClass): OwnerShape {
   const shape = decoratedShapes.get(target) ?? readDecorators(target);
   decoratedShapes.set(target, shape);

@@ -34,10 +34,7 @@ function* runningOwners(): Generator<Owners> {
   }
 }
 
-/**
- * What the running ledgers show for it, or the guess if they disagree. Undefined while none has the
- * class.
- */
+/** The Ref that the running ledgers show, the guess if they disagree, or undefined if none knows it. */
 function shownFor(origin: Origin): Ref | undefined {
   let shown: Ref | undefined;
   for (const owners of runningOwners()) {
@@ -111,10 +108,7 @@ export class Owners {
     );
   }
 
-  /**
-   * The id as the type's entity would spell it, such as `42` for `0042`. `resolve` leaves such a
-   * Ref as it is.
-   */
+  /** The id as the type's entity would spell it, such as `42` for `0042`. */
   usualIdOf({ type, id }: Ref): string {
     return unlessRefused(() => this.byType.get(type)?.usualId(id)) ?? id;
   }

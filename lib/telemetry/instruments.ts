@@ -72,10 +72,7 @@ async function readBacklogs(): Promise<Backlog[]> {
   return Promise.race([read, late]).finally(() => clearTimeout(timer));
 }
 
-/**
- * Reads the table, so it also counts events that no instance is delivering. Returns a function that
- * stops it.
- */
+/** Reads the table, so it also counts events that nobody is delivering. Returns a function to stop it. */
 function observeOutboxes(meter: Meter): () => void {
   const lag = meter.createObservableGauge('cashflow.outbox.lag', {
     unit: 's',

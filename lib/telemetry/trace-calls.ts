@@ -98,10 +98,7 @@ class ObservedCall {
     );
   }
 
-  /**
-   * It listens for 'close', as a listener of 'error' would hide a failure that the application does
-   * not handle.
-   */
+  /** It uses 'close', since a listener of 'error' would hide a failure that the application ignores. */
   private untilClosed(stream: Readable): Readable {
     return stream.once('close', () => {
       const { errored } = stream;

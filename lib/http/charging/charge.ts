@@ -18,10 +18,7 @@ import type { Ref } from '../../owners/ref';
 
 /** A hold with less time left might lapse before its capture is stored. */
 const CAPTURE_MARGIN_MS = 1000;
-/**
- * A request's transaction keeps the wallet locked while its handler runs, which can outlast many
- * timeouts.
- */
+/** A request's transaction keeps the wallet locked for as long as its handler runs. */
 const MAX_LOCK_WAITS = 100;
 
 const logger = new Logger('Cashflow');

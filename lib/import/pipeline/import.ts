@@ -1,8 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { DEFAULT_WALLET } from '../../credits/wallet';
 import { InvalidInputException } from '../../errors';
-import { checkOnProgress, checkOptions } from '../../errors/arguments';
-import { show } from '../../errors/show';
+import { checkOnProgress, checkOptions, refuseValue } from '../../errors/arguments';
 import type { Reports } from '../../ledger/reports';
 import type { Ref } from '../../owners/ref';
 import { type CheckContext, OwnerCheck, Problems } from './check';
@@ -18,20 +17,17 @@ const NAME = /^[\w.-]{1,64}$/;
 
 function checkRequest(source: unknown, options: ImportOptions): void {
   if (!(source instanceof ImportSource)) {
-    throw new InvalidInputException(
-      `import() takes a source from nestjs-cashflow/import, such as fromRows(() => rows), not ${show(source)}.`,
+    refuseValue(
+      'import() takes a source from nestjs-cashflow/import, such as fromRows(() => rows)',
+      source,
     );
   }
   checkOptions('import', options, ['dryRun', 'name', 'onProgress']);
   checkOnProgress(options.onProgress);
   const { dryRun = false, name = 'none' } = options;
-  if (typeof dryRun !== 'boolean') {
-    throw new InvalidInputException(`dryRun must be true or false, not ${show(dryRun)}.`);
-  }
+  if (typeof dryRun !== 'boolean') refuseValue('dryRun must be true or false', dryRun);
   if (typeof name === 'string' && NAME.test(name)) return;
-  throw new InvalidInputException(
-    `An import's name is up to 64 letters, digits, dots, hyphens and underscores, not ${show(name)}.`,
-  );
+  refuseValue("An import's name is up to 64 letters, digits, dots, hyphens and underscores", name);
 }
 
 /**

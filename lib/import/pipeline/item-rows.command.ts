@@ -22,10 +22,7 @@ interface Links {
   readonly onBatch: Lookup | undefined;
 }
 
-/**
- * Posts rows as balance items, each in its own currency and under no rule. The result is whether
- * they were new.
- */
+/** Posts rows as balance items, in their own currencies and under no rule. True means they were new. */
 export class ItemRowsCommand implements Command<boolean> {
   readonly transactionId = newId();
   readonly accounts: readonly [Account];

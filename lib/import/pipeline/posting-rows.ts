@@ -83,10 +83,7 @@ export class PostingRows {
     }
   }
 
-  /**
-   * A row dated before the account's last entry is booked at that entry's time, with its date in
-   * metadata.
-   */
+  /** A row older than the account's last entry takes that entry's time, and keeps its own in metadata. */
   postingOf(row: Row, draft: Draft, parts: readonly GrantSlice[] = []): RowPosting {
     const { account, source, rows } = this.chunk;
     const { atMs, description, metadata } = row;

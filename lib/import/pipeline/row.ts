@@ -1,6 +1,6 @@
 import { DEFAULT_WALLET, walletNamed, type Wallets } from '../../credits/wallet';
 import { InvalidDateException, InvalidInputException } from '../../errors';
-import { hasFields } from '../../errors/arguments';
+import { hasFields, refuseValue } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { toEpochMs } from '../../input/instant';
 import { parseMetadata, toMetadataJson, withField } from '../../input/metadata';
@@ -69,18 +69,14 @@ const WALLET_FIELDS = [...COMMON_FIELDS, 'wallet', 'expiresAt'];
 const ITEM_FIELDS = [...COMMON_FIELDS, 'currency', 'key', 'reference', 'batch'];
 
 /** Databases and spreadsheets write earlier dates in place of none. */
-const EARLIEST_MS = Date.UTC(1902, 0);
+const EARLIEST_REAL_DATE_MS = Date.UTC(1902, 0);
 
 const isGiven = <Value>(value: Value): value is NonNullable<Value> =>
   value !== undefined && value !== null;
 
 /** Refuses unknown fields, since a misspelt one would silently lose a date or an expiry. */
 function checkFields(values: unknown): void {
-  if (!hasFields(values)) {
-    throw new InvalidInputException(
-      `A row must be an object such as { owner, amount }, not ${show(values)}.`,
-    );
-  }
+  if (!hasFields(values)) refuseValue('A row must be an object such as { owner, amount }', values);
   const [what, known] = isGiven(values.currency)
     ? ['A balance item', ITEM_FIELDS]
     : ['A row without a currency', WALLET_FIELDS];
@@ -133,7 +129,7 @@ export function checkRow(
   const decimals = wallet?.decimals ?? 0;
   const minor = toSignedUnits(values.amount, decimals);
   const atMs = isGiven(values.at) ? toEpochMs(values.at, 'date') : undefined;
-  if (atMs !== undefined && atMs < EARLIEST_MS) {
+  if (atMs !== undefined && atMs < EARLIEST_REAL_DATE_MS) {
     throw new InvalidDateException(
       `The date ${new Date(atMs).toISOString()} looks like a placeholder. Correct it, or leave it out.`,
     );

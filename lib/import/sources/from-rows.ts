@@ -1,5 +1,4 @@
-import { InvalidInputException } from '../../errors';
-import { show } from '../../errors/show';
+import { refuseValue } from '../../errors/arguments';
 import { ImportSource, PLAIN_ROWS } from '../pipeline/import-source';
 import type { ImportRow } from '../pipeline/import.types';
 
@@ -13,16 +12,12 @@ const isIterable = (value: unknown): boolean =>
 /** Rows from the application's own code. Each import calls `rows` once, and reads them one by one. */
 export function fromRows(rows: () => Rows | Promise<Rows>): ImportSource {
   if (typeof rows !== 'function') {
-    throw new InvalidInputException(
-      `fromRows() takes a function that returns the rows, such as () => rows, not ${show(rows)}.`,
-    );
+    refuseValue('fromRows() takes a function that returns the rows, such as () => rows', rows);
   }
   return new ImportSource(PLAIN_ROWS, async function* () {
     const all = await rows();
     if (!isIterable(all)) {
-      throw new InvalidInputException(
-        `The function of fromRows() must return an array or another iterable, not ${show(all)}.`,
-      );
+      refuseValue('The function of fromRows() must return an array or another iterable', all);
     }
     let row = 0;
     for await (const values of all) yield { row: (row += 1), values };

@@ -49,10 +49,7 @@ function readAs(pattern: RegExp, sign: string, text: string): string | undefined
   return match ? plain(sign, match[1] ?? '', match[3] ?? '') : undefined;
 }
 
-/**
- * Accepts an exponent only if the digits reach the units, since a spreadsheet rounds long numbers
- * to `1.23E+11`.
- */
+/** The digits must reach the units, since a spreadsheet rounds long numbers to `1.23E+11`. */
 function readExponent(sign: string, match: RegExpExecArray): SpeltAmount['readings'] {
   const [, first = '', mark, rest = '', exponent] = match;
   const shift = Number(exponent);
@@ -106,10 +103,7 @@ function whyNoAmount(name: string, text: string): string {
     : `The ${name} ${show(text)} is not a number. Write it like -1234.50.`;
 }
 
-/**
- * Reads the amounts of one file. It refuses an amount that the currency or direction of its row
- * contradicts.
- */
+/** Reads the amounts of one file, and refuses one that its row's currency or direction contradicts. */
 export class AmountColumn {
   private readonly name: string;
   private readonly mark: Convention<DecimalMark>;

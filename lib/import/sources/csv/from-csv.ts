@@ -30,10 +30,7 @@ async function lookAhead(batches: AsyncIterable<CsvRecord[]>, { learn }: LookAhe
   }
 }
 
-/**
- * The rows and problems of a file, in batches. It takes one pass, unless a cell is ambiguous and a
- * later row must settle it.
- */
+/** The rows and problems of a file, in batches. Only an ambiguous cell costs a second pass. */
 async function* resultsOf(
   file: CsvFile,
   options: CsvImportOptions,

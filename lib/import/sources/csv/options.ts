@@ -1,6 +1,4 @@
-import { InvalidInputException } from '../../../errors';
-import { checkOptions } from '../../../errors/arguments';
-import { show } from '../../../errors/show';
+import { checkOptions, refuseValue } from '../../../errors/arguments';
 import { toName } from '../../../input/text';
 import { isTimeZone } from '../../../input/time-zone';
 
@@ -26,9 +24,7 @@ export const either = (choices: readonly string[]): string =>
   choices.map((choice) => `'${choice}'`).join(' or ');
 
 function refuse(option: string, expected: string, value: unknown): never {
-  throw new InvalidInputException(
-    `The ${option} of fromCsv() must be ${expected}, not ${show(value)}.`,
-  );
+  refuseValue(`The ${option} of fromCsv() must be ${expected}`, value);
 }
 
 /** Returns a copy, which later changes to the caller's object do not reach. */

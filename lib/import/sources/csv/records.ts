@@ -120,10 +120,7 @@ class RecordParser extends Parser {
   }
 }
 
-/**
- * Yields the rows that are not empty, in batches. It throws a `FileProblem` only after the rows
- * before it.
- */
+/** Yields the non-empty rows in batches. A `FileProblem` is thrown only after the rows before it. */
 export async function* recordsOf(
   text: AsyncIterable<Buffer>,
   pass: Pass,

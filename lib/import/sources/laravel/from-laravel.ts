@@ -1,6 +1,4 @@
-import { InvalidInputException } from '../../../errors';
-import { hasFields } from '../../../errors/arguments';
-import { show } from '../../../errors/show';
+import { hasFields, refuseValue } from '../../../errors/arguments';
 import { withField } from '../../../input/metadata';
 import { toName } from '../../../input/text';
 import { toNumber, toSignedUnits } from '../../../money/amount';
@@ -81,9 +79,7 @@ function signed(direction: unknown, amount: string): string {
   if (direction === 'credit') return amount;
   if (direction === 'debit') return negated(amount);
   if (direction === 'neutral') return '0';
-  throw new InvalidInputException(
-    `The direction must be credit, debit or neutral, not ${show(direction)}.`,
-  );
+  refuseValue('The direction must be credit, debit or neutral', direction);
 }
 
 function itemOf(row: Row, reader: LaravelReader, keys: Record<string, string>): ImportRow {
@@ -111,8 +107,9 @@ export function fromLaravelCashflow(options: LaravelCashflowOptions): ImportSour
   checkLaravelOptions('fromLaravelCashflow', options, ['keys']);
   const { keys = {} } = options;
   if (!hasFields(keys)) {
-    throw new InvalidInputException(
-      `The option keys must be an object such as { 'App\\\\Ledgers\\\\Payment': 'payment' }, not ${show(keys)}.`,
+    refuseValue(
+      "The option keys must be an object such as { 'App\\\\Ledgers\\\\Payment': 'payment' }",
+      keys,
     );
   }
   for (const key of Object.values(keys)) toName(key, 'item key in keys');

@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { InvalidInputException } from '../../../errors';
-import { checkOptions, hasFields } from '../../../errors/arguments';
+import { checkOptions, hasFields, refuseValue } from '../../../errors/arguments';
 import { show } from '../../../errors/show';
 import { toEpochMs } from '../../../input/instant';
 import { toName } from '../../../input/text';
@@ -51,13 +51,15 @@ export function checkLaravelOptions(
   checkOptions(method, options, ['timeZone', 'ownerTypes', ...more, 'table', 'dataSource']);
   const { timeZone, ownerTypes, table, dataSource } = options;
   if (typeof timeZone !== 'string' || !isTimeZone(timeZone)) {
-    throw new InvalidInputException(
-      `The option timeZone must be the old application's, such as "UTC" or "Europe/Berlin", not ${show(timeZone)}.`,
+    refuseValue(
+      `The option timeZone must be the old application's, such as "UTC" or "Europe/Berlin"`,
+      timeZone,
     );
   }
   if (!hasFields(ownerTypes)) {
-    throw new InvalidInputException(
-      `The option ownerTypes must be an object such as { 'App\\\\Models\\\\User': 'user' }, not ${show(ownerTypes)}.`,
+    refuseValue(
+      "The option ownerTypes must be an object such as { 'App\\\\Models\\\\User': 'user' }",
+      ownerTypes,
     );
   }
   for (const type of Object.values(ownerTypes)) {
@@ -65,9 +67,7 @@ export function checkLaravelOptions(
   }
   if (table !== undefined) toName(table, 'option table');
   if (dataSource !== undefined && typeof dataSource?.createQueryRunner !== 'function') {
-    throw new InvalidInputException(
-      `The option dataSource must be a TypeORM DataSource, not ${show(dataSource)}.`,
-    );
+    refuseValue('The option dataSource must be a TypeORM DataSource', dataSource);
   }
 }
 
