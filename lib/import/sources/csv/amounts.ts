@@ -3,8 +3,7 @@ import { currencyDecimals } from '../../../money/currency';
 import { Convention, SameValuePerKey, type Readings } from './convention';
 import type { Columns } from './header';
 import { DECIMAL_MARKS, type DecimalMark } from './options';
-import { refuse } from './problem';
-import { cellAt, type CsvRecord } from './records';
+import { cellAt, type CsvRecord, refuse } from './records';
 
 /** An amount as a file spells it. */
 interface SpeltAmount {

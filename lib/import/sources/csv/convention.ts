@@ -1,7 +1,6 @@
 import { show } from '../../../errors/show';
 import { either } from './options';
-import { refuse } from './problem';
-import type { CsvRecord } from './records';
+import { type CsvRecord, refuse } from './records';
 
 /** What a cell means under each choice that it fits. */
 export type Readings<Choice extends string, Value> = Partial<Record<Choice, Value>>;

@@ -3,8 +3,7 @@ import { WallClock } from '../../../input/time-zone';
 import { Convention, type Readings } from './convention';
 import type { Columns } from './header';
 import { type CsvImportOptions, DATE_ORDERS, type DateOrder } from './options';
-import { refuse } from './problem';
-import { cellAt, type CsvRecord } from './records';
+import { cellAt, type CsvRecord, refuse } from './records';
 
 /** A date as a file spells it. */
 interface SpeltDate {

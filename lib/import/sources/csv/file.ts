@@ -3,7 +3,6 @@ import type { Stats } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { InvalidInputException } from '../../../errors';
 import { messageOf } from '../../../errors/show';
-import { FileProblem } from './problem';
 
 const CHUNK_BYTES = 64 * 1024;
 
@@ -30,6 +29,16 @@ const OTHER_CODE_PAGE = /[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{5}/;
 
 type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252';
 type Blocks = AsyncIterable<Buffer>;
+
+/** A problem after which the rest of the file cannot be read. It ends up in the report. */
+export class FileProblem extends Error {
+  constructor(
+    message: string,
+    readonly row = 1,
+  ) {
+    super(message);
+  }
+}
 
 function cannotRead(path: string, reason: string): never {
   throw new InvalidInputException(`fromCsv() cannot read ${JSON.stringify(path)}: ${reason}.`);

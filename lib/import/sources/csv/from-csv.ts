@@ -7,10 +7,9 @@ import {
 } from '../../pipeline/import-source';
 import type { ImportProblem } from '../../pipeline/import.types';
 import { LookAhead } from './convention';
-import { CsvFile, textOf } from './file';
+import { CsvFile, FileProblem, textOf } from './file';
 import { columnsOf, findHeader } from './header';
 import { checkCsvArguments, type CsvImportOptions } from './options';
-import { FileProblem } from './problem';
 import { type CsvRecord, recordsOf } from './records';
 import { RowReader } from './row-reader';
 import { RowShape } from './row-shape';

@@ -1,8 +1,7 @@
 import { show } from '../../../errors/show';
 import { compare } from '../../../input/compare';
-import { type CsvFile, textOf } from './file';
+import { type CsvFile, FileProblem, textOf } from './file';
 import type { CsvImportOptions } from './options';
-import { FileProblem } from './problem';
 import { type PlacedRecord, recordsOf, widthOf } from './records';
 
 const FIELDS = [

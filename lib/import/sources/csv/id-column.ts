@@ -1,7 +1,6 @@
 import { show } from '../../../errors/show';
 import { LookAhead } from './convention';
-import { refuse } from './problem';
-import { cellAt } from './records';
+import { cellAt, refuse } from './records';
 
 /** `="0042"` tells a spreadsheet that a cell is text. What is inside is taken as it is. */
 const AS_TEXT = /^="(.+)"$/;

@@ -1,6 +1,6 @@
 import { type Options, Parser } from 'csv-parse';
-import { SAVE_AS_CSV, UNREADABLE } from './file';
-import { FileProblem } from './problem';
+import { InvalidInputException } from '../../../errors';
+import { FileProblem, SAVE_AS_CSV, UNREADABLE } from './file';
 
 /** A row of the file, numbered as in a spreadsheet: a line break in a cell does not count. */
 export interface CsvRecord {
@@ -44,6 +44,11 @@ interface Pass {
 /** A row, and the bytes of the pass that come before it. */
 export interface PlacedRecord extends CsvRecord {
   readonly offset: number;
+}
+
+/** Refuses the row that is being read. The others are still read. */
+export function refuse(message: string): never {
+  throw new InvalidInputException(message);
 }
 
 /** The number of cells, without the empty ones at the end. */

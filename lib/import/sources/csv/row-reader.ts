@@ -10,8 +10,7 @@ import { DateColumns } from './dates';
 import type { Columns } from './header';
 import { IdColumn, INVISIBLE } from './id-column';
 import type { CsvImportOptions } from './options';
-import { refuse } from './problem';
-import { cellAt, type CsvRecord } from './records';
+import { cellAt, type CsvRecord, refuse } from './records';
 
 /** What `user`, `User` and `user.` have in common. */
 const lettersOf = (type: string): string =>

@@ -1,8 +1,7 @@
 import { show } from '../../../errors/show';
 import { readAmount } from './amounts';
 import { columnName, type Columns, type Header } from './header';
-import { refuse } from './problem';
-import { cellAt, type CsvRecord, widthOf } from './records';
+import { cellAt, type CsvRecord, refuse, widthOf } from './records';
 
 const WORD = '(?:(?:grand |sub-? ?)?total[es]?|totaux|totaal|summe|sum|gesamt|(?:gesamt)?ergebnis)';
 const TOTAL = new RegExp(`^${WORD}\\s*:?$`, 'i');
