@@ -6,7 +6,13 @@ const imports = require('./scripts/eslint-imports');
 
 const BASICS = ['errors', 'money', 'input', 'owners'];
 
-/** Which folders of lib/ each folder may import. The subpath exports may import any. */
+/** What an application could import too, and the ground folders. */
+const PUBLIC = [...BASICS, 'index.ts', 'import/index.ts'];
+
+/**
+ * The folders and files of lib/ that each folder may import, besides itself. A folder without a row
+ * follows its parent's, and one directly in lib/ must have a row.
+ */
 const LAYERS = {
   errors: [],
   money: ['errors'],
@@ -20,12 +26,21 @@ const LAYERS = {
   credits: [...BASICS, 'telemetry', 'journal'],
   balances: [...BASICS, 'telemetry', 'journal'],
   outbox: [...BASICS, 'telemetry', 'journal', 'credits', 'balances'],
+  import: [],
   'import/pipeline': [...BASICS, 'journal', 'credits', 'balances', 'reports'],
   'import/sources': [...BASICS, 'store', 'credits', 'import/pipeline'],
   ledger: [...BASICS, 'telemetry', 'journal', 'credits', 'balances', 'outbox', 'import/pipeline'],
   http: [...BASICS, 'journal', 'credits', 'module'],
   'http/charging': [...BASICS, 'journal', 'credits'],
   module: [...BASICS, 'telemetry', 'journal', 'store', 'credits', 'balances', 'outbox', 'ledger'],
+
+  // Clients of the services. Each has one door for what the public interface lacks.
+  console: PUBLIC,
+  'console/reader': [...PUBLIC, 'journal', 'store', 'credits', 'balances', 'ledger', 'module'],
+  cli: [...PUBLIC, 'module/standalone.ts'],
+  health: [...PUBLIC, 'module/ledger-probe.ts'],
+  testing: [...PUBLIC, 'module/reset-ledger.ts'],
+  esm: [...PUBLIC, 'console/index.ts', 'health/index.ts', 'testing/index.ts'],
 };
 
 /** The names of engines, their drivers and their URL schemes. */

@@ -35,35 +35,41 @@ function pathTo(goal, file, seen = new Set()) {
   return undefined;
 }
 
-/** A rule that reports each import for which `problemOf` returns a message. */
-const ruleOn = (problemOf) => ({
+/** A rule that calls `check` for each file, with a function that reports a message at a position. */
+const ruleOf = (check) => ({
   meta: { schema: false },
   create: (context) => ({
     Program() {
       const { filename, sourceCode, options } = context;
-      for (const { target, pos } of importsIn(filename, sourceCode.text)) {
-        const message = problemOf(filename, target, ...options);
-        if (message) context.report({ message, loc: sourceCode.getLocFromIndex(pos) });
-      }
+      const report = (pos, message) =>
+        context.report({ message, loc: sourceCode.getLocFromIndex(pos) });
+      check(filename, importsIn(filename, sourceCode.text), report, ...options);
     },
   }),
 });
 
 const nameOf = (file) => relative(lib, file).replaceAll(sep, '/');
+const isIn = (file, folderOrFile) => `${nameOf(file)}/`.startsWith(`${folderOrFile}/`);
 
 exports.rules = {
-  'no-circles': ruleOn((file, target) => {
-    const circle = pathTo(file, target);
-    return circle && `Imports run in a circle: ${[file, ...circle].map(nameOf).join(' → ')}`;
+  'no-circles': ruleOf((file, imports, report) => {
+    for (const { target, pos } of imports) {
+      const circle = pathTo(file, target);
+      if (circle)
+        report(pos, `Imports run in a circle: ${[file, ...circle].map(nameOf).join(' → ')}`);
+    }
   }),
 
-  /** Takes the folders that each folder may import. A file obeys every folder that it is in. */
-  'one-way': ruleOn((file, target, layers) => {
-    const isIn = (path, folder) => nameOf(path).startsWith(`${folder}/`);
-    const broken = Object.entries(layers).find(
-      ([folder, allowed]) =>
-        isIn(file, folder) && ![folder, ...allowed].some((it) => isIn(target, it)),
-    );
-    return broken && `${broken[0]}/ may not import ${nameOf(target)}: see docs/architecture.md.`;
+  /** Takes the table of layers. A file obeys the row of the innermost folder that it is in. */
+  'one-way': ruleOf((file, imports, report, layers) => {
+    if (dirname(file) === lib) return;
+    const rows = Object.keys(layers).filter((folder) => isIn(file, folder));
+    const [row] = rows.sort((a, b) => b.length - a.length);
+    if (!row)
+      return report(0, `Give ${dirname(nameOf(file))}/ a row in LAYERS, in eslint.config.js.`);
+    for (const { target, pos } of imports) {
+      if ([row, ...layers[row]].some((allowed) => isIn(target, allowed))) continue;
+      report(pos, `${row}/ may not import ${nameOf(target)}: see docs/architecture.md.`);
+    }
   }),
 };

@@ -3,10 +3,10 @@ import 'reflect-metadata';
 import { writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { EXIT, type Failure, stoppedBy, toFailure } from './failure';
-import type { Output } from './io';
+import type { Output } from './printer';
 import { main } from './main';
 
-/** How long a command that was stopped waits for the database, which undoes what is unfinished. */
+/** How long a stopped command waits for the database. The database rolls back what is unfinished. */
 const GRACE_MS = 3000;
 
 /**
@@ -20,7 +20,7 @@ function takeOver(stream: NodeJS.WriteStream): Output {
     if (typeof done === 'function') process.nextTick(done);
     return true;
   };
-  // The write's callback gets the error too.
+  // An error without a listener would crash the process. The write's callback reports it instead.
   stream.on('error', () => undefined);
   return {
     isTTY: stream.isTTY,
@@ -59,9 +59,9 @@ function stopWith(failure: Failure): void {
 for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
   process.on(name, () => stopWith(stoppedBy(name, constants.signals[name])));
 }
-// Node would print the error with all its fields, and exit with the code that means problems.
+// Node would print the error with all its fields, and exit with 1, which here means problems found.
 process.on('uncaughtException', (error) => stopWith(toFailure(error)));
-// It would exit with 0.
+// If nothing is left to wait for before the command has ended, Node would exit with 0.
 process.once('beforeExit', () =>
   stopWith(
     toFailure(
@@ -70,11 +70,11 @@ process.once('beforeExit', () =>
   ),
 );
 
+// It exits explicitly, since the application's files may have left a timer or a socket open.
 void main(process.argv.slice(2), {
   stdin: process.stdin,
   stdout: takeOver(process.stdout),
   stderr: takeOver(process.stderr),
   env: process.env,
   signal: stop.signal,
-  // The application's files may have left a timer or a socket open.
 }).then(exit);

@@ -1,12 +1,10 @@
 import { EXIT, toFailure } from './failure';
-import { helpOf, version } from './help';
-import type { Io } from './io';
-import { type Outcome, Printer } from './output/printer';
-import { Secrets } from './output/secrets';
-import { parse } from './parse';
-import { Session } from './setup/session';
+import { helpOf, parse, version } from './parse';
+import { type Io, type Outcome, Printer } from './printer';
+import { Secrets } from './secrets';
+import { Session } from './session';
 
-/** Closing the session is what stops work that has no pause in which to notice the signal. */
+/** Rejects as soon as the signal fires. Work that never checks it ends when the session is closed. */
 function untilAborted<Result>(signal: AbortSignal, work: () => Promise<Result>): Promise<Result> {
   signal.throwIfAborted();
   return new Promise((resolve, reject) => {

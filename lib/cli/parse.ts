@@ -1,14 +1,32 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { COMMANDS } from './commands';
 import type { Command } from './commands/command';
+import { exportCommand } from './commands/export.command';
+import { importCommand } from './commands/import.command';
+import {
+  eraseCommand,
+  migrateCommand,
+  settleCommand,
+  verifyCommand,
+} from './commands/maintenance.commands';
 import { misuse } from './failure';
 import { Arguments, COMMON_FLAGS, type Flags } from './flags';
-import { holdsCredentials } from './output/secrets';
+import { holdsCredentials } from './secrets';
+
+const COMMANDS: readonly Command[] = [
+  migrateCommand,
+  verifyCommand,
+  exportCommand,
+  importCommand,
+  settleCommand,
+  eraseCommand,
+];
 
 type Token = NonNullable<ReturnType<typeof parseArgs>['tokens']>[number];
 type Option = Extract<Token, { kind: 'option' }>;
 
-export type Request =
+type Request =
   | { readonly wants: 'version' }
   | { readonly wants: 'help'; readonly command: Command | undefined }
   | { readonly wants: 'run'; readonly command: Command; readonly args: Arguments };
@@ -42,7 +60,7 @@ function valuesOf(options: readonly Option[], command: Command): Map<string, str
     if (flag.value && (!value || (!inlineValue && /^-./.test(value)))) {
       throw misuse(`--${name} needs a value: --${name} <${flag.value}>`);
     }
-    // The last one would win, and the first may be the one that was meant.
+    // Only one of the values could be used, and it may not be the one that was meant.
     if (flag.value && !flag.repeats && values.has(name)) throw misuse(`Give --${name} only once.`);
     if (value && !flag.takesUrl && holdsCredentials(value)) throw misuse(MISPLACED_URL);
     values.set(name, [...(values.get(name) ?? []), value ?? '']);
@@ -54,7 +72,7 @@ export function parse(argv: string[]): Request {
   const tokens = tokensOf(argv);
   const options = tokens.filter((it) => it.kind === 'option');
   const words = tokens.filter((it) => it.kind === 'positional').map(({ value }) => value);
-  // The letters of `-pshhh` are not a call for help.
+  // In a cluster of short flags, such as the password in `-pshhh`, an h does not ask for help.
   const isGiven = (name: string): boolean =>
     options.some((it) => it.name === name && argv[it.index] === it.rawName);
   const named = (name?: string): Command | undefined => COMMANDS.find((it) => it.name === name);
@@ -77,4 +95,47 @@ export function parse(argv: string[]): Request {
     throw misuse(`${name} takes ${wanted}. See: nestjs-cashflow ${name} --help`);
   }
   return { wants: 'run', command, args: new Arguments(operands[0] ?? '', values) };
+}
+
+const EXIT_CODES = [
+  'Exit codes:',
+  '  0  Done',
+  '  1  verify or import found problems',
+  '  2  The command was used wrongly, or refused',
+  '  3  It failed, as when the database cannot be reached',
+  '  A signal gives 128 plus its number: 130 for Ctrl-C, 141 for a closed pipe.',
+];
+
+function table(title: string, rows: (readonly [string, string])[]): string[] {
+  const width = Math.max(...rows.map(([left]) => left.length));
+  const lines = rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`);
+  return rows.length > 0 ? [title, ...lines, ''] : [];
+}
+
+const flagTable = (title: string, flags: Flags): string[] =>
+  table(
+    title,
+    Object.entries(flags).map(([name, { short, value, help }]) => [
+      `${short ? `-${short}, ` : '    '}--${name}${value ? ` <${value}>` : ''}`,
+      help,
+    ]),
+  );
+
+export function helpOf(command: Command | undefined): string[] {
+  const common = [...flagTable('Options of every command:', COMMON_FLAGS), ...EXIT_CODES];
+  if (command) {
+    const { name, operand, summary, details, flags } = command;
+    const usage = `Usage: nestjs-cashflow ${name}${operand ? ` ${operand}` : ''} [options]`;
+    return [usage, '', summary, ...details, '', ...flagTable('Options:', flags), ...common];
+  }
+  const commands = table(
+    'Commands:',
+    COMMANDS.map(({ name, summary }) => [name, summary]),
+  );
+  return ['Usage: nestjs-cashflow <command> [options]', '', ...commands, ...common];
+}
+
+export function version(): string {
+  const manifest = readFileSync(join(__dirname, '..', '..', 'package.json'), 'utf8');
+  return (JSON.parse(manifest) as { version: string }).version;
 }

@@ -20,6 +20,7 @@ import type {
 } from './cashflow.options';
 import { CashflowRuntime } from './cashflow.runtime';
 import { toSettings } from './cashflow.settings';
+import { LedgerProbe } from './ledger-probe';
 
 /** What the module provides and exports. */
 export const SERVICES: Provider[] = [
@@ -49,6 +50,11 @@ export const SERVICES: Provider[] = [
     provide: OutboxService,
     inject: [CashflowRuntime],
     useFactory: ({ outbox }: CashflowRuntime) => outbox,
+  },
+  {
+    provide: LedgerProbe,
+    inject: [CashflowRuntime],
+    useFactory: (runtime: CashflowRuntime) => new LedgerProbe(runtime),
   },
 ];
 

@@ -2,13 +2,63 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { EventEmitter2, EventEmitterModule } from '@nestjs/event-emitter';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import type { DataSourceOptions } from 'typeorm';
-import { CashflowModule } from '../module/cashflow.module';
-import type { CashflowOptions } from '../module/cashflow.options';
+import { CashflowEvent, CashflowModule, type CashflowOptions } from '..';
 import { CashflowConfigurationException } from '../errors';
 import { checkObject } from '../errors/arguments';
-import type { Instant } from '../input/instant';
-import { RecordedEvents } from './recorded-events';
-import { TestClock } from './test-clock';
+import { type Instant, toEpochMs } from '../input/instant';
+
+/** The ledger's clock in a test. It stands still until the test moves it. */
+export class TestClock {
+  private atMs: number;
+
+  constructor(start: Instant = new Date()) {
+    this.atMs = toEpochMs(start, 'time of the test clock');
+  }
+
+  /** The time that the ledger sees. */
+  now(): Date {
+    return new Date(this.atMs);
+  }
+
+  /** Moves to a time, forwards or backwards. It takes what `balanceAt` takes. */
+  set(at: Instant): void {
+    this.atMs = toEpochMs(at, 'time of the test clock');
+  }
+
+  /** Moves on by a number of milliseconds. */
+  advance(ms: number): void {
+    this.set(new Date(this.atMs + ms));
+  }
+}
+
+/** The events that the ledger has emitted in a test, oldest first. */
+export class RecordedEvents {
+  private events: CashflowEvent[] = [];
+
+  /** @internal */
+  constructor(emitter: EventEmitter2) {
+    emitter.onAny((_name, event: unknown) => {
+      if (event instanceof CashflowEvent) this.events.push(event);
+    });
+  }
+
+  /** Every event so far. */
+  all(): CashflowEvent[] {
+    return [...this.events];
+  }
+
+  /** The events of one class, as in `events.ofType(CreditsAdded)`. */
+  ofType<T extends CashflowEvent>(type: { prototype: T; event: string }): T[] {
+    const isOfType = (event: CashflowEvent): event is T =>
+      Object.prototype.isPrototypeOf.call(type.prototype, event);
+    return this.events.filter(isOfType);
+  }
+
+  /** Forgets the events so far, such as those of a test's set-up. */
+  clear(): void {
+    this.events = [];
+  }
+}
 
 /** The options of `CashflowModule`, less those that the testing module decides. */
 export interface CashflowTestingOptions extends Omit<

@@ -1,4 +1,7 @@
-export { CashflowTestingModule, type CashflowTestingOptions } from './cashflow-testing.module';
-export { RecordedEvents } from './recorded-events';
-export { resetLedger } from './reset-ledger';
-export { TestClock } from './test-clock';
+export { resetLedger } from '../module/reset-ledger';
+export {
+  CashflowTestingModule,
+  type CashflowTestingOptions,
+  RecordedEvents,
+  TestClock,
+} from './cashflow-testing.module';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { ref } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
-import { inFlagTerms } from '../../lib/cli/commands/import-source';
+import { inFlagTerms } from '../../lib/cli/commands/import.command';
 import { stoppedBy } from '../../lib/cli/failure';
 import { sqlite } from '../support/engines';
 import { bootLedger, type TestLedger } from '../support/ledger';

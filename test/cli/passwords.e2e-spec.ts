@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { DataSource } from 'typeorm';
-import { Secrets } from '../../lib/cli/output/secrets';
+import { Secrets } from '../../lib/cli/secrets';
 import { run, useFolder } from './run';
 
 const folder = useFolder();

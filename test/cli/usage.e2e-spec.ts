@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { ref } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
 import { PlatformTools } from 'typeorm/platform/PlatformTools';
-import { optionsOfUrl } from '../../lib/cli/setup/url';
+import { optionsOfUrl } from '../../lib/cli/database';
 import { sqlite } from '../support/engines';
 import { bootLedger } from '../support/ledger';
 import { flagsOf, run, runJson, useFolder } from './run';

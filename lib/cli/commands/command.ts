@@ -1,7 +1,9 @@
+import { ref } from '../../owners/owners';
+import type { Ref } from '../../owners/ref';
+import { misuse } from '../failure';
 import type { Arguments, Flags } from '../flags';
-import type { Io } from '../io';
-import type { Outcome, Printer } from '../output/printer';
-import type { Session } from '../setup/session';
+import type { Io, Outcome, Printer } from '../printer';
+import type { Session } from '../session';
 
 export interface Call {
   readonly args: Arguments;
@@ -19,4 +21,11 @@ export interface Command {
   readonly details: readonly string[];
   readonly flags: Flags;
   run(call: Call): Promise<Outcome>;
+}
+
+/** The type ends at the first colon, since an id may have more: `user:acme:42`. */
+export function toOwner(text: string): Ref {
+  const [, type, id] = /^([^:]+):(.+)$/s.exec(text) ?? [];
+  if (type && id) return ref(type, id);
+  throw misuse('Write an owner as type:id, such as user:42.');
 }

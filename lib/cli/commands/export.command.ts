@@ -1,17 +1,45 @@
-import { statSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { rmSync, statSync } from 'node:fs';
+import { open, realpath, rename, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import type { ExportOptions } from '../..';
 import { toEpochMs } from '../../input/instant';
-import type { ExportOptions } from '../../ledger/ledger.types';
+import { fileOf } from '../database';
 import { EXIT, Failure, misuse } from '../failure';
 import type { Arguments } from '../flags';
-import type { Output } from '../io';
-import { printableLines } from '../output/printable';
-import { isClosedPipe } from '../output/printer';
-import { writeWholeFile } from '../output/whole-file';
-import { counted } from '../output/words';
-import { fileOf } from '../setup/connect';
-import type { Command } from './command';
-import { toOwner } from './owner';
+import { counted, isClosedPipe, type Output, printableLines } from '../printer';
+import { type Command, toOwner } from './command';
+
+/** Whoever reads `path` finds what it held before, or all of the new text, also after a crash. */
+async function writeWholeFile(
+  path: string,
+  chunks: AsyncIterable<Buffer>,
+  signal: AbortSignal,
+): Promise<void> {
+  const earlier = await stat(path).catch(() => undefined);
+  // A device or a pipe must not be replaced.
+  if (earlier && !earlier.isFile()) return writeFile(path, chunks, { signal });
+
+  const target = earlier ? await realpath(path) : path;
+  const partial = `${target}.${randomBytes(4).toString('hex')}.partial`;
+  // This is synchronous, since a stopped command may exit before the next chunk arrives.
+  const discard = (): void => rmSync(partial, { force: true });
+  signal.addEventListener('abort', discard);
+  try {
+    const file = await open(partial, 'wx', earlier?.mode);
+    try {
+      if (earlier) await file.chmod(earlier.mode);
+      await writeFile(file, chunks, { signal });
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await rename(partial, target);
+  } finally {
+    signal.removeEventListener('abort', discard);
+    discard();
+  }
+}
 
 const DATE = /^\d{4}-\d\d-\d\d$/;
 
@@ -38,7 +66,7 @@ function isSameFile(...paths: [string, string]): boolean {
   return a !== undefined && a.ino === b?.ino && a.dev === b.dev;
 }
 
-/** Each chunk of an export is whole lines. */
+/** Escapes each chunk on its own, which is safe because a chunk of an export is whole lines. */
 async function print(chunks: AsyncIterable<Buffer>, stdout: Output): Promise<void> {
   for await (const chunk of chunks) {
     await stdout.write(stdout.isTTY ? printableLines(String(chunk)) : String(chunk));

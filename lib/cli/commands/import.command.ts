@@ -1,10 +1,138 @@
+import type { DataSource } from 'typeorm';
+import type { ImportProgress, ImportReport } from '../..';
 import { InvalidInputException } from '../../errors';
-import type { ImportProgress, ImportReport } from '../../import/pipeline/import.types';
-import { EXIT, Failure } from '../failure';
-import type { Outcome, Printer } from '../output/printer';
-import { counted, listProblems } from '../output/words';
+import {
+  type CsvImportOptions,
+  fromCsv,
+  fromLaravelCashflow,
+  fromLaravelCredits,
+  type ImportSource,
+} from '../../import';
+import { optionsOfFile, optionsOfUrl } from '../database';
+import { EXIT, Failure, misuse } from '../failure';
+import type { Arguments, Flags } from '../flags';
+import { counted, listProblems, type Outcome, type Printer } from '../printer';
+import type { Session } from '../session';
 import type { Call, Command } from './command';
-import { inFlagTerms, SOURCE_FLAGS, sourceOf } from './import-source';
+
+const CSV_FLAGS: Flags = {
+  'date-order': { value: 'order', help: 'CSV: dmy, mdy or ymd, for dates such as 03/04/2025' },
+  decimal: { value: 'mark', help: 'CSV: . or , as the mark before the decimals' },
+};
+const TABLE_FLAGS: Flags = {
+  table: { value: 'name', help: "Laravel: the table, if it has not the package's name" },
+  'source-url': {
+    value: 'url',
+    takesUrl: true,
+    help: "Laravel: the old database, if it is not the ledger's",
+  },
+  'source-data-source': { value: 'file', help: 'Laravel: the same, as a TypeORM file' },
+};
+const ITEM_FLAGS: Flags = {
+  key: {
+    value: 'class=key',
+    repeats: true,
+    help: "laravel-cashflow: an item's key, as in 'App\\Ledgers\\Payment=payment'",
+  },
+};
+
+const SOURCE_FLAGS: Flags = {
+  'owner-type': {
+    value: 'type',
+    repeats: true,
+    help: "CSV: every owner's type. Laravel: one for each class, as in 'App\\Models\\User=user'",
+  },
+  'time-zone': { value: 'zone', help: 'Of times that name none, such as UTC. Laravel needs it' },
+  ...CSV_FLAGS,
+  ...TABLE_FLAGS,
+  ...ITEM_FLAGS,
+};
+
+const FLAG_OF_OPTION: Readonly<Record<string, string>> = {
+  ownerType: '--owner-type',
+  ownerTypes: '--owner-type',
+  timeZone: '--time-zone',
+  dateOrder: '--date-order',
+  decimal: '--decimal',
+  table: '--table',
+  dataSource: '--source-url',
+};
+/** The first alternative skips quoted text, which comes from the source and must stay as it is. */
+const OPTION_IN_TEXT =
+  /"(?:[^"\\]|\\.)*"|\b(ownerTypes?|timeZone|dateOrder|dataSource|decimal(?=: '| of fromCsv)|(?<=option )table)\b(?::(?= ')| of fromCsv\(\))?/g;
+
+/** The library's messages name its options, which are flags here. */
+export const inFlagTerms = (message: string): string =>
+  message
+    .replace(OPTION_IN_TEXT, (text, option?: string) => FLAG_OF_OPTION[option ?? ''] ?? text)
+    .replace(/^fromCsv\(\)/, 'import');
+
+/** Ignoring a flag that does not apply could import amounts with another meaning than the user's. */
+function refuseFlags(args: Arguments, flags: Flags, source: string): void {
+  const given = Object.keys(flags).find((name) => args.has(name));
+  if (given) throw misuse(`--${given} does not apply to ${source}.`);
+}
+
+function pairsOf(args: Arguments, flag: string, example: string): Record<string, string> {
+  const pairs = new Map<string, string>();
+  for (const text of args.all(flag)) {
+    const [, name, value] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
+    if (!name || !value) throw misuse(`Write --${flag} '${example}', with the quotes.`);
+    if (pairs.has(name)) throw misuse(`--${flag} names ${name} twice.`);
+    pairs.set(name, value);
+  }
+  return Object.fromEntries(pairs);
+}
+
+function csvSource(args: Arguments): ImportSource {
+  refuseFlags(args, { ...TABLE_FLAGS, ...ITEM_FLAGS }, 'a CSV file');
+  const [ownerType, another] = args.all('owner-type');
+  if (another || ownerType?.includes('=')) {
+    throw misuse('A CSV file takes one plain type, as in --owner-type user.');
+  }
+  // fromCsv() checks the values.
+  return fromCsv(args.operand, {
+    ownerType,
+    timeZone: args.get('time-zone'),
+    dateOrder: args.get('date-order') as CsvImportOptions['dateOrder'],
+    decimal: args.get('decimal') as CsvImportOptions['decimal'],
+  });
+}
+
+async function oldDatabase(args: Arguments, session: Session): Promise<DataSource | undefined> {
+  const [url, path] = [args.get('source-url'), args.get('source-data-source')];
+  if (url && path) throw misuse('Give --source-url or --source-data-source, not both.');
+  const options = path
+    ? await optionsOfFile(path, '--source-data-source')
+    : url && optionsOfUrl(url, '--source-url');
+  return options ? session.connect(options, "Check the old database's path.") : undefined;
+}
+
+async function laravelSource(args: Arguments, session: Session): Promise<ImportSource> {
+  const hasItems = args.operand === 'laravel-cashflow';
+  refuseFlags(args, { ...CSV_FLAGS, ...(!hasItems && ITEM_FLAGS) }, args.operand);
+  const [timeZone, table] = [args.get('time-zone'), args.get('table')];
+  if (!timeZone || !args.has('owner-type')) {
+    throw misuse(
+      `${args.operand} needs the timezone of the old config/app.php and a type for each class, as in --time-zone UTC --owner-type 'App\\Models\\User=user'.`,
+    );
+  }
+  const ownerTypes = pairsOf(args, 'owner-type', 'App\\Models\\User=user');
+  const keys = pairsOf(args, 'key', 'App\\Ledgers\\Payment=payment');
+  const dataSource = await oldDatabase(args, session);
+  const options = {
+    timeZone,
+    ownerTypes,
+    ...(table && { table }),
+    ...(dataSource && { dataSource }),
+  };
+  return hasItems ? fromLaravelCashflow({ ...options, keys }) : fromLaravelCredits(options);
+}
+
+async function sourceOf(args: Arguments, session: Session): Promise<ImportSource> {
+  const isTable = ['laravel-credits', 'laravel-cashflow'].includes(args.operand);
+  return isTable ? laravelSource(args, session) : csvSource(args);
+}
 
 const DONE = { read: 'Read', check: 'Checked', write: 'Wrote' };
 
@@ -32,7 +160,7 @@ function linesOf(report: ImportReport, dryRun: boolean): string[] {
 async function runImport({ args, session, printer }: Call): Promise<Outcome> {
   const [dryRun, name] = [args.has('dry-run'), args.get('name')];
   const source = await sourceOf(args, session);
-  // A dry run too, or it could pass what the real one refuses.
+  // A dry run needs the options too, or it could pass what the real run refuses.
   const { ledger } = await session.open({ needsOptions: true });
   const found = await ledger.import(source, {
     dryRun,

@@ -3,8 +3,15 @@ import { CashflowException } from '../../errors';
 import { show } from '../../errors/show';
 import { Ref } from '../../owners/ref';
 import { money, unitLabel, unitTitle } from '../format';
-import { type Answer, type Html, notFound, type Page } from '../http/answer';
-import { type Parameters, parametersOf, type Visit } from '../http/visit';
+import {
+  type Answer,
+  type Html,
+  notFound,
+  type Page,
+  type Parameters,
+  parametersOf,
+  type Visit,
+} from '../http/visit';
 import { type AccountDetails, ConsoleReader } from '../reader/console-reader';
 import { type Chart, CHART, toChart } from '../views/chart';
 import { EMPTY, type Link, NAME, pagerOf, template } from '../views/partials';

@@ -8,8 +8,7 @@ import {
   unitOfWallet,
   unitTitle,
 } from '../format';
-import { type Answer, notFound, type Page } from '../http/answer';
-import type { Visit } from '../http/visit';
+import { type Answer, notFound, type Page, type Visit } from '../http/visit';
 import { ConsoleReader, ITEMS, type LedgerEntry, type Sums } from '../reader/console-reader';
 import { mapScanned, SCANNED, Scans } from '../scans';
 import { type EntryLine, toEntryLine } from '../views/entry-line';

@@ -1,8 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { InvalidDateException } from '../../errors';
 import { EARLIEST_MS } from '../../input/instant';
-import type { Answer, Page } from '../http/answer';
-import type { Visit } from '../http/visit';
+import type { Answer, Page, Visit } from '../http/visit';
 import { ConsoleReader } from '../reader/console-reader';
 import { mapScanned, SCANNED, Scans } from '../scans';
 import { toEntryLine } from '../views/entry-line';

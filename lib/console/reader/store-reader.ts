@@ -25,8 +25,7 @@ import {
   transactionEntries,
   transactionSubtotals,
 } from '../../store/console/entry-search';
-import { searchText } from '../../store/console/search-text';
-import { indexesOf } from '../../store/console/text-search';
+import { indexesOf, searchText } from '../../store/console/text-search';
 import type { SqlReader } from '../../store/journal/sql-reader';
 import { hasMoreEntriesThan } from '../../store/migrations/indexes';
 import type {

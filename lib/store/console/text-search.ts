@@ -1,3 +1,4 @@
+import { parseMetadata } from '../../input/metadata';
 import type { Entry } from '../../journal/model/entry';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
@@ -21,11 +22,7 @@ export function* indexesOf({
 }
 
 /** The references that have this id, and this type if one is given. */
-export function* referencesWith(
-  { dialect, tables }: SqlReader,
-  id: string,
-  type?: string,
-): DbWork<Ref[]> {
+function* referencesWith({ dialect, tables }: SqlReader, id: string, type?: string): DbWork<Ref[]> {
   const rows = yield* query<{ type: string }>(sql`
     SELECT ${raw(dialect.asText('name', 'e.reference_type'))} AS type FROM ${tables.entries} e
     WHERE e.reference_id = ${id} ${type === undefined ? raw('') : sql`AND e.reference_type = ${type}`}
@@ -33,7 +30,7 @@ export function* referencesWith(
   return [...new Set(rows.map((row) => row.type))].map((it) => new Ref(it, id));
 }
 
-export function entriesWithKey(reader: SqlReader, key: string, limit: number): DbWork<Entry[]> {
+function entriesWithKey(reader: SqlReader, key: string, limit: number): DbWork<Entry[]> {
   return selectEntries(
     reader,
     sql`WHERE e.idempotency_key = ${key} ORDER BY e.at_ms DESC LIMIT ${limit}`,
@@ -41,7 +38,7 @@ export function entriesWithKey(reader: SqlReader, key: string, limit: number): D
 }
 
 /** In the order of the key's index, so that no planner prefers to look through the table. */
-export function entriesWithValueAt(
+function entriesWithValueAt(
   reader: SqlReader,
   path: MetadataPath,
   value: JsonScalar,
@@ -57,7 +54,7 @@ export function entriesWithValueAt(
 }
 
 /** Under any key and at any depth, by reading the whole journal. It may also find a number inside text. */
-export function entriesWithValues(
+function entriesWithValues(
   reader: SqlReader,
   values: readonly JsonScalar[],
   limit: number,
@@ -67,4 +64,44 @@ export function entriesWithValues(
     reader,
     sql`WHERE e.metadata IS NOT NULL AND (${join(tests, ' OR ')}) ORDER BY e.at_ms DESC LIMIT ${limit}`,
   );
+}
+
+const MAX_CANDIDATES = 200;
+const MAX_SPLITS = 5;
+
+/** Text that spells a number finds the number too. */
+const valuesOf = (text: string): JsonScalar[] =>
+  Number.isFinite(Number(text)) && String(Number(text)) === text ? [text, Number(text)] : [text];
+
+const holds = (json: unknown, values: readonly unknown[]): boolean =>
+  typeof json === 'object' && json !== null
+    ? Object.values(json).some((it) => holds(it, values))
+    : values.includes(json);
+
+/** Finds the references, idempotency keys and metadata values that are exactly this text. */
+export function* searchText(
+  reader: SqlReader,
+  text: string,
+  metadata: 'all' | 'indexed',
+  limit: number,
+): DbWork<{ references: Ref[]; entries: Entry[] }> {
+  const references = yield* referencesWith(reader, text);
+  // The text may also be `type:id` or `type id`, and either part may contain those signs.
+  for (const { index } of [...text.matchAll(/[: ]/g)].slice(0, MAX_SPLITS)) {
+    const [type, id] = [text.slice(0, index), text.slice(index + 1).trim()];
+    references.push(...(yield* referencesWith(reader, id, type)));
+  }
+  const entries = yield* entriesWithKey(reader, text, limit);
+  const values = valuesOf(text);
+  if (metadata === 'all') {
+    const candidates = yield* entriesWithValues(reader, values, MAX_CANDIDATES);
+    entries.push(...candidates.filter((it) => holds(parseMetadata(it.metadata), values)));
+  } else {
+    for (const path of (yield* indexesOf(reader)).paths) {
+      for (const value of values) {
+        entries.push(...(yield* entriesWithValueAt(reader, path, value, limit)));
+      }
+    }
+  }
+  return { references, entries };
 }

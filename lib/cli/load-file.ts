@@ -3,8 +3,8 @@ import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { DataSource } from 'typeorm';
 import { importOrRequireFile } from 'typeorm/util/ImportUtils.js';
-import { messageOf } from '../../errors/show';
-import { misuse } from '../failure';
+import { messageOf } from '../errors/show';
+import { misuse } from './failure';
 
 const LOADABLE = /\.([cm]?[jt]s|json)$/;
 const TYPESCRIPT = /\.[cm]?ts$/;
@@ -15,7 +15,7 @@ interface TsNode {
   register(options: { cwd: string; transpileOnly: boolean }): unknown;
 }
 
-/** Uses the project's ts-node, unless a loader is at work already. Without either, Node may manage. */
+/** Registers the project's ts-node, unless there is a loader already. A recent Node needs neither. */
 function prepareForTypeScript(file: string): void {
   const fromProject = createRequire(file);
   if (fromProject.extensions['.ts']) return;
@@ -27,7 +27,7 @@ function prepareForTypeScript(file: string): void {
   (fromProject('ts-node') as TsNode).register({ cwd: dirname(file), transpileOnly: true });
 }
 
-/** A file that initialises its data source itself would run `synchronize` and its like. */
+/** Disables `initialize`, since a file that calls it would run `synchronize` and its migrations. */
 async function withoutConnecting<Result>(work: () => Promise<Result>): Promise<Result> {
   const { prototype } = DataSource;
   const original = Object.getOwnPropertyDescriptor(prototype, 'initialize') as PropertyDescriptor;

@@ -1,9 +1,9 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { CashflowConfigurationException } from '../errors';
-import { CashflowRuntime } from '../module/cashflow.runtime';
-import { configuredUnits } from '../module/cashflow.settings';
 import { openEngine } from '../store/engines/engine-types';
 import { emptyTables, Migrator } from '../store/migrations/migrator';
+import { CashflowRuntime } from './cashflow.runtime';
+import { configuredUnits } from './cashflow.settings';
 
 function ledgersOf(app: Pick<INestApplicationContext, 'get'>): CashflowRuntime[] {
   try {

@@ -8,7 +8,7 @@ const IN_PARAMETER = /(?:password|pwd)=([^&;\s]+)/gi;
 const URL_IN_TEXT = /(:\/\/[^\s:/]*:)\S*(?=[@…])/g;
 const SECRET_VARIABLE = /PASSWORD|PASSWD|_PASS$|_PWD$/i;
 const SECRET_OPTION = /^(password\d?|passphrase|key)$/i;
-/** A shorter password is masked only as a whole word, or the rest could not be read. */
+/** A shorter password is masked only as a whole word, or it would garble the rest of the message. */
 const DISTINCT_LENGTH = 6;
 const MAX_DEPTH = 4;
 
@@ -37,7 +37,7 @@ export class Secrets {
     this.known = argv.flatMap(passwordsIn);
   }
 
-  /** Notes those in a data source's options, also under `replication`, `extra` and `ssl`. */
+  /** Remembers the passwords in a data source's options, also under `replication`, `extra` and `ssl`. */
   learn(options: object, depth = 0): void {
     for (const [name, value] of Object.entries(options) as [string, unknown][]) {
       if (typeof value === 'string') {

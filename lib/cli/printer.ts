@@ -1,0 +1,159 @@
+import { performance } from 'node:perf_hooks';
+import { createInterface } from 'node:readline';
+import type { Failure } from './failure';
+import type { Secrets } from './secrets';
+
+export interface Output {
+  readonly isTTY?: boolean;
+  readonly columns?: number;
+  /** Resolves once the system has taken the text. */
+  write(text: string): Promise<void>;
+}
+
+/** The parts of the process that a command uses. */
+export interface Io {
+  readonly stdin: NodeJS.ReadableStream & { readonly isTTY?: boolean };
+  readonly stdout: Output;
+  readonly stderr: Output;
+  readonly env: NodeJS.ProcessEnv;
+  /** Ends the command, which then fails with the signal's reason. */
+  readonly signal: AbortSignal;
+}
+
+/** Controls, line separators, and what changes the direction of the text. */
+const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+
+/** Escapes what a terminal would act on. It uses JSON's escapes, so JSON text keeps its meaning. */
+const printable = (text: string): string =>
+  text.replace(UNSAFE, (it) => `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`);
+
+export const printableLines = (text: string): string =>
+  text.split(/\r?\n/).map(printable).join('\n');
+
+/** `1 entry`, `1,200 entries`. */
+export const counted = (count: number, one: string, many = `${one}s`): string =>
+  `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`;
+
+export const entries = (count: number): string => counted(count, 'entry', 'entries');
+
+/** The lines of a list that may have been cut short, and how many problems there are in all. */
+export function listProblems(
+  messages: readonly string[],
+  unlisted = 0,
+): { lines: string[]; total: string } {
+  const rest = unlisted > 0 ? [`… and ${unlisted.toLocaleString('en-US')} more.`] : [];
+  return { lines: [...messages, ...rest], total: counted(messages.length + unlisted, 'problem') };
+}
+
+const BAR_WIDTH = 24;
+const REDRAW_MS = 100;
+const CLEAR_LINE = '\r\u001b[K';
+
+function barOf(fraction: number): string {
+  const filled = Math.floor(fraction * BAR_WIDTH);
+  const percent = String(Math.floor(fraction * 100)).padStart(3);
+  return `[${'#'.repeat(filled).padEnd(BAR_WIDTH, '-')}] ${percent}% `;
+}
+
+/** One line that is drawn over and over. */
+class ProgressLine {
+  private drawnAtMs: number | undefined;
+
+  constructor(private readonly terminal: Output) {}
+
+  /** Returns the text to write, which is empty if the line was drawn a moment ago. */
+  draw(label: string, fraction: number | undefined): string {
+    const nowMs = performance.now();
+    if (nowMs - (this.drawnAtMs ?? -Infinity) < REDRAW_MS) return '';
+    this.drawnAtMs = nowMs;
+    const line = (fraction === undefined ? '' : barOf(fraction)) + label;
+    // A line that wraps could not be cleared again.
+    return CLEAR_LINE + line.slice(0, (this.terminal.columns || 80) - 1);
+  }
+
+  /** What to write before anything else goes to the terminal. */
+  clear(): string {
+    const wasDrawn = this.drawnAtMs !== undefined;
+    this.drawnAtMs = undefined;
+    return wasDrawn ? CLEAR_LINE : '';
+  }
+}
+
+/** A command's answer: `result` is printed with --json, and `lines` without. */
+export interface Outcome {
+  readonly result: { readonly ok: boolean } & Record<string, unknown>;
+  readonly lines: readonly string[];
+}
+
+export const isClosedPipe = (error: unknown): boolean =>
+  (error as NodeJS.ErrnoException).code === 'EPIPE';
+
+/** Results go to stdout, and all else to stderr. */
+export class Printer {
+  private readonly line: ProgressLine | undefined;
+  private written: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly io: Io,
+    readonly secrets: Secrets,
+    private readonly isJson: boolean,
+  ) {
+    if (io.stderr.isTTY && io.env.TERM !== 'dumb') this.line = new ProgressLine(io.stderr);
+  }
+
+  /** Throws once the command has been stopped, which ends the work that called it. */
+  progress(label: string, fraction?: number): void {
+    this.io.signal.throwIfAborted();
+    if (this.line) this.toStderr(this.line.draw(label, fraction));
+  }
+
+  warn(message: string): void {
+    this.say(`Warning: ${message}`, '\n');
+  }
+
+  /** Asks for a yes. If the input ends first, the answer is no. */
+  async confirm(question: string): Promise<boolean> {
+    this.say(question, ' [y/N] ');
+    // The terminal keeps its own line editing, and its Ctrl-C.
+    const lines = createInterface({
+      input: this.io.stdin,
+      terminal: false,
+      signal: this.io.signal,
+    });
+    try {
+      for await (const answer of lines) return /^y(es)?$/i.test(answer.trim());
+      this.toStderr('\n');
+      return false;
+    } finally {
+      lines.close();
+    }
+  }
+
+  /** A closed pipe, as with `| head`, is ignored, so that the exit code still tells the result. */
+  async finish({ result, lines }: Outcome): Promise<void> {
+    this.toStderr(this.line?.clear());
+    await this.written;
+    const text = (this.isJson ? [JSON.stringify(result)] : lines).map((it) => `${printable(it)}\n`);
+    if (text.length === 0) return;
+    await this.io.stdout.write(text.join('')).catch((error: unknown) => {
+      if (!isClosedPipe(error)) throw error;
+    });
+  }
+
+  /** A failure without a message has only its exit code. */
+  async fail({ code, message }: Failure): Promise<void> {
+    if (message && !this.isJson) this.say(`Error: ${message}`, '\n');
+    const error = { code, message: this.secrets.hide(message) };
+    await this.finish({ result: { ok: false, error }, lines: [] }).catch(() => undefined);
+  }
+
+  private say(text: string, end: string): void {
+    const oneLine = this.secrets.hide(text).replace(/\s*\n\s*/g, ' ');
+    this.toStderr((this.line?.clear() ?? '') + printable(oneLine) + end);
+  }
+
+  /** Errors are ignored, since there is nowhere to report that stderr has failed. */
+  private toStderr(text: string | undefined): void {
+    if (text) this.written = this.io.stderr.write(text).catch(() => undefined);
+  }
+}
