@@ -1,13 +1,5 @@
-import {
-  type CanActivate,
-  Controller,
-  type DynamicModule,
-  Module,
-  type ModuleMetadata,
-  type Type,
-  UseGuards,
-  VERSION_NEUTRAL,
-} from '@nestjs/common';
+import type { CanActivate, ModuleMetadata, Type } from '@nestjs/common';
+import { Controller, type DynamicModule, Module, UseGuards, VERSION_NEUTRAL } from '@nestjs/common';
 import { show } from '../errors/show';
 import { isTimeZone } from '../input/time-zone';
 import { ConsoleRoutes } from './console.routes';
