@@ -28,12 +28,12 @@ const READERS = {
 
 type Loaded = Record<string, unknown>;
 
-/** The ledger makes the view itself, so the host's `synchronize` and migrations must pass it by. */
+/** The ledger makes the view itself, so the host's `synchronize` and migrations must skip it. */
 export const LedgerView =
   (name?: string): ClassDecorator =>
   (target) => {
     ViewEntity({ name, synchronize: false })(target);
-    // Only for ORDER BY, since entries can share a time.
+    // `seq` is only for ORDER BY, since entries can share a time.
     ViewField('seq', 'number', { select: false })(target.prototype as object, 'seq');
   };
 

@@ -12,15 +12,15 @@ import type { Tables } from '../store/sql/tables';
 import type { CashflowOptions } from './cashflow.options';
 import { toSettings } from './cashflow.settings';
 
-/** Runs steps on the connection of one of the host's migrations. */
+/** Runs work on the connection of one of the host's migrations. */
 export async function runInMigration(
   runner: QueryRunner,
   options: CashflowOptions,
-  steps: (engine: Engine) => DbWork<void>,
+  makeWork: (engine: Engine) => DbWork<void>,
 ): Promise<void> {
   const engine = openEngine(runner.connection, toSettings(options));
   try {
-    await engine.database.runOn(runner, steps(engine));
+    await engine.database.runOn(runner, makeWork(engine));
   } finally {
     engine.database.close();
   }
@@ -59,7 +59,7 @@ export async function createMetadataIndex(
   options: CashflowOptions = {},
 ): Promise<void> {
   const [path, inTransaction] = [toMetadataPath(key), runner.isTransactionActive];
-  await onEntries(runner, options, (tables) => indexMetadata(tables, inTransaction, path));
+  await runOnEntries(runner, options, (tables) => indexMetadata(tables, inTransaction, path));
 }
 
 /** Undoes `createMetadataIndex`. It does nothing if there is no such index. */
@@ -83,20 +83,20 @@ export async function createSearchIndexes(
   options: CashflowOptions = {},
 ): Promise<void> {
   const inTransaction = runner.isTransactionActive;
-  await onEntries(runner, options, (tables) => indexForSearch(tables, inTransaction));
+  await runOnEntries(runner, options, (tables) => indexForSearch(tables, inTransaction));
 }
 
 /** On a new database, the host's migrations run before the module has made its tables. */
-function onEntries(
+function runOnEntries(
   runner: QueryRunner,
   options: CashflowOptions,
-  steps: (tables: Tables) => DbWork<void>,
+  makeWork: (tables: Tables) => DbWork<void>,
 ): Promise<void> {
-  return runInMigration(runner, options, function* ({ schema, reader: { tables } }) {
-    if (!(yield* schema.exists(tables.nameOf('entries')))) {
-      yield* new Migrator(schema, tables).migrate();
-    }
-    yield* steps(tables);
+  return runInMigration(runner, options, function* (engine) {
+    const { tables } = engine.reader;
+    if (!(yield* engine.schema.exists(tables.nameOf('entries'))))
+      yield* migratorOf(engine).migrate();
+    yield* makeWork(tables);
   });
 }
 
@@ -110,11 +110,11 @@ function checkShardCount(count: number | undefined): void {
   );
 }
 
-/** In one transaction even if the host's migrations use none, so that no table is left behind. */
+/** Uses a transaction even if the host's migrations use none, so that all tables move or none. */
 async function runAtomically(
   runner: QueryRunner,
   options: CashflowOptions,
-  steps: (engine: Engine) => DbWork<void>,
+  makeWork: (engine: Engine) => DbWork<void>,
 ): Promise<void> {
   const { type } = runner.connection.options;
   if (!engineTypeOf({ type })?.supportsSharding) {
@@ -122,7 +122,7 @@ async function runAtomically(
       `Sharding the ledger needs PostgreSQL with Citus, not "${type}". Remove this migration.`,
     );
   }
-  const run = (): Promise<void> => runInMigration(runner, options, steps);
+  const run = (): Promise<void> => runInMigration(runner, options, makeWork);
   await (runner.isTransactionActive ? run() : runner.manager.transaction(run));
 }
 

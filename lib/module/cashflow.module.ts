@@ -22,40 +22,21 @@ import { CashflowRuntime } from './cashflow.runtime';
 import { toSettings } from './cashflow.settings';
 import { LedgerProbe } from './ledger-probe';
 
+function service<T>(provide: Type<T>, useFactory: (runtime: CashflowRuntime) => T): Provider {
+  return { provide, inject: [CashflowRuntime], useFactory };
+}
+
 /** What the module provides and exports. */
-export const SERVICES: Provider[] = [
-  {
-    provide: CreditsService,
-    inject: [CashflowRuntime],
-    useFactory: ({ journal, settings }: CashflowRuntime) =>
-      new CreditsService(journal, settings.wallets),
-  },
-  {
-    provide: BalanceService,
-    inject: [CashflowRuntime],
-    useFactory: ({ journal, settings }: CashflowRuntime) =>
-      new BalanceService({
-        journal,
-        currencies: settings.currencies,
-        entity: settings.balanceEntity,
-      }),
-  },
-  {
-    provide: LedgerService,
-    inject: [CashflowRuntime],
-    useFactory: ({ journal, store, settings }: CashflowRuntime) =>
-      new LedgerService(journal, settings, new SqlReportReader(store.reader)),
-  },
-  {
-    provide: OutboxService,
-    inject: [CashflowRuntime],
-    useFactory: ({ outbox }: CashflowRuntime) => outbox,
-  },
-  {
-    provide: LedgerProbe,
-    inject: [CashflowRuntime],
-    useFactory: (runtime: CashflowRuntime) => new LedgerProbe(runtime),
-  },
+const SERVICES = [
+  service(CreditsService, ({ journal, settings }) => new CreditsService(journal, settings.wallets)),
+  service(BalanceService, ({ journal, settings: { currencies, balanceEntity } }) => {
+    return new BalanceService({ journal, currencies, entity: balanceEntity });
+  }),
+  service(LedgerService, ({ journal, store, settings }) => {
+    return new LedgerService(journal, settings, new SqlReportReader(store.reader));
+  }),
+  service(OutboxService, ({ outbox }) => outbox),
+  service(LedgerProbe, (runtime) => new LedgerProbe(runtime)),
 ];
 
 const OPTIONS = Symbol('CashflowOptions');
@@ -92,12 +73,8 @@ function checkAsyncOptions(options: CashflowAsyncOptions): void {
   }
 }
 
-function optionsProviders({
-  useFactory,
-  inject,
-  useClass,
-  useExisting,
-}: CashflowAsyncOptions): Provider[] {
+function optionsProviders(given: CashflowAsyncOptions): Provider[] {
+  const { useFactory, inject, useClass, useExisting } = given;
   if (useFactory) return [{ provide: OPTIONS, useFactory, inject }];
   const options: Provider = {
     provide: OPTIONS,
@@ -126,7 +103,7 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
       readiness?: EventEmitterReadinessWatcher,
     ): Promise<CashflowRuntime> {
       const settings = toSettings(options);
-      // Nest needs these two before it can run a factory.
+      // Nest needs `dataSourceName` and `isGlobal` before it can run a factory.
       const nameIsLate =
         (options.dataSourceName ?? dataSourceName ?? 'default') !== (dataSourceName ?? 'default');
       if (nameIsLate || (options.isGlobal ?? isGlobal ?? true) !== (isGlobal ?? true)) {

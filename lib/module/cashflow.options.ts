@@ -1,5 +1,4 @@
-import type { ModuleMetadata, Type } from '@nestjs/common';
-import type { FactoryProvider } from '@nestjs/common';
+import type { FactoryProvider, ModuleMetadata, Type } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import type { BalanceTransaction } from '../balances/balance-transaction';
 import type { WalletOptions } from '../credits/wallet';

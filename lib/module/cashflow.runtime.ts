@@ -16,7 +16,7 @@ import { OutboxService } from '../outbox/outbox.service';
 import { Relay } from '../outbox/relay';
 import { Owners } from '../owners/owners';
 import { SqlOutbox } from '../store/outbox/sql-outbox';
-import { SqlStore, storedIdsIn } from '../store/sql-store';
+import { SqlStore } from '../store/sql-store';
 import { outboxes } from '../telemetry/instruments';
 import { findSdk } from '../telemetry/sdk';
 import { configuredUnits, type Settings } from './cashflow.settings';
@@ -36,7 +36,7 @@ export class CashflowRuntime
   readonly journal: Journal;
   readonly clock: Clock;
   readonly outbox: OutboxService;
-  /** Writes that are still owed. Each is called, and awaited, before the journal closes. */
+  /** Writes that must happen before shutdown. Each is called and awaited before the journal closes. */
   readonly lastWrites = new Set<() => Promise<unknown>>();
   private readonly relay: Relay | undefined;
 
@@ -60,11 +60,11 @@ export class CashflowRuntime
     this.journal = new Journal({ ...found, store, lockTimeoutMs, publisher });
     CashflowRuntime.running.add(this);
     if (settings.outbox) outboxes.add(this.outbox);
-    // It loads the API, which the first call should not have to wait for.
+    // Load the OpenTelemetry API now, so that the first call does not wait for it.
     findSdk();
   }
 
-  /** @param emitter Null if there is meant to be none. */
+  /** @param emitter Null if having none is intended, and undefined if that deserves a warning. */
   static async start(
     settings: Settings,
     dataSource: DataSource,
@@ -82,7 +82,7 @@ export class CashflowRuntime
       }
       const clock = new Clock(settings, store);
       await clock.compare();
-      const owners = await Owners.open(dataSource, storedIdsIn(store));
+      const owners = await Owners.open(dataSource, (type) => store.storedIds(type));
       const found = { owners, storedUnits, clock };
       return new CashflowRuntime(settings, dataSource, store, found, emitter, listeners);
     } catch (error) {
@@ -91,13 +91,13 @@ export class CashflowRuntime
     }
   }
 
-  /** Drops all that it remembers of the database, which has been emptied. */
+  /** Forgets everything that it remembers of the database. Call it after the tables were emptied. */
   forget(): void {
     this.journal.forget();
     this.relay?.forget();
   }
 
-  /** It must not wait: the hook that registers the listeners may come after this one. */
+  /** This must not wait for the listeners, since the hook that registers them may run after it. */
   onApplicationBootstrap(): void {
     const { relay } = this;
     if (!relay) return;
@@ -107,7 +107,10 @@ export class CashflowRuntime
     );
   }
 
-  /** The first hook of a shutdown. The last one removes the listeners. */
+  /**
+   * This is the first hook of a shutdown. The relay stops here, since the last removes the
+   * listeners.
+   */
   async onModuleDestroy(): Promise<void> {
     await this.relay?.stop();
   }

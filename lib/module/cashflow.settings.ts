@@ -1,15 +1,15 @@
 import type { Type } from '@nestjs/common';
 import { BalanceTransaction } from '../balances/balance-transaction';
-import type { CashflowOptions } from './cashflow.options';
 import { DEFAULT_WALLET, type Wallet, type WalletOptions } from '../credits/wallet';
 import { CashflowConfigurationException } from '../errors';
 import { messageOf, show } from '../errors/show';
+import { toName } from '../input/text';
 import type { ClockOptions } from '../journal/clock';
 import { type Unit, unitNameOfWallet, WALLET_UNIT_PREFIX } from '../journal/model/account';
-import { toName } from '../input/text';
 import { MAX_UNITS, toUnits } from '../money/amount';
 import { CURRENCY_CODE, type CurrencyDecimals, currencyDecimals } from '../money/currency';
 import type { StoreOptions } from '../store/sql-store';
+import type { CashflowOptions } from './cashflow.options';
 
 /** The options, checked and with every default filled in. */
 export interface Settings extends StoreOptions, ClockOptions {

@@ -1,6 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 
-/** A sleep that can be cut short. A ring while nobody sleeps cuts the next sleep short. */
+/** A sleep that `ring()` ends early. If it rings while nobody sleeps, the next sleep ends at once. */
 export class Alarm {
   private hasRung = false;
   private wake: (() => void) | undefined;

@@ -2,26 +2,27 @@ import type { EventKey } from '../journal/ports/bundle';
 import type { DbWork } from '../journal/ports/journal-store';
 import type { Claim, OutboxStore, UnbundledEvent } from '../journal/ports/outbox-store';
 import type { Delivery } from './deliveries';
-import { PAGE } from './outbox.deps';
+import { EVENTS_PER_PAGE } from './outbox.deps';
 import type { OwnBundle } from './own-bundles';
 
-// What a relay tells the database. Each can be run again if its commit gets no answer.
+// The writes of a relay. Each is safe to run again if its commit gets no answer.
 
 function* pagesOf<T>(items: readonly T[]): Generator<T[]> {
-  for (let start = 0; start < items.length; start += PAGE) yield items.slice(start, start + PAGE);
+  for (let start = 0; start < items.length; start += EVENTS_PER_PAGE)
+    yield items.slice(start, start + EVENTS_PER_PAGE);
 }
 
 export function* removeDelivered(store: OutboxStore, bundles: readonly OwnBundle[]): DbWork<void> {
   for (const page of pagesOf(bundles)) yield* store.removeBundles(page.map((it) => it.bundle));
 }
 
-/** Gives each event of bundles that their writer has left a row of its own. */
+/** Gives each event of abandoned bundles its own row. */
 export function* unbundle(store: OutboxStore, bundles: readonly EventKey[]): DbWork<void> {
   const taken = yield* store.takeBundles(bundles);
   yield* store.add(bundles.flatMap(({ id }) => taken.get(id) ?? []));
 }
 
-/** The same for our own. Those that are delivered need no row, and those under way stay ours. */
+/** Splits this instance's bundles. Delivered events need no row, and running ones stay claimed by us. */
 export function* split(
   store: OutboxStore,
   bundles: readonly OwnBundle[],
@@ -30,7 +31,7 @@ export function* split(
   for (const page of pagesOf(bundles)) {
     const taken = yield* store.takeBundles(page.map((it) => it.bundle));
     const rows = page.flatMap(({ bundle, started }) => {
-      const outcomes = new Map(started.map(({ of, outcome }) => [of.id, outcome]));
+      const outcomes = new Map(started.map(({ attempt, outcome }) => [attempt.id, outcome]));
       return (taken.get(bundle.id) ?? []).flatMap((event): UnbundledEvent[] => {
         if (!outcomes.has(event.id)) return [{ ...event, attempts: 0, claimId: null }];
         if (outcomes.get(event.id) === 'delivered') return [];
@@ -49,13 +50,9 @@ export function* recordOutcomes(
   claim: Claim,
 ): DbWork<void> {
   const delivered = ended.filter(({ outcome }) => outcome === 'delivered');
-  for (const page of pagesOf(delivered)) yield* store.remove(page.map((it) => it.of));
+  for (const page of pagesOf(delivered)) yield* store.remove(page.map((it) => it.attempt));
   for (const { outcome } of ended) {
     if (typeof outcome === 'object') yield* store.fail(outcome, claim.id);
   }
-  for (const page of pagesOf(running))
-    yield* store.extend(
-      page.map((it) => it.of),
-      claim,
-    );
+  for (const page of pagesOf(running.map((it) => it.attempt))) yield* store.extend(page, claim);
 }

@@ -23,7 +23,7 @@ export class OutboxPublisher implements Publisher {
     }
     if (!events[0]) return undefined;
 
-    // By the real time: a `clock` option that stands still must not hold events back.
+    // This uses the real time, since a `clock` option that stands still must not hold events back.
     const storedAtMs = Date.now();
     const attempts = this.relay?.takesBundles ? 1 : 0;
     const dueAtMs = storedAtMs + attempts * CLAIM_MS;

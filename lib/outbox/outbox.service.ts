@@ -3,7 +3,7 @@ import { show } from '../errors/show';
 import type { CashflowEvent } from '../journal/model/event';
 import { asId } from '../journal/model/ids';
 import type { StoredEvent } from '../journal/ports/outbox-store';
-import { type OutboxDeps, PAGE } from './outbox.deps';
+import { EVENTS_PER_PAGE, type OutboxDeps } from './outbox.deps';
 import { rebuildEvents } from './rebuild-events';
 
 /** What the outbox holds, across all instances. */
@@ -43,7 +43,7 @@ function toEventId(value: unknown): string {
   throw new InvalidInputException(`Expected the id of an event, a UUID, not ${show(value)}.`);
 }
 
-/** Looks after the events that `events: { outbox: true }` has stored and not yet delivered. */
+/** Inspects and retries the events that `events: { outbox: true }` has stored and not yet delivered. */
 export class OutboxService {
   /** @internal */
   constructor(
@@ -60,9 +60,9 @@ export class OutboxService {
 
   /** Lists dead letters by id, which is about oldest first. */
   async deadLetters({ limit = 50, after }: DeadLetterOptions = {}): Promise<DeadLetter[]> {
-    if (!Number.isInteger(limit) || limit < 1 || limit > PAGE) {
+    if (!Number.isInteger(limit) || limit < 1 || limit > EVENTS_PER_PAGE) {
       throw new InvalidInputException(
-        `The limit must be a whole number from 1 to ${PAGE}, not ${show(limit)}.`,
+        `The limit must be a whole number from 1 to ${EVENTS_PER_PAGE}, not ${show(limit)}.`,
       );
     }
     const { database, store } = this.deps;
@@ -91,9 +91,9 @@ export class OutboxService {
     let count = 0;
     let page: StoredEvent[] = [];
     do {
-      page = await database.read(store.deadLetters(page.at(-1)?.id, PAGE));
+      page = await database.read(store.deadLetters(page.at(-1)?.id, EVENTS_PER_PAGE));
       count += await this.revive(page);
-    } while (page.length === PAGE);
+    } while (page.length === EVENTS_PER_PAGE);
     return count;
   }
 

@@ -9,9 +9,9 @@ const SPLIT_AFTER_MS = 2000;
 /** A bundle that this instance wrote, and how far it has come. */
 export interface OwnBundle {
   readonly bundle: Bundle;
-  /** By the monotonic clock. The bundle's own time can be long before, in a long transaction. */
+  /** Read from the monotonic clock. In a long transaction, the bundle's own time is much earlier. */
   readonly committedAtMs: number;
-  /** Of its first events. */
+  /** The deliveries that have started, in the order of the bundle's events. */
   readonly started: Delivery[];
   delivered: number;
   hasFailed: boolean;
@@ -27,11 +27,11 @@ const isWaiting = ({ bundle, started }: OwnBundle): boolean =>
 export class OwnBundles {
   /** Set while earlier events of ours wait in the table, which later ones must not overtake. */
   isPaused = true;
-  /** Those whose row is as it was written. */
+  /** The bundles whose row has not been removed or split. */
   private readonly whole = new Set<OwnBundle>();
   private readonly waiting = new Set<OwnBundle>();
 
-  /** @param onNews Told whether it is worth a write of its own, or can wait for more. */
+  /** @param onNews Called when there is something to record, which can wait unless it is urgent. */
   constructor(
     private readonly deliveries: Deliveries,
     private readonly onNews: (isUrgent: boolean) => void,
@@ -42,7 +42,7 @@ export class OwnBundles {
   }
 
   add(bundle: Bundle): void {
-    // Where nothing is being recorded, the table has them all the same.
+    // Forget old bundles that never started, to bound the memory. The table still has them.
     const nowMs = performance.now();
     for (const oldest of this.waiting) {
       if (nowMs - oldest.committedAtMs < CLAIM_MS || oldest.started.length > 0) break;
@@ -56,7 +56,7 @@ export class OwnBundles {
   /** Starts as many events as there is room for. */
   start(): void {
     for (const own of this.waiting) {
-      // As after a long transaction: another instance may take it before we are done.
+      // After a long transaction, say, another instance could take the bundle before we finish it.
       if (ageOf(own) > CLAIM_MS / 2) return this.onNews(true);
       const onOutcome = ({ outcome }: Delivery): void => this.note(own, outcome === 'delivered');
       while (isWaiting(own)) {
@@ -68,7 +68,7 @@ export class OwnBundles {
     }
   }
 
-  /** The bundles whose row has to go. None of their events is started from memory after this. */
+  /** Takes the bundles whose row must be removed or split. No more of their events start from memory. */
   take(all: boolean): { delivered: OwnBundle[]; toSplit: OwnBundle[] } {
     const taken = [...this.whole].filter(
       (it) => all || isDelivered(it) || it.hasFailed || ageOf(it) > SPLIT_AFTER_MS,

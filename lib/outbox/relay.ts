@@ -15,11 +15,11 @@ import { findSdk } from '../telemetry/sdk';
 import { Alarm } from './alarm';
 import { Deliveries } from './deliveries';
 import { recordOutcomes, removeDelivered, split, unbundle } from './outbox-records';
-import { CLAIM_MS, type OutboxDeps, PAGE } from './outbox.deps';
+import { CLAIM_MS, EVENTS_PER_PAGE, type OutboxDeps } from './outbox.deps';
 import { type OwnBundle, OwnBundles } from './own-bundles';
 import { rebuildEvents } from './rebuild-events';
 
-/** Finds retries, and what other instances left behind. */
+/** How often the relay looks for retries, and for events that other instances left behind. */
 const POLL_MS = 1000;
 /** Delivered bundles gather for this long, so that one statement removes many. */
 const GATHER_MS = 50;
@@ -49,7 +49,7 @@ export class Relay {
   private readonly context = new AsyncResource('CashflowOutbox');
   private readonly deliveries: Deliveries;
   private readonly own: OwnBundles;
-  /** Taken from `own`, and kept until the database has heard of them. */
+  /** Bundles taken from `own`, kept here until their outcome is stored. */
   private unrecorded = { delivered: [] as OwnBundle[], toSplit: [] as OwnBundle[] };
   private state: 'running' | 'stopping' | 'stopped' = 'running';
   private loop: Promise<void> | undefined;
@@ -70,7 +70,7 @@ export class Relay {
     );
   }
 
-  /** Whether what is written now is to be left to this relay. */
+  /** Whether this relay will deliver the bundles that are written now. */
   get takesBundles(): boolean {
     return this.state === 'running';
   }
@@ -91,18 +91,18 @@ export class Relay {
     });
   }
 
-  /** There may be events in the table. */
+  /** Makes the relay look in the table, where events may be waiting. */
   wake(): void {
     this.nextLookAtMs = 0;
     if (!this.isFailing) this.alarm.ring();
   }
 
-  /** Drops what waits in memory, for tables that have been emptied. */
+  /** Drops the bundles that wait in memory. Call it after the tables were emptied. */
   forget(): void {
     this.own.clear();
   }
 
-  /** Starts no more, and waits a while for running listeners. The rest stays stored. */
+  /** Starts no more deliveries, and waits a while for running ones. The other events stay stored. */
   async stop(): Promise<void> {
     if (this.state !== 'running') return;
     this.state = 'stopping';
@@ -199,7 +199,7 @@ export class Relay {
     const left = await database.read(store.dueBundles(Date.now(), BUNDLES_AT_ONCE));
     if (left.length > 0) await database.transact(unbundle(store, left));
 
-    const due = await database.read(store.due(Date.now(), PAGE));
+    const due = await database.read(store.due(Date.now(), EVENTS_PER_PAGE));
     const wanted = this.deliveries.fitting(due).slice(0, Math.max(this.deliveries.room, 0));
     if (wanted.length > 0 && this.state === 'running') {
       const { claimed, events } = await database.transact(this.claimAndRebuild(wanted));
@@ -211,16 +211,19 @@ export class Relay {
         );
       }
     }
-    // More may be due, whoever won these.
+    // More may be due, whichever instance claimed these.
     if (left.length + wanted.length > 0) this.wake();
 
     const hasSeenAll =
-      due.length < PAGE && due.every((it) => it.attempts > 0 || wanted.includes(it));
+      due.length < EVENTS_PER_PAGE && due.every((it) => it.attempts > 0 || wanted.includes(it));
     if (hasSeenAll && this.state === 'running') this.own.isPaused = false;
     this.own.start();
   }
 
-  /** By the system's time, so that it also runs as soon as the clock has been put right. */
+  /**
+   * Makes rows due that a wrong clock dated far ahead. Its interval follows the system's time, so
+   * it also runs as soon as the clock is corrected.
+   */
   private async bringForward(): Promise<void> {
     const nowMs = Date.now();
     if (Math.abs(nowMs - this.broughtForwardAtMs) < BRING_FORWARD_EVERY_MS) return;
@@ -229,8 +232,8 @@ export class Relay {
   }
 
   /**
-   * In one transaction, so that a failed read takes the attempts back. Rebuilding first would have
-   * every instance read the events that only one of them wins.
+   * Both happen in one transaction, so that a failed read uses up no attempt. Rebuilding first
+   * would make every instance read events that only one of them claims.
    */
   private *claimAndRebuild(wanted: readonly StoredEvent[]): DbWork<Claimed> {
     const claimed = yield* this.deps.store.claim(wanted, this.freshClaim(), Date.now());

@@ -18,19 +18,7 @@ import { type BootOptions, prepareEngine } from './engines/prepare-engine';
 import { SqlEraser } from './journal/sql-eraser';
 import type { SqlReader } from './journal/sql-reader';
 
-const PAGE_SIZE = 10_000;
-
-export function storedIdsIn(store: { database: SqlDatabase; reader: SqlReader }): StoredIds {
-  return async function* (type) {
-    for (let afterId: string | undefined; ;) {
-      const range = { type, prefix: '', afterId };
-      const owners = await store.database.read(ownersIn(store.reader, [range], PAGE_SIZE));
-      yield owners.map(({ id }) => id);
-      if (owners.length < PAGE_SIZE) return;
-      afterId = owners.at(-1)?.id;
-    }
-  };
-}
+const IDS_PER_PAGE = 10_000;
 
 export interface StoreOptions extends EngineOptions, BootOptions {
   ambientManager: (() => EntityManager | undefined) | undefined;
@@ -51,12 +39,8 @@ export class SqlStore implements JournalStore {
     this.reader = engine.reader;
     this.writer = engine.writer;
     this.eraser = new SqlEraser(engine.reader.tables);
-    this.callers = new CallerTransactions(
-      dataSource,
-      this.database,
-      this.reader,
-      options.ambientManager,
-    );
+    const { ambientManager } = options;
+    this.callers = new CallerTransactions(dataSource, this.database, this.reader, ambientManager);
   }
 
   /** Brings the schema up to date, or checks that it is. */
@@ -78,10 +62,21 @@ export class SqlStore implements JournalStore {
     if (!writer.announceUnits) return stored;
     const unused = configured.filter(({ name }) => !stored.some((unit) => unit.name === name));
     await database.transact(writer.announceUnits(unused)).catch((error: unknown) => {
-      // A user who may only read cannot do it. A unit's first write then does.
+      // This fails for a user who may only read. A unit's first write then makes the claim instead.
       if (error instanceof CashflowConfigurationException) throw error;
     });
     return stored;
+  }
+
+  /** The ids of the owners of one type that have an account, a page at a time. */
+  async *storedIds(type: string): ReturnType<StoredIds> {
+    for (let afterId: string | undefined; ;) {
+      const range = { type, prefix: '', afterId };
+      const owners = await this.database.read(ownersIn(this.reader, [range], IDS_PER_PAGE));
+      yield owners.map(({ id }) => id);
+      if (owners.length < IDS_PER_PAGE) return;
+      afterId = owners.at(-1)?.id;
+    }
   }
 
   join(

@@ -16,13 +16,13 @@ import {
   refuseCount,
 } from './metadata-conditions';
 
-/** Conditions in the order written, as alternatives that each need all of their parts. */
-export class Clauses {
+/** Conditions in the order written: a list of alternatives (OR), each a list of conditions (AND). */
+class Clauses {
   static readonly NONE = new Clauses([], 0);
 
   private constructor(
     private readonly alternatives: readonly (readonly Condition[])[],
-    /** Those inside groups count too. */
+    /** The number of conditions, including those inside groups. */
     readonly count: number,
   ) {}
 
@@ -145,8 +145,8 @@ export class EntryFilter<Item> {
   }
 
   /**
-   * Keeps, of all that matches so far, what also passes each filter. Whatever was OR-ed before is
-   * put in brackets first, even if the list is empty.
+   * Narrows all that matches so far to what also passes each filter. Earlier conditions that were
+   * joined by OR are put in brackets first, even if the list is empty.
    */
   matching(filters: readonly MetadataFilter[]): this {
     const bracketed = this.with({ clauses: this.clauses.bracketed() });

@@ -4,7 +4,7 @@ import { show } from '../../errors/show';
 import { toNumber } from '../../money/amount';
 import { traceCalls } from '../../telemetry/trace-calls';
 import type { Entry } from '../model/entry';
-import type { JournalReader, DbWork } from '../ports/journal-store';
+import type { DbWork, JournalReader } from '../ports/journal-store';
 import { refuse } from './condition';
 import { EntryFilter } from './entry-filter';
 import type { EntrySource } from './entry-source';
@@ -13,8 +13,8 @@ import { type Answer, type Grouping, positionOf, type Range, type Selection } fr
 import {
   type ExactRow,
   type GroupKey,
-  type TotalsOptions,
   totalsOf,
+  type TotalsOptions,
   type TotalsRow,
   toTotalsRow,
 } from './totals';
@@ -34,10 +34,10 @@ export interface Page<Item> {
   nextCursor: string | null;
 }
 
-/** With the largest metadata, a stream holds 32 MiB of it. */
+/** If every entry has the largest allowed metadata, one page holds 32 MiB of it. */
 const STREAM_PAGE_SIZE = 500;
 
-/** Other fields pass, as the options may be a request's whole DTO. */
+/** Unknown fields are allowed, since the options may be a request's whole DTO. */
 function checkPageOptions(options: PageOptions): PageOptions {
   checkObject('page', options, ['limit', 'cursor'], InvalidQueryException);
   const { cursor, nextCursor } = options as PageOptions & { nextCursor?: unknown };
@@ -74,8 +74,8 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   /**
-   * Lets conditions and groups see, for an entry without metadata, that of the entry it follows: a
-   * capture has its hold's. The results still show their own.
+   * Lets conditions and groups use, for an entry without metadata, that of the entry that it
+   * follows, which its `targetId` names. The results still show their own metadata.
    */
   inheritMetadata(): this {
     return this.with({ inheritsMetadata: true });
@@ -194,10 +194,10 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   private read<Result extends Answer>(
-    steps: (reader: JournalReader, selection: Selection) => DbWork<Result>,
+    work: (reader: JournalReader, selection: Selection) => DbWork<Result>,
   ): Promise<Result> {
     const selection = this.selection();
-    return this.source.read((reader) => steps(reader, selection), selection);
+    return this.source.read((reader) => work(reader, selection), selection);
   }
 
   private async entries(): Promise<Entry[]> {

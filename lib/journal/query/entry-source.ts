@@ -4,7 +4,7 @@ import { toNumber, toSignedUnits } from '../../money/amount';
 import { Ref } from '../../owners/ref';
 import type { Entry } from '../model/entry';
 import { asId } from '../model/ids';
-import type { JournalReader, DbWork } from '../ports/journal-store';
+import type { DbWork, JournalReader } from '../ports/journal-store';
 import {
   asksEqual,
   compare,
@@ -60,7 +60,7 @@ export const textField = (stored: EntryField): Field =>
 export const amountField = (stored: EntryField, decimals: number): Field =>
   plainField(stored, (value, name) => toSignedUnits(value, decimals, name));
 
-/** Text that is not a UUID is the id of nothing. */
+/** Text that is not a UUID matches no id. */
 export const idField = (stored: EntryField): Field =>
   nullable(stored, (operator, value, name) => {
     const [equal, id] = [asksEqual(operator, name), asId(toText(name, value))];
@@ -103,7 +103,7 @@ export const timeGroup = fieldGroup('atMs', (text) => new Date(Number(text)));
 
 export const ownerGroup: Group = { columns: ['owner'], read: ([owner]) => owner };
 
-/** Without a type, it is the name in the id's column, if there is one. */
+/** A `Ref`. If the type's column is null, the value is the plain name in the id's column, or null. */
 export const refGroup = (type: EntryField, id: EntryField): Group => ({
   columns: [type, id],
   read: ([type, id]) => (typeof type === 'string' ? new Ref(type, id as string) : id),
@@ -125,21 +125,21 @@ export function groupNamed(groups: Groups, name: unknown): Group {
 /** What a service tells a query about one account, or about all owners. */
 export interface EntrySource<Item> {
   readonly account: Selection['account'];
-  /** For telemetry. Set only if it is a wallet of the module's options. */
+  /** The wallet's name for telemetry. It is set only for a wallet in the module's options. */
   readonly wallet?: string;
   readonly withHidden?: boolean;
   readonly fields: Fields;
   readonly groups?: Groups;
-  /** What `totals()` groups by unasked. */
+  /** What `totals()` always groups by, in addition to its `by` option. */
   readonly alwaysBy?: readonly string[];
   /** What `sum()` can add, by the name of the result's property. */
   readonly summands: Readonly<Record<string, Summand>>;
-  /** Of the amounts that results show. */
+  /** The decimals of the amounts that results show. */
   readonly decimals: number;
   toItem(entry: Entry): Item;
-  /** May run the steps again, after writing what the answer shows to be due. */
+  /** It may run the work again, after writing what the first answer shows to be due. */
   read<Result extends Answer>(
-    steps: (reader: JournalReader) => DbWork<Result>,
+    work: (reader: JournalReader) => DbWork<Result>,
     selection: Selection,
   ): Promise<Result>;
 }

@@ -12,7 +12,7 @@ import {
   toOperands,
 } from './condition';
 
-/** What metadata can be compared with. A Date stands for its ISO 8601 text, as it is stored. */
+/** What metadata can be compared with. A Date is compared as its ISO 8601 text, as it is stored. */
 export type MetadataValue = string | number | boolean | Date | null;
 
 const MAX_KEY_CHARACTERS = 1000;

@@ -27,8 +27,8 @@ const POSITION = /^(-?\d{1,15})\.(\d{1,15})\.(?:([0-9a-f]{32})\.)?/;
 type Scope = Selection['account'];
 
 /**
- * A cursor is a place and nothing more, so it can only narrow a query and needs no secret. Its
- * checksum catches a slip: with another account or order, the place would skip entries unnoticed.
+ * A cursor only holds a position, so it can only narrow a query and needs no secret. Its checksum
+ * catches a cursor of another account or order, which would skip entries unnoticed.
  */
 export function toCursor(scope: Scope, order: Order, { atMs, seq, ownerKey }: Position): string {
   const place = [`${atMs}`, `${seq}`, ...(scope.ownerKey ? [] : [ownerKey])];

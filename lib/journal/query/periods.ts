@@ -15,7 +15,7 @@ const FIXED_MS: Partial<Record<PeriodLength, number>> = {
   day: DAY_MS,
   week: WEEK_MS,
 };
-/** Each year adds a few branches to the statement. */
+/** The limit exists because each year adds a few branches to the statement. */
 const MAX_YEARS = 200;
 /** No zone has changed its offset and changed it back within this time. */
 const PROBE_MS = 3 * DAY_MS;
@@ -23,7 +23,7 @@ const PROBE_MS = 3 * DAY_MS;
 /** A Monday's midnight before any date, so that no remainder is taken of a negative number. */
 export const FIRST_MONDAY_MS = 4 * DAY_MS - 200_000 * WEEK_MS;
 
-/** A value that holds from an instant until the next step. The first holds from the beginning. */
+/** A value that applies from an instant until the next step. The first step has no beginning. */
 export interface TimeStep {
   readonly fromMs: number;
   readonly value: number;
@@ -59,7 +59,7 @@ function offsetsOf(timeZone: string, fromMs: number, toMs: number): TimeStep[] {
   return steps;
 }
 
-/** Offsets that agree with these on the minute, and never turn back: a repeated hour counts twice. */
+/** Offsets with the same minutes that never go back, so that a repeated hour makes two periods. */
 function forwardOnly(offsets: readonly TimeStep[]): TimeStep[] {
   const steps = offsets.slice(0, 1);
   for (const { fromMs, value } of offsets) {
@@ -96,7 +96,7 @@ function calendarSteps(
   return steps;
 }
 
-/** The periods of a zone that hold the instants from one to another. */
+/** The periods in a time zone that cover the span from `fromMs` to `toMs`. */
 export function periodsOf(
   every: PeriodLength,
   timeZone: string,

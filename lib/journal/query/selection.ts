@@ -7,7 +7,7 @@ import type { PeriodLength } from './periods';
 export type Order = 'asc' | 'desc';
 
 /** The accounts of every owner in one wallet, or all their balance items. */
-export interface AllOwners {
+interface AllOwners {
   readonly wallet: string;
   readonly ownerKey?: undefined;
 }
@@ -32,11 +32,11 @@ export interface Range {
   readonly after?: Position;
 }
 
-/** Entries of one account or of all owners. Of balance items, those whose batch has not been dropped. */
+/** Which entries a query takes, of one account or of all owners. */
 export interface Selection extends Range {
   readonly account: Account | AllOwners;
   readonly condition: Condition;
-  /** Also takes dropped batches, the entries that cancel them, and those that move nothing. */
+  /** Also takes the entries that queries hide: cancelled ones, their cancellations, and pure records. */
   readonly withHidden?: boolean;
   /** An entry without metadata counts as having that of the entry it follows. */
   readonly inheritsMetadata?: boolean;
@@ -48,8 +48,8 @@ export interface Summand {
   readonly currency: 'currency' | 'itemCurrency';
 }
 
-/** Comes with the answer about one account, so that a wallet with nothing due takes one statement. */
-export interface DueTime {
+/** Part of each answer about one account, so that a wallet with nothing due needs only one statement. */
+interface DueTime {
   readonly dueAtMs: number | null;
 }
 
@@ -95,12 +95,12 @@ export interface GroupedRow {
   readonly credits: bigint;
   readonly debits: bigint;
   readonly count: number;
-  /** Of the amounts as they are stored. */
+  /** The decimals of the stored amounts. */
   readonly decimals: number;
 }
 
 export interface Grouped extends DueTime {
-  /** With `top`, at least that many, from the largest. One more than `MAX_GROUPS` means too many. */
+  /** With `top`, at least that many of the largest. More than `MAX_GROUPS` rows means too many. */
   readonly rows: GroupedRow[];
   /** The currencies of the sums. */
   readonly units: Unit[];

@@ -20,9 +20,9 @@ export interface TotalsOptions<Key extends string = never> {
   every?: PeriodLength;
   /** An IANA name, whose clocks say when a period starts. Default: `'UTC'`. */
   timeZone?: string;
-  /** Up to four. */
+  /** The properties to group by, at most four. */
   by?: readonly Key[];
-  /** Only so many rows, those with the largest debits, and in that order. */
+  /** Returns only this many rows: those with the largest debits, largest first. */
   top?: number;
 }
 
@@ -43,7 +43,7 @@ export interface TotalsRow<Item = unknown, Key extends string = never> {
   count: number;
 }
 
-/** @internal The same in minor units, of any size. */
+/** @internal A `TotalsRow` in minor units, so that its sums can have any size. */
 export interface ExactRow extends Omit<GroupedRow, 'values'> {
   readonly group: Record<string, unknown>;
 }
@@ -67,7 +67,7 @@ function checked(
   return { every, timeZone, by, top: top === undefined ? top : toCount(top, 'top') };
 }
 
-/** Equal for equal values, in whatever order an object has its keys. */
+/** Spells a value as JSON with sorted keys, so that equal values get equal text. */
 const spell = (value: unknown): string =>
   JSON.stringify(value, function (this: Record<string, unknown>, key, it: unknown) {
     // The application may have given Date a toJSON that drops the milliseconds.
@@ -80,7 +80,7 @@ const spell = (value: unknown): string =>
 
 const RANKS = ['boolean', 'number', 'string', 'object'];
 
-/** Null first, and then each type by itself. */
+/** Sorts null first, then by type, and then by value within a type. */
 function compareValues(a: unknown, b: unknown): number {
   const [rankA, rankB] = [a, b].map((it) => (it === null ? -1 : RANKS.indexOf(typeof it)));
   if (rankA !== rankB) return compare(rankA, rankB);
@@ -93,7 +93,7 @@ function inOrder(a: ExactRow, b: ExactRow): number {
   return order;
 }
 
-/** A database can keep two spellings of one value apart, such as an object with its keys in two orders. */
+/** Joins rows that the database kept apart, such as one object with its keys in two orders. */
 function merged(rows: readonly GroupedRow[], groups: ReadonlyMap<string, Group>): ExactRow[] {
   const byValues = new Map<string, ExactRow>();
   for (const { values, ...sums } of rows) {
@@ -133,7 +133,7 @@ export async function totalsOf(
   }
   const all = merged(rows, groups);
   if (top === undefined) return all.sort(inOrder);
-  // Equal ones stay in the database's order, in which a shorter list is the start of a longer one.
+  // Ties keep the database's order, so that a smaller `top` gives the start of a larger one.
   const sizeOf = ({ debits, credits }: ExactRow): bigint =>
     topBy === 'net' ? debits - credits : debits;
   return all.sort((a, b) => compare(sizeOf(b), sizeOf(a))).slice(0, top);

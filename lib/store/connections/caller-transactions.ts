@@ -18,7 +18,7 @@ export class CallerTransactions implements EntitySubscriberInterface {
   readonly close: () => void;
   private readonly open = new WeakMap<QueryRunner, JoinedTransaction>();
   private readonly ended = new WeakSet<EntityManager>();
-  /** The managers of each open transaction. On SQLite, any query elsewhere makes a new one. */
+  /** The managers of each open transaction. On SQLite, any other query makes a new manager. */
   private readonly current = new WeakMap<QueryRunner, Set<EntityManager>>();
 
   constructor(
@@ -45,7 +45,7 @@ export class CallerTransactions implements EntitySubscriberInterface {
 
     const isStale = this.isStale(manager);
     if (isStale || !isActive(runner)) {
-      // Committing by itself would keep money that the caller meant to roll back.
+      // A write that committed by itself would keep money that the caller meant to roll back.
       if (purpose === 'write' && (isStale || runner.isReleased))
         throw new TransactionEndedException();
       return undefined;
@@ -54,7 +54,7 @@ export class CallerTransactions implements EntitySubscriberInterface {
     return this.joinedOn(runner);
   }
 
-  /** Whether our own last write is the last thing that happened in the runner's transaction. */
+  /** Whether nothing has used the runner since our last write, so its transaction can still commit. */
   async isSound(runner: QueryRunner): Promise<boolean> {
     return (await this.open.get(runner)?.isUndisturbed()) ?? false;
   }
@@ -74,10 +74,11 @@ export class CallerTransactions implements EntitySubscriberInterface {
   afterTransactionCommit({ queryRunner }: Hook): void {
     const joined = this.finish(queryRunner);
     if (!joined?.hasCallbacks) return;
-    // nestjs-cls still hands out the finished manager here, and a listener would join it. It lets
-    // go in this context once the hook has returned, but never in that of a nested method.
-    const lingers = (): boolean => this.ambientManager?.()?.queryRunner === queryRunner;
-    if (lingers()) void onceOver(lingers, () => joined.committed('current'));
+    // nestjs-cls still hands out the finished manager here, and a listener would join it. After
+    // this hook returns, it releases the manager in the current async context, but never in that of
+    // a nested method. So the callbacks wait for that, and run in this context.
+    const isStillAmbient = (): boolean => this.ambientManager?.()?.queryRunner === queryRunner;
+    if (isStillAmbient()) void runWhenReleased(isStillAmbient, () => joined.committed('current'));
     else joined.committed('of each call');
   }
 
@@ -85,7 +86,7 @@ export class CallerTransactions implements EntitySubscriberInterface {
     this.finish(queryRunner);
   }
 
-  /** Also where we have had no call yet: one that comes now is too late, and must be refused. */
+  /** This also runs for a transaction that we never joined, so that a call that comes now is refused. */
   private prepare(runner: QueryRunner, outcome: 'commit' | 'rollback'): Promise<void> | undefined {
     return isOutermost(runner) ? this.joinedOn(runner).prepare(outcome) : undefined;
   }
@@ -126,10 +127,10 @@ export class CallerTransactions implements EntitySubscriberInterface {
   }
 }
 
-/** Looks after each microtask, to run before the transaction's own promise resolves if it can. */
-async function onceOver(lingers: () => boolean, run: () => void): Promise<void> {
-  for (let tick = 0; tick < 100 && lingers(); tick += 1) await Promise.resolve();
-  if (lingers()) await nextTurn();
+/** Checks after each microtask, so that it runs before the transaction's promise resolves if it can. */
+async function runWhenReleased(isStillAmbient: () => boolean, run: () => void): Promise<void> {
+  for (let tick = 0; tick < 100 && isStillAmbient(); tick += 1) await Promise.resolve();
+  if (isStillAmbient()) await nextTurn();
   run();
 }
 

@@ -16,7 +16,7 @@ import type { ConnectionState, SqlDatabase } from './sql-database';
  *
  * @returns What takes the gate away again.
  */
-export function gateStatements(
+function gateStatements(
   runner: QueryRunner,
   onStatement: () => Promise<unknown> | undefined,
 ): () => void {
@@ -40,10 +40,10 @@ export class JoinedTransaction implements CallerTransaction {
   private closed = false;
   private removeGate: (() => void) | undefined;
   private readonly callbacks = new Map<string, { callback: () => void; caller: AsyncResource }>();
-  /** Something may have undone an entry of ours: another's statement, or a failure. */
+  /** Set when a failure or someone else's statement may have undone one of our entries. */
   private isInDoubt = false;
   private bytesAfterOurTurn = NaN;
-  /** Undefined stands for all. */
+  /** The ids of our entries that the commit stores. Undefined means all of them. */
   private survivors: Set<string> | undefined = new Set();
 
   constructor(
@@ -52,14 +52,14 @@ export class JoinedTransaction implements CallerTransaction {
     private readonly reader: SqlReader,
   ) {}
 
-  write<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
+  write<Result>(useTurn: (turn: Turn) => Promise<Result>): Promise<Result> {
     const { database, reader, runner } = this;
     return this.inTurn(async ({ isSurelyOpen }) => {
       if (this.closed) throw new TransactionEndedException();
-      const result = await work({
+      const result = await useTurn({
         isSurelyOpen,
-        run: (steps) => database.runOn(runner, steps),
-        runAtomically: (steps) => database.runOn(runner, reader.dialect.savepoint(steps)),
+        run: (work) => database.runOn(runner, work),
+        runAtomically: (work) => database.runOn(runner, reader.dialect.savepoint(work)),
         abandon: async () => database.abandon?.(runner),
       });
       this.hasWritten = true;
@@ -67,12 +67,12 @@ export class JoinedTransaction implements CallerTransaction {
     });
   }
 
-  async read<Result>(steps: DbWork<Result>): Promise<Result> {
+  async read<Result>(work: DbWork<Result>): Promise<Result> {
     const inside = await this.inTurn(async () =>
-      this.closed ? undefined : { result: await this.database.runOn(this.runner, steps) },
+      this.closed ? undefined : { result: await this.database.runOn(this.runner, work) },
     );
-    // Outside the turn, since the commit that this may wait for would wait for the turn.
-    return inside ? inside.result : this.database.read(steps);
+    // This read runs outside the turn: it may wait for the commit, which would wait for the turn.
+    return inside ? inside.result : this.database.read(work);
   }
 
   afterCommit(entryId: string, callback: () => void): void {
@@ -96,7 +96,8 @@ export class JoinedTransaction implements CallerTransaction {
       this.closed = true;
       return undefined;
     }
-    // Our locks are held meanwhile, and only a statement that the gate has seen can be on its way.
+    // Skipping the usual pause frees our locks sooner. It is safe here, since the gate has seen
+    // every statement that could still be on its way.
     const mayOvertake = !this.busy && !this.isInDoubt;
     return this.inTurn(async () => {
       this.closed = true;

@@ -14,10 +14,10 @@ import { raw, type Row, runAsync, type Sql } from '../sql/sql';
 import type { ConnectionState, SqlDatabase } from './sql-database';
 
 /**
- * Takes connections from the host's pool, which would wait for ever. A long queue that moves is
- * no reason to give up; a pool full of transactions that wait for us is.
+ * Takes connections from the host's pool, which by itself would wait for ever. It gives up only
+ * when the queue has stopped moving, as when the pool is full of transactions that wait for us.
  */
-export class Checkout {
+class Checkout {
   private progressAtMs = 0;
 
   constructor(private readonly timeoutMs: number) {}
@@ -50,7 +50,7 @@ export class Checkout {
   }
 }
 
-/** Speaks to one connection of the host's pool, past TypeORM and the host's type settings. */
+/** Uses one connection of the host's pool directly, bypassing TypeORM and the host's type parsers. */
 export interface ServerDriver<Connection> {
   readonly begin: readonly Sql[];
   /** For `LedgerService.transaction`. Undefined keeps the data source's own. */
@@ -61,7 +61,7 @@ export interface ServerDriver<Connection> {
     statement: Sql,
     beforeSending: (text: string, values?: unknown[]) => void,
   ): Promise<Row[]>;
-  /** By the server's last answer on it. */
+  /** Judged by the server's last answer on this connection. */
   isInTransaction(connection: Connection): boolean | Promise<boolean>;
   isSurelyOpen(connection: Connection): boolean;
   bytesSent(connection: Connection): number | undefined;
@@ -69,7 +69,7 @@ export interface ServerDriver<Connection> {
   requireTransaction(): DbWork<unknown>;
   /** A lost connection is a `LedgerUnavailableException`. */
   explain(error: unknown): CashflowException;
-  /** Returns what undoes it. */
+  /** Protects the pool from errors that have no listener. Returns a function that undoes this. */
   guardPool?(dataSource: DataSource): () => void;
   /** Keeps the pool from handing the connection out again. */
   destroy(connection: Connection): void;
@@ -80,7 +80,7 @@ type Execute = (statement: Sql) => Promise<Row[]>;
 const COMMIT = raw('COMMIT');
 const ROLLBACK = raw('ROLLBACK');
 const DEFAULT_POOL_SIZE = 10;
-/** The rest of the pool may be in transactions that wait for the same. */
+/** How long `readIfFree` waits. Every other connection may be in a transaction that waits too. */
 const SOON_MS = 250;
 
 function poolSizeOf({ options }: DataSource): number {
@@ -89,7 +89,7 @@ function poolSizeOf({ options }: DataSource): number {
   return Number(extra.max ?? extra.connectionLimit ?? poolSize) || DEFAULT_POOL_SIZE;
 }
 
-/** In it, a read would be stale, and a write would last only until someone rolled it back. */
+/** Rolls back a leftover transaction, in which a read would be stale and a write would not last. */
 async function endAbandoned(execute: Execute): Promise<void> {
   new Logger('Cashflow').warn(
     'A connection came back to the pool in an open transaction, which is now rolled back. Commit or roll back every query runner before releasing it.',
@@ -114,25 +114,22 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     this.stopGuarding = driver.guardPool?.(dataSource);
   }
 
-  read<Result>(steps: DbWork<Result>): Promise<Result> {
-    return this.withConnection((execute) => runAsync(steps, execute));
+  read<Result>(work: DbWork<Result>): Promise<Result> {
+    return this.withConnection((execute) => runAsync(work, execute));
   }
 
-  async readIfFree<Result>(steps: DbWork<Result>): Promise<Result | undefined> {
+  async readIfFree<Result>(work: DbWork<Result>): Promise<Result | undefined> {
     try {
-      return await this.withConnection(
-        (execute) => runAsync(steps, execute),
-        new Checkout(SOON_MS),
-      );
+      return await this.withConnection((execute) => runAsync(work, execute), new Checkout(SOON_MS));
     } catch (error) {
       if (error instanceof LockTimeoutException) return undefined;
       throw error;
     }
   }
 
-  autocommit<Result>(steps: DbWork<Result>): Promise<Result> {
+  autocommit<Result>(work: DbWork<Result>): Promise<Result> {
     return this.withConnection((execute, discard) =>
-      runAsync(steps, execute).catch((error: unknown) => {
+      runAsync(work, execute).catch((error: unknown) => {
         if (!(error instanceof LedgerUnavailableException)) throw error;
         discard();
         throw new CommitOutcomeUnknownException(error.cause);
@@ -140,12 +137,12 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     );
   }
 
-  transact<Result>(steps: DbWork<Result>): Promise<Result> {
+  transact<Result>(work: DbWork<Result>): Promise<Result> {
     return this.withConnection(async (execute, discard) => {
       let result: Result;
       try {
         for (const statement of this.driver.begin) await execute(statement);
-        result = await runAsync(steps, execute);
+        result = await runAsync(work, execute);
       } catch (error) {
         await execute(ROLLBACK).catch(discard);
         throw error;
@@ -189,9 +186,9 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     }
   }
 
-  async runOn<Result>(runner: QueryRunner, steps: DbWork<Result>): Promise<Result> {
+  async runOn<Result>(runner: QueryRunner, work: DbWork<Result>): Promise<Result> {
     const connection = (await runner.connect()) as Connection;
-    return runAsync(steps, (statement) => this.execute(runner, connection, statement));
+    return runAsync(work, (statement) => this.execute(runner, connection, statement));
   }
 
   async stateOf(runner: QueryRunner): Promise<ConnectionState> {

@@ -3,24 +3,24 @@ import type { Database, DbWork } from '../../journal/ports/journal-store';
 
 /** What the driver knows of a connection without asking the server. */
 export interface ConnectionState {
-  /** A lone statement that is sent now cannot commit by itself. */
+  /** True only if a transaction is certainly open, so that a statement cannot commit by itself. */
   readonly isSurelyOpen: boolean;
-  /** It grows with every statement, whoever sends it. NaN if the driver does not tell. */
+  /** This grows with every statement, whoever sends it. NaN if the driver does not report it. */
   readonly bytesSent: number;
 }
 
 /** A database that can also work inside a transaction of TypeORM's. */
 export interface SqlDatabase extends Database {
-  /** Whether statements of the application can come between those of one run of steps. */
+  /** Whether the application's statements can run between those of one piece of our work. */
   readonly interleaves: boolean;
   /** @param isSound Tells whether a transaction is known to be able to commit. */
   transaction<Result>(
     work: (manager: EntityManager) => Promise<Result>,
     isSound?: (runner: QueryRunner) => Promise<boolean>,
   ): Promise<Result>;
-  runOn<Result>(runner: QueryRunner, steps: DbWork<Result>): Promise<Result>;
+  runOn<Result>(runner: QueryRunner, work: DbWork<Result>): Promise<Result>;
   stateOf(runner: QueryRunner): Promise<ConnectionState>;
-  /** Closes the runner's connection. Absent where no answer can be lost. */
+  /** Closes the runner's connection. Absent on SQLite, where no answer can be lost. */
   abandon?(runner: QueryRunner): Promise<void>;
   close(): void;
 }

@@ -9,7 +9,7 @@ import type { Host } from './host';
 /** What the boot finds out about a server: whether it is part of a cluster, and how to write there. */
 export interface ServerProfile {
   readonly warnings?: readonly string[];
-  /** More than one where another node can abort a migration. Every step can be repeated. */
+  /** More than one where another node can abort a migration, which is safe to repeat. */
   readonly migrationTries?: number;
   /** Set if the writer calls no routine, so that the user needs no privilege on one. */
   readonly skipsRoutines?: boolean;

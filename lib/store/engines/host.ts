@@ -15,19 +15,19 @@ export interface Host {
   /** Throws for a setting that the ledger cannot work with. Returns warnings about others. */
   checkSettings(): DbWork<string[]>;
   may(privilege: Privilege, table: UsedTable): DbWork<boolean>;
-  /** What GRANT must name before the user may call the routines that write. */
+  /** The privileges that the user lacks to call the routines that write, as GRANT spells them. */
   missingOnRoutines?(): DbWork<string[]>;
   /** Whether a statement failed for want of a privilege. */
   isDenied(error: unknown): boolean;
 }
 
 interface Needs extends UsedTable {
-  /** No write succeeds without these. */
+  /** No write succeeds without these. Only some calls need those in `atTimes`. */
   readonly always: readonly Privilege[];
   readonly atTimes: readonly Privilege[];
 }
 
-/** The manual lists the same. */
+/** The manual lists the same privileges, so keep the two in step. */
 const ENTRIES: Needs = {
   suffix: 'entries',
   column: 'seq',
@@ -71,14 +71,14 @@ const OUTBOX: readonly Needs[] = [
   },
 ];
 
-export interface PrivilegeOptions {
+interface PrivilegeOptions {
   outbox: boolean;
   usesRoutines: boolean;
 }
 
 /**
- * Throws if the user is meant to write and no write could succeed. A user who may only read, or
- * whom only some calls would fail, can be of use as it is, so for those it returns a warning.
+ * Throws if the user is meant to write and no write could succeed. It only warns if the user may
+ * just read, or if only some calls would fail, since the ledger is still useful then.
  */
 export function* checkPrivileges(
   host: Host,

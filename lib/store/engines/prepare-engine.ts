@@ -44,10 +44,10 @@ async function updateSchema(
 const reasonOf = (error: unknown): string => messageOf((error as Error).cause ?? error);
 
 /**
- * The services do not read the views, so no fault of theirs stops the boot. One that works for
- * nobody is replaced even without `autoMigrate`: the migration that made it has already run.
+ * The services do not read the views, so a faulty view never stops the boot. One that does not work
+ * at all is replaced even without `autoMigrate`, since the migration that made it has already run.
  */
-async function mendViews(
+async function repairViews(
   { database, schema, reader }: Engine,
   mayMigrate: boolean,
   leavesSchema: BootOptions['leavesSchema'],
@@ -63,7 +63,7 @@ async function mendViews(
       );
     if (leavesSchema) warn('this command changes no schema');
     else if (works && !mayMigrate) warn('autoMigrate is false');
-    else await database.transact(migrator.mendView(name)).catch((it) => warn(reasonOf(it)));
+    else await database.transact(migrator.repairView(name)).catch((it) => warn(reasonOf(it)));
   }
 }
 
@@ -91,7 +91,7 @@ export async function prepareEngine(engine: Engine, options: BootOptions): Promi
 
   const maxTries = autoMigrate ? (server.migrationTries ?? 1) : 1;
   await repeatOnFailure(maxTries, () => updateSchema(engine, autoMigrate, leavesSchema?.advice));
-  await mendViews(engine, autoMigrate, leavesSchema);
+  await repairViews(engine, autoMigrate, leavesSchema);
   await warnOf(checkSearchIndexes(reader.tables));
   const usesRoutines = !server.skipsRoutines;
   if (host) await warnOf(checkPrivileges(host, reader.tables, { outbox, usesRoutines }));

@@ -7,7 +7,7 @@ import type { Dialect } from '../sql/dialect';
 import { query, raw, type Row, type Sql, sql } from '../sql/sql';
 
 const ROWS_PER_PAGE = 2000;
-/** Nothing is read from the ledger's own tables here, but an engine comes with names for them. */
+/** Opening an engine needs names for the ledger's tables, though none of them is read here. */
 const ENGINE: EngineOptions = {
   tablePrefix: 'cashflow_',
   creditsView: 'cashflow_credits',
@@ -15,16 +15,16 @@ const ENGINE: EngineOptions = {
   lockTimeoutMs: 10_000,
 };
 
-/** Of another program, with a whole number in `id`. */
+/** A table of another program. Its `id` column must hold whole numbers. */
 export interface ForeignTable {
-  /** It may start with a schema and a dot. */
+  /** The name may start with a schema and a dot. */
   readonly name: string;
   readonly columns: readonly string[];
-  /** Those that only some such tables have. */
+  /** Columns that are read only if the table has them. */
   readonly optional?: readonly string[];
 }
 
-/** Whatever the column's type, character set and the host's driver options are. */
+/** Selects a column as text, whatever its type, its character set and the host's driver options. */
 function asText(dialect: Dialect, column: string): string {
   const name = dialect.quote(column);
   return `${dialect.asText('text', `CAST(t.${name} AS ${dialect.textType})`)} AS ${name}`;

@@ -4,24 +4,21 @@ import type { DbWork } from '../../journal/ports/journal-store';
 import type { DueAccount } from '../../journal/query/selection';
 import type { Ref } from '../../owners/ref';
 import { selectList } from '../sql/columns';
-import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
+import { bytes, chunksOf, join, MAX_IN_LIST, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { type EntryRow, toEntry } from './entry-rows';
 import { type AccountRow, KEY_COLUMNS, OWNER_COLUMNS, toAccount } from './head-rows';
 
-/** From 1,000 values, MariaDB turns an IN list into a subquery. */
-const MAX_KEYS = 500;
-
 const listOf = ({ dialect }: Tables): Sql =>
   selectList(dialect, 'a', [...KEY_COLUMNS, ...OWNER_COLUMNS]);
 
-/** A statement of its own, since a join would let a planner start from the owners. */
+/** Finds the owners in a separate statement, since a join would let a planner start from them. */
 export function* ownersByKey(
   tables: Tables,
   ownerKeys: readonly string[],
 ): DbWork<Map<string, Ref>> {
   const owners = new Map<string, Ref>();
-  for (const keys of chunksOf([...new Set(ownerKeys)], MAX_KEYS)) {
+  for (const keys of chunksOf([...new Set(ownerKeys)], MAX_IN_LIST)) {
     const rows = yield* query<AccountRow>(sql`
       SELECT ${listOf(tables)} FROM ${tables.accounts} a
       WHERE a.owner_key IN (${join(keys.map(bytes))})`);
@@ -30,19 +27,17 @@ export function* ownersByKey(
   return owners;
 }
 
-/** Leaves out an entry whose owner has no account row, which is damage. */
+/** Leaves out an entry whose owner has no account row, which only a damaged ledger has. */
 export function* withOwners(tables: Tables, rows: readonly EntryRow[]): DbWork<Entry[]> {
-  const owners = yield* ownersByKey(
-    tables,
-    rows.map((row) => row.owner_key),
-  );
+  const ownerKeys = rows.map((row) => row.owner_key);
+  const owners = yield* ownersByKey(tables, ownerKeys);
   return rows.flatMap((row) => {
     const owner = owners.get(row.owner_key);
     return owner ? [toEntry(row, new Account(owner, row.owner_key, row.wallet))] : [];
   });
 }
 
-/** A page, in an order that keeps every planner on the index of due times. */
+/** One page of the accounts that have something due, in an order that keeps planners on its index. */
 export function* dueAccounts(
   tables: Tables,
   wallet: string,
@@ -56,6 +51,6 @@ export function* dueAccounts(
   const rows = yield* query<AccountRow & { due_at_ms: string }>(sql`
     SELECT ${listOf(tables)}, a.due_at_ms FROM ${tables.accounts} a
     WHERE a.due_at_ms <= ${byMs} AND a.wallet = ${wallet} ${rest}
-    ORDER BY a.due_at_ms, a.owner_key LIMIT ${MAX_KEYS}`);
+    ORDER BY a.due_at_ms, a.owner_key LIMIT ${MAX_IN_LIST}`);
   return rows.map((row) => ({ account: toAccount(row), dueAtMs: Number(row.due_at_ms) }));
 }

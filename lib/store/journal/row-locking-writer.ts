@@ -16,18 +16,19 @@ const CLAIM_COLUMNS: readonly Column<Unit>[] = [
 ];
 
 /** How an engine spells the locks on a claim. */
-export interface ClaimLocks {
+interface ClaimLocks {
   readonly shared: Sql;
   /** Follows an INSERT, to replace the decimals of a row that exists. */
   readonly replacing: Sql;
 }
 
 /**
- * Settles a race between first writes with different decimals. A unit's claim names the decimals
- * that its first write is expected to have. Writers that agree with it share its lock, so they never
- * wait for each other. One that does not has to wait for them, and then finds their record.
+ * Settles a race between first writes with different decimals. A unit's claim is a row with the
+ * decimals that its first write is expected to have. Writers that agree with it share its lock, so
+ * they never wait for each other. A writer that disagrees has to wait for them, and then finds the
+ * decimals that they recorded.
  */
-export class UnitClaims {
+class UnitClaims {
   constructor(
     private readonly reader: SqlReader,
     private readonly locks: ClaimLocks,
@@ -46,11 +47,12 @@ export class UnitClaims {
 
   /** Locks the claims that agree, and returns the other units. */
   *share(units: readonly Unit[]): DbWork<Unit[]> {
-    // Sharing a lock that it then needs alone would deadlock two such writers.
+    // Only the claims that agree are shared. Two writers that both had to upgrade would deadlock.
     const others = yield* this.unclaimed(units);
     const agreed = units.filter((unit) => !others.includes(unit));
     const taken = yield* this.unclaimed(agreed, this.locks.shared);
-    // So would replacing a claim that changed during the wait. Its writer's record refuses them first.
+    // Replacing a claim that changed during the wait would deadlock too, so the record that its
+    // writer stored refuses these units first.
     if (taken.length > 0) yield* this.checkRecords(taken);
     return [...others, ...taken];
   }
@@ -129,8 +131,8 @@ export abstract class RowLockingWriter extends SqlWriter {
     return this.claims.replace(units);
   }
 
-  /** Ends each wait for a row lock in the steps after about this long. */
-  protected abstract limitWait<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result>;
+  /** Limits each wait for a row lock during the work to about this long. */
+  protected abstract limitWait<Result>(waitMs: number, work: DbWork<Result>): DbWork<Result>;
 
   protected *append(changes: Changes, waitMs: number): DbWork<void> {
     yield* super.write(changes, waitMs);
@@ -155,7 +157,10 @@ export abstract class RowLockingWriter extends SqlWriter {
     return heads;
   }
 
-  /** A row that an open transaction is inserting cannot be skipped, so halving finds it. */
+  /**
+   * SKIP LOCKED cannot skip a row that an open transaction is inserting, so this halves the list
+   * until it has found such rows.
+   */
   protected *lockWithoutWaiting(accounts: readonly Account[]): DbWork<Head[]> {
     if (accounts.length === 0) return [];
     try {

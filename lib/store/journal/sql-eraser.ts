@@ -1,5 +1,5 @@
 import type { Account } from '../../journal/model/account';
-import type { Erased, Eraser, Place, DbWork } from '../../journal/ports/journal-store';
+import type { DbWork, Erased, Eraser, Place } from '../../journal/ports/journal-store';
 import { selectList } from '../sql/columns';
 import type { EntryKey } from '../sql/dialect';
 import { bytes, chunksOf, query, raw, type Sql, sql } from '../sql/sql';
@@ -10,7 +10,7 @@ import { isAmong } from './head-rows';
 const ENTRIES_PER_STEP = 250;
 const NEEDED = ['owner_key', 'wallet', 'at_ms', 'seq', 'transaction_id', 'kind', 'counter_type'];
 const COLUMNS = ENTRY_COLUMNS.filter(([name]) => NEEDED.includes(name));
-const HAS_WORDS = raw(`(${USERS_WORDS.map((it) => `e.${it} IS NOT NULL`).join(' OR ')})`);
+const HAS_USER_TEXT = raw(`(${USERS_WORDS.map((it) => `e.${it} IS NOT NULL`).join(' OR ')})`);
 
 const keyOf = (row: EntryRow): EntryKey => [
   bytes(row.owner_key),
@@ -19,7 +19,10 @@ const keyOf = (row: EntryRow): EntryKey => [
   BigInt(row.seq),
 ];
 
-/** It finds every row through an index, so its cost follows the owner's entries and not the ledger's. */
+/**
+ * Erases the users' text. It finds every row through an index, so its cost depends on the owner's
+ * entries and not on the size of the ledger.
+ */
 export class SqlEraser implements Eraser {
   private readonly list: Sql;
 
@@ -31,11 +34,11 @@ export class SqlEraser implements Eraser {
     const { dialect, entries } = this.tables;
     const locking = pastSnapshot ? dialect.pastSnapshot : raw('');
     const own = yield* query<EntryRow>(sql`
-      SELECT ${this.list}, CASE WHEN ${HAS_WORDS} THEN 1 END AS to_blank
+      SELECT ${this.list}, CASE WHEN ${HAS_USER_TEXT} THEN 1 END AS to_blank
       FROM ${entries} e ${dialect.primaryKeyHint} WHERE ${isAmong([account], 'e')}
       ${place ? sql`AND ${dialect.comparePosition('>', place.atMs, place.seq)}` : raw('')}
       ORDER BY e.at_ms, e.seq LIMIT ${ENTRIES_PER_STEP} ${locking}`);
-    const others = yield* this.othersBeside(account, own, locking);
+    const others = yield* this.relatedEntries(account, own, locking);
     const whole = [...own, ...others].filter((it) => it.to_blank);
     const keys = others.filter((it) => !it.to_blank);
     yield* this.blank(whole, USERS_WORDS);
@@ -46,10 +49,11 @@ export class SqlEraser implements Eraser {
   }
 
   /**
-   * The other sides, and the key of a batch that has one of them, wherever it is stored.
-   * `makeAvailable` copies its words to each owner of the batch, on entries that name no owner.
+   * Other owners' entries to erase too: the other sides of these, and the entry that stores their
+   * batch's key. `makeAvailable` copies its text to each owner of the batch, on entries that have
+   * no other side.
    */
-  private *othersBeside(
+  private *relatedEntries(
     { owner, ownerKey }: Account,
     own: readonly EntryRow[],
     locking: Sql,
@@ -62,7 +66,7 @@ export class SqlEraser implements Eraser {
     return yield* query<EntryRow>(sql`
       SELECT ${this.list}, CASE WHEN ${isOtherSide} THEN 1 END AS to_blank
       FROM ${this.tables.entries} e WHERE ${lookupCondition('transactionId', transactionIds)}
-        AND e.owner_key <> ${bytes(ownerKey)} AND ${HAS_WORDS}
+        AND e.owner_key <> ${bytes(ownerKey)} AND ${HAS_USER_TEXT}
         AND (${isOtherSide} OR e.idempotency_key IS NOT NULL) ${locking}`);
   }
 

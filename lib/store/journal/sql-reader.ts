@@ -2,7 +2,7 @@ import { type Account, type Unit, unitNameOfWallet } from '../../journal/model/a
 import type { Entry } from '../../journal/model/entry';
 import { type Head, isDue } from '../../journal/model/head';
 import type { IndexedField, Lookup } from '../../journal/model/lookup';
-import type { JournalReader, OpenCreditSource, DbWork } from '../../journal/ports/journal-store';
+import type { DbWork, JournalReader, OpenCreditSource } from '../../journal/ports/journal-store';
 import type {
   DueAccount,
   Grouped,
@@ -14,7 +14,7 @@ import type {
 } from '../../journal/query/selection';
 import { hasNoDrop } from '../query/condition-sql';
 import { readGroups } from '../query/group-reader';
-import { SelectionReader } from '../query/selection-reader';
+import { readEntries, readSum } from '../query/selection-reader';
 import { type Column, selectList } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
 import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
@@ -33,7 +33,7 @@ import { selectOfGrants } from './grant-entries';
 import { HEAD_COLUMNS, type HeadRow, headsOf, isAmong, OWNER_COLUMNS, toHead } from './head-rows';
 import { dueAccounts } from './owner-rows';
 
-/** Under SQLite's limit of 32,766 values in a statement. */
+/** This stays under SQLite's limit of 32,766 values in a statement. */
 const MAX_ACCOUNTS_PER_READ = 30_000;
 
 const isAmongColumns = (columns: readonly Column<never>[], name: string): boolean =>
@@ -43,12 +43,11 @@ const HEAD_ONLY = HEAD_COLUMNS.filter(([name]) => !isAmongColumns(ENTRY_COLUMNS,
 const NO_HEAD = raw(HEAD_ONLY.map(() => 'NULL').join(', '));
 
 export class SqlReader implements JournalReader {
-  /** Of the alias `e`. */
+  /** The columns of an entry, selected from the alias `e`. */
   readonly entryList: Sql;
-  /** Of the alias `a`. */
+  /** The columns of a head and of its owner, selected from the alias `a`. */
   readonly headList: Sql;
   readonly ownerList: Sql;
-  private readonly selections: SelectionReader;
   private readonly checkpoints: Checkpoints;
   /** A head in the columns of an entry, followed by those that only a head has. */
   private readonly headAsEntry: Sql;
@@ -60,7 +59,6 @@ export class SqlReader implements JournalReader {
     this.entryList = selectList(dialect, 'e', ENTRY_COLUMNS);
     this.headList = selectList(dialect, 'a', HEAD_COLUMNS);
     this.ownerList = selectList(dialect, 'a', OWNER_COLUMNS);
-    this.selections = new SelectionReader(tables);
     this.checkpoints = new Checkpoints(dialect, tables);
     const columns = [...ENTRY_COLUMNS, ...HEAD_ONLY].map(([name, type]) =>
       isAmongColumns(HEAD_COLUMNS, name)
@@ -75,7 +73,7 @@ export class SqlReader implements JournalReader {
       WHERE ${isAmong(accounts, 'a')}`;
   }
 
-  /** Together, they find what the lookups ask for. `narrowing` goes on their conditions. */
+  /** The statements that together find what the lookups ask for. `narrowing` is added to each WHERE. */
   *selectEntries(lookups: readonly Lookup[], narrowing = raw(''), inBulk = false): Generator<Sql> {
     const { dialect, tables } = this;
     const where = (field: IndexedField, values: string[]): Sql =>
@@ -124,16 +122,8 @@ export class SqlReader implements JournalReader {
     const rows = yield* query<EntryRow & HeadRow>(
       join([this.selectHeads(accounts, this.headAsEntry), ...selects], ' UNION ALL '),
     );
-    return {
-      heads: headsOf(
-        rows.filter((row) => !row.id),
-        accounts,
-      ),
-      entries: entriesOf(
-        rows.filter((row) => row.id),
-        accounts,
-      ),
-    };
+    const [headRows, entryRows] = [rows.filter((row) => !row.id), rows.filter((row) => row.id)];
+    return { heads: headsOf(headRows, accounts), entries: entriesOf(entryRows, accounts) };
   }
 
   *withOpenCredit(head: Head, source: OpenCreditSource = {}): DbWork<Head> {
@@ -160,18 +150,18 @@ export class SqlReader implements JournalReader {
     const head = toHead(row, account);
     if (!isDue(head, atMs)) return { head, balance: BigInt(row?.balance ?? 0) };
     const whole = yield* this.withOpenCredit(head);
-    // If the account has moved past the instant meanwhile, so may the balance.
+    // If the account was written to meanwhile, the balance at that instant may have changed too.
     return whole.hash === head.hash || whole.atMs <= atMs
       ? { head: whole, balance: BigInt(row?.balance ?? 0) }
       : yield* this.balanceAt(account, currency, atMs);
   }
 
   select(selection: Selection): DbWork<Selected> {
-    return this.selections.select(selection);
+    return readEntries(this.tables, this.entryList, selection);
   }
 
   sum(selection: Selection, summand?: Summand): DbWork<Summed> {
-    return this.selections.sum(selection, summand);
+    return readSum(this.tables, selection, summand);
   }
 
   groups(selection: Selection, grouping: Grouping): DbWork<Grouped> {
@@ -224,7 +214,10 @@ export class SqlReader implements JournalReader {
     );
   }
 
-  /** For a units table without rows. Unless they were deleted, there is no entry to read. */
+  /**
+   * Reads the units from the entries when the units table is empty. There are entries to read only
+   * if someone has deleted that table's rows.
+   */
   *unitsInUse(): DbWork<Unit[]> {
     const { dialect, tables } = this;
     const used = yield* query(sql`SELECT seq FROM ${tables.accounts} WHERE seq > 0 LIMIT 1`);

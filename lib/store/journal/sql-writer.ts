@@ -31,7 +31,7 @@ export const overwriting = ({ dialect }: Tables, columns: readonly Column<Head>[
 
 /**
  * The statements that store changes.
- * @param isUnlocked Picks the heads whose row must not exist yet, as no lock keeps it from others.
+ * @param isUnlocked Picks the heads that hold no lock. Their INSERT fails if the row exists.
  */
 export function* insertsOf(
   tables: Tables,
@@ -42,11 +42,8 @@ export function* insertsOf(
   for (const chunk of statementsOf(after.filter(isUnlocked), maxRows, sizeOfHead)) {
     yield insertInto(tables.accounts, ACCOUNT_COLUMNS, chunk);
   }
-  for (const chunk of statementsOf(
-    after.filter((head) => !isUnlocked(head)),
-    maxRows,
-    sizeOfHead,
-  )) {
+  const locked = after.filter((head) => !isUnlocked(head));
+  for (const chunk of statementsOf(locked, maxRows, sizeOfHead)) {
     yield sql`${insertInto(tables.accounts, ACCOUNT_COLUMNS, chunk)} ${overwriting(tables, STATE_COLUMNS)}`;
   }
   for (const chunk of statementsOf(entries, maxRows, sizeOfEntry)) {
@@ -58,7 +55,7 @@ export function* insertsOf(
   if (bundle) yield insertInto(tables.bundles, BUNDLE_COLUMNS, [bundle]);
 }
 
-/** The write path's statements, as far as every engine takes the same ones. */
+/** The statements of the write path that all engines share. */
 export abstract class SqlWriter implements JournalWriter {
   protected readonly dialect: Dialect;
   protected readonly tables: Tables;
@@ -83,7 +80,7 @@ export abstract class SqlWriter implements JournalWriter {
     return entriesOf(rows.flat(), accounts);
   }
 
-  /** Each first user writes a row of its own, so that none waits for another's transaction. */
+  /** Each first write of a unit adds its own row, so that none waits for another's transaction. */
   *recordUnits(units: readonly Unit[], waitMs: number): DbWork<void> {
     const stored = yield* this.reader.units();
     const lost = stored.length > 0 ? [] : yield* this.reader.unitsInUse();

@@ -3,19 +3,19 @@ import type { ColumnType } from '../sql/dialect';
 import { join, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
-export type DdlType = ColumnType | 'smallint';
+type DdlType = ColumnType | 'smallint';
 
 /** How an engine spells a schema. */
 export interface Ddl {
   readonly types: Record<DdlType, string>;
   readonly tableOptions: string;
-  /** Without them, indexes are declared inside CREATE TABLE, so that a step can be run again. */
+  /** Without them, indexes are declared inside CREATE TABLE, so that it is safe to run again. */
   readonly partialIndexes: boolean;
 }
 
-/** Code that an engine keeps in the database beside the tables. */
+/** The functions or procedures that an engine keeps in the database beside the tables. */
 export interface Routines {
-  /** Absent if the ledger can do without them. */
+  /** Absent if the ledger also works without its routines. */
   exist?(): DbWork<boolean>;
   create(): DbWork<void>;
   drop(): DbWork<void>;
@@ -24,22 +24,22 @@ export interface Routines {
 /** What migrating needs of an engine. */
 export interface SchemaEngine {
   readonly routines?: Routines;
-  /** DbWork, where the spelling depends on the server. */
+  /** A function where the spelling depends on the server. */
   readonly ddl: Ddl | (() => DbWork<Ddl>);
   /** Goes before the word VIEW where one is made. */
   readonly viewOptions?: string;
-  /** Of a table or a view. */
+  /** Whether a table or view has this name. */
   exists(name: string): DbWork<boolean>;
   /** Undefined for a view that is there, but can no longer show the ledger to anyone. */
   columnsOfView(name: string): DbWork<string[] | undefined>;
-  /** Keeps the grants on it, and is never seen halfway. */
+  /** Keeps the privileges on the view, and no other session sees it half replaced. */
   replaceView(name: Sql, select: Sql): DbWork<unknown>;
-  /** Where a name can mean several tables, the steps find and make them beside the entries. */
-  besideEntries?<Result>(steps: DbWork<Result>): DbWork<Result>;
+  /** Where a name can mean several tables, runs the work in the schema that has the entries. */
+  besideEntries?<Result>(work: DbWork<Result>): DbWork<Result>;
   /** Where tables can be sharded, puts those that an upgrade has added beside the others. */
   placeNewTables?(): DbWork<void>;
   /** Keeps other instances from migrating meanwhile. It includes `besideEntries`. */
-  exclusively<Result>(steps: DbWork<Result>): DbWork<Result>;
+  exclusively<Result>(work: DbWork<Result>): DbWork<Result>;
 }
 
 interface IndexSpec {
@@ -47,11 +47,11 @@ interface IndexSpec {
   unique?: boolean;
   /** Rows where this column is null need not be in the index. */
   sparseOn?: string;
-  /** Replaces `columns` where those rows are in it all the same. */
+  /** Used instead of `columns` on an engine that indexes the null rows anyway. */
   columnsWithNulls?: string;
 }
 
-export interface TableSpec {
+interface TableSpec {
   /** A type that ends in '?' allows null. */
   columns: Record<string, DdlType | `${DdlType}?`>;
   primaryKey: string;

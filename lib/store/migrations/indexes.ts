@@ -3,13 +3,16 @@ import { keyOf } from '../../journal/model/ids';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { MetadataPath } from '../../journal/query/condition';
 import type { EntryIndex } from '../sql/dialect';
-import { query, raw, Sql, sql } from '../sql/sql';
+import { findsRow, raw, Sql, sql, succeeds } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
-/** Building the indexes holds up the boot, and on PostgreSQL the writes of other instances. */
+/** The boot indexes no larger ledger, since that delays it, and on PostgreSQL it blocks writes. */
 const MAX_ENTRIES_TO_INDEX = 100_000;
 
-/** The time follows a sparse column, so that MariaDB and MySQL put its nulls on one page. */
+/**
+ * The search indexes. Time follows a sparse column, so that MariaDB and MySQL keep its nulls on one
+ * page.
+ */
 const INDEXES: readonly EntryIndex[] = [
   { suffix: 'entries_time', columns: raw('wallet, at_ms'), where: raw('seq > 0') },
   {
@@ -30,33 +33,37 @@ const INDEXES: readonly EntryIndex[] = [
  */
 export const inWalletByTime = (wallet: string): Sql => sql`e.wallet = ${wallet} AND e.seq > 0`;
 
-/** It reads no more than that many keys. */
-export function* hasMoreEntriesThan({ entries }: Tables, count: number): DbWork<boolean> {
-  const rows = yield* query(sql`SELECT 1 AS found FROM ${entries} LIMIT 1 OFFSET ${count}`);
-  return rows.length > 0;
+/** Reads at most that many keys, so it is quick on a large ledger. */
+export function hasMoreEntriesThan({ entries }: Tables, count: number): DbWork<boolean> {
+  return findsRow(sql`SELECT 1 AS found FROM ${entries} LIMIT 1 OFFSET ${count}`);
 }
 
 /** @param present What `Indexer.list` returned. */
 export const hasSearchIndexes = (tables: Tables, present: ReadonlyMap<string, string>): boolean =>
   INDEXES.every(({ suffix }) => present.has(tables.nameOf(suffix)));
 
-/** They serve queries of all owners. No answer depends on them, so they are no part of the format. */
+/**
+ * Makes the indexes for queries of all owners. No answer depends on them, so they are not part of
+ * the stored format.
+ */
 export function* indexForSearch(tables: Tables, inTransaction: boolean): DbWork<void> {
   for (const index of INDEXES) {
     yield* tables.dialect.indexer.create({ tables, inTransaction }, index);
   }
 }
 
-/** A large ledger's owner has to choose the moment. A user who may not index can still migrate. */
+/**
+ * Skips a large ledger, whose operator should choose the moment. A refusal is ignored, so that a
+ * user who may not create indexes can still migrate.
+ */
 export function* indexForSearchIfQuick(tables: Tables): DbWork<void> {
   if (yield* hasMoreEntriesThan(tables, MAX_ENTRIES_TO_INDEX)) return;
   const { dialect } = tables;
-  const steps = indexForSearch(tables, true);
-  try {
-    yield* dialect.errorAbortsTransaction ? dialect.savepoint(steps) : steps;
-  } catch (error) {
-    if (!(error instanceof StorageException)) throw error;
-  }
+  const work = indexForSearch(tables, true);
+  yield* succeeds(
+    dialect.errorAbortsTransaction ? dialect.savepoint(work) : work,
+    StorageException,
+  );
 }
 
 export function* checkSearchIndexes(tables: Tables): DbWork<string[]> {
@@ -69,10 +76,13 @@ export function* checkSearchIndexes(tables: Tables): DbWork<string[]> {
 /** MySQL's limit for the comment of an index. */
 const MAX_NOTE_LENGTH = 1024;
 
-/** A hash suits any key, and this is no longer than the names of the ledger's own indexes. */
+/** The name is a hash, so any key fits, and it is no longer than those of the ledger's own indexes. */
 const suffixOf = (path: MetadataPath): string => `find_${keyOf(...path).slice(0, 14)}`;
 
-/** The first release's index starts with the account, so it serves no query of all owners. */
+/**
+ * The name of the first release's index. That one starts with the account, so it cannot serve a
+ * query of all owners.
+ */
 const firstSuffixOf = (path: MetadataPath): string => suffixOf(path).replace('find', 'meta');
 
 export function* indexMetadata(
@@ -106,7 +116,7 @@ export function* unindexMetadata(
   if (indexer.dropValue) yield* indexer.dropValue(tables, path);
 }
 
-/** The keys that a search of all owners can look up. */
+/** The metadata keys that have an index, read from the indexes' notes. */
 export function indexedPaths(tables: Tables, notes: ReadonlyMap<string, string>): MetadataPath[] {
   return [...notes].flatMap(([name, note]) => {
     const path = Buffer.from(note, 'hex').toString().split('.');

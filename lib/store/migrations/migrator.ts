@@ -1,6 +1,6 @@
 import { CashflowConfigurationException } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { query, sql } from '../sql/sql';
+import { findsRow, query, sql } from '../sql/sql';
 import { OWN_TABLES, type Tables } from '../sql/tables';
 import { type FaultyView, Views } from '../views/views';
 import { createJournal } from './001-journal';
@@ -8,7 +8,7 @@ import { addBundlesAndCheckpoints } from './002-bundles-and-checkpoints';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';
 import { indexForSearchIfQuick } from './indexes';
 
-/** The format's version is the count of these that have run. */
+/** The version of the stored format is the number of these migrations that have run. */
 const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => DbWork<void>)[] = [
   createJournal,
   addBundlesAndCheckpoints,
@@ -27,16 +27,16 @@ export class Migrator {
 
   /** Throws if the stored format is newer than this code. */
   isCurrent(): DbWork<boolean> {
-    return this.besideEntries(this.hasEveryPart());
+    return this.besideEntries(this.isComplete());
   }
 
-  /** Of a schema that is current. The services work without the views. */
+  /** The views that need repair. The schema must be current. */
   faultyViews(): DbWork<FaultyView[]> {
     return this.besideEntries(this.views.faulty());
   }
 
-  /** Leaves the view alone if another instance has mended it meanwhile. */
-  mendView(name: string): DbWork<void> {
+  /** Leaves the view alone if another instance has repaired it meanwhile. */
+  repairView(name: string): DbWork<void> {
     return this.engine.exclusively(this.replaceFaultyViews(name));
   }
 
@@ -49,11 +49,11 @@ export class Migrator {
     return this.engine.exclusively(this.dropAll());
   }
 
-  private besideEntries<Result>(steps: DbWork<Result>): DbWork<Result> {
-    return this.engine.besideEntries?.(steps) ?? steps;
+  private besideEntries<Result>(work: DbWork<Result>): DbWork<Result> {
+    return this.engine.besideEntries?.(work) ?? work;
   }
 
-  private *hasEveryPart(): DbWork<boolean> {
+  private *isComplete(): DbWork<boolean> {
     if ((yield* this.version()) < MIGRATIONS.length) return false;
     if (!(yield* this.views.exist())) return false;
     return this.engine.routines?.exist ? yield* this.engine.routines.exist() : true;
@@ -67,7 +67,7 @@ export class Migrator {
   private *dropAll(): DbWork<void> {
     const { tables } = this;
     if ((yield* this.version()) === 0) return;
-    if ((yield* query(sql`SELECT 1 AS found FROM ${tables.entries} LIMIT 1`)).length > 0) {
+    if (yield* findsRow(sql`SELECT 1 AS found FROM ${tables.entries} LIMIT 1`)) {
       throw new CashflowConfigurationException(
         "The ledger has entries, and reverting this migration would destroy them. If that is meant, drop the ledger's views and tables by hand.",
       );
@@ -94,7 +94,8 @@ export class Migrator {
     if (isUpgrade && this.engine.placeNewTables) yield* this.engine.placeNewTables();
     yield* isUpgrade ? this.views.replace(() => true) : this.replaceFaultyViews();
     if (this.engine.routines) yield* this.engine.routines.create();
-    // Last, since on MariaDB and MySQL each step commits, and a run that is killed must be repeated.
+    // The version comes last. On MariaDB and MySQL each statement commits, so a migration that is
+    // killed halfway must run again.
     for (let version = done + 1; version <= MIGRATIONS.length; version += 1) {
       yield* query(sql`INSERT INTO ${tables.schemaVersion} (version) VALUES (${version})`);
     }
@@ -114,8 +115,8 @@ export class Migrator {
 }
 
 /**
- * They describe the ledger and hold no money. Other processes remember which units are recorded,
- * and would not record one again.
+ * `emptyTables` keeps these, which describe the ledger and hold no money. Other processes remember
+ * which units are recorded, and would not record one again.
  */
 const KEPT = ['schema', 'views', 'units', 'unit_claims'];
 

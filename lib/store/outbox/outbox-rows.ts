@@ -28,7 +28,7 @@ export const NEW_EVENT_COLUMNS: readonly Column<UnbundledEvent>[] = [
   ['stored_at_ms', 'int', (event) => event.storedAtMs],
   ['due_at_ms', 'int', (event) => event.dueAtMs],
   ['claim', 'uuid', (event) => event.claimId],
-  // An event's own id says nothing of its order: a transfer's is older than those of its sides.
+  // An event's id does not give its order: a transfer's id is older than those of its two sides.
   ['ordinal', 'uuid', () => newId()],
 ];
 
@@ -55,7 +55,7 @@ export type BundleRow = Record<'owner_key' | 'id' | 'stored_at_ms' | 'attempts' 
 
 const PREFIX = 'cashflow.';
 
-/** Words with a space after each, so that the texts of two lists can be joined. */
+/** Each word ends with a space, so that the texts of two lists can simply be joined. */
 function encodeEvents(events: readonly NewEvent[]): string {
   let text = '';
   for (const { id, name, weight } of events)
@@ -77,7 +77,7 @@ export const BUNDLE_COLUMNS: readonly Column<Bundle>[] = [
   ['attempts', 'int', (bundle) => bundle.attempts],
 ];
 
-/** They are due at once. If the writer meant to deliver them, that counts as a claim that lapsed. */
+/** The events of a bundle, due at once. If its writer meant to deliver them, they get a lapsed claim. */
 export function unbundle(row: BundleRow): UnbundledEvent[] {
   const [attempts, storedAtMs] = [Number(row.attempts), Number(row.stored_at_ms)];
   const shared = { ownerKey: row.owner_key, attempts, storedAtMs, dueAtMs: storedAtMs };

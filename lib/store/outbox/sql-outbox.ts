@@ -11,8 +11,8 @@ import type {
 } from '../../journal/ports/outbox-store';
 import { type OwnedEntryRow, toOwnedEntries } from '../journal/entry-rows';
 import type { SqlReader } from '../journal/sql-reader';
-import { insertInto, selectList } from '../sql/columns';
-import { chunksOf, query, raw, type Sql, sql } from '../sql/sql';
+import { insertInto, selectList, unlessDamaged } from '../sql/columns';
+import { chunksOf, findsRow, query, raw, type Sql, sql } from '../sql/sql';
 import {
   BUNDLE_COLUMNS,
   type BundleRow,
@@ -25,15 +25,6 @@ import {
 } from './outbox-rows';
 
 const IS_DEAD = raw('dead_at_ms IS NOT NULL');
-
-/** Undefined if any of the rows is unreadable. */
-function toEntries(rows: readonly OwnedEntryRow[]): Entry[] | undefined {
-  try {
-    return toOwnedEntries(rows);
-  } catch {
-    return undefined;
-  }
-}
 
 export class SqlOutbox implements OutboxStore {
   private readonly table: Sql;
@@ -50,7 +41,7 @@ export class SqlOutbox implements OutboxStore {
     return rows.map((row) => ({ ownerKey: row.owner_key, id: row.id }));
   }
 
-  /** It marks them first, for the reasons of `lockDead`. */
+  /** It marks the rows before it reads them, for the reasons given at `lockDead`. */
   *takeBundles(bundles: readonly EventKey[]): DbWork<Map<string, UnbundledEvent[]>> {
     const { dialect, tables } = this.reader;
     const mark = newId();
@@ -77,7 +68,7 @@ export class SqlOutbox implements OutboxStore {
     return this.select(sql`due_at_ms <= ${nowMs} ORDER BY due_at_ms, ordinal LIMIT ${limit}`);
   }
 
-  /** Not SKIP LOCKED, which Citus refuses across shards and Galera keeps to one node. */
+  /** It avoids SKIP LOCKED, which Citus refuses across shards and Galera applies on one node only. */
   *claim(events: readonly EventKey[], claim: Claim, nowMs: number): DbWork<StoredEvent[]> {
     const changes = sql`claim = ${claim.id}, due_at_ms = ${claim.untilMs}, attempts = attempts + 1`;
     yield* this.update(events, changes, sql`due_at_ms <= ${nowMs}`);
@@ -102,10 +93,9 @@ export class SqlOutbox implements OutboxStore {
 
   *bringForward(horizonMs: number, nowMs: number): DbWork<void> {
     for (const table of [this.table, this.reader.tables.bundles]) {
-      // Nearly always there is none, and a look takes no lock.
+      // There is nearly never such a row, and a SELECT takes no lock.
       const beyond = sql`WHERE due_at_ms > ${horizonMs}`;
-      const found = yield* query(sql`SELECT 1 AS found FROM ${table} ${beyond} LIMIT 1`);
-      if (found.length === 0) continue;
+      if (!(yield* findsRow(sql`SELECT 1 AS found FROM ${table} ${beyond} LIMIT 1`))) continue;
       yield* query(
         sql`UPDATE ${table} SET due_at_ms = ${nowMs}, stored_at_ms = ${nowMs} ${beyond}`,
       );
@@ -156,14 +146,14 @@ export class SqlOutbox implements OutboxStore {
     const groups = new Map<string, OwnedEntryRow[]>(values.map((value) => [value, []]));
     for (const row of rows) groups.get(field === 'id' ? row.id : row.transaction_id)?.push(row);
     for (const [value, group] of groups) {
-      const entries = toEntries(group);
+      const entries = unlessDamaged(() => toOwnedEntries(group));
       if (entries) found.set(value, entries);
     }
     return found;
   }
 
   /**
-   * Those that are still dead, which then stay so until the transaction ends. It marks them, since
+   * Locks and returns the events that are still dead letters. It marks them with an UPDATE, since
    * MariaDB has no UPDATE … RETURNING and Citus refuses FOR UPDATE across shards.
    */
   private *lockDead(events: readonly EventKey[]): DbWork<StoredEvent[]> {

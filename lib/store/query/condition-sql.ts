@@ -15,7 +15,7 @@ import type { Tables } from '../sql/tables';
 export const columnOf = (field: EntryField): string =>
   field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
-/** Both sides are read by the same parser, so equal spellings are equal. */
+/** The database parses both sides, so two numbers with the same spelling are always equal. */
 function compareNumbers(
   dialect: Dialect,
   text: Sql,
@@ -74,7 +74,7 @@ function metadataSql(dialect: Dialect, condition: MetadataCondition, metadata: s
   }
 }
 
-/** A test of the entry `e` that can stand beside AND. No NOT is put around what may be NULL. */
+/** A test of the entry `e` that is safe to join with AND. It never puts NOT around a possible NULL. */
 export function conditionSql(dialect: Dialect, condition: Condition, metadata = 'e.metadata'): Sql {
   switch (condition.test) {
     case 'all':
@@ -94,7 +94,10 @@ export function conditionSql(dialect: Dialect, condition: Condition, metadata = 
   }
 }
 
-/** @param ownerKey The owner of `e`, where few entries are tested and each is to be looked up. */
+/**
+ * Tests that the batch of the entry `e` has not been dropped.
+ * @param ownerKey The owner of `e`. Give it when few entries are tested, to look each one up.
+ */
 export function hasNoDrop(tables: Tables, ownerKey?: Sql | Bytes): Sql {
   const { dialect } = tables;
   const drops = sql`SELECT 1 FROM ${tables.entries} d ${tables.sparseIndexHint('target')}
@@ -105,10 +108,10 @@ export function hasNoDrop(tables: Tables, ownerKey?: Sql | Bytes): Sql {
   return dialect.notExists(sql`${drops}${ofOwner}`, ownerKey !== undefined);
 }
 
-/** The entry `e`, of this account or any, is an item or its opposite in a batch that stands. */
+/** Tests that the entry `e` is an item or its other side, in a batch that has not been dropped. */
 export function isLiveItem(tables: Tables, account?: Account): Sql {
   return sql`e.kind IN ('item', 'counter') AND ${hasNoDrop(tables, account && bytes(account.ownerKey))}`;
 }
 
-/** The entry `e` of a wallet moves credit. */
+/** Tests that the entry `e` of a wallet moves credit. */
 export const IS_MOVEMENT = raw(`e.kind NOT IN (${RECORD_KINDS.map((it) => `'${it}'`).join(', ')})`);

@@ -28,11 +28,11 @@ interface Key {
   readonly name: string;
   readonly type: ColumnType;
   readonly isJson?: boolean;
-  /** Of the entry `e`. */
+  /** An expression on the entry `e`. */
   readonly value: Sql;
 }
 
-/** Halves the steps at each level, so that a row takes few comparisons however many there are. */
+/** Nests the steps as a binary search, so that a row takes few comparisons however many there are. */
 function stepSql(steps: readonly TimeStep[]): string {
   const half = steps.length >> 1;
   const { fromMs, value } = steps[half] as TimeStep;
@@ -92,7 +92,7 @@ function selectGroups(
     CASE WHEN e.direction = 'debit' THEN e.amount ELSE 0 END AS debit`);
   const grouped = keys.map((key) => ({ ...key, ...groupedBy(dialect, key) }));
   const values = grouped.map((it) => `${dialect.asText(it.type, it.value)} AS ${it.name}, `);
-  // Among equal debits, every engine must keep the same rows. They differ on where NULL goes.
+  // Every engine must keep the same rows among equal debits, but they differ on where NULL sorts.
   const ties = grouped.map(({ value }) => `, ${value} IS NOT NULL, ${value}`);
   const less = topBy === 'net' ? sql`- (${sumToCompare('m.credit')})` : raw('');
   const order = sql`ORDER BY ${sumToCompare('m.debit')} ${less} DESC ${raw(ties.join(''))}`;
@@ -120,7 +120,7 @@ export function* readGroups(
 
   const [fromMs, toMs] = [Number(span.first_ms), Number(span.last_ms)];
   const periods = every && periodsOf(every, timeZone, fromMs, toMs);
-  // The periods know nothing of an entry that has been written outside that span since.
+  // An entry written since then may lie outside this span, where it would have no period.
   const within = [compare('atMs', '>=', fromMs), compare('atMs', '<=', toMs)];
   const condition = all(selection.condition, ...within);
   const matches = periods ? new Matches(tables, { ...selection, condition }) : whole;
@@ -131,7 +131,8 @@ export function* readGroups(
       top,
     });
   let found = yield* query(select(grouping.top));
-  // Two spellings of a group may each have missed the top that they reach together.
+  // A group with two spellings is split in two, and both halves may have missed the top. So read
+  // all.
   if (Number(found[0]?.has_objects) > 0) found = yield* query(select(undefined));
 
   const rows = found.filter((row) => Number(row.matches) > 0);

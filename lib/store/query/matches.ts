@@ -17,9 +17,12 @@ const INDEXED: readonly EntryField[] = [
   'currency',
 ];
 
-/** The entry and those that it follows. The longest chain is a refund, its capture and their hold. */
+/**
+ * The aliases of an entry and its chain of targets. The longest is a refund, its capture and its
+ * hold.
+ */
 const LINKED = ['e', 'e1', 'e2'];
-const NOTHING = raw('');
+const NO_SQL = raw('');
 
 const isIndexed = (it: Condition): boolean =>
   it.test === 'equals' ||
@@ -30,7 +33,7 @@ export const dueAtMsOf = (row: Partial<Row> | undefined): number | null =>
 
 /** The SQL of a selection, whose entries have the alias `e`. */
 export class Matches {
-  /** What conditions and groups take for the entry's metadata. */
+  /** The SQL expression that conditions and groups use as the entry's metadata. */
   readonly metadata: string;
   private readonly dialect: Dialect;
   private readonly inherits: boolean;
@@ -52,7 +55,7 @@ export class Matches {
     return sql`(SELECT a.due_at_ms FROM ${this.tables.accounts} a WHERE ${isAmong([account], 'a')})`;
   }
 
-  /** In no order, unless the order decides which entries are taken. */
+  /** The rows come in no order, unless there is a limit or an offset. */
   select(columns: Sql): Sql {
     const { dialect, tables } = this;
     const { account, condition, limit, offset, withHidden } = this.selection;
@@ -67,18 +70,18 @@ export class Matches {
     const range =
       limit !== undefined || offset
         ? sql`${this.order()} LIMIT ${limit ?? Number.MAX_SAFE_INTEGER} OFFSET ${offset ?? 0}`
-        : NOTHING;
+        : NO_SQL;
     return sql`SELECT ${columns} FROM ${tables.entries} e ${this.indexChoice()} ${this.links()}
       WHERE ${join(tests, ' AND ')} ${range}`;
   }
 
-  /** A time that no match is before, or after. An index gives it at once. */
+  /** The earliest or the latest time that a match can have. An index gives it at once. */
   bound(which: 'first' | 'last'): Sql {
     const { account, condition } = this.selection;
     const onTime = requiredOf(condition)
       .filter((it) => it.test === 'field' && it.field === 'atMs')
       .map((it) => conditionSql(this.dialect, it));
-    const hint = account.ownerKey === undefined ? NOTHING : this.dialect.primaryKeyHint;
+    const hint = account.ownerKey === undefined ? NO_SQL : this.dialect.primaryKeyHint;
     return sql`(SELECT e.at_ms FROM ${this.tables.entries} e ${hint}
       WHERE ${join([this.inScope(), ...onTime], ' AND ')}
       ORDER BY e.at_ms ${raw(which === 'first' ? 'ASC' : 'DESC')} LIMIT 1)`;
@@ -93,7 +96,8 @@ export class Matches {
 
   private order(): Sql {
     const { account, order, condition } = this.selection;
-    // A planner cannot tell how rare a metadata value is, and would walk all of time for it.
+    // A planner cannot tell how rare a metadata value is, and would walk the index of times for it.
+    // Adding 0 keeps it off that index.
     const time = requiredOf(condition).some((it) => it.test === 'equals') ? 'at_ms + 0' : 'at_ms';
     const columns = account.ownerKey === undefined ? [time, 'owner_key', 'seq'] : ['at_ms', 'seq'];
     return raw(`ORDER BY ${columns.map((it) => `e.${it} ${order.toUpperCase()}`).join(', ')}`);
@@ -114,7 +118,7 @@ export class Matches {
   }
 
   private links(): Sql {
-    if (!this.inherits) return NOTHING;
+    if (!this.inherits) return NO_SQL;
     const joins = LINKED.slice(1).map((to, index) => {
       const from = LINKED[index] as string;
       const ofOwner = this.dialect.needsOwnerInJoins ? `AND ${to}.owner_key = e.owner_key` : '';
@@ -130,9 +134,9 @@ export class Matches {
       (it) => isIndexed(it) && !(this.inherits && it.test === 'equals'),
     );
     const wanted = indexed.flatMap((it) => (it.test === 'equals' ? [it] : []));
-    if (wanted.length > 0) return this.dialect.json.indexJoin?.(wanted) ?? NOTHING;
+    if (wanted.length > 0) return this.dialect.json.indexJoin?.(wanted) ?? NO_SQL;
     return indexed.length > 0 || account.ownerKey === undefined
-      ? NOTHING
+      ? NO_SQL
       : this.dialect.primaryKeyHint;
   }
 }

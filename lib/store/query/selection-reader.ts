@@ -3,7 +3,7 @@ import type { DbWork } from '../../journal/ports/journal-store';
 import type { Selected, Selection, Summand, Summed } from '../../journal/query/selection';
 import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
 import { withOwners } from '../journal/owner-rows';
-import { type Halves, joinHalves, selectList, sumInHalves } from '../sql/columns';
+import { type Halves, joinHalves, sumInHalves } from '../sql/columns';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { columnOf } from './condition-sql';
@@ -11,52 +11,48 @@ import { dueAtMsOf, Matches } from './matches';
 
 const NO_ENTRY = raw(ENTRY_COLUMNS.map(() => 'NULL').join(', '));
 
-/** Answers each query of one account with one statement. */
-export class SelectionReader {
-  private readonly entryList: Sql;
-
-  constructor(private readonly tables: Tables) {
-    this.entryList = selectList(tables.dialect, 'e', ENTRY_COLUMNS);
-  }
-
-  *select(selection: Selection): DbWork<Selected> {
-    const { account, order } = selection;
-    const matches = new Matches(this.tables, selection);
-    const select = matches.select(sql`${this.entryList}, NULL + 0 AS due_at_ms`);
-    // The due time has a row of its own, since it is needed even when no entry matches.
-    const rows = yield* query<EntryRow>(sql`
-      ${this.tables.dialect.supportsParenthesesInUnion ? sql`(${select})` : sql`SELECT * FROM (${select})`}
+/** Reads the entries, and for one account its next due time, in one statement. */
+export function* readEntries(
+  tables: Tables,
+  entryList: Sql,
+  selection: Selection,
+): DbWork<Selected> {
+  const { account, order } = selection;
+  const matches = new Matches(tables, selection);
+  const select = matches.select(sql`${entryList}, NULL + 0 AS due_at_ms`);
+  // The due time has a row of its own, since it is needed even when no entry matches.
+  const rows = yield* query<EntryRow>(sql`
+      ${tables.dialect.supportsParenthesesInUnion ? sql`(${select})` : sql`SELECT * FROM (${select})`}
       UNION ALL SELECT ${NO_ENTRY}, ${matches.dueAtMs}`);
-    const found = rows.filter((row) => row.id);
-    const entries =
-      account.ownerKey === undefined
-        ? yield* withOwners(this.tables, found)
-        : found.map((row) => toEntry(row, account));
-    const way = order === 'asc' ? 1 : -1;
-    entries.sort((a, b) => {
-      if (a.account.id === b.account.id) return way * (a.seq - b.seq);
-      return way * (a.atMs - b.atMs || compare(a.account.ownerKey, b.account.ownerKey));
-    });
-    return { entries, dueAtMs: dueAtMsOf(rows.find((row) => !row.id)) };
-  }
+  const found = rows.filter((row) => row.id);
+  const entries =
+    account.ownerKey === undefined
+      ? yield* withOwners(tables, found)
+      : found.map((row) => toEntry(row, account));
+  const way = order === 'asc' ? 1 : -1;
+  entries.sort((a, b) => {
+    if (a.account.id === b.account.id) return way * (a.seq - b.seq);
+    return way * (a.atMs - b.atMs || compare(a.account.ownerKey, b.account.ownerKey));
+  });
+  return { entries, dueAtMs: dueAtMsOf(rows.find((row) => !row.id)) };
+}
 
-  *sum(selection: Selection, summand?: Summand): DbWork<Summed> {
-    const matches = new Matches(this.tables, selection);
-    const columns = summand
-      ? `e.${columnOf(summand.amount)} AS amount, e.${columnOf(summand.currency)} AS currency,
+export function* readSum(tables: Tables, selection: Selection, summand?: Summand): DbWork<Summed> {
+  const matches = new Matches(tables, selection);
+  const columns = summand
+    ? `e.${columnOf(summand.amount)} AS amount, e.${columnOf(summand.currency)} AS currency,
           e.${summand.amount === 'amount' ? 'decimals' : 'item_decimals'} AS decimals`
-      : "0 AS amount, '' AS currency, 0 AS decimals";
-    const [row] = yield* query(sql`
+    : "0 AS amount, '' AS currency, 0 AS decimals";
+  const [row] = yield* query(sql`
       SELECT count(*) AS matches, min(currency) AS first_currency, max(currency) AS last_currency,
         min(decimals) AS decimals, ${sumInHalves('amount')}, ${matches.dueAtMs} AS due_at_ms
       FROM (${matches.select(raw(columns))}) matched`);
-    const [first, last] = [row?.first_currency ?? '', row?.last_currency ?? ''];
-    return {
-      count: Number(row?.matches),
-      sum: joinHalves(row as Halves),
-      unit: first && first === last ? { name: first, decimals: Number(row?.decimals) } : null,
-      mixedCurrencies: first === last ? null : [first, last],
-      dueAtMs: dueAtMsOf(row),
-    };
-  }
+  const [first, last] = [row?.first_currency ?? '', row?.last_currency ?? ''];
+  return {
+    count: Number(row?.matches),
+    sum: joinHalves(row as Halves),
+    unit: first && first === last ? { name: first, decimals: Number(row?.decimals) } : null,
+    mixedCurrencies: first === last ? null : [first, last],
+    dueAtMs: dueAtMsOf(row),
+  };
 }

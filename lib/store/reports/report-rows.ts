@@ -3,8 +3,10 @@ import { decodeTerms } from '../../journal/model/terms';
 import type { Side, StoredAccount, StoredEntry, Sum } from '../../journal/ports/report-reader';
 import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
 import { type AccountRow, type HeadRow, toAccount, toHead } from '../journal/head-rows';
-import type { Column } from '../sql/columns';
+import { type Column, unlessDamaged } from '../sql/columns';
 import type { ColumnType } from '../sql/dialect';
+
+// A report must get past a damaged row, so nothing here throws on one.
 
 export type SumRow = Record<'wallet' | 'decimals' | 'direction', string> & {
   currency: string | null;
@@ -22,21 +24,11 @@ export function toSum({ wallet, currency, decimals, direction }: SumRow, amount:
   };
 }
 
-/** Columns to select, with their types in the entries table. Any other holds a name. */
+/** Columns to select, with their types in the entries table. An unknown column counts as a name. */
 export function columnsNamed(...names: string[]): Column<never>[] {
   const typeOf = (name: string): ColumnType =>
     ENTRY_COLUMNS.find(([known]) => known === name)?.[1] ?? 'name';
   return names.map((name) => [name, typeOf(name), () => null]);
-}
-
-// A report must get past a damaged row, so nothing here throws on one.
-
-function unlessDamaged<T>(decode: () => T): T | undefined {
-  try {
-    return decode();
-  } catch {
-    return undefined;
-  }
 }
 
 export type StoredAccountRow = AccountRow & HeadRow;

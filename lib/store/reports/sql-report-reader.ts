@@ -21,7 +21,17 @@ import { isAmong } from '../journal/head-rows';
 import type { SqlReader } from '../journal/sql-reader';
 import { type Halves, joinHalves, selectList, sumInHalves } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
-import { bytes, chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
+import {
+  bytes,
+  chunksOf,
+  followedBy,
+  join,
+  MAX_IN_LIST,
+  query,
+  raw,
+  type Sql,
+  sql,
+} from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import {
   columnsNamed,
@@ -38,7 +48,7 @@ import {
 const KEY = ['owner_key', 'wallet', 'at_ms', 'seq'];
 
 /** Compares the leading columns of the primary key, in a form that the engine can seek by. */
-export function compareKey(
+function compareKey(
   dialect: Dialect,
   alias: string,
   operator: '>' | '<=',
@@ -50,17 +60,13 @@ export function compareKey(
 }
 
 /** A WHERE clause of the conditions that are given. */
-export function where(...conditions: (Sql | false | undefined)[]): Sql {
+function where(...conditions: (Sql | false | undefined)[]): Sql {
   const given = conditions.filter((condition) => condition !== undefined && condition !== false);
   return given.length > 0 ? sql`WHERE ${join(given, ' AND ')}` : raw('');
 }
 
-/** Picks entries of the alias `e`. */
-export function whereWithin(
-  dialect: Dialect,
-  { after, upTo }: Range,
-  { fromMs, toMs }: Period,
-): Sql {
+/** The WHERE clause for the entries `e` in a range of keys and a period. */
+function whereWithin(dialect: Dialect, { after, upTo }: Range, { fromMs, toMs }: Period): Sql {
   return where(
     after && compareKey(dialect, 'e', '>', after),
     upTo && compareKey(dialect, 'e', '<=', upTo),
@@ -68,27 +74,6 @@ export function whereWithin(
     toMs !== undefined && sql`e.at_ms <= ${toMs}`,
   );
 }
-
-/** Needs a connection that is outside any transaction. */
-export function* inSnapshot<Result>(dialect: Dialect, steps: DbWork<Result>): DbWork<Result> {
-  for (const statement of dialect.beginSnapshot) yield* query(raw(statement));
-  let result: Result;
-  try {
-    result = yield* steps;
-  } catch (error) {
-    try {
-      yield* query(raw('ROLLBACK'));
-    } catch {
-      // The connection is gone, which the first error explains better.
-    }
-    throw error;
-  }
-  yield* query(raw('COMMIT'));
-  return result;
-}
-
-/** From 1,000 values, MariaDB turns an IN list into a subquery. */
-const MAX_IDS = 500;
 
 export class SqlReportReader implements ReportReader {
   private readonly dialect: Dialect;
@@ -99,8 +84,10 @@ export class SqlReportReader implements ReportReader {
     this.tables = reader.tables;
   }
 
-  snapshot<Result>(steps: DbWork<Result>): DbWork<Result> {
-    return inSnapshot(this.dialect, steps);
+  /** Needs a connection that is outside any transaction. */
+  *snapshot<Result>(work: DbWork<Result>): DbWork<Result> {
+    for (const statement of this.dialect.beginSnapshot) yield* query(raw(statement));
+    return yield* followedBy(work, raw('COMMIT'), raw('ROLLBACK'));
   }
 
   *extent(ownerKey?: string): DbWork<{ entries: number; lastAtMs: number | null }> {
@@ -188,7 +175,7 @@ export class SqlReportReader implements ReportReader {
     const list = selectList(this.dialect, 'd', columnsNamed('owner_key', 'wallet', 'id', 'amount'));
     const targetKinds = join(kind === 'refund' ? ['deduct'] : ['add', 'transfer']);
     const found: Undone[] = [];
-    for (const chunk of chunksOf(ids, MAX_IDS)) {
+    for (const chunk of chunksOf(ids, MAX_IN_LIST)) {
       // Two statements: joined on the account, a planner may scan its whole history for each.
       const targets = yield* query<EntryRow>(sql`
         SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind IN (${targetKinds})`);
@@ -233,7 +220,7 @@ export class SqlReportReader implements ReportReader {
   *sidesOfDropped(batchIds: readonly string[]): DbWork<Side[]> {
     const found: Side[][] = [];
     const hint = this.tables.sparseIndexHint('target');
-    for (const ids of chunksOf(batchIds, MAX_IDS).map((chunk) => join(chunk))) {
+    for (const ids of chunksOf(batchIds, MAX_IN_LIST).map((chunk) => join(chunk))) {
       found.push(yield* this.sides(sql`WHERE e.transaction_id IN (${ids}) AND e.kind <> 'drop'`));
       found.push(yield* this.sides(sql`${hint} WHERE e.target_id IN (${ids}) AND e.kind = 'drop'`));
     }

@@ -37,7 +37,16 @@ export function insertInto<T>(
   return sql`INSERT INTO ${table} (${names}) VALUES ${new Sql(texts, values)}`;
 }
 
-/** Well inside MariaDB's default `max_allowed_packet` of 16 MiB, after encoding. */
+/** Undefined if decoding throws, for a reader that must get past a damaged row. */
+export function unlessDamaged<T>(decode: () => T): T | undefined {
+  try {
+    return decode();
+  } catch {
+    return undefined;
+  }
+}
+
+/** After encoding, this is still well inside MariaDB's default `max_allowed_packet` of 16 MiB. */
 const MAX_STATEMENT_CHARACTERS = 500_000;
 
 /** Splits rows into statements of bounded length. */
@@ -77,7 +86,7 @@ export function sumInHalves(amount: string, prefix = ''): Sql {
   return raw(`${high} AS ${prefix}high, ${low} AS ${prefix}low`);
 }
 
-/** For ORDER BY. On SQLite it is exact as far as 64 bits go. */
+/** The sum as one value, for ORDER BY. On SQLite it is exact only within 64 bits. */
 export function sumToCompare(amount: string): Sql {
   const [high, low] = sumsOf(amount);
   return raw(`${high} * ${2n ** BITS} + ${low}`);

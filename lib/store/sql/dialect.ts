@@ -1,18 +1,21 @@
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
-import { type Bytes, join, type Sql, sql, type SqlValue } from './sql';
+import type { Bytes, Sql, SqlValue } from './sql';
+
+/** 'name' is up to 255 bytes, compared byte for byte. 'bytes' is hex outside the database. */
+export type ColumnType = 'int' | 'bytes' | 'uuid' | 'name' | 'text' | 'json';
 
 /** One place in the metadata of the entry `e`. Where the key is missing, each is NULL or false. */
-export interface JsonValue {
+interface JsonValue {
   is(type: 'null' | 'string' | 'number' | 'array'): Sql;
   readonly isPresent: Sql;
-  /** As JSON text that compares by its bytes. It is NULL for null too. */
+  /** The value as JSON text that compares byte for byte. A JSON null gives NULL too. */
   readonly text: Sql;
-  /** Of the same type and value. A metadata index serves it. */
+  /** Tests for the same type and the same value. A metadata index can serve it. */
   equals(value: JsonScalar): Sql;
-  /** The rest may be evaluated only for a value of their type. This compares by code point. */
+  /** The text, compared by code point. This and the members below need a value of their type. */
   readonly string: Sql;
-  /** As text that `toDouble` reads. */
+  /** The number as text, which can be cast to the dialect's `doubleType`. */
   readonly number: Sql;
   readonly length: Sql;
   hasElement(value: JsonScalar): Sql;
@@ -27,27 +30,12 @@ export interface JsonDialect {
   readonly isStoredParsed: boolean;
   /** Whether the metadata of `e` has this value under any key, at any depth. No index serves it. */
   hasValueAnywhere(value: JsonScalar): Sql;
-  /** @param metadata The expression that holds it. */
+  /** @param metadata The SQL expression that holds the entry's metadata. */
   at(path: MetadataPath, metadata: string): JsonValue;
   /** What `JsonValue.number` gives for this number, where the engine's parser may round it. */
   asParsed?(value: number): Sql;
-  /** Follows `entries e`, where an index is used only by naming its column. */
+  /** Follows `entries e` on an engine that uses an index only if the query names its column. */
   indexJoin?(wanted: readonly { path: MetadataPath; value: JsonScalar }[]): Sql;
-}
-
-/** Each key is quoted, so that digits, spaces and `*` are part of its name. */
-export const toJsonPath = (path: MetadataPath): string =>
-  `$.${path.map((key) => JSON.stringify(key)).join('.')}`;
-
-/** An index holds the start of each value, so that a long one can still be written. */
-export const INDEXED_LENGTH = 100;
-
-/** For metadata that is stored as it was written. It may also find a number inside a string. */
-export function hasValueInText(value: JsonScalar): Sql {
-  const json = JSON.stringify(value);
-  const spellings = [`:${json},`, `:${json}}`, `[${json},`, `[${json}]`, `,${json},`, `,${json}]`];
-  const anywhere = spellings.map((it) => sql`instr(e.metadata, ${it}) > 0`);
-  return sql`(instr(e.metadata, ${json}) > 0 AND (${join(anywhere, ' OR ')}))`;
 }
 
 /** What an indexer needs of `Tables`. */
@@ -58,7 +46,7 @@ export interface TableNames {
   index(suffix: string): Sql;
 }
 
-export interface IndexTarget {
+interface IndexTarget {
   readonly tables: TableNames;
   /** Whether the migration runs inside a transaction. */
   readonly inTransaction: boolean;
@@ -68,31 +56,28 @@ export interface IndexTarget {
 export interface EntryIndex {
   readonly suffix: string;
   readonly columns: Sql;
-  /** Which rows need to be in it. MariaDB and MySQL index all. */
+  /** Which rows need to be in the index. MariaDB and MySQL index every row regardless. */
   readonly where: Sql;
-  /** Hex, which the database keeps with the index. */
+  /** A comment in hex, which the database keeps with the index. */
   readonly note?: string;
 }
 
-/** How an engine indexes the entries. Each step can be run again. */
+/** How an engine indexes the entries. Each method is safe to run again. */
 export interface Indexer {
   /** The note of each index that is ready for use, by its whole name. */
   list(tables: TableNames): DbWork<Map<string, string>>;
   create(target: IndexTarget, index: EntryIndex): DbWork<void>;
   drop(target: IndexTarget, suffix: string): DbWork<void>;
-  /** What an index holds of a metadata key, made first if it has to be a column. */
+  /** The expression to index for a metadata key. If it has to be a column, this adds the column. */
   indexedValue(tables: TableNames, path: MetadataPath): DbWork<Sql> | Sql;
   dropValue?(tables: TableNames, path: MetadataPath): DbWork<void>;
 }
-
-/** 'name' is up to 255 bytes, compared byte for byte. 'bytes' is hex outside the database. */
-export type ColumnType = 'int' | 'bytes' | 'uuid' | 'name' | 'text' | 'json';
 
 /** The whole primary key of an entry. */
 export type EntryKey = readonly [ownerKey: Bytes, wallet: string, atMs: bigint, seq: bigint];
 
 /** How an engine spells the columns of the public views. */
-export interface ViewDialect {
+interface ViewDialect {
   /** False on SQLite, whose views show an amount as the nearest double, as a service does. */
   readonly supportsDecimals: boolean;
   /** MySQL's driver reads a DATETIME in its own zone, so the entities there read a text column. */
@@ -157,7 +142,7 @@ export interface Dialect {
   /** @param perRow Asks for one lookup for each outer row, because there are few of them. */
   notExists(select: Sql, perRow: boolean): Sql;
   /** Undoes the work if it throws, and leaves the transaction usable where the engine can. */
-  savepoint<Result>(steps: DbWork<Result>): DbWork<Result>;
+  savepoint<Result>(work: DbWork<Result>): DbWork<Result>;
 
   /** Follows a table's name to force an index, where the planner would otherwise avoid it. */
   forceIndex?(index: Sql): Sql;

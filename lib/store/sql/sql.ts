@@ -7,7 +7,7 @@ export class Bytes {
 
 export type SqlValue = string | number | bigint | Bytes | null;
 
-/** Every driver is made to return text, so no setting of the host can change a value. */
+/** Every driver is made to return text, so that no setting of the host can change a value. */
 export type Row = Record<string, string | null>;
 
 /** SQL text with its values kept apart. There is always one more text than there are parts. */
@@ -34,7 +34,7 @@ export function sql(texts: TemplateStringsArray, ...parts: (Sql | SqlValue)[]): 
   return new Sql(texts, parts);
 }
 
-/** Only for text that this package wrote, or has checked. */
+/** Splices text in as it is. Use it only for text that this package wrote or has checked. */
 export const raw = (text: string): Sql => new Sql([text], []);
 
 export function join(parts: readonly (Sql | SqlValue)[], separator = ', '): Sql {
@@ -46,46 +46,88 @@ export function bytes(hex: string): Bytes {
   throw new Error('Binary data must be given as hex.');
 }
 
-/** For a driver that binds values. */
+/** Converts bytes for a driver that binds values. */
 export const toBuffer = ({ hex }: Bytes): Buffer => Buffer.from(hex, 'hex');
 
-/** The step that all others are made of. */
+/** Runs one statement. All other database work is built from this. */
 export function* query<R = Row>(statement: Sql): DbWork<R[]> {
   return (yield statement) as R[];
 }
+
+export function* findsRow(select: Sql): DbWork<boolean> {
+  return (yield* query(select)).length > 0;
+}
+
+/** False if the work throws this kind of error. */
+export function* succeeds(
+  work: DbWork<unknown>,
+  Refusal: abstract new (...args: never[]) => Error,
+): DbWork<boolean> {
+  try {
+    yield* work;
+    return true;
+  } catch (error) {
+    if (error instanceof Refusal) return false;
+    throw error;
+  }
+}
+
+/** Sends one more statement after the work, whether it succeeds or throws. */
+export function* followedBy<Result>(
+  work: DbWork<Result>,
+  onSuccess: Sql,
+  onFailure = onSuccess,
+): DbWork<Result> {
+  let result: Result;
+  try {
+    result = yield* work;
+  } catch (error) {
+    try {
+      yield* query(onFailure);
+    } catch {
+      // The connection is gone, and its state with it. The first error explains that better.
+    }
+    throw error;
+  }
+  yield* query(onSuccess);
+  return result;
+}
+
+/** From 1,000 values, MariaDB turns an IN list into a subquery, which may lock other rows. */
+export const MAX_IN_LIST = 500;
 
 export function chunksOf<T>(items: readonly T[], size: number): T[][] {
   const count = Math.ceil(items.length / size);
   return Array.from({ length: count }, (_, index) => items.slice(index * size, (index + 1) * size));
 }
 
-// A failed statement is thrown into the steps, so that they can catch it like any other error.
+// A failed statement is thrown into the work, which can catch it like any other error.
 
-export function runSync<Result>(steps: DbWork<Result>, execute: (statement: Sql) => Row[]): Result {
-  let step = steps.next();
-  while (!step.done) {
+export function runSync<Result>(work: DbWork<Result>, execute: (statement: Sql) => Row[]): Result {
+  let next = work.next();
+  while (!next.done) {
     let rows: Row[];
     try {
-      rows = execute(step.value as Sql);
+      rows = execute(next.value as Sql);
     } catch (error) {
-      step = steps.throw(error);
+      next = work.throw(error);
       continue;
     }
-    step = steps.next(rows);
+    next = work.next(rows);
   }
-  return step.value;
+  return next.value;
 }
 
 export async function runAsync<Result>(
-  steps: DbWork<Result>,
+  work: DbWork<Result>,
   execute: (statement: Sql) => Promise<Row[]>,
 ): Promise<Result> {
-  let step = steps.next();
-  while (!step.done) {
-    step = await execute(step.value as Sql).then(
-      (rows) => steps.next(rows),
-      (error) => steps.throw(error),
+  let next = work.next();
+  while (!next.done) {
+    next = await execute(next.value as Sql).then(
+      (rows) => work.next(rows),
+      (error) => work.throw(error),
     );
   }
-  return step.value;
+  return next.value;
 }

@@ -1,5 +1,6 @@
 import { LockTimeoutException, TransactionEndedException } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
+import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
 import type { EntryKey } from './dialect';
 import { join, query, raw, type Sql, sql, type SqlValue } from './sql';
 
@@ -31,22 +32,37 @@ export function hasEntryKey(keys: readonly EntryKey[]): Sql {
 
 export const inCurrency = (code: string): Sql => sql`e.currency = ${code}`;
 
+/** Each key is quoted, so that digits, spaces and `*` are part of its name. */
+export const toJsonPath = (path: MetadataPath): string =>
+  `$.${path.map((key) => JSON.stringify(key)).join('.')}`;
+
+/** An index holds the start of each value, so that a long one can still be written. */
+export const INDEXED_LENGTH = 100;
+
+/** For metadata that is stored as it was written. It may also find a number inside a string. */
+export function hasValueInText(value: JsonScalar): Sql {
+  const json = JSON.stringify(value);
+  const spellings = [`:${json},`, `:${json}}`, `[${json},`, `[${json}]`, `,${json},`, `,${json}]`];
+  const anywhere = spellings.map((it) => sql`instr(e.metadata, ${it}) > 0`);
+  return sql`(instr(e.metadata, ${json}) > 0 AND (${join(anywhere, ' OR ')}))`;
+}
+
 export const SAVEPOINT = 'SAVEPOINT cashflow';
 
-/** The rest of a savepoint that has been set. */
+/** Runs work after a savepoint was set. It releases the savepoint, or rolls back to it on an error. */
 export function* releaseOrUndo<Result>(
-  steps: DbWork<Result>,
+  work: DbWork<Result>,
   release = `RELEASE ${SAVEPOINT}`,
 ): DbWork<Result> {
   let result: Result;
   try {
-    result = yield* steps;
+    result = yield* work;
   } catch (error) {
     try {
       yield* query(raw(`ROLLBACK TO ${SAVEPOINT}`));
       yield* query(raw(`RELEASE ${SAVEPOINT}`));
     } catch {
-      // The whole transaction is gone. After a timeout, callers would take it for usable.
+      // The whole transaction is gone. Callers take a lock timeout to mean that it is still usable.
       if (error instanceof LockTimeoutException) throw new TransactionEndedException(error);
     }
     throw error;

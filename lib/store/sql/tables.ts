@@ -11,10 +11,10 @@ export interface TableOptions {
 
 export type SparseIndex = 'target' | 'reference' | 'request';
 
-/** PostgreSQL cuts longer names short without saying so. */
+/** PostgreSQL silently cuts longer names short. */
 const MAX_IDENTIFIER_BYTES = 63;
 
-/** The suffixes of our tables. */
+/** The names of the ledger's tables, without their prefix. */
 export const OWN_TABLES = [
   'schema',
   'views',

@@ -15,7 +15,7 @@ import { engineTypeOf } from '../engines/engine-types';
 import { checkConditions } from './ref-conditions';
 
 /** PostgreSQL and SQLite refuse a write to the views themselves, but MariaDB passes an UPDATE on. */
-export function refuseWrites(dataSource: DataSource, view: EntityMetadata): void {
+function refuseWrites(dataSource: DataSource, view: EntityMetadata): void {
   const refuse = ({ metadata }: { metadata: EntityMetadata }): void => {
     if (metadata.tablePath !== view.tablePath) return;
     throw new CashflowConfigurationException(
@@ -25,14 +25,14 @@ export function refuseWrites(dataSource: DataSource, view: EntityMetadata): void
   subscribe(dataSource, { beforeInsert: refuse, beforeUpdate: refuse, beforeRemove: refuse });
 }
 
-/** Between a Date and text such as '2030-01-31 09:00:00.000'. */
+/** Converts between a Date and UTC text such as '2030-01-31 09:00:00.000'. */
 const UTC_TEXT: ValueTransformer = {
   to: (value: unknown) =>
     types.isDate(value) ? value.toISOString().slice(0, -1).replace('T', ' ') : value,
   from: (text: string | null) => text && new Date(`${text.replace(' ', 'T')}Z`),
 };
 
-/** An entity that the host did not list stays out of the list, where code expects tables. */
+/** An entity that the host did not list is not added to the list, whose users expect real tables. */
 function metadataOf(dataSource: DataSource, entity: EntityClass): EntityMetadata {
   const listed = dataSource.entityMetadatas.find(({ target }) => target === entity);
   if (listed) return listed;
@@ -42,7 +42,7 @@ function metadataOf(dataSource: DataSource, entity: EntityClass): EntityMetadata
   return built as EntityMetadata;
 }
 
-/** Undoes the host's naming strategy, which has no say in the ledger's views. */
+/** Undoes the host's naming strategy, which does not apply to the ledger's views. */
 function pointAtView(dataSource: DataSource, metadata: EntityMetadata, view: string): void {
   const { driver, options } = dataSource;
   metadata.synchronize = false;
@@ -63,7 +63,10 @@ function pointAtView(dataSource: DataSource, metadata: EntityMetadata, view: str
   }
 }
 
-/** TypeORM runs no load hook on what `leftJoinAndMapMany` and its like have mapped. */
+/**
+ * TypeORM runs no load hook after `leftJoinAndMapMany` and similar methods, so setting the last
+ * column runs ours.
+ */
 function finishWithLastColumn({ columns }: EntityMetadata): void {
   const last = columns.at(-1);
   if (!last) return;
@@ -85,7 +88,7 @@ export function bindEntity(
   subclass: EntityClass = entity,
 ): void {
   const metadata = metadataOf(dataSource, subclass);
-  // Relations of the host's entities hold on to the metadata that they were built with.
+  // The host's relations keep the metadata that they were built with, so both classes are bound.
   for (const it of subclass === entity ? [metadata] : [metadataOf(dataSource, entity), metadata]) {
     pointAtView(dataSource, it, view);
     checkConditions(it, () => Owners.of(dataSource));

@@ -24,7 +24,7 @@ const isOperator = (value: unknown): value is FindOperator<unknown> =>
 const isObject = (value: unknown): value is ObjectLiteral =>
   typeof value === 'object' && value !== null;
 
-/** By the length of its chain, as `Object` may be that of another realm. */
+/** Checks the length of the prototype chain, since `Object` may belong to another realm. */
 function isPlain(value: object): boolean {
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
@@ -98,7 +98,7 @@ function toNameOrRefConditions(property: string, value: unknown, owners: Owners)
 }
 
 /** One object of conditions on a view, with each owner in it spelt as the view's columns. */
-export function withRefsAsColumns(
+function withRefsAsColumns(
   where: ObjectLiteral,
   metadata: EntityMetadata,
   owners: Owners,
@@ -141,7 +141,7 @@ function checkedOnView(where: unknown, metadata: EntityMetadata): unknown {
   return withRefsAsColumns(where, metadata, owners());
 }
 
-/** Conditions that concern no view come back as they are. */
+/** Conditions that involve none of the ledger's views are returned unchanged. */
 function checked(where: unknown, metadata: EntityMetadata): unknown {
   if (!isConditions(where)) return where;
   let result = checkedOnView(where, metadata) as ObjectLiteral;

@@ -8,10 +8,10 @@ import type { Dialect } from '../sql/dialect';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
-// The columns of these views are public. One can be added, but none changed or removed. A new
-// one goes last, as PostgreSQL replaces a view on no other terms.
+// The columns of these views are public. One can be added, but none changed or removed. A new one
+// must go last, or PostgreSQL refuses to replace the view.
 
-export interface ViewDefinition {
+interface ViewDefinition {
   readonly columns: readonly string[];
   readonly select: Sql;
 }
@@ -46,7 +46,7 @@ function inWholeUnits({ views }: Dialect, column: string): string {
   return `CASE e.decimals ${byDecimals.join(' ')} END`;
 }
 
-const amidSharedColumns = (dialect: Dialect, own: Columns): Columns => ({
+const withSharedColumns = (dialect: Dialect, own: Columns): Columns => ({
   id: 'e.id',
   owner_type: 'a.owner_type',
   owner_id: 'a.owner_id',
@@ -69,7 +69,7 @@ function viewOfEntries(tables: Tables, columns: Columns, where: Sql): ViewDefini
 
 export function creditsView(tables: Tables): ViewDefinition {
   const { dialect } = tables;
-  const columns = amidSharedColumns(dialect, {
+  const columns = withSharedColumns(dialect, {
     wallet: 'e.wallet',
     transaction_id: 'e.transaction_id',
     type: 'e.direction',
@@ -92,7 +92,7 @@ export function creditsView(tables: Tables): ViewDefinition {
 export function balancesView(tables: Tables): ViewDefinition {
   const { dialect } = tables;
   const rate = dialect.views.supportsDecimals ? 'DECIMAL(65, 12)' : dialect.doubleType;
-  const columns = amidSharedColumns(dialect, {
+  const columns = withSharedColumns(dialect, {
     batch_id: 'e.transaction_id',
     reference_type: 'e.reference_type',
     reference_id: 'e.reference_id',
@@ -115,7 +115,7 @@ export function balancesView(tables: Tables): ViewDefinition {
 }
 
 interface View extends ViewDefinition {
-  /** Also the option that names it. */
+  /** This is also the key of the module option that names the view. */
   readonly shows: 'credits' | 'balances';
   readonly name: string;
 }
@@ -123,7 +123,7 @@ interface View extends ViewDefinition {
 /** A view that is there, but not as this release would make it. */
 export interface FaultyView {
   readonly name: string;
-  /** If so, it only lacks a column that this release has added. */
+  /** True if the view still works, and only lacks a column that this release has added. */
   readonly works: boolean;
 }
 
@@ -148,7 +148,7 @@ export class Views {
   }
 
   *exist(): DbWork<boolean> {
-    const made = yield* this.made();
+    const made = yield* this.registered();
     for (const { name, shows } of this.wanted) {
       if (made.get(name) !== shows || !(yield* this.engine.exists(name))) return false;
     }
@@ -157,7 +157,7 @@ export class Views {
 
   /** A name is recorded before its view is made, so that a run that stops halfway can be repeated. */
   *create(): DbWork<void> {
-    const made = yield* this.made();
+    const made = yield* this.registered();
     for (const { name, shows, select } of this.wanted) {
       const exists = yield* this.engine.exists(name);
       if (exists && made.get(name) === shows) continue;
@@ -173,7 +173,7 @@ export class Views {
     }
   }
 
-  /** More columns are no fault, so two releases that run side by side do not undo each other. */
+  /** Extra columns are accepted, so that two releases running side by side do not undo each other. */
   *faulty(): DbWork<FaultyView[]> {
     const faulty: FaultyView[] = [];
     for (const { name, columns } of this.wanted) {
@@ -185,17 +185,17 @@ export class Views {
     return faulty;
   }
 
-  /** Only once they `exist()`, which proves that they are ours. */
+  /** Call it only after `exist()`, which proves that the views are ours. */
   *replace(isChosen: (name: string) => boolean): DbWork<void> {
     for (const { name, select } of this.wanted) {
       if (isChosen(name)) yield* this.engine.replaceView(this.tables.qualify(name), select);
     }
   }
 
-  /** Under every name that they have had. */
+  /** Drops the views under every name that they have had. */
   *drop(): DbWork<void> {
     if (!(yield* this.engine.exists(this.tables.nameOf('views')))) return;
-    for (const name of (yield* this.made()).keys()) yield* this.remove(name);
+    for (const name of (yield* this.registered()).keys()) yield* this.remove(name);
   }
 
   private *remove(name: string): DbWork<void> {
@@ -203,7 +203,7 @@ export class Views {
     yield* query(sql`DELETE FROM ${this.register} WHERE name = ${name}`);
   }
 
-  private *made(): DbWork<Map<string, string>> {
+  private *registered(): DbWork<Map<string, string>> {
     const rows = yield* query<Record<'name' | 'shows', string>>(
       sql`SELECT ${raw(this.tables.dialect.asText('name', 'name'))} AS name, shows FROM ${this.register}`,
     );

@@ -5,19 +5,14 @@ import type { Changes, DbWork } from '../../../journal/ports/journal-store';
 import { bytes, join, query, raw, type Sql, sql } from '../../sql/sql';
 import { PostgresWriter } from '../postgres/postgres-writer';
 
-/** For a migration. Otherwise Citus refuses later DDL on views and functions in its transaction. */
-export function* oneConnectionPerWorker(): DbWork<void> {
-  yield* query(raw("SET LOCAL citus.multi_shard_modify_mode = 'sequential'"));
-}
-
-// Each of the rest puts the setting back after the steps, since the transaction may be the
-// application's. If the steps throw, the rollback that follows does so.
+// Both helpers restore their setting after the work, since the transaction may be the
+// application's. If the work throws, the rollback that follows restores it.
 
 /**
  * Row locks are waited for on the workers, which know nothing of the coordinator's settings
  * unless a SET LOCAL is passed on to them. A shorter limit of the caller's own stays.
  */
-export function* withLockTimeout<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
+function* withLockTimeout<Result>(waitMs: number, work: DbWork<Result>): DbWork<Result> {
   const [row] = yield* query<Record<'timeout_ms' | 'propagation', string>>(
     raw(`SELECT extract(epoch FROM current_setting('lock_timeout')::interval) * 1000 AS timeout_ms,
       current_setting('citus.propagate_set_commands') AS propagation`),
@@ -32,26 +27,27 @@ export function* withLockTimeout<Result>(waitMs: number, steps: DbWork<Result>):
 
   // Zero means no limit.
   yield* setEverywhere(Math.min(Math.max(waitMs, 1), earlierMs || Infinity));
-  const result = yield* steps;
+  const result = yield* work;
   yield* setEverywhere(earlierMs);
   return result;
 }
 
 /**
  * An UPDATE or DELETE on several shards locks each whole shard against every other such statement
- * until the commit. That prevents deadlocks, which steps on rows they already hold cannot cause.
+ * until the commit. That prevents deadlocks, which work on rows that it has already locked cannot
+ * cause.
  */
-export function* withoutShardLocks<Result>(steps: DbWork<Result>): DbWork<Result> {
+function* withoutShardLocks<Result>(work: DbWork<Result>): DbWork<Result> {
   const name = 'citus.enable_deadlock_prevention';
   const [row] = yield* query<{ earlier: string }>(
     sql`SELECT current_setting(${name}) AS earlier, set_config(${name}, 'off', true)`,
   );
-  const result = yield* steps;
+  const result = yield* work;
   yield* query(sql`SELECT set_config(${name}, ${row?.earlier ?? 'on'}, true)`);
   return result;
 }
 
-/** Up to here a statement for each owner takes no more round trips than one for all does. */
+/** Up to this many owners, a statement for each takes no more round trips than one for all. */
 const FEW_OWNERS = 5;
 
 function byOwnerKey(accounts: readonly Account[]): Map<string, Account[]> {
@@ -65,7 +61,7 @@ function byOwnerKey(accounts: readonly Account[]): Map<string, Account[]> {
  * always in the same order, so the upsert that takes the locks keeps writers from deadlocking.
  */
 export class CitusWriter extends PostgresWriter {
-  /** Most often no account is taken, and one statement locks them all. */
+  /** Usually no account is locked by anyone else, so this first tries one statement for all. */
   override *lockFree(accounts: readonly Account[]): DbWork<Head[]> {
     if (byOwnerKey(accounts).size > FEW_OWNERS) {
       try {
@@ -82,12 +78,12 @@ export class CitusWriter extends PostgresWriter {
     const toDelete = changes.before.filter(
       ({ seq, account }) => seq === 0 && !moved.has(account.id),
     );
-    const steps = super.write(changes, waitMs);
-    return toDelete.length > 1 ? withoutShardLocks(steps) : steps;
+    const work = super.write(changes, waitMs);
+    return toDelete.length > 1 ? withoutShardLocks(work) : work;
   }
 
-  protected override limitWait<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
-    return withLockTimeout(waitMs, steps);
+  protected override limitWait<Result>(waitMs: number, work: DbWork<Result>): DbWork<Result> {
+    return withLockTimeout(waitMs, work);
   }
 
   /** Citus refuses FOR UPDATE on more than one shard. */
@@ -99,7 +95,7 @@ export class CitusWriter extends PostgresWriter {
     return heads;
   }
 
-  /** Without the owners, every shard would be asked. */
+  /** Without a condition on the owners, Citus would ask every shard. */
   protected override narrowingTo(accounts: readonly Account[]): Sql {
     return sql`AND e.owner_key IN (${join(Array.from(byOwnerKey(accounts).keys(), bytes))})`;
   }

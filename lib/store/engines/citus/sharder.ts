@@ -1,8 +1,7 @@
 import { CashflowConfigurationException } from '../../../errors';
 import type { DbWork } from '../../../journal/ports/journal-store';
-import { query, raw, sql } from '../../sql/sql';
+import { findsRow, query, raw, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
-import { oneConnectionPerWorker } from './citus-writer';
 
 /** Whether this database has the extension. Throws if Citus would change what is stored. */
 export function* hasCitus(): DbWork<boolean> {
@@ -14,6 +13,11 @@ export function* hasCitus(): DbWork<boolean> {
   throw new CashflowConfigurationException(
     'With standard_conforming_strings off, Citus changes the keys and text that it sends to its workers. Turn it on.',
   );
+}
+
+/** A migration needs this, or Citus refuses later DDL on views and functions in its transaction. */
+export function* oneConnectionPerWorker(): DbWork<void> {
+  yield* query(raw("SET LOCAL citus.multi_shard_modify_mode = 'sequential'"));
 }
 
 /** Every table that has `owner_key`, in the order in which a write takes them. */
@@ -38,18 +42,18 @@ export class Sharder {
     const [first = ''] = this.names;
     for (const name of this.names) {
       if (yield* this.isDistributed(name)) continue;
-      // A group of their own keeps the host's tables from being moved or resharded with ours.
+      // With a colocation group of our own, the host's tables are not moved or resharded with ours.
       const placement =
         name === first
           ? sql`colocate_with => 'none', shard_count => ${shardCount ?? null}`
           : sql`colocate_with => ${first}`;
       yield* query(sql`SELECT create_distributed_table(${name}, 'owner_key', ${placement})`);
-      // The rows were copied. What stays on the coordinator is out of reach, even to be erased.
+      // The rows were copied. Those left on the coordinator could never be read or erased again.
       yield* query(sql`SELECT truncate_local_data_after_distributing_table(${name})`);
     }
   }
 
-  /** Puts the tables that a migration has added beside those that are sharded. */
+  /** If the ledger is sharded, also shards the tables that a migration has added. */
   *distributeNewTables(): DbWork<void> {
     if ((yield* hasCitus()) && (yield* this.isDistributed(this.names[0] ?? ''))) {
       yield* this.distribute(undefined);
@@ -64,10 +68,9 @@ export class Sharder {
     }
   }
 
-  private *isDistributed(name: string): DbWork<boolean> {
-    const rows = yield* query(sql`
+  private isDistributed(name: string): DbWork<boolean> {
+    return findsRow(sql`
       SELECT 1 AS found FROM pg_dist_partition
       WHERE logicalrelid = to_regclass(${name}) AND partmethod = 'h'`);
-    return rows.length > 0;
   }
 }

@@ -2,13 +2,13 @@ import { LockTimeoutException, TransactionConflictException } from '../../../err
 import { newId } from '../../../journal/model/ids';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import { createTable, type Ddl } from '../../migrations/ddl';
-import { query, raw, type Sql, sql } from '../../sql/sql';
+import { findsRow, query, raw, type Sql, sql, succeeds } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 
 /** The bit of `wsrep_sync_wait` that covers SELECT and START TRANSACTION. */
 const WAIT_BEFORE_READS = 1;
 
-export interface GaleraNode {
+interface GaleraNode {
   /** Whether it applies what the other nodes have committed before it answers. */
   readonly catchesUp: boolean;
 }
@@ -30,24 +30,17 @@ const LEASE_MS = 120_000;
 const POLLS_PER_SECOND = 10;
 
 /** False if a write or a change of the schema from another node came first. */
-function* wins(steps: DbWork<unknown>): DbWork<boolean> {
-  try {
-    yield* steps;
-    return true;
-  } catch (error) {
-    if (error instanceof TransactionConflictException) return false;
-    throw error;
-  }
-}
+const wins = (work: DbWork<unknown>): DbWork<boolean> =>
+  succeeds(work, TransactionConflictException);
 
 function* commit(...statements: Sql[]): DbWork<void> {
   for (const statement of [...statements, raw('COMMIT')]) yield* query(statement);
 }
 
 /**
- * The right to change the schema, across a Galera cluster, where a named lock holds on one node
- * only. MariaDB locks a view before it announces CREATE VIEW to the cluster, so a node stops for
- * good if another changes that view or its tables at the same moment.
+ * A lease on changing the schema of a Galera cluster, where a named lock holds on one node only.
+ * MariaDB locks a view before it announces CREATE VIEW to the cluster, so a node hangs for good if
+ * another changes that view or its tables at the same moment.
  */
 export class ClusterLease {
   private readonly table: Sql;
@@ -64,10 +57,10 @@ export class ClusterLease {
     });
   }
 
-  *during<Result>(steps: DbWork<Result>, waitSeconds: number): DbWork<Result> {
+  *during<Result>(work: DbWork<Result>, waitSeconds: number): DbWork<Result> {
     yield* this.poll(waitSeconds, () => this.take());
     try {
-      return yield* steps;
+      return yield* work;
     } finally {
       const release = sql`DELETE FROM ${this.table} WHERE holder = ${this.holder}`;
       yield* this.poll(waitSeconds, () => wins(commit(release)));
@@ -84,13 +77,13 @@ export class ClusterLease {
         sql`DELETE FROM ${table} WHERE until_ms < ${nowMs}`,
         sql`INSERT IGNORE INTO ${table} (id, holder, until_ms) VALUES (1, ${holder}, ${nowMs} + ${LEASE_MS})`,
       );
-      isOurs = (yield* query(sql`SELECT id FROM ${table} WHERE holder = ${holder}`)).length > 0;
+      isOurs = yield* findsRow(sql`SELECT id FROM ${table} WHERE holder = ${holder}`);
     }
     return (yield* wins(claim())) && isOurs;
   }
 
-  private *poll(seconds: number, succeeds: () => DbWork<boolean>): DbWork<void> {
-    for (let polls = 0; !(yield* succeeds()); polls += 1) {
+  private *poll(seconds: number, isDone: () => DbWork<boolean>): DbWork<void> {
+    for (let polls = 0; !(yield* isDone()); polls += 1) {
       if (polls >= seconds * POLLS_PER_SECOND) throw new LockTimeoutException();
       yield* wins(query(raw(`DO SLEEP(${1 / POLLS_PER_SECOND})`)));
     }

@@ -1,21 +1,18 @@
 import { performance } from 'node:perf_hooks';
 import { LockTimeoutException } from '../../../errors';
 import type { DbWork } from '../../../journal/ports/journal-store';
-import { query, raw, type Sql, sql } from '../../sql/sql';
+import { followedBy, query, raw, type Sql, sql } from '../../sql/sql';
 
 const secondsOf = (waitMs: number): number => Math.max(Math.ceil(waitMs / 1000), 0);
 
-/** Limits the waits for row locks. Both servers count in seconds, and MySQL's least is one. */
+/** Limits the waits for row locks. Both servers count in seconds, and MySQL waits at least one. */
 export class LockWaits {
   constructor(readonly isMariadb: boolean) {}
 
-  *limit<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
+  *limit<Result>(waitMs: number, work: DbWork<Result>): DbWork<Result> {
     yield* query(sql`SET @cashflow_timeout = @@SESSION.innodb_lock_wait_timeout,
       SESSION innodb_lock_wait_timeout = ${Math.max(secondsOf(waitMs), 1)}`);
-    return yield* followedBy(
-      raw('SET SESSION innodb_lock_wait_timeout = @cashflow_timeout'),
-      steps,
-    );
+    return yield* followedBy(work, raw('SET SESSION innodb_lock_wait_timeout = @cashflow_timeout'));
   }
 
   /** MariaDB takes the limit with each statement, which saves two round trips. */
@@ -28,10 +25,12 @@ export class LockWaits {
   }
 
   /**
-   * Makes or locks one row. Transactions that wait together for a new row deadlock if its maker
-   * rolls back, and one of the caller's cannot be retried. So a named lock lets one wait at a time.
-   * @param exists Only a row that it cannot see is queued for, since InnoDB cannot see that queue.
-   * @param holdsLocks The queue could then hide a deadlock, so it is left after a second.
+   * Inserts or locks one row. Transactions that wait together for a new row deadlock if the one
+   * that inserted it rolls back, and a caller's transaction cannot be retried. So a named lock lets
+   * them wait one at a time.
+   * @param exists A row that is visible skips the named lock, whose queue InnoDB cannot see.
+   * @param holdsLocks If so, that queue could hide a deadlock, so the wait in it ends after a
+   * second.
    */
   *upsertInTurn(
     name: string,
@@ -57,7 +56,7 @@ export class LockWaits {
         return yield* this.run(leftMs(), [upsert]);
       }
     }
-    yield* followedBy(sql`DO RELEASE_LOCK(${lock})`, this.run(leftMs(), [upsert]));
+    yield* followedBy(this.run(leftMs(), [upsert]), sql`DO RELEASE_LOCK(${lock})`);
   }
 }
 
@@ -75,21 +74,4 @@ function* succeedsAtOnce(statement: Sql, waitMs: number): DbWork<boolean> {
     if (!status?.in_transaction) throw error;
     return false;
   }
-}
-
-/** Undoes some state of the session, whether or not the steps succeed. */
-function* followedBy<Result>(cleanUp: Sql, steps: DbWork<Result>): DbWork<Result> {
-  let result: Result;
-  try {
-    result = yield* steps;
-  } catch (error) {
-    try {
-      yield* query(cleanUp);
-    } catch {
-      // The connection is gone, and its state with it.
-    }
-    throw error;
-  }
-  yield* query(cleanUp);
-  return result;
 }

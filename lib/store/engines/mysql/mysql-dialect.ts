@@ -1,18 +1,17 @@
-import { TransactionEndedException } from '../../../errors';
 import { keyOf } from '../../../journal/model/ids';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../../journal/query/condition';
+import type { Dialect, Indexer, JsonDialect, TableNames } from '../../sql/dialect';
+import { bytes, findsRow, join, MAX_IN_LIST, query, raw, type Sql, sql } from '../../sql/sql';
 import {
-  type Dialect,
+  hasEntryKey,
   hasValueInText,
   INDEXED_LENGTH,
-  type Indexer,
-  type JsonDialect,
-  type TableNames,
+  releaseOrUndo,
+  SAVEPOINT,
   toJsonPath,
-} from '../../sql/dialect';
-import { bytes, join, query, raw, sql, type Sql } from '../../sql/sql';
-import { hasEntryKey, releaseOrUndo, SAVEPOINT } from '../../sql/standard-sql';
+} from '../../sql/standard-sql';
+import { inOpenTransaction } from './mysql-driver';
 
 const TYPES = {
   null: "'NULL'",
@@ -29,7 +28,7 @@ const utf8 = (text: string): Sql =>
  * No path of MariaDB's matches a key that starts with a hyphen. Such a key is renamed in the text
  * first, to one that starts with NUL, which no stored key can.
  */
-export function jsonAt(column: string, path: MetadataPath): Sql {
+function jsonAt(column: string, path: MetadataPath): Sql {
   const rename = (key: string): string => (key.startsWith('-') ? `\0${key}` : key);
   const member = (key: string): Sql => utf8(`${JSON.stringify(key)}:`);
   const document = [...new Set(path)]
@@ -41,23 +40,23 @@ export function jsonAt(column: string, path: MetadataPath): Sql {
   return sql`JSON_EXTRACT(${document}, ${utf8(toJsonPath(path.map(rename)))})`;
 }
 
-/** An object that `jsonAt` has found can have renamed keys too. */
+/** Undoes the renaming in an object that `jsonAt` has found. */
 const withOwnKeys = (found: Sql, path: MetadataPath): Sql =>
   path.some((key) => key.startsWith('-'))
     ? sql`REPLACE(${found}, ${utf8('"\\u0000-')}, ${utf8('"-')})`
     : found;
 
-/** As bytes, since JSON compares loosely, and its collation ignores trailing spaces. */
+/** Compares as bytes, since JSON compares loosely and its collation ignores trailing spaces. */
 const spelling = (json: Sql): Sql => sql`CAST(${json} AS BINARY)`;
 
-/** MySQL respells what it extracts, so the wanted value takes the same way. */
+/** MySQL normalises what it extracts, so the wanted value goes through JSON_EXTRACT too. */
 const toJson = (value: JsonScalar): Sql => sql`JSON_EXTRACT(${utf8(JSON.stringify(value))}, '$')`;
 
-export const indexedPartOf = (json: Sql): Sql => sql`LEFT(${spelling(json)}, ${INDEXED_LENGTH})`;
+const indexedPartOf = (json: Sql): Sql => sql`LEFT(${spelling(json)}, ${INDEXED_LENGTH})`;
 
-export const indexColumnOf = (path: MetadataPath): string => `metadata_${keyOf(...path)}`;
+const indexColumnOf = (path: MetadataPath): string => `metadata_${keyOf(...path)}`;
 
-export const mysqlJson: JsonDialect = {
+const mysqlJson: JsonDialect = {
   isStoredParsed: false,
   hasValueAnywhere: hasValueInText,
 
@@ -100,18 +99,17 @@ export const mysqlJson: JsonDialect = {
 const ofEntries = (tables: TableNames): Sql =>
   sql`table_schema = DATABASE() AND table_name = ${tables.nameOf('entries')}`;
 
-function* hasColumn(tables: TableNames, path: MetadataPath): DbWork<boolean> {
-  const rows = yield* query(sql`
+function hasColumn(tables: TableNames, path: MetadataPath): DbWork<boolean> {
+  return findsRow(sql`
     SELECT 1 AS found FROM information_schema.columns
     WHERE ${ofEntries(tables)} AND column_name = ${indexColumnOf(path)}`);
-  return rows.length > 0;
 }
 
 /**
  * MySQL has no IF EXISTS for columns and indexes. Metadata is indexed through a virtual column.
  * Changed one at a time, neither part makes the server copy the table.
  */
-export const mysqlIndexer: Indexer = {
+const mysqlIndexer: Indexer = {
   *list(tables) {
     const rows = yield* query<Record<'name' | 'note', string>>(sql`
       SELECT index_name AS name, index_comment AS note FROM information_schema.statistics
@@ -163,8 +161,7 @@ export const mysqlDialect: Dialect = {
       `CAST(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL (${ms} * 1000) MICROSECOND AS DATETIME(3))`,
   },
 
-  // From 1,000 values, MariaDB turns an IN list into a subquery, which may lock other rows.
-  rowsPerStatement: 500,
+  rowsPerStatement: MAX_IN_LIST,
   needsOwnerInJoins: false,
   supportsParenthesesInUnion: true,
   groupsTextByHash: true,
@@ -229,10 +226,8 @@ export const mysqlDialect: Dialect = {
       STRAIGHT_JOIN ${table} o ${PRIMARY_KEY_HINT} ON o.owner_key = k.owner_key AND o.id = k.id`;
   },
 
-  /** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
-  *savepoint<Result>(steps: DbWork<Result>): DbWork<Result> {
-    const [status] = yield* query(raw(SAVEPOINT));
-    if (!status?.in_transaction) throw new TransactionEndedException();
-    return yield* releaseOrUndo(steps);
+  *savepoint<Result>(work: DbWork<Result>): DbWork<Result> {
+    yield* inOpenTransaction(SAVEPOINT);
+    return yield* releaseOrUndo(work);
   },
 };

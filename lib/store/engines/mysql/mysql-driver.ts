@@ -10,7 +10,7 @@ import type { DbWork } from '../../../journal/ports/journal-store';
 import type { ServerDriver } from '../../connections/pooled-database';
 import { Bytes, query, raw, type Row, type SqlValue } from '../../sql/sql';
 
-/** A server reads this much whatever its limit, unless `net_buffer_length` was lowered too. */
+/** A server accepts this much whatever its limit, unless `net_buffer_length` was lowered too. */
 const ALWAYS_FITS_BYTES = 16_000;
 /** The command's code, and the header of a statement without attributes. */
 const OVERHEAD_BYTES = 8;
@@ -31,7 +31,7 @@ export class StatementTooLong extends Error {
  * The server hangs up on a statement over `max_allowed_packet`, often before its error can be
  * read. That would end the caller's transaction, or leave a write in doubt, so none is sent.
  */
-export async function checkFitsPacket(
+async function checkFitsPacket(
   connection: object,
   text: string,
   select: (text: string) => Promise<Row[]>,
@@ -44,7 +44,7 @@ export async function checkFitsPacket(
   if (bytes > limit) throw new StorageException(new StatementTooLong(bytes, limit));
 }
 
-/** A program that selects answers with its rows, and then with its status. */
+/** A write program that runs a SELECT answers with its rows, followed by its status. */
 type Reply = Row[] | [Row[], object] | { serverStatus: number };
 
 /** The part of a `mysql2` connection that is used. */
@@ -59,7 +59,7 @@ interface MysqlConnection {
 const STATUS_IN_TRANSACTION = 1;
 /** A deadlock, which is also how Galera reports a lost race, and a row newer than the snapshot. */
 const CONFLICTS = [1213, 1020];
-/** A wait that has run out, and MySQL's word for a lock that was not to be waited for. */
+/** A lock wait that timed out, and MySQL's error for a lock that NOWAIT could not get. */
 const LOCK_IS_TAKEN = [1205, 3572];
 /** A Galera node that is not ready, a server that is shutting down, a killed connection. */
 const GONE = [1047, 1053, 1927, 4031];
@@ -68,9 +68,9 @@ const typeCast = (field: { string(encoding: string): string | null }): string | 
   field.string('utf8');
 
 /**
- * The driver's own escaping relies on backslashes, which NO_BACKSLASH_ESCAPES turns off, and on
- * the connection's character set. Hex means the same everywhere. It is twice as long, so the JSON
- * of a head or a checkpoint, which needs no escape, goes as it is.
+ * The driver's own escaping relies on the connection's character set, and on backslashes, which
+ * NO_BACKSLASH_ESCAPES turns off. Hex means the same everywhere, but it is twice as long. So text
+ * that needs no escape, such as the JSON of a head or a checkpoint, is sent as it is.
  */
 export function toLiteral(value: SqlValue): string {
   if (typeof value === 'string') {
@@ -108,8 +108,11 @@ function send(connection: MysqlConnection, text: string): Promise<Row[]> {
   });
 }
 
-/** After a deadlock TypeORM still thinks the transaction open, while each statement commits. */
-function* inTransaction(statement: string): DbWork<void> {
+/**
+ * Runs a statement, and throws unless the server says that a transaction is open. After a deadlock
+ * TypeORM still thinks that one is, while each statement commits by itself.
+ */
+export function* inOpenTransaction(statement: string): DbWork<void> {
   const [status] = yield* query(raw(statement));
   if (!status?.in_transaction) throw new TransactionEndedException();
 }
@@ -119,10 +122,10 @@ export const mysqlDriver: ServerDriver<MysqlConnection> = {
   isolation: 'READ COMMITTED',
   explain,
   isInTransaction: ({ serverStatus = 0 }) => (serverStatus & STATUS_IN_TRANSACTION) !== 0,
-  // A write program checks that for itself.
+  // A write program checks for itself that the transaction is still open.
   isSurelyOpen: () => true,
   bytesSent: ({ stream }) => stream?.bytesWritten,
-  requireTransaction: () => inTransaction('DO 0'),
+  requireTransaction: () => inOpenTransaction('DO 0'),
   destroy: (connection) => connection.destroy(),
 
   async execute(connection, statement, beforeSending): Promise<Row[]> {

@@ -5,14 +5,17 @@ import type { Tables } from '../../sql/tables';
 import type { Host, Privilege, UsedTable } from '../host';
 import { errnoOf } from './mysql-driver';
 
-/** With the first two, a connection is never outside a transaction, so its reads go stale. */
+/**
+ * If either of the first two is wrong, a connection never leaves its transaction, and reads go
+ * stale.
+ */
 const NEEDED: readonly (readonly [fix: string, holds: string])[] = [
   ['Set autocommit to 1', '@@autocommit = 1'],
   ['Set completion_type to NO_CHAIN', "@@completion_type = 'NO_CHAIN'"],
   ['Take EMPTY_STRING_IS_NULL out of sql_mode', "'' IS NOT NULL"],
 ];
 
-/** The services spell their text in hex. The entities' queries are TypeORM's, which does not. */
+/** The services send text as hex, so the character set affects only TypeORM's queries of the views. */
 function* charsetWarnings(): DbWork<string[]> {
   const [row] = yield* query(
     raw(`SELECT @@character_set_client AS sent, @@character_set_connection AS compared,
@@ -26,7 +29,7 @@ function* charsetWarnings(): DbWork<string[]> {
 }
 
 /** Returns warnings about the settings that it does not refuse. */
-export function* checkSessionSettings(): DbWork<string[]> {
+function* checkSessionSettings(): DbWork<string[]> {
   const tests = NEEDED.map(([, holds], index) => `${holds} AS holds_${index}`);
   const [row] = yield* query(raw(`SELECT ${tests.join(', ')}`));
   const broken = NEEDED.find((_, index) => row?.[`holds_${index}`] !== '1');
@@ -60,7 +63,7 @@ export class MysqlHost implements Host {
       yield* query(sql`EXPLAIN ${PROBES[privilege](this.tables.table(suffix), raw(column))}`);
       return true;
     } catch (error) {
-      // A read-only server, for one, refuses it for a reason of its own.
+      // The server may refuse for another reason, such as being read-only.
       if (error instanceof StorageException) return !isDenied(error);
       throw error;
     }

@@ -5,12 +5,12 @@ import {
   StorageException,
   TransactionEndedException,
 } from '../../../errors';
-import type { Head } from '../../../journal/model/head';
-import type { Proposal, DbWork, Verdict } from '../../../journal/ports/journal-store';
+import type { DbWork, Proposal, Verdict } from '../../../journal/ports/journal-store';
 import { lookupCondition, lookupTable, sizeOfEntry } from '../../journal/entry-rows';
 import { type HeadRow, headsOf } from '../../journal/head-rows';
 import type { SqlReader } from '../../journal/sql-reader';
 import { insertsOf } from '../../journal/sql-writer';
+import { unlessDamaged } from '../../sql/columns';
 import { bytes, join, query, raw, type Sql, sql } from '../../sql/sql';
 import { errnoOf, StatementTooLong } from './mysql-driver';
 import {
@@ -23,9 +23,9 @@ import {
 } from './write-program';
 
 const SIGNALLED = 1644;
-/** No such savepoint or procedure, and no privilege to run it. Each comes before any write. */
+/** The savepoint or procedure is missing, or the user may not run it. Both come before any write. */
 const NOT_STARTED = [1305, 1370];
-/** Well inside the default `max_allowed_packet`, after encoding. */
+/** After encoding, this is still well inside the default `max_allowed_packet`. */
 const MAX_CHARACTERS = 1_000_000;
 
 /** Checks and stores a proposal in one round trip, all of it or none. */
@@ -48,29 +48,23 @@ export class MysqlProposals {
         return 'declined';
       if (!isOwn) return yield* undo(error);
       if (errnoOf(error) === SIGNALLED) return 'declined';
-      // KILL QUERY and max_statement_time can pass the handler by, before the COMMIT or after it.
-      // That is as good as a lost connection, and must end like one.
+      // KILL QUERY and max_statement_time can bypass the handler, before the COMMIT or after it.
+      // The outcome is then as unknown as after a lost connection, and is handled the same way.
       throw new LedgerUnavailableException(cause);
     }
     if (rows[0]?.in_transaction !== undefined) return 'stored';
 
     const { before, partByOwnerKey } = proposal;
-    // Only the row of one of its accounts proves that nothing was stored.
+    // Only a row of one of the proposal's accounts proves that nothing was stored.
     const isOurs = (row: Partial<HeadRow> | undefined): boolean =>
       partByOwnerKey.has(row?.owner_key ?? '') && typeof row?.hash === 'string';
     if (rows.length === 0 || !rows.every(isOurs)) {
       throw new CommitOutcomeUnknownException(new Error('the answer has no status and no head'));
     }
-    let current: Head[];
-    try {
-      current = headsOf(
-        rows as HeadRow[],
-        before.map((head) => head.account),
-      );
-    } catch {
-      // The locked write will find whose head is damaged.
-      return 'declined';
-    }
+    const accounts = before.map((head) => head.account);
+    const current = unlessDamaged(() => headsOf(rows as HeadRow[], accounts));
+    // The locked write that follows will report whose head is damaged.
+    if (!current) return 'declined';
     const heads = current.filter(({ hash }, index) => hash !== before[index]?.hash);
     return { parts: new Set(partByOwnerKey.values()), heads, isKeyTaken: heads.length === 0 };
   }
@@ -109,8 +103,9 @@ export class MysqlProposals {
 }
 
 /**
- * Above READ COMMITTED, locking an account that is missing locks a gap. And the look at a key can
- * miss a newer entry, which only the key's unique index then notices, if the key is stored.
+ * Whether a proposal is safe at any isolation level. Above READ COMMITTED, locking a missing
+ * account locks a gap. The check of a key can also miss a newer entry, which the key's unique index
+ * notices only if this proposal stores that key.
  */
 function fitsAnySnapshot({ before, entries, freeKeys }: Proposal): boolean {
   return (

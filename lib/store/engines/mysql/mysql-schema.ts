@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { CashflowConfigurationException, LockTimeoutException } from '../../../errors';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Ddl, Routines, SchemaEngine } from '../../migrations/ddl';
-import { query, raw, type Sql, sql } from '../../sql/sql';
+import { findsRow, query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import { ClusterLease, galeraNode, LEASE_TABLE } from './galera';
 import { errnoOf } from './mysql-driver';
@@ -15,14 +15,14 @@ const VIEW_FAILURES = [1045, 1356, 1446, 1449, 1698, 3118, 4151];
 
 export class MysqlSchema implements SchemaEngine {
   readonly routines: Routines;
-  /** Left to itself, MySQL copies all of a view that selects a subquery before it filters. */
+  /** Without MERGE, MySQL copies the whole of a view that has a subquery before it filters. */
   readonly viewOptions = 'ALGORITHM = MERGE';
 
   constructor(private readonly tables: Tables) {
     this.routines = optionalRoutines(tables);
   }
 
-  /** Every other collation, `utf8mb4_bin` too, takes 'a' and 'a ' for the same id. */
+  /** Every other collation, even `utf8mb4_bin`, treats 'a' and 'a ' as the same id. */
   *ddl(): DbWork<Ddl> {
     const [row] = yield* query<{ name: string }>(
       raw(`
@@ -49,17 +49,16 @@ export class MysqlSchema implements SchemaEngine {
     };
   }
 
-  *exists(name: string): DbWork<boolean> {
-    const rows = yield* query(sql`
+  exists(name: string): DbWork<boolean> {
+    return findsRow(sql`
       SELECT 1 AS found FROM information_schema.tables
       WHERE table_schema = DATABASE() AND table_name = ${name}`);
-    return rows.length > 0;
   }
 
   /**
-   * A view reads with the rights of the user who made it, so that reports need none on the tables.
-   * Restoring it takes that user too. Anyone else is left with the dump's stand-in, whose one row
-   * has 1 or NULL in every column.
+   * A view reads with the privileges of the user who made it, so reports need none on the tables.
+   * Only that user can restore it from a dump. Anyone else gets the dump's placeholder, whose one
+   * row has 1 or NULL in every column.
    */
   *columnsOfView(name: string): DbWork<string[] | undefined> {
     try {
@@ -73,7 +72,7 @@ export class MysqlSchema implements SchemaEngine {
     const rows = yield* query<Record<'name' | 'type', string>>(sql`
       SELECT column_name AS name, data_type AS type FROM information_schema.columns
       WHERE table_schema = DATABASE() AND table_name = ${name}`);
-    // The stand-in of an older dump is an empty table.
+    // In an older dump, the placeholder is an empty table.
     const isStandIn = rows.some((row) => row.name === 'id' && row.type === 'tinyint');
     return isStandIn ? undefined : rows.map((row) => row.name);
   }
@@ -91,19 +90,19 @@ export class MysqlSchema implements SchemaEngine {
       .digest('hex');
   }
 
-  *exclusively<Result>(steps: DbWork<Result>): DbWork<Result> {
+  *exclusively<Result>(work: DbWork<Result>): DbWork<Result> {
     if (yield* galeraNode()) {
       const lease = new ClusterLease(this.tables);
       if (!(yield* this.exists(this.tables.nameOf(LEASE_TABLE)))) {
         yield* lease.makeTable(yield* this.ddl());
       }
-      return yield* lease.during(steps, LOCK_WAIT_SECONDS);
+      return yield* lease.during(work, LOCK_WAIT_SECONDS);
     }
     const name = yield* this.lockName();
     const [row] = yield* query(sql`SELECT GET_LOCK(${name}, ${LOCK_WAIT_SECONDS}) AS locked`);
     if (row?.locked !== '1') throw new LockTimeoutException();
     try {
-      return yield* steps;
+      return yield* work;
     } finally {
       yield* query(sql`DO RELEASE_LOCK(${name})`);
     }

@@ -7,9 +7,9 @@ import type { Lookup } from '../../../journal/model/lookup';
 import type {
   CallerTransaction,
   Changes,
+  DbWork,
   Proposal,
   ProposalWriter,
-  DbWork,
   Verdict,
 } from '../../../journal/ports/journal-store';
 import { type EntryRow, toEntry } from '../../journal/entry-rows';
@@ -21,9 +21,9 @@ import { chunksOf, query, raw, type Sql, sql } from '../../sql/sql';
 import { LockWaits } from './lock-waits';
 import { errnoOf } from './mysql-driver';
 import { MysqlProposals } from './mysql-proposals';
-import type { WriteProgram } from './write-program';
+import type { MysqlServer } from './write-program';
 
-/** What a transaction of the caller's has done, to tell its own entries from those it cannot see. */
+/** What a caller's transaction has locked and written, to know which entries its snapshot may lack. */
 interface Trail {
   /** By account: the last head that another transaction wrote. */
   foreignHeads: Map<string, Head>;
@@ -32,13 +32,6 @@ interface Trail {
 
 /** MariaDB's `max_statement_time` and MySQL's `max_execution_time`, which can end a wait early. */
 const STATEMENT_TIMEOUTS = [1969, 3024];
-
-/** What the boot found out about the server. */
-export interface MysqlServer {
-  readonly isMariadb: boolean;
-  /** Absent where the server runs none for us, or is a Galera node. */
-  readonly program?: WriteProgram | undefined;
-}
 
 export class MysqlWriter extends RowLockingWriter {
   readonly proposals: ProposalWriter | undefined;
@@ -112,8 +105,8 @@ export class MysqlWriter extends RowLockingWriter {
       WHERE ${isAmong(accounts, 'a')} AND a.seq = 0`;
   }
 
-  protected limitWait<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
-    return this.waits.limit(waitMs, steps);
+  protected limitWait<Result>(waitMs: number, work: DbWork<Result>): DbWork<Result> {
+    return this.waits.limit(waitMs, work);
   }
 
   private *propose(
@@ -148,10 +141,8 @@ export class MysqlWriter extends RowLockingWriter {
     // MySQL's INSERT always waits a second, but a SELECT can find out at once that it would.
     if (waitMs === 0 && !this.waits.isMariadb) yield* this.select(accounts, 'FOR UPDATE NOWAIT');
     const chunks = chunksOf(accounts, this.dialect.rowsPerStatement);
-    yield* this.waits.run(
-      waitMs,
-      chunks.map((chunk) => this.upsertForLock(chunk)),
-    );
+    const upserts = chunks.map((chunk) => this.upsertForLock(chunk));
+    yield* this.waits.run(waitMs, upserts);
   }
 
   private *isVisible(account: Account): DbWork<boolean> {

@@ -3,16 +3,15 @@ import { StorageException } from '../../../errors';
 import { keyOf } from '../../../journal/model/ids';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Routines } from '../../migrations/ddl';
-import { join, query, raw, type Sql, sql } from '../../sql/sql';
+import { join, query, raw, type Sql, sql, succeeds } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import { toLiteral } from './mysql-driver';
-import type { MysqlServer } from './mysql-writer';
 
-/** Where the checks leave their answer. */
+/** The session variable in which the checks leave their answer. */
 export const HOLDS = raw('@cashflow_holds');
 /** It exists only while a program runs in the caller's transaction, or after one has failed. */
 export const PROGRAM_SAVEPOINT = raw('SAVEPOINT cashflow_write');
-/** One for new heads, and one for each table. */
+/** One statement for new heads, and one for each of the four tables. */
 export const MAX_WRITES = 5;
 
 /** The statements of one proposal. */
@@ -39,20 +38,20 @@ function body({ checkHeads, checkKeys, writes, selectHeads }: Statements): Sql {
   return sql`${checkHeads}; ${keys} IF ${HOLDS} THEN ${stores}; ELSE ${selectHeads}; END IF`;
 }
 
-/** The signal proves that nothing was committed, which the error of a COMMIT would not. */
+/** The handler's SIGNAL proves that nothing was committed. An error of the COMMIT would not. */
 const inOwnTransaction = (work: Sql): Sql => sql`BEGIN
     DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ROLLBACK; SIGNAL SQLSTATE '45000'; END;
     SET TRANSACTION ISOLATION LEVEL READ COMMITTED; START TRANSACTION; ${work};
   END; COMMIT`;
 
-/** The first release fails if the transaction has ended, where each statement would commit. */
+/** The first RELEASE fails if the transaction has ended, so that no statement commits by itself. */
 const inCallersTransaction = (work: Sql): Sql =>
   sql`${PROGRAM_SAVEPOINT}; RELEASE ${PROGRAM_SAVEPOINT};
     ${PROGRAM_SAVEPOINT}; ${work}; RELEASE ${PROGRAM_SAVEPOINT}`;
 
 /** MariaDB takes a compound statement as it is. */
-export const compoundStatement: WriteProgram = {
-  // It takes no NOWAIT there, but a limit of zero.
+const compoundStatement: WriteProgram = {
+  // NOWAIT is not accepted inside it, so a wait limit of zero is used instead.
   noWait: '',
   of({ checkHeads, writes, ...rest }, isOwn, waitSeconds) {
     const limit = raw(`SET STATEMENT innodb_lock_wait_timeout = ${waitSeconds} FOR`);
@@ -110,7 +109,7 @@ function asText(statement: Sql | undefined): Sql | string | null {
  * MySQL has compound statements only in stored programs, so a procedure runs the statements that
  * it is given, with its caller's privileges. It holds no data, and its name comes from its text.
  */
-export class WriteProcedure implements WriteProgram {
+class WriteProcedure implements WriteProgram {
   readonly noWait = 'NOWAIT';
   private readonly name: Sql;
 
@@ -136,30 +135,22 @@ export class WriteProcedure implements WriteProgram {
   }
 }
 
-/** Does nothing, and so tells whether the server and the user's privileges let a program run. */
-export function tryOut(program: WriteProgram): DbWork<unknown> {
+/** Runs a program that does nothing, to learn whether the server and the user's privileges allow it. */
+function tryOut(program: WriteProgram): DbWork<unknown> {
   const checkHeads = sql`SELECT TRUE INTO ${HOLDS}`;
   const statements = { checkHeads, checkKeys: undefined, writes: [], selectHeads: raw('SELECT 1') };
   return query(program.of(statements, true, 0));
 }
 
-/** False if the server refuses the steps. */
-function* isAllowed(steps: DbWork<unknown>): DbWork<boolean> {
-  try {
-    yield* steps;
-    return true;
-  } catch (error) {
-    if (error instanceof StorageException) return false;
-    throw error;
-  }
-}
+/** False if the server refuses the work. */
+const isAllowed = (work: DbWork<unknown>): DbWork<boolean> => succeeds(work, StorageException);
 
 function* isMariadb(): DbWork<boolean> {
   const [row] = yield* query(raw('SELECT /*M! 1 + */ 0 AS is_mariadb'));
   return row?.is_mariadb === '1';
 }
 
-/** The ledger works without the procedure, so nothing fails for want of a privilege to make it. */
+/** The ledger works without the procedure, so a missing privilege to create it is no error. */
 export function optionalRoutines(tables: Tables): Routines {
   const procedure = new WriteProcedure(tables);
   return {
@@ -172,6 +163,13 @@ export function optionalRoutines(tables: Tables): Routines {
   };
 }
 
+/** What the boot found out about the server. */
+export interface MysqlServer {
+  readonly isMariadb: boolean;
+  /** Absent if the server does not let us run one, or is a Galera node. */
+  readonly program?: WriteProgram | undefined;
+}
+
 /** Finds the way to write in one round trip, if there is one. */
 export function* probeServer(
   tables: Tables,
@@ -179,7 +177,7 @@ export function* probeServer(
   mayCreate: boolean,
 ): DbWork<MysqlServer> {
   if (yield* isMariadb()) {
-    // A COMMIT on Galera can lose to another node, and Oracle mode has no such statements.
+    // On Galera a COMMIT can lose to another node, and Oracle mode has no compound statements.
     const runs = !isGalera && (yield* isAllowed(tryOut(compoundStatement)));
     return { isMariadb: true, program: runs ? compoundStatement : undefined };
   }
@@ -187,7 +185,8 @@ export function* probeServer(
 
   const program = new WriteProcedure(tables);
   if (yield* isAllowed(tryOut(program))) return { isMariadb: false, program };
-  // A dump leaves procedures out by default. This fails if another instance has just made it.
+  // A dump leaves procedures out by default. Creating it fails if another instance has just done
+  // so.
   if (mayCreate) yield* isAllowed(program.create());
   if (yield* isAllowed(tryOut(program))) return { isMariadb: false, program };
   new Logger('Cashflow').log(

@@ -4,16 +4,16 @@ import { CHECKPOINT_STATE } from '../../journal/checkpoints';
 import { HEAD_COLUMNS, STATE_COLUMNS } from '../../journal/head-rows';
 import { overwriting } from '../../journal/sql-writer';
 import type { Routines } from '../../migrations/ddl';
-import { query, raw, type Sql, sql } from '../../sql/sql';
+import { findsRow, query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 
 /** Any of them but the entries and heads may be null. Each `jsonb` is an array of rows. */
-export const APPEND_PARAMETERS = `new_entries jsonb, new_heads jsonb, new_checkpoints jsonb,
+const APPEND_PARAMETERS = `new_entries jsonb, new_heads jsonb, new_checkpoints jsonb,
   new_events jsonb, expected jsonb, new_accounts jsonb, free_keys jsonb, wait_ms integer`;
 
 /** A row that someone else is inserting cannot be skipped, so it is waited for this long. */
 const SHORTEST_WAIT_MS = 10;
-/** Raised to give the locks back. Keeping some while others were skipped would break their order. */
+/** Raised to release the locks. Keeping some while others were skipped would break the lock order. */
 const GIVE_UP = raw("'CF001'");
 
 /** Locks the expected accounts, and notes the parts in which one is not as expected. */
@@ -25,7 +25,7 @@ const lockAndCompare = ({ accounts }: Tables, locking: string): Sql => sql`
       ${raw(locking)}
     )`;
 
-/** A statement of its own, since PostgreSQL would set up its columns for every call. */
+/** This is a separate statement, since PostgreSQL would otherwise set up its columns on every call. */
 function selectMovedHeads({ accounts, dialect }: Tables): Sql {
   const head = HEAD_COLUMNS.map(
     ([name, type]) => `'${name}', ${dialect.asText(type, `a.${name}`)}`,
@@ -84,7 +84,7 @@ function store(tables: Tables): Sql {
     END IF`;
 }
 
-/** The new accounts were made to be locked, and go again unless they got an entry. */
+/** New accounts are inserted only to be locked, and are deleted again unless they got an entry. */
 const checkAndStore = (tables: Tables): Sql => sql`
     IF expected IS NOT NULL THEN ${check(tables)}; END IF;
     IF stores_any AND new_entries <> '[]' THEN ${store(tables)}; END IF;
@@ -101,7 +101,7 @@ const checkAndStore = (tables: Tables): Sql => sql`
  * moved on or is locked, or an idempotency key is taken. `wait_ms` is for the caller's transaction,
  * where it answers with an error instead of raising it. Only that pays for a subtransaction.
  */
-export function appendBody(tables: Tables): string {
+function appendBody(tables: Tables): string {
   return sql`
     DECLARE
       missed integer[];
@@ -137,10 +137,9 @@ export function appendBody(tables: Tables): string {
 }
 
 /**
- * The function of `appendBody`, as the database has it.
- *
- * It holds no data and is no part of the stored format. Its name comes from its text, so another
- * release, or a copy of the schema under another name, gets a function of its own.
+ * Creates and finds the function of `appendBody`. It holds no data and is not part of the stored
+ * format. Its name comes from its text, so another release, or a copy of the schema under another
+ * name, gets its own function.
  */
 export class AppendFunction implements Routines {
   readonly name: Sql;
@@ -153,15 +152,14 @@ export class AppendFunction implements Routines {
     this.name = tables.table(this.suffix);
   }
 
-  *exist(): DbWork<boolean> {
+  exist(): DbWork<boolean> {
     const { schema } = this.tables;
-    const rows = yield* query(sql`
+    return findsRow(sql`
       SELECT 1 AS found FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace
       WHERE p.proname = ${this.tables.nameOf(this.suffix)} AND ${isOurSchema(schema)}`);
-    return rows.length > 0;
   }
 
-  /** A plan made while a table was small would go on scanning it. */
+  /** Sequential scans are off, since a plan that was made while a table was small would keep them. */
   *create(): DbWork<void> {
     if (yield* this.exist()) return;
     yield* query(sql`
@@ -176,7 +174,7 @@ export class AppendFunction implements Routines {
   }
 }
 
-/** For a query of the catalog that has `pg_namespace n`. */
+/** Tests that `pg_namespace n` in a query of the catalog is the ledger's schema. */
 export function isOurSchema(schema: string | undefined): Sql {
   return sql`n.nspname = ${schema ? schema : raw('ANY (current_schemas(false))')}`;
 }

@@ -9,9 +9,9 @@ import type { BundledEvent } from '../../../journal/ports/bundle';
 import type {
   CallerTransaction,
   Changes,
+  DbWork,
   Proposal,
   ProposalWriter,
-  DbWork,
   Verdict,
 } from '../../../journal/ports/journal-store';
 import { CHECKPOINT_COLUMNS, withNewCheckpoint } from '../../journal/checkpoints';
@@ -19,7 +19,7 @@ import { ENTRY_COLUMNS, sizeOfEntry } from '../../journal/entry-rows';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong } from '../../journal/head-rows';
 import type { SqlReader } from '../../journal/sql-reader';
 import { BUNDLE_COLUMNS, BUNDLE_CONTENT } from '../../outbox/outbox-rows';
-import { type Column, statementsOf } from '../../sql/columns';
+import { type Column, statementsOf, unlessDamaged } from '../../sql/columns';
 import { join, query, type Sql, sql } from '../../sql/sql';
 import { AppendFunction } from './append-function';
 import { CONFLICTS, LOCK_NOT_AVAILABLE, QUERY_CANCELED } from './postgres-driver';
@@ -93,7 +93,8 @@ function toCheck({ before, freeKeys, partByOwnerKey }: Proposal, waitMs: number 
     toJson(EXPECTED_COLUMNS, expected),
     toJsonOrNull(ACCOUNT_COLUMNS, unmade),
     toJsonOrNull(FREE_KEY_COLUMNS, keys),
-    // New accounts are locked first, and a wait after that would be out of order.
+    // New accounts are locked first, so waiting for another lock after that would break the lock
+    // order.
     unmade.length > 0 ? waitMs && 0 : waitMs,
   ];
 }
@@ -116,11 +117,7 @@ function parseAnswer(text: unknown): Answer {
 /** The other parts are stored by now, so a damaged head is left for the next read to report. */
 function readableHeads(rows: readonly HeadRow[], { before }: Proposal): Head[] {
   const accounts = before.map((head) => head.account);
-  try {
-    return headsAmong(rows, accounts);
-  } catch {
-    return [];
-  }
+  return unlessDamaged(() => headsAmong(rows, accounts)) ?? [];
 }
 
 /** The writer of a PostgreSQL server that is not sharded: it writes through `AppendFunction`. */

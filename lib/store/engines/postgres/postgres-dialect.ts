@@ -1,25 +1,26 @@
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { MetadataPath } from '../../../journal/query/condition';
-import { type Dialect, INDEXED_LENGTH, type Indexer, type JsonDialect } from '../../sql/dialect';
-import { join, query, raw, sql, type Sql } from '../../sql/sql';
+import type { Dialect, Indexer, JsonDialect } from '../../sql/dialect';
+import { join, query, raw, type Sql, sql } from '../../sql/sql';
 import {
   compareRows,
   doubleQuote,
   inCurrency,
+  INDEXED_LENGTH,
   onConflictUpdate,
   releaseOrUndo,
   SAVEPOINT,
 } from '../../sql/standard-sql';
 
 /** With a text operand, `->` never takes a key of digits for a position in an array. */
-export function valueAt(column: string, keys: readonly (Sql | string)[]): Sql {
+function valueAt(column: string, keys: readonly (Sql | string)[]): Sql {
   return sql`(${join([raw(column), ...keys.map((key) => sql`${key}::text`)], ' -> ')})`;
 }
 
-export const indexedPartOf = (json: Sql): Sql =>
+const indexedPartOf = (json: Sql): Sql =>
   sql`(left(${json}::text, ${raw(`${INDEXED_LENGTH}`)}) COLLATE "C")`;
 
-export const postgresJson: JsonDialect = {
+const postgresJson: JsonDialect = {
   isStoredParsed: true,
   hasValueAnywhere: (value) =>
     sql`jsonb_path_exists(e.metadata, ${'strict $.** ? (@ == $value)'}, ${JSON.stringify({ value })}::jsonb)`,
@@ -32,7 +33,8 @@ export const postgresJson: JsonDialect = {
       text: sql`NULLIF(${found}::text, 'null') COLLATE "C"`,
       equals(value): Sql {
         const wanted = sql`${JSON.stringify(value)}::jsonb`;
-        // For a short value the planner drops the second test, which would spoil its estimate.
+        // The length test lets the planner drop the full comparison for a short value. That
+        // comparison would spoil its estimate.
         return sql`(${indexedPartOf(found)} = ${indexedPartOf(wanted)}
           AND (length(${wanted}::text) < ${INDEXED_LENGTH} OR ${found} = ${wanted}))`;
       },
@@ -47,10 +49,10 @@ export const postgresJson: JsonDialect = {
 /** DDL takes no bound values. This form means the same whatever `standard_conforming_strings` is. */
 const toLiteral = (text: string): Sql => raw(`E'${text.replace(/[\\']/g, '$&$&')}'`);
 
-/** Writes go on meanwhile, but PostgreSQL allows that only outside a transaction. */
+/** A concurrent build lets writes go on, but PostgreSQL allows it only outside a transaction. */
 const concurrently = (inTransaction: boolean): Sql => raw(inTransaction ? '' : 'CONCURRENTLY');
 
-export const postgresIndexer: Indexer = {
+const postgresIndexer: Indexer = {
   *list({ entries }) {
     const rows = yield* query<{ name: string; note: string | null }>(sql`
       SELECT c.relname AS name, obj_description(c.oid, 'pg_class') AS note
@@ -108,7 +110,10 @@ export const postgresDialect: Dialect = {
   inCurrency,
   compareKey: compareRows,
 
-  /** Rows are estimated by the time alone, so a strict test would expect none where many share one. */
+  /**
+   * The planner estimates rows by the time alone. With a strict comparison, it would expect none
+   * where many entries share that time.
+   */
   comparePosition: (operator, atMs, seq) =>
     sql`(e.at_ms, e.seq) ${raw(operator)}= (${atMs}, ${operator === '<' ? seq - 1 : seq + 1})`,
 
@@ -129,11 +134,11 @@ export const postgresDialect: Dialect = {
       LATERAL (${select(raw('k'))}) f`,
 
   /** Also puts back `lock_timeout`, which a lock inside it sets. */
-  *savepoint<Result>(steps: DbWork<Result>): DbWork<Result> {
+  *savepoint<Result>(work: DbWork<Result>): DbWork<Result> {
     const [row] = yield* query(raw(`${SAVEPOINT}; SHOW lock_timeout`));
     const timeout = (row?.lock_timeout ?? '0').replace(/\W/g, '');
     return yield* releaseOrUndo(
-      steps,
+      work,
       `SELECT set_config('lock_timeout', '${timeout}', true); RELEASE ${SAVEPOINT}`,
     );
   },

@@ -15,8 +15,12 @@ import { Bytes, query, raw, type Row, toBuffer } from '../../sql/sql';
 /** A serialisation failure, and a deadlock. */
 export const CONFLICTS = ['40001', '40P01'];
 export const LOCK_NOT_AVAILABLE = '55P03';
-/** Ends a wait at `statement_timeout`, and can stand for a lock timeout between two short waits. */
+/** Raised at `statement_timeout`. A lock timeout between two short waits can be reported as this too. */
 export const QUERY_CANCELED = '57014';
+
+/** The SQLSTATE of the error behind one of our exceptions. */
+export const codeOf = (error: unknown): string | undefined =>
+  ((error as Error).cause as { code?: string } | undefined)?.code;
 
 const ignore = (): void => undefined;
 
@@ -38,7 +42,7 @@ export function guardPool({ driver }: DataSource): () => void {
 interface PgClient {
   query(config: object): Promise<{ rows: Row[] } | { rows: Row[] }[]>;
   end(): Promise<void>;
-  /** Asks for binary results, whatever a query says. It is read as the query is queued. */
+  /** If set, `pg` asks for binary results whatever a query says. It is read when the query is queued. */
   binary?: boolean;
   /** Only a client of `pg-native` has it. */
   native?: unknown;
@@ -55,7 +59,7 @@ const IDLE = 'I';
 const IN_TRANSACTION = 'T';
 const statuses = new WeakMap<PgClient, string | undefined>();
 
-/** Older releases of `pg` do not keep the status that comes with each answer, so it is overheard. */
+/** Older releases of `pg` do not keep the status that comes with each answer, so this listens for it. */
 function statusOf(client: PgClient): string | undefined {
   if (client.getTransactionStatus) return client.getTransactionStatus() ?? IDLE;
   if (!statuses.has(client)) {
@@ -75,8 +79,8 @@ const keepText = (text: string): string => text;
 const AS_TEXT = { getTypeParser: (): typeof keepText => keepText };
 
 /**
- * `pg-native` parses results with the host's parsers. It also gives a lost connection the code of
- * the last error on it, which would pass a write in doubt off as one that was refused.
+ * `pg-native` parses results with the host's parsers. It also reports a lost connection with the
+ * code of its last error, so a write in doubt would look like one that was refused.
  */
 function refuseNative(): never {
   throw new CashflowConfigurationException(
@@ -101,13 +105,8 @@ function queryAsText(
 function explain(error: unknown): CashflowException {
   const { code, severity } = error as { code?: string; severity?: string };
   // Only an answer of the server has a severity. Classes 08 and 57P end the connection.
-  if (
-    !severity ||
-    !code ||
-    /^(08|57P)/.test(code) ||
-    severity === 'FATAL' ||
-    severity === 'PANIC'
-  ) {
+  const isFatal = severity === 'FATAL' || severity === 'PANIC';
+  if (!severity || !code || /^(08|57P)/.test(code) || isFatal) {
     return new LedgerUnavailableException(error);
   }
   if (CONFLICTS.includes(code)) return new TransactionConflictException(error);

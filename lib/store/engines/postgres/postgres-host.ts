@@ -3,13 +3,14 @@ import type { DbWork } from '../../../journal/ports/journal-store';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import type { Host, Privilege, UsedTable } from '../host';
+import { codeOf } from './postgres-driver';
 import { schemaFurtherAlong } from './postgres-schema';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
 /** SQL_ASCII converts nothing, so UTF-8 passes through it. */
 const KEEP_ANY_TEXT = ['UTF8', 'SQL_ASCII'];
 
-/** Only warnings, since an application whose text is ASCII works under any encoding. */
+/** These are only warnings, since an application whose text is ASCII works under any encoding. */
 function* encodingWarnings(): DbWork<string[]> {
   const [row] = yield* query<Record<'server' | 'client', string>>(
     raw(`SELECT current_setting('server_encoding') AS server,
@@ -43,7 +44,7 @@ export class PostgresHost implements Host {
     ];
   }
 
-  /** A privilege on some columns counts, as those may be the ones that are written. */
+  /** A privilege on some columns is accepted, since those may be the ones that the ledger writes. */
   *may(privilege: Privilege, { suffix }: UsedTable): DbWork<boolean> {
     const has = raw(privilege === 'DELETE' ? 'has_table_privilege' : 'has_any_column_privilege');
     const table = this.tables.table(suffix).render(String);
@@ -62,7 +63,6 @@ export class PostgresHost implements Host {
   }
 
   isDenied(error: unknown): boolean {
-    const { code } = ((error as Error).cause ?? {}) as { code?: string };
-    return code === INSUFFICIENT_PRIVILEGE;
+    return codeOf(error) === INSUFFICIENT_PRIVILEGE;
   }
 }

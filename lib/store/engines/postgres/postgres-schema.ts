@@ -1,9 +1,8 @@
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { Ddl, SchemaEngine } from '../../migrations/ddl';
-import { query, raw, type Sql, sql } from '../../sql/sql';
+import { findsRow, query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
-import { oneConnectionPerWorker } from '../citus/citus-writer';
-import { hasCitus, Sharder } from '../citus/sharder';
+import { hasCitus, oneConnectionPerWorker, Sharder } from '../citus/sharder';
 import { AppendFunction, isOurSchema } from './append-function';
 
 /** The schema in which `search_path` finds the entries, unless it is the path's first. */
@@ -17,8 +16,11 @@ export function* schemaFurtherAlong(tables: Tables): DbWork<string | undefined> 
   return row?.place === '1' ? undefined : row?.name;
 }
 
-/** Needs a transaction. If the steps throw, the rollback that follows puts the path back. */
-export function* withSchemaFirst<Result>(schema: string, steps: DbWork<Result>): DbWork<Result> {
+/**
+ * Puts a schema first in `search_path` during the work. It needs a transaction, whose rollback
+ * restores the path if the work throws.
+ */
+function* withSchemaFirst<Result>(schema: string, work: DbWork<Result>): DbWork<Result> {
   const [row] = yield* query<{ path: string }>(
     raw("SELECT current_setting('search_path') AS path"),
   );
@@ -26,24 +28,25 @@ export function* withSchemaFirst<Result>(schema: string, steps: DbWork<Result>):
   yield* query(
     sql`SELECT set_config('search_path', quote_ident(${schema}) || ', ' || ${path}, true)`,
   );
-  const result = yield* steps;
+  const result = yield* work;
   yield* query(sql`SELECT set_config('search_path', ${path}, true)`);
   return result;
 }
 
 /** Opens a transaction unless one is open: a migration of the host's may run without. */
-export function* inOneTransaction<Result>(steps: DbWork<Result>): DbWork<Result> {
-  // A local setting outlives its statement only in a transaction.
+function* inOneTransaction<Result>(work: DbWork<Result>): DbWork<Result> {
+  // A local setting outlives its statement only inside a transaction, which tells whether one is
+  // open.
   yield* query(raw("SELECT set_config('cashflow.in_transaction', 'yes', true)"));
   const [row] = yield* query(
     raw("SELECT current_setting('cashflow.in_transaction', true) AS open"),
   );
-  if (row?.open === 'yes') return yield* steps;
+  if (row?.open === 'yes') return yield* work;
 
   yield* query(raw('BEGIN ISOLATION LEVEL READ COMMITTED'));
   let result: Result;
   try {
-    result = yield* steps;
+    result = yield* work;
   } catch (error) {
     yield* query(raw('ROLLBACK'));
     throw error;
@@ -75,12 +78,11 @@ export class PostgresSchema implements SchemaEngine {
   }
 
   /** Reads the catalog itself: `to_regclass` can answer from a cache that predates our lock. */
-  *exists(name: string): DbWork<boolean> {
+  exists(name: string): DbWork<boolean> {
     const { schema } = this.tables;
-    const rows = yield* query(sql`
+    return findsRow(sql`
       SELECT 1 AS found FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
       WHERE c.relname = ${name} AND ${isOurSchema(schema)}`);
-    return rows.length > 0;
   }
 
   *columnsOfView(name: string): DbWork<string[]> {
@@ -94,25 +96,25 @@ export class PostgresSchema implements SchemaEngine {
     return query(sql`CREATE OR REPLACE VIEW ${name} AS ${select}`);
   }
 
-  /** Otherwise a new table would go to the first schema of the path, and hide one of the ledger's. */
-  *besideEntries<Result>(steps: DbWork<Result>): DbWork<Result> {
+  /** Without this, a new table would go to the first schema of the path and hide one of the ledger's. */
+  *besideEntries<Result>(work: DbWork<Result>): DbWork<Result> {
     const schema = yield* schemaFurtherAlong(this.tables);
-    return yield* schema === undefined ? steps : inOneTransaction(withSchemaFirst(schema, steps));
+    return yield* schema === undefined ? work : inOneTransaction(withSchemaFirst(schema, work));
   }
 
   placeNewTables(): DbWork<void> {
     return new Sharder(this.tables).distributeNewTables();
   }
 
-  exclusively<Result>(steps: DbWork<Result>): DbWork<Result> {
-    return inOneTransaction(this.underLock(this.besideEntries(steps)));
+  exclusively<Result>(work: DbWork<Result>): DbWork<Result> {
+    return inOneTransaction(this.underLock(this.besideEntries(work)));
   }
 
-  private *underLock<Result>(steps: DbWork<Result>): DbWork<Result> {
+  private *underLock<Result>(work: DbWork<Result>): DbWork<Result> {
     const lockName = `${this.tables.schema ?? ''}.${this.tables.nameOf('schema')}`;
     yield* query(raw("SET LOCAL lock_timeout = '10min'"));
     yield* query(sql`SELECT pg_advisory_xact_lock(hashtextextended(${lockName}, 0))`);
     if (yield* hasCitus()) yield* oneConnectionPerWorker();
-    return yield* steps;
+    return yield* work;
   }
 }

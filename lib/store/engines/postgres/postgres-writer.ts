@@ -7,7 +7,7 @@ import { RowLockingWriter } from '../../journal/row-locking-writer';
 import type { SqlReader } from '../../journal/sql-reader';
 import { selectList } from '../../sql/columns';
 import { chunksOf, query, raw, sql } from '../../sql/sql';
-import { QUERY_CANCELED } from './postgres-driver';
+import { codeOf, QUERY_CANCELED } from './postgres-driver';
 
 export class PostgresWriter extends RowLockingWriter {
   constructor(reader: SqlReader) {
@@ -21,29 +21,34 @@ export class PostgresWriter extends RowLockingWriter {
     try {
       return yield* this.limitWait(waitMs, this.takeLocks(accounts));
     } catch (error) {
-      const { code } = ((error as Error).cause ?? {}) as { code?: string };
-      throw code === QUERY_CANCELED ? new LockTimeoutException(error) : error;
+      throw codeOf(error) === QUERY_CANCELED ? new LockTimeoutException(error) : error;
     }
   }
 
-  /** A commit waits only if its transaction wrote to the log. This does, and takes no lock. */
+  /**
+   * A commit waits for the standby only if its transaction wrote to the log. A logical message
+   * writes to the log without taking a lock.
+   */
   *awaitStandby(): DbWork<void> {
     const [row] = yield* query(raw('SHOW synchronous_standby_names'));
     if (!row?.synchronous_standby_names) return;
     yield* query(raw("SELECT pg_logical_emit_message(true, 'cashflow', '')::text"));
   }
 
-  protected *limitWait<Result>(waitMs: number, steps: DbWork<Result>): DbWork<Result> {
-    // Zero would mean no limit. A shorter limit of the caller's own stays.
+  protected *limitWait<Result>(waitMs: number, work: DbWork<Result>): DbWork<Result> {
+    // Zero would mean no limit. If the caller has set a shorter limit, it stays.
     const limit = `${Math.max(waitMs, 1)}ms`;
     yield* query(
       raw(`SELECT set_config('lock_timeout', '${limit}', true)
       WHERE current_setting('lock_timeout')::interval NOT BETWEEN '1ms' AND '${limit}'`),
     );
-    return yield* steps;
+    return yield* work;
   }
 
-  /** An older snapshot could hide the record of the writer whose claim this replaces. */
+  /**
+   * Above READ COMMITTED, the snapshot could hide the decimals that the claim's writer recorded. So
+   * a claim is never replaced there.
+   */
   protected override *replaceClaims(units: readonly Unit[]): DbWork<void> {
     if (units.length === 0) return;
     const [row] = yield* query(raw('SHOW transaction_isolation'));

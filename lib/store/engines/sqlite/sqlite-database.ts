@@ -17,7 +17,7 @@ interface Waiter {
 const WATCH_MS = 25;
 
 /** Runs work in order, each piece at a moment when the shared connection is in no transaction. */
-export class IdleGate {
+class IdleGate {
   private waiters: Waiter[] = [];
   private progressAtMs = 0;
   private watch: NodeJS.Timeout | undefined;
@@ -42,7 +42,7 @@ export class IdleGate {
 
   /** Called when a transaction may have ended. Polling alone would starve under load. */
   wake(): void {
-    // Not at once: the other hooks of that transaction must still see it as ended.
+    // It waits a microtask, since the other hooks of that transaction must still see it as ended.
     if (this.waiters.length > 0) void Promise.resolve().then(() => this.drain());
   }
 
@@ -56,7 +56,7 @@ export class IdleGate {
     this.watch = undefined;
   }
 
-  /** A long queue that moves is no reason to give up; one transaction that does not end is. */
+  /** Gives up only when the queue has stopped moving, which means that one transaction does not end. */
   private check(): void {
     this.drain();
     const cutoffMs = performance.now() - this.timeoutMs;
@@ -103,11 +103,11 @@ export class SqliteDatabase implements SqlDatabase {
     });
   }
 
-  read<Result>(steps: DbWork<Result>): Promise<Result> {
-    return this.gate.whenIdle(() => this.run(steps));
+  read<Result>(work: DbWork<Result>): Promise<Result> {
+    return this.gate.whenIdle(() => this.run(work));
   }
 
-  /** There is one connection, and its transaction sees all that is committed. */
+  /** There is no second connection, and none is needed: a transaction sees all that is committed. */
   readIfFree(): Promise<undefined> {
     return Promise.resolve(undefined);
   }
@@ -116,18 +116,19 @@ export class SqliteDatabase implements SqlDatabase {
     return Promise.resolve({ isSurelyOpen: false, bytesSent: NaN });
   }
 
-  autocommit<Result>(steps: DbWork<Result>): Promise<Result> {
-    return this.read(steps);
+  autocommit<Result>(work: DbWork<Result>): Promise<Result> {
+    return this.read(work);
   }
 
-  transact<Result>(steps: DbWork<Result>): Promise<Result> {
-    return this.gate.whenIdle(() => this.run(this.inTransaction(steps)));
+  transact<Result>(work: DbWork<Result>): Promise<Result> {
+    return this.gate.whenIdle(() => this.run(this.inTransaction(work)));
   }
 
   transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result> {
     return this.gate.whenIdle(() =>
       this.dataSource.transaction((manager) => {
-        // A transaction that reads first cannot wait for another process's write to end.
+        // Take the write lock first. After a read, SQLite fails instead of waiting for another
+        // process.
         this.run(query(this.takeWriteLock));
         return work(manager);
       }),
@@ -145,19 +146,19 @@ export class SqliteDatabase implements SqlDatabase {
     this.connection.execute(raw('BEGIN'));
   }
 
-  runOn<Result>(_runner: QueryRunner, steps: DbWork<Result>): Promise<Result> {
-    return new Promise((resolve) => resolve(this.run(steps)));
+  runOn<Result>(_runner: QueryRunner, work: DbWork<Result>): Promise<Result> {
+    return new Promise((resolve) => resolve(this.run(work)));
   }
 
-  private run<Result>(steps: DbWork<Result>): Result {
+  private run<Result>(work: DbWork<Result>): Result {
     const { connection } = this;
-    return connection.limitingWaits(() => runSync(steps, connection.execute));
+    return connection.limitingWaits(() => runSync(work, connection.execute));
   }
 
-  private *inTransaction<Result>(steps: DbWork<Result>): DbWork<Result> {
+  private *inTransaction<Result>(work: DbWork<Result>): DbWork<Result> {
     yield* query(BEGIN);
     try {
-      const result = yield* steps;
+      const result = yield* work;
       yield* query(COMMIT);
       return result;
     } finally {

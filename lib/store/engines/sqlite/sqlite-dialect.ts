@@ -1,22 +1,18 @@
 import { TransactionEndedException } from '../../../errors';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { MetadataPath } from '../../../journal/query/condition';
-import {
-  type Dialect,
-  hasValueInText,
-  type Indexer,
-  type JsonDialect,
-  toJsonPath,
-} from '../../sql/dialect';
-import { query, raw, sql, type Sql } from '../../sql/sql';
+import type { Dialect, Indexer, JsonDialect } from '../../sql/dialect';
+import { query, raw, type Sql, sql } from '../../sql/sql';
 import {
   compareRows,
   doubleQuote,
   hasEntryKey,
+  hasValueInText,
   inCurrency,
   onConflictUpdate,
   releaseOrUndo,
   SAVEPOINT,
+  toJsonPath,
 } from '../../sql/standard-sql';
 
 const TYPES = {
@@ -29,11 +25,11 @@ const TYPES = {
 /** SQLite matches a query with an index on an expression only if the path is a literal in both. */
 const pathLiteral = (path: MetadataPath): Sql => raw(`'${toJsonPath(path).replaceAll("'", "''")}'`);
 
-/** The JSON text as it was stored, where each string, number and boolean has one spelling. */
-export const jsonAt = (column: string, path: MetadataPath): Sql =>
+/** The JSON text as it was stored, in which each string, number and boolean has one spelling. */
+const jsonAt = (column: string, path: MetadataPath): Sql =>
   sql`(${raw(column)} -> ${pathLiteral(path)})`;
 
-export const sqliteJson: JsonDialect = {
+const sqliteJson: JsonDialect = {
   isStoredParsed: false,
   hasValueAnywhere: hasValueInText,
 
@@ -53,10 +49,10 @@ export const sqliteJson: JsonDialect = {
   },
 };
 
-/** SQLite keeps the text that made an index, with its comments. */
+/** SQLite keeps the statement that made an index, comments included, so the note is a comment there. */
 const NOTE = /\/\* ([0-9a-f]*) \*\//;
 
-export const sqliteIndexer: Indexer = {
+const sqliteIndexer: Indexer = {
   *list(tables) {
     const rows = yield* query<{ name: string; sql: string | null }>(sql`
       SELECT name, sql FROM sqlite_master
@@ -115,9 +111,9 @@ export const sqliteDialect: Dialect = {
   notExists: (select) => sql`NOT EXISTS (${select})`,
 
   /** Some errors end a SQLite transaction, after which a savepoint would commit by itself. */
-  *savepoint<Result>(steps: DbWork<Result>): DbWork<Result> {
+  *savepoint<Result>(work: DbWork<Result>): DbWork<Result> {
     if ((yield* query(IN_TRANSACTION)).length === 0) throw new TransactionEndedException();
     yield* query(raw(SAVEPOINT));
-    return yield* releaseOrUndo(steps);
+    return yield* releaseOrUndo(work);
   },
 };

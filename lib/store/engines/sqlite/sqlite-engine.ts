@@ -5,13 +5,13 @@ import type { Head } from '../../../journal/model/head';
 import type { CallerTransaction, DbWork } from '../../../journal/ports/journal-store';
 import { SqlWriter } from '../../journal/sql-writer';
 import type { SchemaEngine } from '../../migrations/ddl';
-import { query, type Sql, sql } from '../../sql/sql';
+import { findsRow, query, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import type { EngineType } from '../engine';
 import { SqliteDatabase } from './sqlite-database';
 import { sqliteDialect } from './sqlite-dialect';
 
-export const sqliteSchema: SchemaEngine = {
+const sqliteSchema: SchemaEngine = {
   ddl: {
     types: {
       int: 'INTEGER',
@@ -22,16 +22,13 @@ export const sqliteSchema: SchemaEngine = {
       text: 'TEXT',
       json: 'TEXT',
     },
-    // Refuses a REAL where an amount belongs.
+    // A strict table refuses a REAL where an amount belongs.
     tableOptions: 'STRICT',
     partialIndexes: true,
   },
 
-  *exists(name: string): DbWork<boolean> {
-    const rows = yield* query(
-      sql`SELECT 1 AS found FROM sqlite_master WHERE name = ${name} COLLATE NOCASE`,
-    );
-    return rows.length > 0;
+  exists(name: string): DbWork<boolean> {
+    return findsRow(sql`SELECT 1 AS found FROM sqlite_master WHERE name = ${name} COLLATE NOCASE`);
   },
 
   *columnsOfView(name: string): DbWork<string[] | undefined> {
@@ -54,14 +51,14 @@ export const sqliteSchema: SchemaEngine = {
   },
 
   // The transaction around a migration already holds the database's write lock.
-  exclusively: (steps) => steps,
+  exclusively: (work) => work,
 };
 
 /** A write that changes nothing still takes the database's one write lock. */
 export const takeWriteLock = (tables: Tables): Sql => sql`DELETE FROM ${tables.units} WHERE 0`;
 
-/** The write lock covers every account, so no row has to exist for it. */
-export class SqliteWriter extends SqlWriter {
+/** SQLite's write lock covers every account, so an account needs no row to be locked. */
+class SqliteWriter extends SqlWriter {
   *lock(accounts: readonly Account[], _waitMs: number, within?: CallerTransaction): DbWork<Head[]> {
     if (within) yield* query(takeWriteLock(this.tables));
     return yield* this.lockFree(accounts);
