@@ -1,10 +1,21 @@
 import type { CanActivate, ModuleMetadata, Type } from '@nestjs/common';
-import { Controller, type DynamicModule, Module, UseGuards, VERSION_NEUTRAL } from '@nestjs/common';
+import {
+  Controller,
+  type DynamicModule,
+  Get,
+  Injectable,
+  Module,
+  Req,
+  Res,
+  SetMetadata,
+  UseGuards,
+  VERSION_NEUTRAL,
+} from '@nestjs/common';
 import { show } from '../errors/show';
 import { isTimeZone } from '../input/time-zone';
-import { ConsoleRoutes } from './console.routes';
 import { Responder } from './http/responder';
-import { OWNER_DIRECTORY, type OwnerDirectory, OwnerNames } from './owner-names';
+import { Visit } from './http/visit';
+import { OWNER_DIRECTORY, type OwnerDirectory, OwnerLookup } from './owner-directory';
 import { AccountPage } from './pages/account.page';
 import { BookPage } from './pages/book.page';
 import { OverviewPage } from './pages/overview.page';
@@ -15,6 +26,67 @@ import { ConsoleReader } from './reader/console-reader';
 import { refuse, StoreReader } from './reader/store-reader';
 import { Scans } from './scans';
 import { Zone } from './zone';
+
+/**
+ * The routes read the URL and write the response themselves, so the host's pipes and interceptors
+ * have nothing to reshape. Ids travel in the query: a path cannot carry `..`, and Fastify limits
+ * the length of its parameters.
+ */
+@Injectable()
+// What @ApiExcludeController() sets, without a dependency on @nestjs/swagger.
+@SetMetadata('swagger/apiExcludeController', [true])
+export class ConsoleRoutes {
+  constructor(
+    private readonly zone: Zone,
+    private readonly respond: Responder,
+    private readonly overviewPage: OverviewPage,
+    private readonly ownersPage: OwnersPage,
+    private readonly accountPage: AccountPage,
+    private readonly transactionPage: TransactionPage,
+    private readonly referencePage: ReferencePage,
+    private readonly bookPage: BookPage,
+  ) {}
+
+  @Get()
+  home(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.overviewPage, Visit.ofHome(request, this.zone), response);
+  }
+
+  @Get('overview')
+  overview(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.overviewPage, Visit.of(request, this.zone), response);
+  }
+
+  @Get('owners')
+  owners(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.ownersPage, Visit.of(request, this.zone), response);
+  }
+
+  @Get('account')
+  account(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.accountPage, Visit.of(request, this.zone), response);
+  }
+
+  @Get('history.csv')
+  history(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.accountPage.download, Visit.of(request, this.zone), response);
+  }
+
+  @Get('transaction')
+  transaction(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.transactionPage, Visit.of(request, this.zone), response);
+  }
+
+  @Get('reference')
+  reference(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.referencePage, Visit.of(request, this.zone), response);
+  }
+
+  @Get('book')
+  book(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.respond.with(this.bookPage, Visit.of(request, this.zone), response);
+  }
+}
 
 /** Where the console is, and who may see it. */
 export interface CashflowConsoleOptions {
@@ -113,7 +185,7 @@ export class CashflowConsoleModule {
           ? { provide: OWNER_DIRECTORY, useClass: owners }
           : { provide: OWNER_DIRECTORY, useValue: owners },
         { provide: ConsoleReader, useClass: StoreReader },
-        OwnerNames,
+        OwnerLookup,
         Responder,
         Scans,
         EntryFinder,

@@ -1,2 +1,2 @@
 export { CashflowConsoleModule, type CashflowConsoleOptions } from './console.module';
-export type { OwnerDirectory } from './owner-names';
+export type { OwnerDirectory } from './owner-directory';

@@ -1,7 +1,7 @@
 import { PATH_METADATA } from '@nestjs/common/constants';
 import { CreditsService } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
-import { ConsoleRoutes } from '../../lib/console/console.routes';
+import { ConsoleRoutes } from '../../lib/console/console.module';
 import { stacks } from '../http/serve';
 import { type Books, keepBooks, MARKUP, odd, writeMarkup } from './support/books';
 import { linksOf, textOf } from './support/html';

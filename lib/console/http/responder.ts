@@ -6,7 +6,7 @@ import { Injectable, Logger } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { CashflowException } from '../../errors';
 import { messageOf } from '../../errors/show';
-import { OwnerNames } from '../owner-names';
+import { OwnerLookup } from '../owner-directory';
 import { isLoading, LOAD_SCRIPT } from '../scans';
 import { template, withNames } from '../views/partials';
 import { STYLES } from '../views/styles';
@@ -60,7 +60,7 @@ const POLICY = [
   "frame-ancestors 'none'",
 ].join('; ');
 
-/** A page with a part that is still loading has the one script that fetches it. */
+/** A page with a part that is still loading may run one script, which fetches that part. */
 const LOADING_POLICY = `${POLICY}; script-src 'sha256-${hash('sha256', LOAD_SCRIPT, 'base64')}'; connect-src 'self'`;
 
 const HEADERS = {
@@ -88,7 +88,7 @@ export class Responder {
 
   constructor(
     private readonly host: HttpAdapterHost,
-    private readonly directory: OwnerNames,
+    private readonly directory: OwnerLookup,
   ) {}
 
   /** An error of the ledger becomes a page. Any other goes to the host's exception filters. */

@@ -7,8 +7,17 @@ import { mapScanned, SCANNED, Scans } from '../scans';
 import { toEntryLine } from '../views/entry-line';
 import { EMPTY, ENTRIES, partial, template, TIME } from '../views/partials';
 import type { Day, Zone } from '../zone';
-import { readTrialBalance, type Total, toTrialTables, TRIAL } from './trial-balance';
-import { FLOWS, readSpending, type Span, type Spending, toWalletFlows } from './wallet-flows';
+import {
+  FLOWS,
+  readSpending,
+  readTrialBalance,
+  type Span,
+  type Spending,
+  type Total,
+  toTrialTables,
+  toWalletFlows,
+  TRIAL,
+} from './overview-figures';
 
 const LATEST = 8;
 const DEFAULT_DAYS = 30;

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Ref } from '../../owners/ref';
 import { count, money, shorten, unitLabel } from '../format';
 import type { Answer, Page, Visit } from '../http/visit';
-import { OwnerNames } from '../owner-names';
+import { OwnerLookup } from '../owner-directory';
 import {
   ConsoleReader,
   type LedgerEntry,
@@ -120,7 +120,7 @@ function toOwnerLine(
 export class OwnersPage implements Page {
   constructor(
     private readonly reader: ConsoleReader,
-    private readonly directory: OwnerNames,
+    private readonly directory: OwnerLookup,
     private readonly finder: EntryFinder,
   ) {}
 

@@ -49,7 +49,7 @@ function noticeOf(
   return follower.wasPending ? { text, label: 'See the entry', href } : undefined;
 }
 
-/** A row for the entry, and one for its book account. An owner on the other side has an own entry. */
+/** A row for the entry, and one for its book account. An owner's side is an entry of its own. */
 function sidesOf(entry: LedgerEntry, visit: Visit): object[] {
   const line = toEntryLine(entry, visit);
   const amount = money(entry.amount, entry.decimals);

@@ -20,7 +20,7 @@ export interface Series {
   readonly currency: string | null;
 }
 
-/** A share of an entry's amount, with the terms of the grant that it belongs to. */
+/** An amount of credit, with the terms of the grant that it belongs to. */
 export interface GrantRow {
   readonly amount: bigint;
   readonly priority: number;
@@ -59,7 +59,7 @@ export interface LedgerEntry
     Pick<Entry, 'description' | 'metadata' | 'idempotencyKey'> {
   /** Such as `USD` or `wallet:default`. */
   readonly unit: string;
-  /** The name of its kind for a reader. */
+  /** Its kind as the pages write it. */
   readonly label: string;
   /** False if it only records a change, such as of the controls. Its `counter` is then empty. */
   readonly isMovement: boolean;
@@ -161,7 +161,7 @@ export interface EntryList {
   totals(options: TotalsOptions<keyof Sums['group']>, topBy?: 'net'): Promise<Sums[]>;
   /** Those of the ids whose entries meet the selection's conditions. */
   matching(ids: readonly string[]): Promise<string[]>;
-  /** Oldest first, with the columns of `LedgerService.export`. It reads only as fast as it is read. */
+  /** Oldest first, with the columns of `LedgerService.export`. It keeps pace with the client. */
   csv(): Readable;
 }
 
@@ -170,7 +170,7 @@ export interface SearchResult {
   readonly entries: readonly LedgerEntry[];
 }
 
-/** It is a class so that Nest can inject it. */
+/** The pages' one way into the ledger. It is an abstract class so that Nest can inject it. */
 export abstract class ConsoleReader {
   /** The service of the ledger that this console shows. */
   abstract readonly ledger: LedgerService;

@@ -7,7 +7,7 @@ import type { Moment, Zone } from '../zone';
 const MAX_NOTES = 4;
 
 /** One side of an entry. An owner has `type` and `href`, and a book account has `bookHref`. */
-export interface Party {
+interface Party {
   readonly name: string;
   readonly type?: string;
   readonly href?: string;

@@ -9,7 +9,7 @@ import { conditionSql } from '../query/condition-sql';
 import { join, query, raw, sql } from '../sql/sql';
 import { selectEntries } from './entry-search';
 
-/** Of the entries whose reference has an id, so many are looked at for its types. */
+/** How many entries are read to find the types of the references that share an id. */
 const MAX_LOOKED_AT = 200;
 
 /** Which searches have an index. */
@@ -37,7 +37,7 @@ function entriesWithKey(reader: SqlReader, key: string, limit: number): DbWork<E
   );
 }
 
-/** In the order of the key's index, so that no planner prefers to look through the table. */
+/** Sorts as the key's index does, so that no planner prefers to scan the table. */
 function entriesWithValueAt(
   reader: SqlReader,
   path: MetadataPath,
@@ -53,7 +53,7 @@ function entriesWithValueAt(
   );
 }
 
-/** Under any key and at any depth, by reading the whole journal. It may also find a number inside text. */
+/** Scans the journal for the values under any key. It may also match inside text, so check the results. */
 function entriesWithValues(
   reader: SqlReader,
   values: readonly JsonScalar[],

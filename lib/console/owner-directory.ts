@@ -33,7 +33,7 @@ function toName(name: unknown): string {
 
 /** Asks the application's `OwnerDirectory`. If that fails or hangs, the page is shown without it. */
 @Injectable()
-export class OwnerNames {
+export class OwnerLookup {
   private readonly logger = new Logger('CashflowConsole');
 
   constructor(
