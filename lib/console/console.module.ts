@@ -31,6 +31,7 @@ import { Zone } from './zone';
  * The routes read the URL and write the response themselves, so the host's pipes and interceptors
  * have nothing to reshape. Ids travel in the query: a path cannot carry `..`, and Fastify limits
  * the length of its parameters.
+ * @internal
  */
 @Injectable()
 // What @ApiExcludeController() sets, without a dependency on @nestjs/swagger.

@@ -31,7 +31,7 @@ function toName(name: unknown): string {
   throw new Error(`A name must be text, null or undefined, not ${show(name)}.`);
 }
 
-/** Asks the application's `OwnerDirectory`. If that fails or hangs, the page is shown without it. */
+/** @internal Asks the application's `OwnerDirectory`. If that fails or hangs, the page is shown without it. */
 @Injectable()
 export class OwnerLookup {
   private readonly logger = new Logger('CashflowConsole');
