@@ -5,6 +5,8 @@ const tseslint = require('typescript-eslint');
 const imports = require('./scripts/eslint-imports');
 
 const BASICS = ['errors', 'money', 'input', 'owners'];
+const CORE = [...BASICS, 'kinds.ts', 'telemetry', 'journal'];
+const RULES = [...CORE, 'credits', 'balances'];
 
 /** What an application could import too, and the ground folders. */
 const PUBLIC = [...BASICS, 'index.ts', 'import/index.ts'];
@@ -19,24 +21,31 @@ const LAYERS = {
   input: ['errors'],
   owners: ['errors', 'input'],
   telemetry: ['errors'],
-  journal: [...BASICS, 'telemetry'],
-  'journal/model': BASICS,
+  'kinds.ts': [],
+  journal: [...BASICS, 'kinds.ts', 'telemetry'],
+  'journal/model': [...BASICS, 'kinds.ts'],
   'journal/deciding': [...BASICS, 'journal/model'],
-  store: [...BASICS, 'journal'],
-  credits: [...BASICS, 'telemetry', 'journal'],
-  balances: [...BASICS, 'telemetry', 'journal'],
-  outbox: [...BASICS, 'telemetry', 'journal', 'credits', 'balances'],
+
+  // The features. Each kind of account has its own, and one file lists them all.
+  credits: CORE,
+  balances: CORE,
+  'features.ts': ['journal/model', 'credits', 'balances'],
+
+  store: [...CORE, 'features.ts'],
+  outbox: RULES,
+  posts: RULES,
+  reports: [...CORE, 'features.ts', 'credits'],
   import: [],
-  'import/pipeline': [...BASICS, 'journal', 'credits', 'balances', 'reports'],
+  'import/pipeline': [...RULES, 'features.ts', 'reports'],
   'import/sources': [...BASICS, 'store', 'credits', 'import/pipeline'],
-  ledger: [...BASICS, 'telemetry', 'journal', 'credits', 'balances', 'outbox', 'import/pipeline'],
+  ledger: [...RULES, 'posts', 'reports', 'import/pipeline'],
+  module: [...RULES, 'features.ts', 'store', 'outbox', 'ledger', 'reports'],
   http: [...BASICS, 'journal', 'credits', 'module'],
   'http/charging': [...BASICS, 'journal', 'credits'],
-  module: [...BASICS, 'telemetry', 'journal', 'store', 'credits', 'balances', 'outbox', 'ledger'],
 
   // Clients of the services. Each has one door for what the public interface lacks.
   console: PUBLIC,
-  'console/reader': [...PUBLIC, 'journal', 'store', 'credits', 'balances', 'ledger', 'module'],
+  'console/reader': [...PUBLIC, ...RULES, 'features.ts', 'store', 'reports', 'module'],
   cli: [...PUBLIC, 'module/standalone.ts'],
   health: [...PUBLIC, 'module/ledger-probe.ts'],
   testing: [...PUBLIC, 'module/reset-ledger.ts'],

@@ -12,7 +12,8 @@ export type {
   CashflowOptionsFactory,
 } from './module/cashflow.options';
 
-export { Balance, BalanceItem, type ItemClass } from './balances/balance';
+export { Balance } from './balances/balance';
+export { BalanceItem, type ItemClass } from './balances/items/balance-item';
 export { BalanceTransaction } from './balances/balance-transaction';
 export { BalanceService, type BalanceSummary } from './balances/balance.service';
 export {
@@ -20,9 +21,9 @@ export {
   type BatchEvent,
   BatchMadeAvailable,
   BatchSaved,
-} from './balances/batch.events';
-export { LimitedBy, Requires, Unique } from './balances/item.decorators';
-export { StoredBalanceItem } from './balances/stored-item';
+} from './balances/batches/batch.events';
+export { LimitedBy, Requires, Unique } from './balances/items/item-rules';
+export { StoredBalanceItem } from './balances/items/balance-item';
 
 export type * from './credits/allowances/allowance.types';
 export { Credit } from './credits/credit';
@@ -45,14 +46,15 @@ export type { WalletOptions } from './credits/wallet';
 export * from './errors';
 export * from './http';
 
-export { type CreditKind, Direction } from './journal/model/entry';
+export type { CreditKind } from './kinds';
+export { Direction } from './journal/model/entry';
 export { CashflowEvent } from './journal/model/event';
 export type { Details, WriteDetails } from './input/details';
 export type { Instant } from './input/instant';
 export { CashflowOwner, type EntityClass } from './owners/owner-shape';
 export { ref } from './owners/owners';
 export * from './journal/query';
-export { wasReplayed } from './journal/replayed';
+export { wasReplayed } from './journal/operation';
 export { type Owner, Ref } from './owners/ref';
 
 export * from './ledger';

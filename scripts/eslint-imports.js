@@ -6,6 +6,9 @@ const ts = require('typescript');
 const lib = join(__dirname, '..', 'lib');
 const scanned = new Map();
 
+/** A type import that is excused where it stands closes no circle for the other files either. */
+const EXCUSED_IMPORT = /\/\/ eslint-disable-next-line imports\/no-circles -- .*\nimport type .*/g;
+
 /** The files that a text imports by a relative path, each with the place of its import. */
 function importsIn(file, text) {
   return ts.preProcessFile(text, true, true).importedFiles.flatMap(({ fileName, pos }) => {
@@ -19,7 +22,8 @@ function importsIn(file, text) {
 function importsOf(file) {
   const { mtimeMs } = statSync(file);
   if (scanned.get(file)?.mtimeMs !== mtimeMs) {
-    scanned.set(file, { mtimeMs, imports: importsIn(file, readFileSync(file, 'utf8')) });
+    const text = readFileSync(file, 'utf8').replace(EXCUSED_IMPORT, '');
+    scanned.set(file, { mtimeMs, imports: importsIn(file, text) });
   }
   return scanned.get(file).imports;
 }
@@ -62,14 +66,14 @@ exports.rules = {
 
   /** Takes the table of layers. A file obeys the row of the innermost folder that it is in. */
   'one-way': ruleOf((file, imports, report, layers) => {
-    if (dirname(file) === lib) return;
+    if (file === join(lib, 'index.ts')) return;
     const rows = Object.keys(layers).filter((folder) => isIn(file, folder));
     const [row] = rows.sort((a, b) => b.length - a.length);
     if (!row)
-      return report(0, `Give ${dirname(nameOf(file))}/ a row in LAYERS, in eslint.config.js.`);
+      return report(0, `Give ${nameOf(file).split('/')[0]} a row in LAYERS, in eslint.config.js.`);
     for (const { target, pos } of imports) {
       if ([row, ...layers[row]].some((allowed) => isIn(target, allowed))) continue;
-      report(pos, `${row}/ may not import ${nameOf(target)}: see docs/architecture.md.`);
+      report(pos, `${row} may not import ${nameOf(target)}: see docs/architecture.md.`);
     }
   }),
 };

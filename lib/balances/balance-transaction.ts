@@ -1,10 +1,10 @@
 import type { Type } from '@nestjs/common';
-import type { Direction, Entry } from '../journal/model/entry';
 import { parseMetadata } from '../input/metadata';
-import type { Ref } from '../owners/ref';
+import type { Direction, Entry } from '../journal/model/entry';
 import { LedgerView, ViewField, ViewNameOrRef, ViewRef } from '../journal/view-entity';
 import { toNumber } from '../money/amount';
-import { toLine } from './line';
+import type { Ref } from '../owners/ref';
+import { toLine } from './items/line';
 
 /**
  * One stored balance item, or its opposite on the account of a counter-account owner. It is also a

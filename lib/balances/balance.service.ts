@@ -2,26 +2,25 @@ import type { EntityManager } from 'typeorm';
 import { InvalidInputException, InvalidQueryException } from '../errors';
 import { NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
-import { type Account, accountOf, ITEMS } from '../journal/model/account';
-import type { Entry } from '../journal/model/entry';
-import { byTransaction } from '../journal/model/lookup';
-import { balanceOf, emptyHead, type Head } from '../journal/model/head';
-import { asId, isVersion7 } from '../journal/model/ids';
 import { checkDetails, type Details, DETAILS_ADVICE } from '../input/details';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Session } from '../journal/journal';
+import { type Account, accountOf, ITEMS } from '../journal/model/account';
+import type { Entry } from '../journal/model/entry';
+import { balanceOf, type Head } from '../journal/model/head';
+import { asId, isVersion7 } from '../journal/model/ids';
+import { byTransaction } from '../journal/model/lookup';
 import { EntryQuery } from '../journal/query';
-import type { Owner } from '../owners/ref';
 import { toNumber } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
+import type { Owner } from '../owners/ref';
 import { traceCalls } from '../telemetry/trace-calls';
-import { pendingOf } from './availability';
-import type { Balance } from './balance';
+import { Balance } from './balance';
 import { type BalanceContext, checkDecimals } from './balance-context';
 import type { BalanceTransaction } from './balance-transaction';
-import { DropBatchCommand } from './drop-batch.command';
-import { MakeAvailableCommand } from './make-available.command';
-import { OpenBatch } from './open-batch';
+import { DropBatchCommand } from './batches/stored-batch.commands';
+import { MakeAvailableCommand } from './pending/make-available.command';
+import { pendingAt } from './pending/pending.feature';
 import { transactionSource } from './transaction-source';
 
 /** An owner's money in one currency, in minor units. */
@@ -46,7 +45,7 @@ export class BalanceService {
 
   /** Starts a batch for an owner. */
   for(owner: Owner): Balance {
-    return new OpenBatch(this.context, this.accountOf(owner)).balance;
+    return new Balance(this.context, this.accountOf(owner));
   }
 
   /** The owner's credits minus debits in one balance currency, now or at an instant. */
@@ -69,7 +68,10 @@ export class BalanceService {
     const [account, code] = [this.accountOf(owner), toCurrencyCode(currency)];
     const head = await journal.wholeHead(account, manager);
     this.checkCurrency(head, code);
-    const [total, pending] = [balanceOf(head, code), pendingOf(head, code, journal.nowMs())];
+    const [total, pending] = [
+      balanceOf(head, code),
+      pendingAt(head, journal.nowMs()).amountIn(code),
+    ];
     return {
       total: toNumber(total),
       pending: toNumber(pending),
@@ -134,7 +136,7 @@ export class BalanceService {
     currency: string,
   ): Promise<{ head: Head; balance: bigint }> {
     const { journal, manager } = this.context;
-    const [head = emptyHead(account)] = await journal.read((it) => it.heads([account]), manager);
+    const [head] = (await journal.read((it) => it.heads([account]), manager)) as [Head];
     return { head, balance: balanceOf(head, currency) };
   }
 

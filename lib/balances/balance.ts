@@ -1,147 +1,55 @@
-import { BalanceNotSetException, InvalidInputException } from '../errors';
+import { InvalidInputException } from '../errors';
 import { show } from '../errors/show';
-import type { Instant } from '../input/instant';
-import type { Session } from '../journal/journal';
-import type { Direction } from '../journal/model/entry';
-import type { Amount } from '../money/amount';
-import type { Owner } from '../owners/ref';
+import { type Instant, toEpochMs } from '../input/instant';
 import { toName } from '../input/text';
+import type { Journal } from '../journal/journal';
+import type { Account } from '../journal/model/account';
+import type { Operation } from '../journal/operation';
+import type { CallerTransaction } from '../journal/ports/journal-store';
+import { type Amount, toSignedUnits } from '../money/amount';
+import { decimalsOf, toCurrencyCode } from '../money/currency';
+import type { Owner } from '../owners/ref';
 import { traceCalls } from '../telemetry/trace-calls';
-
-// The two classes that users write against. Each names the other, so they share a file.
-
-/** A class that extends `BalanceItem`. */
-export type ItemClass = abstract new (...args: never[]) => BalanceItem;
-
-const balances = new WeakMap<BalanceItem, Balance>();
-/** With the own `amount` property that each had before it was saved. */
-const savedItems = new WeakMap<BalanceItem, PropertyDescriptor | undefined>();
-
-/** The members that an item may define, each as a field or as a getter. */
-// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging -- a field here would forbid a getter in a subclass
-export interface BalanceItem {
-  /** The item's own currency, if it is not the balance's. */
-  readonly currency?: string | null | undefined;
-  /** How many units of the balance's currency one unit of the item's is worth. */
-  readonly exchangeRate?: number | string | null | undefined;
-  /** Says that a rate of 1 between two currencies is meant. */
-  readonly pegged?: boolean | undefined;
-  /** The other side of the entry: a book account's name, or an owner. Default: 'external'. */
-  readonly counterAccount?: string | Owner | null | undefined;
-  /** JSON that is stored with the item. */
-  metadata: Record<string, unknown>;
-}
-
-/**
- * The base of your own kinds of payment, fee, tax or refund. Set `static readonly key: string` to
- * fix the stored name; without one, it is the name of the class.
- */
-// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging -- see the interface
-export abstract class BalanceItem {
-  /** Whole minor units, zero or more. A getter can derive it from `this.balance`. */
-  abstract readonly amount: number;
-  /** A credit raises the owner's total, a debit lowers it. */
-  abstract readonly direction: Direction;
-
-  constructor() {
-    // A subclass may have a getter of this name.
-    if (!Reflect.has(this, 'metadata')) this.metadata = {};
-  }
-
-  /** Whether the item is stored. */
-  get saved(): boolean {
-    return savedItems.has(this);
-  }
-
-  /** The balance that the item was inserted into. */
-  get balance(): Balance {
-    const balance = balances.get(this);
-    if (!balance) throw new BalanceNotSetException(keyOfItem(this));
-    return balance;
-  }
-
-  /** Replaces the item's metadata. */
-  withMetadata(data: object | null): this {
-    if (this.saved) {
-      throw new InvalidInputException('A saved item is read-only. Set its metadata before save().');
-    }
-    this.metadata = (data ?? {}) as Record<string, unknown>;
-    return this;
-  }
-}
-
-/** @internal */
-export function attach(item: BalanceItem, balance: Balance): void {
-  balances.set(item, balance);
-}
-
-/** @internal Pins the amount too, since a derived one would follow later items. */
-export function markSaved(item: BalanceItem, amount: number): void {
-  if (!item.saved) savedItems.set(item, Object.getOwnPropertyDescriptor(item, 'amount'));
-  const pinned = { value: amount, writable: false, enumerable: true, configurable: true };
-  Reflect.defineProperty(item, 'amount', pinned);
-}
-
-/** @internal For an item that is used again under an idempotency key. */
-export function markUnsaved(item: BalanceItem): void {
-  const original = savedItems.get(item);
-  if (!savedItems.delete(item)) return;
-  if (original) Reflect.defineProperty(item, 'amount', original);
-  else Reflect.deleteProperty(item, 'amount');
-}
-
-/** @internal A subclass does not inherit a key: it is another kind of item. */
-export function keyOfClass(type: ItemClass | string): string {
-  if (typeof type === 'string') return toName(type, "item's key");
-  if (typeof type !== 'function' || !(type.prototype instanceof BalanceItem)) {
-    throw new InvalidInputException(
-      `Expected a class that extends BalanceItem, or its key, not ${show(type)}. If two item files import each other, use the key.`,
-    );
-  }
-  return toName(
-    Object.hasOwn(type, 'key') ? (type as { key?: unknown }).key : type.name,
-    "item's key",
-  );
-}
-
-/** @internal */
-export const keyOfItem = (item: BalanceItem): string => keyOfClass(item.constructor as ItemClass);
-
-/** @internal What does the work of a `Balance`: the same methods, without the chaining. */
-export type BalanceWork = {
-  [Name in Exclude<keyof Balance, 'toJSON'>]: Name extends
-    'reference' | 'currency' | 'idempotencyKey' | 'minimumBalance' | 'availableAt' | 'insert'
-    ? (...args: Parameters<Balance[Name]>) => void
-    : Name extends 'save' | 'saveIn' | 'get'
-      ? (...args: Parameters<Balance[Name]>) => Promise<void>
-      : Balance[Name];
-};
+import type { BalanceContext } from './balance-context';
+import type { Only } from './batches/batch-calculator';
+import { OpenBatch, SaveBatchOperation } from './batches/open-batch';
+import { attach, type BalanceItem, type ItemClass, keyOfClass } from './items/balance-item';
+import { validateAlone } from './items/item-validation';
 
 /** One batch of an owner's balance items, beside the saved items of its reference. */
 export class Balance {
-  declare private readonly batch: BalanceWork;
+  declare private readonly batch: OpenBatch;
 
   /** @internal */
-  constructor(batch: BalanceWork) {
+  constructor(context: BalanceContext, account: Account) {
+    const batch = new OpenBatch(context, account, (item) => attach(item, this));
     // Not enumerable, or a serialiser or a log would follow it to the data source and its password.
     Object.defineProperty(this, 'batch', { value: batch });
   }
 
   /** Ties the batch to an order or the like. Rules and derived amounts span a reference. */
   reference(owner: Owner): this {
-    this.batch.reference(owner);
+    const { batch } = this;
+    const ref = batch.context.journal.owners.resolve(owner);
+    if (batch.ref?.equals(ref)) return this;
+    batch.requireOpen();
+    batch.ref = ref;
+    batch.items.load([], false);
     return this;
   }
 
   /** Sets the currency that the items are converted to. */
   currency(code: string): this {
-    this.batch.currency(code);
+    this.batch.requireOpen();
+    decimalsOf(this.batch.context.currencies, toCurrencyCode(code));
+    this.batch.currency = toCurrencyCode(code);
     return this;
   }
 
   /** Makes `save()` safe to repeat: the same batch under the same key is stored once. */
   idempotencyKey(key: string): this {
-    this.batch.idempotencyKey(key);
+    this.batch.requireOpen();
+    this.batch.idempotencyKey = toName(key, 'idempotency key');
     return this;
   }
 
@@ -150,7 +58,8 @@ export class Balance {
    * this available in its currency. It is in minor units, and may be negative.
    */
   minimumBalance(amount: Amount): this {
-    this.batch.minimumBalance(amount);
+    this.batch.requireOpen();
+    this.batch.minimum = toSignedUnits(amount, 0, 'minimum balance');
     return this;
   }
 
@@ -159,42 +68,57 @@ export class Balance {
    * has found that time to have come, the batch stays available even if the clock goes back.
    */
   availableAt(at: Instant): this {
-    this.batch.availableAt(at);
+    this.batch.requireOpen();
+    this.batch.availableAtMs = toEpochMs(at, 'availableAt');
     return this;
   }
 
   /** Validates the items and adds them to the batch, all or none. */
   insert(...items: BalanceItem[]): this {
-    this.batch.insert(...items);
+    const { batch } = this;
+    batch.requireOpen();
+    // A post may repeat under a key of its own, and its earlier steps may save what the items need.
+    const mayRepeat = batch.idempotencyKey !== undefined || batch.context.journal.isCollecting;
+    batch.items.insert(items, mayRepeat, (item) => {
+      attach(item, this);
+      validateAlone(item, batch.scope);
+    });
     return this;
   }
 
   /** Checks every rule under the owner's lock, and stores all the unsaved items or none. */
   async save(): Promise<this> {
-    await this.batch.save();
-    return this;
+    const { journal, manager } = this.batch.context;
+    return journal.run(new SaveBatchOperation(this.batch, this), manager);
   }
 
-  /** @internal As a step of a post. */
-  async saveIn(session: Session): Promise<this> {
-    await this.batch.saveIn(session);
-    return this;
+  /** @internal The operation of `save()`, for a post on this journal and in this transaction. */
+  saveOperation(on: Journal, transaction: CallerTransaction | undefined): Operation {
+    const { journal, manager } = this.batch.context;
+    const isElsewhere = manager && journal.store.join(manager, 'write') !== transaction;
+    if (journal === on && !isElsewhere) return new SaveBatchOperation(this.batch, this);
+    throw new InvalidInputException(
+      'The batch belongs to another transaction or ledger than the post. After balances.using(manager), call ledger.using(manager).post().',
+    );
   }
 
   /** Loads the saved items of the reference. */
   async get(): Promise<this> {
-    await this.batch.get();
+    await this.batch.loadSaved();
     return this;
   }
 
   /** An empty batch for the same owner, reference, currency and minimum balance. */
   fresh(): Balance {
-    return this.batch.fresh();
+    const { context, account, ref, currency, minimum } = this.batch;
+    const next = new Balance(context, account);
+    Object.assign(next.batch, { ref, currency, minimum });
+    return next;
   }
 
   /** After a repeated `save()`, this is the id of the first. */
   batchId(): string {
-    return this.batch.batchId();
+    return this.batch.id;
   }
 
   /** What a route answers that returns the result of `save()`. It tells nothing of the items. */
@@ -204,22 +128,25 @@ export class Balance {
 
   /** The saved items, then the unsaved ones. */
   items(): BalanceItem[] {
-    return this.batch.items();
+    return [...this.saved(), ...this.unsaved()];
   }
 
   /** The items that `get()` loaded or `save()` stored. */
   saved(): BalanceItem[] {
-    return this.batch.saved();
+    const { scope, items } = this.batch;
+    return scope.calculator?.savedItems() ?? items.saved.map(({ item }) => item);
   }
 
   /** The items that `save()` would store. */
   unsaved(): BalanceItem[] {
-    return this.batch.unsaved();
+    return [...this.batch.items.unsaved];
   }
 
   /** Whether there is such an item, saved or not. */
   has(item: ItemClass | string): boolean {
-    return this.batch.has(item);
+    const key = keyOfClass(item);
+    const { calculator } = this.batch.scope;
+    return calculator ? calculator.count(key) > 0 : this.batch.items.has(key);
   }
 
   /**
@@ -227,18 +154,23 @@ export class Balance {
    * throws, unless `only` is given, which makes the sum zero.
    */
   amountOf(item: ItemClass | string, only?: 'saved' | 'unsaved'): number {
-    return this.batch.amountOf(item, only);
+    return this.batch.calculate((it) => it.sum(keyOfClass(item), toOnly(only), 'own'));
   }
 
   /** Like `amountOf`, in the balance's currency. */
   convertedAmountOf(item: ItemClass | string, only?: 'saved' | 'unsaved'): number {
-    return this.batch.convertedAmountOf(item, only);
+    return this.batch.calculate((it) => it.sum(keyOfClass(item), toOnly(only), 'balance'));
   }
 
   /** The credits minus the debits of `items()`, in the balance's currency. */
   net(): number {
-    return this.batch.net();
+    return this.batch.calculate((it) => it.net());
   }
 }
 
 traceCalls(Balance, 'batch', ['save', 'get']);
+
+function toOnly(only: unknown): Only {
+  if (only === undefined || only === 'saved' || only === 'unsaved') return only;
+  throw new InvalidInputException(`Expected 'saved', 'unsaved' or nothing, not ${show(only)}.`);
+}

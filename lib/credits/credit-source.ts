@@ -28,8 +28,8 @@ import {
 } from '../journal/query/entry-source';
 import type { DueAccount } from '../journal/query/selection';
 import type { Owners } from '../owners/owners';
-import { SettleDueCommand } from './commands/settle-due.command';
 import { type Credit, toCredit } from './credit';
+import { SettleDueCommand } from './due';
 import type { Wallet } from './wallet';
 
 function counterpartyField(owners: Owners): Field {
@@ -74,7 +74,7 @@ const groupsOf = (decimals: number): Record<QueryField<Credit> | 'owner', Group>
 /** The kinds of entry that time causes. */
 const DUE_KINDS: unknown[] = ['add', 'expire', 'release'];
 
-/** Up to when what is due could match. Undefined if it never could, so that no wallet need be locked. */
+/** The time up to which due entries could match. Undefined if none could, so no wallet is locked. */
 function dueByMsOf(condition: Condition, nowMs: number): number | undefined {
   let byMs = nowMs;
   for (const it of requiredOf(condition)) {

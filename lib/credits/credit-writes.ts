@@ -1,21 +1,13 @@
+import type { EntityManager } from 'typeorm';
 import { NoSurplus } from '../errors/arguments';
-import { checkDetails, type Details, DETAILS_ADVICE } from '../input/details';
-import type { Command } from '../journal/deciding/command';
-import type { Session } from '../journal/journal';
-import { type Account, accountOf } from '../journal/model/account';
-import { type Amount, toUnits } from '../money/amount';
-import type { Owners } from '../owners/owners';
+import { type Details, DETAILS_ADVICE } from '../input/details';
+import type { Journal } from '../journal/journal';
+import type { Operation } from '../journal/operation';
+import type { Amount } from '../money/amount';
 import type { Owner } from '../owners/ref';
+import { CancelAllowanceCommand, SetAllowanceCommand } from './allowances/allowance.commands';
 import type { AllowanceOptions, CancelAllowanceOptions } from './allowances/allowance.types';
-import { AddCommand } from './commands/add.command';
-import { CancelAllowanceCommand, SetAllowanceCommand } from './commands/allowance.command';
-import { SetControlsCommand } from './commands/controls.command';
-import { DeductCommand } from './commands/deduct.command';
-import { HoldCommand } from './commands/hold.command';
-import { RefundCommand } from './commands/refund.command';
-import { ReverseCommand } from './commands/reverse.command';
-import { SettleHoldCommand } from './commands/settle-hold.command';
-import { TransferCommand } from './commands/transfer.command';
+import { SetControlsCommand } from './controls/controls.command';
 import type { Credit } from './credit';
 import type {
   Allowance,
@@ -28,48 +20,51 @@ import type {
   ShortDetails,
   TransferResult,
 } from './credits.types';
-import { partOf } from './details';
-import type { Wallet } from './wallet';
+import { CaptureCommand, HoldCommand, ReleaseCommand } from './holds/hold.commands';
+import { AddCommand, DeductCommand, TransferCommand } from './movement.commands';
+import { RefundCommand } from './reversals/refund.command';
+import { ReverseOperation } from './reversals/reverse.command';
+import type { WalletScope } from './wallet';
 
-/** @internal The wallet that writes go to, and the way there. */
-export class WalletWriter {
-  constructor(
-    private readonly owners: Owners,
-    readonly rules: Wallet,
-    readonly session: () => Session,
-  ) {}
-
-  accountOf(owner: Owner): Account {
-    return accountOf(this.owners.resolve(owner), this.rules.name);
-  }
-
-  write<Result>(command: Command<Result>): Promise<Result> {
-    return this.session().write(command);
-  }
-}
+/** @internal The operation behind each write. The service runs one, and a post runs a list of them. */
+export const OPERATIONS: {
+  readonly [Name in keyof CreditWrites]: new (
+    scope: WalletScope,
+    ...args: Parameters<CreditWrites[Name]>
+  ) => Operation<Awaited<ReturnType<CreditWrites[Name]>>>;
+} = {
+  add: AddCommand,
+  deduct: DeductCommand,
+  transfer: TransferCommand,
+  hold: HoldCommand,
+  capture: CaptureCommand,
+  release: ReleaseCommand,
+  refund: RefundCommand,
+  reverse: ReverseOperation,
+  setAllowance: SetAllowanceCommand,
+  cancelAllowance: CancelAllowanceCommand,
+  setControls: SetControlsCommand,
+};
 
 /** The writes of `CreditsService`. Every method of this class is also a step of a post. */
 export class CreditWrites {
   /** @internal */
-  protected readonly to: WalletWriter;
-
-  /** @internal */
-  constructor(to: WalletWriter) {
-    this.to = to;
-  }
+  constructor(
+    /** @internal */ protected readonly journal: Journal,
+    /** @internal */ protected readonly scope: WalletScope,
+    /** @internal */ protected readonly manager: EntityManager | undefined,
+  ) {}
 
   /** Adds credit. With `expiresAt` or `priority`, it is a grant. */
   @NoSurplus(DETAILS_ADVICE)
   async add(owner: Owner, amount: Amount, details?: Details<GrantDetails>): Promise<Credit> {
-    return this.to.write(new AddCommand(this.to.rules, this.to.accountOf(owner), amount, details));
+    return this.run(new OPERATIONS.add(this.scope, owner, amount, details));
   }
 
   /** Spends credit. If that is short, it throws `InsufficientCreditsException` by default. */
   @NoSurplus(DETAILS_ADVICE)
   async deduct(owner: Owner, amount: Amount, details?: Details<ShortDetails>): Promise<Credit> {
-    return this.to.write(
-      new DeductCommand(this.to.rules, this.to.accountOf(owner), amount, details),
-    );
+    return this.run(new OPERATIONS.deduct(this.scope, owner, amount, details));
   }
 
   /**
@@ -83,14 +78,13 @@ export class CreditWrites {
     amount: Amount,
     details?: Details,
   ): Promise<TransferResult> {
-    const [from, to] = [this.to.accountOf(sender), this.to.accountOf(recipient)];
-    return this.to.write(new TransferCommand(this.to.rules, from, to, amount, details));
+    return this.run(new OPERATIONS.transfer(this.scope, sender, recipient, amount, details));
   }
 
   /** Takes credit out of the balance until it is captured or released, or its deadline comes. */
   @NoSurplus(DETAILS_ADVICE)
   async hold(owner: Owner, amount: Amount, details?: Details<HoldDetails>): Promise<Hold> {
-    return this.to.write(new HoldCommand(this.to.rules, this.to.accountOf(owner), amount, details));
+    return this.run(new OPERATIONS.hold(this.scope, owner, amount, details));
   }
 
   /** Settles a hold by spending `amount`, and returns that deduct, or the release if it is zero. */
@@ -100,33 +94,19 @@ export class CreditWrites {
     holdId: string,
     details?: Details<PartDetails & ShortDetails>,
   ): Promise<Credit> {
-    const checked = checkDetails(details, ['amount', 'ifShort']);
-    const taken = partOf(checked, (amount) => toUnits(amount, this.to.rules.decimals));
-    return this.to.write(
-      new SettleHoldCommand(this.to.rules, this.to.accountOf(owner), holdId, taken, checked),
-    );
+    return this.run(new OPERATIONS.capture(this.scope, owner, holdId, details));
   }
 
   /** Settles a hold by giving all of it back. */
   @NoSurplus(DETAILS_ADVICE)
   async release(owner: Owner, holdId: string, details?: Details): Promise<Credit> {
-    return this.to.write(
-      new SettleHoldCommand(
-        this.to.rules,
-        this.to.accountOf(owner),
-        holdId,
-        0n,
-        checkDetails(details),
-      ),
-    );
+    return this.run(new OPERATIONS.release(this.scope, owner, holdId, details));
   }
 
   /** Returns `amount` of a deduct, or all that is left of it, to the grants that it came from. */
   @NoSurplus(DETAILS_ADVICE)
   async refund(owner: Owner, creditId: string, details?: Details<PartDetails>): Promise<Credit> {
-    return this.to.write(
-      new RefundCommand(this.to.rules, this.to.accountOf(owner), creditId, details),
-    );
+    return this.run(new OPERATIONS.refund(this.scope, owner, creditId, details));
   }
 
   /**
@@ -145,30 +125,28 @@ export class CreditWrites {
     id: string,
     details?: Details<PartDetails & ShortDetails>,
   ): Promise<Credit> {
-    const [account, session] = [this.to.accountOf(owner), this.to.session()];
-    return session.write(
-      await ReverseCommand.prepare(session, this.to.rules, account, id, details),
-    );
+    return this.run(new OPERATIONS.reverse(this.scope, owner, id, details));
   }
 
   /** Starts or changes credit that is given again each period. It is safe to repeat. */
   @NoSurplus(DETAILS_ADVICE)
   async setAllowance(owner: Owner, options: AllowanceOptions): Promise<Allowance> {
-    const command = new SetAllowanceCommand(this.to.rules, this.to.accountOf(owner), options);
-    return (await this.to.write(command)) as Allowance;
+    return this.run(new OPERATIONS.setAllowance(this.scope, owner, options));
   }
 
   /** Ends an allowance, by default at its next renewal. Null if the owner has none by that name. */
   @NoSurplus(DETAILS_ADVICE)
   async cancelAllowance(owner: Owner, options?: CancelAllowanceOptions): Promise<Allowance | null> {
-    return this.to.write(
-      new CancelAllowanceCommand(this.to.rules, this.to.accountOf(owner), options),
-    );
+    return this.run(new OPERATIONS.cancelAllowance(this.scope, owner, options));
   }
 
   /** Changes the controls that are named, and returns all of them. */
   @NoSurplus(DETAILS_ADVICE)
   async setControls(owner: Owner, options: ControlsOptions): Promise<Controls> {
-    return this.to.write(new SetControlsCommand(this.to.rules, this.to.accountOf(owner), options));
+    return this.run(new OPERATIONS.setControls(this.scope, owner, options));
+  }
+
+  private run<Result>(operation: Operation<Result>): Promise<Result> {
+    return this.journal.run(operation, this.manager);
   }
 }

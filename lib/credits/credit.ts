@@ -1,8 +1,9 @@
-import type { CreditKind, Direction, Entry } from '../journal/model/entry';
 import { parseMetadata } from '../input/metadata';
-import type { Ref } from '../owners/ref';
+import type { Direction, Entry } from '../journal/model/entry';
 import { LedgerView, ViewField, ViewRef } from '../journal/view-entity';
+import type { CreditKind } from '../kinds';
 import { toNumber } from '../money/amount';
+import type { Ref } from '../owners/ref';
 
 /** One entry of a wallet. It is also a read-only TypeORM entity, over the view of all wallets. */
 @LedgerView('cashflow_credits')

@@ -1,8 +1,9 @@
-import { type Entry, type EntryKind, isMovement } from '../journal/model/entry';
-import { CashflowEvent } from '../journal/model/event';
 import { parseMetadata } from '../input/metadata';
-import type { Ref } from '../owners/ref';
+import type { Entry } from '../journal/model/entry';
+import { CashflowEvent } from '../journal/model/event';
+import { type CreditEventName, KINDS } from '../kinds';
 import { toNumber } from '../money/amount';
+import type { Ref } from '../owners/ref';
 
 /** What the events of one wallet entry share. */
 export abstract class CreditEvent extends CashflowEvent {
@@ -78,13 +79,13 @@ export class CreditsLow extends CashflowEvent {
   readonly lowBalance: number;
 
   /** @internal */
-  constructor({ id, atMs, account, balance, decimals, terms }: Entry) {
+  constructor({ id, atMs, account, balance, decimals, data }: Entry) {
     super(id, atMs);
     this.owner = account.owner;
     this.wallet = account.wallet;
     this.balance = toNumber(balance, decimals);
-    this.held = toNumber(terms?.low?.held ?? 0n, decimals);
-    this.lowBalance = toNumber(terms?.low?.threshold ?? 0n, decimals);
+    this.held = toNumber(data?.low?.held ?? 0n, decimals);
+    this.lowBalance = toNumber(data?.low?.threshold ?? 0n, decimals);
   }
 }
 
@@ -124,11 +125,15 @@ export function senderBalanceAfter(sent: Entry, received: Entry): number {
   );
 }
 
-const EVENTS: Partial<Record<EntryKind, new (entry: Entry) => CreditEvent>> = {
-  hold: CreditsHeld,
-  release: CreditsReleased,
-  refund: CreditsRefunded,
-  expire: CreditsExpired,
+const EVENTS: Record<CreditEventName, new (entry: Entry) => CashflowEvent> = {
+  added: CreditsAdded,
+  deducted: CreditsDeducted,
+  held: CreditsHeld,
+  released: CreditsReleased,
+  refunded: CreditsRefunded,
+  expired: CreditsExpired,
+  reversed: CreditsReversed,
+  low: CreditsLow,
 };
 
 /** @internal The events of wallet entries, given in the order written. */
@@ -136,13 +141,10 @@ export function creditEvents(entries: readonly Entry[]): CashflowEvent[] {
   // Not `[]`, for the same reason as `Draft.entries`.
   const events = Array.of<CashflowEvent>();
   entries.forEach((entry, index) => {
-    if (entry.kind === 'alarm') events.push(new CreditsLow(entry));
-    if (!isMovement(entry)) return;
-    const isInflow = entry.direction === 'credit';
-    const Outflow = entry.kind === 'reverse' ? CreditsReversed : CreditsDeducted;
-    events.push(new (EVENTS[entry.kind] ?? (isInflow ? CreditsAdded : Outflow))(entry));
+    const name = KINDS[entry.kind][entry.direction];
+    if (name) events.push(new EVENTS[name](entry));
     const sent = entries[index - 1];
-    if (entry.kind === 'transfer' && isInflow && sent)
+    if (entry.kind === 'transfer' && entry.direction === 'credit' && sent)
       events.push(new CreditsTransferred(sent, entry));
   });
   return events;

@@ -1,6 +1,6 @@
 import type { EntityManager } from 'typeorm';
 import { InvalidInputException, InvalidQueryException } from '../errors';
-import { checkObject, NoSurplus } from '../errors/arguments';
+import { checkNoSurplus, checkObject, hasFields, NoSurplus } from '../errors/arguments';
 import { show } from '../errors/show';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Journal } from '../journal/journal';
@@ -10,21 +10,21 @@ import {
   type MetadataValue,
   type Operator,
 } from '../journal/query';
+import { isOperator, OPERATORS, refuse } from '../journal/query/condition';
 import { toOrder, toPageSize } from '../journal/query/paging';
 import { type Amount, toUnits } from '../money/amount';
 import type { Owner } from '../owners/ref';
-import { type CallOf, traceCalls } from '../telemetry/trace-calls';
-import { HISTORY_ADVICE, toFilterAndOptions } from './by-metadata';
+import { traceCalls } from '../telemetry/trace-calls';
 import type { Credit } from './credit';
 import { creditSource } from './credit-source';
-import { CreditWrites, WalletWriter } from './credit-writes';
+import { CreditWrites, OPERATIONS } from './credit-writes';
 import type { CreditSummary, HistoryOptions } from './credits.types';
-import { DEFAULT_WALLET, walletNamed, type Wallets } from './wallet';
+import { DEFAULT_WALLET, walletNamed, type Wallets, WalletScope } from './wallet';
 import { WalletReads } from './wallet-reads';
 
-const WRITES = Object.getOwnPropertyNames(CreditWrites.prototype).filter(
-  (name) => name !== 'constructor',
-) as CallOf<CreditWrites>[];
+const HISTORY_ADVICE = 'Pass the limit and the order in one object: { limit, order }.';
+
+const WRITES = Object.keys(OPERATIONS) as (keyof CreditWrites)[];
 const READS = ['balance', 'balances', 'has', 'balanceAt', 'summary'] as const;
 const HISTORIES = ['history', 'byMetadata', 'historyWithMetadata'] as const;
 
@@ -34,48 +34,50 @@ export class CreditsService extends CreditWrites {
 
   /** @internal */
   constructor(
-    private readonly journal: Journal,
+    journal: Journal,
     private readonly wallets: Wallets,
-    walletName = DEFAULT_WALLET,
-    private readonly manager?: EntityManager,
+    scope = new WalletScope(journal.owners, walletNamed(wallets, DEFAULT_WALLET)),
+    manager?: EntityManager,
   ) {
-    const rules = walletNamed(wallets, walletName);
-    super(new WalletWriter(journal.owners, rules, () => journal.session(manager, 'write')));
-    this.reads = new WalletReads(journal, wallets, rules, manager);
+    super(journal, scope, manager);
+    this.reads = new WalletReads(journal, wallets, scope.wallet, manager);
   }
 
   /** The same service on a wallet of `credits.wallets`. */
   wallet(name: string): CreditsService {
-    // An undefined name must not mean the default wallet.
-    return new CreditsService(this.journal, this.wallets, name ?? '', this.manager);
+    const { journal, wallets, manager } = this;
+    const scope = new WalletScope(journal.owners, walletNamed(wallets, name ?? ''));
+    return new CreditsService(journal, wallets, scope, manager);
   }
 
   /** The same service inside the transaction of `manager`. */
   using(manager: EntityManager): CreditsService {
-    return new CreditsService(
-      this.journal,
-      this.wallets,
-      this.to.rules.name,
-      checkManager(manager),
-    );
+    return new CreditsService(this.journal, this.wallets, this.scope, checkManager(manager));
+  }
+
+  /** @internal The same service, to pay for work that is done already. A freeze does not stop that. */
+  forFinishedWork(): CreditsService {
+    const { journal, wallets, manager } = this;
+    const scope = new WalletScope(journal.owners, this.scope.wallet, true);
+    return new CreditsService(journal, wallets, scope, manager);
   }
 
   /** What the owner can spend now, after holds and expiry. Zero for a new owner. */
   async balance(owner: Owner): Promise<number> {
-    return (await this.reads.balances([this.to.accountOf(owner)]))[0] as number;
+    return (await this.reads.balances([this.scope.accountOf(owner)]))[0] as number;
   }
 
   /** The balances of several owners from one query, in the order given. */
   async balances(owners: readonly Owner[]): Promise<number[]> {
     if (!Array.isArray(owners))
       throw new InvalidInputException(`The owners must be an array, not ${show(owners)}.`);
-    return this.reads.balances(Array.from(owners, (owner: Owner) => this.to.accountOf(owner)));
+    return this.reads.balances(Array.from(owners, (owner: Owner) => this.scope.accountOf(owner)));
   }
 
   /** Whether the balance is at least `amount`. An overdraft does not count. */
   async has(owner: Owner, amount: Amount): Promise<boolean> {
-    const units = toUnits(amount, this.to.rules.decimals);
-    return this.reads.has(this.to.accountOf(owner), units);
+    const units = toUnits(amount, this.scope.wallet.decimals);
+    return this.reads.has(this.scope.accountOf(owner), units);
   }
 
   /**
@@ -83,12 +85,12 @@ export class CreditsService extends CreditWrites {
    * expiries and renewals, but cannot look further than 25,000 renewals that pay off a debt.
    */
   async balanceAt(owner: Owner, at: Instant): Promise<number> {
-    return this.reads.balanceAt(this.to.accountOf(owner), toEpochMs(at));
+    return this.reads.balanceAt(this.scope.accountOf(owner), toEpochMs(at));
   }
 
   /** The balance with its grants, open holds, allowances and controls. */
   async summary(owner: Owner): Promise<CreditSummary> {
-    return this.reads.summary(this.to.accountOf(owner));
+    return this.reads.summary(this.scope.accountOf(owner));
   }
 
   /** The latest entries, or with `order: 'asc'` the earliest. */
@@ -99,14 +101,14 @@ export class CreditsService extends CreditWrites {
 
   /** Starts a query of the owner's entries in this wallet. */
   query(owner: Owner): EntryQuery<Credit> {
-    const { journal, to, manager } = this;
-    return new EntryQuery(creditSource(journal, to.accountOf(owner), to.rules, manager));
+    const { journal, scope, manager } = this;
+    return new EntryQuery(creditSource(journal, scope.accountOf(owner), scope.wallet, manager));
   }
 
   /** Starts a query of every owner's entries in this wallet. */
   @NoSurplus('For one owner, use query().', InvalidQueryException)
   queryAll(): EntryQuery<Credit> {
-    return new EntryQuery(creditSource(this.journal, undefined, this.to.rules, this.manager));
+    return new EntryQuery(creditSource(this.journal, undefined, this.scope.wallet, this.manager));
   }
 
   /** The history of the entries whose metadata has this value under `key`. */
@@ -141,12 +143,12 @@ export class CreditsService extends CreditWrites {
 
   /** @internal */
   get decimals(): number {
-    return this.to.rules.decimals;
+    return this.scope.wallet.decimals;
   }
 
   /** @internal Throws what a deduct of the least amount would. */
   requireSomethingToSpend(owner: Owner): Promise<void> {
-    return this.reads.requireSomethingToSpend(this.to.accountOf(owner));
+    return this.reads.requireSomethingToSpend(this.scope.accountOf(owner));
   }
 
   private historyOf(
@@ -161,6 +163,28 @@ export class CreditsService extends CreditWrites {
   }
 }
 
-// Here and not in `CreditWrites`, whose methods also run as the steps of a post.
 const CALLS = [...WRITES, ...READS, ...HISTORIES];
-traceCalls(CreditsService, 'credits', CALLS, (credits) => credits['to'].rules.name);
+traceCalls(CreditsService, 'credits', CALLS, (credits) => credits['scope'].wallet.name);
+
+/**
+ * Tells `value, options?` from `operator, value, options?`. An operator followed by `undefined` is
+ * a missing value, which is refused, and not a search for the text of the operator.
+ */
+function toFilterAndOptions(
+  key: string,
+  rest: readonly unknown[],
+): [MetadataFilter, HistoryOptions | undefined] {
+  const [first, second, third] = rest;
+  const hasOperator = isOperator(first)
+    ? rest.length > 1 && (!hasFields(second) || third !== undefined)
+    : second !== undefined && !hasFields(second);
+  if (hasOperator && !isOperator(first ?? '=')) {
+    refuse(
+      `${show(first)} is not an operator. Use one of: ${OPERATORS.join(', ')}. If it is the value, follow it with { limit, order }, not ${show(second)}.`,
+    );
+  }
+  const [options, ...surplus] = rest.slice(hasOperator ? 2 : 1);
+  checkNoSurplus('byMetadata', surplus, HISTORY_ADVICE, InvalidQueryException);
+  const filter = hasOperator ? { key, operator: first, value: second } : { key, value: first };
+  return [filter, options as HistoryOptions | undefined];
+}

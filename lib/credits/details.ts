@@ -1,18 +1,23 @@
-import { InvalidAmountException, InvalidInputException } from '../errors';
+import { InvalidAmountException, InvalidDateException, InvalidInputException } from '../errors';
 import { show } from '../errors/show';
 import type { CheckedDetails } from '../input/details';
 import { toEpochMs } from '../input/instant';
 import { toExactJson } from '../journal/model/exact-json';
 import { keyOf } from '../journal/model/ids';
-import { DEFAULT_PRIORITY } from '../journal/model/terms';
 import type { IfShort } from './credits.types';
+import { DEFAULT_PRIORITY } from './grants/slices';
 
-/** A detail that only the library sets, to charge for work that is already done. */
-export const DESPITE_FREEZE = Symbol('despiteFreeze');
-
-/** Stands for a request whose entries do not tell what it asked, so that its repeat can be known. */
-export const requestOf = (operation: string, asked: object): string =>
+/** For a request whose entries do not show all its arguments. It is compared when a key is repeated. */
+export const fingerprintOf = (operation: string, asked: object): string =>
   keyOf(operation, toExactJson(asked));
+
+export function requireFuture(nowMs: number, expiresAtMs: number): void {
+  if (expiresAtMs > nowMs) return;
+  const [expiry, now] = [expiresAtMs, nowMs].map((ms) => new Date(ms).toISOString());
+  throw new InvalidDateException(
+    `The expiresAt must be in the future: ${expiry} is not after ${now}.`,
+  );
+}
 
 export function expiryOf({ more: { expiresAt } }: CheckedDetails): number | null {
   return expiresAt === undefined || expiresAt === null ? null : toEpochMs(expiresAt, 'expiresAt');
@@ -41,7 +46,7 @@ export const ifShortOf = (details: CheckedDetails): IfShort =>
   oneOf(details, 'ifShort', IF_SHORT) ?? 'refuse';
 
 /** Null means the whole. */
-export function partOf(
+export function amountOrWhole(
   { more }: CheckedDetails,
   toUnits: (amount: unknown) => bigint,
 ): bigint | null {

@@ -1,60 +1,39 @@
 import { InvalidDateException } from '../errors';
+import type { Command } from '../journal/deciding/command';
 import { Draft } from '../journal/deciding/draft';
 import { WorkingSet } from '../journal/deciding/working-set';
-import { debtOf, type Head, isDue } from '../journal/model/head';
-import type { OpenHold } from '../journal/model/open-credit';
-import { dueTimeOf } from '../journal/model/standing';
-import { catchUpIdle, renewOrEnd } from './allowances/postings';
-import { comebackOf, expireLosses, expiry, termsOfComeback } from './coming-back';
-import { isAboveLow, raiseAlarmIfLow } from './low-balance';
-import { BOOK_ACCOUNTS, type Wallets } from './wallet';
-import { WalletDraft } from './wallet-draft';
+import type { Account } from '../journal/model/account';
+import type { Entry } from '../journal/model/entry';
+import { type Head, isDue } from '../journal/model/head';
+import { newId } from '../journal/model/ids';
+import { isMovement } from '../kinds';
+import { allowancesOf } from './allowances/allowances.feature';
+import { catchUpIdle, nextRenewal } from './allowances/postings';
+import { isAboveLow, raiseAlarmIfLow } from './controls/low-balance';
+import { creditEvents } from './credits.events';
+import { nextExpiry } from './grants/expiry';
+import { debtOf } from './grants/grants.feature';
+import { nextLapse } from './holds/lapse';
+import { type DueStep, type Wallet, WalletDraft, type Wallets } from './wallet';
 
 /** More than a wallet can have, unless a small allowance pays off a large debt period by period. */
 const MAX_INSTANTS_AHEAD = 25_000;
 
-/** Something that time does to a wallet. */
-interface Step {
-  readonly atMs: number;
-  post(): void;
-}
+/** What time does to a wallet. At one instant, it happens in this order. */
+const DUE_RULES = [nextExpiry, nextRenewal, nextLapse];
 
-function lapse(wallet: WalletDraft, { id, amount, parts, deadlineMs }: OpenHold): void {
-  const comeback = comebackOf(wallet.head, wallet.overdraft, parts, deadlineMs);
-  wallet.post({
-    kind: 'release',
-    direction: 'credit',
-    amount,
-    counter: BOOK_ACCOUNTS.release,
-    targetId: id,
-    terms: termsOfComeback(comeback, { deadlineMs }),
-    dueAtMs: deadlineMs,
-  });
-  expireLosses(wallet, comeback, deadlineMs);
-}
-
-/** At one instant, grants expire, then allowances renew, and then holds lapse. */
-function nextStep(wallet: WalletDraft): Step | undefined {
-  const { head } = wallet;
-  const due = head.open.nextDue;
-  let next: Step | undefined;
-  for (const allowance of head.open.standing.allowances) {
-    const atMs = dueTimeOf(allowance, debtOf(head) > wallet.overdraft);
-    if (atMs < (next?.atMs ?? Infinity))
-      next = { atMs, post: () => renewOrEnd(wallet, allowance, atMs) };
+function nextStep(wallet: WalletDraft): DueStep | undefined {
+  let next: DueStep | undefined;
+  for (const rule of DUE_RULES) {
+    const step = rule(wallet);
+    if (step && step.atMs < (next?.atMs ?? Infinity)) next = step;
   }
-  if (!due || (next && (due.hold ? next.atMs <= due.atMs : next.atMs < due.atMs))) return next;
-  const { atMs, hold, grant } = due;
-  if (hold) return { atMs, post: () => lapse(wallet, hold) };
-  return {
-    atMs,
-    post: () => wallet.post({ ...expiry(grant, wallet.creditIdOf(grant)), dueAtMs: atMs }),
-  };
+  return next;
 }
 
 /**
  * Posts each expiry, renewal and lapsed hold up to the draft's time, in the order that they fell due.
- * @param presentMs Earlier than the draft's time, if that is in the future.
+ * @param presentMs The clock, where the draft looks into the future.
  */
 export function postDue(wallet: WalletDraft, presentMs = Infinity): void {
   const { draft, account } = wallet;
@@ -92,7 +71,7 @@ export function draftOfDue(
   return wallet;
 }
 
-/** For its balance. An idle allowance may still be in an earlier period. */
+/** The head at an instant, for its balance. An idle allowance may still show an earlier period. */
 export const headAt = (
   head: Head,
   wallets: Wallets,
@@ -100,9 +79,35 @@ export const headAt = (
   presentMs = atMs,
 ): Readonly<Head> => (isDue(head, atMs) ? draftOfDue(head, wallets, atMs, presentMs).head : head);
 
-/** As a request at that time would find it. The head must have its open credit. */
+/** The head as a request at that instant would find it. It must have its state. */
 export function wholeHeadAt(head: Head, wallets: Wallets, atMs: number): Readonly<Head> {
   const wallet = draftOfDue(head, wallets, atMs);
   catchUpIdle(wallet);
   return wallet.head;
+}
+
+/** Writes what is due on one account, and counts the entries that move credit. */
+export class SettleDueCommand implements Command<number> {
+  readonly transactionId = newId();
+  readonly accounts: readonly [Account];
+  readonly events = creditEvents;
+
+  /** @param wallet Undefined if this instance has no options for it. */
+  constructor(
+    account: Account,
+    private readonly wallet: Wallet | undefined,
+  ) {
+    this.accounts = [account];
+  }
+
+  decide(draft: Draft): void {
+    const own = new WalletDraft(draft, this.accounts[0], this.wallet);
+    // How much of a debt a renewal pays depends on the overdraft limit, which is among the options.
+    const needsOptions = allowancesOf(own.head).length > 0 && debtOf(own.head) > 0n;
+    if (this.wallet || !needsOptions) postDue(own);
+  }
+
+  result(_own: readonly Entry[], draft: Draft): number {
+    return draft.entries.filter(isMovement).length;
+  }
 }

@@ -1,22 +1,22 @@
 import fc from 'fast-check';
 import { CashflowException } from '../errors';
-import { checkDetails } from '../input/details';
-import { accountOf } from '../journal/model/account';
+import { emptyHead } from '../features';
+import { type Command, decide } from '../journal/deciding/command';
 import { WorkingSet } from '../journal/deciding/working-set';
-import type { Command } from '../journal/deciding/command';
-import { decide } from '../journal/deciding/decide';
+import { accountOf } from '../journal/model/account';
 import { type Entry, signedAmount } from '../journal/model/entry';
-import { balanceOf, emptyHead } from '../journal/model/head';
-import { ref } from '../owners/owners';
+import { balanceOf } from '../journal/model/head';
 import { sumOf } from '../money/decimal';
-import { AddCommand } from './commands/add.command';
-import { DeductCommand } from './commands/deduct.command';
-import { HoldCommand } from './commands/hold.command';
-import { RefundCommand } from './commands/refund.command';
-import { SettleDueCommand } from './commands/settle-due.command';
-import { SettleHoldCommand } from './commands/settle-hold.command';
-import { TransferCommand } from './commands/transfer.command';
-import { toSummary } from './summary';
+import { type Owners, ref } from '../owners/owners';
+import type { Owner } from '../owners/ref';
+import { SettleDueCommand } from './due';
+import { grantsOf } from './grants/grants.feature';
+import { CaptureCommand, HoldCommand } from './holds/hold.commands';
+import { holdsOf } from './holds/holds.feature';
+import { AddCommand, DeductCommand, TransferCommand } from './movement.commands';
+import { RefundCommand } from './reversals/refund.command';
+import { WalletScope } from './wallet';
+import { toSummary } from './wallet-reads';
 
 const DAY_MS = 86_400_000;
 const day = (n: number) => new Date(n * DAY_MS);
@@ -28,40 +28,48 @@ class Scene {
   readonly written: Entry[] = [];
   readonly refusals: string[] = [];
   today = 1;
-  private readonly wallet;
+  private readonly scope;
 
   constructor(overdraft = 0n) {
-    this.wallet = { name: 'w', decimals: 0, overdraft };
+    this.scope = new WalletScope({ resolve: (owner: Owner) => owner } as Owners, {
+      name: 'w',
+      decimals: 0,
+      overdraft,
+    });
   }
 
   add(amount: number, until?: number, priority?: number, who: 0 | 1 = 0) {
     const details = { expiresAt: until && day(until), priority };
-    return this.run(new AddCommand(this.wallet, this.accounts[who], amount, details));
+    return this.run(new AddCommand(this.scope, this.accounts[who].owner, amount, details));
   }
   deduct(amount: number, who: 0 | 1 = 0) {
-    return this.run(new DeductCommand(this.wallet, this.accounts[who], amount, {}));
+    return this.run(new DeductCommand(this.scope, this.accounts[who].owner, amount, {}));
   }
   transfer(amount: number, from: 0 | 1 = 0, to: 0 | 1 = 1) {
     return this.run(
-      new TransferCommand(this.wallet, this.accounts[from], this.accounts[to], amount, {}),
+      new TransferCommand(
+        this.scope,
+        this.accounts[from].owner,
+        this.accounts[to].owner,
+        amount,
+        {},
+      ),
     );
   }
   hold(amount: number, until: number, who: 0 | 1 = 0) {
     return this.run(
-      new HoldCommand(this.wallet, this.accounts[who], amount, { expiresAt: day(until) }),
+      new HoldCommand(this.scope, this.accounts[who].owner, amount, { expiresAt: day(until) }),
     );
   }
   capture(amount: number, back = 0) {
     const hold = this.latest('hold', back);
     if (!hold) return this;
-    return this.run(
-      new SettleHoldCommand(this.wallet, hold.account, hold.id, BigInt(amount), checkDetails({})),
-    );
+    return this.run(new CaptureCommand(this.scope, hold.account.owner, hold.id, { amount }));
   }
   refund(amount: number, back = 0) {
     const deduct = this.latest('deduct', back);
     return deduct
-      ? this.run(new RefundCommand(this.wallet, deduct.account, deduct.id, { amount }))
+      ? this.run(new RefundCommand(this.scope, deduct.account.owner, deduct.id, { amount }))
       : this;
   }
   on(today: number) {
@@ -199,16 +207,16 @@ describe('the rules of a wallet', () => {
             play(scene);
             const heads = scene.accounts.map((account) => scene.working.head(account));
             const balances = heads.reduce((sum, head) => sum + balanceOf(head), 0n);
-            const held = sumOf(heads.flatMap((head) => head.open.holds()));
+            const held = sumOf(heads.flatMap((head) => holdsOf(head).all()));
             expect(held).toBe(taken('credits:held'));
             expect(-taken('credits:issued')).toBe(
               taken('credits:spent') + held + taken('credits:expired') + balances,
             );
             for (const head of heads) {
               expect(balanceOf(head)).toBeGreaterThanOrEqual(-overdraft);
-              for (const grant of head.open.grants()) expect(grant.amount).toBeGreaterThan(0n);
+              for (const grant of grantsOf(head).all()) expect(grant.amount).toBeGreaterThan(0n);
               // The floor must still hold once every grant has expired.
-              expect(balanceOf(head) - sumOf(head.open.grants())).toBeGreaterThanOrEqual(
+              expect(balanceOf(head) - sumOf(grantsOf(head).all())).toBeGreaterThanOrEqual(
                 -overdraft,
               );
             }

@@ -2,20 +2,23 @@ import type { EntityManager } from 'typeorm';
 import type { Journal } from '../journal/journal';
 import type { Account } from '../journal/model/account';
 import { balanceOf, type Head, isDue } from '../journal/model/head';
-import { makerOf } from '../journal/model/lookup';
+import { bySeq } from '../journal/model/lookup';
 import { toNumber } from '../money/amount';
 import { pow10 } from '../money/decimal';
+import { isLive, toAllowance } from './allowances/allowance-state';
+import { allowancesOf } from './allowances/allowances.feature';
+import { controlsOf, toControls } from './controls/controls.feature';
 import type { CreditSummary } from './credits.types';
 import { headAt, wholeHeadAt } from './due';
-import { requireUnfrozen, toSpend } from './funds';
-import { toSummary, withoutOrigin } from './summary';
-import type { Wallet, Wallets } from './wallet';
-import { storedDecimals } from './wallet-draft';
+import { grantsOf } from './grants/grants.feature';
+import { holdsOf } from './holds/holds.feature';
+import { spend } from './spend';
+import { storedDecimals, type Wallet, type Wallets } from './wallet';
 
 const shownBalance = (head: Readonly<Head>): number =>
   toNumber(balanceOf(head), storedDecimals(head));
 
-/** The answers that come from heads. Each takes in what is due, and writes nothing. */
+/** The answers that come from heads. Each includes what is due, and writes nothing. */
 export class WalletReads {
   constructor(
     private readonly journal: Journal,
@@ -46,7 +49,9 @@ export class WalletReads {
 
   async summary(account: Account): Promise<CreditSummary> {
     const head = await this.wholeHeadOf(account);
-    const lookups = withoutOrigin(head).map((grant) => makerOf(account, grant));
+    const lookups = [...grantsOf(head).all()]
+      .filter(({ origin }) => !origin)
+      .map(({ grantSeq }) => bySeq(account, grantSeq));
     if (lookups.length === 0) return toSummary(head);
     const { entries } = await this.journal.read(
       (it) => it.headsAndEntries([account], lookups),
@@ -57,9 +62,7 @@ export class WalletReads {
 
   /** Throws what a deduct of the least amount would. */
   async requireSomethingToSpend(account: Account): Promise<void> {
-    const head = await this.wholeHeadOf(account);
-    requireUnfrozen(head);
-    toSpend(head, this.wallet, 1n);
+    spend({ head: await this.wholeHeadOf(account), wallet: this.wallet }, { amount: 1n });
   }
 
   private async wholeHeadOf(account: Account): Promise<Readonly<Head>> {
@@ -78,4 +81,32 @@ export class WalletReads {
     );
     return heads.map((head) => headAt(head, wallets, now()));
   }
+}
+
+/** @param origins For grants that lack theirs: the ids of the entries that made them, by sequence number. */
+export function toSummary(
+  head: Readonly<Head>,
+  origins?: ReadonlyMap<number, string>,
+): CreditSummary {
+  const [decimals, holds] = [storedDecimals(head), holdsOf(head)];
+  return {
+    balance: shownBalance(head),
+    held: toNumber(holds.total, decimals),
+    grants: Array.from(grantsOf(head).all(), (grant) => ({
+      remaining: toNumber(grant.amount, decimals),
+      expiresAt: grant.expiresAtMs === null ? null : new Date(grant.expiresAtMs),
+      priority: grant.priority,
+      creditId: grant.origin ?? origins?.get(grant.grantSeq) ?? '',
+      allowance: grant.allowance ?? null,
+    })),
+    holds: holds.all().map(({ id, amount, deadlineMs }) => ({
+      id,
+      amount: toNumber(amount, decimals),
+      expiresAt: new Date(deadlineMs),
+    })),
+    allowances: allowancesOf(head)
+      .filter(isLive)
+      .map((it) => toAllowance(it, decimals)),
+    controls: toControls(controlsOf(head), decimals),
+  };
 }

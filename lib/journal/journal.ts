@@ -6,28 +6,30 @@ import {
   LedgerUnavailableException,
 } from '../errors';
 import { show } from '../errors/show';
-import type { Clock } from './clock';
-import type { Account, Unit } from './model/account';
-import type { Head } from './model/head';
-import type { Command } from './deciding/command';
-import { Committer } from './writing/committer';
 import type { Owners } from '../owners/owners';
+import type { Clock } from './clock';
+import type { Command } from './deciding/command';
+import type { Account, Unit } from './model/account';
+import type { Entry } from './model/entry';
+import type { AccountState, Head } from './model/head';
+import type { Lookup } from './model/lookup';
+import { checkUnits, StoredUnits } from './model/units';
+import { finish, type Operation, type Reads } from './operation';
+import type { CallerTransaction, DbWork, JournalReader, JournalStore } from './ports/journal-store';
+import { Committer } from './writing/committer';
+import { JoinedWriter } from './writing/joined-writer';
 import type { Publisher } from './writing/publisher';
 import { RememberedHeads } from './writing/remembered-heads';
-import { WritePath } from './writing/write-path';
 import { Scheduler } from './writing/scheduler';
-import type { CallerTransaction, JournalReader, JournalStore, DbWork } from './ports/journal-store';
-import { checkUnits, StoredUnits } from './model/units';
-import { markReplayed } from './replayed';
-import { JoinedWriter } from './writing/joined-writer';
-import type { Entry } from './model/entry';
-import type { Lookup } from './model/lookup';
+import { WritePath } from './writing/write-path';
 
 /** How long a shutdown waits for the transactions that we opened for the application. */
 const CLOSING_GRACE_MS = 10_000;
 
 export interface JournalDeps {
   store: JournalStore;
+  /** The state of a new account, which brings the features with it. */
+  emptyState: AccountState;
   owners: Owners;
   publisher: Publisher;
   storedUnits: readonly Unit[];
@@ -35,16 +37,9 @@ export interface JournalDeps {
   lockTimeoutMs: number;
 }
 
-/** Reads and writes that stay with the transaction that was current when they began. */
-export interface Session {
-  readonly journal: Journal;
-  readonly transaction: CallerTransaction | undefined;
-  read<Result>(steps: (reader: JournalReader) => DbWork<Result>): Promise<Result>;
-  /** Also sees what was committed after the snapshot of the caller's transaction. */
-  readLatest(lookup: Lookup): Promise<Entry[]>;
+/** The reads and writes of a call that awaits something before it writes. */
+export interface Session extends Reads {
   write<Result>(command: Command<Result>): Promise<Result>;
-  /** In a step of a post: the commands of the steps before it, which no read can see yet. */
-  stepsBefore?(): Promise<Command[]>;
 }
 
 /** A missing manager must not quietly mean a commit of its own. */
@@ -54,32 +49,33 @@ export function checkManager(manager: EntityManager): EntityManager {
 }
 
 async function refuseAfterShutdown(): Promise<never> {
-  // A loop that tries again at once must not keep the shutdown from its turn.
+  // Yields first, or a loop that retries at once would block the shutdown.
   await nextTurn();
   throw new LedgerUnavailableException(new Error('the application has shut down'));
 }
 
-/** What the services stand on. It sends each call down the caller's transaction or a shared one. */
+/** The services' way to the database. It sends each call down the caller's transaction or a shared one. */
 export class Journal {
   readonly owners: Owners;
   readonly store: JournalStore;
   private readonly units = new StoredUnits();
-  private readonly remembered = new RememberedHeads();
+  private readonly remembered: RememberedHeads;
   private readonly joinedWriter: JoinedWriter;
   private readonly scheduler: Scheduler;
   private readonly transactions = new Set<Promise<unknown>>();
   private closed = false;
-  /** True during the callback of a post, where no write may begin by itself. */
-  isBuildingPost = false;
+  /** While operations are being collected: the message for a write that would run by itself. */
+  private collecting: string | undefined;
 
-  constructor(private readonly parts: JournalDeps) {
-    const { store, publisher, lockTimeoutMs } = parts;
-    this.owners = parts.owners;
+  constructor(private readonly deps: JournalDeps) {
+    const { store, publisher, lockTimeoutMs } = deps;
+    this.owners = deps.owners;
     this.store = store;
-    this.units.add(parts.storedUnits);
+    this.remembered = new RememberedHeads(deps.emptyState);
+    this.units.add(deps.storedUnits);
 
     const { units, remembered } = this;
-    const nowMs = (): number => parts.clock.nowToWriteMs();
+    const nowMs = (): number => deps.clock.nowToWriteMs();
     const shared = { store, units, remembered, publisher, lockTimeoutMs, nowMs };
     const writePath = new WritePath(shared);
     const committer = new Committer(writePath, shared);
@@ -88,23 +84,23 @@ export class Journal {
   }
 
   nowMs(): number {
-    return this.parts.clock.nowMs();
+    return this.deps.clock.nowMs();
   }
 
   read<Result>(
-    steps: (reader: JournalReader) => DbWork<Result>,
+    work: (reader: JournalReader) => DbWork<Result>,
     manager: EntityManager | undefined,
   ): Promise<Result> {
-    return this.session(manager, 'read').read(steps);
+    return this.session(manager, 'read').read(work);
   }
 
-  /** A head with all that is open in it. Where that is much, the next read starts from this one. */
+  /** A head with its state. If that came from a checkpoint, the next read can start from this head. */
   async wholeHead(account: Account, manager: EntityManager | undefined): Promise<Head> {
     const session = this.session(manager, 'read');
     const [head] = (await session.read((it) => it.heads([account]))) as [Head];
-    if (head.loadedOpen) return head;
+    if (head.loadedState) return head;
     const earlier = this.remembered.get(account);
-    const whole = await session.read((it) => it.withOpenCredit(head, { earlier }));
+    const whole = await session.read((it) => it.withState(head, { earlier }));
     const isNews = whole.seq > (this.remembered.get(account)?.seq ?? 0);
     // A transaction may see a head of its own, and then roll back.
     if (isNews && !session.transaction) this.remembered.remember([whole]);
@@ -112,8 +108,8 @@ export class Journal {
   }
 
   /**
-   * Follows a read that took amounts to have this unit's decimals. Another instance may have made
-   * the unit's first write since the boot, with others.
+   * Call it after a read that assumed this unit's decimals. Since the boot, another instance may have
+   * made the unit's first write with other decimals.
    */
   async checkUnit(unit: Unit, manager: EntityManager | undefined): Promise<void> {
     if (this.units.has(unit)) return;
@@ -130,23 +126,56 @@ export class Journal {
     return this.session(manager, 'write').write(command);
   }
 
+  /** Prepares an operation, stores its command, and finishes it. */
+  run<Result, Stored>(
+    operation: Operation<Result, Stored>,
+    manager: EntityManager | undefined,
+  ): Promise<Result> {
+    const abandon = (error: unknown): never => {
+      operation.abandon?.(error);
+      throw error;
+    };
+    try {
+      const session = this.session(manager, 'write');
+      const { transaction } = session;
+      const prepared = operation.prepare(session);
+      // A command that is ready takes its turn at once, so that calls keep their order.
+      const done =
+        prepared instanceof Promise
+          ? prepared.then((command) => this.writeIn<Result>(transaction, command, operation))
+          : this.writeIn<Result>(transaction, prepared, operation);
+      return operation.abandon ? done.catch(abandon) : done;
+    } catch (error) {
+      return abandon(error);
+    }
+  }
+
+  get isCollecting(): boolean {
+    return this.collecting !== undefined;
+  }
+
+  /** Runs a function that collects operations. A write that it starts by itself gets `refusal`. */
+  collect<Result>(refusal: string, work: () => Result): Result {
+    this.collecting = refusal;
+    try {
+      return work();
+    } finally {
+      this.collecting = undefined;
+    }
+  }
+
   /**
-   * For a call that awaits something before it writes. By then an ambient transaction may have
-   * rolled back, and the write must not take that for leave to commit by itself.
+   * Fixes the transaction now. By the time of a later write, an ambient transaction may have rolled
+   * back, and the write must not then commit by itself.
    */
   session(manager: EntityManager | undefined, purpose: 'read' | 'write'): Session {
-    if (this.isBuildingPost && purpose === 'write') {
-      throw new InvalidInputException(
-        "This write was called inside the callback of post(), and did not run. Use the callback's own credits or save.",
-      );
-    }
+    if (this.collecting && purpose === 'write') throw new InvalidInputException(this.collecting);
     const transaction = this.store.join(manager, purpose);
     return {
-      journal: this,
       transaction,
-      read: (steps) => (transaction ?? this.store.database).read(steps(this.store.reader)),
+      read: (work) => (transaction ?? this.store.database).read(work(this.store.reader)),
       readLatest: (lookup) => this.readLatest(transaction, lookup),
-      write: (command) => this.writeIn(transaction, command),
+      write: (command) => this.writeIn(transaction, command, {}),
     };
   }
 
@@ -157,16 +186,17 @@ export class Journal {
     const { database, reader } = this.store;
     const seen = await (transaction ?? database).read(reader.lookup(lookup));
     if (!transaction || seen.length > 0) return seen;
-    // On its own connection, the transaction can look only by locking the place of what is missing.
+    // The caller's connection can see past its snapshot only by locking, so another is tried first.
     const committed = await database.readIfFree(reader.lookup(lookup));
     return committed ?? transaction.read(reader.lookup(lookup, true));
   }
 
   private async writeIn<Result>(
     transaction: CallerTransaction | undefined,
-    command: Command<Result>,
+    command: Command,
+    operation: Pick<Operation, 'finish'>,
   ): Promise<Result> {
-    const { clock } = this.parts;
+    const { clock } = this.deps;
     if (clock.seemsAhead && !this.closed) {
       await clock.compare(transaction);
       clock.nowToWriteMs();
@@ -178,9 +208,8 @@ export class Journal {
     clock.compareIfDue();
     if (!outcome.ok) throw outcome.refusal;
     // After an await, this is the caller's async context again, whoever shared the commit.
-    if (!transaction) this.parts.publisher.publish?.(outcome.events);
-    if (outcome.isReplay) markReplayed(outcome.result);
-    return outcome.result as Result;
+    if (!transaction) this.deps.publisher.publish?.(outcome.events);
+    return finish(operation, outcome.result, outcome.isReplay) as Result;
   }
 
   /** A transaction for the application's own work, or a savepoint in the ambient one. */

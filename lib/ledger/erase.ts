@@ -3,17 +3,21 @@ import type { EntityManager } from 'typeorm';
 import type { Journal, Session } from '../journal/journal';
 import type { Account } from '../journal/model/account';
 import { keyOf } from '../journal/model/ids';
-import type { Erased, Place, DbWork } from '../journal/ports/journal-store';
+import type { DbWork, Erased, Place } from '../journal/ports/journal-store';
+import type { ReportReader } from '../journal/ports/report-reader';
 import { withRetries } from '../journal/writing/retries';
 import { spellingsOf } from '../owners/owner-class';
 import type { Owner } from '../owners/ref';
-import type { ReportReader } from '../journal/ports/report-reader';
-import { headOf } from './stored';
+import { headOf } from '../reports/reports';
 
 /** Far more than the wallets that an application can have. */
 const ALL_ACCOUNTS = 1_000_000;
 
-async function eraseAccount({ journal, transaction }: Session, account: Account): Promise<number> {
+async function eraseAccount(
+  journal: Journal,
+  { transaction }: Session,
+  account: Account,
+): Promise<number> {
   const { database, eraser } = journal.store;
   let total = 0;
   let place: Place | undefined;
@@ -30,7 +34,7 @@ async function eraseAccount({ journal, transaction }: Session, account: Account)
   return total;
 }
 
-/** Blanks the users' words on all of an owner's accounts, and counts the entries that had any. */
+/** Blanks the descriptions, metadata and key texts on all of an owner's accounts, and counts the entries that had any. */
 export async function erase(
   { journal, reader, manager }: { journal: Journal; reader: ReportReader; manager?: EntityManager },
   owner: Owner,
@@ -43,7 +47,7 @@ export async function erase(
   let total = 0;
   const filter = { ownerKeys, pastSnapshot: !!session.transaction };
   for (const stored of await session.read(() => reader.accounts(filter, ALL_ACCOUNTS))) {
-    total += await eraseAccount(session, headOf(stored).account);
+    total += await eraseAccount(journal, session, headOf(stored).account);
   }
   return total;
 }

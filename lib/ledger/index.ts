@@ -1,6 +1,7 @@
+export type { ProblemCode } from '../errors/problem-code';
 export { LedgerService } from './ledger.service';
-export type * from './ledger.types';
-export type * from './post/post.types';
+export type * from '../reports/reports.types';
+export type * from '../posts/post.types';
 export type {
   ImportAdjustment,
   ImportOptions,

@@ -11,24 +11,22 @@ import { type Details, DETAILS_ADVICE } from '../input/details';
 import { checkManager, type Journal } from '../journal/journal';
 import type { ReportReader } from '../journal/ports/report-reader';
 import type { Owner } from '../owners/ref';
-import { traceCalls } from '../telemetry/trace-calls';
-import { erase } from './erase';
-import { exportText } from './export/export';
-import { toExportRequest } from './export/export-request';
+import { post } from '../posts/post';
+import type { PostResults, PostSteps, Step } from '../posts/post.types';
+import { exportText, toExportRequest } from '../reports/export/export';
+import { Reports, settleDue } from '../reports/reports';
 import type {
   ExportOptions,
   TrialBalanceOptions,
   TrialBalanceRow,
   Verification,
   VerifyOptions,
-} from './ledger.types';
+} from '../reports/reports.types';
+import { toRow, type Total, totalsOf } from '../reports/trial-balance';
+import { verify } from '../reports/verify/verify';
+import { traceCalls } from '../telemetry/trace-calls';
+import { erase } from './erase';
 import { optionalMs } from './options';
-import { post } from './post/post';
-import type { PostResults, PostSteps, Step } from './post/post.types';
-import { Reports } from './reports';
-import { settleDue } from './settle-due';
-import { toRow, type Total, totalsOf } from './trial-balance';
-import { verify } from './verify/verify';
 
 /** What concerns the ledger as a whole. */
 export class LedgerService {

@@ -7,6 +7,7 @@ import {
 } from '@nestjs/common';
 import type { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-emitter';
 import type { DataSource } from 'typeorm';
+import { EMPTY_STATE } from '../features';
 import { Clock } from '../journal/clock';
 import { Journal } from '../journal/journal';
 import type { Unit } from '../journal/model/account';
@@ -57,7 +58,13 @@ export class CashflowRuntime
     const publisher = settings.outbox
       ? new OutboxPublisher(this.relay)
       : new DirectPublisher(emitter ?? undefined);
-    this.journal = new Journal({ ...found, store, lockTimeoutMs, publisher });
+    this.journal = new Journal({
+      ...found,
+      store,
+      lockTimeoutMs,
+      publisher,
+      emptyState: EMPTY_STATE,
+    });
     CashflowRuntime.running.add(this);
     if (settings.outbox) outboxes.add(this.outbox);
     // Load the OpenTelemetry API now, so that the first call does not wait for it.

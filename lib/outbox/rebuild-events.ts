@@ -1,4 +1,4 @@
-import { BatchDropped, BatchMadeAvailable, BatchSaved } from '../balances/batch.events';
+import { BatchDropped, BatchMadeAvailable, BatchSaved } from '../balances/batches/batch.events';
 import { creditEvents, CreditsTransferred } from '../credits/credits.events';
 import type { Entry } from '../journal/model/entry';
 import { type CashflowEvent, eventNameOf } from '../journal/model/event';

@@ -13,7 +13,7 @@ import {
   timeField,
 } from '../../journal/query/entry-source';
 import { fromCursor, toCursor } from '../../journal/query/paging';
-import { csvFormat } from '../../ledger/export/csv.format';
+import { csvFormat } from '../../reports/export/csv.format';
 import { matchingIds } from '../../store/console/entry-search';
 import type { SqlReader } from '../../store/journal/sql-reader';
 import type { EntryList, EntrySelection, Sums } from './console-reader';

@@ -1,20 +1,23 @@
 // Turns entries and heads into the plain rows of `ConsoleReader`.
-import { wholeHeadAt } from '../../credits/due';
-import { thresholdOf } from '../../credits/low-balance';
-import { DEFAULT_WALLET, type Wallet } from '../../credits/wallet';
-import { overdraftOf } from '../../credits/wallet-draft';
-import { accountOf } from '../../journal/model/account';
+import { pendingAt } from '../../balances/pending/pending.feature';
 import {
-  availableAtMsOf,
-  type Entry,
-  type EntryKind,
-  isMovement,
-  signedAmount,
-  unitNameOf,
-} from '../../journal/model/entry';
-import { debtOf, emptyHead, type Head } from '../../journal/model/head';
-import { type AllowanceState, remainingOf, renewalOf } from '../../journal/model/standing';
-import { isPlain } from '../../journal/model/terms';
+  type AllowanceState,
+  remainingOf,
+  renewalOf,
+} from '../../credits/allowances/allowance-state';
+import { allowancesOf } from '../../credits/allowances/allowances.feature';
+import { controlsOf } from '../../credits/controls/controls.feature';
+import { thresholdOf } from '../../credits/controls/low-balance';
+import { wholeHeadAt } from '../../credits/due';
+import { debtOf, grantsOf } from '../../credits/grants/grants.feature';
+import { isPlain } from '../../credits/grants/slices';
+import { holdsOf } from '../../credits/holds/holds.feature';
+import { DEFAULT_WALLET, overdraftOf, type Wallet } from '../../credits/wallet';
+import { emptyHead } from '../../features';
+import { accountOf } from '../../journal/model/account';
+import { type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
+import type { Head } from '../../journal/model/head';
+import { isMovement, KINDS } from '../../kinds';
 import { configuredUnits, type Settings } from '../../module/cashflow.settings';
 import type { Ref } from '../../owners/ref';
 import {
@@ -29,29 +32,9 @@ import {
   type WalletState,
 } from './console-reader';
 
-const KIND_LABELS: Record<EntryKind, string> = {
-  add: 'Add',
-  deduct: 'Deduct',
-  transfer: 'Transfer',
-  hold: 'Hold',
-  release: 'Release',
-  refund: 'Refund',
-  expire: 'Expiry',
-  reverse: 'Reversal',
-  allowance: 'Allowance',
-  controls: 'Controls',
-  alarm: 'Low',
-  available: 'Available',
-  item: 'Item',
-  counter: 'Counter',
-  drop: 'Drop',
-};
-const ITEM_KINDS: readonly EntryKind[] = ['item', 'counter', 'drop', 'available'];
-
 function kindsOf(currency: string | null): Record<string, string> {
-  const fits = (kind: string): boolean =>
-    ITEM_KINDS.includes(kind as EntryKind) === (currency !== null);
-  return Object.fromEntries(Object.entries(KIND_LABELS).filter(([kind]) => fits(kind)));
+  const own = Object.entries(KINDS).filter(([, it]) => (currency === null) === !it.isOnItems);
+  return Object.fromEntries(own.map(([kind, { label }]) => [kind, label]));
 }
 
 const toAllowanceRow = (allowance: AllowanceState): AllowanceRow => ({
@@ -61,22 +44,22 @@ const toAllowanceRow = (allowance: AllowanceState): AllowanceRow => ({
 });
 
 export function toLedgerEntry(entry: Entry): LedgerEntry {
-  const { account, terms, ...columns } = entry;
+  const { account, data, ...columns } = entry;
   return {
     ...columns,
     owner: account.owner,
     wallet: account.wallet,
     unit: unitNameOf(account, entry.currency),
-    label: KIND_LABELS[entry.kind],
+    label: KINDS[entry.kind]?.label,
     isMovement: isMovement(entry),
     signedAmount: signedAmount(entry),
-    grants: (terms?.parts ?? []).map((slice) => ({ ...slice, isPlain: isPlain(slice) })),
-    deadlineMs: entry.item ? null : (terms?.deadlineMs ?? null),
-    availableAtMs: availableAtMsOf(entry),
-    wasPending: terms?.wasPending ?? false,
-    allowance: terms?.allowance && toAllowanceRow(terms.allowance),
-    controls: terms?.controls,
-    lowBalance: terms?.low?.threshold,
+    grants: (data?.slices ?? []).map((slice) => ({ ...slice, isPlain: isPlain(slice) })),
+    deadlineMs: data?.deadlineMs ?? null,
+    availableAtMs: data?.availableAtMs ?? null,
+    wasPending: data?.wasPending ?? false,
+    allowance: data?.allowance && toAllowanceRow(data.allowance),
+    controls: data?.controls,
+    lowBalance: data?.low?.threshold,
   };
 }
 
@@ -135,22 +118,22 @@ function emptyHolding(
 }
 
 function walletStateOf(head: Readonly<Head>, wallet: Wallet | undefined): WalletState {
-  const { open } = head;
+  const [grants, holds] = [grantsOf(head), holdsOf(head)];
   return {
-    granted: open.granted,
-    held: open.held,
+    granted: grants.total,
+    held: holds.total,
     debt: debtOf(head),
-    overdraft: overdraftOf(head, wallet),
+    overdraft: overdraftOf({ head, wallet }),
     lowBalance: thresholdOf({ head, wallet }),
-    frozen: open.standing.controls.frozen ?? false,
-    grants: [...open.grants()],
-    holds: open.holds(),
-    allowances: open.standing.allowances.map(toAllowanceRow),
+    frozen: controlsOf(head).frozen ?? false,
+    grants: [...grants.all()],
+    holds: holds.all(),
+    allowances: allowancesOf(head).map(toAllowanceRow),
   };
 }
 
 function pendingStateOf(head: Readonly<Head>, currency: string, nowMs: number): PendingState {
-  const now = head.open.pending.at(nowMs);
+  const now = pendingAt(head, nowMs);
   const batches = [...now.batches()].filter((batch) => batch.currency === currency);
   return { pending: now.amountIn(currency), batches };
 }

@@ -1,6 +1,6 @@
 import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
-import { SettleDueCommand } from '../../credits/commands/settle-due.command';
+import { SettleDueCommand } from '../../credits/due';
 import { CashflowConfigurationException } from '../../errors';
 import { accountOf } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
@@ -9,9 +9,9 @@ import { asId } from '../../journal/model/ids';
 import type { IndexedField } from '../../journal/model/lookup';
 import type { DbWork } from '../../journal/ports/journal-store';
 import { LedgerService } from '../../ledger/ledger.service';
-import { unitOf } from '../../ledger/stored';
 import { CashflowRuntime } from '../../module/cashflow.runtime';
 import type { Ref } from '../../owners/ref';
+import { unitOf } from '../../reports/reports';
 import {
   balanceCurve,
   headsOfOwners,

@@ -1,6 +1,6 @@
 import { DateTime } from 'luxon';
 import { instantOf, offsetAt } from '../../input/time-zone';
-import type { AllowanceTerms } from '../../journal/model/standing';
+import type { AllowanceTerms } from './allowance-state';
 
 const MINUTE_MS = 60_000;
 const HOUR_MS = 60 * MINUTE_MS;

@@ -1,13 +1,15 @@
 import { balanceOf } from '../../journal/model/head';
 import { idAt } from '../../journal/model/ids';
-import { type AllowanceState, remainingOf } from '../../journal/model/standing';
-import { allowancePart, isPlain, termsWith } from '../../journal/model/terms';
 import { MAX_UNITS } from '../../money/amount';
 import { max, min, sumOf } from '../../money/decimal';
-import { expiry } from '../coming-back';
-import { afterDebt } from '../parts';
-import { BOOK_ACCOUNTS } from '../wallet';
-import type { WalletDraft } from '../wallet-draft';
+import { postExpiry } from '../grants/expiry';
+import { afterDebt } from '../grants/flows';
+import { debtOf } from '../grants/grants.feature';
+import { dataOf, isPlain } from '../grants/slices';
+import { holdsOf } from '../holds/holds.feature';
+import type { DueStep, WalletDraft } from '../wallet';
+import { allowanceSlice, type AllowanceState, dueTimeOf, remainingOf } from './allowance-state';
+import { allowancesOf } from './allowances.feature';
 import { caughtUp, ended, renewed } from './rules';
 
 /** What pays a debt, or does not fit in the wallet, counts as used. */
@@ -17,37 +19,22 @@ function add(
   due: bigint,
   renewal?: { id: string; dueAtMs: number },
 ): void {
-  const { head } = wallet;
-  // Nobody could be told of a renewal that is refused, and it would block the wallet for good.
-  const room = renewal ? MAX_UNITS - head.open.held - max(balanceOf(head), 0n) : due;
+  const { head, overdraft } = wallet;
+  // A renewal has no caller to hear of a refusal, and would block the wallet for good.
+  const room = renewal ? MAX_UNITS - holdsOf(head).total - max(balanceOf(head), 0n) : due;
   const amount = min(due, room);
-  const parts = afterDebt(
-    head,
-    wallet.overdraft,
-    amount > 0n ? [allowancePart(state, amount)] : [],
-  );
-  const allowance = {
-    ...state,
-    used: state.used + due - sumOf(parts.filter((it) => !isPlain(it))),
-  };
-  if (amount === 0n) return void wallet.record('allowance', { allowance }, renewal?.dueAtMs);
-  const terms = termsWith(parts, { allowance });
-  wallet.post({
-    kind: 'add',
-    direction: 'credit',
-    amount,
-    counter: BOOK_ACCOUNTS.add,
-    terms,
-    ...renewal,
-  });
+  const slices = afterDebt(head, overdraft, amount > 0n ? [allowanceSlice(state, amount)] : []);
+  const granted = sumOf(slices.filter((it) => !isPlain(it)));
+  const allowance = { ...state, used: state.used + due - granted };
+  if (amount === 0n) wallet.record('allowance', { allowance }, renewal?.dueAtMs);
+  else wallet.post('add', amount, dataOf(slices, { allowance }), renewal);
 }
 
 function expire(wallet: WalletDraft, of: AllowanceState, amount: bigint, dueAtMs?: number): void {
-  const part = allowancePart(of, amount);
-  if (amount > 0n) wallet.post({ ...expiry(part, wallet.creditIdOf(part)), dueAtMs });
+  if (amount > 0n) postExpiry(wallet, allowanceSlice(of, amount), dueAtMs);
 }
 
-/** Posts a change that a request makes: the change itself, and then the credit that it moves. */
+/** Posts a change that a request makes, and the credit that it moves. */
 export function postChange(
   wallet: WalletDraft,
   before: AllowanceState | undefined,
@@ -60,8 +47,7 @@ export function postChange(
   if (gain > 0n) add(wallet, allowance, gain);
 }
 
-/** Posts the renewal or the end that is due at `atMs`. */
-export function renewOrEnd(wallet: WalletDraft, current: AllowanceState, atMs: number): void {
+function renewOrEnd(wallet: WalletDraft, current: AllowanceState, atMs: number): void {
   const left = remainingOf(current);
   if (atMs === current.endsAtMs) {
     expire(wallet, current, left, atMs);
@@ -77,10 +63,21 @@ export function renewOrEnd(wallet: WalletDraft, current: AllowanceState, atMs: n
   add(wallet, state, remainingOf(next) - stays, { id, dueAtMs: atMs });
 }
 
-/** Moves each idle allowance into the present period. It must follow `postDue`. */
+/** The next renewal or end of an allowance. */
+export function nextRenewal(wallet: WalletDraft): DueStep | undefined {
+  let next: DueStep | undefined;
+  for (const allowance of allowancesOf(wallet.head)) {
+    const atMs = dueTimeOf(allowance, debtOf(wallet.head) > wallet.overdraft);
+    if (atMs < (next?.atMs ?? Infinity))
+      next = { atMs, post: () => renewOrEnd(wallet, allowance, atMs) };
+  }
+  return next;
+}
+
+/** Moves each idle allowance into the present period. All that is due must be posted first. */
 export function catchUpIdle(wallet: WalletDraft): void {
   const { nowMs } = wallet.draft;
-  for (const stale of wallet.head.open.standing.allowances) {
+  for (const stale of allowancesOf(wallet.head)) {
     if (stale.status === 'ended' || stale.renewsAtMs > nowMs) continue;
     const allowance = caughtUp(stale, nowMs);
     wallet.record('allowance', { allowance }, allowance.startMs);

@@ -1,11 +1,11 @@
 import { InvalidDateException } from '../../errors';
+import { min } from '../../money/decimal';
 import {
   type AllowanceState,
   type AllowanceTerms,
   keepsUseAt,
   remainingOf,
-} from '../../journal/model/standing';
-import { min } from '../../money/decimal';
+} from './allowance-state';
 import { type Period, periodAt } from './calendar';
 
 // Each rule takes an allowance and returns what it becomes. What remains follows from that, and
@@ -52,7 +52,7 @@ export function renewed(allowance: AllowanceState): AllowanceState {
   };
 }
 
-/** An idle allowance after the renewals up to an instant, none of which changes anything else. */
+/** Moves an idle allowance into the period of an instant. Its renewals change nothing else. */
 export const caughtUp = (allowance: AllowanceState, atMs: number): AllowanceState =>
   atMs < allowance.renewsAtMs ? allowance : { ...allowance, ...periodAt(allowance, atMs) };
 
@@ -99,9 +99,9 @@ function periodAfterChange(
 }
 
 /**
- * What was carried and used stays, so no change mints credit.
- * @param current Also one that has ended, until its last period would have.
- * @param grantSeq Names the credit, if there has been none in this period.
+ * The allowance under new terms. It keeps what was carried and used, so no change mints credit.
+ * @param current One that has ended counts too, until its last period would have ended.
+ * @param grantSeq The grant for its credit, if it has had none in this period.
  */
 export function changed(
   current: AllowanceState | undefined,
@@ -129,7 +129,7 @@ export function changed(
     renewsAtMs: period?.renewsAtMs ?? anchorMs,
     endsAtMs,
     next: null,
-    // What was used can then still come back.
+    // It keeps its grant, so that a refund of what was used can still come back to it.
     grantSeq: kept && (isRunning || kept.used > 0n) ? kept.grantSeq : period ? grantSeq : 0,
     carried: kept?.carried ?? 0n,
     used: kept?.used ?? 0n,

@@ -2,7 +2,6 @@ import { Logger } from '@nestjs/common';
 import type { Credit } from '../../credits/credit';
 import type { CreditsService } from '../../credits/credits.service';
 import type { Hold } from '../../credits/credits.types';
-import { DESPITE_FREEZE } from '../../credits/details';
 import {
   CreditNotFoundException,
   HoldExpiredException,
@@ -137,8 +136,8 @@ export class Charge {
   private async pay(credits: CreditsService): Promise<void> {
     const { owner, amount, note, hold } = this.deps;
     // It stands in for the capture, which a freeze would not refuse either.
-    const details = { ...note, idempotencyKey: this.idempotencyKey, [DESPITE_FREEZE]: true };
-    const deduct = (): Promise<Credit> => credits.deduct(owner, amount, details);
+    const details = { ...note, idempotencyKey: this.idempotencyKey };
+    const deduct = (): Promise<Credit> => credits.forFinishedWork().deduct(owner, amount, details);
     const wasReleased = (await this.releasing) !== undefined;
     this.payment = wasReleased
       ? await deduct()

@@ -2,7 +2,6 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { CreditsService } from '../../credits/credits.service';
 import type { Hold, IfShort } from '../../credits/credits.types';
-import { DESPITE_FREEZE } from '../../credits/details';
 import { HoldSettledException, InsufficientCreditsException } from '../../errors';
 import { messageOf } from '../../errors/show';
 import type { WriteDetails } from '../../input/details';
@@ -95,16 +94,17 @@ export class MeteredCharge implements CreditMeter {
   }
 
   private async take(units: bigint, hold: Hold | undefined, ifShort: IfShort): Promise<unknown> {
-    const { detached, owner, decimals, note } = this.deps;
+    const { owner, decimals, note } = this.deps;
+    const credits = this.deps.detached.forFinishedWork();
     const amount = formatUnits(units, decimals);
     const metadata = this.metadata === null ? null : parseMetadata(this.metadata);
-    const details = { ...note, metadata, ifShort, [DESPITE_FREEZE]: true };
+    const details = { ...note, metadata, ifShort };
     try {
-      if (hold) return await detached.capture(owner, hold.id, { ...details, amount });
+      if (hold) return await credits.capture(owner, hold.id, { ...details, amount });
     } catch (error) {
       // The application may have released it, as when it frees all of an owner's holds.
       if (!isHoldGone(error) && !(error instanceof HoldSettledException)) throw error;
     }
-    return units > 0n ? detached.deduct(owner, amount, details) : undefined;
+    return units > 0n ? credits.deduct(owner, amount, details) : undefined;
   }
 }

@@ -1,4 +1,4 @@
-import { decide, identityOf } from '../../journal/deciding/decide';
+import { decide, identityOf } from '../../journal/deciding/command';
 import { WorkingSet } from '../../journal/deciding/working-set';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';

@@ -1,6 +1,6 @@
-import { postToItems } from '../../balances/availability';
-import { DEFAULT_COUNTER } from '../../balances/item-input';
-import { liveItems } from '../../balances/line';
+import { liveItems } from '../../balances/items/line';
+import { DEFAULT_COUNTER } from '../../balances/items/unsaved-item';
+import { postToItems } from '../../balances/pending/pending.feature';
 import { InvalidInputException } from '../../errors';
 import { show } from '../../errors/show';
 import type { Command } from '../../journal/deciding/command';
@@ -81,8 +81,8 @@ export class ItemRowsCommand implements Command<boolean> {
     });
   }
 
-  repeats(first: readonly Entry[]): boolean {
-    return this.rows.repeats(first);
+  isSameRequest(first: readonly Entry[]): boolean {
+    return this.rows.isSameRequest(first);
   }
 
   result(_own: readonly Entry[], draft: Draft): boolean {

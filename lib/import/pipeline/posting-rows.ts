@@ -1,11 +1,10 @@
+import { dataOf, type GrantSlice } from '../../credits/grants/slices';
 import { InvalidDateException } from '../../errors';
 import { parseMetadata, withField } from '../../input/metadata';
 import type { Draft } from '../../journal/deciding/draft';
-import type { Entry } from '../../journal/model/entry';
+import type { Entry, ImportMark } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
 import type { Posting } from '../../journal/model/posting';
-import type { ImportMark, GrantSlice } from '../../journal/model/terms';
-import { termsOf, withTerms } from '../../journal/model/terms';
 import { abs } from '../../money/decimal';
 import { digestOf, type ImportChunk, type Row } from './row';
 
@@ -15,10 +14,8 @@ const MAX_LEAD_MS = 60_000;
 /** Reports why a row cannot be posted. The other rows are still posted unless it throws. */
 export type Refuse = (row: number, error: unknown) => void;
 
-type RowPosting = Pick<
-  Posting,
-  'direction' | 'amount' | 'pastMs' | 'description' | 'metadata' | 'terms'
->;
+type RowPosting = Pick<Posting, 'direction' | 'amount' | 'pastMs' | 'description' | 'metadata'> &
+  Pick<Entry, 'data'>;
 
 export const metadataWith = (
   metadata: string | null | undefined,
@@ -66,8 +63,8 @@ export class PostingRows {
     this.request = digestOf(...rows.map(({ id, content, amount }) => `${id}${content}${amount}`));
   }
 
-  repeats(first: readonly Entry[]): boolean {
-    return first.some(({ terms }) => terms?.request === this.request);
+  isSameRequest(first: readonly Entry[]): boolean {
+    return first.some(({ data }) => data?.request === this.request);
   }
 
   /** Each row is a transaction of its own, unless `post` names a batch. */
@@ -84,7 +81,7 @@ export class PostingRows {
   }
 
   /** A row older than the account's last entry takes that entry's time, and keeps its own in metadata. */
-  postingOf(row: Row, draft: Draft, parts: readonly GrantSlice[] = []): RowPosting {
+  postingOf(row: Row, draft: Draft, slices: readonly GrantSlice[] = []): RowPosting {
     const { account, source, rows } = this.chunk;
     const { atMs, description, metadata } = row;
     if (atMs !== undefined && atMs > draft.nowMs + MAX_LEAD_MS) {
@@ -103,7 +100,7 @@ export class PostingRows {
         goesBack && row.content !== undefined
           ? metadataWith(metadata, 'originalDate', new Date(atMs).toISOString())
           : metadata,
-      terms: withTerms(termsOf(parts), {
+      data: dataOf(slices, {
         request: row === rows[0] ? this.request : undefined,
         imported: markOf(source, row),
       }),

@@ -1,12 +1,12 @@
 import { InvalidInputException } from '../../errors';
+import { emptyHead } from '../../features';
 import type { Account } from '../../journal/model/account';
 import { type Entry, signedAmount } from '../../journal/model/entry';
-import { emptyHead, type Head } from '../../journal/model/head';
+import type { Head } from '../../journal/model/head';
 import type { Position } from '../../journal/ports/report-reader';
-import type { Reports } from '../../ledger/reports';
-import { headOf } from '../../ledger/stored';
 import { formatUnits } from '../../money/decimal';
 import type { Ref } from '../../owners/ref';
+import { headOf, type Reports } from '../../reports/reports';
 import type { ImportProblem } from './import.types';
 import type { Row } from './row';
 
@@ -115,7 +115,7 @@ export class ImportedRows {
 
   /** Call it with each of the account's entries, before the first row. */
   note(entry: Entry): void {
-    const [source, , content, id] = entry.terms?.imported ?? [];
+    const [source, , content, id] = entry.data?.imported ?? [];
     if (source !== this.source) return;
     this.count += 1;
     this.sum += signedAmount(entry);
@@ -145,7 +145,7 @@ export class ImportedRows {
 
   /** Call it with each entry again after the last row. It reports an entry that no row has matched. */
   problemOf(entry: Entry): ImportProblem | undefined {
-    const [source, row = 0, content, id] = entry.terms?.imported ?? [];
+    const [source, row = 0, content, id] = entry.data?.imported ?? [];
     if (source !== this.source || content === undefined) return undefined;
     const isLeft = id === undefined ? this.takeEqual(content) : this.byId.get(id) === content;
     if (!isLeft) return undefined;

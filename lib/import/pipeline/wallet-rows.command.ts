@@ -1,12 +1,13 @@
-import { requireFuture, WalletCommand } from '../../credits/commands/wallet.command';
-import { afterDebt, split } from '../../credits/parts';
-import { BOOK_ACCOUNTS, type Wallet } from '../../credits/wallet';
-import type { WalletDraft } from '../../credits/wallet-draft';
+import { requireFuture } from '../../credits/details';
+import { afterDebt } from '../../credits/grants/flows';
+import { grantsOf, plainCreditOf } from '../../credits/grants/grants.feature';
+import { DEFAULT_PRIORITY, type GrantSlice, plainSlice, split } from '../../credits/grants/slices';
+import type { Wallet, WalletDraft } from '../../credits/wallet';
+import { WalletCommand } from '../../credits/wallet-command';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
-import { balanceOf, type Head } from '../../journal/model/head';
-import { DEFAULT_PRIORITY, type GrantSlice, plainPart } from '../../journal/model/terms';
+import type { Head } from '../../journal/model/head';
 import { max, min } from '../../money/decimal';
 import type { PostingRows } from './posting-rows';
 import { plainNetOf, type Row } from './row';
@@ -14,23 +15,23 @@ import { plainNetOf, type Row } from './row';
 const NO_NOTE = { description: null, metadata: null };
 
 /** A grant's row holds only what is left of it, so a past debit takes plain credit first. */
-function partsOfDebit(head: Readonly<Head>, amount: bigint, coming: bigint): GrantSlice[] {
-  const plain = balanceOf(head) - head.open.granted + coming;
-  const lacking = min(amount - max(plain, 0n), head.open.granted);
+function slicesOfDebit(head: Readonly<Head>, amount: bigint, coming: bigint): GrantSlice[] {
+  const plain = plainCreditOf(head) + coming;
+  const lacking = min(amount - max(plain, 0n), grantsOf(head).total);
   if (lacking <= 0n) return [];
-  const [grants] = split([...head.open.grants()], lacking);
-  return lacking < amount ? [plainPart(amount - lacking), ...grants] : grants;
+  const [grants] = split([...grantsOf(head).all()], lacking);
+  return lacking < amount ? [plainSlice(amount - lacking), ...grants] : grants;
 }
 
 /**
  * @param coming The plain credit that later rows bring. A shortfall that they cover takes nothing
  * from a grant, since that would turn expiring credit into lasting credit.
  */
-function partsOfRow(own: WalletDraft, row: Row, coming: bigint): readonly GrantSlice[] {
+function slicesOfRow(own: WalletDraft, row: Row, coming: bigint): readonly GrantSlice[] {
   const { head, draft } = own;
   const [amount, expiresAtMs] = [BigInt(row.amount), row.expiresAtMs];
-  if (expiresAtMs !== undefined) requireFuture(draft, expiresAtMs);
-  if (amount < 0n) return partsOfDebit(head, -amount, coming);
+  if (expiresAtMs !== undefined) requireFuture(draft.nowMs, expiresAtMs);
+  if (amount < 0n) return slicesOfDebit(head, -amount, coming);
   if (expiresAtMs === undefined || amount === 0n) return [];
   const grant = { grantSeq: head.seq + 1, amount, expiresAtMs, priority: DEFAULT_PRIORITY };
   return afterDebt(head, own.overdraft + coming, [grant]);
@@ -45,7 +46,11 @@ export class WalletRowsCommand extends WalletCommand<boolean> {
     private readonly rows: PostingRows,
   ) {
     const { chunk, idempotencyKey } = rows;
-    super(wallet, [chunk.account], { note: NO_NOTE, idempotencyKey, more: {} });
+    super({ wallet, isForFinishedWork: false }, [chunk.account], {
+      note: NO_NOTE,
+      idempotencyKey,
+      more: {},
+    });
     this.weight = chunk.rows.length;
   }
 
@@ -54,23 +59,23 @@ export class WalletRowsCommand extends WalletCommand<boolean> {
     let net = netAfter + plainNetOf(rows);
     this.rows.forEach(own.draft, (row) => {
       net -= plainNetOf([row]);
-      const posting = this.rows.postingOf(row, own.draft, partsOfRow(own, row, max(net, 0n)));
+      const posting = this.rows.postingOf(row, own.draft, slicesOfRow(own, row, max(net, 0n)));
       const kind = posting.direction === 'credit' ? 'add' : 'deduct';
-      own.post({ kind, counter: BOOK_ACCOUNTS[kind], ...posting });
+      own.post(kind, posting.amount, posting.data, posting);
     });
   }
 
-  protected override get mayLower(): boolean {
+  protected override get mayRaiseAlarm(): boolean {
     return false;
   }
 
   /** Imported entries emit no events, but the expiries and renewals that fell due before them do. */
   override events(entries: readonly Entry[]): CashflowEvent[] {
-    return super.events(entries.filter(({ terms }) => !terms?.imported));
+    return super.events(entries.filter(({ data }) => !data?.imported));
   }
 
-  repeats(first: readonly Entry[]): boolean {
-    return this.rows.repeats(first);
+  isSameRequest(first: readonly Entry[]): boolean {
+    return this.rows.isSameRequest(first);
   }
 
   result(_own: readonly Entry[], draft: Draft): boolean {

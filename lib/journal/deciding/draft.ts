@@ -1,25 +1,25 @@
-import { withinLimit } from '../../money/amount';
 import { type Account, accountOf } from '../model/account';
-import type { WorkingSet } from './working-set';
-import { type Lookup, valueOf } from '../model/lookup';
-import { type Entry, unitNameOf } from '../model/entry';
+import { type Entry, type KeySpan, unitNameOf } from '../model/entry';
 import { advance, copyHead, type Head } from '../model/head';
 import { newId } from '../model/ids';
+import { type Lookup, valueOf } from '../model/lookup';
 import { PostedEntry, type Posting } from '../model/posting';
-import { withTerms } from '../model/terms';
 import { decimalsChanged } from '../model/units';
+import type { WorkingSet } from './working-set';
 
 /** How far one account's last time may move the date of another's entry past the clock. */
 const MAX_SHARED_LEAD_MS = 60_000;
 
-/** Whose entries a draft holds. */
+/** What a draft needs to know of the request whose entries it holds. */
 export interface WriteRequest {
   readonly transactionId: string;
   /** Every account that it may read or post to. The first owns the idempotency key. */
   readonly accounts: readonly [Account, ...Account[]];
   readonly idempotencyKey?: string | undefined;
-  /** Adds to each posting that the request itself causes. `hasKey` marks the one that stores its key. */
-  amend?(posting: Posting, hasKey: boolean): Posting;
+  /** Set if the key covers several transactions. It is stored beside the key. */
+  readonly keySpan?: KeySpan | undefined;
+  /** Changes each posting that the request itself causes. */
+  amend?(posting: Posting): Posting;
 }
 
 /** The scratch pad of one command. A refused command's draft is thrown away whole. */
@@ -27,11 +27,11 @@ export class Draft {
   /** Not `[]`, which V8 would make in the old generation after one burst of calls. */
   readonly entries = Array.of<Entry>();
   readonly moved = new Map<string, Head>();
-  /** That of the request, or of its step that is being decided. */
+  /** The transaction that the next entry belongs to. */
   transactionId: string;
   private keyToStore: string | undefined;
 
-  /** The date of the request's entries, but for those of an account that is later still. */
+  /** The date of the request's entries, except on an account whose last entry is later still. */
   private readonly dateMs: number;
   private readonly hasLateAccount: boolean = false;
 
@@ -74,14 +74,14 @@ export class Draft {
     );
   }
 
-  /** Stored entries. The decision goes on without them if need be, so that one more load serves many. */
+  /** Like `find`, but the decision goes on without the entries, so that one load can serve many lookups. */
   findIfLoaded(lookup: Lookup): Entry[] {
     if (this.has(lookup)) return this.working.find(lookup);
     this.working.wanted.push(lookup);
     return [];
   }
 
-  /** Runs `post`, unless an earlier draft did so on the same head: it can be thousands of entries. */
+  /** Posts what is due. That can be thousands of entries, so a later draft on the same head reuses them. */
   postDueOnce(account: Account, post: () => void): void {
     if (this.moved.has(account.id)) return post();
     const from = this.working.head(account);
@@ -111,31 +111,29 @@ export class Draft {
     // The entries of an account are stored in order of time, so its dates never run backwards.
     const atMs = Math.max(dueAtMs ?? posting.pastMs ?? this.dateMs, head.atMs);
     const transactionId = dueAtMs === undefined ? this.transactionId : newId();
-    const amended = dueAtMs === undefined && this.request.amend?.(posting, idempotencyKey !== null);
-    const entry = new PostedEntry(
-      head,
-      this.marked(account, amended || posting, atMs),
-      atMs,
-      transactionId,
-      idempotencyKey,
-    );
+    const amended =
+      dueAtMs === undefined ? this.amended(posting, idempotencyKey !== null) : posting;
+    const marked = this.markedIfApart(account, amended, atMs);
+    const entry = new PostedEntry(head, marked, atMs, transactionId, idempotencyKey);
     advance(head, entry);
-    // Held credit counts, so that a hold can always go back.
-    withinLimit(
-      head.open.held + (entry.balance > 0n ? entry.balance : 0n),
-      'balance with its held credit',
-    );
-
     this.moved.set(account.id, head);
     this.entries.push(entry);
     return entry;
   }
 
-  private marked({ wallet }: Account, posting: Posting, atMs: number): Posting {
-    const { counter, terms } = posting;
+  private amended(given: Posting, hasKey: boolean): Posting {
+    const { request } = this;
+    const posting = request.amend?.(given) ?? given;
+    if (!hasKey || !request.keySpan) return posting;
+    return { ...posting, data: { ...posting.data, post: request.keySpan } };
+  }
+
+  /** Says so on an entry whose opposite, on another owner's account, gets another date. */
+  private markedIfApart({ wallet }: Account, posting: Posting, atMs: number): Posting {
+    const { counter, data } = posting;
     if (!this.hasLateAccount || typeof counter === 'string') return posting;
     const other = this.head(accountOf(counter, wallet));
     if (Math.max(this.dateMs, other.atMs) === atMs) return posting;
-    return { ...posting, terms: withTerms(terms, { datedApart: true }) };
+    return { ...posting, data: { ...data, datedApart: true } };
   }
 }

@@ -26,7 +26,7 @@ export class WorkingSet {
   readonly written = Array.of<Entry>();
   /** Lookups that were needed and not loaded. If there are any, every outcome is void. */
   readonly wanted = Array.of<Lookup>();
-  /** What falls due on a head by a time, worked out for a command that may have been refused. */
+  /** What falls due on a head by a time. It is kept even if the command that needed it is refused. */
   readonly dueOn = new Map<Head, { atMs: number; head: Head; entries: Entry[] }>();
   private readonly watched = new Map<Lookup['field'], Map<string, Matches>>();
 

@@ -1,22 +1,36 @@
 import { hash } from 'node:crypto';
-import { type Account, ITEMS, type Unit, unitNameOfWallet } from './account';
+import type { EntryKind } from '../../kinds';
 import type { Ref } from '../../owners/ref';
-import { encodeTerms, type EntryData } from './terms';
+import { type Account, ITEMS, type Unit, unitNameOfWallet } from './account';
 
 /** The side of an entry: a credit raises its account's balance, a debit lowers it. */
 export const Direction = { Debit: 'debit', Credit: 'credit' } as const;
 /** `'debit' | 'credit'` */
 export type Direction = (typeof Direction)[keyof typeof Direction];
 
-/** What made an entry of a wallet. */
-export type CreditKind =
-  'add' | 'deduct' | 'transfer' | 'hold' | 'release' | 'refund' | 'expire' | 'reverse';
+/**
+ * What an entry's columns leave unsaid. Most entries have none. Each feature adds its own fields to
+ * this interface, in its own folder. A field's name is stored, so it can never change.
+ */
+export interface EntryData {
+  /** The owner on the other side has the opposite entry under another date. */
+  readonly datedApart?: true;
+  /** A fingerprint of the arguments, compared when a key is repeated. */
+  readonly request?: string | undefined;
+  /** Beside an idempotency key that covers several transactions. */
+  readonly post?: KeySpan | undefined;
+  readonly imported?: ImportMark;
+}
 
-/** Entries that move nothing, and that no query shows. The last is among balance items. */
-export const RECORD_KINDS = ['allowance', 'controls', 'alarm', 'available'] as const;
+/** Where an imported entry came from. The last two are digests, and an adjustment has only the source. */
+export type ImportMark = readonly [source: string, row?: number, content?: string, id?: string];
 
-/** A 'counter' is the opposite side of an 'item' on another owner's account; a 'drop' cancels either. */
-export type EntryKind = CreditKind | (typeof RECORD_KINDS)[number] | 'item' | 'counter' | 'drop';
+/** The transactions that one idempotency key covers. */
+export interface KeySpan {
+  readonly ids: readonly string[];
+  /** A fingerprint of their accounts. */
+  readonly owners: string;
+}
 
 /** A balance item as it was given, before conversion. */
 export interface ItemFields {
@@ -46,9 +60,11 @@ export interface Entry {
   readonly decimals: number;
   /** The other side: an owner, who has the opposite entry, or the name of a book account. */
   readonly counter: Ref | string;
-  /** The entry that this one follows, such as the hold that it settles, or the batch that it drops. */
+  /** The entry that this one follows, such as the one that it settles or undoes. */
   readonly targetId: string | null;
-  readonly terms: EntryData | null;
+  readonly data: EntryData | null;
+  /** `data` as it is stored and hashed. */
+  readonly dataText: string | null;
   readonly item: ItemFields | null;
   readonly referenceKey: string | null;
   readonly requestKey: string | null;
@@ -59,15 +75,8 @@ export interface Entry {
   readonly hash: string;
 }
 
-/** In place of the other side of such an entry. No book account has this name. */
+/** The other side of an entry that moves nothing. No book account has this name. */
 export const NO_BOOK = '';
-
-export const isMovement = ({ kind }: Pick<Entry, 'kind'>): boolean =>
-  !(RECORD_KINDS as readonly string[]).includes(kind);
-
-/** Until when the batch of a balance item, or of its opposite, was to be pending. */
-export const availableAtMsOf = ({ item, terms }: Entry): number | null =>
-  item && (terms?.deadlineMs ?? null);
 
 export const opposite = (direction: Direction): Direction =>
   direction === 'credit' ? 'debit' : 'credit';
@@ -90,7 +99,7 @@ export function unitsOf({ account, currency, decimals, item }: Entry): Unit[] {
  * the description, the metadata and the idempotency key's text, so that those can be erased.
  */
 export function hashEntry(previousHash: string, entry: Omit<Entry, 'hash'>): string {
-  const { account, counter, item, terms } = entry;
+  const { account, counter, item } = entry;
   const fields = [
     previousHash,
     account.ownerKey,
@@ -107,7 +116,7 @@ export function hashEntry(previousHash: string, entry: Omit<Entry, 'hash'>): str
     entry.decimals,
     typeof counter === 'string' ? counter : [counter.type, counter.id],
     entry.targetId,
-    terms && encodeTerms(terms),
+    entry.dataText,
     item && [
       item.key,
       item.reference && [item.reference.type, item.reference.id],

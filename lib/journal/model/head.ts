@@ -1,14 +1,124 @@
+import type { Fault } from '../../errors/problem-code';
+import type { EntryKind } from '../../kinds';
 import type { Account } from './account';
-import { type Entry, unitNameOf } from './entry';
-import { OpenCredit } from './open-credit';
-import { dueTimeOf } from './standing';
+import { type Entry, type EntryData, unitNameOf } from './entry';
 
-/** The time of an account without entries: before anything a clock can say. */
+/** The time of an account without entries, which is before anything that a clock can say. */
 const NO_TIME_MS = -8_640_000_000_000_000;
 
-/** Up to this many grants, holds or pending batches are stored in the head's own row. */
-const MAX_OPEN_IN_ROW = 32;
+/** A state up to this size is stored in the head's own row. */
+const MAX_SIZE_IN_ROW = 32;
 const MIN_ENTRIES_PER_CHECKPOINT = 64;
+
+/**
+ * Something that an account keeps beside its balances. The journal carries its value from entry to
+ * entry, stores it and verifies it, without knowing what it means. A value never changes.
+ */
+export interface Feature<Value = unknown> {
+  readonly empty: Value;
+  /** Returns the very same state if the entry does not concern this feature. */
+  after(state: AccountState, entry: Entry): AccountState;
+  /** How many things the value keeps. A large state moves from the head's row to a checkpoint. */
+  sizeOf(value: Value): number;
+  /** Default: whether its size is zero. */
+  isEmpty?(value: Value): boolean;
+  /** What one of those things counts in the bound on a process's memory. Default: 1. */
+  readonly weight?: number;
+  /** When time alone next causes an entry, or `Infinity`. */
+  dueAtMs?(value: Value, head: Readonly<Head>): number;
+
+  /** The stored form, as JSON text. */
+  encode(value: Value): string;
+  decode(json: unknown): Value;
+
+  /** What `verify` reports if the stored value is not the one that the entries lead to. */
+  readonly mismatch: Fault;
+  /** Default: whether their stored forms are the same. */
+  isSame?(a: Value, b: Value): boolean;
+  /** What is wrong with an entry, as the next one after `head`. */
+  checkEntry?(head: Readonly<Head>, entry: Entry, faults: Fault[]): void;
+  /** What else is wrong at the end of an account, where `replayed` is what its entries lead to. */
+  checkHead?(stored: Readonly<Head>, replayed: Readonly<Head>, faults: Fault[]): void;
+  /** Its kinds of entry that undo their target, and together may not come to more than it moved. */
+  readonly undoings?: readonly UndoRule[];
+}
+
+export interface UndoRule {
+  readonly kind: EntryKind;
+  readonly targetKinds: readonly EntryKind[];
+  withoutTarget(targetId: string | null): Fault;
+  tooMuch(targetId: string, total: string, moved: string): Fault;
+}
+
+/** All the features, as `lib/features.ts` lists them. */
+export interface Features {
+  readonly list: readonly Feature[];
+  encodeData(data: EntryData): string;
+}
+
+/** A value for each feature. It never changes, so heads can share it. */
+export class AccountState {
+  constructor(
+    readonly features: Features,
+    private readonly values: readonly unknown[] = features.list.map(({ empty }) => empty),
+  ) {}
+
+  of<Value>(feature: Feature<Value>): Value {
+    return this.values[this.features.list.indexOf(feature)] as Value;
+  }
+
+  has(feature: Feature): boolean {
+    return this.of(feature) !== feature.empty;
+  }
+
+  with<Value>(feature: Feature<Value>, value: Value): AccountState {
+    if (value === this.of(feature)) return this;
+    const isEmpty = feature.isEmpty?.(value) ?? feature.sizeOf(value) === 0;
+    const index = this.features.list.indexOf(feature);
+    return new AccountState(
+      this.features,
+      this.values.with(index, isEmpty ? feature.empty : value),
+    );
+  }
+
+  after(entry: Entry): AccountState {
+    return this.features.list.reduce<AccountState>((state, it) => it.after(state, entry), this);
+  }
+
+  get isEmpty(): boolean {
+    return this.features.list.every(({ empty }, index) => this.values[index] === empty);
+  }
+
+  /** How many things it keeps. */
+  get size(): number {
+    return this.sum(false);
+  }
+
+  /** What it counts in the bound on a process's memory. */
+  get weight(): number {
+    return this.sum(true);
+  }
+
+  dueAtMs(head: Readonly<Head>): number | null {
+    let atMs = Infinity;
+    let index = 0;
+    for (const it of this.features.list) {
+      const value = this.values[index++];
+      if (value !== it.empty && it.dueAtMs) atMs = Math.min(atMs, it.dueAtMs(value, head));
+    }
+    return atMs === Infinity ? null : atMs;
+  }
+
+  private sum(isWeighted: boolean): number {
+    let sum = 0;
+    let index = 0;
+    for (const it of this.features.list) {
+      const value = this.values[index++];
+      if (value !== it.empty) sum += it.sizeOf(value) * (isWeighted ? (it.weight ?? 1) : 1);
+    }
+    return sum;
+  }
+}
 
 /** All that an account's entries add up to. Its hash is a version of everything in the account. */
 export class Head {
@@ -17,55 +127,39 @@ export class Head {
   hash = '';
   /** By unit name. */
   readonly balances = new Map<string, { amount: bigint; decimals: number }>();
-  /** When the next grant expires, hold lapses or allowance renews. */
+  /** When time alone next causes an entry. */
   dueAtMs: number | null = null;
   /**
-   * Zero if the head's row holds its open credit. Otherwise that is stored as it was after this
-   * entry, and the entries since tell the rest.
+   * Zero if the head's row holds its state. Otherwise a checkpoint holds the state after this
+   * entry, and the entries since then tell the rest.
    */
   checkpointSeq = 0;
-  /** Undefined while it has yet to be read from the checkpoint. */
-  loadedOpen: OpenCredit | undefined = OpenCredit.NONE;
 
-  constructor(readonly account: Account) {}
+  /** @param loadedState Undefined while it has yet to be read from the checkpoint. */
+  constructor(
+    readonly account: Account,
+    public loadedState: AccountState | undefined,
+  ) {}
 
-  get open(): OpenCredit {
-    if (this.loadedOpen) return this.loadedOpen;
-    throw new Error(`The grants and holds of ${String(this.account.owner)} were not loaded.`);
+  get state(): AccountState {
+    if (this.loadedState) return this.loadedState;
+    throw new Error(`The state of ${String(this.account.owner)} was not loaded.`);
   }
 }
 
-export const emptyHead = (account: Account): Head => new Head(account);
-
-export function copyHead(head: Readonly<Head>): Head {
-  const copy = new Head(head.account);
+export function copyHead(head: Readonly<Head>, state = head.loadedState): Head {
+  const copy = new Head(head.account, state);
   copy.seq = head.seq;
   copy.atMs = head.atMs;
   copy.hash = head.hash;
   head.balances.forEach((balance, unit) => copy.balances.set(unit, balance));
   copy.dueAtMs = head.dueAtMs;
   copy.checkpointSeq = head.checkpointSeq;
-  copy.loadedOpen = head.loadedOpen;
   return copy;
 }
 
 export function balanceOf(head: Readonly<Head>, currency: string | null = null): bigint {
   return head.balances.get(unitNameOf(head.account, currency))?.amount ?? 0n;
-}
-
-/** What the wallet owes. Grants can stand beside it, and the balance is their sum. */
-export function debtOf(head: Readonly<Head>): bigint {
-  const debt = head.open.granted - balanceOf(head);
-  return debt > 0n ? debt : 0n;
-}
-
-/** It cannot know the wallet's floor, so it takes every debt for one that a renewal would pay. */
-export function nextDueMsOf(head: Readonly<Head>): number | null {
-  let atMs = head.open.nextDue?.atMs ?? Infinity;
-  for (const it of head.open.standing.allowances) {
-    atMs = Math.min(atMs, dueTimeOf(it, debtOf(head) > 0n));
-  }
-  return atMs === Infinity ? null : atMs;
 }
 
 export const isDue = ({ dueAtMs }: Pick<Head, 'dueAtMs'>, byMs: number): boolean =>
@@ -78,18 +172,17 @@ export function advance(head: Head, entry: Entry): void {
   head.hash = entry.hash;
   const { balance: amount, decimals } = entry;
   head.balances.set(unitNameOf(head.account, entry.currency), { amount, decimals });
-  head.loadedOpen = head.open.after(entry);
-  head.dueAtMs = nextDueMsOf(head);
+  head.loadedState = head.state.after(entry);
+  head.dueAtMs = head.state.dueAtMs(head);
 }
 
 /**
- * The checkpoint that a head which has moved is to be stored with. The more is open, the rarer a
- * new one is, so each write bears the same small share of it.
+ * The checkpoint to store a head with, once it has moved. The larger the state, the rarer a new
+ * checkpoint is, so that each write bears the same small share of its cost.
  */
-export function nextCheckpointSeq({ seq, checkpointSeq, open: { size: count } }: Head): number {
-  if (checkpointSeq === 0) return count > MAX_OPEN_IN_ROW ? seq : 0;
-  if (count <= MAX_OPEN_IN_ROW / 2) return 0;
-  return seq - checkpointSeq >= Math.max(count / 4, MIN_ENTRIES_PER_CHECKPOINT)
-    ? seq
-    : checkpointSeq;
+export function nextCheckpointSeq({ seq, checkpointSeq, state: { size } }: Head): number {
+  if (checkpointSeq === 0) return size > MAX_SIZE_IN_ROW ? seq : 0;
+  if (size <= MAX_SIZE_IN_ROW / 2) return 0;
+  const isStale = seq - checkpointSeq >= Math.max(size / 4, MIN_ENTRIES_PER_CHECKPOINT);
+  return isStale ? seq : checkpointSeq;
 }

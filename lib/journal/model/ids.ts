@@ -1,7 +1,7 @@
 import { hash, randomFillSync } from 'node:crypto';
 import { V7Generator } from 'uuidv7';
 
-// The library's own source asks the system for randomness every few ids.
+// By default, uuidv7 asks the system for randomness every few ids. A pool asks far less often.
 const pool = new Uint32Array(1024);
 let used = 0;
 const generator = new V7Generator({
@@ -36,7 +36,7 @@ export function asId(value: unknown): string | undefined {
 /** Whether `newId` could have made what `asId` returned. */
 export const isVersion7 = (id: string): boolean => id[14] === '7';
 
-/** Sixteen bytes, as hex, that stand for these names in an index. No name contains NUL. */
+/** A hash of these names for an index: sixteen bytes, as hex. No name contains NUL. */
 export function keyOf(...names: string[]): string {
   return hash('sha256', names.join('\0')).slice(0, 32);
 }

@@ -1,38 +1,35 @@
+import type { EntryKind } from '../../kinds';
 import type { Account } from './account';
 import type { Entry } from './entry';
-import { grantIdOf, type GrantSlice } from './terms';
 
 export type IndexedField = 'id' | 'transactionId' | 'targetId' | 'referenceKey' | 'requestKey';
 
-/** Entries by the value of one field. */
+/** Finds the entries that have one value in a field. */
 export interface Lookup {
-  /** 'maker' and 'expiry' find a grant's entries, through the account's own order. */
-  readonly field: IndexedField | 'maker' | 'expiry';
+  /** A column with an index, or a function that works the value out from an entry. */
+  readonly field: IndexedField | ((entry: Entry) => string | null);
   readonly value: string;
-  /** Of the stored entries, asks only for the first balance item that has not been dropped. */
+  /** Of the stored entries, it asks only for the first balance item that has not been dropped. */
   readonly firstItemOnly?: boolean;
-  readonly of?: { readonly account: Account; readonly grant: GrantSlice };
+  /** Where the store is to look, if the field has no index. It may find more than is asked for. */
+  readonly scan?: Scan;
 }
+
+/** A search of one account from its newest entry, which costs as much as it has to go back. */
+export type Scan = { readonly account: Account } & (
+  | { readonly seq: number }
+  | { readonly sinceMs: number; readonly kind: EntryKind; readonly dataPrefix: string }
+);
+
+export const valueOf = (entry: Entry, field: Lookup['field']): string | null =>
+  typeof field === 'string' ? entry[field] : field(entry);
 
 export const byTransaction = (value: string): Lookup => ({ field: 'transactionId', value });
 
-/** The entry that made a grant. It costs as much as the account has entries since. */
-export const makerOf = (account: Account, grant: GrantSlice): Lookup => ({
-  field: 'maker',
-  value: `${grant.grantSeq}/${account.id}`,
-  of: { account, grant },
-});
+const placeOf = ({ seq, account }: Pick<Entry, 'seq' | 'account'>): string =>
+  `${seq}/${account.id}`;
 
-/** At least those that expired a grant's credit once its time had come, at a like cost. */
-export const expiriesOf = (account: Account, grant: GrantSlice): Lookup => ({
-  field: 'expiry',
-  value: `${grantIdOf(grant)}/${account.id}`,
-  of: { account, grant },
-});
-
-export function valueOf(entry: Entry, field: Lookup['field']): string | null {
-  if (field === 'maker') return `${entry.seq}/${entry.account.id}`;
-  if (field !== 'expiry') return entry[field];
-  const grant = entry.kind === 'expire' ? entry.terms?.parts[0] : undefined;
-  return grant ? expiriesOf(entry.account, grant).value : null;
+export function bySeq(account: Account, seq: number): Lookup {
+  const scan = { account, seq };
+  return { field: placeOf, value: placeOf(scan), scan };
 }

@@ -1,29 +1,29 @@
+import type { EntryKind } from '../../kinds';
 import { withinLimit } from '../../money/amount';
+import type { Ref } from '../../owners/ref';
 import { type Account, referenceKeyOf, requestKeyOf } from './account';
 import {
   type Direction,
   type Entry,
-  type EntryKind,
+  type EntryData,
   hashEntry,
   type ItemFields,
   signedAmount,
 } from './entry';
 import { balanceOf, type Head } from './head';
 import { newId } from './ids';
-import type { Ref } from '../../owners/ref';
-import type { EntryData } from './terms';
 
 type Required = 'kind' | 'direction' | 'amount' | 'decimals' | 'counter';
-type Optional = 'currency' | 'targetId' | 'terms' | 'item' | 'description' | 'metadata';
+type Optional = 'currency' | 'targetId' | 'data' | 'item' | 'description' | 'metadata';
 
-/** An entry, less what follows from its place in the journal. */
+/** What a rule gives of an entry. The rest follows from its place in the journal. */
 export type Posting = Pick<Entry, Required> &
   Partial<Pick<Entry, Optional>> & {
     /** Time caused this entry, not the command: it is a transaction of its own, at this instant. */
     dueAtMs?: number | undefined;
     /** The date of an imported entry. */
     pastMs?: number | undefined;
-    /** For an entry that reads tell of before it is written. */
+    /** A fixed id, for an entry that a read can name before it is written. */
     id?: string | undefined;
   };
 
@@ -40,7 +40,8 @@ export class PostedEntry implements Entry {
   readonly decimals: number;
   readonly counter: Ref | string;
   readonly targetId: string | null;
-  readonly terms: EntryData | null;
+  readonly data: EntryData | null;
+  readonly dataText: string | null;
   readonly item: ItemFields | null;
   readonly referenceKey: string | null;
   readonly requestKey: string | null;
@@ -68,7 +69,8 @@ export class PostedEntry implements Entry {
     this.decimals = posting.decimals;
     this.counter = posting.counter;
     this.targetId = posting.targetId ?? null;
-    this.terms = posting.terms ?? null;
+    this.data = posting.data ?? null;
+    this.dataText = this.data && head.state.features.encodeData(this.data);
     this.item = item;
     this.referenceKey = item?.reference ? referenceKeyOf(account, item.reference) : null;
     this.requestKey = idempotencyKey === null ? null : requestKeyOf(account, idempotencyKey);

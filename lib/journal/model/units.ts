@@ -35,7 +35,7 @@ export class StoredUnits {
     this.decimals.clear();
   }
 
-  /** The decimals count too: dropping a batch records its own, which need not be this instance's. */
+  /** Compares the decimals too, since a drop is written with those of its batch, not this instance's. */
   has({ name, decimals }: Unit): boolean {
     return this.decimals.get(name) === decimals;
   }

@@ -1,8 +1,8 @@
 import type { EntityManager } from 'typeorm';
 import type { Account, Unit } from '../model/account';
-import type { Lookup } from '../model/lookup';
 import type { Entry } from '../model/entry';
 import type { Head } from '../model/head';
+import type { Lookup } from '../model/lookup';
 import type {
   DueAccount,
   Grouped,
@@ -12,7 +12,7 @@ import type {
   Summand,
   Summed,
 } from '../query/selection';
-import type { Bundle } from './bundle';
+import type { Bundle } from './outbox-store';
 
 /**
  * Database work that yields its statements instead of running them, so that the same code runs
@@ -38,13 +38,13 @@ export interface Changes {
 export interface Proposal extends Changes {
   /** The idempotency keys that were taken to be unused. */
   readonly freeKeys: readonly { readonly ownerKey: string; readonly requestKey: string }[];
-  /** Owners that a command ties together are in one part, and a part is stored whole or not at all. */
-  readonly partByOwnerKey: ReadonlyMap<string, number>;
+  /** Owners that a command ties together are in one group, and a group is stored whole or not at all. */
+  readonly groupByOwnerKey: ReadonlyMap<string, number>;
 }
 
-/** Some parts of a proposal rested on something that is not so. The others are stored. */
+/** These groups of a proposal rested on a wrong guess. The others are stored. */
 export interface Miss {
-  readonly parts: ReadonlySet<number>;
+  readonly ownerGroups: ReadonlySet<number>;
   /** What the accounts that have moved on look like now. One that is only locked is left out. */
   readonly heads: readonly Head[];
   readonly isKeyTaken: boolean;
@@ -57,9 +57,9 @@ export type Verdict = 'stored' | 'declined' | Miss;
 export interface Turn {
   /** False if the transaction may have ended, so that a lone statement would commit by itself. */
   readonly isSurelyOpen: boolean;
-  run<Result>(steps: DbWork<Result>): Promise<Result>;
-  /** Undoes the steps if they throw. */
-  runAtomically<Result>(steps: DbWork<Result>): Promise<Result>;
+  run<Result>(work: DbWork<Result>): Promise<Result>;
+  /** Undoes the work if it throws. */
+  runAtomically<Result>(work: DbWork<Result>): Promise<Result>;
   /** Closes the connection, which rolls the transaction back. */
   abandon(): Promise<void>;
 }
@@ -69,15 +69,15 @@ export interface CallerTransaction {
   /** Whether one of our calls has written in it, and so holds locks. */
   readonly hasWritten: boolean;
   write<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result>;
-  read<Result>(steps: DbWork<Result>): Promise<Result>;
+  read<Result>(work: DbWork<Result>): Promise<Result>;
   /** Calls back after the outermost commit, if the entry was part of it. */
   afterCommit(entryId: string, callback: () => void): void;
 }
 
 /** Checks and stores a proposal in one statement. */
 export interface ProposalWriter {
-  /** If false, one part that misses takes all the others with it. */
-  readonly storesParts: boolean;
+  /** If false, one group that misses takes all the others with it. */
+  readonly storesGroupsApart: boolean;
   /**
    * Outside a transaction it commits, and does not wait for a lock. Inside, it waits, and may keep
    * all its locks after a miss. Throws `CommitOutcomeUnknownException` if the answer tells nothing.
@@ -112,8 +112,8 @@ export interface JournalWriter {
   write(changes: Changes, waitMs: number, within?: CallerTransaction): DbWork<void>;
 }
 
-/** How to read a head's grants and holds, where its row does not hold them. */
-export interface OpenCreditSource {
+/** How to read a head's state, where its row does not hold it. */
+export interface StateSource {
   /** An earlier head of the account, from which fewer entries may lead to this one. */
   readonly earlier?: Head | undefined;
   /** Sees past the snapshot of the caller's transaction. The account must be locked. */
@@ -122,15 +122,15 @@ export interface OpenCreditSource {
 
 /** The statements behind the services' reads. */
 export interface JournalReader {
-  /** In the order given. Those that `needsOpen` passes over may lack their grants and holds. */
-  heads(accounts: readonly Account[], needsOpen?: (head: Head) => boolean): DbWork<Head[]>;
-  /** Heads that may lack their grants and holds, and the matching entries, as of one moment. */
+  /** In the order given. A head may lack its state, unless `needsState` picks it. */
+  heads(accounts: readonly Account[], needsState?: (head: Head) => boolean): DbWork<Head[]>;
+  /** Heads that may lack their state, and the matching entries, as of one moment. */
   headsAndEntries(
     accounts: readonly Account[],
     lookups: readonly Lookup[],
   ): DbWork<{ heads: Head[]; entries: Entry[] }>;
-  /** The head with its grants and holds. Unless the account is locked, it can be a later one. */
-  withOpenCredit(head: Head, source?: OpenCreditSource): DbWork<Head>;
+  /** The head with its state. Unless the account is locked, it can be a later one. */
+  withState(head: Head, source?: StateSource): DbWork<Head>;
   /** The head and, for an instant before it, the balance after the last entry up to then. */
   balanceAt(
     account: Account,
@@ -162,24 +162,24 @@ export interface Erased {
 /** The one change that a stored entry ever sees. */
 export interface Eraser {
   /**
-   * Blanks the users' words on some entries that follow a place, and on their other sides.
+   * Blanks the description, metadata and key text of some entries that follow a place, and on their other sides.
    * @param pastSnapshot For the caller's transaction, which may have begun before some were written.
    */
   eraseAfter(account: Account, place: Place | undefined, pastSnapshot: boolean): DbWork<Erased>;
 }
 
-/** Runs steps. Every failure of the database comes out as a `CashflowException`. */
+/** Runs database work. Every failure of the database comes out as a `CashflowException`. */
 export interface Database {
   /** How many transactions can be open at once. */
   readonly connections: number;
   /** Outside any transaction, on the primary. */
-  read<Result>(steps: DbWork<Result>): Promise<Result>;
+  read<Result>(work: DbWork<Result>): Promise<Result>;
   /** The same for a caller who holds a connection already. Undefined if no other is free soon. */
-  readIfFree<Result>(steps: DbWork<Result>): Promise<Result | undefined>;
+  readIfFree<Result>(work: DbWork<Result>): Promise<Result | undefined>;
   /** In a transaction of its own. Throws `CommitOutcomeUnknownException` if COMMIT got no answer. */
-  transact<Result>(steps: DbWork<Result>): Promise<Result>;
-  /** The same for steps whose one statement commits by itself. */
-  autocommit<Result>(steps: DbWork<Result>): Promise<Result>;
+  transact<Result>(work: DbWork<Result>): Promise<Result>;
+  /** The same for work whose one statement commits by itself. */
+  autocommit<Result>(work: DbWork<Result>): Promise<Result>;
   /** A TypeORM transaction for the application's own work. */
   transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result>;
 }

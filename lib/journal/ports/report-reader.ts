@@ -1,6 +1,6 @@
 import type { Account } from '../model/account';
 import type { Direction, Entry } from '../model/entry';
-import type { Head } from '../model/head';
+import type { Head, UndoRule } from '../model/head';
 import type { DbWork } from './journal-store';
 
 /** An account's row. `head` is missing if its state cannot be decoded. */
@@ -69,7 +69,7 @@ export interface Side extends Sum, AccountKey {
   readonly counterId: string;
 }
 
-/** An entry, with the total and the last of its refunds or reversals. */
+/** An entry, with the total and the last of the entries that undo it. */
 export interface Undone extends AccountKey {
   readonly id: string;
   readonly amount: bigint;
@@ -80,23 +80,23 @@ export interface Undone extends AccountKey {
 export interface AccountFilter {
   readonly after?: AccountKey | undefined;
   readonly ownerKeys?: readonly string[] | undefined;
-  /** Only accounts with an expiry or a deadline up to this time. */
+  /** Only accounts that have something due up to this time. */
   readonly dueByMs?: number;
-  /** Also loads the grants and holds that an account's row does not hold itself. */
-  readonly withOpenCredit?: boolean;
+  /** Also loads the state of an account whose row does not hold it. */
+  readonly withState?: boolean;
   /** Also those made since the caller's transaction took its snapshot, which costs locks. */
   readonly pastSnapshot?: boolean;
 }
 
 /** The statements behind the reports on the whole ledger. Lists come in the order of the tables. */
 export interface ReportReader {
-  /** Runs steps that only read, so that all of them see the ledger at one moment. */
-  snapshot<Result>(steps: DbWork<Result>): DbWork<Result>;
+  /** Runs work that only reads, so that all of it sees the ledger at one moment. */
+  snapshot<Result>(work: DbWork<Result>): DbWork<Result>;
   /** How many entries the heads count, and the time of the latest. */
   extent(ownerKey?: string): DbWork<{ entries: number; lastAtMs: number | null }>;
   accounts(filter: AccountFilter, limit: number): DbWork<StoredAccount[]>;
   entries(range: Range, period: Period, limit: number): DbWork<StoredEntry[]>;
-  /** The same without the users' words, which are large and not part of the chain. */
+  /** The same without the descriptions, metadata and key texts, which are large and not part of the chain. */
   bareEntries(range: Range, limit: number): DbWork<StoredEntry[]>;
   /** All that these accounts have, in no order. The caller bounds them by the accounts' heads. */
   bareEntriesOf(accounts: readonly Account[]): DbWork<Entry[]>;
@@ -104,8 +104,8 @@ export interface ReportReader {
   turnover(toMs: number | undefined): DbWork<Turnover[]>;
   sumsByAccount(range: Range, toMs: number): DbWork<(Sum & AccountKey)[]>;
 
-  /** Those of these entries that such an entry may undo, and some does. */
-  undone(kind: 'refund' | 'reverse', ids: readonly string[]): DbWork<Undone[]>;
+  /** Those of these entries that are valid targets under the rule, and have been undone. */
+  undone(rule: UndoRule, ids: readonly string[]): DbWork<Undone[]>;
   lastTransactionId(): DbWork<string | undefined>;
   /** The id of the transaction that lies `entries` entries further on, if there is one. */
   transactionIdAfter(id: string | undefined, entries: number): DbWork<string | undefined>;

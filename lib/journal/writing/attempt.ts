@@ -1,7 +1,7 @@
-import { type Account, inLockOrder, type Unit } from '../model/account';
 import type { Command, Outcome } from '../deciding/command';
-import type { Changes, Proposal } from '../ports/journal-store';
+import { type Account, inLockOrder, type Unit } from '../model/account';
 import { type Entry, unitsOf } from '../model/entry';
+import type { Changes, Proposal } from '../ports/journal-store';
 
 /** A group of commands, decided against one set of heads. */
 export interface Attempt {
@@ -15,28 +15,28 @@ export interface Attempt {
 export const accountsOf = (commands: readonly Command[]): Account[] =>
   inLockOrder(commands.flatMap((command) => command.accounts));
 
-/** Numbers the owners, so that two share a number if a chain of commands ties them together. */
-export function partsOf({ outcomes }: Attempt): Map<string, number> {
-  const partByOwnerKey = new Map<string, number>();
+/** Gives each owner a group. Two owners share one if a chain of commands ties them together. */
+export function ownerGroupsOf({ outcomes }: Attempt): Map<string, number> {
+  const groupByOwnerKey = new Map<string, number>();
   const mergedInto: number[] = [];
-  const rootOf = (part: number): number => {
-    let root = part;
+  const rootOf = (group: number): number => {
+    let root = group;
     while (mergedInto[root] !== root) root = mergedInto[root] as number;
-    return (mergedInto[part] = root);
+    return (mergedInto[group] = root);
   };
   for (const { accounts } of outcomes.keys()) {
-    const part = mergedInto.push(mergedInto.length) - 1;
+    const group = mergedInto.push(mergedInto.length) - 1;
     for (const { ownerKey } of accounts) {
-      const known = partByOwnerKey.get(ownerKey);
-      if (known !== undefined) mergedInto[rootOf(known)] = part;
-      partByOwnerKey.set(ownerKey, part);
+      const known = groupByOwnerKey.get(ownerKey);
+      if (known !== undefined) mergedInto[rootOf(known)] = group;
+      groupByOwnerKey.set(ownerKey, group);
     }
   }
-  for (const [ownerKey, part] of partByOwnerKey) partByOwnerKey.set(ownerKey, rootOf(part));
-  return partByOwnerKey;
+  for (const [ownerKey, group] of groupByOwnerKey) groupByOwnerKey.set(ownerKey, rootOf(group));
+  return groupByOwnerKey;
 }
 
-/** The attempt with only what concerns the owners that `keeps` picks. It must pick whole parts. */
+/** The attempt with only what concerns the owners that `keeps` picks. It must pick whole groups. */
 export function narrowed(attempt: Attempt, keeps: (ownerKey: string) => boolean): Attempt {
   const { before, after, entries, bundle } = attempt.changes;
   const isKept = ({ account }: { account: Account }): boolean => keeps(account.ownerKey);

@@ -1,5 +1,6 @@
-import type { Account } from '../model/account';
+import { performance } from 'node:perf_hooks';
 import type { Command, Outcome } from '../deciding/command';
+import type { Account } from '../model/account';
 
 /** A command whose caller is waiting. */
 export class Call {
@@ -11,7 +12,7 @@ export class Call {
   contested?: Account[];
   /** How often it has waited for one lock, only to find another taken. */
   bounces?: number;
-  /** It has waited out a lock that someone holds for long. */
+  /** A wait for a lock has timed out, so someone holds that lock for long. */
   hasTimedOut?: boolean;
   /** When it first found one locked. */
   busySinceMs?: number;
@@ -56,7 +57,7 @@ export class CallQueue {
    * @param lanes How many groups can start. Each takes its share, so that one is prepared while
    * the database works on another.
    * @param running The accounts that other groups of this process are writing.
-   * @param setAside Takes a call off the queue's hands by returning true.
+   * @param setAside Returns true if it takes the call, which then leaves the queue.
    */
   takeGroup(
     lanes: number,
@@ -92,5 +93,35 @@ export class CallQueue {
   private shift(): Call | undefined {
     if (this.front.length === 0) [this.front, this.back] = [this.back.reverse(), this.front];
     return this.front.pop();
+  }
+}
+
+/** After this long without a lost race, the calls race again as if they were alone. */
+const REMEMBER_MS = 100;
+/** So many calls on one account get through sooner by waiting for its lock together. */
+const MIN_CALLS_ON_HOT = 4;
+
+const isOn = ({ id }: Account, call: Call): boolean =>
+  call.command.accounts.some((account) => account.id === id);
+
+/** What this process has lately lost to others that write the same accounts. It is for speed alone. */
+export class Contention {
+  private lostAtMs = -Infinity;
+  private hot: Account | undefined;
+
+  get isRecent(): boolean {
+    return this.lostAtMs > -Infinity && performance.now() - this.lostAtMs < REMEMBER_MS;
+  }
+
+  noteLost(calls: readonly Call[]): void {
+    const candidates = calls.length < MIN_CALLS_ON_HOT ? [] : calls[0]?.command.accounts;
+    this.hot = candidates?.find((account) => calls.every((call) => isOn(account, call)));
+    this.lostAtMs = performance.now();
+  }
+
+  /** The call's account that a whole group has just lost, if it has one. */
+  hotAccountOf(call: Call): Account | undefined {
+    const { hot } = this;
+    return hot && isOn(hot, call) && this.isRecent ? hot : undefined;
   }
 }

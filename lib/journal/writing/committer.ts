@@ -10,8 +10,8 @@ import type { Command } from '../deciding/command';
 import type { Account } from '../model/account';
 import type { DbWork } from '../ports/journal-store';
 import { accountsOf, type Attempt } from './attempt';
-import { conclude } from './conclude';
 import { backOff, withRetries } from './retries';
+import { resolveUnknownCommit } from './unknown-commit';
 import type { Proposed, WritePath, WritePathDeps } from './write-path';
 
 /** How long one transaction waits for a lock before it gives others a turn. */
@@ -23,9 +23,9 @@ const SMALL_GROUP = 4;
 
 /** What the earlier tries of a group's calls have shown. */
 export interface History {
-  /** The most that any of them has had. */
+  /** The most misses that any of them has had. */
   readonly misses: number;
-  /** Each of them has missed, and so has been told its heads. */
+  /** Each of them has missed, and a miss returns the current heads. */
   readonly haveAllMissed: boolean;
   /** One of them needs more than the remembered heads. */
   readonly mustRead: boolean;
@@ -42,7 +42,7 @@ export interface Committed {
   };
 }
 
-/** What a try has come to, for when its steps end in an error. */
+/** What a try has come to, for when its work ends in an error. */
 interface Progress {
   attempt?: Attempt | undefined;
   wasGuessed?: boolean;
@@ -54,15 +54,15 @@ export class Committer {
 
   constructor(
     private readonly writePath: WritePath,
-    private readonly parts: WritePathDeps,
+    private readonly deps: WritePathDeps,
   ) {
-    this.waitMs = Math.min(WAIT_SLICE_MS, parts.lockTimeoutMs);
+    this.waitMs = Math.min(WAIT_SLICE_MS, deps.lockTimeoutMs);
   }
 
   /** @param gather The commands, with any that have joined them since it was last asked. */
   async commit(gather: () => readonly Command[], history: History): Promise<Committed> {
     const commands = gather();
-    const { units, remembered, publisher } = this.parts;
+    const { units, remembered, publisher } = this.deps;
     const committed =
       (this.mayPropose(commands, history) ? await this.propose(commands, history) : undefined) ??
       (await withRetries(() => this.lockAndWrite(gather, history.waitFor)));
@@ -77,10 +77,12 @@ export class Committer {
   }
 
   private mayPropose({ length }: readonly Command[], { misses, waitFor }: History): boolean {
-    const { store, remembered } = this.parts;
+    const { store, remembered } = this.deps;
     const { proposals } = store.writer;
     if (!proposals || waitFor.length > 0 || misses >= MAX_MISSES) return false;
-    return proposals.storesParts || length <= SMALL_GROUP || !(misses || remembered.areOftenWrong);
+    return (
+      proposals.storesGroupsApart || length <= SMALL_GROUP || !(misses || remembered.areOftenWrong)
+    );
   }
 
   /** Undefined if nothing was stored, and the locks are to be taken. */
@@ -88,7 +90,7 @@ export class Committer {
     commands: readonly Command[],
     { mustRead, misses, haveAllMissed }: History,
   ): Promise<Committed | undefined> {
-    const { store, remembered } = this.parts;
+    const { store, remembered } = this.deps;
     const mayGuess = !mustRead && (haveAllMissed || !remembered.areOftenWrong);
     const sent: Progress = {};
     let proposed: Proposed | undefined;
@@ -98,12 +100,12 @@ export class Committer {
       );
     } catch (error) {
       if (error instanceof LockTimeoutException && !sent.attempt) throw error;
-      // What the server refused wrote nothing, and the locked write will meet and report it.
+      // A statement that the server refused wrote nothing. The locked write meets the same error, and reports it.
       const doubt =
         error instanceof CashflowException ? error : new CommitOutcomeUnknownException(error);
       const isInDoubt =
         sent.attempt?.changes.entries.length && doubt instanceof CommitOutcomeUnknownException;
-      return isInDoubt ? this.conclude(sent.attempt as Attempt, doubt) : undefined;
+      return isInDoubt ? this.resolveUnknownCommit(sent.attempt as Attempt, doubt) : undefined;
     }
     if (!proposed || proposed.verdict === 'declined') return undefined;
 
@@ -114,7 +116,7 @@ export class Committer {
     }
     if (verdict === 'stored') return { attempt };
     remembered.remember(moved);
-    const isAllKnown = moved.length > 0 && moved.every((head) => head.loadedOpen);
+    const isAllKnown = moved.length > 0 && moved.every((head) => head.loadedState);
     const wasRace = !verdict.isKeyTaken && (haveAllMissed || !sent.wasGuessed);
     return { attempt, missed: { mustRead: verdict.isKeyTaken || !isAllKnown, wasRace } };
   }
@@ -126,7 +128,7 @@ export class Committer {
     sent: Progress,
   ): DbWork<Proposed | undefined> {
     const { writePath } = this;
-    const heads = mayGuess && this.parts.remembered.guess(accountsOf(commands));
+    const heads = mayGuess && this.deps.remembered.guess(accountsOf(commands));
     const guessed = heads ? writePath.guess(commands, heads) : undefined;
     sent.wasGuessed = guessed !== undefined;
     sent.attempt = guessed ?? (yield* writePath.read(commands, withKeys));
@@ -138,27 +140,32 @@ export class Committer {
     waitFor: readonly Account[],
   ): Promise<Committed> {
     const sent: Progress = {};
-    const steps = noting(this.writePath.shared(gather, waitFor, this.waitMs), sent);
+    const work = noting(this.writePath.shared(gather, waitFor, this.waitMs), sent);
     try {
-      return { attempt: await this.parts.store.database.transact(steps) };
+      return { attempt: await this.deps.store.database.transact(work) };
     } catch (error) {
       const { attempt } = sent;
       if (!attempt || !(error instanceof CommitOutcomeUnknownException)) throw error;
       if (attempt.changes.entries.length === 0) return { attempt };
-      const concluded = await this.conclude(attempt, error);
-      if (concluded.attempt.outcomes.size > 0) return concluded;
+      const resolved = await this.resolveUnknownCommit(attempt, error);
+      if (resolved.attempt.outcomes.size > 0) return resolved;
       throw new LedgerUnavailableException(error.cause);
     }
   }
 
   /** Asks until the database answers, for as long as a lock may be waited for. */
-  private async conclude(lost: Attempt, doubt: CommitOutcomeUnknownException): Promise<Committed> {
-    const { store, lockTimeoutMs } = this.parts;
+  private async resolveUnknownCommit(
+    lost: Attempt,
+    doubt: CommitOutcomeUnknownException,
+  ): Promise<Committed> {
+    const { store, lockTimeoutMs } = this.deps;
     const path = { writer: store.writer, writePath: this.writePath };
     const deadline = performance.now() + lockTimeoutMs;
     for (let tries = 1; performance.now() < deadline; tries += 1) {
       try {
-        const attempt = await store.database.transact(conclude(path, lost, this.waitMs));
+        const attempt = await store.database.transact(
+          resolveUnknownCommit(path, lost, this.waitMs),
+        );
         return { attempt, missed: { mustRead: true } };
       } catch {
         await backOff(tries);
@@ -168,6 +175,6 @@ export class Committer {
   }
 }
 
-function* noting(steps: DbWork<Attempt>, progress: Progress): DbWork<Attempt> {
-  return (progress.attempt = yield* steps);
+function* noting(work: DbWork<Attempt>, progress: Progress): DbWork<Attempt> {
+  return (progress.attempt = yield* work);
 }

@@ -1,15 +1,57 @@
+import { clearTimeout, setTimeout } from 'node:timers';
 import {
   CommitOutcomeUnknownException,
   LedgerUnavailableException,
   LockTimeoutException,
 } from '../../errors';
 import type { Command, Outcome } from '../deciding/command';
+import type { Account } from '../model/account';
 import { type Head, isDue } from '../model/head';
 import type { CallerTransaction, Turn } from '../ports/journal-store';
-import { AccountTurns } from './account-turns';
 import { accountsOf, type Attempt } from './attempt';
-import { conclude } from './conclude';
+import { resolveUnknownCommit } from './unknown-commit';
 import type { WritePath, WritePathDeps } from './write-path';
+
+/** The database cannot see this wait, so it must be too short to hide a deadlock. */
+const MAX_WAIT_MS = 100;
+
+function briefly(earlier: Promise<unknown>[]): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, MAX_WAIT_MS);
+    void Promise.all(earlier).then(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
+}
+
+/**
+ * Lines up the transactions of this process that write one account. Each can then decide on what
+ * the one before it wrote, and wait in the database for its commit. It is for speed alone.
+ */
+export class AccountTurns {
+  private readonly last = new Map<string, Promise<void>>();
+
+  /** @param waits False for a transaction that may hold a lock which earlier ones wait for. */
+  async take<Result>(
+    accounts: readonly Account[],
+    waits: boolean,
+    work: () => Promise<Result>,
+  ): Promise<Result> {
+    if (!waits) return work();
+    const earlier = accounts.flatMap(({ id }) => this.last.get(id) ?? []);
+    let end = (): void => undefined;
+    const turn = new Promise<void>((resolve) => (end = resolve));
+    for (const { id } of accounts) this.last.set(id, turn);
+    try {
+      if (earlier.length > 0) await briefly(earlier);
+      return await work();
+    } finally {
+      end();
+      for (const { id } of accounts) if (this.last.get(id) === turn) this.last.delete(id);
+    }
+  }
+}
 
 const IN_DOUBT = [CommitOutcomeUnknownException, LedgerUnavailableException];
 
@@ -19,11 +61,11 @@ export class JoinedWriter {
 
   constructor(
     private readonly writePath: WritePath,
-    private readonly parts: WritePathDeps,
+    private readonly deps: WritePathDeps,
   ) {}
 
   write(command: Command, transaction: CallerTransaction): Promise<Outcome> {
-    const waits = this.parts.store.writer.proposals !== undefined;
+    const waits = this.deps.store.writer.proposals !== undefined;
     return transaction.write((turn) =>
       this.turns.take(accountsOf([command]), waits && !transaction.hasWritten, async () => {
         const attempt =
@@ -34,14 +76,14 @@ export class JoinedWriter {
     );
   }
 
-  /** A miss tells the heads and, as a rule, leaves them locked, so a second guess is right. */
+  /** A miss returns the current heads and usually leaves them locked, so a second guess is right. */
   private async propose(
     command: Command,
     transaction: CallerTransaction,
     turn: Turn,
   ): Promise<Attempt | undefined> {
     const { writePath } = this;
-    const { store, remembered, lockTimeoutMs, nowMs } = this.parts;
+    const { store, remembered, lockTimeoutMs, nowMs } = this.deps;
     if (!store.writer.proposals || !turn.isSurelyOpen) return undefined;
 
     let heads = remembered.guess(accountsOf([command]));
@@ -60,23 +102,25 @@ export class JoinedWriter {
         // A driver that stops waiting for an answer leaves the statement running.
         const isInDoubt = IN_DOUBT.some((type) => error instanceof type);
         if (!isInDoubt) throw error;
-        return this.conclude(guessed, transaction, turn);
+        return this.resolveUnknownCommit(guessed, transaction, turn);
       }
-      if (!heads.every((head) => head.loadedOpen)) return undefined;
+      if (!heads.every((head) => head.loadedState)) return undefined;
     }
     return undefined;
   }
 
   /** If it cannot tell whether the attempt is stored, the transaction must never commit. */
-  private async conclude(
+  private async resolveUnknownCommit(
     lost: Attempt,
     transaction: CallerTransaction,
     turn: Turn,
   ): Promise<Attempt | undefined> {
-    const { store, lockTimeoutMs } = this.parts;
+    const { store, lockTimeoutMs } = this.deps;
     const path = { writer: store.writer, writePath: this.writePath };
     try {
-      const stored = await turn.runAtomically(conclude(path, lost, lockTimeoutMs, transaction));
+      const stored = await turn.runAtomically(
+        resolveUnknownCommit(path, lost, lockTimeoutMs, transaction),
+      );
       return stored.outcomes.size > 0 ? lost : undefined;
     } catch (error) {
       // It waits for a lock only once it has found that nothing is stored.
@@ -86,9 +130,9 @@ export class JoinedWriter {
   }
 
   private noteWritten(attempt: Attempt, outcome: Outcome, transaction: CallerTransaction): Outcome {
-    const { units, remembered, publisher } = this.parts;
+    const { units, remembered, publisher } = this.deps;
     const { before, after, entries, bundle } = attempt.changes;
-    // A new account waits for the commit: locking a row that never came to be locks a gap in InnoDB.
+    // A new account is remembered only after the commit, as locking a missing row locks a gap in InnoDB.
     remembered.remember([...before, ...after].filter(({ account }) => remembered.get(account)));
     const last = entries.at(-1);
     if (!outcome.ok || !last) return outcome;

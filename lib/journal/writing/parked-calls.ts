@@ -6,7 +6,7 @@ import { type Call, MAX_GROUP_WEIGHT, weightOf } from './call-queue';
 
 const POLL_MS = 25;
 
-interface Parts {
+interface ParkedCallsDeps {
   lockTimeoutMs: number;
   /** How many connections may sit waiting for locks. The rest of the pool stays free. */
   waitingLanes: number;
@@ -35,7 +35,7 @@ export class ParkedCalls {
   private readonly byAccount = new Map<string, Call[]>();
   private lanesInUse = 0;
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly deps: ParkedCallsDeps) {}
 
   /**
    * Parks the call if others are already waiting for one of its accounts.
@@ -58,7 +58,7 @@ export class ParkedCalls {
   }
 
   private get hasFreeLane(): boolean {
-    return this.lanesInUse < this.parts.waitingLanes;
+    return this.lanesInUse < this.deps.waitingLanes;
   }
 
   private add(account: Account, call: Call): void {
@@ -81,7 +81,7 @@ export class ParkedCalls {
       const addLater = (): void => moveUpToGroup(parked, calls);
       addLater();
       this.lanesInUse += 1;
-      await this.parts.runWaiting(calls, [account, ...alsoAwaited(calls[0])], addLater);
+      await this.deps.runWaiting(calls, [account, ...alsoAwaited(calls[0])], addLater);
       this.lanesInUse -= 1;
     } else if (parked.length > 0) {
       await sleep(POLL_MS * (0.5 + Math.random()));
@@ -90,12 +90,12 @@ export class ParkedCalls {
     this.byAccount.delete(account.id);
     const oldestFirst = (a: Call, b: Call): number =>
       (a.parkedSinceMs ?? 0) - (b.parkedSinceMs ?? 0);
-    this.parts.requeue(this.withoutOverdue(parked).sort(oldestFirst));
+    this.deps.requeue(this.withoutOverdue(parked).sort(oldestFirst));
   }
 
   /** Only a call that has itself tried for the whole timeout shows that the lock is stuck. */
   private withoutOverdue(calls: Call[]): Call[] {
-    const cutoffMs = performance.now() - this.parts.lockTimeoutMs;
+    const cutoffMs = performance.now() - this.deps.lockTimeoutMs;
     if (!calls.some(({ busySinceMs = Infinity }) => busySinceMs <= cutoffMs)) return calls;
     return calls.filter(({ parkedSinceMs = Infinity, settle }) => {
       if (parkedSinceMs <= cutoffMs) settle({ ok: false, refusal: new LockTimeoutException() });

@@ -1,15 +1,14 @@
 import type { Account } from '../model/account';
-import { emptyHead, type Head } from '../model/head';
+import { type AccountState, Head } from '../model/head';
 
-/** Heads, grants and holds kept, together. */
+/** How many heads are kept, together with the things in their states. */
 const CAPACITY = 50_000;
 /** From this share of wrong guesses, reading the heads first costs less than the misses do. */
 const OFTEN = 0.25;
 /** How much one group counts in that share. */
 const RECENT = 0.05;
 
-/** A pending batch is small and counts a quarter, so that the most an account may have still fit. */
-const sizeOf = ({ open }: Head): number => 1 + (open.pending.size / 4 || open.size);
+const sizeOf = ({ state }: Head): number => 1 + state.weight;
 
 /**
  * The heads that this process has last seen. Each is only a guess, which the database checks: no
@@ -20,7 +19,9 @@ export class RememberedHeads {
   private size = 0;
   private wrongShare = 0;
 
-  /** As where other processes write the same accounts, or there are too many to remember. */
+  constructor(private readonly emptyState: AccountState) {}
+
+  /** True where other processes write the same accounts, or there are too many to remember. */
   get areOftenWrong(): boolean {
     return this.wrongShare > OFTEN;
   }
@@ -31,13 +32,13 @@ export class RememberedHeads {
 
   /** An account that is not remembered is taken to be new. */
   guess(accounts: readonly Account[]): Head[] {
-    return accounts.map((account) => this.get(account) ?? emptyHead(account));
+    return accounts.map((account) => this.get(account) ?? new Head(account, this.emptyState));
   }
 
   remember(heads: Iterable<Head>): void {
     for (const head of heads) {
-      // The head before it saves reading a checkpoint.
-      if (!head.loadedOpen || this.get(head.account) === head) continue;
+      // A head without its state must not replace one that saves reading a checkpoint.
+      if (!head.loadedState || this.get(head.account) === head) continue;
       this.forget(head.account);
       if (head.seq === 0) continue;
       this.heads.set(head.account.id, head);

@@ -9,9 +9,8 @@ import {
 import { asNobody, record } from '../../telemetry/sdk';
 import type { Command, Outcome } from '../deciding/command';
 import type { Account } from '../model/account';
-import { Call, CallQueue } from './call-queue';
+import { Call, CallQueue, Contention } from './call-queue';
 import { type Committed, type Committer, MAX_MISSES } from './committer';
-import { Contention } from './contention';
 import { ParkedCalls } from './parked-calls';
 
 const MAX_PENDING_CALLS = 1_000_000;
@@ -153,7 +152,7 @@ export class Scheduler {
       });
       if (left.length > 0) this.tryAgain(left, committed, waitFor.length > 0, triedAtMs);
     } catch (error) {
-      // It is the cause if some row would have had to wait, or if the timeout ended the transaction.
+      // A lock timeout is the error's cause if a row would have had to wait, or if it ended the transaction.
       const timedOutAlone =
         calls.length === 1 && (error as Error).cause instanceof LockTimeoutException;
       if (error instanceof LockTimeoutException || timedOutAlone) {

@@ -1,12 +1,11 @@
-import type { Command } from '../deciding/command';
-import { decide, identityOf } from '../deciding/decide';
+import { type Command, decide, identityOf } from '../deciding/command';
 import { type Loaded, WorkingSet } from '../deciding/working-set';
 import { type Account, inLockOrder, requestKeyOf } from '../model/account';
 import { type Head, nextCheckpointSeq } from '../model/head';
 import type { Lookup } from '../model/lookup';
 import type { StoredUnits } from '../model/units';
-import type { CallerTransaction, JournalStore, DbWork, Verdict } from '../ports/journal-store';
-import { accountsOf, type Attempt, narrowed, partsOf } from './attempt';
+import type { CallerTransaction, DbWork, JournalStore, Verdict } from '../ports/journal-store';
+import { accountsOf, type Attempt, narrowed, ownerGroupsOf } from './attempt';
 import type { Publisher } from './publisher';
 import type { RememberedHeads } from './remembered-heads';
 
@@ -37,7 +36,7 @@ const lookupsOf = (commands: readonly Command[], withKeys: boolean): Lookup[] =>
  * lock keeps them current, so the statement that stores the others checks them first.
  */
 export class WritePath {
-  constructor(private readonly parts: WritePathDeps) {}
+  constructor(private readonly deps: WritePathDeps) {}
 
   /** Undefined if the commands need more than heads. */
   guess(commands: readonly Command[], heads: readonly Head[]): Attempt | undefined {
@@ -53,24 +52,24 @@ export class WritePath {
   }
 
   *propose(attempt: Attempt, waitMs: number, within?: CallerTransaction): DbWork<Proposed> {
-    const { proposals } = this.parts.store.writer;
+    const { proposals } = this.deps.store.writer;
     const { changes, freeKeys, newUnits } = attempt;
     const { before, after, entries, bundle } = changes;
-    const partByOwnerKey = partsOf(attempt);
-    const proposal = { before, after, entries, bundle, freeKeys, partByOwnerKey };
+    const groupByOwnerKey = ownerGroupsOf(attempt);
+    const proposal = { before, after, entries, bundle, freeKeys, groupByOwnerKey };
     const verdict =
       proposals && newUnits.length === 0
         ? yield* proposals.propose(proposal, waitMs, within)
         : 'declined';
     if (verdict === 'stored') return { attempt, verdict };
     const isStored = (ownerKey: string): boolean =>
-      verdict !== 'declined' && !verdict.parts.has(partByOwnerKey.get(ownerKey) as number);
+      verdict !== 'declined' && !verdict.ownerGroups.has(groupByOwnerKey.get(ownerKey) as number);
     return { attempt: narrowed(attempt, isStored), verdict };
   }
 
   /** In the caller's transaction, which waits for every lock. */
   *joined(command: Command, within: CallerTransaction): DbWork<Attempt> {
-    const { store, lockTimeoutMs } = this.parts;
+    const { store, lockTimeoutMs } = this.deps;
     const heads = yield* store.writer.lock(accountsOf([command]), lockTimeoutMs, within);
     return yield* this.underLocks([command], heads, lockTimeoutMs, within);
   }
@@ -84,7 +83,7 @@ export class WritePath {
     waitFor: readonly Account[],
     waitMs: number,
   ): DbWork<Attempt> {
-    const { store, remembered } = this.parts;
+    const { store, remembered } = this.deps;
     const { writer } = store;
     const awaited = waitFor.length > 0 ? yield* writer.lock(inLockOrder(waitFor), waitMs) : [];
     const commands = gather();
@@ -99,7 +98,7 @@ export class WritePath {
   }
 
   *write({ changes, newUnits }: Attempt, waitMs: number, within?: CallerTransaction): DbWork<void> {
-    const { writer } = this.parts.store;
+    const { writer } = this.deps.store;
     if (newUnits.length > 0) yield* writer.recordUnits(newUnits, waitMs);
     yield* writer.write(changes, waitMs, within);
   }
@@ -110,7 +109,7 @@ export class WritePath {
     waitMs: number,
     within?: CallerTransaction,
   ): DbWork<Attempt> {
-    const heads = yield* this.withOpenCredit(locked, within !== undefined);
+    const heads = yield* this.withState(locked, within !== undefined);
     const attempt = (yield* this.loadAndDecide(commands, true, (lookups) =>
       this.readLocked(heads, lookups, within),
     )) as Attempt;
@@ -125,26 +124,26 @@ export class WritePath {
   ): DbWork<Loaded> {
     const inUse = heads.filter(({ seq }) => seq > 0).map((head) => head.account);
     if (lookups.length === 0 || inUse.length === 0) return { heads, lookups };
-    return { heads, lookups, entries: yield* this.parts.store.writer.find(lookups, inUse, within) };
+    return { heads, lookups, entries: yield* this.deps.store.writer.find(lookups, inUse, within) };
   }
 
   private *readLatest(accounts: Account[], lookups: Lookup[]): DbWork<Loaded | undefined> {
-    const { store, remembered } = this.parts;
+    const { store, remembered } = this.deps;
     const { heads: read, entries } = yield* store.reader.headsAndEntries(accounts, lookups);
     remembered.compare(read);
-    const heads = yield* this.withOpenCredit(read, false);
+    const heads = yield* this.withState(read, false);
     const isSame = heads.every(({ hash }, index) => hash === read[index]?.hash);
     return isSame ? { heads, lookups, entries } : undefined;
   }
 
-  private *withOpenCredit(heads: readonly Head[], latest: boolean): DbWork<Head[]> {
-    const { store, remembered } = this.parts;
+  private *withState(heads: readonly Head[], latest: boolean): DbWork<Head[]> {
+    const { store, remembered } = this.deps;
     const whole: Head[] = [];
     for (const head of heads) {
-      if (head.loadedOpen) whole.push(head);
+      if (head.loadedState) whole.push(head);
       else {
         const earlier = remembered.get(head.account);
-        whole.push(yield* store.reader.withOpenCredit(head, { earlier, latest }));
+        whole.push(yield* store.reader.withState(head, { earlier, latest }));
       }
     }
     return whole;
@@ -168,9 +167,9 @@ export class WritePath {
   }
 
   private decide(commands: readonly Command[], working: WorkingSet): Attempt | undefined {
-    const { units, publisher } = this.parts;
+    const { units, publisher } = this.deps;
     const freeKeys = assumeKeysFree(commands, working);
-    const nowMs = this.parts.nowMs();
+    const nowMs = this.deps.nowMs();
     const outcomes = new Map(commands.map((command) => [command, decide(working, command, nowMs)]));
     if (working.wanted.length > 0) return undefined;
 

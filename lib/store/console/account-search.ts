@@ -66,7 +66,7 @@ export function* headsOfOwners(reader: SqlReader, owners: readonly Ref[]): DbWor
     SELECT ${reader.headList}, ${reader.ownerList} FROM ${reader.tables.accounts} a
     WHERE a.owner_key IN (${join(keys)}) ORDER BY a.owner_key, a.wallet`);
   const heads: Head[] = [];
-  for (const row of rows) heads.push(yield* reader.withOpenCredit(toHead(row, toAccount(row))));
+  for (const row of rows) heads.push(yield* reader.withState(toHead(row, toAccount(row))));
   return heads;
 }
 

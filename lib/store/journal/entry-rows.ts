@@ -1,12 +1,13 @@
+import { decodeData } from '../../features';
 import type { Account } from '../../journal/model/account';
+import type { Direction, Entry, ItemFields } from '../../journal/model/entry';
 import type { IndexedField } from '../../journal/model/lookup';
-import type { Direction, Entry, EntryKind, ItemFields } from '../../journal/model/entry';
+import type { EntryKind } from '../../kinds';
 import { Ref } from '../../owners/ref';
-import { decodeTerms, encodeTerms } from '../../journal/model/terms';
 import type { Column } from '../sql/columns';
-import { accountIdOf, type AccountRow, toAccount } from './head-rows';
 import { bytes, join, raw, type Sql, sql } from '../sql/sql';
 import type { SparseIndex, Tables } from '../sql/tables';
+import { accountIdOf, type AccountRow, toAccount } from './head-rows';
 
 type Always = 'owner_key' | 'wallet' | 'at_ms' | 'seq' | 'id' | 'transaction_id' | 'kind';
 type Money = 'direction' | 'amount' | 'balance' | 'decimals' | 'counter_id' | 'hash';
@@ -30,7 +31,7 @@ export const ENTRY_COLUMNS: readonly Column<Entry>[] = [
   ['counter_id', 'name', ({ counter }) => (typeof counter === 'string' ? counter : counter.id)],
   ['hash', 'bytes', (entry) => entry.hash],
   ['target_id', 'uuid', (entry) => entry.targetId],
-  ['terms', 'text', ({ terms }) => terms && encodeTerms(terms)],
+  ['terms', 'text', (entry) => entry.dataText],
   ['request_key', 'bytes', (entry) => entry.requestKey],
   ['idempotency_key', 'name', (entry) => entry.idempotencyKey],
   ['reference_key', 'bytes', (entry) => entry.referenceKey],
@@ -51,9 +52,9 @@ export const USERS_WORDS = ['description', 'metadata', 'idempotency_key'];
 export const BARE_ENTRY_COLUMNS = ENTRY_COLUMNS.filter(([name]) => !USERS_WORDS.includes(name));
 
 /** About how many characters the row takes in a statement. */
-export function sizeOfEntry({ description, metadata, terms }: Entry): number {
+export function sizeOfEntry({ description, metadata, data }: Entry): number {
   return (
-    500 + (description?.length ?? 0) + (metadata?.length ?? 0) + 50 * (terms?.parts.length ?? 0)
+    500 + (description?.length ?? 0) + (metadata?.length ?? 0) + 50 * (data?.slices?.length ?? 0)
   );
 }
 
@@ -84,7 +85,8 @@ export function toEntry(row: EntryRow, account: Account): Entry {
     decimals: Number(row.decimals),
     counter: row.counter_type ? new Ref(row.counter_type, row.counter_id) : row.counter_id,
     targetId: row.target_id ?? null,
-    terms: row.terms ? decodeTerms(row.terms) : null,
+    data: row.terms ? decodeData(row.terms, account.wallet) : null,
+    dataText: row.terms || null,
     item: toItem(row),
     referenceKey: row.reference_key ?? null,
     requestKey: row.request_key ?? null,

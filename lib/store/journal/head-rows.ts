@@ -1,9 +1,9 @@
+import { decodeState, emptyHead, encodeState } from '../../features';
 import { Account, accountId } from '../../journal/model/account';
-import { emptyHead, type Head } from '../../journal/model/head';
+import type { Head } from '../../journal/model/head';
 import { Ref } from '../../owners/ref';
 import type { Column } from '../sql/columns';
 import { bytes, join, raw, type Sql, sql, type SqlValue } from '../sql/sql';
-import { decodeOpenCredit, type EncodedOpenCredit, encodeOpenCredit } from './open-credit-json';
 
 export type AccountRow = Record<'owner_key' | 'wallet' | 'owner_type' | 'owner_id', string>;
 export type HeadRow = Record<
@@ -22,10 +22,9 @@ function encodeBalances({ balances }: Head): string {
   return JSON.stringify(encoded);
 }
 
-/** Format 1 has only the array. Its code fails on an object, and so writes nothing there. */
-function encodeOpenColumn({ checkpointSeq, open }: Head): string | null {
+function encodeStateColumn({ checkpointSeq, state }: Head): string | null {
   if (checkpointSeq > 0) return `{"checkpoint":${checkpointSeq}}`;
-  return open.isEmpty ? null : encodeOpenCredit(open);
+  return state.isEmpty ? null : encodeState(state);
 }
 
 export const KEY_COLUMNS: readonly Column<Head>[] = [
@@ -44,15 +43,15 @@ export const STATE_COLUMNS: readonly Column<Head>[] = [
   ['at_ms', 'int', (head) => head.atMs],
   ['hash', 'bytes', (head) => head.hash],
   ['balances', 'text', encodeBalances],
-  ['open_credit', 'text', encodeOpenColumn],
+  ['open_credit', 'text', encodeStateColumn],
   ['due_at_ms', 'int', (head) => head.dueAtMs],
 ];
 
 export const HEAD_COLUMNS = [...KEY_COLUMNS, ...STATE_COLUMNS];
 export const ACCOUNT_COLUMNS = [...KEY_COLUMNS, ...OWNER_COLUMNS, ...STATE_COLUMNS];
 
-export const sizeOfHead = ({ checkpointSeq, open }: Head): number =>
-  500 + (checkpointSeq > 0 ? 0 : 150 * open.size);
+export const sizeOfHead = ({ checkpointSeq, state }: Head): number =>
+  500 + (checkpointSeq > 0 ? 0 : 150 * state.size);
 
 export const accountIdOf = (row: { owner_key: string; wallet: string }): string =>
   accountId(row.owner_key, row.wallet);
@@ -75,12 +74,12 @@ export function toHead(row: HeadRow | undefined, account: Account): Head {
   head.dueAtMs = row.due_at_ms === null ? null : Number(row.due_at_ms);
   if (row.open_credit === null) return head;
 
-  const open = JSON.parse(row.open_credit) as EncodedOpenCredit | { checkpoint: number };
-  if (!('checkpoint' in open)) {
-    head.loadedOpen = decodeOpenCredit(open);
+  const stored = JSON.parse(row.open_credit) as object;
+  if (!('checkpoint' in stored)) {
+    head.loadedState = decodeState(stored);
   } else {
-    head.checkpointSeq = open.checkpoint;
-    head.loadedOpen = undefined;
+    head.checkpointSeq = stored.checkpoint as number;
+    head.loadedState = undefined;
   }
   return head;
 }

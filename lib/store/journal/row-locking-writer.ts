@@ -1,7 +1,8 @@
 import { LockTimeoutException } from '../../errors';
+import { emptyHead } from '../../features';
 import { compare } from '../../input/compare';
 import type { Account, Unit } from '../../journal/model/account';
-import { emptyHead, type Head } from '../../journal/model/head';
+import type { Head } from '../../journal/model/head';
 import { checkUnits } from '../../journal/model/units';
 import type { Changes, DbWork } from '../../journal/ports/journal-store';
 import { type Column, insertInto } from '../sql/columns';

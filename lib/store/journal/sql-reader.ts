@@ -1,8 +1,8 @@
 import { type Account, type Unit, unitNameOfWallet } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { type Head, isDue } from '../../journal/model/head';
-import type { IndexedField, Lookup } from '../../journal/model/lookup';
-import type { DbWork, JournalReader, OpenCreditSource } from '../../journal/ports/journal-store';
+import type { IndexedField, Lookup, Scan } from '../../journal/model/lookup';
+import type { DbWork, JournalReader, StateSource } from '../../journal/ports/journal-store';
 import type {
   DueAccount,
   Grouped,
@@ -29,12 +29,13 @@ import {
   type OwnedEntryRow,
   toOwnedEntries,
 } from './entry-rows';
-import { selectOfGrants } from './grant-entries';
 import { HEAD_COLUMNS, type HeadRow, headsOf, isAmong, OWNER_COLUMNS, toHead } from './head-rows';
 import { dueAccounts } from './owner-rows';
 
 /** This stays under SQLite's limit of 32,766 values in a statement. */
 const MAX_ACCOUNTS_PER_READ = 30_000;
+/** From 1,000 values, MariaDB turns an IN list into a subquery. */
+const MAX_SEQS = 500;
 
 const isAmongColumns = (columns: readonly Column<never>[], name: string): boolean =>
   columns.some(([known]) => known === name);
@@ -82,11 +83,8 @@ export class SqlReader implements JournalReader {
 
     for (const field of new Set(lookups.map((lookup) => lookup.field))) {
       const own = lookups.filter((it) => it.field === field);
-      if (field === 'maker' || field === 'expiry') {
-        yield* selectOfGrants(
-          sql`SELECT ${this.entryList} FROM ${tables.entries} e ${dialect.primaryKeyHint}`,
-          own,
-        );
+      if (typeof field !== 'string') {
+        yield* this.selectScans(own.flatMap(({ scan }) => scan ?? []));
         continue;
       }
       const whole = new Set(own.filter((it) => !it.firstItemOnly).map((it) => it.value));
@@ -98,14 +96,14 @@ export class SqlReader implements JournalReader {
     }
   }
 
-  *heads(accounts: readonly Account[], needsOpen?: (head: Head) => boolean): DbWork<Head[]> {
+  *heads(accounts: readonly Account[], needsState?: (head: Head) => boolean): DbWork<Head[]> {
     const rows: HeadRow[][] = [];
     for (const chunk of chunksOf(accounts, MAX_ACCOUNTS_PER_READ)) {
       rows.push(yield* query<HeadRow>(this.selectHeads(chunk)));
     }
     const heads = headsOf(rows.flat(), accounts);
     for (const [index, head] of heads.entries()) {
-      if (!head.loadedOpen && needsOpen?.(head)) heads[index] = yield* this.withOpenCredit(head);
+      if (!head.loadedState && needsState?.(head)) heads[index] = yield* this.withState(head);
     }
     return heads;
   }
@@ -126,8 +124,8 @@ export class SqlReader implements JournalReader {
     return { heads: headsOf(headRows, accounts), entries: entriesOf(entryRows, accounts) };
   }
 
-  *withOpenCredit(head: Head, source: OpenCreditSource = {}): DbWork<Head> {
-    return head.loadedOpen ? head : yield* this.checkpoints.load(head, source);
+  *withState(head: Head, source: StateSource = {}): DbWork<Head> {
+    return head.loadedState ? head : yield* this.checkpoints.load(head, source);
   }
 
   *balanceAt(
@@ -149,7 +147,7 @@ export class SqlReader implements JournalReader {
       FROM ${accounts} a WHERE ${isAmong([account], 'a')}`);
     const head = toHead(row, account);
     if (!isDue(head, atMs)) return { head, balance: BigInt(row?.balance ?? 0) };
-    const whole = yield* this.withOpenCredit(head);
+    const whole = yield* this.withState(head);
     // If the account was written to meanwhile, the balance at that instant may have changed too.
     return whole.hash === head.hash || whole.atMs <= atMs
       ? { head: whole, balance: BigInt(row?.balance ?? 0) }
@@ -197,6 +195,28 @@ export class SqlReader implements JournalReader {
       SELECT ${raw(this.dialect.asText('name', 'unit'))} AS name, decimals FROM ${this.tables.units}
       ${locking}`);
     return rows.map(({ name, decimals }) => ({ name, decimals: Number(decimals) }));
+  }
+
+  /** The statements for lookups that have no index. Each reads one account, from its newest entry. */
+  private *selectScans(scans: readonly Scan[]): Generator<Sql> {
+    const on = (account: Account): Sql => sql`SELECT ${this.entryList}
+      FROM ${this.tables.entries} e ${this.dialect.primaryKeyHint} WHERE ${isAmong([account], 'e')}`;
+    const bySeq = new Map<string, { account: Account; seqs: Set<number> }>();
+    for (const { account, ...scan } of scans) {
+      if ('seq' in scan) {
+        const seqs = bySeq.get(account.id)?.seqs ?? new Set<number>();
+        bySeq.set(account.id, { account, seqs: seqs.add(scan.seq) });
+      } else {
+        yield sql`${on(account)} AND e.at_ms >= ${scan.sinceMs}
+          AND e.kind = ${raw(`'${scan.kind}'`)} AND e.terms LIKE ${`${scan.dataPrefix}%`}`;
+      }
+    }
+    for (const { account, seqs } of bySeq.values()) {
+      for (const chunk of chunksOf([...seqs], MAX_SEQS)) {
+        yield sql`${on(account)} AND e.seq IN (${join(chunk)})
+          ORDER BY e.at_ms DESC LIMIT ${chunk.length}`;
+      }
+    }
   }
 
   private firstItem(onReference: Sql): Sql {

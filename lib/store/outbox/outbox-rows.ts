@@ -1,6 +1,11 @@
 import { newId } from '../../journal/model/ids';
-import type { Bundle, EventKey, NewEvent } from '../../journal/ports/bundle';
-import type { StoredEvent, UnbundledEvent } from '../../journal/ports/outbox-store';
+import type {
+  Bundle,
+  EventKey,
+  NewEvent,
+  StoredEvent,
+  UnbundledEvent,
+} from '../../journal/ports/outbox-store';
 import type { Column } from '../sql/columns';
 import { bytes, join, type Sql, sql } from '../sql/sql';
 

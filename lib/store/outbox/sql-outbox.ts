@@ -1,9 +1,9 @@
 import type { Entry } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
-import type { EventKey } from '../../journal/ports/bundle';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type {
   Claim,
+  EventKey,
   Failure,
   OutboxStore,
   StoredEvent,

@@ -1,5 +1,4 @@
 import type { Account } from '../../journal/model/account';
-import { RECORD_KINDS } from '../../journal/model/entry';
 import type {
   Comparison,
   Condition,
@@ -7,6 +6,7 @@ import type {
   FieldValue,
   MetadataCondition,
 } from '../../journal/query/condition';
+import { RECORD_KINDS } from '../../kinds';
 import type { Dialect } from '../sql/dialect';
 import { type Bytes, bytes, join, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';

@@ -1,5 +1,5 @@
+import { decodeData } from '../../features';
 import type { Direction } from '../../journal/model/entry';
-import { decodeTerms } from '../../journal/model/terms';
 import type { Side, StoredAccount, StoredEntry, Sum } from '../../journal/ports/report-reader';
 import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
 import { type AccountRow, type HeadRow, toAccount, toHead } from '../journal/head-rows';
@@ -66,13 +66,13 @@ export const SIDE_COLUMNS = columnsNamed(
 );
 
 export function toSide(row: EntryRow): Side {
-  const terms = unlessDamaged(() => (row.terms ? decodeTerms(row.terms) : null));
+  const data = unlessDamaged(() => (row.terms ? decodeData(row.terms, row.wallet) : null));
   return {
     ...toSum({ ...row, currency: row.currency ?? null }, BigInt(row.amount)),
     ownerKey: row.owner_key,
     id: row.id,
     seq: Number(row.seq),
-    sharedAtMs: terms?.datedApart ? null : Number(row.at_ms),
+    sharedAtMs: data?.datedApart ? null : Number(row.at_ms),
     transactionId: row.transaction_id,
     targetId: row.target_id ?? null,
     kind: row.kind,

@@ -1,5 +1,6 @@
 import type { Account } from '../../journal/model/account';
 import { type Entry, NO_BOOK } from '../../journal/model/entry';
+import type { UndoRule } from '../../journal/model/head';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type {
   AccountFilter,
@@ -102,7 +103,7 @@ export class SqlReportReader implements ReportReader {
   }
 
   *accounts(wanted: AccountFilter, limit: number): DbWork<StoredAccount[]> {
-    const { after, ownerKeys, dueByMs, withOpenCredit } = wanted;
+    const { after, ownerKeys, dueByMs, withState } = wanted;
     const filter = where(
       after && compareKey(this.dialect, 'a', '>', [after.ownerKey, after.wallet]),
       ownerKeys && sql`a.owner_key IN (${join(ownerKeys.map(bytes))})`,
@@ -114,7 +115,7 @@ export class SqlReportReader implements ReportReader {
       ${wanted.pastSnapshot ? this.dialect.pastSnapshot : raw('')}`);
     const accounts: StoredAccount[] = [];
     for (const stored of rows.map(toStoredAccount)) {
-      accounts.push(withOpenCredit ? yield* this.withOpenCredit(stored) : stored);
+      accounts.push(withState ? yield* this.withState(stored) : stored);
     }
     return accounts;
   }
@@ -170,15 +171,14 @@ export class SqlReportReader implements ReportReader {
     return rows.map((row) => ({ ...toSum(row, joinHalves(row)), ownerKey: row.owner_key }));
   }
 
-  *undone(kind: 'refund' | 'reverse', ids: readonly string[]): DbWork<Undone[]> {
+  *undone({ kind, targetKinds }: UndoRule, ids: readonly string[]): DbWork<Undone[]> {
     const { entries } = this.tables;
     const list = selectList(this.dialect, 'd', columnsNamed('owner_key', 'wallet', 'id', 'amount'));
-    const targetKinds = join(kind === 'refund' ? ['deduct'] : ['add', 'transfer']);
     const found: Undone[] = [];
     for (const chunk of chunksOf(ids, MAX_IN_LIST)) {
       // Two statements: joined on the account, a planner may scan its whole history for each.
       const targets = yield* query<EntryRow>(sql`
-        SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind IN (${targetKinds})`);
+        SELECT ${list} FROM ${entries} d WHERE d.id IN (${join(chunk)}) AND d.kind IN (${join(targetKinds)})`);
       const sums = yield* query<Halves & Record<'target_id' | 'seq', string>>(sql`
         SELECT e.target_id, max(e.seq) AS seq, ${sumInHalves('e.amount')} FROM ${lookupTable(this.tables, 'targetId')}
         WHERE e.target_id IN (${join(chunk)}) AND e.kind = ${kind} GROUP BY e.target_id`);
@@ -227,10 +227,10 @@ export class SqlReportReader implements ReportReader {
     return found.flat();
   }
 
-  private *withOpenCredit(stored: StoredAccount): DbWork<StoredAccount> {
+  private *withState(stored: StoredAccount): DbWork<StoredAccount> {
     if (!stored.head) return stored;
     try {
-      const head = yield* this.reader.withOpenCredit(stored.head);
+      const head = yield* this.reader.withState(stored.head);
       return { ...stored, head, seq: head.seq };
     } catch (error) {
       if (!((error as Error).cause instanceof DamagedCheckpoint)) throw error;

@@ -54,10 +54,10 @@ export class MysqlProposals {
     }
     if (rows[0]?.in_transaction !== undefined) return 'stored';
 
-    const { before, partByOwnerKey } = proposal;
+    const { before, groupByOwnerKey } = proposal;
     // Only a row of one of the proposal's accounts proves that nothing was stored.
     const isOurs = (row: Partial<HeadRow> | undefined): boolean =>
-      partByOwnerKey.has(row?.owner_key ?? '') && typeof row?.hash === 'string';
+      groupByOwnerKey.has(row?.owner_key ?? '') && typeof row?.hash === 'string';
     if (rows.length === 0 || !rows.every(isOurs)) {
       throw new CommitOutcomeUnknownException(new Error('the answer has no status and no head'));
     }
@@ -66,7 +66,11 @@ export class MysqlProposals {
     // The locked write that follows will report whose head is damaged.
     if (!current) return 'declined';
     const heads = current.filter(({ hash }, index) => hash !== before[index]?.hash);
-    return { parts: new Set(partByOwnerKey.values()), heads, isKeyTaken: heads.length === 0 };
+    return {
+      ownerGroups: new Set(groupByOwnerKey.values()),
+      heads,
+      isKeyTaken: heads.length === 0,
+    };
   }
 
   private statementsOf(proposal: Proposal, isOwn: boolean): Statements | undefined {

@@ -1,7 +1,8 @@
 import { LockTimeoutException, StorageException } from '../../../errors';
+import { emptyHead } from '../../../features';
 import type { Account } from '../../../journal/model/account';
 import type { Entry } from '../../../journal/model/entry';
-import { emptyHead, type Head } from '../../../journal/model/head';
+import type { Head } from '../../../journal/model/head';
 import { keyOf } from '../../../journal/model/ids';
 import type { Lookup } from '../../../journal/model/lookup';
 import type {
@@ -46,7 +47,7 @@ export class MysqlWriter extends RowLockingWriter {
     this.waits = new LockWaits(isMariadb);
     const proposals = program && new MysqlProposals(reader, program);
     this.proposals = proposals && {
-      storesParts: false,
+      storesGroupsApart: false,
       propose: (proposal, waitMs, within) => this.propose(proposals, proposal, waitMs, within),
     };
   }

@@ -5,7 +5,6 @@ import {
 } from '../../../errors';
 import { show } from '../../../errors/show';
 import type { Head } from '../../../journal/model/head';
-import type { BundledEvent } from '../../../journal/ports/bundle';
 import type {
   CallerTransaction,
   Changes,
@@ -14,6 +13,7 @@ import type {
   ProposalWriter,
   Verdict,
 } from '../../../journal/ports/journal-store';
+import type { BundledEvent } from '../../../journal/ports/outbox-store';
 import { CHECKPOINT_COLUMNS, withNewCheckpoint } from '../../journal/checkpoints';
 import { ENTRY_COLUMNS, sizeOfEntry } from '../../journal/entry-rows';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong } from '../../journal/head-rows';
@@ -84,8 +84,8 @@ const FREE_KEY_COLUMNS: readonly Column<{ requestKey: string; part: number }>[] 
 ];
 
 /** @param waitMs Null outside the caller's transaction. */
-function toCheck({ before, freeKeys, partByOwnerKey }: Proposal, waitMs: number | null): Check {
-  const partOf = (ownerKey: string): number => partByOwnerKey.get(ownerKey) ?? 0;
+function toCheck({ before, freeKeys, groupByOwnerKey }: Proposal, waitMs: number | null): Check {
+  const partOf = (ownerKey: string): number => groupByOwnerKey.get(ownerKey) ?? 0;
   const expected = before.map((head) => ({ head, part: partOf(head.account.ownerKey) }));
   const keys = freeKeys.map(({ requestKey, ownerKey }) => ({ requestKey, part: partOf(ownerKey) }));
   const unmade = before.filter(({ seq }) => seq === 0);
@@ -123,7 +123,7 @@ function readableHeads(rows: readonly HeadRow[], { before }: Proposal): Head[] {
 /** The writer of a PostgreSQL server that is not sharded: it writes through `AppendFunction`. */
 export class AppendWriter extends PostgresWriter implements ProposalWriter {
   readonly proposals = this;
-  readonly storesParts = true;
+  readonly storesGroupsApart = true;
   private readonly functionName: Sql;
 
   constructor(reader: SqlReader) {
@@ -140,7 +140,7 @@ export class AppendWriter extends PostgresWriter implements ProposalWriter {
     const answer = parseAnswer(text);
     if ('missed' in answer) {
       const heads = readableHeads(answer.heads ?? [], proposal);
-      return { parts: new Set(answer.missed), heads, isKeyTaken: answer.isKeyTaken };
+      return { ownerGroups: new Set(answer.missed), heads, isKeyTaken: answer.isKeyTaken };
     }
     const { code, message, wasWaiting } = answer;
     const cause = Object.assign(new Error(message), { code });

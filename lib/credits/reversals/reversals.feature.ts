@@ -1,0 +1,68 @@
+import { toExactJson, withBigints } from '../../journal/model/exact-json';
+import type { Feature, Head } from '../../journal/model/head';
+
+/**
+ * Some of a reversed entry's credit was spent or held at the time, and may still return to its
+ * grant, by a refund or a release. This says what becomes of it then.
+ */
+export interface Clawback {
+  /** The entry that was reversed. */
+  readonly creditId: string;
+  readonly grantId: string;
+  /** The owner has been charged for this much, so it comes back as plain credit. */
+  readonly toPlain: bigint;
+  /** This much more expires at once. */
+  readonly toExpire: bigint;
+}
+
+declare module '../../journal/model/entry' {
+  interface EntryData {
+    /** On a reversal: whether it asked for all, and what it undid of each grant or of plain credit. */
+    readonly reversal?: { isAll: boolean; undone: { grantId: string; amount: bigint }[] };
+    /** The clawbacks that the entry changes, as it leaves them. */
+    readonly claims?: readonly Clawback[] | undefined;
+  }
+}
+
+/** A clawback with nothing left is removed. */
+function withClawback(all: readonly Clawback[], one: Clawback): readonly Clawback[] {
+  const others = all.filter((it) => it.creditId !== one.creditId || it.grantId !== one.grantId);
+  return one.toPlain + one.toExpire > 0n ? [...others, one] : others;
+}
+
+export const REVERSALS: Feature<readonly Clawback[]> = {
+  empty: [],
+  after: (state, { data }) =>
+    data?.claims
+      ? state.with(REVERSALS, data.claims.reduce(withClawback, state.of(REVERSALS)))
+      : state,
+  sizeOf: ({ length }) => length,
+  encode: toExactJson,
+  decode: (json) => withBigints(json) as Clawback[],
+  mismatch: ['head', "the head's reversals are not those that the entries leave"],
+  undoings: [
+    {
+      kind: 'refund',
+      targetKinds: ['deduct'],
+      withoutTarget: (id) => ['refund', `it refunds ${id}, which is no deduct of this account`],
+      tooMuch: (id, total, moved) => [
+        'refund',
+        `the refunds of ${id} come to ${total}, but it deducted ${moved}`,
+      ],
+    },
+    {
+      kind: 'reverse',
+      targetKinds: ['add', 'transfer'],
+      withoutTarget: (id) => [
+        'reversal',
+        `it reverses ${id}, which is no add or transfer of this account`,
+      ],
+      tooMuch: (id, total, moved) => [
+        'reversal',
+        `the reversals of ${id} come to ${total}, but it moved ${moved}`,
+      ],
+    },
+  ],
+};
+
+export const clawbacksOf = (head: Readonly<Head>): readonly Clawback[] => head.state.of(REVERSALS);

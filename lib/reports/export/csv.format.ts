@@ -1,0 +1,52 @@
+import { type Direction, type Entry, unitNameOf } from '../../journal/model/entry';
+import { formatUnits } from '../../money/decimal';
+import { BYTE_ORDER_MARK, type Cell, csvRows, figure } from './csv-writer';
+import { type Format, isOpening, type Line } from './lines';
+
+const money = (units: bigint, decimals: number): Cell => figure(formatUnits(units, decimals));
+
+const instant = (atMs: number | null): Cell =>
+  atMs === null ? null : figure(new Date(atMs).toISOString());
+
+const ofEntry =
+  (cell: (entry: Entry) => Cell) =>
+  (line: Line): Cell =>
+    isOpening(line) ? null : cell(line);
+
+const side = (direction: Direction): ((line: Line) => Cell) =>
+  ofEntry((it) => (it.direction === direction ? money(it.amount, it.decimals) : null));
+
+/** Programs read these by name and by place, so a new column goes at the end. */
+const COLUMNS: Record<string, (line: Line) => Cell> = {
+  time: ({ atMs }) => instant(atMs),
+  owner_type: ({ account }) => account.owner.type,
+  owner_id: ({ account }) => account.owner.id,
+  unit: (line) => (isOpening(line) ? line.unit : unitNameOf(line.account, line.currency)),
+  kind: (line) => (isOpening(line) ? 'opening' : line.kind),
+  description: ofEntry((entry) => entry.description),
+  debit: side('debit'),
+  credit: side('credit'),
+  balance: ({ balance, decimals }) => money(balance, decimals),
+  counter_account: ofEntry(({ counter }) => (typeof counter === 'string' ? counter : null)),
+  counter_owner_type: ofEntry(({ counter }) => (typeof counter === 'string' ? null : counter.type)),
+  counter_owner_id: ofEntry(({ counter }) => (typeof counter === 'string' ? null : counter.id)),
+  item_key: ofEntry(({ item }) => item?.key),
+  reference_type: ofEntry(({ item }) => item?.reference?.type),
+  reference_id: ofEntry(({ item }) => item?.reference?.id),
+  item_amount: ofEntry(({ item }) => item && money(item.amount, item.decimals)),
+  item_currency: ofEntry(({ item }) => item?.currency),
+  exchange_rate: ofEntry(({ item }) => item?.exchangeRate),
+  entry_id: ofEntry((entry) => entry.id),
+  transaction_id: ofEntry((entry) => entry.transactionId),
+  target_id: ofEntry((entry) => entry.targetId),
+  metadata: ofEntry((entry) => entry.metadata),
+  available_at: ofEntry((entry) => instant(entry.data?.availableAtMs ?? null)),
+};
+
+const CELLS = Object.values(COLUMNS);
+
+/** A row for each entry, so a transfer between owners has one for either side. */
+export const csvFormat: Format = {
+  header: `${BYTE_ORDER_MARK}${Object.keys(COLUMNS).join()}\r\n`,
+  lines: (lines) => csvRows(lines.map((line) => CELLS.map((cell) => cell(line)))),
+};

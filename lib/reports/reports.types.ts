@@ -1,0 +1,84 @@
+import type { ProblemCode } from '../errors/problem-code';
+import type { Instant } from '../input/instant';
+import type { Owner, Ref } from '../owners/ref';
+
+/** Options of `LedgerService.trialBalance`. */
+export interface TrialBalanceOptions {
+  /** Counts what happened up to and including this instant. Default: everything until now. */
+  at?: Instant;
+}
+
+/** The totals of one account in one unit. */
+export interface TrialBalanceRow {
+  /** `owners:<type>` for all the owners of a type, or the name of a book account. */
+  account: string;
+  /** A currency such as `USD`, or a wallet such as `wallet:default`. */
+  unit: string;
+  /** Exact, in whole units and with the unit's decimals: `'12.50'`. */
+  debits: string;
+  /** Written like `debits`. */
+  credits: string;
+}
+
+/** Options of `LedgerService.verify`. */
+export interface VerifyOptions {
+  /** Called after each page, and awaited. If it throws, `verify` stops and rejects with that. */
+  onProgress?: (progress: VerifyProgress) => unknown;
+}
+
+/** How far `verify` has come. */
+export interface VerifyProgress {
+  /** Accounts checked so far. */
+  accounts: number;
+  /** Entries checked so far. */
+  entries: number;
+  /** Problems found so far. */
+  problems: number;
+  /** An estimate from 0 to 1. It never falls, and is 1 in the last call only. */
+  fraction: number;
+}
+
+/** What `verify` found. */
+export interface Verification {
+  /** Whether there is no problem. */
+  ok: boolean;
+  /** How many accounts were checked. */
+  accounts: number;
+  /** How many entries were checked. */
+  entries: number;
+  /** The first 1,000 problems. */
+  problems: Problem[];
+  /** How many more there are. Missing if `problems` lists them all. */
+  unlistedProblems?: number;
+}
+
+/** Something in the tables that the ledger cannot have written. */
+export interface Problem {
+  code: ProblemCode;
+  /** The account in words: `user:42 wallet:default`, or `shop:7 items` for balance items. */
+  account: string;
+  /** Null if the account's row is missing or unreadable. */
+  owner: Ref | null;
+  /** The `owner_key` column in hex, which finds the rows even without an owner. */
+  ownerKey: string;
+  /** Null for balance items. */
+  wallet: string | null;
+  /** The entry's number in its account, from 1. For a head, that of the entry it ends on. */
+  seq: number;
+  /** Null if there is no such entry. */
+  entryId: string | null;
+  /** A sentence for a person, which names the account and the entry. */
+  message: string;
+}
+
+/** Options of `LedgerService.export`. */
+export interface ExportOptions {
+  /** CSV with a row for each entry, or a journal that hledger reads. */
+  format: 'csv' | 'hledger';
+  /** Leave it out for all owners. `owner: undefined` is refused, lest a slip export everyone. */
+  owner?: Owner;
+  /** The first instant of the period. What came before makes the opening balances. */
+  from?: Instant;
+  /** The last instant of the period, which is included. */
+  to?: Instant;
+}
