@@ -94,8 +94,8 @@ function runOnEntries(
 ): Promise<void> {
   return runInMigration(runner, options, function* (engine) {
     const { tables } = engine.reader;
-    if (!(yield* engine.schema.exists(tables.nameOf('entries'))))
-      yield* migratorOf(engine).migrate();
+    const hasTables = yield* engine.schema.exists(tables.nameOf('entries'));
+    if (!hasTables) yield* migratorOf(engine).migrate();
     yield* makeWork(tables);
   });
 }

@@ -87,7 +87,7 @@ export interface Group {
   read(values: readonly GroupValue[]): unknown;
 }
 
-export type Groups = Readonly<Record<string, Group>>;
+type Groups = Readonly<Record<string, Group>>;
 
 const METADATA = 'metadata.';
 

@@ -67,7 +67,7 @@ function viewOfEntries(tables: Tables, columns: Columns, where: Sql): ViewDefini
   };
 }
 
-export function creditsView(tables: Tables): ViewDefinition {
+function creditsView(tables: Tables): ViewDefinition {
   const { dialect } = tables;
   const columns = withSharedColumns(dialect, {
     wallet: 'e.wallet',
@@ -89,7 +89,7 @@ export function creditsView(tables: Tables): ViewDefinition {
   return viewOfEntries(tables, { ...columns, ...links }, sql`a.wallet <> '' AND ${IS_MOVEMENT}`);
 }
 
-export function balancesView(tables: Tables): ViewDefinition {
+function balancesView(tables: Tables): ViewDefinition {
   const { dialect } = tables;
   const rate = dialect.views.supportsDecimals ? 'DECIMAL(65, 12)' : dialect.doubleType;
   const columns = withSharedColumns(dialect, {

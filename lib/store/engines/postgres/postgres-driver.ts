@@ -31,7 +31,7 @@ const ignore = (): void => undefined;
  *
  * @returns What stops it.
  */
-export function guardPool({ driver }: DataSource): () => void {
+function guardPool({ driver }: DataSource): () => void {
   const { master: pool } = driver as unknown as { master?: EventEmitter };
   const guard = (client: EventEmitter): void => void client.on('error', ignore);
   pool?.on('connect', guard);

@@ -36,11 +36,8 @@ const sqliteSchema: SchemaEngine = {
       const rows = yield* query<{ name: string }>(sql`SELECT name FROM pragma_table_info(${name})`);
       return rows.map((row) => row.name);
     } catch (error) {
-      if (
-        error instanceof StorageException &&
-        /no such (table|column)/.test(messageOf(error.cause))
-      )
-        return undefined;
+      const reason = error instanceof StorageException ? messageOf(error.cause) : '';
+      if (/no such (table|column)/.test(reason)) return undefined;
       throw error;
     }
   },
@@ -55,7 +52,7 @@ const sqliteSchema: SchemaEngine = {
 };
 
 /** A write that changes nothing still takes the database's one write lock. */
-export const takeWriteLock = (tables: Tables): Sql => sql`DELETE FROM ${tables.units} WHERE 0`;
+const takeWriteLock = (tables: Tables): Sql => sql`DELETE FROM ${tables.units} WHERE 0`;
 
 /** SQLite's write lock covers every account, so an account needs no row to be locked. */
 class SqliteWriter extends SqlWriter {
