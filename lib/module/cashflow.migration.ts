@@ -59,7 +59,7 @@ export async function createMetadataIndex(
   options: CashflowOptions = {},
 ): Promise<void> {
   const [path, inTransaction] = [toMetadataPath(key), runner.isTransactionActive];
-  await runOnEntries(runner, options, (tables) => indexMetadata(tables, inTransaction, path));
+  await runOnEntries(runner, options, (tables) => indexMetadata({ tables, inTransaction }, path));
 }
 
 /** Undoes `createMetadataIndex`. It does nothing if there is no such index. */
@@ -69,8 +69,8 @@ export async function dropMetadataIndex(
   options: CashflowOptions = {},
 ): Promise<void> {
   const [path, inTransaction] = [toMetadataPath(key), runner.isTransactionActive];
-  await runInMigration(runner, options, ({ reader }) =>
-    unindexMetadata(reader.tables, inTransaction, path),
+  await runInMigration(runner, options, ({ reader: { tables } }) =>
+    unindexMetadata({ tables, inTransaction }, path),
   );
 }
 

@@ -184,13 +184,8 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   private selection(): Selection {
     const { account, withHidden } = this.source;
     const { range, inheritsMetadata } = this;
-    return {
-      ...range,
-      account,
-      withHidden,
-      inheritsMetadata,
-      condition: this.clauses.toCondition(),
-    };
+    const condition = this.clauses.toCondition();
+    return { ...range, account, withHidden, inheritsMetadata, condition };
   }
 
   private read<Result extends Answer>(

@@ -92,8 +92,8 @@ export class CallerTransactions implements EntitySubscriberInterface {
   }
 
   private joinedOn(runner: QueryRunner): JoinedTransaction {
-    const joined =
-      this.open.get(runner) ?? new JoinedTransaction(runner, this.database, this.reader);
+    const { database, reader } = this;
+    const joined = this.open.get(runner) ?? new JoinedTransaction(runner, database, reader);
     this.open.set(runner, joined);
     return joined;
   }

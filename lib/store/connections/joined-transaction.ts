@@ -104,10 +104,8 @@ export class JoinedTransaction implements CallerTransaction {
       this.survivors = outcome === 'commit' && !this.isInDoubt ? undefined : new Set();
       if (outcome === 'rollback' || !this.isInDoubt || this.callbacks.size === 0) return;
       try {
-        this.survivors = await this.database.runOn(
-          this.runner,
-          this.existing([...this.callbacks.keys()]),
-        );
+        const existing = this.existing([...this.callbacks.keys()]);
+        this.survivors = await this.database.runOn(this.runner, existing);
       } catch (error) {
         // Any other failure of this query has itself ended the transaction, so the commit must fail.
         if (!(error instanceof TransactionEndedException)) throw error;

@@ -1,80 +1,37 @@
 import { CashflowConfigurationException } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
+import type { Sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
 export type Privilege = 'SELECT' | 'INSERT' | 'UPDATE' | 'DELETE';
-
-/** One of the ledger's tables, with a column that its writes set. */
-export interface UsedTable {
-  readonly suffix: string;
-  readonly column: string;
-}
 
 /** What the boot asks about a database server, and about the user who connects to it. */
 export interface Host {
   /** Throws for a setting that the ledger cannot work with. Returns warnings about others. */
   checkSettings(): DbWork<string[]>;
-  may(privilege: Privilege, table: UsedTable): DbWork<boolean>;
+  /** @param column One that the ledger's writes set in that table. */
+  may(privilege: Privilege, table: Sql, column: string): DbWork<boolean>;
   /** The privileges that the user lacks to call the routines that write, as GRANT spells them. */
   missingOnRoutines?(): DbWork<string[]>;
   /** Whether a statement failed for want of a privilege. */
   isDenied(error: unknown): boolean;
 }
 
-interface Needs extends UsedTable {
-  /** No write succeeds without these. Only some calls need those in `atTimes`. */
-  readonly always: readonly Privilege[];
-  readonly atTimes: readonly Privilege[];
-}
+/** No write succeeds without the privileges in `always`. Only some calls need those in `atTimes`. */
+type Needs = [suffix: string, column: string, always: Privilege[], atTimes: Privilege[]];
 
-/** The manual lists the same privileges, so keep the two in step. */
-const ENTRIES: Needs = {
-  suffix: 'entries',
-  column: 'seq',
-  always: ['INSERT'],
-  atTimes: ['SELECT'],
-};
+// The manual lists the same privileges, so keep the two in step.
 const JOURNAL: readonly Needs[] = [
-  ENTRIES,
-  {
-    suffix: 'accounts',
-    column: 'seq',
-    always: ['SELECT', 'INSERT', 'UPDATE'],
-    atTimes: ['DELETE'],
-  },
-  { suffix: 'units', column: 'decimals', always: ['SELECT'], atTimes: ['INSERT'] },
-  {
-    suffix: 'unit_claims',
-    column: 'decimals',
-    always: [],
-    atTimes: ['SELECT', 'INSERT', 'UPDATE'],
-  },
-  {
-    suffix: 'account_checkpoints',
-    column: 'seq',
-    always: [],
-    atTimes: ['SELECT', 'INSERT', 'UPDATE'],
-  },
+  ['entries', 'seq', ['INSERT'], ['SELECT']],
+  ['accounts', 'seq', ['SELECT', 'INSERT', 'UPDATE'], ['DELETE']],
+  ['units', 'decimals', ['SELECT'], ['INSERT']],
+  ['unit_claims', 'decimals', [], ['SELECT', 'INSERT', 'UPDATE']],
+  ['account_checkpoints', 'seq', [], ['SELECT', 'INSERT', 'UPDATE']],
 ];
 const OUTBOX: readonly Needs[] = [
-  {
-    suffix: 'outbox_bundles',
-    column: 'attempts',
-    always: ['INSERT'],
-    atTimes: ['SELECT', 'UPDATE', 'DELETE'],
-  },
-  {
-    suffix: 'outbox',
-    column: 'attempts',
-    always: [],
-    atTimes: ['SELECT', 'INSERT', 'UPDATE', 'DELETE'],
-  },
+  ['outbox_bundles', 'attempts', ['INSERT'], ['SELECT', 'UPDATE', 'DELETE']],
+  ['outbox', 'attempts', [], ['SELECT', 'INSERT', 'UPDATE', 'DELETE']],
 ];
-
-interface PrivilegeOptions {
-  outbox: boolean;
-  usesRoutines: boolean;
-}
 
 /**
  * Throws if the user is meant to write and no write could succeed. It only warns if the user may
@@ -83,18 +40,19 @@ interface PrivilegeOptions {
 export function* checkPrivileges(
   host: Host,
   tables: Tables,
-  { outbox, usesRoutines }: PrivilegeOptions,
+  { outbox, usesRoutines }: { outbox: boolean; usesRoutines: boolean },
 ): DbWork<string[]> {
   const missing = usesRoutines && host.missingOnRoutines ? yield* host.missingOnRoutines() : [];
   let noWriteSucceeds = missing.length > 0;
-  for (const table of outbox ? [...JOURNAL, ...OUTBOX] : JOURNAL) {
+  for (const [suffix, column, always, atTimes] of outbox ? [...JOURNAL, ...OUTBOX] : JOURNAL) {
+    const table = tables.table(suffix);
     const denied: Privilege[] = [];
-    for (const privilege of [...table.always, ...table.atTimes]) {
-      if (!(yield* host.may(privilege, table))) denied.push(privilege);
+    for (const privilege of [...always, ...atTimes]) {
+      if (!(yield* host.may(privilege, table, column))) denied.push(privilege);
     }
     if (denied.length === 0) continue;
-    missing.push(`${denied.join(', ')} ON ${tables.table(table.suffix).render(String)}`);
-    noWriteSucceeds ||= denied.some((privilege) => table.always.includes(privilege));
+    missing.push(`${denied.join(', ')} ON ${table.render(String)}`);
+    noWriteSucceeds ||= denied.some((privilege) => always.includes(privilege));
   }
   if (missing.length === 0) return [];
 
@@ -102,7 +60,7 @@ export function* checkPrivileges(
   if (!noWriteSucceeds) {
     return [`The database user lacks privileges that some calls of the ledger need. ${fix}`];
   }
-  if (!(yield* host.may('INSERT', ENTRIES))) {
+  if (!(yield* host.may('INSERT', tables.entries, 'seq'))) {
     return [`The database user may not write to the ledger. Is it meant to? ${fix}`];
   }
   throw new CashflowConfigurationException(

@@ -2,7 +2,7 @@ import { StorageException } from '../../errors';
 import { keyOf } from '../../journal/model/ids';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { MetadataPath } from '../../journal/query/condition';
-import type { EntryIndex } from '../sql/dialect';
+import type { EntryIndex, IndexTarget } from '../sql/dialect';
 import { findsRow, raw, Sql, sql, succeeds } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
@@ -73,6 +73,8 @@ export function* checkSearchIndexes(tables: Tables): DbWork<string[]> {
   ];
 }
 
+type Target = IndexTarget & { readonly tables: Tables };
+
 /** MySQL's limit for the comment of an index. */
 const MAX_NOTE_LENGTH = 1024;
 
@@ -85,14 +87,9 @@ const suffixOf = (path: MetadataPath): string => `find_${keyOf(...path).slice(0,
  */
 const firstSuffixOf = (path: MetadataPath): string => suffixOf(path).replace('find', 'meta');
 
-export function* indexMetadata(
-  tables: Tables,
-  inTransaction: boolean,
-  path: MetadataPath,
-): DbWork<void> {
-  const { indexer } = tables.dialect;
-  const target = { tables, inTransaction };
-  const made = indexer.indexedValue(tables, path);
+export function* indexMetadata(target: Target, path: MetadataPath): DbWork<void> {
+  const { indexer } = target.tables.dialect;
+  const made = indexer.indexedValue(target.tables, path);
   const value = made instanceof Sql ? made : yield* made;
   const note = Buffer.from(path.join('.')).toString('hex');
   yield* indexer.create(target, {
@@ -105,15 +102,10 @@ export function* indexMetadata(
   yield* indexer.drop(target, firstSuffixOf(path));
 }
 
-export function* unindexMetadata(
-  tables: Tables,
-  inTransaction: boolean,
-  path: MetadataPath,
-): DbWork<void> {
-  const { indexer } = tables.dialect;
-  const target = { tables, inTransaction };
+export function* unindexMetadata(target: Target, path: MetadataPath): DbWork<void> {
+  const { indexer } = target.tables.dialect;
   for (const suffix of [suffixOf(path), firstSuffixOf(path)]) yield* indexer.drop(target, suffix);
-  if (indexer.dropValue) yield* indexer.dropValue(tables, path);
+  if (indexer.dropValue) yield* indexer.dropValue(target.tables, path);
 }
 
 /** The metadata keys that have an index, read from the indexes' notes. */

@@ -21,7 +21,7 @@ import type { ColumnType, Dialect } from '../sql/dialect';
 import { join, query, raw, type Row, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { columnOf } from './condition-sql';
-import { dueAtMsOf, Matches } from './matches';
+import { dueAtMsOf, Matches } from './selection-reader';
 
 /** One thing that the entries are grouped by. */
 interface Key {
@@ -52,12 +52,8 @@ function periodKey({ steps, lengthMs }: Periods): Key {
 function keyOf(dialect: Dialect, matches: Matches, column: GroupColumn, index: number): Key {
   const name = `key_${index}`;
   if (typeof column !== 'string') {
-    return {
-      name,
-      type: 'text',
-      isJson: true,
-      value: dialect.json.at(column, matches.metadata).text,
-    };
+    const value = dialect.json.at(column, matches.metadata).text;
+    return { name, type: 'text', isJson: true, value };
   }
   const stored = column === 'owner' ? 'owner_key' : columnOf(column);
   const [, type = 'name'] = ENTRY_COLUMNS.find(([known]) => known === stored) ?? [];
@@ -125,11 +121,9 @@ export function* readGroups(
   const condition = all(selection.condition, ...within);
   const matches = periods ? new Matches(tables, { ...selection, condition }) : whole;
   const keys = columns.map((column, index) => keyOf(dialect, matches, column, index));
+  const allKeys = periods ? [periodKey(periods), ...keys] : keys;
   const select = (top: number | undefined): Sql =>
-    selectGroups(dialect, matches, periods ? [periodKey(periods), ...keys] : keys, {
-      ...grouping,
-      top,
-    });
+    selectGroups(dialect, matches, allKeys, { ...grouping, top });
   let found = yield* query(select(grouping.top));
   // A group with two spellings is split in two, and both halves may have missed the top. So read
   // all.
@@ -137,10 +131,8 @@ export function* readGroups(
 
   const rows = found.filter((row) => Number(row.matches) > 0);
   const ofOwner = rows.length > MAX_GROUPS ? undefined : keys[columns.indexOf('owner')];
-  const owners = yield* ownersByKey(
-    tables,
-    ofOwner ? rows.map((row) => row[ofOwner.name] ?? '') : [],
-  );
+  const ownerKeys = ofOwner ? rows.map((row) => row[ofOwner.name] ?? '') : [];
+  const owners = yield* ownersByKey(tables, ownerKeys);
   const valueOf = (row: Row, key: Key): GroupValue =>
     (key === ofOwner ? owners.get(row[key.name] ?? '') : row[key.name]) ?? null;
   return {

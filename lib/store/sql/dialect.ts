@@ -46,7 +46,7 @@ export interface TableNames {
   index(suffix: string): Sql;
 }
 
-interface IndexTarget {
+export interface IndexTarget {
   readonly tables: TableNames;
   /** Whether the migration runs inside a transaction. */
   readonly inTransaction: boolean;

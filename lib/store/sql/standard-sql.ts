@@ -1,25 +1,10 @@
 import { LockTimeoutException, TransactionEndedException } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
-import type { EntryKey } from './dialect';
-import { join, query, raw, type Sql, sql, type SqlValue } from './sql';
+import type { Dialect, EntryKey } from './dialect';
+import { join, query, raw, type Sql, sql } from './sql';
 
-// The parts of a dialect that more than one engine spells the standard way.
-
-export const doubleQuote = (identifier: string): string => `"${identifier.replaceAll('"', '""')}"`;
-
-export function onConflictUpdate(columns: readonly string[]): string {
-  const assignments = columns.map((column) => `${column} = excluded.${column}`);
-  return `ON CONFLICT (owner_key, wallet) DO UPDATE SET ${assignments.join(', ')}`;
-}
-
-export function compareRows(
-  columns: readonly Sql[],
-  operator: string,
-  values: readonly SqlValue[],
-): Sql {
-  return sql`(${join(columns)}) ${raw(operator)} (${join(values)})`;
-}
+// The SQL that more than one dialect shares.
 
 /** Spells out each whole key, so that MariaDB locks no gap in which others would insert. */
 export function hasEntryKey(keys: readonly EntryKey[]): Sql {
@@ -30,7 +15,20 @@ export function hasEntryKey(keys: readonly EntryKey[]): Sql {
   return join(tests, ' OR ');
 }
 
-export const inCurrency = (code: string): Sql => sql`e.currency = ${code}`;
+/** What PostgreSQL and SQLite both spell the standard way. */
+export const standardSql = {
+  primaryKeyHint: raw(''),
+  pastSnapshot: raw(''),
+  textType: 'TEXT',
+  compareKey: (columns, operator, values) =>
+    sql`(${join(columns)}) ${raw(operator)} (${join(values)})`,
+  quote: (identifier) => `"${identifier.replaceAll('"', '""')}"`,
+  inCurrency: (code) => sql`e.currency = ${code}`,
+  onAccountConflict(columns) {
+    const assignments = columns.map((column) => `${column} = excluded.${column}`);
+    return `ON CONFLICT (owner_key, wallet) DO UPDATE SET ${assignments.join(', ')}`;
+  },
+} satisfies Partial<Dialect>;
 
 /** Each key is quoted, so that digits, spaces and `*` are part of its name. */
 export const toJsonPath = (path: MetadataPath): string =>

@@ -85,6 +85,11 @@ export function toLiteral(value: SqlValue): string {
 export const errnoOf = (error: unknown): number =>
   ((error as Error).cause as { errno?: number } | undefined)?.errno ?? 0;
 
+/** Access to the database, a table or a column was denied, or a global privilege is missing. */
+const DENIALS = [1044, 1142, 1143, 1227];
+
+export const isDenied = (error: unknown): boolean => DENIALS.includes(errnoOf(error));
+
 function explain(error: unknown): CashflowException {
   const { errno = 0, sqlState } = error as { errno?: number; sqlState?: string };
   if (CONFLICTS.includes(errno)) return new TransactionConflictException(error);

@@ -5,8 +5,7 @@ import type { Ddl, Routines, SchemaEngine } from '../../migrations/ddl';
 import { findsRow, query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import { ClusterLease, galeraNode, LEASE_TABLE } from './galera';
-import { errnoOf } from './mysql-driver';
-import { isDenied } from './mysql-host';
+import { errnoOf, isDenied } from './mysql-driver';
 import { optionalRoutines } from './write-program';
 
 const LOCK_WAIT_SECONDS = 600;

@@ -2,15 +2,7 @@ import type { DbWork } from '../../../journal/ports/journal-store';
 import type { MetadataPath } from '../../../journal/query/condition';
 import type { Dialect, Indexer, JsonDialect } from '../../sql/dialect';
 import { join, query, raw, type Sql, sql } from '../../sql/sql';
-import {
-  compareRows,
-  doubleQuote,
-  inCurrency,
-  INDEXED_LENGTH,
-  onConflictUpdate,
-  releaseOrUndo,
-  SAVEPOINT,
-} from '../../sql/standard-sql';
+import { INDEXED_LENGTH, releaseOrUndo, SAVEPOINT, standardSql } from '../../sql/standard-sql';
 
 /** With a text operand, `->` never takes a key of digits for a position in an array. */
 function valueAt(column: string, keys: readonly (Sql | string)[]): Sql {
@@ -81,6 +73,7 @@ const postgresIndexer: Indexer = {
 };
 
 export const postgresDialect: Dialect = {
+  ...standardSql,
   json: postgresJson,
   indexer: postgresIndexer,
   views: {
@@ -96,19 +89,12 @@ export const postgresDialect: Dialect = {
   groupsTextByHash: false,
   errorAbortsTransaction: true,
 
-  primaryKeyHint: raw(''),
-  pastSnapshot: raw(''),
   beginSnapshot: ['BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY'],
   nowMs: 'CAST(extract(epoch FROM clock_timestamp()) * 1000 AS bigint)',
   byCodePoint: 'COLLATE "C"',
   doubleType: 'double precision',
-  textType: 'TEXT',
 
-  quote: doubleQuote,
   asText: (type, expression) => (type === 'bytes' ? `encode(${expression}, 'hex')` : expression),
-  onAccountConflict: onConflictUpdate,
-  inCurrency,
-  compareKey: compareRows,
 
   /**
    * The planner estimates rows by the time alone. With a strict comparison, it would expect none

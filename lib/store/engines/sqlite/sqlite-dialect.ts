@@ -4,14 +4,11 @@ import type { MetadataPath } from '../../../journal/query/condition';
 import type { Dialect, Indexer, JsonDialect } from '../../sql/dialect';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import {
-  compareRows,
-  doubleQuote,
   hasEntryKey,
   hasValueInText,
-  inCurrency,
-  onConflictUpdate,
   releaseOrUndo,
   SAVEPOINT,
+  standardSql,
   toJsonPath,
 } from '../../sql/standard-sql';
 
@@ -77,6 +74,7 @@ const sqliteIndexer: Indexer = {
 export const IN_TRANSACTION = raw('-- in transaction?');
 
 export const sqliteDialect: Dialect = {
+  ...standardSql,
   json: sqliteJson,
   indexer: sqliteIndexer,
   views: {
@@ -92,22 +90,15 @@ export const sqliteDialect: Dialect = {
   groupsTextByHash: false,
   errorAbortsTransaction: false,
 
-  primaryKeyHint: raw(''),
-  pastSnapshot: raw(''),
   beginSnapshot: ['BEGIN DEFERRED'],
   byCodePoint: '',
   doubleType: 'REAL',
-  textType: 'TEXT',
 
-  quote: doubleQuote,
   asText: (type, expression) =>
     type === 'bytes' ? `iif(${expression} IS NULL, NULL, lower(hex(${expression})))` : expression,
-  onAccountConflict: onConflictUpdate,
-  inCurrency,
   hasEntryKey,
-  compareKey: compareRows,
   comparePosition: (operator, atMs, seq) =>
-    compareRows([raw('e.at_ms, e.seq')], operator, [atMs, seq]),
+    sql`(e.at_ms, e.seq) ${raw(operator)} (${atMs}, ${seq})`,
   notExists: (select) => sql`NOT EXISTS (${select})`,
 
   /** Some errors end a SQLite transaction, after which a savepoint would commit by itself. */
