@@ -6,7 +6,7 @@ import {
   CircularAmountException,
   Direction,
 } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { GatewayFee, Payment, SalesTax } from '../support/payment-items';
 import { newSale } from '../support/sale';
 import { useLedger } from '../support/suite-ledger';
@@ -24,7 +24,7 @@ class Derived extends BalanceItem {
 }
 class Other extends Derived {}
 
-describe.each(engines)('derived amounts on $name', (engine) => {
+describe.each(twoEngines)('derived amounts on $name', (engine) => {
   const t = useLedger(engine);
 
   it('need a balance', () => {

@@ -5,7 +5,7 @@ import {
   BalanceItemValidationException,
   InvalidInputException,
 } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { rolledBack } from '../support/outcomes';
 import { useLedger } from '../support/suite-ledger';
@@ -25,7 +25,7 @@ class Tenth extends BalanceItem {
   }
 }
 
-describe.each(engines)("the code in users' items on $name", (engine) => {
+describe.each(twoEngines)("the code in users' items on $name", (engine) => {
   const t = useLedger(engine);
   const order = newOwner('order');
   const batch = (owner = newOwner()) => t.balances.for(owner).reference(order).currency('USD');

@@ -1,5 +1,5 @@
 import { BalanceItem, BalanceItemLimitException, Direction, LimitedBy } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { newSale } from '../support/sale';
 import { useLedger } from '../support/suite-ledger';
 
@@ -26,7 +26,7 @@ class Returned extends Paid {
 
 const eur = (amount: number, rate: number): Money => [amount, 'EUR', rate];
 
-describe.each(engines)('@LimitedBy across currencies on $name', (engine) => {
+describe.each(twoEngines)('@LimitedBy across currencies on $name', (engine) => {
   const t = useLedger(engine);
 
   /** Saves the payments, then the refunds: each in a batch of its own, or all in one. */

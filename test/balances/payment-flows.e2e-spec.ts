@@ -1,4 +1,4 @@
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import {
   DisputeFee,
   EvidenceFee,
@@ -20,7 +20,7 @@ const byRate = () => [
   new SalesTax(8),
 ];
 
-describe.each(engines)('payment flows on $name', (engine) => {
+describe.each(twoEngines)('payment flows on $name', (engine) => {
   const t = useLedger(engine);
 
   it.each([

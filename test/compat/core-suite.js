@@ -11,9 +11,10 @@ function cloneWith(workspace, name, versions) {
   return dir;
 }
 
-/** Runs the project's own specs in a clone, on every configured engine. */
-function runSpecs(workspace, dir, paths) {
-  const output = workspace.run(dir, 'npx', 'jest', ...paths);
+/** Runs the project's own specs in a clone, on every configured engine or only on the given one. */
+function runSpecs(workspace, dir, paths, engine) {
+  const only = engine ? ['env', `CASHFLOW_TEST_ENGINES=${engine}`] : [];
+  const output = workspace.run(dir, ...only, 'npx', 'jest', ...paths);
 
   // Jest is content as long as one of the paths has a spec.
   const empty = paths.find((path) => !output.includes(`PASS ${path}`));
@@ -21,8 +22,8 @@ function runSpecs(workspace, dir, paths) {
   for (const line of output.match(/^(Covered|Tests):.*/gm)) console.log(`  ${line}`);
 }
 
-function checkCoreSuite(workspace, name, versions, moreSpecs = []) {
-  runSpecs(workspace, cloneWith(workspace, name, versions), [...CORE_SUITE, ...moreSpecs]);
+function checkCoreSuite(workspace, name, versions) {
+  runSpecs(workspace, cloneWith(workspace, name, versions), CORE_SUITE);
 }
 
 module.exports = { checkCoreSuite, cloneWith, runSpecs };

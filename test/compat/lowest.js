@@ -1,6 +1,7 @@
 const { join } = require('node:path');
 const { exports: entryPoints, peerDependencies } = require('../../package.json');
-const { checkCoreSuite, cloneWith, runSpecs } = require('./core-suite');
+const CORE_SUITE = require('../support/core-suite.json');
+const { cloneWith, runSpecs } = require('./core-suite');
 
 /** `^0.14 || ^0.15` starts at 0.14.0. */
 const startOf = (range) => [.../[\d.]+/.exec(range)[0].split('.'), 0, 0].slice(0, 3).join('.');
@@ -24,9 +25,15 @@ const PEERS = {
   ...Object.fromEntries(NEST.map((name) => [name, LOWEST['@nestjs/core']])),
 };
 
+/** These specs reach TypeORM's drivers in ways of their own. The others only send SQL through them. */
+const ON_SERVERS = ['test/core/', 'test/queries/', 'test/integrations/'];
+
 /** The core suite, and the specs of whatever else uses a peer. */
 function checkLowestPeers(workspace) {
-  checkCoreSuite(workspace, 'lowest-peers', PEERS, ['test/http/', 'test/health/']);
+  const dir = cloneWith(workspace, 'lowest-peers', PEERS);
+  const others = CORE_SUITE.filter((path) => !ON_SERVERS.includes(path));
+  runSpecs(workspace, dir, ON_SERVERS);
+  runSpecs(workspace, dir, [...others, 'test/http/', 'test/health/'], 'sqlite');
 }
 
 /** The errors in the package's declarations. Those in other packages' are not ours to mend. */

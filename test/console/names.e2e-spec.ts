@@ -1,14 +1,14 @@
 import { Inject, Injectable, Module, Scope } from '@nestjs/common';
 import { type Ref, ref } from 'nestjs-cashflow';
 import type { OwnerDirectory } from 'nestjs-cashflow/console';
-import { engines, sqlite } from '../support/engines';
+import { twoEngines, sqlite } from '../support/engines';
 import { type Books, buyer, friend, keepBooks, MARKUP, odd, shop } from './support/books';
 import { rowsOf, sectionOf, textOf } from './support/html';
 import { serveConsole, type ServedConsole } from './support/serve-console';
 
 const NAMES: Record<string, string> = { 'user:1': 'Buyer', 'user:2': 'Friend', 'shop:1': 'Corner' };
 
-describe.each(engines)('the names of owners on $name', (engine) => {
+describe.each(twoEngines)('the names of owners on $name', (engine) => {
   let served: ServedConsole;
   let books: Books;
   const [names, search] = [jest.fn(), jest.fn()];

@@ -1,11 +1,11 @@
 import { ref } from 'nestjs-cashflow';
 import { sellerOn } from '../marketplace/support';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { day } from '../support/suite-ledger';
 import { rowsOf, sectionOf, textOf } from './support/html';
 import { serveConsole, type ServedConsole } from './support/serve-console';
 
-describe.each(engines)('pending money in the console on $name', (engine) => {
+describe.each(twoEngines)('pending money in the console on $name', (engine) => {
   let served: ServedConsole;
   beforeAll(async () => void (served = await serveConsole({ engine, platform: 'express' })));
   afterAll(() => served.close());

@@ -1,10 +1,10 @@
 import { ref } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { day } from '../support/suite-ledger';
 import { linksOf, rowsOf, sectionOf, textOf } from './support/html';
 import { serveConsole, type ServedConsole } from './support/serve-console';
 
-describe.each(engines)('plans in the console on $name', (engine) => {
+describe.each(twoEngines)('plans in the console on $name', (engine) => {
   let served: ServedConsole;
   beforeAll(async () => void (served = await serveConsole({ engine, platform: 'express' })));
   afterAll(() => served.close());

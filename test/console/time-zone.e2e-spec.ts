@@ -1,11 +1,11 @@
 import { CashflowConsoleModule } from 'nestjs-cashflow/console';
 import request from 'supertest';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { buyer, friend } from './support/books';
 import { linksOf, rowsOf, sectionOf, textOf } from './support/html';
 import { serveConsole, type ServedConsole, STAFF, StaffGuard } from './support/serve-console';
 
-describe.each(engines)('the time zone of the console on $name', (engine) => {
+describe.each(twoEngines)('the time zone of the console on $name', (engine) => {
   let served: ServedConsole;
   const html = async (path: string, query: Record<string, string> = {}) =>
     (await request(served.origin).get(path).query(query).set(STAFF).expect(200)).text;

@@ -1,5 +1,5 @@
 import type { CreditsService, Owner } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { day, useLedger } from '../support/suite-ledger';
 
@@ -45,7 +45,7 @@ const detours: Record<string, Detour> = {
   },
 };
 
-describe.each(engines)('expiring credit never becomes lasting credit on $name', (engine) => {
+describe.each(twoEngines)('expiring credit never becomes lasting credit on $name', (engine) => {
   const t = useLedger(engine);
 
   describe.each([

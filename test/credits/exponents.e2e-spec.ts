@@ -1,11 +1,11 @@
 import { allocate, InvalidAmountException, percentOf } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { Line } from '../support/payment-items';
 import { newSale } from '../support/sale';
 import { useLedger } from '../support/suite-ledger';
 
-describe.each(engines)('strings with an exponent on $name', (engine) => {
+describe.each(twoEngines)('strings with an exponent on $name', (engine) => {
   const t = useLedger(engine, { cashflow: { credits: { decimals: 8, overdraftLimit: 1e-8 } } });
 
   it('are read as amounts and operands', async () => {

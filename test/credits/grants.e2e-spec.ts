@@ -1,10 +1,10 @@
 import { InvalidDateException, InvalidInputException } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { after, countRows, day, heard, statement, useLedger } from '../support/suite-ledger';
 
-describe.each(engines)('expiring grants on $name', (engine) => {
+describe.each(twoEngines)('expiring grants on $name', (engine) => {
   const t = useLedger(engine);
 
   async function twoGrantsLess30() {

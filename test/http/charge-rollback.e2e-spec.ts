@@ -1,3 +1,4 @@
+// @sandbox: typeorm-transactional patches TypeORM for good.
 import type { ServerResponse } from 'node:http';
 import { PassThrough } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
@@ -15,7 +16,10 @@ import {
   runInTransaction,
 } from 'typeorm-transactional';
 import { newOwner } from '../support/ledger';
-import { connect, eventually, serve, type Served, signal, stacks } from './serve';
+import { engines } from '../support/engines';
+import { connect, eventually, serve, type Served, signal, stacksOf } from './serve';
+
+const stacks = stacksOf(engines);
 
 let user: Ref;
 let work: jest.Mock;

@@ -12,7 +12,7 @@ import {
   Resolver,
 } from '@nestjs/graphql';
 import { ChargeCredits, type CreditMeter, Meter, type Ref, ref } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { eventually, serve, type Served } from './serve';
 
@@ -66,7 +66,7 @@ class ArticleResolver {
   }
 }
 
-const setups = engines.flatMap((engine) => [
+const setups = twoEngines.flatMap((engine) => [
   { engine, enhancers: 'default', options: {} },
   {
     engine,

@@ -8,15 +8,18 @@ import { Test } from '@nestjs/testing';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { CashflowModule, type CashflowOptions, CreditsService } from 'nestjs-cashflow';
 import request from 'supertest';
-import { type Engine, engines } from '../support/engines';
+import { type Engine, twoEngines } from '../support/engines';
 import { MovableClock } from '../support/ledger';
 
 export type Platform = 'express' | 'fastify';
 
-/** Every engine under each HTTP platform. */
-export const stacks = engines.flatMap((engine) =>
-  (['express', 'fastify'] as const).map((platform) => ({ engine, platform })),
-);
+/** The engines under each HTTP platform. */
+export const stacksOf = (engines: Engine[]) =>
+  engines.flatMap((engine) =>
+    (['express', 'fastify'] as const).map((platform) => ({ engine, platform })),
+  );
+
+export const stacks = stacksOf(twoEngines);
 
 /** Serves a module on a free loopback port. It adds no pipe and no exception filter. */
 export async function serve(

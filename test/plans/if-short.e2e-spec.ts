@@ -5,12 +5,12 @@ import {
   RefundExceededException,
   wasReplayed,
 } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { day, useVerifiedLedger } from '../support/suite-ledger';
 
-describe.each(engines)('credit that is short, on $name', (engine) => {
+describe.each(twoEngines)('credit that is short, on $name', (engine) => {
   const wallets = { invoiced: { overdraftLimit: 500 } };
   const t = useVerifiedLedger(engine, { cashflow: { credits: { wallets } } });
 

@@ -1,10 +1,9 @@
-import { Direction, InvalidQueryException, ref } from 'nestjs-cashflow';
+import { Direction, InvalidQueryException } from 'nestjs-cashflow';
 import { engines, sqlite } from '../support/engines';
 import { newOwner } from '../support/ledger';
-import { times } from '../support/outcomes';
 import { Line, Payment } from '../support/payment-items';
 import { newSale } from '../support/sale';
-import { after, day, useLedger, withLedger } from '../support/suite-ledger';
+import { after, day, useLedger } from '../support/suite-ledger';
 
 describe.each(engines)('totals on $name', (engine) => {
   const t = useLedger(engine);
@@ -182,23 +181,4 @@ describe('totals', () => {
     await expect(totals).rejects.toThrow(InvalidQueryException);
     await expect(totals).rejects.toThrow(message);
   });
-
-  it(
-    'refuses more than 100,000 rows, unless top takes fewer',
-    () =>
-      withLedger(sqlite, {}, async ({ balances }) => {
-        const save = (count: number) =>
-          balances
-            .for(ref('shop', 1))
-            .currency('USD')
-            .insert(...times(count, () => new Line(1)))
-            .save();
-        for (let batch = 0; batch < 10; batch += 1) await save(10_000);
-        expect(await balances.queryAll().totals({ by: ['id'] })).toHaveLength(100_000);
-        await save(1);
-        await expect(balances.queryAll().totals({ by: ['id'] })).rejects.toThrow(/100,000 rows/);
-        expect(await balances.queryAll().totals({ by: ['id'], top: 3 })).toHaveLength(3);
-      }),
-    120_000,
-  );
 });

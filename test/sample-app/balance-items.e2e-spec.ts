@@ -6,10 +6,10 @@ import {
   Refund,
   SalesTax,
 } from '../../sample-app/src/cashflow/balance-items';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { bootLedger, newOwner, type TestLedger } from '../support/ledger';
 
-describe.each(engines)("the sample app's balance items on $name", (engine) => {
+describe.each(twoEngines)("the sample app's balance items on $name", (engine) => {
   let ledger: TestLedger;
 
   beforeAll(async () => {

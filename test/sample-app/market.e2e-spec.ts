@@ -1,8 +1,8 @@
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { times } from '../support/outcomes';
 import { useEmptyShop } from './shop';
 
-describe.each(engines)("the sample app's marketplace on $name", (engine) => {
+describe.each(twoEngines)("the sample app's marketplace on $name", (engine) => {
   const shop = useEmptyShop(engine);
   let [buyerId, sellerId] = [0, 0];
 

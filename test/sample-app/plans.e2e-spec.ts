@@ -1,10 +1,10 @@
 import { Clock } from '../../sample-app/src/common/clock';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { times } from '../support/outcomes';
 import { useEmptyShop } from './shop';
 
-describe.each(engines)("the sample app's plans on $name", (engine) => {
+describe.each(twoEngines)("the sample app's plans on $name", (engine) => {
   const shop = useEmptyShop(engine);
   let id: number;
 

@@ -1,9 +1,9 @@
 import { Logger } from '@nestjs/common';
 import { Clock } from '../../sample-app/src/common/clock';
-import { engines, type TestDatabase } from '../support/engines';
+import { twoEngines, type TestDatabase } from '../support/engines';
 import { openShop, type Shop } from './shop';
 
-describe.each(engines)('the sample app on $name', (engine) => {
+describe.each(twoEngines)('the sample app on $name', (engine) => {
   let database: TestDatabase;
   let shop: Shop;
 

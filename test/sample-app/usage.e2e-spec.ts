@@ -1,9 +1,9 @@
 import { ref } from 'nestjs-cashflow';
 import { Clock } from '../../sample-app/src/common/clock';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { useEmptyShop } from './shop';
 
-describe.each(engines)("the sample app's usage on $name", (engine) => {
+describe.each(twoEngines)("the sample app's usage on $name", (engine) => {
   const shop = useEmptyShop(engine);
 
   it('serves the data of a chart, and the top spenders', async () => {

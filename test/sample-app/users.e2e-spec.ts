@@ -1,9 +1,9 @@
 import { LedgerService, ref } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { times } from '../support/outcomes';
 import { useEmptyShop } from './shop';
 
-describe.each(engines)("the sample app's users on $name", (engine) => {
+describe.each(twoEngines)("the sample app's users on $name", (engine) => {
   const shop = useEmptyShop(engine);
   afterEach(async () => {
     jest.restoreAllMocks();

@@ -19,21 +19,26 @@ function ownServer(name, program) {
   return present ? [hasProgram(program), `put ${program} on the PATH`] : [false, how];
 }
 
+const partsOfSlowSpecs = () => [
+  ['Chromium', installed('chromium'), 'put chromium on the PATH'],
+  ['hledger', installed('hledger'), 'put hledger on the PATH'],
+  ['prompts in a terminal', runs('python3', '-c', 'import pty'), 'put python3 on the PATH'],
+  ['the rolling upgrade', hasFirstRelease, 'use a clone with its whole history'],
+  ['MariaDB server settings', ...ownServer('mariadb', 'mariadbd')],
+  ['MySQL server settings', ...ownServer('mysql', 'mysqld')],
+];
+
 /** Ends the run by saying which engines and outside programs it covered. */
 module.exports = class CoverageReporter {
-  onRunComplete(_contexts, { numPassedTests, numFailedTests }) {
+  onRunComplete(_contexts, { numPassedTests, numFailedTests, testResults }) {
+    const ranSlowSpecs = testResults.some(({ testFilePath }) => testFilePath.includes('.slow.'));
     const parts = [
       ['SQLite', ...engine('sqlite')],
       ['PostgreSQL', ...engine('postgres')],
       ['MariaDB', ...engine('mariadb')],
       ['MySQL', ...engine('mysql')],
       ['Citus', ...engine('citus')],
-      ['Chromium', installed('chromium'), 'put chromium on the PATH'],
-      ['hledger', installed('hledger'), 'put hledger on the PATH'],
-      ['prompts in a terminal', runs('python3', '-c', 'import pty'), 'put python3 on the PATH'],
-      ['the rolling upgrade', hasFirstRelease, 'use a clone with its whole history'],
-      ['MariaDB server settings', ...ownServer('mariadb', 'mariadbd')],
-      ['MySQL server settings', ...ownServer('mysql', 'mysqld')],
+      ...(ranSlowSpecs ? partsOfSlowSpecs() : [['the slow specs', false, 'npm run test:slow']]),
     ];
     const covered = parts.filter(([, present]) => present).map(([name]) => name);
     const leftOut = parts

@@ -99,3 +99,9 @@ if (missing !== undefined)
 
 /** Use as `describe.each(engines)('… on $name', (engine) => …)`. */
 export const engines = available.filter(({ name }) => wanted?.includes(name) ?? true);
+
+/**
+ * SQLite and the first server, for specs of code that sends no SQL of its own, such as rules and
+ * routes. Specs of queries, locks and stored data use `engines`.
+ */
+export const twoEngines = engines.slice(0, 2);

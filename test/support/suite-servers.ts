@@ -14,6 +14,9 @@ const INNODB_WITHOUT_SYNC = [
   `--max-connections=${MAX_CONNECTIONS}`,
 ];
 
+/** No spec needs these, and they take a quarter of the server's time on a small machine. */
+const LEAN_MYSQL = ['--performance-schema=OFF', '--loose-innodb-log-writer-threads=OFF'];
+
 export const SUITE_SERVERS = {
   postgres: {
     variable: 'CASHFLOW_TEST_POSTGRES_URL',
@@ -27,7 +30,7 @@ export const SUITE_SERVERS = {
   mysql: {
     variable: 'CASHFLOW_TEST_MYSQL_URL',
     // The binary log stays on, as by default, since it restricts what a statement may do.
-    start: () => startMysql([...INNODB_WITHOUT_SYNC, '--sync-binlog=0']),
+    start: () => startMysql([...INNODB_WITHOUT_SYNC, '--sync-binlog=0', ...LEAN_MYSQL]),
   },
 };
 

@@ -1,7 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { text } from 'node:stream/consumers';
 import { type ExportOptions, type Ref, ref } from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import type { TestLedger } from '../support/ledger';
 import { Line } from '../support/payment-items';
 import { day, withLedger } from '../support/suite-ledger';
@@ -49,7 +49,7 @@ async function owed(t: TestLedger, owner: Ref, at: Date) {
   return Promise.all([...wallets, ...currencies]);
 }
 
-describe.each(engines)('the hledger export on $name', (engine) => {
+describe.each(twoEngines)('the hledger export on $name', (engine) => {
   it('writes a transfer once, with both of its sides', () =>
     withLedger(engine, {}, async (t) => {
       const [a, b] = [ref('user', 'a'), ref('user', 'b')];
@@ -71,7 +71,7 @@ describe.each(engines)('the hledger export on $name', (engine) => {
     }));
 });
 
-(hasHledger ? describe : describe.skip).each(engines)('hledger reading $name', (engine) => {
+(hasHledger ? describe : describe.skip).each(twoEngines)('hledger reading $name', (engine) => {
   it('agrees with trialBalance() and with each owner on a random workload', () =>
     withLedger(engine, { cashflow }, async (t) => {
       t.clock.set(day(0));
