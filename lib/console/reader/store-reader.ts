@@ -1,5 +1,6 @@
 import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
+import { LedgerService } from '../..';
 import { SettleDueCommand } from '../../credits/due';
 import { CashflowConfigurationException } from '../../errors';
 import { accountOf } from '../../journal/model/account';
@@ -8,7 +9,6 @@ import { isDue } from '../../journal/model/head';
 import { asId } from '../../journal/model/ids';
 import type { IndexedField } from '../../journal/model/lookup';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { LedgerService } from '../../ledger/ledger.service';
 import { CashflowRuntime } from '../../module/cashflow.runtime';
 import type { Ref } from '../../owners/ref';
 import { unitOf } from '../../reports/reports';
