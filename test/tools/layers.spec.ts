@@ -34,7 +34,7 @@ describe('the table of layers', () => {
 
   it('asks for a row for each new folder', () => {
     expect(lint('unlisted/new.ts', 'node:fs')).toEqual([
-      'Give unlisted/ a row in LAYERS, in eslint.config.js.',
+      'Give unlisted a row in LAYERS, in eslint.config.js.',
     ]);
   });
 });
