@@ -45,7 +45,7 @@ const LAYERS = {
 
   // Clients of the services. Each has one door for what the public interface lacks.
   console: PUBLIC,
-  'console/reader': [...PUBLIC, ...RULES, 'features.ts', 'store', 'reports', 'module'],
+  'console/reader': [...PUBLIC, ...RULES, 'features.ts', 'store', 'reports', 'ledger', 'module'],
   cli: [...PUBLIC, 'module/standalone.ts'],
   health: [...PUBLIC, 'module/ledger-probe.ts'],
   testing: [...PUBLIC, 'module/reset-ledger.ts'],

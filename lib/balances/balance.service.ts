@@ -1,7 +1,6 @@
 import type { EntityManager } from 'typeorm';
-import { InvalidInputException, InvalidQueryException } from '../errors';
-import { NoSurplus } from '../errors/arguments';
-import { show } from '../errors/show';
+import { InvalidQueryException } from '../errors';
+import { NoSurplus, refuseValue } from '../errors/arguments';
 import { checkDetails, type Details, DETAILS_ADVICE } from '../input/details';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Session } from '../journal/journal';
@@ -115,9 +114,7 @@ export class BalanceService {
     batchId: string,
   ): Promise<{ session: Session; first: Entry | undefined; entries: Entry[] }> {
     if (typeof batchId !== 'string') {
-      throw new InvalidInputException(
-        `The batch id must be what batchId() returned, not ${show(batchId)}.`,
-      );
+      refuseValue('The batch id must be what batchId() returned', batchId);
     }
     const id = asId(batchId);
     const session = this.context.journal.session(this.context.manager, 'write');

@@ -1,5 +1,5 @@
 import { InvalidInputException } from '../errors';
-import { show } from '../errors/show';
+import { refuseValue } from '../errors/arguments';
 import { type Instant, toEpochMs } from '../input/instant';
 import { toName } from '../input/text';
 import type { Journal } from '../journal/journal';
@@ -172,5 +172,5 @@ traceCalls(Balance, 'batch', ['save', 'get']);
 
 function toOnly(only: unknown): Only {
   if (only === undefined || only === 'saved' || only === 'unsaved') return only;
-  throw new InvalidInputException(`Expected 'saved', 'unsaved' or nothing, not ${show(only)}.`);
+  refuseValue("Expected 'saved', 'unsaved' or nothing", only);
 }

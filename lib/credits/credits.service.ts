@@ -1,6 +1,12 @@
 import type { EntityManager } from 'typeorm';
-import { InvalidInputException, InvalidQueryException } from '../errors';
-import { checkNoSurplus, checkObject, hasFields, NoSurplus } from '../errors/arguments';
+import { InvalidQueryException } from '../errors';
+import {
+  checkNoSurplus,
+  checkObject,
+  hasFields,
+  NoSurplus,
+  refuseValue,
+} from '../errors/arguments';
 import { show } from '../errors/show';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Journal } from '../journal/journal';
@@ -69,8 +75,7 @@ export class CreditsService extends CreditWrites {
 
   /** The balances of several owners from one query, in the order given. */
   async balances(owners: readonly Owner[]): Promise<number[]> {
-    if (!Array.isArray(owners))
-      throw new InvalidInputException(`The owners must be an array, not ${show(owners)}.`);
+    if (!Array.isArray(owners)) refuseValue('The owners must be an array', owners);
     return this.reads.balances(Array.from(owners, (owner: Owner) => this.scope.accountOf(owner)));
   }
 

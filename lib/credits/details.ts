@@ -1,5 +1,5 @@
-import { InvalidAmountException, InvalidDateException, InvalidInputException } from '../errors';
-import { show } from '../errors/show';
+import { InvalidAmountException, InvalidDateException } from '../errors';
+import { refuseValue } from '../errors/arguments';
 import type { CheckedDetails } from '../input/details';
 import { toEpochMs } from '../input/instant';
 import { toExactJson } from '../journal/model/exact-json';
@@ -25,7 +25,7 @@ export function expiryOf({ more: { expiresAt } }: CheckedDetails): number | null
 
 export function priorityOf({ more: { priority = DEFAULT_PRIORITY } }: CheckedDetails): number {
   if (Number.isSafeInteger(priority)) return priority as number;
-  throw new InvalidInputException(`The priority must be a whole number, not ${show(priority)}.`);
+  refuseValue('The priority must be a whole number', priority);
 }
 
 export function oneOf<Choice extends string>(
@@ -35,8 +35,9 @@ export function oneOf<Choice extends string>(
 ): Choice | undefined {
   const value = more[name] as Choice | undefined;
   if (value === undefined || choices.includes(value)) return value;
-  throw new InvalidInputException(
-    `The option ${name} must be one of ${choices.map((it) => `'${it}'`).join(', ')}, not ${show(value)}.`,
+  refuseValue(
+    `The option ${name} must be one of ${choices.map((it) => `'${it}'`).join(', ')}`,
+    value,
   );
 }
 

@@ -13,7 +13,7 @@ import { isAboveLow, raiseAlarmIfLow } from './controls/low-balance';
 import { creditEvents } from './credits.events';
 import { nextExpiry } from './grants/expiry';
 import { debtOf } from './grants/grants.feature';
-import { nextLapse } from './holds/lapse';
+import { nextLapse } from './holds/settle';
 import { type DueStep, type Wallet, WalletDraft, type Wallets } from './wallet';
 
 /** More than a wallet can have, unless a small allowance pays off a large debt period by period. */

@@ -45,3 +45,7 @@ export function toEpochMs(value: unknown, what = 'time'): number {
     `The ${what} must be a valid Date, Unix time, an ISO 8601 date, or an ISO 8601 time with a zone such as "2026-01-31T09:00:00Z", in the years 1 to 9999; ${show(value)} is not.`,
   );
 }
+
+export function optionalMs(value: unknown, name: string): number | undefined {
+  return value === undefined ? undefined : toEpochMs(value, `option "${name}"`);
+}

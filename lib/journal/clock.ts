@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { runInNewContext } from 'node:vm';
 import { Logger } from '@nestjs/common';
 import { CashflowConfigurationException, LedgerUnavailableException } from '../errors';
-import { show } from '../errors/show';
+import { refuseValue } from '../errors/arguments';
 import type { Database, JournalStore } from './ports/journal-store';
 
 const WARN_FROM_MS = 60_000;
@@ -40,9 +40,7 @@ export class Clock {
   nowMs(): number {
     const now: unknown = this.options.clock ? this.options.clock() : new Date();
     if (types.isDate(now) && !Number.isNaN(now.getTime())) return now.getTime();
-    throw new CashflowConfigurationException(
-      `The clock option must return a valid Date, not ${show(now)}.`,
-    );
+    refuseValue('The clock option must return a valid Date', now, CashflowConfigurationException);
   }
 
   /** The time for a decision that will be stored. */

@@ -5,7 +5,7 @@ import {
   InvalidInputException,
   LedgerUnavailableException,
 } from '../errors';
-import { show } from '../errors/show';
+import { refuseValue } from '../errors/arguments';
 import type { Owners } from '../owners/owners';
 import type { Clock } from './clock';
 import type { Command } from './deciding/command';
@@ -45,7 +45,7 @@ export interface Session extends Reads {
 /** A missing manager must not quietly mean a commit of its own. */
 export function checkManager(manager: EntityManager): EntityManager {
   if (typeof manager === 'object' && manager !== null) return manager;
-  throw new CashflowConfigurationException(`using() needs an EntityManager, not ${show(manager)}.`);
+  refuseValue('using() needs an EntityManager', manager, CashflowConfigurationException);
 }
 
 async function refuseAfterShutdown(): Promise<never> {

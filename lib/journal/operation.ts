@@ -32,11 +32,6 @@ export interface Operation<Result = unknown, Stored = Result> {
 
 const replayed = new WeakSet<object>();
 
-/** @internal */
-export function markReplayed(result: unknown): void {
-  if (typeof result === 'object' && result !== null) replayed.add(result);
-}
-
 /** @internal The result that the caller of an operation gets, once its command is stored. */
 export function finish(
   operation: Pick<Operation, 'finish'>,
@@ -44,7 +39,7 @@ export function finish(
   isReplay: boolean,
 ): unknown {
   const result = operation.finish ? operation.finish(stored, isReplay) : stored;
-  if (isReplay) markReplayed(result);
+  if (isReplay && typeof result === 'object' && result !== null) replayed.add(result);
   return result;
 }
 

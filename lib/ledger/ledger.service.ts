@@ -1,13 +1,12 @@
 import { Readable } from 'node:stream';
 import type { EntityManager } from 'typeorm';
-import { InvalidInputException } from '../errors';
-import { checkOnProgress, checkOptions, NoSurplus } from '../errors/arguments';
-import { show } from '../errors/show';
+import { checkOnProgress, checkOptions, NoSurplus, refuseValue } from '../errors/arguments';
 import { importFrom } from '../import/pipeline/import';
 import type { ImportSource } from '../import/pipeline/import-source';
 import type { ImportOptions, ImportReport } from '../import/pipeline/import.types';
 import type { Units } from '../import/pipeline/row';
 import { type Details, DETAILS_ADVICE } from '../input/details';
+import { optionalMs } from '../input/instant';
 import { checkManager, type Journal } from '../journal/journal';
 import type { ReportReader } from '../journal/ports/report-reader';
 import type { Owner } from '../owners/ref';
@@ -26,7 +25,6 @@ import { toRow, type Total, totalsOf } from '../reports/trial-balance';
 import { verify } from '../reports/verify/verify';
 import { traceCalls } from '../telemetry/trace-calls';
 import { erase } from './erase';
-import { optionalMs } from './options';
 
 /** What concerns the ledger as a whole. */
 export class LedgerService {
@@ -74,9 +72,7 @@ export class LedgerService {
   @NoSurplus('For an isolation level, use dataSource.transaction().')
   async transaction<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
     if (typeof work !== 'function') {
-      throw new InvalidInputException(
-        `transaction() takes a function such as async (manager) => { … }, not ${show(work)}.`,
-      );
+      refuseValue('transaction() takes a function such as async (manager) => { … }', work);
     }
     return this.journal.transaction(work);
   }

@@ -3,7 +3,8 @@ import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import { messageOf } from '../errors/show';
 import type { CashflowEvent } from '../journal/model/event';
-import type { Failure, NewEvent, StoredEvent } from '../journal/ports/outbox-store';
+import type { NewEvent } from '../journal/ports/journal-store';
+import type { Failure, StoredEvent } from '../journal/ports/outbox-store';
 import { EVENTS_PER_PAGE } from './outbox.deps';
 
 /** With the delays below, the attempts take about three hours. */

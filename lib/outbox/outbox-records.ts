@@ -1,5 +1,5 @@
-import type { DbWork } from '../journal/ports/journal-store';
-import type { Claim, EventKey, OutboxStore, UnbundledEvent } from '../journal/ports/outbox-store';
+import type { DbWork, EventKey } from '../journal/ports/journal-store';
+import type { Claim, OutboxStore, UnbundledEvent } from '../journal/ports/outbox-store';
 import type { Delivery } from './deliveries';
 import { EVENTS_PER_PAGE } from './outbox.deps';
 import type { OwnBundle } from './own-bundles';

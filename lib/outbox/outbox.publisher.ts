@@ -1,7 +1,7 @@
 import type { Outcome } from '../journal/deciding/command';
 import { eventNameOf } from '../journal/model/event';
 import { newId } from '../journal/model/ids';
-import type { Bundle, BundledEvent } from '../journal/ports/outbox-store';
+import type { Bundle, BundledEvent } from '../journal/ports/journal-store';
 import type { Publisher } from '../journal/writing/publisher';
 import { CLAIM_MS } from './outbox.deps';
 import type { Relay } from './relay';

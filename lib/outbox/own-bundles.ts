@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import type { Bundle, BundledEvent } from '../journal/ports/outbox-store';
+import type { Bundle, BundledEvent } from '../journal/ports/journal-store';
 import type { Deliveries, Delivery } from './deliveries';
 import { CLAIM_MS } from './outbox.deps';
 

@@ -19,9 +19,6 @@ export const IN_TRANSIT = 'in-transit';
 export const bookAccount = (name: string): string =>
   /^(owners|book)(:|$)/.test(name) ? `book:${name}` : name;
 
-/** Undoes `bookAccount`. */
-export const bookNameOf = (account: string): string => account.replace(/^book:/, '');
-
 export const isOwnersAccount = (account: string): boolean => account.startsWith(ownersAccount(''));
 
 /** Minor units. */

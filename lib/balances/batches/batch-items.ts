@@ -1,5 +1,5 @@
 import { InvalidInputException } from '../../errors';
-import { show } from '../../errors/show';
+import { refuseValue } from '../../errors/arguments';
 import type { Entry } from '../../journal/model/entry';
 import { toNumber } from '../../money/amount';
 import {
@@ -107,9 +107,7 @@ function tally(counts: Map<string, number>, items: readonly { key: string }[], s
 
 function insertable(item: unknown, mayRepeat: boolean): BalanceItem {
   if (!(item instanceof BalanceItem)) {
-    throw new InvalidInputException(
-      `insert() takes instances of classes that extend BalanceItem, not ${show(item)}.`,
-    );
+    refuseValue('insert() takes instances of classes that extend BalanceItem', item);
   }
   if (item.saved && (!mayRepeat || item instanceof StoredBalanceItem)) {
     throw new InvalidInputException(

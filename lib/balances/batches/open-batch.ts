@@ -6,11 +6,12 @@ import {
   MissingReferenceException,
 } from '../../errors';
 import type { Command } from '../../journal/deciding/command';
-import type { Account } from '../../journal/model/account';
+import { type Account, referenceKeyOf } from '../../journal/model/account';
 import { type Entry, unitsOf } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
 import type { Operation, Reads } from '../../journal/operation';
 import { toNumber } from '../../money/amount';
+import { spellingsOf } from '../../owners/owner-class';
 import type { Ref } from '../../owners/ref';
 import { type BalanceContext, checkDecimals } from '../balance-context';
 import type { BalanceItem } from '../items/balance-item';
@@ -20,7 +21,6 @@ import { GetterScope, isDerived, toUnsaved, type UnsavedItem } from '../items/un
 import { BatchCalculator } from './batch-calculator';
 import { BatchItems } from './batch-items';
 import { type Batch, SaveBatchCommand, type SavedBatch } from './save-batch.command';
-import { entriesOn, findReference } from './stored-reference';
 
 /** The state behind one `Balance`. */
 export class OpenBatch {
@@ -161,4 +161,39 @@ export class SaveBatchOperation<Result> implements Operation<Result, SavedBatch>
     }
     return lines;
   }
+}
+
+/** Where an account keeps a reference that the first release could spell in several ways. */
+interface StoredReference {
+  /** The first spelling that has entries, or else the resolved one. New items go there. */
+  readonly reference: Ref;
+  /** The items under its other spellings, which count as its own. */
+  readonly elsewhere: readonly Entry[];
+}
+
+function entriesOn(reads: Reads, account: Account, reference: Ref): Promise<Entry[]> {
+  const value = referenceKeyOf(account, reference);
+  return reads.read((it) => it.lookup({ field: 'referenceKey', value }));
+}
+
+/** It reads nothing for a reference that has one spelling. */
+async function findReference(
+  reads: Reads,
+  account: Account,
+  resolved: Ref,
+): Promise<StoredReference> {
+  const spellings = spellingsOf(resolved);
+  const found = new Map<Ref, Entry[]>();
+  const load = async (isChosen: (spelling: Ref) => boolean): Promise<Ref[]> => {
+    for (const it of spellings.filter(isChosen)) found.set(it, await entriesOn(reads, account, it));
+    return spellings.filter((it) => found.get(it)?.length);
+  };
+  const others = await load((it) => !it.equals(resolved));
+  const [reference = resolved, ...rest] =
+    others.length > 0 ? await load((it) => it.equals(resolved)) : [];
+
+  const [own = [], ...more] = [reference, ...rest].map((it) => liveItems(found.get(it) ?? []));
+  // Amounts of two currencies cannot be added, so such items stay with their own spelling.
+  const { currency } = own[0] ?? more.flat()[0] ?? {};
+  return { reference, elsewhere: more.flat().filter((it) => it.currency === currency) };
 }

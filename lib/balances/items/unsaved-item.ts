@@ -1,5 +1,5 @@
 import { InvalidInputException } from '../../errors';
-import { show } from '../../errors/show';
+import { refuseValue } from '../../errors/arguments';
 import { toMetadataJson } from '../../input/metadata';
 import { toName } from '../../input/text';
 import type { Direction } from '../../journal/model/entry';
@@ -80,9 +80,7 @@ export const metadataOf = ({ item, metadata }: UnsavedItem): string | null =>
 export function directionOf(item: BalanceItem): Direction {
   const { direction } = item;
   if (direction === 'debit' || direction === 'credit') return direction;
-  throw new InvalidInputException(
-    `The direction of item "${keyOfItem(item)}" must be 'debit' or 'credit', not ${show(direction)}.`,
-  );
+  refuseValue(`The direction of item "${keyOfItem(item)}" must be 'debit' or 'credit'`, direction);
 }
 
 export const DEFAULT_COUNTER = 'external';

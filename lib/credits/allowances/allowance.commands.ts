@@ -1,4 +1,5 @@
 import { InvalidAmountException, InvalidInputException } from '../../errors';
+import { refuseValue } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { checkDetails, type CheckedDetails } from '../../input/details';
 import { toEpochMs } from '../../input/instant';
@@ -142,16 +143,15 @@ const whenOf = (details: CheckedDetails, byDefault: AskedTerms['when']): AskedTe
 function toEvery(value: unknown): string {
   const every = typeof value === 'string' ? spellEvery(value) : undefined;
   if (every) return every;
-  throw new InvalidInputException(
-    `The option every must be 'hour', 'day', 'week', 'month' or 'year', or from 1 to 9,999 of them as in '3 months', not ${show(value)}.`,
+  refuseValue(
+    "The option every must be 'hour', 'day', 'week', 'month' or 'year', or from 1 to 9,999 of them as in '3 months'",
+    value,
   );
 }
 
 function toTimeZone(value: unknown): string | undefined {
   if (value === undefined || (typeof value === 'string' && isTimeZone(value))) return value;
-  throw new InvalidInputException(
-    `The timeZone must be an IANA name such as 'Europe/Berlin' or 'UTC', not ${show(value)}.`,
-  );
+  refuseValue("The timeZone must be an IANA name such as 'Europe/Berlin' or 'UTC'", value);
 }
 
 function toAskedTerms(details: CheckedDetails, decimals: number): AskedTerms {

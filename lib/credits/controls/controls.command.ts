@@ -1,5 +1,4 @@
-import { InvalidInputException } from '../../errors';
-import { show } from '../../errors/show';
+import { refuseValue } from '../../errors/arguments';
 import { checkDetails } from '../../input/details';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
@@ -20,7 +19,7 @@ type Changes = { [Field in keyof ControlsState]: ControlsState[Field] | null };
 function toFrozen(value: unknown): true | null | undefined {
   if (value === undefined || value === true) return value;
   if (value === false || value === null) return null;
-  throw new InvalidInputException(`The option frozen must be true or false, not ${show(value)}.`);
+  refuseValue('The option frozen must be true or false', value);
 }
 
 export class SetControlsCommand extends WalletCommand<Controls> {

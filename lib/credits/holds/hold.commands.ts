@@ -7,12 +7,12 @@ import { toNumber, toPositiveUnits, toUnits } from '../../money/amount';
 import type { Owner } from '../../owners/ref';
 import type { Hold, IfShort } from '../credits.types';
 import { amountOrWhole, expiryOf, ifShortOf, requireFuture } from '../details';
-import { dataOf, split } from '../grants/slices';
-import { expireLosses, returnedCreditOf } from '../returned-credit';
+import { dataOf } from '../grants/slices';
 import { spend } from '../spend';
 import type { WalletDraft, WalletScope } from '../wallet';
 import { askedOf, CreditCommand, isJust, lastOf, WalletCommand } from '../wallet-command';
 import { holdsOf } from './holds.feature';
+import { settleHold } from './settle';
 
 const DEFAULT_HOLD_MS = 15 * 60 * 1000;
 
@@ -45,7 +45,7 @@ export class HoldCommand extends WalletCommand<Hold> {
   }
 }
 
-/** Releases a hold, and then deducts what was used of it, if anything. */
+/** A capture, or a release, which is a capture of nothing. */
 abstract class SettleHoldCommand extends CreditCommand {
   private readonly holdId: string;
   private readonly ifShort: IfShort;
@@ -66,24 +66,16 @@ abstract class SettleHoldCommand extends CreditCommand {
   }
 
   protected apply(own: WalletDraft): void {
-    const { draft } = own;
     const hold = holdsOf(own.head).find(this.holdId);
-    if (!hold) throw this.whyNotOpen(draft);
+    if (!hold) throw this.whyNotOpen(own.draft);
 
-    const { amount, slices, asked } = spend(own, {
+    const spent = spend(own, {
       amount: this.used ?? hold.amount,
       held: hold.amount,
       ifShort: this.ifShort,
       isForFinishedWork: this.scope.isForFinishedWork,
     });
-    const [captured, remainder] = split(hold.slices, amount);
-    const back = returnedCreditOf(own, remainder, draft.nowMs);
-    const target = { targetId: hold.id };
-    const released = dataOf([...captured, ...back.slices], { claims: back.clawbacks });
-    own.post('release', hold.amount, released, target);
-    if (amount > 0n)
-      own.post('deduct', amount, dataOf([...captured, ...slices], { asked }), target);
-    expireLosses(own, back, draft.nowMs);
+    settleHold(own, hold, spent);
   }
 
   isSameRequest([release, deduct]: readonly Entry[]): boolean {

@@ -76,7 +76,7 @@ export function replayOf(command: Command, first: readonly Entry[], draft: Draft
 }
 
 function replay(command: Command, earlier: Entry, working: WorkingSet, draft: Draft): Outcome {
-  // A key that covers several transactions is never repeated by one alone, nor the reverse.
+  // A key that covers several transactions can only be repeated on the same accounts.
   if (draft.isKeyed && earlier.data?.post?.owners !== command.keySpan?.owners) {
     throw new IdempotencyConflictException();
   }

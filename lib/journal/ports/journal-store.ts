@@ -1,6 +1,7 @@
 import type { EntityManager } from 'typeorm';
 import type { Account, Unit } from '../model/account';
 import type { Entry } from '../model/entry';
+import type { CashflowEvent } from '../model/event';
 import type { Head } from '../model/head';
 import type { Lookup } from '../model/lookup';
 import type {
@@ -12,7 +13,6 @@ import type {
   Summand,
   Summed,
 } from '../query/selection';
-import type { Bundle } from './outbox-store';
 
 /**
  * Database work that yields its statements instead of running them, so that the same code runs
@@ -22,6 +22,34 @@ export type DbWork<Result> = Generator<object, Result, unknown>;
 
 /** The released migrations know it by this name, and they are never edited. */
 export type Steps<Result> = DbWork<Result>;
+
+/** Finds a row of the outbox: an event by its own id, or a bundle. */
+export interface EventKey {
+  readonly ownerKey: string;
+  readonly id: string;
+}
+
+/** Names an event. Its content stays in the journal. */
+export interface NewEvent extends EventKey {
+  readonly name: string;
+  /** About how many entries it is made from. */
+  readonly weight: number;
+}
+
+export interface BundledEvent extends NewEvent {
+  /** It is not stored. */
+  readonly event: CashflowEvent;
+}
+
+/** The events of one write to the database, which are stored as one row until one of them fails. */
+export interface Bundle extends EventKey {
+  readonly events: readonly BundledEvent[];
+  readonly storedAtMs: number;
+  /** Until then it is left to its writer, who delivers it from memory. */
+  readonly dueAtMs: number;
+  /** 1 if its writer will try to deliver it, or else 0. */
+  readonly attempts: number;
+}
 
 /** What one attempt wants stored. */
 export interface Changes {

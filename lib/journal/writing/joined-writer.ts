@@ -29,7 +29,7 @@ function briefly(earlier: Promise<unknown>[]): Promise<void> {
  * Lines up the transactions of this process that write one account. Each can then decide on what
  * the one before it wrote, and wait in the database for its commit. It is for speed alone.
  */
-export class AccountTurns {
+class AccountTurns {
   private readonly last = new Map<string, Promise<void>>();
 
   /** @param waits False for a transaction that may hold a lock which earlier ones wait for. */

@@ -3,7 +3,7 @@ import type { EventEmitter2 } from '@nestjs/event-emitter';
 import { asCaller } from '../../telemetry/sdk';
 import type { Outcome } from '../deciding/command';
 import { type CashflowEvent, eventNameOf } from '../model/event';
-import type { Bundle } from '../ports/outbox-store';
+import type { Bundle } from '../ports/journal-store';
 
 /** Where events go. */
 export interface Publisher {

@@ -1,10 +1,9 @@
-import { InvalidDateException, InvalidInputException } from '../../errors';
-import { checkOptions } from '../../errors/arguments';
-import { show } from '../../errors/show';
+import { InvalidDateException } from '../../errors';
+import { checkOptions, refuseValue } from '../../errors/arguments';
+import { optionalMs } from '../../input/instant';
 import { accountOf, ITEMS } from '../../journal/model/account';
 import type { Head } from '../../journal/model/head';
 import type { Period, Range } from '../../journal/ports/report-reader';
-import { optionalMs } from '../../ledger/options';
 import type { Owners } from '../../owners/owners';
 import type { Ref } from '../../owners/ref';
 import { headOf, type Reports, settleDue } from '../reports';
@@ -23,7 +22,7 @@ export interface ExportRequest extends Period {
 function formatOf(name: unknown, owner: Ref | undefined): Format {
   if (name === 'csv') return csvFormat;
   if (name === 'hledger') return hledgerFormat(owner);
-  throw new InvalidInputException(`The format must be "csv" or "hledger", not ${show(name)}.`);
+  refuseValue('The format must be "csv" or "hledger"', name);
 }
 
 export function toExportRequest(options: ExportOptions, owners: Owners): ExportRequest {

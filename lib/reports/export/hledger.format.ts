@@ -22,10 +22,10 @@ function encoder(...syntax: RegExp[]): (text: string) => string {
 }
 
 /** ";" starts a comment, and "|" parts the payee from the note. */
-export const descriptionText = encoder(/[;|]|\s$/);
+const descriptionText = encoder(/[;|]|\s$/);
 
 /** "," starts the next tag, and a date in brackets moves a posting. */
-export const tagText = encoder(/,|\[(?=[\d=])/, LOOSE_BLANKS);
+const tagText = encoder(/,|\[(?=[\d=])/, LOOSE_BLANKS);
 
 const nameText = encoder(/[:;]/, LOOSE_BLANKS);
 
@@ -34,18 +34,18 @@ const bookText = encoder(/;|^[*!([#:]|:(?=:|$)/, LOOSE_BLANKS);
 
 const symbolText = encoder(/[";\\]/, LOOSE_BLANKS);
 
-export const OPENING_BALANCES = 'equity:opening-balances';
+const OPENING_BALANCES = 'equity:opening-balances';
 
-export function ownerName({ type, id }: Ref): string {
+function ownerName({ type, id }: Ref): string {
   return `${ownersAccount(nameText(type))}:${nameText(id)}`;
 }
 
 /** Takes the name that the trial balance shows. */
-export function bookName(account: string): string {
+function bookName(account: string): string {
   return account === OPENING_BALANCES ? account.replace('-', percentEncode) : bookText(account);
 }
 
-export function commodity(unit: string): string {
+function commodity(unit: string): string {
   return /^[A-Z]+$/.test(unit) ? unit : `"${symbolText(unit)}"`;
 }
 

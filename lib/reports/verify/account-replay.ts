@@ -1,14 +1,48 @@
 import type { Fault } from '../../errors/problem-code';
 import { messageOf } from '../../errors/show';
 import { emptyHead } from '../../features';
-import { Account } from '../../journal/model/account';
+import { Account, ITEMS, unitNameOfWallet } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { advance, type Head } from '../../journal/model/head';
 import { keyOf } from '../../journal/model/ids';
 import type { AccountKey, StoredAccount, StoredEntry } from '../../journal/ports/report-reader';
 import { Ref } from '../../owners/ref';
+import type { Problem, Verification } from '../reports.types';
 import { faultsOfEntry, faultsOfHead, type RecordedUnits } from './checks';
-import type { Findings, Place } from './findings';
+
+/** A ledger that is damaged throughout must not fill the memory. */
+const MAX_PROBLEMS = 1000;
+
+/** An entry, or the place where one should be. */
+export interface Place extends AccountKey {
+  readonly seq: number;
+  readonly id: string | null;
+}
+
+/** The tally of one run. */
+export class Findings {
+  accounts = 0;
+  entries = 0;
+  problems = 0;
+  private readonly listed: Problem[] = [];
+
+  add(place: Place, owner: Ref | null, [code, text]: Fault): void {
+    if (++this.problems > MAX_PROBLEMS) return;
+    const { ownerKey, wallet, seq, id: entryId } = place;
+    const isItems = wallet === ITEMS;
+    const account = `${owner?.toString() ?? ownerKey} ${isItems ? 'items' : unitNameOfWallet(wallet)}`;
+    const message = `${account}, entry ${seq}${entryId ? ` (${entryId})` : ''}: ${text}.`;
+    const names = { account, owner, ownerKey, wallet: isItems ? null : wallet };
+    this.listed.push({ code, ...names, seq, entryId, message });
+  }
+
+  result(): Verification {
+    const { accounts, entries, listed } = this;
+    const unlistedProblems = this.problems - listed.length;
+    const rest = unlistedProblems > 0 ? { unlistedProblems } : {};
+    return { ok: this.problems === 0, accounts, entries, problems: listed, ...rest };
+  }
+}
 
 /** The chain covers only the owner's key, so it can be checked without knowing the owner. */
 const UNKNOWN_OWNER = new Ref('unknown', 'unknown');

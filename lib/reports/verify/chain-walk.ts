@@ -3,9 +3,8 @@ import type { Entry } from '../../journal/model/entry';
 import type { UndoRule } from '../../journal/model/head';
 import type { Position, StoredEntry } from '../../journal/ports/report-reader';
 import { type AccountPage, idOf, type Reports } from '../reports';
-import { AccountReplay } from './account-replay';
+import { AccountReplay, type Findings } from './account-replay';
 import { faultOfUndoing, type RecordedUnits } from './checks';
-import type { Findings } from './findings';
 
 export const ENTRIES_PER_PAGE = 2000;
 

@@ -5,8 +5,8 @@ import type { DbWork } from '../../journal/ports/journal-store';
 import type { ReportReader, Side } from '../../journal/ports/report-reader';
 import type { Ref } from '../../owners/ref';
 import type { Reports } from '../reports';
+import type { Findings } from './account-replay';
 import { ENTRIES_PER_PAGE } from './chain-walk';
-import type { Findings } from './findings';
 
 /** The sides that are left when each has been given one opposite with the same key. */
 function unpaired(sides: readonly Side[], pairKey: (side: Side) => unknown[]): Side[] {
@@ -24,7 +24,7 @@ function unpaired(sides: readonly Side[], pairKey: (side: Side) => unknown[]): S
 }
 
 /** Of whole transactions: entries that name an owner who does not have their opposite. */
-export function withoutOtherSide(sides: readonly Side[]): Side[] {
+function withoutOtherSide(sides: readonly Side[]): Side[] {
   const betweenOwners = sides.filter((side) => side.counterType !== null);
   return unpaired(betweenOwners, (side) => {
     const parties = [side.ownerKey, keyOf(side.counterType ?? '', side.counterId)];
@@ -41,7 +41,7 @@ const OTHER_KIND = new Map([
 ]);
 
 /** Of dropped batches and their drops: entries that are not cancelled exactly once. */
-export function notCancelled(sides: readonly Side[]): Side[] {
+function notCancelled(sides: readonly Side[]): Side[] {
   return unpaired(sides, (side) => {
     const isDrop = side.kind === 'drop';
     const batchId = isDrop ? side.targetId : side.transactionId;

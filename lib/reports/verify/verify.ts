@@ -1,8 +1,8 @@
 import type { Reports } from '../reports';
 import type { Verification, VerifyOptions } from '../reports.types';
+import { Findings } from './account-replay';
 import { ChainWalk, ENTRIES_PER_PAGE } from './chain-walk';
 import { RecordedUnits } from './checks';
-import { Findings } from './findings';
 import { walkTransactions } from './transaction-walk';
 
 /** About how much of the time the chains take. The transactions take the rest. */

@@ -1,11 +1,6 @@
 import { newId } from '../../journal/model/ids';
-import type {
-  Bundle,
-  EventKey,
-  NewEvent,
-  StoredEvent,
-  UnbundledEvent,
-} from '../../journal/ports/outbox-store';
+import type { Bundle, EventKey, NewEvent } from '../../journal/ports/journal-store';
+import type { StoredEvent, UnbundledEvent } from '../../journal/ports/outbox-store';
 import type { Column } from '../sql/columns';
 import { bytes, join, type Sql, sql } from '../sql/sql';
 

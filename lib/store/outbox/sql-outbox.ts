@@ -1,9 +1,8 @@
 import type { Entry } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
-import type { DbWork } from '../../journal/ports/journal-store';
+import type { DbWork, EventKey } from '../../journal/ports/journal-store';
 import type {
   Claim,
-  EventKey,
   Failure,
   OutboxStore,
   StoredEvent,

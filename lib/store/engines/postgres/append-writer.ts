@@ -6,6 +6,7 @@ import {
 import { show } from '../../../errors/show';
 import type { Head } from '../../../journal/model/head';
 import type {
+  BundledEvent,
   CallerTransaction,
   Changes,
   DbWork,
@@ -13,7 +14,6 @@ import type {
   ProposalWriter,
   Verdict,
 } from '../../../journal/ports/journal-store';
-import type { BundledEvent } from '../../../journal/ports/outbox-store';
 import { CHECKPOINT_COLUMNS, withNewCheckpoint } from '../../journal/checkpoints';
 import { ENTRY_COLUMNS, sizeOfEntry } from '../../journal/entry-rows';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong } from '../../journal/head-rows';
