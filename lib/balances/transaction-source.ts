@@ -5,19 +5,16 @@ import type { QueryField } from '../journal/query';
 import { all, any, asksEqual, compare, type Condition, refuse } from '../journal/query/condition';
 import {
   amountField,
-  amountGroup,
   type EntrySource,
   type Field,
-  fieldGroup,
-  type Group,
   idField,
   nullable,
-  ownerGroup,
+  ownerField,
   plainField,
-  refGroup,
+  refField,
   textField,
   timeField,
-  timeGroup,
+  type Where,
 } from '../journal/query/entry-source';
 import { toText } from '../journal/query/metadata-conditions';
 import type { Answer } from '../journal/query/selection';
@@ -32,7 +29,7 @@ const IS_OWNER: Condition = { test: 'set', field: 'counterType' };
 const IS_BOOK_ACCOUNT: Condition = { test: 'unset', field: 'counterType' };
 
 /** The key of a reference includes the owner, so a query of all owners compares its name. */
-function referenceField(owners: Owners, account: Account | undefined): Field {
+function whereReference(owners: Owners, account: Account | undefined): Where {
   return nullable('referenceKey', (operator, value, name) => {
     const [either, both] = asksEqual(operator, name) ? [any, all] : [all, any];
     const isIt = (it: Ref): Condition =>
@@ -47,7 +44,7 @@ function referenceField(owners: Owners, account: Account | undefined): Field {
 }
 
 /** A book account has a name and no type, so it differs from every owner. */
-function counterAccountField(owners: Owners): Field {
+function whereCounterAccount(owners: Owners): Where {
   return nullable('counterId', (operator, value, name) => {
     const equal = asksEqual(operator, name);
     if (typeof value === 'string') {
@@ -68,36 +65,21 @@ function toRate(value: unknown): number {
 const fieldsOf = (
   owners: Owners,
   account: Account | undefined,
-): Record<QueryField<BalanceTransaction>, Field> => ({
+): Record<QueryField<BalanceTransaction> | 'owner', Field> => ({
   id: idField('id'),
   batchId: idField('transactionId'),
-  reference: referenceField(owners, account),
+  owner: ownerField,
+  reference: refField('referenceType', 'referenceId', whereReference(owners, account)),
   key: textField('itemKey'),
   direction: textField('direction'),
   amount: amountField('itemAmount', 0),
   currency: plainField('itemCurrency', toCurrencyCode),
-  exchangeRate: plainField('exchangeRate', toRate),
+  exchangeRate: plainField('exchangeRate', toRate, Number),
   convertedAmount: amountField('amount', 0),
   balanceCurrency: plainField('currency', toCurrencyCode),
-  counterAccount: counterAccountField(owners),
+  counterAccount: refField('counterType', 'counterId', whereCounterAccount(owners)),
   createdAt: timeField,
 });
-
-const GROUPS: Record<QueryField<BalanceTransaction> | 'owner', Group> = {
-  id: fieldGroup('id'),
-  batchId: fieldGroup('transactionId'),
-  owner: ownerGroup,
-  reference: refGroup('referenceType', 'referenceId'),
-  key: fieldGroup('itemKey'),
-  direction: fieldGroup('direction'),
-  amount: amountGroup('itemAmount', 0),
-  currency: fieldGroup('itemCurrency'),
-  exchangeRate: fieldGroup('exchangeRate', Number),
-  convertedAmount: amountGroup('amount', 0),
-  balanceCurrency: fieldGroup('currency'),
-  counterAccount: refGroup('counterType', 'counterId'),
-  createdAt: timeGroup,
-};
 
 function unitsIn(answer: Answer): Unit[] {
   if ('entries' in answer) return answer.entries.flatMap(unitsOf);
@@ -118,7 +100,6 @@ export function transactionSource(
     account: account ?? { wallet: ITEMS },
     decimals: 0,
     fields: fieldsOf(journal.owners, account),
-    groups: GROUPS,
     alwaysBy: ['balanceCurrency'],
     summands: {
       amount: { amount: 'itemAmount', currency: 'itemCurrency' },

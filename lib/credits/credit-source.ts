@@ -13,18 +13,14 @@ import {
 } from '../journal/query/condition';
 import {
   amountField,
-  amountGroup,
   type EntrySource,
   type Field,
-  fieldGroup,
-  type Group,
   idField,
   nullable,
-  ownerGroup,
-  refGroup,
+  ownerField,
+  refField,
   textField,
   timeField,
-  timeGroup,
 } from '../journal/query/entry-source';
 import type { DueAccount } from '../journal/query/selection';
 import type { Owners } from '../owners/owners';
@@ -33,16 +29,23 @@ import { SettleDueCommand } from './due';
 import type { Wallet } from './wallet';
 
 function counterpartyField(owners: Owners): Field {
-  return nullable('counterType', (operator, value, name) => {
+  const where = nullable('counterType', (operator, value, name) => {
     const [equal, { type, id }] = [asksEqual(operator, name), owners.resolve(value)];
     const parts = [compare('counterType', operator, type), compare('counterId', operator, id)];
     return equal ? all(...parts) : any({ test: 'unset', field: 'counterType' }, ...parts);
   });
+  const field = refField('counterType', 'counterId', where);
+  // A book account is no counterparty.
+  return { ...field, read: (values) => values[0] && field.read(values) };
 }
 
-const fieldsOf = (decimals: number, owners: Owners): Record<QueryField<Credit>, Field> => ({
+const fieldsOf = (
+  decimals: number,
+  owners: Owners,
+): Record<QueryField<Credit> | 'owner', Field> => ({
   id: idField('id'),
   transactionId: idField('transactionId'),
+  owner: ownerField,
   wallet: textField('wallet'),
   type: textField('direction'),
   kind: textField('kind'),
@@ -52,23 +55,6 @@ const fieldsOf = (decimals: number, owners: Owners): Record<QueryField<Credit>, 
   createdAt: timeField,
   targetId: idField('targetId'),
   counterparty: counterpartyField(owners),
-});
-
-const counterGroup = refGroup('counterType', 'counterId');
-
-const groupsOf = (decimals: number): Record<QueryField<Credit> | 'owner', Group> => ({
-  id: fieldGroup('id'),
-  transactionId: fieldGroup('transactionId'),
-  owner: ownerGroup,
-  wallet: fieldGroup('wallet'),
-  type: fieldGroup('direction'),
-  kind: fieldGroup('kind'),
-  amount: amountGroup('amount', decimals),
-  runningBalance: amountGroup('balance', decimals),
-  description: fieldGroup('description'),
-  createdAt: timeGroup,
-  targetId: fieldGroup('targetId'),
-  counterparty: { ...counterGroup, read: (values) => values[0] && counterGroup.read(values) },
 });
 
 /** The kinds of entry that time causes. */
@@ -117,7 +103,6 @@ export function creditSource(
     wallet: name,
     decimals,
     fields: fieldsOf(decimals, journal.owners),
-    groups: groupsOf(decimals),
     summands: { amount: { amount: 'amount', currency: 'currency' } },
     toItem: toCredit,
     async read(steps, { condition }) {

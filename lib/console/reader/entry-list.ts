@@ -5,13 +5,7 @@ import type { Entry } from '../../journal/model/entry';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { QueryField } from '../../journal/query/entry-filter';
 import { EntryQuery, type Page } from '../../journal/query/entry-query';
-import {
-  type Field,
-  fieldGroup,
-  ownerGroup,
-  textField,
-  timeField,
-} from '../../journal/query/entry-source';
+import { type Field, ownerField, textField, timeField } from '../../journal/query/entry-source';
 import { fromCursor, toCursor } from '../../journal/query/paging';
 import { csvFormat } from '../../reports/export/csv.format';
 import { matchingIds } from '../../store/console/entry-search';
@@ -24,19 +18,14 @@ export type Read = <Result>(work: (reader: SqlReader) => DbWork<Result>) => Prom
 const CSV_PAGE_SIZE = 500;
 
 const FIELDS: Record<string, Field> = {
+  owner: ownerField,
   atMs: timeField,
   kind: textField('kind'),
   currency: textField('currency'),
   counterType: textField('counterType'),
-  counterId: textField('counterId'),
+  book: textField('counterId'),
   referenceType: textField('referenceType'),
   referenceId: textField('referenceId'),
-};
-
-const GROUPS = {
-  owner: ownerGroup,
-  currency: fieldGroup('currency'),
-  book: fieldGroup('counterId'),
 };
 
 function narrow(all: EntryQuery<Entry>, selection: EntrySelection): EntryQuery<Entry> {
@@ -46,7 +35,7 @@ function narrow(all: EntryQuery<Entry>, selection: EntrySelection): EntryQuery<E
     referenceId: reference?.id,
     referenceType: reference?.type,
     counterType: book === undefined ? undefined : null,
-    counterId: book === true ? undefined : book,
+    book: book === true ? undefined : book,
     kind,
   };
   let query = all;
@@ -79,7 +68,6 @@ export function listEntries(selection: EntrySelection, read: Read): EntryList {
     account,
     withHidden: true,
     fields: FIELDS,
-    groups: GROUPS,
     summands: {},
     decimals: 0,
     toItem: (entry) => entry,

@@ -123,7 +123,7 @@ export async function totalsOf(
 ): Promise<ExactRow[]> {
   const { every, timeZone, by, top } = checked(options);
   const names = [...by, ...(source.alwaysBy ?? [])];
-  const groups = new Map(names.map((name) => [name, groupNamed(source.groups ?? {}, name)]));
+  const groups = new Map(names.map((name) => [name, groupNamed(source.fields, name)]));
   const columns = [...groups.values()].flatMap((it) => it.columns);
   const grouping = { columns, every, timeZone, top, topBy };
 
