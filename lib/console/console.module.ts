@@ -19,11 +19,10 @@ import { OWNER_DIRECTORY, type OwnerDirectory, OwnerLookup } from './owner-direc
 import { AccountPage } from './pages/account.page';
 import { BookPage } from './pages/book.page';
 import { OverviewPage } from './pages/overview.page';
-import { EntryFinder, OwnersPage } from './pages/owners.page';
+import { OwnersPage } from './pages/owners.page';
 import { ReferencePage } from './pages/reference.page';
 import { TransactionPage } from './pages/transaction.page';
-import { ConsoleReader } from './reader/console-reader';
-import { refuse, StoreReader } from './reader/store-reader';
+import { ConsoleReader, refuse } from './reader/console-reader';
 import { Scans } from './scans';
 import { Zone } from './zone';
 
@@ -185,11 +184,10 @@ export class CashflowConsoleModule {
         typeof owners === 'function'
           ? { provide: OWNER_DIRECTORY, useClass: owners }
           : { provide: OWNER_DIRECTORY, useValue: owners },
-        { provide: ConsoleReader, useClass: StoreReader },
+        ConsoleReader,
         OwnerLookup,
         Responder,
         Scans,
-        EntryFinder,
         OverviewPage,
         OwnersPage,
         AccountPage,

@@ -53,13 +53,11 @@ function walletFigures(state: WalletState, decimals: number): Cards['figures'] {
   return [
     { label: 'Of which in grants', value: money(granted, decimals) },
     { label: 'On hold', value: money(held, decimals) },
-    ...(debt > 0n ? [{ label: 'Debt', value: money(debt, decimals) }] : []),
-    ...(overdraft > 0n ? [{ label: 'Overdraft limit', value: limit }] : []),
-    ...(lowBalance === undefined
-      ? []
-      : [{ label: 'Low below', value: money(lowBalance, decimals) }]),
-    ...(frozen ? [{ label: 'Spending', value: 'Frozen' }] : []),
-  ];
+    debt > 0n && { label: 'Debt', value: money(debt, decimals) },
+    overdraft > 0n && { label: 'Overdraft limit', value: limit },
+    lowBalance !== undefined && { label: 'Low below', value: money(lowBalance, decimals) },
+    frozen && { label: 'Spending', value: 'Frozen' },
+  ].filter((figure) => figure !== false);
 }
 
 async function walletCards(

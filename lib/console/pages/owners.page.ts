@@ -15,6 +15,12 @@ import { type EntryLine, toEntryLine } from '../views/entry-line';
 import { EMPTY, ENTRIES, PAGER, pagerOf, partial, PARTY, template, TIME } from '../views/partials';
 
 const MAX_ENTRIES = 25;
+const PAGE_SIZE = 25;
+/** Listing a type costs a statement. An owner of an unlisted type is still found as `type:id`. */
+const MAX_TYPES = 100;
+const SEARCH_FAILED =
+  'The application’s search failed, so only owners that match by id are listed. Its log has the cause.';
+const TOO_MANY = `The application’s search found more than the ${PAGE_SIZE} owners listed first. Type more to narrow it.`;
 
 interface Finds {
   references: { type: string; id: string; href: string }[];
@@ -38,48 +44,6 @@ function toFinds({ references, entries }: SearchResult, text: string, visit: Vis
     hasMore: distinct.length > MAX_ENTRIES,
   };
 }
-
-/** Finds a reference, an idempotency key or a metadata value by its whole text. */
-@Injectable()
-export class EntryFinder {
-  constructor(
-    private readonly reader: ConsoleReader,
-    private readonly scans: Scans,
-  ) {}
-
-  /** On a large ledger, metadata without an index is searched only if the visit asks for it. */
-  async find(text: string, visit: Visit): Promise<{ finds: Scanned<Finds>; isWhole: boolean }> {
-    const { reader, scans } = this;
-    const isWhole = !!visit.text('all') || !(await scans.isLedgerLarge());
-    const limit = MAX_ENTRIES + 1;
-    const scanned = isWhole
-      ? await scans.get(['search all', text], () => reader.search(text, 'all', limit))
-      : await scans.getByIndex(['search', text], () => reader.search(text, 'indexed', limit));
-    return { finds: mapScanned(scanned, (found) => toFinds(found, text, visit)), isWhole };
-  }
-}
-
-const FINDS = partial(
-  '@finds',
-  `<% if (it.references.length) { %><section class="card" id="references">
-  <header><h2>References</h2></header>
-  <% for (const { type, id, href } of it.references) { %>
-    <p class="more"><a href="<%= href %>"><bdi><%= type %></bdi> <bdi><%= id %></bdi></a></p>
-  <% } %>
-</section><% } %>
-<% if (it.entries.length) { %><section class="card" id="found">
-  <header><h2>Entries</h2><p>With this idempotency key or metadata value</p></header>
-  <%~ include('${ENTRIES}') %>
-  <% if (it.hasMore) { %><p class="more">There are more than these.</p><% } %>
-</section><% } %>`,
-);
-
-const PAGE_SIZE = 25;
-/** Listing a type costs a statement. An owner of an unlisted type is still found as `type:id`. */
-const MAX_TYPES = 100;
-const SEARCH_FAILED =
-  'The application’s search failed, so only owners that match by id are listed. Its log has the cause.';
-const TOO_MANY = `The application’s search found more than the ${PAGE_SIZE} owners listed first. Type more to narrow it.`;
 
 /** Text can be the start of an id, or `type:id` or `type id`; an id may contain either sign. */
 function rangesOf(text: string, types: readonly string[]): OwnerRange[] {
@@ -121,7 +85,7 @@ export class OwnersPage implements Page {
   constructor(
     private readonly reader: ConsoleReader,
     private readonly directory: OwnerLookup,
-    private readonly finder: EntryFinder,
+    private readonly scans: Scans,
   ) {}
 
   async answer(visit: Visit): Promise<Answer> {
@@ -140,7 +104,7 @@ export class OwnersPage implements Page {
     const owners = await reader.summaries([...others, ...byId]);
 
     const last = found.length > PAGE_SIZE ? byId.at(-1) : undefined;
-    const elsewhere = q && !type && !afterType ? await this.finder.find(q, visit) : undefined;
+    const elsewhere = q && !type && !afterType ? await this.findEntries(q, visit) : undefined;
     const body = ownersView({
       finds: elsewhere?.finds,
       searchAll: elsewhere?.isWhole === false ? links.to('owners', { q, all: '1' }) : undefined,
@@ -157,6 +121,20 @@ export class OwnersPage implements Page {
       }),
     });
     return { title: 'Owners', section: 'owners', body };
+  }
+
+  /** On a large ledger, metadata without an index is searched only if the visit asks for it. */
+  private async findEntries(
+    text: string,
+    visit: Visit,
+  ): Promise<{ finds: Scanned<Finds>; isWhole: boolean }> {
+    const { reader, scans } = this;
+    const isWhole = !!visit.text('all') || !(await scans.isLedgerLarge());
+    const limit = MAX_ENTRIES + 1;
+    const scanned = isWhole
+      ? await scans.get(['search all', text], () => reader.search(text, 'all', limit))
+      : await scans.getByIndex(['search', text], () => reader.search(text, 'indexed', limit));
+    return { finds: mapScanned(scanned, (found) => toFinds(found, text, visit)), isWhole };
   }
 
   /** Asks the application. It leaves out owners that match by id, since a page lists them anyway. */
@@ -176,6 +154,21 @@ export class OwnersPage implements Page {
     };
   }
 }
+
+const FINDS = partial(
+  '@finds',
+  `<% if (it.references.length) { %><section class="card" id="references">
+  <header><h2>References</h2></header>
+  <% for (const { type, id, href } of it.references) { %>
+    <p class="more"><a href="<%= href %>"><bdi><%= type %></bdi> <bdi><%= id %></bdi></a></p>
+  <% } %>
+</section><% } %>
+<% if (it.entries.length) { %><section class="card" id="found">
+  <header><h2>Entries</h2><p>With this idempotency key or metadata value</p></header>
+  <%~ include('${ENTRIES}') %>
+  <% if (it.hasMore) { %><p class="more">There are more than these.</p><% } %>
+</section><% } %>`,
+);
 
 const ownersView = template(`
 <div class="heading"><div>

@@ -1,17 +1,39 @@
 import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { accountOf } from '../../journal/model/account';
+import type { EntryFilter, PageOptions, TotalsOptions } from '../..';
+import { type Account, accountOf } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { QueryField } from '../../journal/query/entry-filter';
 import { EntryQuery, type Page } from '../../journal/query/entry-query';
 import { type Field, ownerField, textField, timeField } from '../../journal/query/entry-source';
 import { fromCursor, toCursor } from '../../journal/query/paging';
+import type { Ref } from '../../owners/ref';
 import { csvFormat } from '../../reports/export/csv.format';
 import { matchingIds } from '../../store/console/entry-search';
 import type { SqlReader } from '../../store/journal/sql-reader';
-import type { EntryList, EntrySelection, Sums } from './console-reader';
-import { toLedgerEntry } from './rows';
+import { type LedgerEntry, type Series, toLedgerEntry } from './rows';
+
+/** Which entries to list. A field that is left out does not narrow the list. */
+export interface EntrySelection extends Partial<Series> {
+  readonly wallet: string;
+  readonly reference?: Ref;
+  /** The book account on the other side, or `true` for any. */
+  readonly book?: string | true;
+  readonly kind?: string;
+  /** The period includes both its ends. */
+  readonly fromMs?: number;
+  readonly toMs?: number;
+  readonly metadata?: <Filter extends EntryFilter<unknown>>(filter: Filter) => Filter;
+}
+
+/** A row of totals in minor units. `group` has only the keys that the totals were grouped by. */
+export interface Sums extends Record<'credits' | 'debits', bigint> {
+  readonly periodMs: number | null;
+  readonly group: { owner: Ref; currency: string | null; book: string };
+  readonly count: number;
+  readonly decimals: number;
+}
 
 export type Read = <Result>(work: (reader: SqlReader) => DbWork<Result>) => Promise<Result>;
 
@@ -61,30 +83,55 @@ async function* csvChunks(query: EntryQuery<Entry>): AsyncGenerator<string> {
 }
 
 /** A query of the journal's own entries, with those that the services hide. It writes nothing. */
-export function listEntries(selection: EntrySelection, read: Read): EntryList {
-  const { owner, wallet } = selection;
-  const account = owner ? accountOf(owner, wallet) : { wallet };
-  const all = new EntryQuery<Entry>({
-    account,
-    withHidden: true,
-    fields: FIELDS,
-    summands: {},
-    decimals: 0,
-    toItem: (entry) => entry,
-    read,
-  });
-  const query = narrow(all, selection);
-  return {
-    async page(order, options) {
-      const { items, nextCursor } = await query.order(order).page(options);
-      return { items: items.map(toLedgerEntry), nextCursor };
-    },
-    checkCursor: (order, cursor) => void fromCursor(account, order, cursor),
-    cursorAfter: (order, entry) =>
-      toCursor(account, order, { ...entry, ownerKey: accountOf(entry.owner, wallet).ownerKey }),
-    totals: (options, topBy) => query.exactTotals(options, topBy) as Promise<Sums[]>,
-    matching: async (ids) =>
-      ids.length > 0 ? read((it) => matchingIds(it, ids, query.clauses.toCondition())) : [],
-    csv: () => Readable.from(csvChunks(query.order('asc')), { objectMode: false }),
-  };
+export class EntryList {
+  private readonly account: Account | { wallet: string };
+  private readonly query: EntryQuery<Entry>;
+
+  constructor(
+    selection: EntrySelection,
+    private readonly read: Read,
+  ) {
+    const { owner, wallet } = selection;
+    this.account = owner ? accountOf(owner, wallet) : { wallet };
+    const all = new EntryQuery<Entry>({
+      account: this.account,
+      withHidden: true,
+      fields: FIELDS,
+      summands: {},
+      decimals: 0,
+      toItem: (entry) => entry,
+      read,
+    });
+    this.query = narrow(all, selection);
+  }
+
+  async page(order: 'asc' | 'desc', options: PageOptions): Promise<Page<LedgerEntry>> {
+    const { items, nextCursor } = await this.query.order(order).page(options);
+    return { items: items.map(toLedgerEntry), nextCursor };
+  }
+
+  /** Throws unless `page` would take the cursor. */
+  checkCursor(order: 'asc' | 'desc', cursor: string): void {
+    fromCursor(this.account, order, cursor);
+  }
+
+  cursorAfter(order: 'asc' | 'desc', entry: LedgerEntry): string {
+    const { ownerKey } = accountOf(entry.owner, entry.wallet);
+    return toCursor(this.account, order, { ...entry, ownerKey });
+  }
+
+  totals(options: TotalsOptions<keyof Sums['group']>, topBy?: 'net'): Promise<Sums[]> {
+    return this.query.exactTotals(options, topBy) as Promise<Sums[]>;
+  }
+
+  /** Those of the ids whose entries meet the selection's conditions. */
+  async matching(ids: readonly string[]): Promise<string[]> {
+    if (ids.length === 0) return [];
+    return this.read((it) => matchingIds(it, ids, this.query.clauses.toCondition()));
+  }
+
+  /** Oldest first, with the columns of `LedgerService.export`. It keeps pace with the client. */
+  csv(): Readable {
+    return Readable.from(csvChunks(this.query.order('asc')), { objectMode: false });
+  }
 }

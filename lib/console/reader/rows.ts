@@ -1,4 +1,5 @@
-// Turns entries and heads into the plain rows of `ConsoleReader`.
+// Entries and heads as plain rows, which the pages can show without knowing any feature's code.
+import type { PendingBatch } from '../../balances/pending/pending-money';
 import { pendingAt } from '../../balances/pending/pending.feature';
 import {
   type AllowanceState,
@@ -6,31 +7,104 @@ import {
   renewalOf,
 } from '../../credits/allowances/allowance-state';
 import { allowancesOf } from '../../credits/allowances/allowances.feature';
-import { controlsOf } from '../../credits/controls/controls.feature';
+import { controlsOf, type ControlsState } from '../../credits/controls/controls.feature';
 import { thresholdOf } from '../../credits/controls/low-balance';
 import { wholeHeadAt } from '../../credits/due';
 import { debtOf, grantsOf } from '../../credits/grants/grants.feature';
-import { isPlain } from '../../credits/grants/slices';
-import { holdsOf } from '../../credits/holds/holds.feature';
+import { type GrantSlice, isPlain } from '../../credits/grants/slices';
+import { holdsOf, type OpenHold } from '../../credits/holds/holds.feature';
 import { DEFAULT_WALLET, overdraftOf, type Wallet } from '../../credits/wallet';
 import { emptyHead } from '../../features';
-import { accountOf } from '../../journal/model/account';
+import { accountOf, ITEMS } from '../../journal/model/account';
 import { type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
 import { isMovement, KINDS } from '../../kinds';
 import { configuredUnits, type Settings } from '../../module/cashflow.settings';
 import type { Ref } from '../../owners/ref';
-import {
-  type AccountDetails,
-  type AllowanceRow,
-  type Holding,
-  ITEMS,
-  type LedgerEntry,
-  type OwnerSummary,
-  type PendingState,
-  type Series,
-  type WalletState,
-} from './console-reader';
+
+/** Whatever has one running balance: a wallet, or an owner's balance items in one currency. */
+export interface Series {
+  readonly owner: Ref;
+  /** The wallet's name, or `ITEMS`. */
+  readonly wallet: string;
+  /** Null in a wallet. */
+  readonly currency: string | null;
+}
+
+export interface AllowanceRow extends Omit<AllowanceState, 'renewsAtMs'> {
+  readonly remaining: bigint;
+  /** Null if it ends first. */
+  readonly renewsAtMs: number | null;
+}
+
+/** An entry of any kind. Amounts are minor units. */
+export interface LedgerEntry extends Series, Omit<Entry, 'account' | 'data'> {
+  /** Such as `USD` or `wallet:default`. */
+  readonly unit: string;
+  /** Its kind as the pages write it. */
+  readonly label: string;
+  /** False if it only records a change, such as of the controls. Its `counter` is then empty. */
+  readonly isMovement: boolean;
+  readonly signedAmount: bigint;
+  /** Empty if all of the amount is plain credit. */
+  readonly grants: readonly (GrantSlice & { isPlain: boolean })[];
+  /** On a hold, when it runs out. A release has it only if the hold did run out. */
+  readonly deadlineMs: number | null;
+  /** On a balance item, until when its batch was to be pending. */
+  readonly availableAtMs: number | null;
+  /** Whether it made a batch available that was still pending. */
+  readonly wasPending: boolean;
+  /** The allowance and the controls are as the entry leaves them. */
+  readonly allowance: AllowanceRow | undefined;
+  readonly controls: ControlsState | undefined;
+  /** On an alarm, the threshold that the wallet fell below. */
+  readonly lowBalance: bigint | undefined;
+}
+
+/** The balance of a series now, counting what is due but not written yet. */
+export interface Holding extends Series {
+  readonly unit: string;
+  readonly amount: bigint;
+  readonly decimals: number;
+}
+
+export interface OwnerSummary {
+  readonly owner: Ref;
+  /** The default wallet comes first, and currencies last. */
+  readonly holdings: readonly Holding[];
+  readonly entryCount: number;
+  readonly lastAtMs: number | null;
+}
+
+export interface WalletState {
+  readonly frozen: boolean;
+  readonly overdraft: bigint;
+  readonly lowBalance: bigint | undefined;
+  readonly granted: bigint;
+  readonly held: bigint;
+  readonly debt: bigint;
+  /** In the order of spending. */
+  readonly grants: readonly GrantSlice[];
+  /** Oldest first. */
+  readonly holds: readonly OpenHold[];
+  readonly allowances: readonly AllowanceRow[];
+}
+
+export interface PendingState {
+  readonly pending: bigint;
+  /** The first to become available comes first. */
+  readonly batches: readonly PendingBatch[];
+}
+
+export interface AccountDetails extends Holding {
+  /** All the holdings of the owner, with this one among them. */
+  readonly holdings: readonly Holding[];
+  /** The kinds of entry that it can have, with their labels. */
+  readonly kinds: Record<string, string>;
+  readonly isEmpty: boolean;
+  readonly lastAtMs: number;
+  readonly state: WalletState | PendingState;
+}
 
 function kindsOf(currency: string | null): Record<string, string> {
   const own = Object.entries(KINDS).filter(([, it]) => (currency === null) === !it.isOnItems);

@@ -1,4 +1,4 @@
-import { divide, pow10 } from '../../money/decimal';
+import { divide, max, min, pow10 } from '../../money/decimal';
 import { money } from '../format';
 import type { BalancePoint, Curve } from '../reader/console-reader';
 import { DAY_MS, type Zone } from '../zone';
@@ -46,10 +46,9 @@ export function toChart(
   labelOf = (it: BalancePoint): string => `${money(it.balance, decimals)} on ${zone.text(it.atMs)}`,
 ): Chart {
   const balances = points.map((point) => point.balance);
-  const low = balances.reduce((a, b) => (a < b ? a : b));
-  const high = balances.reduce((a, b) => (a > b ? a : b));
+  const [low, high] = [balances.reduce(min), balances.reduce(max)];
   // The scale always reaches zero, so that the area is in proportion.
-  const [floor, ceiling] = [low < 0n ? low : 0n, high > 0n ? high : 0n];
+  const [floor, ceiling] = [min(low, 0n), max(high, 0n)];
   const step = ceiling === floor ? pow10(decimals) : stepFor(ceiling - floor);
   const bottom = divide(floor, step, 'floor') * step;
   const top = ceiling === floor ? step : divide(ceiling, step, 'ceil') * step;

@@ -1,7 +1,7 @@
 import { parseMetadata } from '../../input/metadata';
 import { money, shorten, signedMoney, unitLabel } from '../format';
 import type { Links, Visit } from '../http/visit';
-import type { AllowanceRow, ControlsRow, LedgerEntry, Series } from '../reader/console-reader';
+import type { AllowanceRow, LedgerEntry, Series } from '../reader/console-reader';
 import type { Moment, Zone } from '../zone';
 
 const MAX_NOTES = 4;
@@ -61,7 +61,8 @@ function ofAllowance(allowance: AllowanceRow | undefined, decimals: number, zone
     .join(', ');
 }
 
-function ofControls({ frozen, overdraft, lowBalance }: ControlsRow, decimals: number): string {
+function ofControls({ controls = {}, decimals }: LedgerEntry): string {
+  const { frozen, overdraft, lowBalance } = controls;
   return [
     frozen ? 'Frozen' : 'Not frozen',
     overdraft !== undefined && `overdraft limit ${money(overdraft, decimals)}`,
@@ -78,7 +79,7 @@ export function explain(entry: LedgerEntry, zone: Zone): string {
   if (kind === 'available') {
     return entry.wasPending ? 'A pending batch was made available' : 'The batch was not pending';
   }
-  if (controls) return ofControls(controls, decimals);
+  if (controls) return ofControls(entry);
   if (lowBalance !== undefined) return `Fell below ${money(lowBalance, decimals)}`;
   if (allowance) return `From the allowance ${allowance.name}`;
   if (kind === 'expire') return 'The rest of a grant expired';
