@@ -92,6 +92,14 @@ describe.each(engines)('an import of rows on $name', (engine) => {
     expect((await statement(t.credits, owner)).at(-1)).toBe('expire 30 → 30');
   });
 
+  it('adds to a wallet that has so many grants that they are in a checkpoint', async () => {
+    const owner = newOwner();
+    await run(...times(40, () => ({ owner, amount: 1, expiresAt: day(5) })));
+    const more = fromRows(() => [{ owner, amount: -3 }]);
+    expect(await t.ledger.import(more, { name: 'more' })).toMatchObject({ ok: true, imported: 1 });
+    expect(await t.credits.balance(owner)).toBe(37);
+  });
+
   it('takes nothing from an allowance for a dip that a far later row fills', async () => {
     const owner = newOwner();
     await t.credits.setAllowance(owner, { amount: 1000, every: 'day' });

@@ -79,8 +79,7 @@ export async function* historiesOf(
   for (let start = 0; start < ownerKeys.length; start += OWNERS_PER_READ) {
     const some = ownerKeys.slice(start, start + OWNERS_PER_READ);
     const headsByOwner = new Map(some.map((key): [string, Head[]] => [key, []]));
-    const filter = { ownerKeys: some, withOpenCredit: true };
-    for await (const { accounts } of reports.accountPages(filter)) {
+    for await (const { accounts } of reports.accountPages({ ownerKeys: some, withState: true })) {
       for (const stored of accounts) headsByOwner.get(stored.ownerKey)?.push(headOf(stored));
     }
     for (const group of groupsForOneRead(headsByOwner.values())) {
