@@ -1,4 +1,5 @@
 import { Inject, Injectable, Logger } from '@nestjs/common';
+import { withTimeout } from '../errors/fallbacks';
 import { messageOf, show } from '../errors/show';
 import type { Owner, Ref } from '../owners/ref';
 import { shorten } from './format';
@@ -66,18 +67,14 @@ export class OwnerLookup {
     method: keyof OwnerDirectory,
     ask: () => Promise<Result>,
   ): Promise<Result | undefined> {
-    let timer: NodeJS.Timeout | undefined;
-    const timeout = new Promise<never>((_resolve, reject) => {
-      timer = setTimeout(() => reject(new Error(`It took over ${TIMEOUT_MS} ms.`)), TIMEOUT_MS);
-    });
     try {
-      return await Promise.race([ask(), timeout]);
+      return await withTimeout(TIMEOUT_MS, ask(), () => {
+        throw new Error(`It took over ${TIMEOUT_MS} ms.`);
+      });
     } catch (error) {
       const stack = error instanceof Error ? error.stack : undefined;
       this.logger.error(`owners.${method}() failed: ${messageOf(error)}`, stack);
       return undefined;
-    } finally {
-      clearTimeout(timer);
     }
   }
 }

@@ -1,8 +1,8 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import { Inject, Injectable } from '@nestjs/common';
 import { type HealthIndicatorResult, HealthIndicatorService } from '@nestjs/terminus';
 import { OutboxService } from '..';
 import { CashflowConfigurationException, CashflowException } from '../errors';
+import { withTimeout } from '../errors/fallbacks';
 import { show } from '../errors/show';
 import { LedgerProbe } from '../module/ledger-probe';
 
@@ -57,13 +57,11 @@ export class CashflowHealthIndicator {
     options: CashflowHealthOptions = {},
   ): Promise<HealthIndicatorResult> {
     const limits = toLimits(options);
-    let timer: NodeJS.Timeout | undefined;
-    const timeout = new Promise<Findings>((resolve) => {
-      const message = `The database did not answer within ${limits.timeoutMs} ms.`;
-      timer = setTimeout(() => resolve({ message }), Math.min(limits.timeoutMs, MAX_TIMER_MS));
-    });
-    const findings = await Promise.race([this.examine(limits), timeout]);
-    clearTimeout(timer);
+    const findings = await withTimeout<Findings>(
+      Math.min(limits.timeoutMs, MAX_TIMER_MS),
+      this.examine(limits),
+      () => ({ message: `The database did not answer within ${limits.timeoutMs} ms.` }),
+    );
     const indicator = this.indicators.check(key);
     return findings.message ? indicator.down({ ...findings }) : indicator.up({ ...findings });
   }

@@ -1,5 +1,5 @@
 import { InvalidInputException } from '../errors';
-import { hasFields } from '../errors/arguments';
+import { hasFields, refuseValue } from '../errors/arguments';
 import { show } from '../errors/show';
 import { toMetadataJson } from './metadata';
 import { toDescription, toName } from './text';
@@ -43,9 +43,8 @@ export function checkDetails(
   const fields =
     takesText && typeof details === 'string' ? { description: details } : (details ?? {});
   if (!hasFields(fields)) {
-    throw new InvalidInputException(
-      `The details must be ${takesText ? 'a description or ' : ''}an object such as { ${[...COMMON, ...more].join(', ')} }, not ${show(details)}.`,
-    );
+    const object = `an object such as { ${[...COMMON, ...more].join(', ')} }`;
+    refuseValue(`The details must be ${takesText ? 'a description or ' : ''}${object}`, details);
   }
   for (const key of Object.keys(fields)) {
     if (COMMON.includes(key) || more.includes(key) || fields[key] === undefined) continue;

@@ -14,15 +14,8 @@ const ISO_8601 =
 function parseIso(text: string): number {
   const match = ISO_8601.exec(text);
   if (!match) return NaN;
-  const [
-    ,
-    date = '',
-    time = '00:00',
-    seconds = ':00',
-    fraction = '',
-    hours = '+00',
-    minutes = '00',
-  ] = match;
+  const [date = '', time = '00:00', seconds = ':00', fraction = ''] = match.slice(1);
+  const [hours = '+00', minutes = '00'] = match.slice(5);
 
   // Date.parse would turn 30 February into a day of March.
   const midnight = new Date(date);

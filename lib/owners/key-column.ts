@@ -1,7 +1,8 @@
 import { types } from 'node:util';
 import type { ValueTransformer } from 'typeorm';
 import { InvalidOwnerException } from '../errors';
-import { show } from '../errors/show';
+import { refuseValue } from '../errors/arguments';
+import { unlessThrown } from '../errors/fallbacks';
 import { toName } from '../input/text';
 
 /** How a key column compares values, which decides the one spelling of each id. */
@@ -17,7 +18,7 @@ export function keyKindOf(columnType: unknown, generation: unknown): KeyKind {
 }
 
 function refuse(id: unknown, expected: string): never {
-  throw new InvalidOwnerException(`The owner's id must be ${expected}, not ${show(id)}.`);
+  refuseValue(`The owner's id must be ${expected}`, id, InvalidOwnerException);
 }
 
 function spell(id: unknown): string {
@@ -55,15 +56,6 @@ export interface KeyColumn {
 export const isBinaryType = (type: unknown): boolean =>
   type === Buffer || (typeof type === 'string' && /binary|blob|bytea/.test(type));
 
-/** Returns undefined if the work throws, as when a transformer or the column's type refuses a value. */
-export function unlessRefused<Result>(work: () => Result): Result | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
-}
-
 export const toColumnValue = ({ transformers }: KeyColumn, value: unknown): unknown =>
   transformers.reduce((it, transformer): unknown => transformer.to(it), value);
 
@@ -76,13 +68,11 @@ export const columnSpelling = (column: KeyColumn, value: unknown): string =>
 
 /** Spells a property's value as it would be after a save and a load. */
 export const propertySpelling = (column: KeyColumn, value: unknown): string | undefined =>
-  unlessRefused(() =>
-    toOwnerId(toPropertyValue(column, toColumnValue(column, value)), column.kind),
-  );
+  unlessThrown(() => toOwnerId(toPropertyValue(column, toColumnValue(column, value)), column.kind));
 
 /** If the text is the column's spelling of some key, returns the property's value of that key. */
 export function asColumnSpelling(column: KeyColumn, text: string): { value: unknown } | undefined {
-  return unlessRefused(() => {
+  return unlessThrown(() => {
     const value = toPropertyValue(column, column.isBinary ? Buffer.from(text, 'hex') : text);
     return columnSpelling(column, value) === text ? { value } : undefined;
   });

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { unlessThrown } from '../errors/fallbacks';
 import {
   asColumnSpelling,
   columnSpelling,
@@ -6,7 +7,6 @@ import {
   type KeyColumn,
   propertySpelling,
   toOwnerId,
-  unlessRefused,
 } from './key-column';
 import { joinParts } from './owner-shape';
 
@@ -21,7 +21,11 @@ export interface ChosenId {
 
 const INTEGER = /^-?\d+$/;
 
-const only = (id: string, isAmbiguous = false): ChosenId => ({ id, spellings: [id], isAmbiguous });
+export const only = (id: string, isAmbiguous = false): ChosenId => ({
+  id,
+  spellings: [id],
+  isAmbiguous,
+});
 
 /**
  * A key with a transformer has two spellings, the property's and the column's. The first release
@@ -86,27 +90,21 @@ export class KeySpellings {
     // key, so it is not used.
     const propertyId = spelt && !this.everyPart(spelt, asColumnSpelling) ? spelt : columnId;
     const spellings = [...new Set([own ?? columnId, columnId, propertyId])];
-    const id = spellings.find((it) => this.has(it));
-    return {
-      id: id ?? (this.prefersProperty ? propertyId : columnId),
-      spellings,
-      isAmbiguous: false,
-    };
+    const newId = this.prefersProperty ? propertyId : columnId;
+    return { id: spellings.find((it) => this.has(it)) ?? newId, spellings, isAmbiguous: false };
   }
 
   /** For `ref(User, id)`. The id may also be the column's value, or that of a result's owner. */
   ofValue(value: unknown): ChosenId {
     const [column] = this.columns as [KeyColumn];
-    const own = unlessRefused(() => toOwnerId(value, column.kind));
+    const own = unlessThrown(() => toOwnerId(value, column.kind));
     if (own === undefined) return this.ofValues([value]);
     if (column.kind === 'integer') {
       const isProperty = propertySpelling(column, value) === own;
       return only(own, isProperty && columnSpelling(column, value) !== own);
     }
     const inColumn = propertySpelling(column, value) !== own && asColumnSpelling(column, own);
-    return (
-      unlessRefused(() => this.ofValues([inColumn ? inColumn.value : value], own)) ?? only(own)
-    );
+    return unlessThrown(() => this.ofValues([inColumn ? inColumn.value : value], own)) ?? only(own);
   }
 
   /** For `ref('user', id)`, whose id may be any text. The id is kept as it is unless it spells a key. */
@@ -127,7 +125,7 @@ export class KeySpellings {
 
   private partsOf(id: string): string[] | undefined {
     const { length } = this.columns;
-    const parts = length === 1 ? [id] : unlessRefused((): unknown => JSON.parse(id));
+    const parts = length === 1 ? [id] : unlessThrown((): unknown => JSON.parse(id));
     const fits = Array.isArray(parts) && parts.length === length;
     return fits && parts.every((it) => typeof it === 'string') && joinParts(parts) === id
       ? parts

@@ -1,7 +1,7 @@
 import { Logger } from '@nestjs/common';
 import { hasFields } from '../errors/arguments';
 import { MAX_NAME_BYTES } from '../input/text';
-import { type ChosenId, KeySpellings } from './key-spellings';
+import { type ChosenId, KeySpellings, only } from './key-spellings';
 import { holdsKey, keyValuesOf, type OwnerShape, refOfEntity, refOfId } from './owner-shape';
 import { Ref } from './ref';
 
@@ -69,8 +69,7 @@ export class OwnerClass {
   /** For a Ref that has this type and no class. */
   ofName(named: Ref): Ref {
     if (!this.spellings && this.guessedTypes.size === 0) return named;
-    const { id } = named;
-    const choice = this.spellings?.ofText(id) ?? { id, spellings: [id], isAmbiguous: false };
+    const choice = this.spellings?.ofText(named.id) ?? only(named.id);
     return this.toRef(choice, [...this.guessedTypes.keys()]);
   }
 

@@ -1,16 +1,10 @@
 import { DefaultNamingStrategy, type EntityMetadata, getMetadataArgsStorage } from 'typeorm';
 import { InvalidOwnerException } from '../errors';
 import { hasFields } from '../errors/arguments';
+import { unlessThrown } from '../errors/fallbacks';
 import { compare } from '../input/compare';
 import { toName } from '../input/text';
-import {
-  isBinaryType,
-  type KeyColumn,
-  keyKindOf,
-  toColumnValue,
-  toOwnerId,
-  unlessRefused,
-} from './key-column';
+import { isBinaryType, type KeyColumn, keyKindOf, toColumnValue, toOwnerId } from './key-column';
 import { Ref } from './ref';
 
 /** Any class, abstract or not, whatever its constructor takes. */
@@ -145,7 +139,7 @@ export function guessRef(shape: OwnerShape, id: unknown): Ref {
   } catch (error) {
     const mayTransform =
       id !== undefined && id !== null && columns.some((it) => it.transformers.length > 0);
-    const guess = mayTransform ? unlessRefused(transformed) : undefined;
+    const guess = mayTransform ? unlessThrown(transformed) : undefined;
     if (guess) return guess;
     throw error;
   }

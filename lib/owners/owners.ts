@@ -1,7 +1,8 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { CashflowConfigurationException, InvalidOwnerException } from '../errors';
+import { unlessThrown } from '../errors/fallbacks';
 import { show } from '../errors/show';
-import { toOwnerId, unlessRefused } from './key-column';
+import { toOwnerId } from './key-column';
 import { OwnerClass, type StoredIds } from './owner-class';
 import {
   type EntityClass,
@@ -110,12 +111,12 @@ export class Owners {
 
   /** The id as the type's entity would spell it, such as `42` for `0042`. */
   usualIdOf({ type, id }: Ref): string {
-    return unlessRefused(() => this.byType.get(type)?.usualId(id)) ?? id;
+    return unlessThrown(() => this.byType.get(type)?.usualId(id)) ?? id;
   }
 
   /** Returns undefined for a bad id. The error is thrown later, when the Ref is used. */
   shownFor({ target, id, guess }: Origin): Ref | undefined {
-    return unlessRefused(() => this.classOf(target)?.shownFor(id, guess));
+    return unlessThrown(() => this.classOf(target)?.shownFor(id, guess));
   }
 
   private async load(storedIds: StoredIds): Promise<void> {

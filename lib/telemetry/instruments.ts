@@ -1,5 +1,5 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import type { BatchObservableCallback, Counter, Histogram, Meter } from '@opentelemetry/api';
+import { withTimeout } from '../errors/fallbacks';
 
 /** @internal */
 export interface Instruments {
@@ -65,11 +65,9 @@ export const outboxes = new Set<{ status(): Promise<Backlog> }>();
 const MAX_WAIT_MS = 3000;
 
 /** Returns none if a database fails or is slow, since a lag of zero would then be wrong. */
-async function readBacklogs(): Promise<Backlog[]> {
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<[]>((resolve) => (timer = setTimeout(resolve, MAX_WAIT_MS, [])));
+function readBacklogs(): Promise<Backlog[]> {
   const read = Promise.all(Array.from(outboxes, (outbox) => outbox.status())).catch(() => []);
-  return Promise.race([read, late]).finally(() => clearTimeout(timer));
+  return withTimeout(MAX_WAIT_MS, read, () => []);
 }
 
 /** Reads the table, so it also counts events that nobody is delivering. Returns a function to stop it. */

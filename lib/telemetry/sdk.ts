@@ -1,4 +1,5 @@
 import type * as OpenTelemetry from '@opentelemetry/api';
+import { unlessThrown } from '../errors/fallbacks';
 import { type Instruments, instrumentsOf } from './instruments';
 
 // Whatever names a type of the API is internal, since the application may not have the package.
@@ -69,18 +70,12 @@ class Providers {
 /** Null if the package is not installed, and undefined until that is known. */
 let providers: Providers | null | undefined;
 
-function load(): Providers | null {
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- the peer is optional
-    return new Providers(require('@opentelemetry/api') as Api);
-  } catch {
-    return null;
-  }
-}
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- the peer is optional
+const load = (): Providers => new Providers(require('@opentelemetry/api') as Api);
 
 /** @internal The SDK that is registered now, if any. It allocates nothing, unless that has changed. */
 export function findSdk(): Sdk | undefined {
-  if (providers === undefined) providers = load();
+  if (providers === undefined) providers = unlessThrown(load) ?? null;
   return providers?.check();
 }
 

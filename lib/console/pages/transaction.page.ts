@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { InvalidInputException } from '../../errors';
+import { refuseValue } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { parseMetadata } from '../../input/metadata';
 import { count, money, unitLabel } from '../format';
@@ -16,7 +16,7 @@ const MAX_GRANTS = 20;
 function pageNumberOf(visit: Visit): number {
   const text = visit.text('page') || '1';
   if (/^[1-9]\d{0,5}$/.test(text)) return Number(text);
-  throw new InvalidInputException(`The page must be a number from 1, not ${show(text)}.`);
+  refuseValue('The page must be a number from 1', text);
 }
 
 function titleOf({ kind, label }: LedgerEntry, entries: readonly LedgerEntry[]): string {
