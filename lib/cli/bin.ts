@@ -8,6 +8,7 @@ import { main } from './main';
 
 /** How long a stopped command waits for the database. The database rolls back what is unfinished. */
 const GRACE_MS = 3000;
+const NEVER_SETTLED = 'A promise never settled. Check the exports of --data-source and --config.';
 
 /**
  * Keeps the stream for the command alone. What the application's files or a driver print would
@@ -62,13 +63,7 @@ for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
 // Node would print the error with all its fields, and exit with 1, which here means problems found.
 process.on('uncaughtException', (error) => stopWith(toFailure(error)));
 // If nothing is left to wait for before the command has ended, Node would exit with 0.
-process.once('beforeExit', () =>
-  stopWith(
-    toFailure(
-      new Error('A promise never settled. Check the exports of --data-source and --config.'),
-    ),
-  ),
-);
+process.once('beforeExit', () => stopWith(toFailure(new Error(NEVER_SETTLED))));
 
 // It exits explicitly, since the application's files may have left a timer or a socket open.
 void main(process.argv.slice(2), {

@@ -7,6 +7,7 @@ import {
   DriverPackageNotInstalledError,
   InstanceChecker,
 } from 'typeorm';
+import { unlessThrown } from '../errors/fallbacks';
 import { messageOf } from '../errors/show';
 import { engineTypeOf, urlFormatOf } from '../module/standalone';
 import { EXIT, Failure, misuse } from './failure';
@@ -19,22 +20,14 @@ const SQLITE_URL = /^(?:sqlite3?|file):(?:\/\/)?(.+)$/;
 /** A path has no colon except after a drive letter, so a URL without its scheme cannot match. */
 const SQLITE_PATH = /^([a-z]:[\\/])?[^:=]+\.(sqlite3?|db3?)$/i;
 
-function isDecodable(text: string): boolean {
-  try {
-    decodeURIComponent(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** @param source The flag or variable that held it. No message quotes the URL itself. */
 export function optionsOfUrl(url: string, source: string): DataSourceOptions {
   const [, scheme = '', credentials = '', host = '', rest = ''] = SERVER_URL.exec(url) ?? [];
   const format = urlFormatOf(scheme);
   if (format) {
+    const isDecodable = unlessThrown(() => decodeURIComponent(credentials)) !== undefined;
     // A driver would take part of an unencoded password for the host, and print it in its error.
-    if (rest.includes('@') || !HOST_AND_PORT.test(host) || !isDecodable(credentials)) {
+    if (rest.includes('@') || !HOST_AND_PORT.test(host) || !isDecodable) {
       throw misuse(
         `${source} is not a valid URL. Write ${scheme}://user:password@host:port/database, and percent-encode any of @ / ? # % in the password.`,
       );

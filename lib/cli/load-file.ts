@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { DataSource } from 'typeorm';
 import { importOrRequireFile } from 'typeorm/util/ImportUtils.js';
+import { unlessThrown } from '../errors/fallbacks';
 import { messageOf } from '../errors/show';
 import { misuse } from './failure';
 
@@ -18,12 +19,7 @@ interface TsNode {
 /** Registers the project's ts-node, unless there is a loader already. A recent Node needs neither. */
 function prepareForTypeScript(file: string): void {
   const fromProject = createRequire(file);
-  if (fromProject.extensions['.ts']) return;
-  try {
-    fromProject.resolve('ts-node');
-  } catch {
-    return;
-  }
+  if (fromProject.extensions['.ts'] || !unlessThrown(() => fromProject.resolve('ts-node'))) return;
   (fromProject('ts-node') as TsNode).register({ cwd: dirname(file), transpileOnly: true });
 }
 

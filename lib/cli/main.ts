@@ -28,11 +28,6 @@ const COMMANDS: readonly Command[] = [
 type Token = NonNullable<ReturnType<typeof parseArgs>['tokens']>[number];
 type Option = Extract<Token, { kind: 'option' }>;
 
-type Request =
-  | { readonly wants: 'version' }
-  | { readonly wants: 'help'; readonly command: Command | undefined }
-  | { readonly wants: 'run'; readonly command: Command; readonly args: Arguments };
-
 const MISPLACED_URL = 'An argument looks like a database URL. Put --url before it.';
 
 /** Not strict, since Node's own messages quote the arguments, and any of them may be a password. */
@@ -70,25 +65,7 @@ function valuesOf(options: readonly Option[], command: Command): Map<string, str
   return values;
 }
 
-function parse(argv: string[]): Request {
-  const tokens = tokensOf(argv);
-  const options = tokens.filter((it) => it.kind === 'option');
-  const words = tokens.filter((it) => it.kind === 'positional').map(({ value }) => value);
-  // In a cluster of short flags, such as the password in `-pshhh`, an h does not ask for help.
-  const isGiven = (name: string): boolean =>
-    options.some((it) => it.name === name && argv[it.index] === it.rawName);
-  const named = (name?: string): Command | undefined => COMMANDS.find((it) => it.name === name);
-
-  const [first, ...operands] = words;
-  if (first === 'help') return { wants: 'help', command: named(operands[0]) };
-  const command = named(first);
-  if (isGiven('help')) return { wants: 'help', command };
-  if (isGiven('version')) return { wants: 'version' };
-  if (!command) {
-    const names = COMMANDS.map(({ name }) => name).join(', ');
-    throw misuse(`Start with one of the commands ${names}. See: nestjs-cashflow --help`);
-  }
-
+function argumentsOf(command: Command, options: Option[], operands: string[]): Arguments {
   const values = valuesOf(options, command);
   if (operands.some(holdsCredentials)) throw misuse(MISPLACED_URL);
   const { name, operand } = command;
@@ -96,7 +73,7 @@ function parse(argv: string[]): Request {
     const wanted = operand ? `one argument, ${operand}` : 'only options';
     throw misuse(`${name} takes ${wanted}. See: nestjs-cashflow ${name} --help`);
   }
-  return { wants: 'run', command, args: new Arguments(operands[0] ?? '', values) };
+  return new Arguments(operands[0] ?? '', values);
 }
 
 const EXIT_CODES = [
@@ -152,15 +129,25 @@ function untilAborted<Result>(signal: AbortSignal, work: () => Promise<Result>):
 }
 
 async function run(argv: string[], io: Io, printer: Printer): Promise<Outcome> {
-  const request = parse(argv);
-  if (request.wants === 'version') {
-    return { result: { ok: true, version: version() }, lines: [version()] };
-  }
-  if (request.wants === 'help') {
-    const lines = helpOf(request.command);
+  const tokens = tokensOf(argv);
+  const options = tokens.filter((it) => it.kind === 'option');
+  const [first, ...operands] = tokens.flatMap((it) => (it.kind === 'positional' ? it.value : []));
+  // In a cluster of short flags, such as the password in `-pshhh`, an h does not ask for help.
+  const isGiven = (name: string): boolean =>
+    options.some((it) => it.name === name && argv[it.index] === it.rawName);
+
+  const command = COMMANDS.find(({ name }) => name === (first === 'help' ? operands[0] : first));
+  if (first === 'help' || isGiven('help')) {
+    const lines = helpOf(command);
     return { result: { ok: true, help: lines.join('\n') }, lines };
   }
-  const { command, args } = request;
+  if (isGiven('version')) return { result: { ok: true, version: version() }, lines: [version()] };
+  if (!command) {
+    const names = COMMANDS.map(({ name }) => name).join(', ');
+    throw misuse(`Start with one of the commands ${names}. See: nestjs-cashflow --help`);
+  }
+
+  const args = argumentsOf(command, options, operands);
   const session = new Session(args, io, printer);
   try {
     return await untilAborted(io.signal, () => command.run({ args, io, printer, session }));

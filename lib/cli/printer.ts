@@ -55,30 +55,6 @@ function barOf(fraction: number): string {
   return `[${'#'.repeat(filled).padEnd(BAR_WIDTH, '-')}] ${percent}% `;
 }
 
-/** One line that is drawn over and over. */
-class ProgressLine {
-  private drawnAtMs: number | undefined;
-
-  constructor(private readonly terminal: Output) {}
-
-  /** Returns the text to write, which is empty if the line was drawn a moment ago. */
-  draw(label: string, fraction: number | undefined): string {
-    const nowMs = performance.now();
-    if (nowMs - (this.drawnAtMs ?? -Infinity) < REDRAW_MS) return '';
-    this.drawnAtMs = nowMs;
-    const line = (fraction === undefined ? '' : barOf(fraction)) + label;
-    // A line that wraps could not be cleared again.
-    return CLEAR_LINE + line.slice(0, (this.terminal.columns || 80) - 1);
-  }
-
-  /** What to write before anything else goes to the terminal. */
-  clear(): string {
-    const wasDrawn = this.drawnAtMs !== undefined;
-    this.drawnAtMs = undefined;
-    return wasDrawn ? CLEAR_LINE : '';
-  }
-}
-
 /** A command's answer: `result` is printed with --json, and `lines` without. */
 export interface Outcome {
   readonly result: { readonly ok: boolean } & Record<string, unknown>;
@@ -90,7 +66,9 @@ export const isClosedPipe = (error: unknown): boolean =>
 
 /** Results go to stdout, and all else to stderr. */
 export class Printer {
-  private readonly line: ProgressLine | undefined;
+  private readonly showsProgress: boolean;
+  /** When the line of progress was last drawn, if it is still on the terminal. */
+  private drawnAtMs: number | undefined;
   private written: Promise<void> = Promise.resolve();
 
   constructor(
@@ -98,13 +76,18 @@ export class Printer {
     readonly secrets: Secrets,
     private readonly isJson: boolean,
   ) {
-    if (io.stderr.isTTY && io.env.TERM !== 'dumb') this.line = new ProgressLine(io.stderr);
+    this.showsProgress = !!io.stderr.isTTY && io.env.TERM !== 'dumb';
   }
 
   /** Throws once the command has been stopped, which ends the work that called it. */
   progress(label: string, fraction?: number): void {
     this.io.signal.throwIfAborted();
-    if (this.line) this.toStderr(this.line.draw(label, fraction));
+    const nowMs = performance.now();
+    if (!this.showsProgress || nowMs - (this.drawnAtMs ?? -Infinity) < REDRAW_MS) return;
+    this.drawnAtMs = nowMs;
+    const line = (fraction === undefined ? '' : barOf(fraction)) + label;
+    // A line that wraps could not be cleared again.
+    this.toStderr(CLEAR_LINE + line.slice(0, (this.io.stderr.columns || 80) - 1));
   }
 
   warn(message: string): void {
@@ -131,7 +114,7 @@ export class Printer {
 
   /** A closed pipe, as with `| head`, is ignored, so that the exit code still tells the result. */
   async finish({ result, lines }: Outcome): Promise<void> {
-    this.toStderr(this.line?.clear());
+    this.toStderr(this.clearProgress());
     await this.written;
     const text = (this.isJson ? [JSON.stringify(result)] : lines).map((it) => `${printable(it)}\n`);
     if (text.length === 0) return;
@@ -149,11 +132,18 @@ export class Printer {
 
   private say(text: string, end: string): void {
     const oneLine = this.secrets.hide(text).replace(/\s*\n\s*/g, ' ');
-    this.toStderr((this.line?.clear() ?? '') + printable(oneLine) + end);
+    this.toStderr(this.clearProgress() + printable(oneLine) + end);
+  }
+
+  /** What to write before anything else goes to the terminal. */
+  private clearProgress(): string {
+    const wasDrawn = this.drawnAtMs !== undefined;
+    this.drawnAtMs = undefined;
+    return wasDrawn ? CLEAR_LINE : '';
   }
 
   /** Errors are ignored, since there is nowhere to report that stderr has failed. */
-  private toStderr(text: string | undefined): void {
+  private toStderr(text: string): void {
     if (text) this.written = this.io.stderr.write(text).catch(() => undefined);
   }
 }

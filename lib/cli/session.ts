@@ -36,7 +36,6 @@ async function readConfig(path: string): Promise<StandaloneLedger> {
   }
 }
 
-/** @param needsOptions Whether the defaults could make the command write something wrong. */
 async function configure(args: Arguments, needsOptions: boolean): Promise<StandaloneLedger> {
   const path = args.get('config');
   if (path && args.has('no-config')) throw misuse('Give --config or --no-config, not both.');
@@ -55,7 +54,7 @@ const MIGRATE_ADVICE =
 
 interface Purpose {
   readonly migrates?: boolean;
-  /** Whether what it writes depends on the module's options. */
+  /** Whether the default options could make the command write something wrong. */
   readonly needsOptions?: boolean;
 }
 

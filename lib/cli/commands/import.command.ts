@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import type { ImportProgress, ImportReport } from '../..';
+import type { ImportReport } from '../..';
 import { InvalidInputException } from '../../errors';
 import {
   type CsvImportOptions,
@@ -11,7 +11,7 @@ import {
 import { optionsOfFile, optionsOfUrl } from '../database';
 import { EXIT, Failure, misuse } from '../failure';
 import type { Arguments, Flags } from '../flags';
-import { counted, listProblems, type Outcome, type Printer } from '../printer';
+import { counted, listProblems, type Outcome } from '../printer';
 import type { Session } from '../session';
 import type { Call, Command } from './command';
 
@@ -34,18 +34,6 @@ const ITEM_FLAGS: Flags = {
     repeats: true,
     help: "laravel-cashflow: an item's key, as in 'App\\Ledgers\\Payment=payment'",
   },
-};
-
-const SOURCE_FLAGS: Flags = {
-  'owner-type': {
-    value: 'type',
-    repeats: true,
-    help: "CSV: every owner's type. Laravel: one for each class, as in 'App\\Models\\User=user'",
-  },
-  'time-zone': { value: 'zone', help: 'Of times that name none, such as UTC. Laravel needs it' },
-  ...CSV_FLAGS,
-  ...TABLE_FLAGS,
-  ...ITEM_FLAGS,
 };
 
 const FLAG_OF_OPTION: Readonly<Record<string, string>> = {
@@ -120,25 +108,11 @@ async function laravelSource(args: Arguments, session: Session): Promise<ImportS
   const ownerTypes = pairsOf(args, 'owner-type', 'App\\Models\\User=user');
   const keys = pairsOf(args, 'key', 'App\\Ledgers\\Payment=payment');
   const dataSource = await oldDatabase(args, session);
-  const options = {
-    timeZone,
-    ownerTypes,
-    ...(table && { table }),
-    ...(dataSource && { dataSource }),
-  };
+  const options = { timeZone, ownerTypes, table, dataSource };
   return hasItems ? fromLaravelCashflow({ ...options, keys }) : fromLaravelCredits(options);
 }
 
-async function sourceOf(args: Arguments, session: Session): Promise<ImportSource> {
-  const isTable = ['laravel-credits', 'laravel-cashflow'].includes(args.operand);
-  return isTable ? laravelSource(args, session) : csvSource(args);
-}
-
 const DONE = { read: 'Read', check: 'Checked', write: 'Wrote' };
-
-function showProgress(printer: Printer, { phase, rows, total }: ImportProgress): void {
-  printer.progress(`${DONE[phase]} ${counted(rows, 'row')}`, total ? rows / total : undefined);
-}
 
 function linesOf(report: ImportReport, dryRun: boolean): string[] {
   if (!report.ok) {
@@ -159,13 +133,15 @@ function linesOf(report: ImportReport, dryRun: boolean): string[] {
 
 async function runImport({ args, session, printer }: Call): Promise<Outcome> {
   const [dryRun, name] = [args.has('dry-run'), args.get('name')];
-  const source = await sourceOf(args, session);
+  const isTable = ['laravel-credits', 'laravel-cashflow'].includes(args.operand);
+  const source = isTable ? await laravelSource(args, session) : csvSource(args);
   // A dry run needs the options too, or it could pass what the real run refuses.
   const { ledger } = await session.open({ needsOptions: true });
   const found = await ledger.import(source, {
     dryRun,
-    ...(name !== undefined && { name }),
-    onProgress: (it) => showProgress(printer, it),
+    name,
+    onProgress: ({ phase, rows, total }) =>
+      printer.progress(`${DONE[phase]} ${counted(rows, 'row')}`, total ? rows / total : undefined),
   });
   const problems = found.problems.map((it) => ({ ...it, message: inFlagTerms(it.message) }));
   const report = { ...found, problems };
@@ -183,7 +159,15 @@ export const importCommand: Command = {
   flags: {
     'dry-run': { help: 'Checks and reports, but writes nothing' },
     name: { value: 'name', help: 'Keeps this source apart from another one of the same owners' },
-    ...SOURCE_FLAGS,
+    'owner-type': {
+      value: 'type',
+      repeats: true,
+      help: "CSV: every owner's type. Laravel: one for each class, as in 'App\\Models\\User=user'",
+    },
+    'time-zone': { value: 'zone', help: 'Of times that name none, such as UTC. Laravel needs it' },
+    ...CSV_FLAGS,
+    ...TABLE_FLAGS,
+    ...ITEM_FLAGS,
   },
 
   run: (call) =>
