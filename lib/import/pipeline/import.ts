@@ -124,18 +124,14 @@ class Import {
 
   private write(): Promise<void> {
     const { tally, units } = this;
-    return writeChunks(
-      this.chunks.sorted(),
-      { journal: this.reports.journal, units },
-      (chunk, wasNew) => {
-        const count = chunk.rows.filter(({ content }) => content !== undefined).length;
-        if (!wasNew) {
-          tally.imported -= count;
-          tally.skipped += count;
-        }
-        return this.advance(count);
-      },
-    );
+    return writeChunks(this.chunks.sorted(), this.reports.journal, units, (chunk, wasNew) => {
+      const count = chunk.rows.filter(({ content }) => content !== undefined).length;
+      if (!wasNew) {
+        tally.imported -= count;
+        tally.skipped += count;
+      }
+      return this.advance(count);
+    });
   }
 
   private async inPhase(

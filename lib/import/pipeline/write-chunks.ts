@@ -80,7 +80,8 @@ function refuse(row: number, error: unknown): never {
  */
 export async function writeChunks(
   chunks: AsyncIterable<ImportChunk>,
-  { journal, units }: { journal: Journal; units: Units },
+  journal: Journal,
+  units: Units,
   onStored: (chunk: ImportChunk, wasNew: boolean) => unknown,
 ): Promise<void> {
   const session = journal.session(undefined, 'write');

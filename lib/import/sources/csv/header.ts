@@ -2,7 +2,7 @@ import { show } from '../../../errors/show';
 import { compare } from '../../../input/compare';
 import { type CsvFile, FileProblem, textOf } from './file';
 import type { CsvImportOptions } from './options';
-import { type PlacedRecord, recordsOf, widthOf } from './records';
+import { type CsvRecord, recordsOf, widthOf } from './records';
 
 const FIELDS = [
   'owner_type',
@@ -77,10 +77,7 @@ function faultOf(names: readonly string[], { ownerType }: CsvImportOptions): str
   return undefined;
 }
 
-export function columnsOf(
-  header: { row: number; names: readonly string[] },
-  options: CsvImportOptions,
-): Columns {
+export function columnsOf(header: Header, options: CsvImportOptions): Columns {
   const names = header.names.slice(0, widthOf(header.names));
   const fault = faultOf(names, options);
   if (fault) throw new FileProblem(fault, header.row);
@@ -111,11 +108,11 @@ const DELIMITERS = [',', ';', '\t'];
 const SEP_LINE = /^"?sep=([,;\t|])"?[ ,;\t]*(?:\r\n|\n|\r)/i;
 
 /** The row of column names, which also tells the separator. */
-export interface Header extends PlacedRecord {
+export interface Header extends CsvRecord {
   readonly delimiter: string;
   readonly names: readonly string[];
   /** A title, or whatever else comes first. */
-  readonly above: readonly PlacedRecord[];
+  readonly above: readonly CsvRecord[];
 }
 
 /** The first rows, as they read with one separator. */

@@ -7,6 +7,8 @@ export interface CsvRecord {
   readonly row: number;
   readonly cells: readonly string[];
   readonly hasLineBreak: boolean;
+  /** The bytes of the pass that come before it. */
+  readonly offset: number;
 }
 
 /** A row is measured as UTF-8, with its line break. */
@@ -41,11 +43,6 @@ interface Pass {
   readonly isLenient?: boolean;
 }
 
-/** A row, and the bytes of the pass that come before it. */
-export interface PlacedRecord extends CsvRecord {
-  readonly offset: number;
-}
-
 /** Refuses the row that is being read. The others are still read. */
 export function refuse(message: string): never {
   throw new InvalidInputException(message);
@@ -72,7 +69,7 @@ export function cellAt(cells: readonly string[], index: number): string {
 /** Parses blocks of text. It stops at the first fault, after which no cell's place is certain. */
 class RecordParser extends Parser {
   fault: FileProblem | undefined;
-  private readonly records: PlacedRecord[] = [];
+  private readonly records: CsvRecord[] = [];
   private readonly lastRow: number;
   private row: number;
   private written = 0;
@@ -92,7 +89,7 @@ class RecordParser extends Parser {
   }
 
   /** Returns the rows that the block completes. Call it without a block at the end of the text. */
-  async feed(block?: Buffer): Promise<PlacedRecord[]> {
+  async feed(block?: Buffer): Promise<CsvRecord[]> {
     if (block?.includes(UNREADABLE)) this.hasBadBytes = true;
     const error = await new Promise((done) => (block ? this.write(block, done) : this.end(done)));
     if (error) this.stop(BAD_QUOTE);
@@ -129,7 +126,7 @@ class RecordParser extends Parser {
 export async function* recordsOf(
   text: AsyncIterable<Buffer>,
   pass: Pass,
-): AsyncGenerator<PlacedRecord[]> {
+): AsyncGenerator<CsvRecord[]> {
   const parser = new RecordParser(pass);
   for await (const block of text) {
     yield await parser.feed(block);

@@ -1,6 +1,7 @@
 import type { DataSource } from 'typeorm';
 import { InvalidInputException } from '../../../errors';
 import { checkOptions, hasFields, refuseValue } from '../../../errors/arguments';
+import { unlessThrown } from '../../../errors/fallbacks';
 import { show } from '../../../errors/show';
 import { toEpochMs } from '../../../input/instant';
 import { toName } from '../../../input/text';
@@ -83,9 +84,7 @@ function refOf({ ownerTypes }: LaravelOptions, row: Row, morph: string): Ref {
 
 export function laravelSource(options: LaravelOptions, of: LaravelPackage): ImportSource {
   const table = { ...of.table, name: options.table ?? of.table.name, optional: ['deleted_at'] };
-  return new ImportSource(of.family, async function* (
-    context,
-  ): AsyncGenerator<SourceRow | ImportProblem> {
+  return new ImportSource(of.family, async function* (context) {
     const dataSource = options.dataSource ?? context.dataSource;
     if (!dataSource.isInitialized) {
       throw new InvalidInputException('Await dataSource.initialize() before the import.');
@@ -128,11 +127,8 @@ class RowTimes {
    */
   async startFrom(rows: AsyncIterable<Row>): Promise<void> {
     for await (const { created_at: text = null } of rows) {
-      try {
-        if (this.next(text)) return;
-      } catch {
-        // It becomes a problem when its row is read.
-      }
+      // A bad time becomes a problem when its row is read.
+      if (unlessThrown(() => this.next(text))) return;
     }
   }
 
