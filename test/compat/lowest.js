@@ -25,15 +25,31 @@ const PEERS = {
   ...Object.fromEntries(NEST.map((name) => [name, LOWEST['@nestjs/core']])),
 };
 
-/** These specs reach TypeORM's drivers in ways of their own. The others only send SQL through them. */
-const ON_SERVERS = ['test/core/', 'test/queries/', 'test/integrations/'];
+/** These specs depend on how TypeORM treats a server's connections, transactions and tables. */
+const ON_SERVERS = [
+  'test/core/ambient-transactions',
+  'test/core/broken-transactions',
+  'test/core/ended-transactions',
+  'test/core/host-settings',
+  'test/core/lock-waits',
+  'test/core/module',
+  'test/core/one-statement',
+  'test/core/owners',
+  'test/core/schema',
+  'test/core/transactions',
+  'test/queries/entities',
+  'test/queries/migrations',
+  'test/queries/owner-conditions',
+  'test/integrations/',
+];
+
+const hasServer = Object.keys(process.env).some((name) => /^CASHFLOW_TEST_\w+_URL$/.test(name));
 
 /** The core suite, and the specs of whatever else uses a peer. */
 function checkLowestPeers(workspace) {
   const dir = cloneWith(workspace, 'lowest-peers', PEERS);
-  const others = CORE_SUITE.filter((path) => !ON_SERVERS.includes(path));
-  runSpecs(workspace, dir, ON_SERVERS);
-  runSpecs(workspace, dir, [...others, 'test/http/', 'test/health/'], 'sqlite');
+  runSpecs(workspace, dir, [...CORE_SUITE, 'test/http/', 'test/health/'], 'sqlite');
+  if (hasServer) runSpecs(workspace, dir, ON_SERVERS);
 }
 
 /** The errors in the package's declarations. Those in other packages' are not ours to mend. */

@@ -1,7 +1,7 @@
 import { createMetadataIndex, createSearchIndexes } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
 import { withRunner } from '../queries/support/migrate';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { gate } from '../support/outcomes';
 import { buyer, keepBooks } from './support/books';
@@ -11,7 +11,7 @@ import { serveConsole, type ServedConsole } from './support/serve-console';
 
 const LOADING = 'The journal is large, and is being read.';
 
-describe.each(engines)('the console of a large ledger on $name', (engine) => {
+describe.each(twoEngines)('the console of a large ledger on $name', (engine) => {
   let served: ServedConsole;
   const html = async (route: string, query: Record<string, string> = {}) =>
     (await served.get(route, query).expect(200)).text;

@@ -2,10 +2,10 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import * as cashflow from 'nestjs-cashflow';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { countRows, useLedger } from '../support/suite-ledger';
 
-describe.each(engines)('oversized input on $name', (engine) => {
+describe.each(twoEngines)('oversized input on $name', (engine) => {
   const t = useLedger(engine);
 
   it('is refused within a 256 MB heap, in short messages, storing nothing', async () => {

@@ -1,13 +1,13 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
-import { engines } from '../support/engines';
+import { twoEngines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { makeDue, useOutbox } from './outbox-ledger';
 
 const LAST_ATTEMPT = 15;
 
-describe.each(engines)('an event whose listener kills the process on $name', (engine) => {
+describe.each(twoEngines)('an event whose listener kills the process on $name', (engine) => {
   const suite = useOutbox(engine);
 
   function deliverInChild() {

@@ -101,7 +101,7 @@ if (missing !== undefined)
 export const engines = available.filter(({ name }) => wanted?.includes(name) ?? true);
 
 /**
- * SQLite and the first server, for specs of code that sends no SQL of its own, such as rules and
- * routes. Specs of queries, locks and stored data use `engines`.
+ * SQLite and the first server, for specs whose subject is the same on every engine, such as
+ * rules and routes. Specs of queries, locks and stored data use `engines`.
  */
 export const twoEngines = engines.slice(0, 2);
