@@ -1,4 +1,5 @@
 import type { LedgerService } from '../..';
+import { EARLIEST_MS } from '../../input/instant';
 import { bookFigures, count, money, unitOfWallet, unitTitle, walletOfUnit } from '../format';
 import type { Links, Visit } from '../http/visit';
 import {
@@ -10,8 +11,8 @@ import {
 } from '../reader/console-reader';
 import { type Chart, CHART, toChart } from '../views/chart';
 import { partyOf } from '../views/entry-line';
-import { BOOK_CELLS, BOOK_HEADS, partial, PARTY } from '../views/partials';
-import { DAY_MS, type Zone } from '../zone';
+import { BOOK_CELLS, BOOK_HEADS, EMPTY, partial, PARTY, TIME } from '../views/partials';
+import { type Day, DAY_MS, type Zone } from '../zone';
 
 /** An application may name any number of book accounts. */
 const MAX_ROWS = 200;
@@ -20,17 +21,14 @@ const OWNERS_PREFIX = 'owners:';
 const BOOK_PREFIX = /^book:/;
 
 /** A row of the trial balance, in minor units. */
-export interface Total extends Record<'debits' | 'credits', bigint> {
+interface Total extends Record<'debits' | 'credits', bigint> {
   readonly account: string;
   readonly unit: string;
   readonly decimals: number;
 }
 
 /** The service writes each amount with all the decimals of its unit, so nothing is lost. */
-export async function readTrialBalance(
-  ledger: LedgerService,
-  at: number | undefined,
-): Promise<Total[]> {
+async function readTrialBalance(ledger: LedgerService, at: number | undefined): Promise<Total[]> {
   const unitsOf = (amount: string): bigint => BigInt(amount.replace('.', ''));
   return (await ledger.trialBalance({ at })).map((row) => ({
     ...row,
@@ -47,7 +45,7 @@ function hrefOf({ account, unit }: Total, links: Links): string {
 }
 
 /** A table for each unit, as `TRIAL` shows it. */
-export function toTrialTables(totals: readonly Total[], links: Links): object[] {
+function toTrialTables(totals: readonly Total[], links: Links): object[] {
   const units = new Map(totals.map(({ unit, decimals }) => [unit, decimals]));
   return Array.from(units, ([unit, decimals]) => {
     const rows = totals.filter((row) => row.unit === unit);
@@ -67,7 +65,7 @@ export function toTrialTables(totals: readonly Total[], links: Links): object[] 
   });
 }
 
-export const TRIAL = partial(
+const TRIAL = partial(
   '@trial',
   `<section class="card">
   <header><h3><bdi><%= it.title %></bdi></h3>
@@ -96,13 +94,13 @@ const BOOKS = [
   { sign: '−', label: 'Reversed', book: 'credits:reversed' },
 ];
 
-export interface Span {
+interface Span {
   readonly firstMs: number;
   readonly lastMs: number;
 }
 
 /** One wallet's deducts and refunds in a period. */
-export interface Spending {
+interface Spending {
   readonly wallet: string;
   readonly decimals: number;
   readonly every: 'day' | 'month';
@@ -113,7 +111,7 @@ export interface Spending {
 const spentOf = ({ debits, credits }: Sums): bigint => debits - credits;
 
 /** Reads it for each wallet that the trial balance has. */
-export async function readSpending(
+async function readSpending(
   reader: ConsoleReader,
   totals: readonly Total[],
   { firstMs, lastMs }: Span,
@@ -159,7 +157,7 @@ function chartOf(
 }
 
 /** The data of `FLOWS`. Opening and closing are what the owners have, with what is on hold. */
-export function toWalletFlows(
+function toWalletFlows(
   spending: Spending,
   [before, after]: readonly [readonly Total[], readonly Total[]],
   span: Span,
@@ -196,7 +194,7 @@ export function toWalletFlows(
   };
 }
 
-export const FLOWS = partial(
+const FLOWS = partial(
   '@flows',
   `<section class="card flows">
   <header><h2><bdi><%= it.title %></bdi></h2><p>Opening and closing include what is on hold</p></header>
@@ -213,4 +211,50 @@ export const FLOWS = partial(
     </table></div>
   </div><% } %>
 </section>`,
+);
+
+interface Figures {
+  readonly span: Span;
+  /** False if the period runs until now. */
+  readonly hasEnd: boolean;
+  /** The trial balance before the period, and at its end. */
+  readonly totals: readonly [Total[], Total[]];
+  readonly spending: Spending[];
+}
+
+export async function readFigures(
+  reader: ConsoleReader,
+  { firstMs }: Day,
+  to: Day | undefined,
+  zone: Zone,
+): Promise<Figures> {
+  const span = { firstMs, lastMs: to?.lastMs ?? reader.nowMs() };
+  const before = firstMs > EARLIEST_MS ? await readTrialBalance(reader.ledger, firstMs - 1) : [];
+  const after = await readTrialBalance(reader.ledger, to?.lastMs);
+  const spending = await readSpending(reader, after, span, zone);
+  return { span, hasEnd: to !== undefined, totals: [before, after], spending };
+}
+
+export const toFiguresData = (
+  { span, hasEnd, totals, spending }: Figures,
+  visit: Visit,
+): object => ({
+  at: visit.zone.moment(span.lastMs),
+  hasEnd,
+  wallets: spending.map((it) => toWalletFlows(it, totals, span, visit)),
+  tables: toTrialTables(totals[1], visit.links),
+});
+
+export const FIGURES = partial(
+  '@overview-figures',
+  `<% for (const wallet of it.wallets) { %><%~ include('${FLOWS}', wallet) %><% } %>
+<div class="heading"><div><h2>Trial balance</h2>
+  <p>As of <%~ include('${TIME}') %></p><p class="age">Dr marks a debit balance, and Cr a credit balance, such as what you owe.</p></div></div>
+<% if (it.tables.length) { %>
+  <div class="units" id="trial"><% for (const table of it.tables) { %><%~ include('${TRIAL}', table) %><% } %></div>
+<% } else { %>
+  <section class="card"><%~ include('${EMPTY}', it.hasEnd
+    ? { heading: 'No entries by that day', hint: 'Choose a later one.' }
+    : { heading: 'The ledger is empty', hint: 'Totals appear here once your application adds credits or saves balance items.' }) %></section>
+<% } %>`,
 );
