@@ -1,7 +1,7 @@
 import { IANAZone } from 'luxon';
 
 const MINUTE_MS = 60_000;
-const DAY_MS = 86_400_000;
+export const DAY_MS = 86_400_000;
 const MAX_REMEMBERED_DAYS = 50_000;
 
 export const isTimeZone = (name: string): boolean => IANAZone.isValidZone(name);

@@ -1,6 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { text } from 'node:stream/consumers';
 import { type ExportOptions, type Ref, ref } from 'nestjs-cashflow';
+import { signed } from '../marketplace/support';
 import { twoEngines } from '../support/engines';
 import type { TestLedger } from '../support/ledger';
 import { Line } from '../support/payment-items';
@@ -99,6 +100,32 @@ describe.each(twoEngines)('the hledger export on $name', (engine) => {
           expect(sums(balancesIn(own, `^${name}$`))).toEqual(expected);
         }
       }
+    }));
+
+  it("leaves opening balances out of the period's reports", () =>
+    withLedger(engine, {}, async (t) => {
+      const seller = ref('seller', 1);
+      const earn = (at: string, amount: number) => {
+        t.clock.set(at);
+        const commission = signed(-amount, 'income:commission');
+        return t.balances.for(seller).currency('USD').insert(commission).save();
+      };
+      const reportOf = async (from: string, ...args: string[]) =>
+        hledger(await journalOf(t, { from }), 'incomestatement', '-O', 'csv', ...args);
+      await earn('2030-01-15', 10_000);
+      await earn('2030-02-01T15:00:00Z', 1000);
+
+      for (const from of ['2030-02-01', '2030-02-01T13:30:00Z', '2030-02-01T00:00:00+01:00']) {
+        expect(await reportOf(from, '-p', '2030-02')).toContain('"income:commission","10.00 USD"');
+        const own = await journalOf(t, { from, owner: seller });
+        expect(balancesIn(own, 'owners', '-p', '2030-02')).toEqual([
+          ['owners:seller:1', 'USD', 1000n],
+        ]);
+        expect(balancesIn(own, 'owners')).toEqual([['owners:seller:1', 'USD', 11_000n]]);
+      }
+      await earn('2030-02-20T15:00:00Z', 500);
+      const late = await reportOf('2030-02-20T12:00:00Z', '-b', '2030-02-20');
+      expect(late).toContain('"income:commission","5.00 USD"');
     }));
 
   it("finds no syntax in users' text, and all of it can be decoded", () => {

@@ -10,7 +10,7 @@ interface Sale {
 }
 
 /** An item of a signed amount. */
-export const signed = (amount: number, counterAccount?: Owner) =>
+export const signed = (amount: number, counterAccount?: Owner | string) =>
   new Line(Math.abs(amount), {
     direction: amount < 0 ? Direction.Debit : Direction.Credit,
     counterAccount,

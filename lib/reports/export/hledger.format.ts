@@ -1,3 +1,4 @@
+import { DAY_MS } from '../../input/time-zone';
 import { type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
 import { isMovement } from '../../kinds';
 import { formatUnits } from '../../money/decimal';
@@ -71,8 +72,9 @@ const posting = (account: string, debit: bigint, { decimals, unit }: Money): str
 const postings = (account: string, other: string, debit: bigint, money: Money): string =>
   `${posting(account, debit, money)}${posting(other, -debit, money)}\n`;
 
+/** It is dated the day before, since hledger would count it in any report that starts with the period. */
 function opening(account: string, debit: bigint, money: Money, atMs: number): string {
-  return `${dateOf(atMs)} opening balance\n${postings(account, OPENING_BALANCES, debit, money)}`;
+  return `${dateOf(atMs - DAY_MS)} opening balance\n${postings(account, OPENING_BALANCES, debit, money)}`;
 }
 
 const ownersOpening = (it: Opening): string =>
