@@ -14,6 +14,8 @@ const MAX_TEXT_LENGTH = 64;
 const MAX_BIGINT = 10n ** BigInt(MAX_TEXT_LENGTH);
 /** Larger than the exponent of any number, yet small enough that ten to its power is cheap. */
 const MAX_EXPONENT = 400;
+/** No decimal that can be read has more places. */
+export const MAX_SCALE = MAX_TEXT_LENGTH + MAX_EXPONENT;
 const DECIMAL_TEXT = /^([+-]?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i;
 const COMMON_POWERS = Array.from({ length: 25 }, (_, exponent) => 10n ** BigInt(exponent));
 

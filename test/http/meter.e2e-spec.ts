@@ -23,6 +23,7 @@ import {
 } from 'nestjs-cashflow';
 import { concat, defer, NEVER, of, race } from 'rxjs';
 import { newOwner } from '../support/ledger';
+import { attempt, times } from '../support/outcomes';
 import { connect, eventually, serve, type Served, signal, stacks } from './serve';
 
 let user: Ref;
@@ -47,6 +48,9 @@ class MeteredController {
     return work(meter);
   }
   @Get('free') @Metered({ amount: 0 }) free(@Meter() meter: CreditMeter) {
+    return work(meter);
+  }
+  @Get('fine') @Metered({ amount: () => 6.711 }) fine(@Meter() meter: CreditMeter) {
     return work(meter);
   }
   @Get('partial') @Metered({ ifShort: 'partial' }) partial(@Meter() meter: CreditMeter) {
@@ -117,6 +121,49 @@ describe.each(stacks)('charging by use on $platform and $engine.name', (stack) =
     const [charge] = await credits.history(user);
     expect(charge).toMatchObject({ kind: 'deduct', amount: 12.8, description: 'Chat' });
     expect(charge!.metadata).toEqual({ route: 'chat', model: 'large', cached: true });
+  });
+
+  it.each<[string, (number | string)[], number]>([
+    ['a finer amount', [6.717], 93.28],
+    ['many finer amounts', times(1000, () => 0.0004), 99.6],
+    ['the least of amounts', [1, '1e-400'], 98.99],
+    ['a sum of floats', [0.1 + 0.2], 99.7],
+    ['finer products of floats', times(100, () => 3 * 0.0001), 99.97],
+    ['a finer difference of floats', [100 - 99.995, 1000.005 - 1000, 64 - 63.995, 0.005], 99.98],
+    ['thirds', times(3, () => 5 / 3), 95],
+  ])('rounds up once, for %s', async (_, amounts, balance) => {
+    work.mockImplementation((meter) => amounts.forEach((amount) => meter.add(amount)));
+    await served.http.get('/chat').expect(200);
+    await expectBalance(balance);
+    expect(served.logged).toEqual([]);
+  });
+
+  it('rounds an estimate up, and does not round late use a second time', async () => {
+    work.mockImplementation(async (meter) => {
+      meter.add(0.004);
+      return { held: (await credits.summary(user)).held };
+    });
+    await served.http.get('/fine').expect(200, { held: 6.72 });
+    await expectBalance(99.99);
+    work.mock.calls[0]![0].add(1.004);
+    await expectBalance(98.99);
+  });
+
+  it('logs a refusal that the handler swallows once, and charges the rest', async () => {
+    work.mockImplementation((meter) =>
+      Promise.allSettled([3, NaN, -0.001, 1e15, 2].map((it) => attempt(() => meter.add(it)))),
+    );
+    await served.http.get('/chat').expect(200);
+    await expectBalance(95);
+    expect(served.logged).toEqual([expect.stringMatching(/meter of .* not NaN/)]);
+  });
+
+  it('charges each of two decorators for use whose metadata is refused', async () => {
+    await credits.wallet('tokens').add(user, 60);
+    work.mockImplementation((meter) => meter.add(5, { tokens: 1n }));
+    await served.http.get('/both').expect(400);
+    await expectBalance(95);
+    await expectBalance(55, 0, credits.wallet('tokens'));
   });
 
   it('charges nothing if the meter was given nothing', async () => {

@@ -10,14 +10,15 @@ import { type Amount, toUnits, withinLimit } from '../../money/amount';
 import { formatUnits, min } from '../../money/decimal';
 import type { Ref } from '../../owners/ref';
 import { isHoldGone, retryOnLockTimeout } from './charge';
+import { roundedUp, toFineAmount } from './fine-amount';
 
 const logger = new Logger('Cashflow');
 
 /** Counts what one call has used. `@Meter()` supplies it. */
 export interface CreditMeter {
   /**
-   * Adds to what the call is charged. The amount must fit the wallet's decimals. The metadata is
-   * merged into that of the charge.
+   * Adds to what the call is charged. Amounts are summed exactly, and the sum is rounded up to the
+   * wallet's decimals. The metadata is merged into that of the charge.
    */
   add(amount: Amount, metadata?: object): void;
 }
@@ -37,7 +38,11 @@ interface MeteredChargeDeps {
 
 /** The price of one call, which is known only once it is over. */
 export class MeteredCharge implements CreditMeter {
-  private unpaid = 0n;
+  /** The exact sum, as a fine amount. */
+  private used = 0n;
+  /** The minor units that have been charged for it. */
+  private charged = 0n;
+  private hasRefused = false;
   private metadata: string | null;
   private hold: Hold | undefined;
   /** Set once the call is over. */
@@ -50,15 +55,30 @@ export class MeteredCharge implements CreditMeter {
   }
 
   add(amount: Amount, metadata?: object): void {
-    // The use counts even if its metadata is refused.
-    this.unpaid = withinLimit(this.unpaid + toUnits(amount, this.deps.decimals), 'sum');
-    // Work can outlive its call, as after a timeout. Such late use gets a deduct of its own.
-    if (this.payments) void this.track(this.payments.then(() => nextTurn()).then(() => this.pay()));
-    this.metadata = mergeMetadata(this.metadata, toMetadataJson(metadata));
+    try {
+      // The use counts even if its metadata is refused.
+      this.count(amount);
+      this.metadata = mergeMetadata(this.metadata, toMetadataJson(metadata));
+    } catch (error) {
+      // The callbacks in which use is reported often swallow errors.
+      if (!this.hasRefused) {
+        logger.error(`The meter of ${String(this.deps.owner)} refused a call: ${messageOf(error)}`);
+      }
+      this.hasRefused = true;
+      throw error;
+    }
   }
 
   /** Pays the sum so far, and frees the rest of the hold. It never fails. */
   readonly end = (): Promise<unknown> => this.payments ?? this.track(this.pay());
+
+  private count(amount: Amount): void {
+    const used = this.used + toFineAmount(amount, this.deps.decimals);
+    withinLimit(roundedUp(used), 'sum');
+    this.used = used;
+    // Work can outlive its call, as after a timeout. Such late use gets a deduct of its own.
+    if (this.payments) void this.track(this.payments.then(() => nextTurn()).then(() => this.pay()));
+  }
 
   private track(payments: Promise<void>): Promise<void> {
     const { lastWrites } = this.deps;
@@ -70,8 +90,8 @@ export class MeteredCharge implements CreditMeter {
 
   private async pay(): Promise<void> {
     const { owner, decimals } = this.deps;
-    const [units, hold] = [this.unpaid, this.hold];
-    [this.unpaid, this.hold] = [0n, undefined];
+    const [units, hold] = [roundedUp(this.used) - this.charged, this.hold];
+    [this.charged, this.hold] = [this.charged + units, undefined];
     try {
       await retryOnLockTimeout(() => this.charge(units, hold));
     } catch (error) {

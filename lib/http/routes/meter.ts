@@ -35,12 +35,21 @@ function withMeter(
   );
 }
 
+/** The use counts on the second meter even if the first refuses its metadata. */
+const both = (first: CreditMeter, second: CreditMeter): CreditMeter => ({
+  add(amount, metadata): void {
+    try {
+      first.add(amount, metadata);
+    } finally {
+      second.add(amount, metadata);
+    }
+  },
+});
+
 const injectMeter = createParamDecorator(
   (_data: unknown, context: ExecutionContext): CreditMeter => {
     const meters = metersOf(context);
-    if (meters.length > 0) {
-      return { add: (amount, metadata) => meters.forEach((meter) => meter.add(amount, metadata)) };
-    }
+    if (meters.length > 0) return meters.reduce(both, { add: () => undefined });
     throw new CashflowConfigurationException(
       "@Meter() needs @ChargeCredits on the same method. For a field resolver, also set GraphQL's fieldResolverEnhancers to ['interceptors'].",
     );

@@ -12,16 +12,17 @@ import type { WriteDetails } from '../../input/details';
 import { accountOf } from '../../journal/model/account';
 import type { CashflowRuntime } from '../../module/cashflow.runtime';
 import type { Amount } from '../../money/amount';
-import { parseDecimal } from '../../money/decimal';
+import { formatUnits, parseDecimal } from '../../money/decimal';
 import type { Owner, Ref } from '../../owners/ref';
 import { Arrears, Charge, type ChargeDeps } from '../charging/charge';
+import { roundedUp, toFineAmount } from '../charging/fine-amount';
 import { MeteredCharge } from '../charging/metered-charge';
 
 /** The options of `@ChargeCredits`. Its functions run after the guards and before the pipes. */
 export interface ChargeCreditsOptions {
   /**
    * The price in credits, or a function that works it out. A price of zero charges nothing. With a
-   * `@Meter()` parameter, it is the estimate that is held.
+   * `@Meter()` parameter, it is the estimate that is held, rounded up to the wallet's decimals.
    */
   amount: number | ((context: ExecutionContext) => Amount | Promise<Amount>);
   /** Finds who pays. */
@@ -135,12 +136,13 @@ export class RouteCharger {
   /** Holds the estimate. Where that is zero, the wallet still needs something to spend. */
   async reserveEstimate(context: ExecutionContext): Promise<MeteredCharge> {
     const { credits, detached } = this;
-    const estimate = await this.priceOf(context);
+    const [{ decimals }, { lastWrites }] = [credits, this.runtime];
+    const estimate = roundedUp(toFineAmount((await this.priceOf(context)) ?? 0, decimals));
     const { owner, note } = await this.payerOf(context);
-    const hold = estimate === undefined ? undefined : await this.hold(owner, estimate, note);
+    const hold =
+      estimate === 0n ? undefined : await this.hold(owner, formatUnits(estimate, decimals), note);
     if (!hold) await credits.requireSomethingToSpend(owner);
     const { ifShort = 'debt' } = this.options;
-    const [{ decimals }, { lastWrites }] = [credits, this.runtime];
     return new MeteredCharge({ detached, owner, decimals, note, hold, ifShort, lastWrites });
   }
 
