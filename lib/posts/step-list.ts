@@ -13,6 +13,7 @@ import { type CreditSteps, type PostSteps, Step } from './post.types';
 
 const MAX_STEPS = 1000;
 
+const TOO_LONG = 'The post has more than the limit of 1,000 steps. Split it.';
 const EXAMPLE = '({ credits, save }) => [credits.deduct(user, 5), save(batch)]';
 const NOT_ASYNC =
   'The callback of post() must not be async. Await what it needs before you call post().';
@@ -52,6 +53,7 @@ export class StepList {
   /** All that the callback made, whether or not it returned them. */
   readonly made = new Set<OperationStep>();
   private isClosed = false;
+  private isTooLong = false;
 
   constructor(
     private readonly journal: Journal,
@@ -98,13 +100,15 @@ export class StepList {
 
   private add(make: () => Operation): Step {
     if (this.isClosed) refuse('The callback of post() has ended. Make each step inside it.');
+    this.isTooLong = this.made.size >= MAX_STEPS;
+    if (this.isTooLong) refuse(TOO_LONG);
     const step = new OperationStep(make);
     this.made.add(step);
     return step;
   }
 
   private checked(list: unknown): Operation[] {
-    (Array.isArray(list) ? list : [list]).forEach(ignoreIfPromise);
+    (Array.isArray(list) ? Object.values(list) : [list]).forEach(ignoreIfPromise);
     if (types.isPromise(list)) refuse(NOT_ASYNC);
     if (!Array.isArray(list) || list.length === 0) {
       const given = Array.isArray(list) ? 'an empty list' : described(list);
@@ -112,8 +116,8 @@ export class StepList {
         `The callback of post() must return one step or more, as in ${EXAMPLE}, not ${given}.`,
       );
     }
-    if (list.length > MAX_STEPS)
-      refuse('The post has more than the limit of 1,000 steps. Split it.');
+    // The callback may have caught the refusal of a step, and the others must not run without it.
+    if (this.isTooLong || list.length > MAX_STEPS) refuse(TOO_LONG);
 
     const unlisted = new Set(this.made);
     const operations = Array.from(list as unknown[], (step, index) => {

@@ -65,6 +65,19 @@ describe('mistakes in a post', () => {
       ({ credits }) => times(1001, () => credits.add(user, 1)),
     ],
     [
+      '1,000 steps of a longer post',
+      /limit of 1,000 steps/,
+      ({ credits }) =>
+        times(1001, () => {
+          try {
+            return [credits.add(user, 1)];
+          } catch {
+            return [];
+          }
+        }).flat(),
+    ],
+    ['a vast list of gaps', /limit of 1,000 steps/, () => new Array<Step>(2 ** 32 - 1)],
+    [
       'a key on a step',
       /index 1: A step has no idempotency key/,
       ({ credits }) => [credits.add(user, 1), credits.add(user, 1, { idempotencyKey: 'k' })],
@@ -78,6 +91,18 @@ describe('mistakes in a post', () => {
     expect((error as Error).message).toMatch(message);
     await t.credits.deduct(user, 1).catch(() => undefined);
     expect(await countRows(t)).toBe(0);
+  });
+
+  it('stops a post of 200,000 steps at the limit, and leaves its batches unsaved', async () => {
+    const first = batch();
+    const toJSON = jest.fn(() => ({}));
+    const steps = ({ credits, save }: PostSteps) => [
+      save(first),
+      ...times(200_000, () => credits.add(user, 1, { metadata: { toJSON } })),
+    ];
+    await expect(post(steps)).rejects.toThrow(/limit of 1,000 steps/);
+    expect(toJSON.mock.calls.length).toBe(999);
+    expect(first.insert(new Payment(1)).unsaved()).toHaveLength(2);
   });
 
   it('refuses what is no callback, a misspelt detail and an argument too many', async () => {
