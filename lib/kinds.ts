@@ -49,7 +49,12 @@ export const KINDS: Readonly<Record<EntryKind, Kind>> = {
   drop: { label: 'Drop', credit: null, debit: null, isOnItems: true },
 };
 
-export const RECORD_KINDS = (Object.keys(KINDS) as EntryKind[]).filter((it) => KINDS[it].isRecord);
+const NAMES = Object.keys(KINDS) as EntryKind[];
+
+export const RECORD_KINDS = NAMES.filter((it) => KINDS[it].isRecord);
+
+/** The kinds that a query of a wallet shows. */
+export const CREDIT_KINDS = NAMES.filter((it) => !KINDS[it].isRecord && !KINDS[it].isOnItems);
 
 /** A damaged row can have any text as its kind, and counts as a movement then. */
 export const isMovement = ({ kind }: { kind: EntryKind }): boolean => !KINDS[kind]?.isRecord;

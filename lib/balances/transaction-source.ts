@@ -1,7 +1,9 @@
 import { show } from '../errors/show';
+import type { Journal } from '../journal/journal';
 import { type Account, ITEMS, referenceKeyOf, type Unit } from '../journal/model/account';
-import { unitsOf } from '../journal/model/entry';
+import { Direction, unitsOf } from '../journal/model/entry';
 import type { QueryField } from '../journal/query';
+import { choiceField } from '../journal/query/choice-field';
 import { all, any, asksEqual, compare, type Condition, refuse } from '../journal/query/condition';
 import {
   amountField,
@@ -63,21 +65,21 @@ function toRate(value: unknown): number {
 }
 
 const fieldsOf = (
-  owners: Owners,
+  journal: Journal,
   account: Account | undefined,
 ): Record<QueryField<BalanceTransaction> | 'owner', Field> => ({
   id: idField('id'),
   batchId: idField('transactionId'),
   owner: ownerField,
-  reference: refField('referenceType', 'referenceId', whereReference(owners, account)),
+  reference: refField('referenceType', 'referenceId', whereReference(journal.owners, account)),
   key: textField('itemKey'),
-  direction: textField('direction'),
+  direction: choiceField('direction', Object.values(Direction), journal),
   amount: amountField('itemAmount', 0),
   currency: plainField('itemCurrency', toCurrencyCode),
   exchangeRate: plainField('exchangeRate', toRate, Number),
   convertedAmount: amountField('amount', 0),
   balanceCurrency: plainField('currency', toCurrencyCode),
-  counterAccount: refField('counterType', 'counterId', whereCounterAccount(owners)),
+  counterAccount: refField('counterType', 'counterId', whereCounterAccount(journal.owners)),
   createdAt: timeField,
 });
 
@@ -99,7 +101,7 @@ export function transactionSource(
   return {
     account: account ?? { wallet: ITEMS },
     decimals: 0,
-    fields: fieldsOf(journal.owners, account),
+    fields: fieldsOf(journal, account),
     alwaysBy: ['balanceCurrency'],
     summands: {
       amount: { amount: 'itemAmount', currency: 'itemCurrency' },

@@ -1,8 +1,10 @@
 import type { EntityManager } from 'typeorm';
 import type { Journal } from '../journal/journal';
 import { type Account, unitNameOfWallet } from '../journal/model/account';
+import { Direction } from '../journal/model/entry';
 import { isDue } from '../journal/model/head';
 import type { QueryField } from '../journal/query';
+import { choiceField } from '../journal/query/choice-field';
 import {
   all,
   any,
@@ -23,6 +25,7 @@ import {
   timeField,
 } from '../journal/query/entry-source';
 import type { DueAccount } from '../journal/query/selection';
+import { CREDIT_KINDS } from '../kinds';
 import type { Owners } from '../owners/owners';
 import { type Credit, toCredit } from './credit';
 import { SettleDueCommand } from './due';
@@ -40,21 +43,21 @@ function counterpartyField(owners: Owners): Field {
 }
 
 const fieldsOf = (
-  decimals: number,
-  owners: Owners,
+  { name, decimals }: Wallet,
+  journal: Journal,
 ): Record<QueryField<Credit> | 'owner', Field> => ({
   id: idField('id'),
   transactionId: idField('transactionId'),
   owner: ownerField,
-  wallet: textField('wallet'),
-  type: textField('direction'),
-  kind: textField('kind'),
+  wallet: choiceField('wallet', [name], journal),
+  type: choiceField('direction', Object.values(Direction), journal),
+  kind: choiceField('kind', CREDIT_KINDS, journal),
   amount: amountField('amount', decimals),
   runningBalance: amountField('balance', decimals),
   description: textField('description'),
   createdAt: timeField,
   targetId: idField('targetId'),
-  counterparty: counterpartyField(owners),
+  counterparty: counterpartyField(journal.owners),
 });
 
 /** The kinds of entry that time causes. */
@@ -102,7 +105,7 @@ export function creditSource(
     account: account ?? { wallet: name },
     wallet: name,
     decimals,
-    fields: fieldsOf(decimals, journal.owners),
+    fields: fieldsOf(wallet, journal),
     summands: { amount: { amount: 'amount', currency: 'currency' } },
     toItem: toCredit,
     async read(steps, { condition }) {
