@@ -26,7 +26,7 @@ import { transactionSource } from './transaction-source';
 export interface BalanceSummary {
   /** Credits minus debits, pending or not. */
   total: number;
-  /** The net of each reference's pending batches, where a negative one counts as zero. */
+  /** For each reference, the most that its pending batches net to from now on, and at least zero. */
   pending: number;
   /** `total` minus `pending`. */
   available: number;

@@ -1,4 +1,8 @@
-import { BatchMadeAvailable, IdempotencyConflictException } from 'nestjs-cashflow';
+import {
+  BatchMadeAvailable,
+  IdempotencyConflictException,
+  InsufficientFundsException,
+} from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { rolledBack, times } from '../support/outcomes';
@@ -76,6 +80,46 @@ describe.each(engines)('pending money on $name', (engine) => {
     expect(await figures()).toEqual([110, 50, 60]);
     await move(-60, { order: b, until });
     expect(await figures()).toEqual([50, 0, 50]);
+  });
+
+  it.each(['before', 'after'])(
+    'keeps a reserve from a refund %s its sale is made available',
+    async (when) => {
+      const [{ move, figures, payout }, order] = [sellerOn(t.balances), newOwner('order')];
+      const sale = await move(8000, { order, until });
+      await move(1000, { order, until: day(90) });
+      if (when === 'after') await t.balances.makeAvailable(sale);
+      await move(-1800, { order, until });
+      await t.balances.makeAvailable(sale);
+      expect(await figures()).toEqual([7200, 1000, 6200]);
+      await expect(payout(7200)).rejects.toThrow(InsufficientFundsException);
+      await payout(6200);
+      t.clock.set(until);
+      expect(await figures()).toEqual([1000, 1000, 0]);
+      t.clock.set(day(90));
+      expect(await figures()).toEqual([1000, 0, 1000]);
+    },
+  );
+
+  it('keeps the reserve of a counter-account from the refund of a dropped sale', async () => {
+    const [platform, seller, order] = [
+      sellerOn(t.balances),
+      sellerOn(t.balances),
+      newOwner('order'),
+    ];
+    const terms = { order, until, counterAccount: seller.seller };
+    const sale = await platform.move(-8000, terms);
+    await platform.move(-1000, { ...terms, until: day(90) });
+    await platform.move(1800, terms);
+    await t.balances.dropBatch(sale);
+    expect(await seller.figures()).toEqual([-800, 1000, -1800]);
+  });
+
+  it('nets a refund that waits longer than its sale', async () => {
+    const [{ move, figures }, order] = [sellerOn(t.balances), newOwner('order')];
+    await move(100, { order, until });
+    await move(-30, { order, until: day(9) });
+    expect(await figures()).toEqual([70, 70, 0]);
   });
 
   it('takes a refund without availableAt from what is available', async () => {

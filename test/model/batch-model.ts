@@ -61,10 +61,12 @@ export function summaryOf(batches: Batch[], owner: number, currency: string, clo
   const netOf = (some: Batch[]) => sum(some.map((batch) => netFor(batch, owner)));
   const waiting = live.filter((batch) => isPending(batch, owner, clock));
   const groupOf = (batch: Batch) => batch.reference ?? batch;
-  const nets = [...new Set(waiting.map(groupOf))].map((group) =>
-    netOf(waiting.filter((batch) => groupOf(batch) === group)),
-  );
-  const [total, pending] = [netOf(live), sum(nets.filter((net) => net > 0))];
+  const peaks = [...new Set(waiting.map(groupOf))].map((group) => {
+    const own = waiting.filter((batch) => groupOf(batch) === group);
+    const from = ({ availableAt }: Batch) => own.filter((it) => it.availableAt! >= availableAt!);
+    return Math.max(0, ...own.map(from).map(netOf));
+  });
+  const [total, pending] = [netOf(live), sum(peaks)];
   return { total, pending, available: total - pending };
 }
 

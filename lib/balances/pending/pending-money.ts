@@ -1,7 +1,7 @@
 import BTree from 'sorted-btree';
 import { compare } from '../../input/compare';
 import { type Entry, signedAmount } from '../../journal/model/entry';
-import { max } from '../../money/decimal';
+import { changed, peakOf, type Schedule } from './schedule';
 
 /** What one batch moves on one account, while it is not available. */
 export interface PendingBatch {
@@ -28,7 +28,7 @@ export class PendingMoney {
   static readonly NONE = new PendingMoney(
     new BTree<string, PendingBatch>(),
     new BTree<PendingBatch, undefined>(undefined, byTime),
-    new BTree<string, bigint>(),
+    new BTree<string, Schedule>(),
     new Map(),
   );
 
@@ -38,7 +38,7 @@ export class PendingMoney {
   private constructor(
     private readonly byId: BTree<string, PendingBatch>,
     private readonly inTime: BTree<PendingBatch, undefined>,
-    private readonly netByGroup: BTree<string, bigint>,
+    private readonly schedules: BTree<string, Schedule>,
     private readonly sums: Map<string, bigint>,
   ) {}
 
@@ -57,7 +57,7 @@ export class PendingMoney {
     return this.inTime.minKey()?.untilMs ?? Infinity;
   }
 
-  /** The sum of each reference's net, where a negative one counts as zero. */
+  /** Each reference counts with the most that will be pending on it, so time never raises this. */
   amountIn(currency: string): bigint {
     return this.sums.get(currency) ?? 0n;
   }
@@ -107,8 +107,8 @@ export class PendingMoney {
   }
 
   private copy(): PendingMoney {
-    const { byId, inTime, netByGroup, sums } = this;
-    return new PendingMoney(byId.clone(), inTime.clone(), netByGroup.clone(), new Map(sums));
+    const { byId, inTime, schedules, sums } = this;
+    return new PendingMoney(byId.clone(), inTime.clone(), schedules.clone(), new Map(sums));
   }
 
   private add(batch: PendingBatch): void {
@@ -128,11 +128,11 @@ export class PendingMoney {
 
   private changeNet(batch: PendingBatch, by: bigint): void {
     const group = groupOf(batch);
-    const before = this.netByGroup.get(group) ?? 0n;
-    const after = before + by;
-    if (after === 0n) this.netByGroup.delete(group);
-    else this.netByGroup.set(group, after);
+    const before = this.schedules.get(group);
+    const after = changed(before, batch.untilMs, by);
+    if (after) this.schedules.set(group, after);
+    else this.schedules.delete(group);
     const { currency } = batch;
-    this.sums.set(currency, this.amountIn(currency) + max(after, 0n) - max(before, 0n));
+    this.sums.set(currency, this.amountIn(currency) + peakOf(after) - peakOf(before));
   }
 }
