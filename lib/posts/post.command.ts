@@ -1,13 +1,17 @@
-import { BatchAlreadySavedException, InvalidInputException } from '../errors';
+import {
+  BatchAlreadySavedException,
+  IdempotencyConflictException,
+  InvalidInputException,
+} from '../errors';
 import type { CheckedDetails } from '../input/details';
 import { mergeMetadata } from '../input/metadata';
 import { type Applied, apply, type Command, replayOf } from '../journal/deciding/command';
 import type { Draft } from '../journal/deciding/draft';
-import type { Account } from '../journal/model/account';
+import { Account, accountOf, ITEMS } from '../journal/model/account';
 import type { Entry, KeySpan } from '../journal/model/entry';
 import type { CashflowEvent } from '../journal/model/event';
 import { keyOf } from '../journal/model/ids';
-import { byTransaction, type Lookup } from '../journal/model/lookup';
+import { byKey, byTransaction, type KeyLookup, type Lookup } from '../journal/model/lookup';
 import type { Posting } from '../journal/model/posting';
 
 /** Carries a step's error, with the place of the step, to the end of its post. */
@@ -27,6 +31,24 @@ function requireNoOtherKey({ idempotencyKey }: Command, key: string | undefined)
   );
 }
 
+/** Every other place where a post on these owners could have stored the key. */
+function otherKeysOf(
+  accounts: readonly [Account, ...Account[]],
+  wallets: readonly string[],
+  key: string,
+): KeyLookup[] {
+  const owners = new Map(accounts.map(({ ownerKey, owner }) => [ownerKey, owner]));
+  return [...owners]
+    .flatMap(([ownerKey, owner]) => wallets.map((it) => new Account(owner, ownerKey, it)))
+    .filter(({ id }) => id !== accounts[0].id)
+    .map((account) => byKey(account, key));
+}
+
+const ownerKeysOf = ({ account, counter }: Entry): string[] =>
+  typeof counter === 'string'
+    ? [account.ownerKey]
+    : [account.ownerKey, accountOf(counter, account.wallet).ownerKey];
+
 /**
  * Several commands, decided in order on one draft. Each keeps its own transaction id, so its
  * entries are what they would be outside a post.
@@ -36,6 +58,7 @@ export class PostCommand implements Command<unknown[]> {
   readonly accounts: readonly [Account, ...Account[]];
   readonly idempotencyKey: string | undefined;
   readonly lookups: Lookup[] = [];
+  readonly otherKeys: readonly KeyLookup[] = [];
   readonly weight: number = 0;
   readonly keySpan: KeySpan | undefined;
   /** What each step came to, in the latest decision or replay. */
@@ -44,6 +67,7 @@ export class PostCommand implements Command<unknown[]> {
   constructor(
     private readonly steps: readonly Command[],
     private readonly details: CheckedDetails,
+    wallets: Iterable<string>,
   ) {
     this.eachStep((step) => requireNoOtherKey(step, details.idempotencyKey));
     const accounts: Account[] = [];
@@ -57,6 +81,7 @@ export class PostCommand implements Command<unknown[]> {
     this.accounts = accounts as [Account, ...Account[]];
     this.idempotencyKey = details.idempotencyKey;
     if (this.idempotencyKey === undefined) return;
+    this.otherKeys = otherKeysOf(this.accounts, [ITEMS, ...wallets], this.idempotencyKey);
     this.keySpan = {
       ids: steps.map((step) => step.transactionId),
       owners: keyOf(...steps.map((step) => step.accounts[0].id)),
@@ -78,6 +103,10 @@ export class PostCommand implements Command<unknown[]> {
   }
 
   decide(draft: Draft): void {
+    const others = this.otherKeys.flatMap((lookup) => draft.findIfLoaded(lookup));
+    if (others.some(({ data }) => data?.post && this.hasOwnersOf(data.post, draft))) {
+      throw new IdempotencyConflictException();
+    }
     this.applied = this.eachStep((step) => {
       const { maybeWritten, transactionId, accounts } = step;
       // Without a key of the post's own, nothing shows that the other steps were stored with it.
@@ -103,6 +132,21 @@ export class PostCommand implements Command<unknown[]> {
 
   events(): CashflowEvent[] {
     return Array.of<CashflowEvent>().concat(...this.applied.map(({ events }) => events));
+  }
+
+  /**
+   * Under a key, even a step that changes nothing writes an entry. Only the entries of loaded owners
+   * are found, so a step without any was on another owner.
+   */
+  private hasOwnersOf({ ids }: KeySpan, draft: Draft): boolean {
+    const steps = ids.map((id) => draft.findIfLoaded(byTransaction(id)));
+    const theirs = new Set(steps.flat().flatMap(ownerKeysOf));
+    const ours = new Set(this.accounts.map(({ ownerKey }) => ownerKey));
+    return (
+      steps.every((entries) => entries.length > 0) &&
+      theirs.size === ours.size &&
+      [...ours].every((ownerKey) => theirs.has(ownerKey))
+    );
   }
 
   private eachStep<Result>(work: (step: Command, index: number) => Result): Result[] {

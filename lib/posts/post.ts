@@ -47,6 +47,7 @@ class PostOperation implements Operation<unknown[]> {
     private readonly steps: StepList,
     private readonly callback: Callback,
     private readonly details: CheckedDetails,
+    private readonly wallets: Wallets,
   ) {}
 
   async prepare(reads: Reads): Promise<PostCommand> {
@@ -58,7 +59,7 @@ class PostOperation implements Operation<unknown[]> {
     }
     // Even after a failure, no step may still be reading when the caller's transaction ends.
     await Promise.allSettled(prepared);
-    return new PostCommand(await inOrder(prepared), this.details);
+    return new PostCommand(await inOrder(prepared), this.details, this.wallets.keys());
   }
 
   finish(stored: unknown[], isReplay: boolean): unknown[] {
@@ -79,6 +80,7 @@ export async function post(
     new StepList(journal, wallets),
     callback,
     checkDetails(given),
+    wallets,
   );
   try {
     return await journal.run(operation, manager);

@@ -77,11 +77,23 @@ describeServers(
             Promise.all(times(2, () => newSale(t.balances).save(new Payment(1)))),
           ),
           inTransaction: await of((a, b) => t.dataSource.transaction(joined(a, b))),
+          postsInTransaction: await of((a, b) =>
+            t.dataSource.transaction(async (manager) => {
+              for (const idempotencyKey of ['first', 'second']) {
+                await t.ledger
+                  .using(manager)
+                  .post(({ credits }) => [credits.deduct(a, 1), credits.add(b, 1)], {
+                    idempotencyKey,
+                  });
+              }
+            }),
+          ),
           inLedgerTransaction: await of((a, b) => t.ledger.transaction(joined(a, b))),
         };
         expect(counted).toEqual({
           ...{ transfer: 1, keyed: 1, first: 1, refused: 1, capture: 1, fromAllowance: 1 },
           ...{ post: 1, payout: 1, afterAnother: 2, unique: 2, twoOrders: 2, inTransaction: 3 },
+          postsInTransaction: 4,
           // It also sets the isolation level.
           inLedgerTransaction: engine.dialect === 'mysql' ? 4 : 3,
         });

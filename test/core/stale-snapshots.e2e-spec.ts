@@ -88,6 +88,26 @@ describeServers('a REPEATABLE READ snapshot', (engine) => {
 
   if (engine.dialect !== 'mysql') return;
 
+  it.each([0, 1])(
+    'does not hide a newer post from its other order, after %i writes',
+    async (writes) => {
+      const owners = [(await prepare(t)).owner, (await prepare(t)).owner];
+      const post = (ledger: Pick<typeof t.ledger, 'post'>, order: typeof owners) =>
+        ledger.post(({ credits }) => order.map((it) => credits.add(it, 1)), {
+          idempotencyKey: 'key',
+        });
+      await t.dataSource.transaction('REPEATABLE READ', async (manager) => {
+        const credits = t.credits.using(manager);
+        await credits.balances(owners);
+        await post(t.ledger, owners);
+        for (const owner of writes ? owners : []) await credits.add(owner, 1);
+        await expect(post(t.ledger.using(manager), owners.toReversed())).rejects.toThrow(
+          IdempotencyConflictException,
+        );
+      });
+    },
+  );
+
   it('does not hide a newer hold, deduction or batch from what settles it', async () => {
     await t.dataSource.transaction(async (manager) => {
       const [credits, balances] = [t.credits.using(manager), t.balances.using(manager)];

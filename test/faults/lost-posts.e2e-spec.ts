@@ -1,11 +1,12 @@
 import {
   BatchAlreadySavedException,
   CommitOutcomeUnknownException,
+  IdempotencyConflictException,
   wasReplayed,
 } from 'nestjs-cashflow';
 import { alwaysLock } from '../support/always-lock';
 import { describeServers } from '../support/describe-servers';
-import { COMMIT } from '../support/fault-proxy';
+import { COMMIT, ONE_STATEMENT_WRITE } from '../support/fault-proxy';
 import { newOwner } from '../support/ledger';
 import { Payment } from '../support/payment-items';
 import { newSale } from '../support/sale';
@@ -59,3 +60,27 @@ describeServers('a post with a batch that was stored, though its outcome is unkn
     await expectStoredOnce();
   });
 });
+
+describeServers(
+  'a post whose key another order of its steps has taken',
+  (engine) => {
+    const world = useProxiedLedger(engine);
+
+    it('is not stored by the try that follows a lost answer', async () => {
+      const { t, proxy } = world;
+      const owners = [newOwner(), newOwner()];
+      const post = (order: typeof owners) =>
+        t.ledger.post(({ credits }) => order.map((it) => credits.add(it, 1)), {
+          idempotencyKey: 'key',
+        });
+      await post(owners);
+      for (const mishap of ['lose-request', 'lose-reply'] as const) {
+        const lost = proxy.trap(ONE_STATEMENT_WRITE, mishap);
+        await expect(post(owners.toReversed())).rejects.toThrow(IdempotencyConflictException);
+        await lost;
+      }
+      expect(await t.credits.balances(owners)).toEqual([1, 1]);
+    });
+  },
+  ['postgres', 'mariadb', 'mysql'],
+);

@@ -70,6 +70,7 @@ describe.each(engines)('the features of format 2, as stored on $name', (engine) 
         post: [{ runningBalance: 90, description: 'Swap' }, { amount: 3 }, {}],
         erasedTopUp: { amount: 8, description: null },
       });
+      await expect(story.swap(t, 'backwards')).rejects.toThrow(/idempotency key/i);
       expect(await story.importRows(t)).toMatchObject({ ok: true, imported: 0, skipped: 5 });
       expect(await story.importLaravel(t)).toMatchObject({ skipped: 1, adjustments: [] });
       expect(await countRows(t)).toBe(before);

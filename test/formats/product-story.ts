@@ -32,6 +32,19 @@ const sell = (t: TestLedger, order: number, amount: number) =>
 
 export const PLAN = { amount: 100, every: 'week', rollover: 30, timeZone: 'Asia/Tokyo' };
 
+export const swap = (t: TestLedger, order?: 'backwards') =>
+  t.ledger.post(
+    ({ credits, save }) => {
+      const steps = [
+        credits.deduct(subscriber, 40),
+        credits.wallet('tokens').add(friend, 3),
+        save(sell(t, 3, 500)),
+      ];
+      return order ? steps.reverse() : steps;
+    },
+    { description: 'Swap', ...keyed('post') },
+  );
+
 /** Each has a key, so that the spec can send it again. */
 export const keyedCalls = (t: TestLedger) => ({
   plan: () => t.credits.setAllowance(subscriber, { ...PLAN, ...keyed('plan') }),
@@ -42,15 +55,7 @@ export const keyedCalls = (t: TestLedger) => ({
     const topUp = await t.credits.query(buyer).where('amount', 50).order('asc').first();
     return t.credits.reverse(buyer, topUp!.id, { ifShort: 'debt', ...keyed('chargeback') });
   },
-  post: () =>
-    t.ledger.post(
-      ({ credits, save }) => [
-        credits.deduct(subscriber, 40),
-        credits.wallet('tokens').add(friend, 3),
-        save(sell(t, 3, 500)),
-      ],
-      { description: 'Swap', ...keyed('post') },
-    ),
+  post: () => swap(t),
   erasedTopUp: () => t.credits.add(erased, 8, { description: 'Private', ...keyed('private') }),
 });
 

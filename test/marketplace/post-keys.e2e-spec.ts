@@ -1,10 +1,17 @@
-import { IdempotencyConflictException, type PostSteps, wasReplayed } from 'nestjs-cashflow';
+import {
+  IdempotencyConflictException,
+  type Owner,
+  type PostSteps,
+  type Step,
+  wasReplayed,
+} from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
-import { outcomeOf, times } from '../support/outcomes';
+import { outcomeOf, tally, times } from '../support/outcomes';
 import { GatewayFee, Payment } from '../support/payment-items';
 import { newSale } from '../support/sale';
 import { countRows, day, heard, useVerifiedLedger } from '../support/suite-ledger';
+import { signed } from './support';
 
 const KEY = { idempotencyKey: 'key' };
 
@@ -92,6 +99,101 @@ describe.each(engines)("a post's idempotency key on $name", (engine) => {
       IdempotencyConflictException,
     );
     expect(await t.credits.balances([a, b])).toEqual([1, 2]);
+  });
+
+  type Steps = (steps: PostSteps, a: Owner, b: Owner, c: Owner) => Step[];
+  const batch = (owner: Owner, counter?: Owner) =>
+    t.balances.for(owner).currency('USD').insert(signed(1, counter));
+
+  async function outcomesOf(...posts: Steps[]) {
+    const [a, b, c] = [newOwner(), newOwner(), newOwner()];
+    for (const owner of [a, b, c]) await t.credits.add(owner, 10);
+    const outcomes = [];
+    for (const post of posts) {
+      const done = t.ledger.post((steps) => post(steps, a, b, c), KEY);
+      outcomes.push(await done.then(wasReplayed, (error: Error) => error.constructor.name));
+    }
+    return outcomes;
+  }
+
+  it('does not book two refunds again in the other order', async () => {
+    const [a, b] = [newOwner(), newOwner()];
+    const spend = async (owner: Owner) => {
+      await t.credits.add(owner, 10);
+      return [owner, (await t.credits.deduct(owner, 10)).id] as const;
+    };
+    const spent = [await spend(a), await spend(b)];
+    const refund = (order: typeof spent) =>
+      t.ledger.post(({ credits }) => order.map((it) => credits.refund(...it, { amount: 3 })), KEY);
+    await refund(spent);
+    await expect(refund(spent.toReversed())).rejects.toThrow(IdempotencyConflictException);
+    expect(await t.credits.balances([a, b])).toEqual([3, 3]);
+  });
+
+  it.each<[string, Steps]>([
+    ['three owners', ({ credits }, ...owners) => owners.map((it) => credits.add(it, 1))],
+    [
+      'the wallets and items of one owner',
+      ({ credits, save }, a) => [
+        credits.add(a, 1),
+        credits.wallet('points').add(a, 1),
+        save(batch(a)),
+      ],
+    ],
+    [
+      'a recipient and a counter-account',
+      ({ credits, save }, a, b, c) => [save(batch(a, c)), credits.transfer(b, c, 1)],
+    ],
+    [
+      'steps that change nothing',
+      ({ credits }, a, b, c) => [
+        credits.cancelAllowance(a),
+        credits.add(b, 1),
+        credits.setControls(c, { frozen: false }),
+      ],
+    ],
+  ])('books no other order of %s', async (_, post) => {
+    const rotated: Steps = (...args) => post(...args).map((_, n, all) => all.at(n - 1)!);
+    const reversed: Steps = (...args) => post(...args).reverse();
+    const conflict = IdempotencyConflictException.name;
+    expect(await outcomesOf(post, rotated, reversed, post)).toEqual([
+      false,
+      conflict,
+      conflict,
+      true,
+    ]);
+  });
+
+  it('is refused to any other post on the same owners, in whichever wallets', async () => {
+    const outcomes = await outcomesOf(
+      ({ credits }, a, b) => [a, b].map((it) => credits.wallet('points').add(it, 1)),
+      ({ credits }, a, b) => [credits.transfer(b, a, 1)],
+      ({ save }, a, b) => [save(batch(b, a))],
+    );
+    expect(outcomes).toEqual([false, ...times(2, () => IdempotencyConflictException.name)]);
+  });
+
+  it('is shared by posts with other first owners and other sets of owners', async () => {
+    const posts: Steps[] = [
+      ({ credits }, a, b, c) => [credits.add(a, 1), credits.transfer(b, c, 1)],
+      ({ credits }, a, b) => [credits.add(b, 1), credits.add(a, 1)],
+      ({ save }, a, _b, c) => [save(batch(c, a))],
+      ({ credits }, _a, b, c) => [credits.add(c, 1), credits.add(b, 1)],
+    ];
+    const each = (isReplay: boolean) => posts.map(() => isReplay);
+    expect(await outcomesOf(...posts, ...posts)).toEqual([...each(false), ...each(true)]);
+  });
+
+  it('books one of two orders in a shared commit, and in one transaction', async () => {
+    const both = (ledger: Pick<typeof t.ledger, 'post'>, owners = [newOwner(), newOwner()]) =>
+      tally(
+        [owners, owners.toReversed()].map((order) =>
+          ledger.post(({ credits }) => order.map((it) => credits.add(it, 1)), KEY),
+        ),
+      );
+    const once = { ok: 1, IdempotencyConflictException: 1 };
+    expect(await both(t.ledger)).toEqual(once);
+    expect(await t.ledger.transaction((manager) => both(t.ledger.using(manager)))).toEqual(once);
   });
 
   it('is kept by steps that change nothing, whose replay undoes nothing', async () => {

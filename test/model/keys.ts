@@ -1,5 +1,8 @@
 // Where a key is kept, and which requests count as repeats under it.
+import { payee } from './batch-model';
+import { refusalsOf } from './refusal';
 import { type Change, OWNERS, type Request, type Write } from './steps';
+import { otherOwnerOf } from './wallet-model';
 import type { State } from './world';
 
 function accountOf(request: Request): string {
@@ -11,6 +14,21 @@ function accountOf(request: Request): string {
 export function slotOf(request: Request, { batches }: State) {
   const isLost = request.op === 'makeAvailable' && !batches.some(({ id }) => id === request.target);
   return request.key && !isLost ? [accountOf(request), request.key].join() : undefined;
+}
+
+/** Posts on the same owners cannot share a key, wherever it is kept. */
+export function ownersOf(request: Request, { accounts }: State) {
+  if (request.op !== 'post' || !request.key) return undefined;
+  const owners = new Set(request.writes.map(({ owner }) => owner));
+  for (const write of request.writes) {
+    if (write.op === 'batch') {
+      for (const item of write.items) if ('to' in item) owners.add(payee(write.owner, item));
+    } else {
+      const account = accounts[write.wallet][write.owner]!;
+      refusalsOf(() => owners.add(otherOwnerOf(write, account) ?? write.owner));
+    }
+  }
+  return [request.key, ...[...owners].sort()].join();
 }
 
 const DEFINING = ['op', 'amount', 'to', 'target', 'reference', 'currency', 'items', 'kind'];

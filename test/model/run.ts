@@ -2,7 +2,7 @@ import type { EntityManager } from 'typeorm';
 import { rolledBack } from '../support/outcomes';
 import { applyDrop } from './batch-model';
 import { checkMoney, checkSummary } from './checks';
-import { changed, isRespelt, isSame, slotOf } from './keys';
+import { changed, isRespelt, isSame, ownersOf, slotOf } from './keys';
 import { oneQueue } from './queue';
 import { applyRequest, earlyRefusalsOf, idOf } from './request-model';
 import { refusalsOf } from './refusal';
@@ -210,14 +210,17 @@ export class Run extends World {
       expect(result).toEqual(first.result);
       return ['ok'];
     }
-    if (first) return ['IdempotencyConflict', ...earlyRefusalsOf(request, this.state, this.clock)];
+    const owners = ownersOf(request, this.state);
+    if (first || (owners && Object.values(this.state.keys).some((it) => it.owners === owners))) {
+      return ['IdempotencyConflict', ...earlyRefusalsOf(request, this.state, this.clock)];
+    }
 
     const next = structuredClone(this.state);
     const refusals = refusalsOf(() => applyRequest(next, request, this.clock, result));
     if (refusals.length > 0) {
       return [...refusals, ...earlyRefusalsOf(request, this.state, this.clock)];
     }
-    if (slot) next.keys[slot] = { request, result: structuredClone(result ?? {}) };
+    if (slot) next.keys[slot] = { request, result: structuredClone(result ?? {}), owners };
     this.state = next;
     return ['ok'];
   }

@@ -31,7 +31,7 @@ export interface Result {
 export interface State {
   accounts: Record<Wallet, Account[]>;
   batches: Batch[];
-  keys: Record<string, { request: Request; result: Result }>;
+  keys: Record<string, { request: Request; result: Result; owners?: string }>;
 }
 
 export type Services = Pick<TestLedger, 'credits' | 'balances'> & {

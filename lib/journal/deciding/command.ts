@@ -1,8 +1,7 @@
 import { IdempotencyConflictException } from '../../errors';
-import { requestKeyOf } from '../model/account';
 import type { Entry } from '../model/entry';
 import type { CashflowEvent } from '../model/event';
-import { byTransaction, type Lookup } from '../model/lookup';
+import { byKey, byTransaction, type KeyLookup, type Lookup } from '../model/lookup';
 import { Draft, type WriteRequest } from './draft';
 import type { WorkingSet } from './working-set';
 
@@ -12,6 +11,8 @@ export interface Command<Result = unknown> extends WriteRequest {
   readonly maybeWritten?: boolean;
   /** Earlier entries that it is sure to need. Any others cost a second read. */
   readonly lookups?: readonly Lookup[];
+  /** Its key on other accounts of its owners, which `decide` looks at. They cost no read while unused. */
+  readonly otherKeys?: readonly KeyLookup[];
   /** About how many entries it writes, if more than two. */
   readonly weight?: number;
   /** Runs first, and throws if the command can be neither decided nor compared with an earlier one. */
@@ -50,7 +51,7 @@ export function identityOf({
 }: Command): Lookup[] {
   const lookups = maybeWritten ? [byTransaction(transactionId)] : [];
   if (idempotencyKey === undefined) return lookups;
-  return [{ field: 'requestKey', value: requestKeyOf(accounts[0], idempotencyKey) }, ...lookups];
+  return [byKey(accounts[0], idempotencyKey), ...lookups];
 }
 
 /** What a command has come to on a draft. */

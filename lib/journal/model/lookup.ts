@@ -1,5 +1,5 @@
 import type { EntryKind } from '../../kinds';
-import type { Account } from './account';
+import { type Account, requestKeyOf } from './account';
 import type { Entry } from './entry';
 
 export type IndexedField = 'id' | 'transactionId' | 'targetId' | 'referenceKey' | 'requestKey';
@@ -25,6 +25,15 @@ export const valueOf = (entry: Entry, field: Lookup['field']): string | null =>
   typeof field === 'string' ? entry[field] : field(entry);
 
 export const byTransaction = (value: string): Lookup => ({ field: 'transactionId', value });
+
+/** Finds the entry that stores an idempotency key on one account. */
+export interface KeyLookup extends Lookup {
+  readonly account: Account;
+}
+
+export function byKey(account: Account, idempotencyKey: string): KeyLookup {
+  return { field: 'requestKey', value: requestKeyOf(account, idempotencyKey), account };
+}
 
 const placeOf = ({ seq, account }: Pick<Entry, 'seq' | 'account'>): string =>
   `${seq}/${account.id}`;

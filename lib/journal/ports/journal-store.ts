@@ -121,7 +121,7 @@ export interface JournalWriter {
   lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): DbWork<Head[]>;
   /** The same, but leaves out the accounts that another transaction holds. */
   lockFree(accounts: readonly Account[]): DbWork<Head[]>;
-  /** At least the entries of these locked accounts that match, however old the snapshot is. */
+  /** At least the matches among these owners' entries. An old snapshot hides none of a locked account. */
   find(
     lookups: readonly Lookup[],
     accounts: readonly Account[],

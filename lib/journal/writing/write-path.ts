@@ -1,8 +1,8 @@
 import { type Command, decide, identityOf } from '../deciding/command';
 import { type Loaded, WorkingSet } from '../deciding/working-set';
-import { type Account, inLockOrder, requestKeyOf } from '../model/account';
+import { type Account, inLockOrder } from '../model/account';
 import { type Head, nextCheckpointSeq } from '../model/head';
-import type { Lookup } from '../model/lookup';
+import { byKey, type Lookup } from '../model/lookup';
 import type { StoredUnits } from '../model/units';
 import type { CallerTransaction, DbWork, JournalStore, Verdict } from '../ports/journal-store';
 import { accountsOf, type Attempt, narrowed, ownerGroupsOf } from './attempt';
@@ -28,6 +28,7 @@ export interface Proposed {
 const lookupsOf = (commands: readonly Command[], withKeys: boolean): Lookup[] =>
   commands.flatMap((command) => [
     ...(withKeys || command.maybeWritten ? identityOf(command) : []),
+    ...((withKeys && command.otherKeys) || []),
     ...(command.lookups ?? []),
   ]);
 
@@ -110,8 +111,10 @@ export class WritePath {
     within?: CallerTransaction,
   ): DbWork<Attempt> {
     const heads = yield* this.withState(locked, within !== undefined);
+    // New accounts have no entries to find, but their owners' other accounts may.
+    const mayFind = heads.some(({ seq }) => seq > 0) || commands.some((it) => it.otherKeys?.length);
     const attempt = (yield* this.loadAndDecide(commands, true, (lookups) =>
-      this.readLocked(heads, lookups, within),
+      this.readLocked(heads, lookups, mayFind, within),
     )) as Attempt;
     yield* this.write(attempt, waitMs, within);
     return attempt;
@@ -120,11 +123,12 @@ export class WritePath {
   private *readLocked(
     heads: Head[],
     lookups: Lookup[],
+    mayFind: boolean,
     within?: CallerTransaction,
   ): DbWork<Loaded> {
-    const inUse = heads.filter(({ seq }) => seq > 0).map((head) => head.account);
-    if (lookups.length === 0 || inUse.length === 0) return { heads, lookups };
-    return { heads, lookups, entries: yield* this.deps.store.writer.find(lookups, inUse, within) };
+    if (lookups.length === 0 || !mayFind) return { heads, lookups };
+    const locked = heads.map((head) => head.account);
+    return { heads, lookups, entries: yield* this.deps.store.writer.find(lookups, locked, within) };
   }
 
   private *readLatest(accounts: Account[], lookups: Lookup[]): DbWork<Loaded | undefined> {
@@ -188,15 +192,13 @@ export class WritePath {
 /** Nearly every key is new, so one that was not looked up is left for the database to check. */
 function assumeKeysFree(commands: readonly Command[], working: WorkingSet): Attempt['freeKeys'] {
   const freeKeys = [];
-  for (const { accounts, idempotencyKey } of commands) {
+  for (const { accounts, idempotencyKey, otherKeys = [] } of commands) {
     if (idempotencyKey === undefined) continue;
-    const lookup = {
-      field: 'requestKey',
-      value: requestKeyOf(accounts[0], idempotencyKey),
-    } as const;
-    if (working.has(lookup)) continue;
-    working.watch([lookup]);
-    freeKeys.push({ ownerKey: accounts[0].ownerKey, requestKey: lookup.value });
+    for (const lookup of [byKey(accounts[0], idempotencyKey), ...otherKeys]) {
+      if (working.has(lookup)) continue;
+      working.watch([lookup]);
+      freeKeys.push({ ownerKey: lookup.account.ownerKey, requestKey: lookup.value });
+    }
   }
   return freeKeys;
 }

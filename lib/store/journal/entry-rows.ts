@@ -1,5 +1,5 @@
 import { decodeData } from '../../features';
-import type { Account } from '../../journal/model/account';
+import { Account } from '../../journal/model/account';
 import type { Direction, Entry, ItemFields } from '../../journal/model/entry';
 import type { IndexedField } from '../../journal/model/lookup';
 import type { EntryKind } from '../../kinds';
@@ -7,7 +7,7 @@ import { Ref } from '../../owners/ref';
 import type { Column } from '../sql/columns';
 import { bytes, join, raw, type Sql, sql } from '../sql/sql';
 import type { SparseIndex, Tables } from '../sql/tables';
-import { accountIdOf, type AccountRow, toAccount } from './head-rows';
+import { type AccountRow, toAccount } from './head-rows';
 
 type Always = 'owner_key' | 'wallet' | 'at_ms' | 'seq' | 'id' | 'transaction_id' | 'kind';
 type Money = 'direction' | 'amount' | 'balance' | 'decimals' | 'counter_id' | 'hash';
@@ -130,11 +130,11 @@ export function lookupCondition(field: IndexedField, values: readonly string[]):
   return sql`e.${raw(LOOKUP_COLUMNS[field])} IN (${join(isKey ? values.map(bytes) : values)})`;
 }
 
-/** The entries among the rows that belong to these accounts. */
+/** The entries among the rows that belong to the owners of these accounts, in any wallet. */
 export function entriesOf(rows: readonly EntryRow[], accounts: readonly Account[]): Entry[] {
-  const byId = new Map(accounts.map((account) => [account.id, account]));
+  const owners = new Map(accounts.map(({ ownerKey, owner }) => [ownerKey, owner]));
   return rows.flatMap((row) => {
-    const account = byId.get(accountIdOf(row));
-    return account ? [toEntry(row, account)] : [];
+    const owner = owners.get(row.owner_key);
+    return owner ? [toEntry(row, new Account(owner, row.owner_key, row.wallet))] : [];
   });
 }

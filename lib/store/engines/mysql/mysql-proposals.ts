@@ -5,9 +5,10 @@ import {
   StorageException,
   TransactionEndedException,
 } from '../../../errors';
+import type { Head } from '../../../journal/model/head';
 import type { DbWork, Proposal, Verdict } from '../../../journal/ports/journal-store';
 import { lookupCondition, lookupTable, sizeOfEntry } from '../../journal/entry-rows';
-import { type HeadRow, headsOf } from '../../journal/head-rows';
+import { type HeadRow, headsOf, isAmong } from '../../journal/head-rows';
 import type { SqlReader } from '../../journal/sql-reader';
 import { insertsOf } from '../../journal/sql-writer';
 import { unlessDamaged } from '../../sql/columns';
@@ -35,8 +36,12 @@ export class MysqlProposals {
     private readonly program: WriteProgram,
   ) {}
 
-  *propose(proposal: Proposal, waitMs: number, isOwn: boolean): DbWork<Verdict> {
-    const statements = (isOwn || fitsAnySnapshot(proposal)) && this.statementsOf(proposal, isOwn);
+  /** @param foreignHeads In the caller's transaction: the last that another one wrote to each account. */
+  *propose(proposal: Proposal, waitMs: number, foreignHeads?: readonly Head[]): DbWork<Verdict> {
+    const isOwn = !foreignHeads;
+    // Above READ COMMITTED, locking a missing account locks a gap.
+    const mayLock = isOwn || proposal.before.every(({ seq }) => seq > 0);
+    const statements = mayLock && this.statementsOf(proposal, isOwn, foreignHeads ?? []);
     if (!statements) return 'declined';
 
     let rows: Partial<HeadRow & { in_transaction: unknown }>[];
@@ -73,7 +78,11 @@ export class MysqlProposals {
     };
   }
 
-  private statementsOf(proposal: Proposal, isOwn: boolean): Statements | undefined {
+  private statementsOf(
+    proposal: Proposal,
+    isOwn: boolean,
+    foreignHeads: readonly Head[],
+  ): Statements | undefined {
     const { dialect, tables } = this.reader;
     const { before, entries, freeKeys } = proposal;
     const size = entries.reduce((sum, entry) => sum + sizeOfEntry(entry), 0);
@@ -94,28 +103,34 @@ export class MysqlProposals {
       'requestKey',
       freeKeys.map((key) => key.requestKey),
     );
+    // An old snapshot can hide a key. Its unique index notices that only if this proposal stores it.
+    const stored = new Set(entries.map(({ requestKey }) => requestKey));
+    const toSee = freeKeys.every(({ requestKey }) => stored.has(requestKey)) ? [] : foreignHeads;
+    const areFree = join([raw('COUNT(*) = 0'), ...this.seesEntriesOf(toSee)], ' AND ');
     return {
       checkHeads: sql`${this.reader.selectHeads(accounts, areAsExpected)} ${locking}`,
       checkKeys:
         freeKeys.length > 0
-          ? sql`SELECT COUNT(*) = 0 INTO ${HOLDS} FROM ${lookupTable(tables, 'requestKey')} WHERE ${isTaken}`
+          ? sql`SELECT ${areFree} INTO ${HOLDS} FROM ${lookupTable(tables, 'requestKey')} WHERE ${isTaken}`
           : undefined,
       writes,
       selectHeads: sql`${this.reader.selectHeads(accounts)} ${locking}`,
     };
   }
-}
 
-/**
- * Whether a proposal is safe at any isolation level. Above READ COMMITTED, locking a missing
- * account locks a gap. The check of a key can also miss a newer entry, which the key's unique index
- * notices only if this proposal stores that key.
- */
-function fitsAnySnapshot({ before, entries, freeKeys }: Proposal): boolean {
-  return (
-    before.every(({ seq }) => seq > 0) &&
-    freeKeys.every((key) => entries.some(({ requestKey }) => requestKey === key.requestKey))
-  );
+  /** A snapshot that has the last entry of a head has all the entries before it. */
+  private seesEntriesOf(heads: readonly Head[]): Sql[] {
+    const { dialect, tables } = this.reader;
+    const places = heads.map(
+      ({ account, atMs, seq }) =>
+        sql`${isAmong([account], 's')} AND s.at_ms = ${atMs} AND s.seq = ${seq}`,
+    );
+    if (places.length === 0) return [];
+    return [
+      sql`(SELECT COUNT(*) FROM ${tables.entries} s ${dialect.primaryKeyHint}
+        WHERE ${join(places, ' OR ')}) = ${places.length}`,
+    ];
+  }
 }
 
 /** Takes back what a program did in the caller's transaction before it failed. */

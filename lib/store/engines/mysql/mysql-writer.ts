@@ -116,7 +116,15 @@ export class MysqlWriter extends RowLockingWriter {
     waitMs: number,
     within: CallerTransaction | undefined,
   ): DbWork<Verdict> {
-    const verdict = yield* proposals.propose(proposal, waitMs, !within);
+    const trail = within && this.trailOf(within);
+    const foreignHeads =
+      trail &&
+      proposal.before
+        .flatMap((it) =>
+          trail.ownHashes.has(it.hash) ? (trail.foreignHeads.get(it.account.id) ?? []) : it,
+        )
+        .filter(({ seq }) => seq > 0);
+    const verdict = yield* proposals.propose(proposal, waitMs, foreignHeads);
     if (within && verdict === 'stored') {
       this.noteLocked(proposal.before, within);
       this.noteWritten(proposal, within);
