@@ -10,7 +10,7 @@ import type { EntryData } from './journal/model/entry';
 import { toExactJson, withBigints } from './journal/model/exact-json';
 import { AccountState, type Feature, Head } from './journal/model/head';
 
-/** Every feature, in the order in which each sees an entry. */
+/** Every feature. Each sees an entry in this order, and so after the features that it builds on. */
 const FEATURES = {
   grants: GRANTS,
   holds: HOLDS,

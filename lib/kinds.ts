@@ -14,8 +14,8 @@ interface Kind {
   /** How the console names it. */
   readonly label: string;
   /**
-   * The directions that its entries can have, each with the event that such an entry emits. Null is
-   * no event: balance items have theirs for the whole batch.
+   * The event that an entry emits in each direction. A direction that is left out cannot occur. Null
+   * means no event, as for balance items, which have one for the whole batch.
    */
   readonly credit?: CreditEventName | null;
   readonly debit?: CreditEventName | null;

@@ -26,7 +26,10 @@ import { RefundCommand } from './reversals/refund.command';
 import { ReverseOperation } from './reversals/reverse.command';
 import type { WalletScope } from './wallet';
 
-/** @internal The operation behind each write. The service runs one, and a post runs a list of them. */
+/**
+ * @internal The operation behind each write. The service runs one, and a post runs a list of them.
+ * A step counts the constructor's parameters to refuse surplus arguments, so none may have a default.
+ */
 export const OPERATIONS: {
   readonly [Name in keyof CreditWrites]: new (
     scope: WalletScope,

@@ -52,7 +52,11 @@ export class CreditsService extends CreditWrites {
   /** The same service on a wallet of `credits.wallets`. */
   wallet(name: string): CreditsService {
     const { journal, wallets, manager } = this;
-    const scope = new WalletScope(journal.owners, walletNamed(wallets, name ?? ''));
+    const scope = new WalletScope(
+      journal.owners,
+      walletNamed(wallets, name ?? ''),
+      this.scope.isForFinishedWork,
+    );
     return new CreditsService(journal, wallets, scope, manager);
   }
 

@@ -53,7 +53,7 @@ export class DeductCommand extends CreditCommand {
       ifShort: this.ifShort,
       isForFinishedWork: this.scope.isForFinishedWork,
     });
-    own.post('deduct', amount, dataOf(slices, asked === undefined ? undefined : { asked }));
+    own.post('deduct', amount, dataOf(slices, { asked }));
   }
 
   isSameRequest(first: readonly Entry[]): boolean {

@@ -22,7 +22,7 @@ export interface Spending {
   readonly ifShort?: IfShort;
   /** For a capture: the amount of its hold, which has passed the guards already. */
   readonly held?: bigint;
-  /** Refusing it would only make the work free. */
+  /** It passes a freeze, since refusing it would only make the work free. */
   readonly isForFinishedWork?: boolean;
 }
 
@@ -54,7 +54,10 @@ const withinFunds: Guard = (view, { held = 0n, ifShort = 'refuse' }, amount) => 
 /** In the order in which they are asked. Each gets the amount that the one before it allowed. */
 const GUARDS: readonly Guard[] = [notFrozen, withinFunds];
 
-/** The one gate that all spending passes. It decides what is taken, and the caller posts that. */
+/**
+ * The one gate that all spending passes. It decides what is taken, and the caller posts that.
+ * Reversals, expiries and imported history are no spending.
+ */
 export function spend(wallet: WalletView, spending: Spending): Spent {
   const { held = 0n, amount: asked } = spending;
   let amount = asked;

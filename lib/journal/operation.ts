@@ -17,7 +17,8 @@ export interface Reads {
 /** A write that a caller has asked for, as a value. It can be run alone, or in a list with others. */
 export interface Operation<Result = unknown, Stored = Result> {
   /**
-   * Makes the command, and reads what has to be known before any account is locked.
+   * Makes the command, and reads what has to be known before any account is locked. A failure
+   * is a rejected promise.
    * @param earlier In a list, it gives the commands before this one, which no read can see yet.
    */
   prepare(

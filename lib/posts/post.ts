@@ -29,14 +29,11 @@ function naming({ index, cause }: StepRefusal): unknown {
 }
 
 /** Throws the error of the first step that has failed. */
-async function inOrder(prepared: readonly Promise<Command>[]): Promise<Command[]> {
-  const commands: Command[] = [];
-  try {
-    for (const command of prepared) commands.push(await command);
-    return commands;
-  } catch (error) {
-    throw new StepRefusal(commands.length, error);
-  }
+function commandsOf(prepared: readonly PromiseSettledResult<Command>[]): Command[] {
+  return prepared.map((it, index) => {
+    if (it.status === 'rejected') throw new StepRefusal(index, it.reason);
+    return it.value;
+  });
 }
 
 /** The operations of the callback's steps, as one operation. */
@@ -52,14 +49,15 @@ class PostOperation implements Operation<unknown[]> {
 
   async prepare(reads: Reads): Promise<PostCommand> {
     this.operations = this.steps.build(this.callback, reads.transaction);
-    const prepared: Promise<Command>[] = [];
+    const prepared: (Command | Promise<Command>)[] = [];
     for (const [index, operation] of this.operations.entries()) {
-      const earlier = (): Promise<Command[]> => inOrder(prepared.slice(0, index));
-      prepared.push(new Promise((resolve) => resolve(operation.prepare(reads, earlier))));
+      const earlier = (): Promise<Command[]> =>
+        Promise.allSettled(prepared.slice(0, index)).then(commandsOf);
+      prepared.push(operation.prepare(reads, earlier));
     }
     // Even after a failure, no step may still be reading when the caller's transaction ends.
-    await Promise.allSettled(prepared);
-    return new PostCommand(await inOrder(prepared), this.details, this.wallets.keys());
+    const commands = commandsOf(await Promise.allSettled(prepared));
+    return new PostCommand(commands, this.details, this.wallets.keys());
   }
 
   finish(stored: unknown[], isReplay: boolean): unknown[] {

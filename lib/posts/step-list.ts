@@ -39,11 +39,7 @@ export class OperationStep extends Step {
     try {
       this.operation = make();
     } catch (error) {
-      this.operation = {
-        prepare() {
-          throw error;
-        },
-      };
+      this.operation = { prepare: () => Promise.reject(error as Error) };
     }
   }
 }

@@ -19,6 +19,30 @@ import { countRows, day, heard, statement, useVerifiedLedger } from '../support/
 describe.each(engines)('a post on $name', (engine) => {
   const t = useVerifiedLedger(engine, { cashflow: { credits: { wallets: { points: {} } } } });
 
+  it('keeps its turn before a shorter post that was called after it', async () => {
+    const owner = newOwner();
+    await Promise.all([
+      t.ledger.post(({ credits }) => times(8, () => credits.add(owner, 1))),
+      t.ledger.post(({ credits }) => [credits.deduct(owner, 8)]),
+    ]);
+    expect(await t.credits.balance(owner)).toBe(0);
+  });
+
+  it('validates an item that two of its batches share against each of them', async () => {
+    class Tenth extends BalanceItem {
+      readonly direction = Direction.Debit;
+      @Min(0)
+      get amount() {
+        return this.balance.amountOf(Payment) / 10;
+      }
+    }
+    const [sales, fee] = [[newSale(t.balances), newSale(t.balances)], new Tenth()];
+    for (const [index, sale] of sales.entries()) await sale.save(new Payment(1000 * (index + 1)));
+    const batches = sales.map((sale) => sale.open().insert(fee));
+    await t.ledger.post(({ save }) => batches.map(save));
+    expect(await Promise.all(sales.map((sale) => sale.total()))).toEqual([900, 1800]);
+  });
+
   it('stores its steps and resolves with what each call would', async () => {
     const [user, sale] = [newOwner(), newSale(t.balances)];
     await t.credits.wallet('points').add(user, 1500);

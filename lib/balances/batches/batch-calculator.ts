@@ -102,11 +102,11 @@ export class BatchCalculator {
   }
 
   net(): bigint {
-    const converted = this.deps.unsaved.map((it) => ({
+    const unsaved = this.deps.unsaved.map((it) => ({
       direction: directionOf(it.item),
       converted: this.convertedOf(it),
     }));
-    return [...this.deps.saved, ...converted].reduce(
+    return [...this.deps.saved, ...unsaved].reduce(
       (net, { direction, converted }) => net + signedAmount({ direction, amount: converted }),
       0n,
     );

@@ -108,6 +108,8 @@ export class SaveBatchOperation<Result> implements Operation<Result, SavedBatch>
   async prepare(reads: Reads, earlier?: () => Promise<Command[]>): Promise<SaveBatchCommand> {
     const { batch, unsaved } = this;
     const { id, account, ref, idempotencyKey, maybeWritten, minimum, availableAtMs, scope } = batch;
+    // A later step of the same post may have the same item.
+    for (const { item } of unsaved) batch.attach(item);
     const invalid = await validateAsync(batch.items.unsaved, scope, async (work) =>
       this.against(await this.linesBefore(reads, earlier), work),
     ).then(

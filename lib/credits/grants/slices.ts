@@ -41,7 +41,8 @@ export const grantIdOf = (slice: GrantSlice): string =>
 /** The data of an entry that moves these slices. It is null if there is nothing to say. */
 export function dataOf(slices: readonly GrantSlice[], more?: EntryData): EntryData | null {
   if (!slices.every(isPlain)) return { slices, ...more };
-  return more && Object.values(more).some((it) => it !== undefined) ? more : null;
+  for (const field in more) if (more[field as keyof EntryData] !== undefined) return more;
+  return null;
 }
 
 export const slicesOf = ({ amount, data }: Entry): readonly GrantSlice[] =>
