@@ -116,11 +116,8 @@ export class CreditWrites {
    * Takes back an add or a received transfer, named by its `id` or its `transactionId`. It reads that
    * entry before it takes its turn, so await it before a call that must come after it.
    *
-   * For plain credit, `ifShort: 'partial'` also takes what is on hold, as a debt that the release
-   * repays unless other credit arrives first.
-   *
-   * In a wallet with 1,000 or more open grants and holds, a transfer joins a grant that has the same
-   * expiry. A reversal of either then takes from that grant, and counts all that expired of it as its own.
+   * `ifShort: 'partial'` also takes what is on hold, as a debt that the release repays unless other
+   * credit arrives first.
    */
   @NoSurplus(DETAILS_ADVICE)
   async reverse(

@@ -5,7 +5,6 @@ import { toEpochMs } from '../input/instant';
 import { toExactJson } from '../journal/model/exact-json';
 import { keyOf } from '../journal/model/ids';
 import type { IfShort } from './credits.types';
-import { DEFAULT_PRIORITY } from './grants/slices';
 
 /** For a request whose entries do not show all its arguments. It is compared when a key is repeated. */
 export const fingerprintOf = (operation: string, asked: object): string =>
@@ -23,8 +22,9 @@ export function expiryOf({ more: { expiresAt } }: CheckedDetails): number | null
   return expiresAt === undefined || expiresAt === null ? null : toEpochMs(expiresAt, 'expiresAt');
 }
 
-export function priorityOf({ more: { priority = DEFAULT_PRIORITY } }: CheckedDetails): number {
-  if (Number.isSafeInteger(priority)) return priority as number;
+export function priorityOf({ more: { priority } }: CheckedDetails): number | undefined {
+  if (priority === undefined || Number.isSafeInteger(priority))
+    return priority as number | undefined;
   refuseValue('The priority must be a whole number', priority);
 }
 

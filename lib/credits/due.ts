@@ -1,16 +1,17 @@
 import { InvalidDateException } from '../errors';
 import type { Command } from '../journal/deciding/command';
 import { Draft } from '../journal/deciding/draft';
-import { WorkingSet } from '../journal/deciding/working-set';
+import { type Posted, WorkingSet } from '../journal/deciding/working-set';
 import type { Account } from '../journal/model/account';
 import type { Entry } from '../journal/model/entry';
-import { type Head, isDue } from '../journal/model/head';
+import { copyHead, type Head, isDue } from '../journal/model/head';
 import { newId } from '../journal/model/ids';
 import { isMovement } from '../kinds';
 import { allowancesOf } from './allowances/allowances.feature';
 import { catchUpIdle, nextRenewal } from './allowances/postings';
 import { isAboveLow, raiseAlarmIfLow } from './controls/low-balance';
 import { creditEvents } from './credits.events';
+import { payDebtWithBlockedCredit } from './grants/blocked-credit';
 import { nextExpiry } from './grants/expiry';
 import { debtOf } from './grants/grants.feature';
 import { nextLapse } from './holds/settle';
@@ -31,28 +32,62 @@ function nextStep(wallet: WalletDraft): DueStep | undefined {
   return next;
 }
 
+/** From this many entries on, what is due on an account is a backlog, and worth remembering. */
+const MIN_BACKLOG = 200;
+/** The entries of all backlogs that are remembered for one wallet. The latest is always kept. */
+const MAX_REMEMBERED = 50_000;
+
+/** Backlogs that reads and refused calls have worked out, by account. Each starts from a head's hash. */
+const backlogs = new WeakMap<Wallet, Map<string, Posted & { readonly fromHash: string }>>();
+
+export const hasBacklog = (wallet: Wallet, { id }: Account): boolean =>
+  backlogs.get(wallet)?.has(id) ?? false;
+
+function remember(wallet: Wallet, backlog: Posted & { fromHash: string }): void {
+  const { id } = backlog.head.account;
+  const earlier = [...(backlogs.get(wallet) ?? [])].filter(([other]) => other !== id);
+  let total = backlog.entries.length;
+  const kept = earlier.reverse().filter(([, it]) => (total += it.entries.length) <= MAX_REMEMBERED);
+  backlogs.set(wallet, new Map([...kept.reverse(), [id, backlog]]));
+}
+
+function postSteps(wallet: WalletDraft, presentMs: number): void {
+  let ahead = 0;
+  let step = nextStep(wallet);
+  while (step && step.atMs <= wallet.draft.nowMs) {
+    const { atMs } = step;
+    if (atMs > presentMs && ++ahead > MAX_INSTANTS_AHEAD) {
+      throw new InvalidDateException(
+        `That is more than 25,000 renewals ahead for ${String(wallet.account.owner)}. Ask for an instant before ${new Date(atMs).toISOString()}.`,
+      );
+    }
+    const wasAbove = isAboveLow(wallet);
+    payDebtWithBlockedCredit(wallet, atMs);
+    for (step = nextStep(wallet); step?.atMs === atMs; step = nextStep(wallet)) step.post();
+    if (wasAbove) raiseAlarmIfLow(wallet, atMs);
+  }
+}
+
 /**
  * Posts each expiry, renewal and lapsed hold up to the draft's time, in the order that they fell due.
  * @param presentMs The clock, where the draft looks into the future.
  */
-export function postDue(wallet: WalletDraft, presentMs = Infinity): void {
-  const { draft, account } = wallet;
-  if (!isDue(wallet.head, draft.nowMs)) return;
-  let step = nextStep(wallet);
-  if (!step || step.atMs > draft.nowMs) return;
+export function postDue(own: WalletDraft, presentMs = Infinity): void {
+  const { draft, account, wallet, head } = own;
+  const known = wallet && backlogs.get(wallet)?.get(account.id);
+  const isStale = known && known.fromHash !== head.hash && !draft.moved.has(account.id);
+  if (wallet && isStale) backlogs.get(wallet)?.delete(account.id);
+  if (!isDue(head, draft.nowMs)) return;
   draft.postDueOnce(account, () => {
-    let ahead = 0;
-    while (step && step.atMs <= draft.nowMs) {
-      const { atMs } = step;
-      if (atMs > presentMs && ++ahead > MAX_INSTANTS_AHEAD) {
-        throw new InvalidDateException(
-          `That is more than 25,000 renewals ahead for ${String(account.owner)}. Ask for an instant before ${new Date(atMs).toISOString()}.`,
-        );
-      }
-      const wasAbove = isAboveLow(wallet);
-      for (; step?.atMs === atMs; step = nextStep(wallet)) step.post();
-      if (wasAbove) raiseAlarmIfLow(wallet, atMs);
-    }
+    const [start, fromHash] = [draft.entries.length, head.hash];
+    const isKnown = known?.fromHash === fromHash && known.atMs <= draft.nowMs;
+    if (isKnown) draft.adopt(known);
+    postSteps(own, presentMs);
+    const isNews =
+      draft.entries.length - start >= (isKnown ? known.entries.length + 1 : MIN_BACKLOG);
+    if (!wallet || !isNews || draft.nowMs > presentMs || draft.isProvisional) return;
+    const entries = draft.entries.slice(start);
+    remember(wallet, { atMs: draft.nowMs, fromHash, head: copyHead(own.head), entries });
   });
 }
 
@@ -104,7 +139,10 @@ export class SettleDueCommand implements Command<number> {
     const own = new WalletDraft(draft, this.accounts[0], this.wallet);
     // How much of a debt a renewal pays depends on the overdraft limit, which is among the options.
     const needsOptions = allowancesOf(own.head).length > 0 && debtOf(own.head) > 0n;
-    if (this.wallet || !needsOptions) postDue(own);
+    if (!this.wallet && needsOptions) return;
+    postDue(own);
+    // A head that was written under a lower limit is due though nothing happens. An entry ends that.
+    if (isDue(own.head, draft.nowMs)) catchUpIdle(own);
   }
 
   result(_own: readonly Entry[], draft: Draft): number {

@@ -14,7 +14,7 @@ import { CreditCommand, isJust, lastOf, WalletCommand } from './wallet-command';
 export class AddCommand extends CreditCommand {
   private readonly amount: bigint;
   private readonly expiresAtMs: number | null;
-  private readonly priority: number;
+  private readonly priority: number | undefined;
 
   constructor(scope: WalletScope, owner: Owner, amount: unknown, given: unknown) {
     super(scope, [scope.accountOf(owner)], checkDetails(given, ['expiresAt', 'priority']));
@@ -27,9 +27,9 @@ export class AddCommand extends CreditCommand {
     const { amount, expiresAtMs, priority } = this;
     const { head, draft, overdraft } = own;
     if (expiresAtMs !== null) requireFuture(draft.nowMs, expiresAtMs);
-    const grantSeq = expiresAtMs === null && priority === DEFAULT_PRIORITY ? 0 : head.seq + 1;
-    const slices = afterDebt(head, overdraft, [{ grantSeq, amount, expiresAtMs, priority }]);
-    own.post('add', amount, dataOf(slices));
+    const grantSeq = expiresAtMs === null && priority === undefined ? 0 : head.seq + 1;
+    const added = { grantSeq, amount, expiresAtMs, priority: priority ?? DEFAULT_PRIORITY };
+    own.post('add', amount, dataOf(afterDebt(head, overdraft, [added])));
   }
 
   isSameRequest(first: readonly Entry[]): boolean {

@@ -114,6 +114,11 @@ const scenarios: [name: string, play: (s: Scene) => Scene, shows: string, overdr
     (s) => s.add(50, 20).add(100, 10).deduct(30),
     '120 70@10 50@20',
   ],
+  [
+    'a priority of 50 makes a grant too',
+    (s) => s.add(10, undefined, 50).add(5).deduct(6),
+    '9 9!50',
+  ],
   ['then the oldest', (s) => s.add(10, 9).add(20, 9).deduct(4), '26 6@9 20@9'],
   ['priority comes before expiry', (s) => s.add(10, 5).add(10, 9, 1).deduct(4), '16 6@9 10@5'],
   [

@@ -11,7 +11,8 @@ import { catchUpIdle } from './allowances/postings';
 import { isAboveLow, raiseAlarmIfLow } from './controls/low-balance';
 import { type Credit, toCredit } from './credit';
 import { creditEvents } from './credits.events';
-import { postDue } from './due';
+import { hasBacklog, postDue, SettleDueCommand } from './due';
+import { payDebtWithBlockedCredit } from './grants/blocked-credit';
 import { WalletDraft, type WalletScope } from './wallet';
 
 /** The base of every write to a wallet. It needs no preparation, so it is its own operation. */
@@ -53,11 +54,19 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
     const other = accounts[1] ? this.upToDate(draft, accounts[1]) : own;
     const wasAbove = isAboveLow(own);
     this.apply(own, other);
+    payDebtWithBlockedCredit(own, draft.nowMs);
     if (wasAbove && this.mayRaiseAlarm) raiseAlarmIfLow(own, draft.nowMs);
   }
 
   events(entries: readonly Entry[]): CashflowEvent[] {
     return creditEvents(entries);
+  }
+
+  /** A refusal stores nothing, so each one would work out the same long backlog again. */
+  afterRefusal(): Command | undefined {
+    const { wallet } = this.scope;
+    const account = this.accounts.find((it) => hasBacklog(wallet, it));
+    return account && new SettleDueCommand(account, wallet);
   }
 
   /** Whether `CreditsLow` is emitted if it leaves the owner below the threshold. */

@@ -121,6 +121,9 @@ export class WalletDraft implements WalletView {
       decimals: wallet?.decimals ?? storedDecimals(head),
       description: note?.description,
       metadata: note?.metadata,
+      overdraft: data?.controls
+        ? (data.controls.overdraft ?? this.wallet?.overdraft)
+        : this.overdraft,
       ...more,
       direction: more?.direction ?? (credit === undefined ? 'debit' : 'credit'),
       counter: more?.counter ?? book,

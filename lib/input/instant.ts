@@ -39,6 +39,10 @@ export function toEpochMs(value: unknown, what = 'time'): number {
   );
 }
 
+/** A date without a time, which `toEpochMs` reads as midnight in UTC. */
+export const isBareDate = (value: unknown): boolean =>
+  typeof value === 'string' && /^\d{4}-\d\d-\d\d$/.test(value);
+
 export function optionalMs(value: unknown, name: string): number | undefined {
   return value === undefined ? undefined : toEpochMs(value, `option "${name}"`);
 }

@@ -206,7 +206,11 @@ export class Journal {
       ? this.joinedWriter.write(command, transaction)
       : this.scheduler.submit(command));
     clock.compareIfDue();
-    if (!outcome.ok) throw outcome.refusal;
+    if (!outcome.ok) {
+      const next = !transaction && command.afterRefusal?.();
+      if (next) this.writeIn(undefined, next, {}).catch(() => undefined);
+      throw outcome.refusal;
+    }
     // After an await, this is the caller's async context again, whoever shared the commit.
     if (!transaction) this.deps.publisher.publish?.(outcome.events);
     return finish(operation, outcome.result, outcome.isReplay) as Result;

@@ -149,6 +149,10 @@ export class PostCommand implements Command<unknown[]> {
     );
   }
 
+  afterRefusal(): Command | undefined {
+    return this.steps.map((step) => step.afterRefusal?.()).find(Boolean);
+  }
+
   private eachStep<Result>(work: (step: Command, index: number) => Result): Result[] {
     return this.steps.map((step, index) => {
       try {

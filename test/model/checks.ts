@@ -31,7 +31,7 @@ export async function checkSummary(
   const terms = (priority: number, expiresAt: Date | null, plan?: string | null) =>
     [priority, expiresAt?.toJSON(), plan].join();
   const dateOrNull = (minute: number) => (minute === NEVER ? null : dateOf(minute));
-  const granted = model.coins.filter((coin) => coin.priority !== 50 || coin.expiresAt !== NEVER);
+  const granted = model.coins.filter((coin) => coin.grant !== 0);
   const byId = (a: { id: string }, b: { id: string }) => a.id.localeCompare(b.id);
   const holds = openHolds(model).map(([id, { coins, deadline }]) => ({
     id,

@@ -1,5 +1,6 @@
 // A wallet, written for plainness: it tracks every single credit as a coin. The files of the model
-// share no code with the library.
+// share no code with the library, but for the one rule that plan-model.ts names.
+import type { withEarlierUse } from '../../lib/credits/allowances/earlier-use';
 import type { PlanTerms } from './steps';
 
 export interface Coin {
@@ -38,6 +39,7 @@ export interface Account {
   claims: { source: string; home: Coin; toPlain: number; toExpire: number }[];
   expired: { coin: Coin; source?: string; isLate: boolean }[];
   plans: Record<string, Plan>;
+  earlierUse: Record<string, Parameters<typeof withEarlierUse>[0]>;
   options: { overdraftLimit: number; lowBalance?: number };
   controls: { frozen?: boolean; overdraftLimit?: number | null; lowBalance?: number | null };
   /** The most that the owner has a right to, spent or not. It is counted apart from the coins. */
@@ -52,7 +54,7 @@ export const plain: Coin = { priority: 50, expiresAt: NEVER, grant: 0 };
 
 export const emptyAccount = (options: Account['options']): Account => ({
   ...{ coins: [], debt: 0, grants: 0, holds: {}, spent: {}, brought: {}, claims: [], expired: [] },
-  ...{ plans: {}, options, controls: {}, given: 0, lastAt: -NEVER, log: [] },
+  ...{ plans: {}, earlierUse: {}, options, controls: {}, given: 0, lastAt: -NEVER, log: [] },
 });
 
 export const copies = (coin: Coin, count: number) => Array<Coin>(count).fill(coin);
@@ -153,6 +155,26 @@ export function comeBack(account: Account, coins: Coin[], now: number, tell: () 
   tell();
   for (const [coin, source] of lost) lose(account, [coin], now, source);
   lose(account, overdue, now);
+}
+
+/** The coins on hold as they would come back: one that a reversal has charged for is plain. */
+export function heldAsReturned(account: Account) {
+  const claims = account.claims.map((it) => ({ ...it }));
+  return heldCoins(account).map((coin) => {
+    const claim = claims.find((it) => sameGrant(it.home, coin) && it.toPlain > 0);
+    if (claim) claim.toPlain -= 1;
+    return claim ? plain : coin;
+  });
+}
+
+/** Coins that a debt keeps the owner from spending pay that debt. */
+export function payBlocked(account: Account, at: number) {
+  const coming = heldAsReturned(account).filter(({ grant }) => grant === 0).length;
+  const count = Math.min(account.debt - overdraftOf(account) - coming, account.coins.length);
+  if (count <= 0) return;
+  take(account, count);
+  account.debt -= count;
+  account.lastAt = Math.max(account.lastAt, at);
 }
 
 /** Raises the alarm if `step` takes the balance, with what is held, below the threshold. */

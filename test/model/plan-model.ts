@@ -1,4 +1,5 @@
 // Allowances that renew eagerly: every period is gone through, however long the wallet sleeps.
+import { withEarlierUse } from '../../lib/credits/allowances/earlier-use';
 import {
   type Account,
   coinOf,
@@ -29,6 +30,31 @@ function periodAt({ anchor, hours }: Pick<Plan, 'anchor' | 'hours'>, at: number)
   return { start, renewsAt: start + hours * 60 };
 }
 
+const toState = (plan: Plan) => ({
+  ...{ name: plan.name, status: plan.status, priority: plan.priority, grantSeq: plan.grant },
+  ...{ every: `${plan.hours} hours`, timeZone: 'UTC', anchorMs: plan.anchor * 60_000, next: null },
+  ...{ startMs: plan.start * 60_000, renewsAtMs: plan.renewsAt * 60_000, endsAtMs: null },
+  ...{ amount: BigInt(plan.amount), rollover: BigInt(plan.rollover), used: BigInt(plan.used) },
+  ...{ carried: BigInt(plan.carried), keptUntilMs: plan.keptUntil * 60_000 },
+});
+
+/**
+ * How much earlier use still counts is the library's to say, since a copy of that rule would share
+ * its faults. test/plans/switching.e2e-spec.ts tests the bound that it has to keep.
+ */
+function withUse(
+  account: Account,
+  from: Plan | undefined,
+  to: Plan,
+  at: number,
+  isRenewal = false,
+) {
+  const move = { before: from && toState(from), after: toState(to), atMs: at * 60_000, isRenewal };
+  const { allowance, earlierUse } = withEarlierUse(account.earlierUse[to.name], move);
+  account.earlierUse[to.name] = earlierUse?.tallies.length ? earlierUse : undefined;
+  return { ...to, used: Number(allowance.used) };
+}
+
 /** Makes `plan` the allowance, keeps up to `most` of its coins, and adds those that it then lacks. */
 function become(account: Account, plan: Plan, at: number, most = remainingOf(plan)) {
   const coins = remove(account, (coin) => coin.plan === plan.name);
@@ -47,7 +73,8 @@ function become(account: Account, plan: Plan, at: number, most = remainingOf(pla
 
 function end(account: Account, plan: Plan, at: number) {
   const keptUntil = plan.status === 'running' ? plan.renewsAt : plan.keptUntil;
-  become(account, { ...plan, status: 'ended', endsAt: at, next: undefined, keptUntil }, at);
+  const ended: Plan = { ...plan, status: 'ended', endsAt: at, next: undefined, keptUntil };
+  become(account, withUse(account, plan, ended, at), at);
 }
 
 export function renewOrEnd(account: Account, plan: Plan, at: number) {
@@ -58,20 +85,22 @@ export function renewOrEnd(account: Account, plan: Plan, at: number) {
     plan.status === 'waiting' && at < plan.keptUntil
       ? plan
       : { carried: Math.min(remainingOf(plan), terms.rollover), used: 0, peak: 0 };
-  const next: Plan = {
+  const earlierUse = account.earlierUse[plan.name];
+  const unraised: Plan = {
     ...{ ...terms, ...(period ?? { start: at, renewsAt: terms.anchor }), carried, used, peak },
     status: period ? 'running' : 'waiting',
     keptUntil: terms.anchor + 0.5,
     grant: used > 0 ? plan.grant : ++account.grants,
   };
+  const next = withUse(account, plan, unraised, at, true);
   const [logged, given] = [account.log.length, account.given];
-  become(account, next, at, period ? carried : 0);
+  become(account, next, at, period ? Math.min(carried, remainingOf(next)) : 0);
 
   const isSame = !plan.next && plan.status === 'running' && plan.carried === carried;
   if (!isSame || plan.used + next.used > 0) return;
   // It changed nothing, so it leaves no trace.
   become(account, { ...next, grant: plan.grant }, at);
-  [account.log.length, account.given] = [logged, given];
+  [account.log.length, account.given, account.earlierUse[plan.name]] = [logged, given, earlierUse];
 }
 
 export function setPlan(account: Account, asked: PlanTerms, now: number) {
@@ -102,7 +131,7 @@ export function setPlan(account: Account, asked: PlanTerms, now: number) {
     renewsAt: period?.renewsAt ?? terms.anchor,
     grant: kept && (isRunning || used > 0) ? kept.grant : ++account.grants,
   };
-  become(account, plan, now);
+  become(account, withUse(account, current, plan, now), now);
 }
 
 export function cancelPlan(account: Account, name: string, when: string, now: number) {

@@ -2,7 +2,7 @@ import {
   type Account,
   type Coin,
   comeBack,
-  heldCoins,
+  heldAsReturned,
   plain,
   record,
   remove,
@@ -49,9 +49,15 @@ export function reverse(
     const count = (of: Coin[]) => of.filter((coin) => sameGrant(coin, home)).length;
     const gone = account.expired.filter((it) => it.isLate || it.source === target);
     const left = Math.max(coins.length - count(gone.map((it) => it.coin)), 0);
-    const onHold = ifShort === 'partial' ? count(heldCoins(account)) : 0;
-    const has = count(account.coins) + (home.grant === 0 ? onHold - account.debt : 0);
-    return { home, coins, left, there: Math.min(left, Math.max(has, 0)), taken: 0, charged: 0 };
+    const onHold = ifShort === 'partial' ? count(heldAsReturned(account)) : 0;
+    const has = count(account.coins) + onHold - (home.grant === 0 ? account.debt : 0);
+    return {
+      home,
+      coins,
+      left,
+      there: Math.min(left, Math.max(has, 0)),
+      ...{ taken: 0, held: 0, charged: 0 },
+    };
   });
   const total = (field: 'left' | 'there') => shares.reduce((sum, it) => sum + it[field], 0);
   const asked = wanted ?? total('left');
@@ -63,7 +69,9 @@ export function reverse(
     const share = shares.find((it) => it.taken < it.there);
     if (share) {
       share.taken += 1;
-      account.debt += 1 - remove(account, (it) => sameGrant(it, share.home), 1).length;
+      if (remove(account, (it) => sameGrant(it, share.home), 1).length > 0) continue;
+      account.debt += 1;
+      share.held += 1;
     } else {
       shares.find((it) => it.taken + it.charged < it.left)!.charged += 1;
       short += 1;
@@ -73,18 +81,19 @@ export function reverse(
   account.given -= amount;
   record(account, date, 'CreditsReversed', amount);
 
-  for (const { home, left, taken, charged } of shares.filter((it) => it.home.grant !== 0)) {
+  for (const { home, left, taken, held, charged } of shares.filter((it) => it.home.grant !== 0)) {
     const index = account.claims.findIndex(
       (it) => it.source === target && sameGrant(it.home, home),
     );
     const [before] = index < 0 ? [] : account.claims.splice(index, 1);
     const out = left - taken - charged;
-    const toExpire = asked === total('left') ? out : Math.min(before?.toExpire ?? 0, out);
+    const toExpire =
+      !sender && asked === total('left') ? out : Math.min(before?.toExpire ?? 0, out);
     account.claims.push({
       source: target,
       home,
       toExpire,
-      toPlain: (before?.toPlain ?? 0) + charged,
+      toPlain: (before?.toPlain ?? 0) + charged + held,
     });
   }
   const returned = shares.flatMap((it) =>

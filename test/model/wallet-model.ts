@@ -11,6 +11,7 @@ import {
   NEVER,
   openHolds,
   overdraftOf,
+  payBlocked,
   plain,
   put,
   record,
@@ -37,6 +38,7 @@ export function passTime(account: Account, now: number) {
     );
     if (minute > now) return;
     watchingLow(account, minute, () => {
+      payBlocked(account, minute);
       lose(
         account,
         remove(account, (it) => !it.plan && it.expiresAt <= minute),
@@ -84,6 +86,7 @@ export function applyCredit(
   passTime(account, now);
   passTime(other, now);
   watchingLow(account, now, () => apply(request, account, other, [now, date], id));
+  payBlocked(account, now);
 }
 
 function apply(
@@ -101,7 +104,7 @@ function apply(
     case 'add': {
       const { amount, priority = 50, expiresAt = NEVER } = request;
       refuseIf({ InvalidDate: expiresAt <= now });
-      const grant = priority === 50 && expiresAt === NEVER ? 0 : ++account.grants;
+      const grant = request.priority === undefined && expiresAt === NEVER ? 0 : ++account.grants;
       const coins = copies({ priority, expiresAt, grant }, amount);
       noteBrought(account, id, coins, put(account, coins));
       return log('CreditsAdded', amount);

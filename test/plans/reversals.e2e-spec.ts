@@ -150,23 +150,31 @@ describe.each(engines)('reversals on $name', (engine) => {
       };
     }
 
-    it.each(['hold', 'deduct'] as const)(
-      'closes a grant, so what a %s gives back expires',
-      async (use) => {
-        const { owner, grant, giveBack } = await grantOf10With(use);
-        expect(await t.credits.reverse(owner, grant.id, { ifShort: 'partial' })).toMatchObject({
-          amount: 4,
-        });
-        await giveBack();
-        expect((await t.credits.history(owner))[0]).toMatchObject({
-          kind: 'expire',
-          amount: 6,
-          runningBalance: 0,
-          targetId: grant.id,
-        });
-        await expect(t.credits.reverse(owner, grant.id)).rejects.toMatchObject({ reversible: 0 });
-      },
-    );
+    it('closes a grant, so what a refund gives back expires', async () => {
+      const { owner, grant, giveBack } = await grantOf10With('deduct');
+      expect(await t.credits.reverse(owner, grant.id, { ifShort: 'partial' })).toMatchObject({
+        amount: 4,
+      });
+      await giveBack();
+      expect((await t.credits.history(owner))[0]).toMatchObject({
+        kind: 'expire',
+        amount: 6,
+        runningBalance: 0,
+        targetId: grant.id,
+      });
+      await expect(t.credits.reverse(owner, grant.id)).rejects.toMatchObject({ reversible: 0 });
+    });
+
+    it("takes a grant's credit that is on hold under partial, as debt that the release repays", async () => {
+      const { owner, grant, giveBack } = await grantOf10With('hold');
+      expect(await t.credits.reverse(owner, grant.id, { ifShort: 'partial' })).toMatchObject({
+        amount: 10,
+        runningBalance: -6,
+      });
+      await giveBack();
+      expect(await t.credits.summary(owner)).toMatchObject({ balance: 0, grants: [] });
+      await expect(t.credits.reverse(owner, grant.id)).rejects.toMatchObject({ reversible: 0 });
+    });
 
     it.each(['hold', 'deduct'] as const)(
       'makes plain what a %s gives back after debt has charged for it',

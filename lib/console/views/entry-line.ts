@@ -80,6 +80,7 @@ export function explain(entry: LedgerEntry, zone: Zone): string {
     return entry.wasPending ? 'A pending batch was made available' : 'The batch was not pending';
   }
   if (controls) return ofControls(entry);
+  if (kind === 'controls') return 'Grants paid a debt beyond the overdraft limit';
   if (lowBalance !== undefined) return `Fell below ${money(lowBalance, decimals)}`;
   if (allowance) return `From the allowance ${allowance.name}`;
   if (kind === 'expire') return 'The rest of a grant expired';

@@ -2,9 +2,9 @@ import { InvalidAmountException, InvalidInputException } from '../../errors';
 import { refuseValue } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { checkDetails, type CheckedDetails } from '../../input/details';
-import { toEpochMs } from '../../input/instant';
+import { isBareDate, toEpochMs } from '../../input/instant';
 import { toName } from '../../input/text';
-import { isTimeZone } from '../../input/time-zone';
+import { instantOf, isTimeZone } from '../../input/time-zone';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
@@ -12,6 +12,7 @@ import { toPositiveUnits, toUnits } from '../../money/amount';
 import type { Owner } from '../../owners/ref';
 import type { Allowance } from '../credits.types';
 import { fingerprintOf, oneOf, priorityOf } from '../details';
+import { DEFAULT_PRIORITY } from '../grants/slices';
 import type { WalletDraft, WalletScope } from '../wallet';
 import { WalletCommand } from '../wallet-command';
 import { type AllowanceState, isKeptAt, isLive, toAllowance } from './allowance-state';
@@ -95,7 +96,25 @@ export class SetAllowanceCommand extends AllowanceCommand<Allowance> {
       );
     }
     // The entry of the change comes first, and the add after it makes the grant.
-    return changed(before, this.asked, own.draft.nowMs, own.head.seq + 2);
+    return changed(before, this.inZone(before), own.draft.nowMs, own.head.seq + 2);
+  }
+
+  /** A bare date is the start of that day in the allowance's zone. */
+  private inZone(before: AllowanceState | undefined): AskedTerms {
+    const { asked, details } = this;
+    const zone = asked.timeZone ?? before?.timeZone ?? 'UTC';
+    const local = (given: unknown, utcMs: number, stored: unknown[]): number =>
+      // Format 2 read it in UTC, and repeating the terms of such an allowance must change nothing.
+      !isBareDate(given) || stored.includes(utcMs) ? utcMs : instantOf(utcMs, zone);
+    const inZone = [before, before?.next].filter((it) => it?.timeZone === zone);
+    const anchors = inZone.map((it) => it?.anchorMs);
+    const ends = inZone.length > 0 ? [before?.endsAtMs] : [];
+    const { anchorMs, endsAtMs } = asked;
+    return {
+      ...asked,
+      anchorMs: anchorMs === undefined ? undefined : local(details.more.anchor, anchorMs, anchors),
+      endsAtMs: endsAtMs === null ? null : local(details.more.endsAt, endsAtMs, ends),
+    };
   }
 }
 
@@ -171,7 +190,7 @@ function toAskedTerms(details: CheckedDetails, decimals: number): AskedTerms {
     anchorMs: anchor === undefined ? undefined : toEpochMs(anchor, 'anchor'),
     timeZone: toTimeZone(more.timeZone),
     rollover,
-    priority: priorityOf(details),
+    priority: priorityOf(details) ?? DEFAULT_PRIORITY,
     endsAtMs: endsAt === null ? null : toEpochMs(endsAt, 'endsAt'),
     when: whenOf(details, 'now'),
   };

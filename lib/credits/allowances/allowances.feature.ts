@@ -82,9 +82,8 @@ export const ALLOWANCES: Feature<Allowances> = {
     return state.with(ALLOWANCES, afterUse(state.of(ALLOWANCES), entry));
   },
   sizeOf: ({ length }) => length,
-  dueAtMs(all, head) {
-    // The overdraft limit is unknown here, so any debt makes the next renewal due.
-    const hasDebt = debtOf(head) > 0n;
+  dueAtMs(all, head, overdraft) {
+    const hasDebt = debtOf(head) > overdraft;
     return all.reduce((atMs, it) => Math.min(atMs, dueTimeOf(it, hasDebt)), Infinity);
   },
 

@@ -5,7 +5,7 @@ import type { AllowanceTerms } from './allowance-state';
 const MINUTE_MS = 60_000;
 const HOUR_MS = 60 * MINUTE_MS;
 const DAY_MS = 24 * HOUR_MS;
-/** About how long each is. It only tells where to start looking. */
+/** About how long each is, which tells where to start looking. */
 const UNIT_MS = {
   hour: HOUR_MS,
   day: DAY_MS,
@@ -41,16 +41,41 @@ function startOf({ anchorMs, timeZone }: Schedule, count: number, unit: Unit): n
   return instantOf(local.plus({ [unit]: count }).toMillis(), timeZone);
 }
 
-/** The period that holds the instant. Undefined before the anchor. */
-export function periodAt(schedule: Schedule, atMs: number): Period | undefined {
-  if (atMs < schedule.anchorMs) return undefined;
-  const [count, unit] = parse(schedule.every) ?? [];
-  if (!count || !unit) throw new Error(`"${schedule.every}" is no length of a period.`);
-  const start = (index: number): number => startOf(schedule, index * count, unit);
+function lengthOf(every: string): [count: number, unit: Unit] {
+  const length = parse(every);
+  if (!length) throw new Error(`"${every}" is no length of a period.`);
+  return length;
+}
 
+function roughMsOf(every: string): number {
+  const [count, unit] = lengthOf(every);
+  return Math.round(count * UNIT_MS[unit]);
+}
+
+/** True for 'week' and '7 days'. */
+export const hasSameLength = (a: string, b: string): boolean =>
+  a === b || roughMsOf(a) === roughMsOf(b);
+
+/** The period that holds the instant, with its number. Those before the anchor are negative. */
+function numberedPeriodAt(schedule: Schedule, atMs: number): Period & { index: number } {
+  const [count, unit] = lengthOf(schedule.every);
+  const start = (index: number): number => startOf(schedule, index * count, unit);
   let index = Math.floor((atMs - schedule.anchorMs) / (count * UNIT_MS[unit]));
   let [startMs, renewsAtMs] = [start(index), start(index + 1)];
   while (startMs > atMs) [startMs, renewsAtMs] = [start(--index), startMs];
   while (renewsAtMs <= atMs) [startMs, renewsAtMs] = [renewsAtMs, start(++index + 1)];
+  return { startMs, renewsAtMs, index };
+}
+
+/** The period that holds the instant. Undefined before the anchor. */
+export function periodAt(schedule: Schedule, atMs: number): Period | undefined {
+  if (atMs < schedule.anchorMs) return undefined;
+  const { startMs, renewsAtMs } = numberedPeriodAt(schedule, atMs);
   return { startMs, renewsAtMs };
+}
+
+/** How many periods start after `fromMs` and up to `toMs`, had the schedule always been in force. */
+export function renewalsBetween(schedule: Schedule, fromMs: number, toMs: number): bigint {
+  if (toMs <= fromMs) return 0n;
+  return BigInt(numberedPeriodAt(schedule, toMs).index - numberedPeriodAt(schedule, fromMs).index);
 }

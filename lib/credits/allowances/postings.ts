@@ -10,12 +10,21 @@ import { holdsOf } from '../holds/holds.feature';
 import type { DueStep, WalletDraft } from '../wallet';
 import { allowanceSlice, type AllowanceState, dueTimeOf, remainingOf } from './allowance-state';
 import { allowancesOf } from './allowances.feature';
+import { EARLIER_USE, type Move, withEarlierUse } from './earlier-use';
 import { caughtUp, ended, renewed } from './rules';
+
+/** The data of an entry that changes an allowance. */
+type Changed = ReturnType<typeof withEarlierUse>;
+
+function changedBy({ head }: WalletDraft, move: Move): Changed {
+  const earlier = head.state.of(EARLIER_USE).find(({ name }) => name === move.after.name);
+  return withEarlierUse(earlier, move);
+}
 
 /** What pays a debt, or does not fit in the wallet, counts as used. */
 function add(
   wallet: WalletDraft,
-  state: AllowanceState,
+  { allowance: state, earlierUse }: Changed,
   due: bigint,
   renewal?: { id: string; dueAtMs: number },
 ): void {
@@ -25,9 +34,9 @@ function add(
   const amount = min(due, room);
   const slices = afterDebt(head, overdraft, amount > 0n ? [allowanceSlice(state, amount)] : []);
   const granted = sumOf(slices.filter((it) => !isPlain(it)));
-  const allowance = { ...state, used: state.used + due - granted };
-  if (amount === 0n) wallet.record('allowance', { allowance }, renewal?.dueAtMs);
-  else wallet.post('add', amount, dataOf(slices, { allowance }), renewal);
+  const data = { allowance: { ...state, used: state.used + due - granted }, earlierUse };
+  if (amount === 0n) wallet.record('allowance', data, renewal?.dueAtMs);
+  else wallet.post('add', amount, dataOf(slices, data), renewal);
 }
 
 function expire(wallet: WalletDraft, of: AllowanceState, amount: bigint, dueAtMs?: number): void {
@@ -38,29 +47,37 @@ function expire(wallet: WalletDraft, of: AllowanceState, amount: bigint, dueAtMs
 export function postChange(
   wallet: WalletDraft,
   before: AllowanceState | undefined,
-  allowance: AllowanceState,
+  after: AllowanceState,
   request: string,
 ): void {
+  const { allowance, earlierUse } = changedBy(wallet, { before, after, atMs: wallet.draft.nowMs });
   const gain = remainingOf(allowance) - (before ? remainingOf(before) : 0n);
   if (before && gain < 0n) expire(wallet, before, -gain);
-  wallet.record('allowance', { allowance, request });
-  if (gain > 0n) add(wallet, allowance, gain);
+  wallet.record('allowance', { allowance, request, earlierUse });
+  if (gain > 0n) add(wallet, { allowance, earlierUse: undefined }, gain);
 }
 
 function renewOrEnd(wallet: WalletDraft, current: AllowanceState, atMs: number): void {
   const left = remainingOf(current);
   if (atMs === current.endsAtMs) {
     expire(wallet, current, left, atMs);
-    wallet.record('allowance', { allowance: ended(caughtUp(current, atMs - 1), atMs) }, atMs);
+    const before = caughtUp(current, atMs - 1);
+    wallet.record(
+      'allowance',
+      changedBy(wallet, { before, after: ended(before, atMs), atMs }),
+      atMs,
+    );
     return;
   }
-  const next = renewed(current);
+  const after = renewed(current);
+  const move = { before: current, after, atMs, isRenewal: true };
+  const { allowance: next, earlierUse } = changedBy(wallet, move);
   const stays = min(left, min(next.carried, remainingOf(next)));
   expire(wallet, current, left - stays, atMs);
   // A summary names the add before it is written, so its id must not depend on when that is.
   const id = idAt(atMs, wallet.account.id, current.name, `${current.grantSeq}/${atMs}`);
-  const state = { ...next, grantSeq: next.used > 0n ? current.grantSeq : wallet.head.seq + 1 };
-  add(wallet, state, remainingOf(next) - stays, { id, dueAtMs: atMs });
+  const allowance = { ...next, grantSeq: after.used > 0n ? current.grantSeq : wallet.head.seq + 1 };
+  add(wallet, { allowance, earlierUse }, remainingOf(next) - stays, { id, dueAtMs: atMs });
 }
 
 /** The next renewal or end of an allowance. */

@@ -20,7 +20,7 @@ export interface AskedTerms extends Omit<AllowanceTerms, 'anchorMs' | 'timeZone'
   readonly when: 'now' | 'renewal';
 }
 
-const hasSchedule = (a: AllowanceTerms, b: AllowanceTerms): boolean =>
+export const hasSchedule = (a: AllowanceTerms, b: AllowanceTerms): boolean =>
   a.every === b.every && a.anchorMs === b.anchorMs && a.timeZone === b.timeZone;
 
 const hasTerms = (a: AllowanceTerms, b: AllowanceTerms): boolean =>
@@ -99,7 +99,7 @@ function periodAfterChange(
 }
 
 /**
- * The allowance under new terms. It keeps what was carried and used, so no change mints credit.
+ * The allowance under new terms. It keeps what was carried and used.
  * @param current One that has ended counts too, until its last period would have ended.
  * @param grantSeq The grant for its credit, if it has had none in this period.
  */

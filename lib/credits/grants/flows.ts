@@ -6,7 +6,7 @@ import { bySpendingOrder, debtOf, grantsOf, plainCreditOf } from './grants.featu
 import { DEFAULT_PRIORITY, type GrantSlice, isPlain, plainSlice, resized } from './slices';
 
 /** From this many open grants and holds on, small transfers must not take a wallet to its limit. */
-const CROWDED = 1000;
+export const CROWDED = 1000;
 
 /** All that a wallet has, with its plain credit in its place among the grants. */
 function* inSpendingOrder(head: Readonly<Head>): Generator<GrantSlice> {

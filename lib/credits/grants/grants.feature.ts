@@ -66,10 +66,11 @@ export class Grants {
     return this.tree.get(slice);
   }
 
-  /** The newest grant with these terms. */
+  /** The newest grant with these terms, unless it is an allowance's. */
   newestWith(priority: number, expiresAtMs: number): GrantSlice | undefined {
     const [, grant] = this.tree.nextLowerPair({ priority, expiresAtMs, grantSeq: NEVER }) ?? [];
-    return grant?.priority === priority && grant.expiresAtMs === expiresAtMs ? grant : undefined;
+    const isLike = grant?.priority === priority && grant.expiresAtMs === expiresAtMs;
+    return isLike && grant.allowance === undefined ? grant : undefined;
   }
 
   /** Adds each slice to its grant. A negative one takes from it. */
@@ -127,12 +128,13 @@ export const GRANTS: Feature<Grants> = {
     if (sumOf(data.slices) !== amount) {
       faults.push(['grant', 'its shares of the grants do not add up to its amount']);
     }
-    if (direction === 'credit') return;
     const taken = new Map<string, bigint>();
     for (const slice of data.slices.filter((it) => !isPlain(it))) {
-      const total = (taken.get(grantIdOf(slice)) ?? 0n) + slice.amount;
+      const total =
+        (taken.get(grantIdOf(slice)) ?? 0n) +
+        (direction === 'debit' ? slice.amount : -slice.amount);
       taken.set(grantIdOf(slice), total);
-      if (total <= (grantsOf(head).find(slice)?.amount ?? 0n)) continue;
+      if (total <= max(grantsOf(head).find(slice)?.amount ?? 0n, 0n)) continue;
       faults.push(['grant', `it takes more than was left of the grant of entry ${slice.grantSeq}`]);
     }
   },

@@ -38,6 +38,8 @@ export const resized = (slice: GrantSlice, amount: bigint): GrantSlice => ({ ...
 export const grantIdOf = (slice: GrantSlice): string =>
   `${slice.grantSeq}/${slice.expiresAtMs}/${slice.priority}`;
 
+export const PLAIN_ID = grantIdOf(plainSlice(0n));
+
 /** The data of an entry that moves these slices. It is null if there is nothing to say. */
 export function dataOf(slices: readonly GrantSlice[], more?: EntryData): EntryData | null {
   if (!slices.every(isPlain)) return { slices, ...more };

@@ -14,9 +14,8 @@ import {
   slicesOf,
   split,
 } from '../grants/slices';
-import { holdsOf } from '../holds/holds.feature';
 import { applyIfShort } from '../spend';
-import { type Clawback, clawbacksOf } from './reversals.feature';
+import { type Clawback, clawbacksOf, heldAfterClawbacks } from './reversals.feature';
 
 /** The credit that an add or a transfer brought to one grant, or to the plain credit. */
 export interface Share {
@@ -24,6 +23,8 @@ export interface Share {
   readonly home: GrantSlice;
   /** The slices that it came from, less what has been reversed. The last goes back first. */
   readonly sent: readonly GrantSlice[];
+  /** Credit of later transfers that joined the same grant. The oldest credit is spent first. */
+  readonly ofOthers?: bigint;
 }
 
 /** What a reversal does. */
@@ -53,39 +54,54 @@ export function sharesBroughtBy(source: Entry, sent: Entry | undefined): Share[]
   return [...shares.values()];
 }
 
-/** @param since The reversals of the entry, and the expiries of its credit. */
-export function whatIsLeft(shares: readonly Share[], since: readonly Entry[]): Share[] {
-  const [undone, expired] = [new Map<string, bigint>(), new Map<string, bigint>()];
-  const count = (sums: Map<string, bigint>, id: string, amount: bigint): unknown =>
-    sums.set(id, (sums.get(id) ?? 0n) + amount);
-  for (const { kind, data } of since) {
-    for (const it of data?.reversal?.undone ?? []) count(undone, it.grantId, it.amount);
-    if (kind === 'expire')
-      for (const it of data?.slices ?? []) count(expired, grantIdOf(it), it.amount);
-  }
-  return shares.map(({ home, sent }) => {
-    const [reversed = 0n, gone = 0n] = [undone, expired].map((it) => it.get(grantIdOf(home)));
-    const [, stillSent] = split(sent.toReversed(), reversed);
-    return {
-      home: resized(home, max(home.amount - reversed - gone, 0n)),
-      sent: stillSent.toReversed(),
-    };
-  });
+/** What a received transfer brought to a grant, or what a reversal or an expiry took of it. */
+export function changeOf({ kind, direction, data }: Entry, grantId: string): bigint {
+  if (kind === 'reverse')
+    return sumOf(data?.reversal?.undone.filter((it) => it.grantId === grantId) ?? []);
+  if (kind !== 'expire' && (kind !== 'transfer' || direction !== 'credit')) return 0n;
+  return sumOf(data?.slices?.filter((it) => grantIdOf(it) === grantId) ?? []);
 }
 
 /**
- * How much of a share the wallet still has. Under 'partial' that includes plain credit on hold, which
- * is taken as a debt that the release repays. Otherwise a hold would shelter it.
+ * Expiries at a grant's end are counted by their grant, not by their target: those of format 1 have
+ * no target, and several transfers can share a grant.
+ * @param since The entries that follow `source`, and those that have changed its grants.
  */
-function stillThere(head: Readonly<Head>, home: GrantSlice, ifShort: IfShort): bigint {
-  if (!isPlain(home)) return min(home.amount, grantsOf(head).find(home)?.amount ?? 0n);
-  const onHold =
-    ifShort === 'partial'
-      ? holdsOf(head)
-          .all()
-          .flatMap(({ slices }) => slices.filter(isPlain))
-      : [];
-  return min(home.amount, max(plainCreditOf(head) + sumOf(onHold), 0n));
+export function whatIsLeft({ home, sent }: Share, source: Entry, since: readonly Entry[]): Share {
+  const total = (test: (entry: Entry) => boolean): bigint =>
+    since.filter(test).reduce((sum, entry) => sum + changeOf(entry, grantIdOf(home)), 0n);
+  const isLate = ({ atMs }: Entry): boolean => atMs >= (home.expiresAtMs ?? Infinity);
+  const isJoin = ({ kind, counter }: Entry): boolean =>
+    kind === 'transfer' && typeof counter !== 'string' && !source.account.owner.equals(counter);
+  const joins = new Set(since.filter(isJoin).map(({ id }): string | null => id));
+
+  const reversed = total((it) => it.kind === 'reverse' && it.targetId === source.id);
+  const closed = total((it) => it.kind === 'expire' && it.targetId === source.id && !isLate(it));
+  const expired = total((it) => it.kind === 'expire' && isLate(it));
+  const joined = total(isJoin) - total((it) => it.kind === 'reverse' && joins.has(it.targetId));
+  const others = isPlain(home) ? 0n : max(joined, 0n);
+  const gone = closed + max(expired - others, 0n);
+  return {
+    home: resized(home, max(home.amount - reversed - gone, 0n)),
+    sent: split(sent.toReversed(), reversed)[1].toReversed(),
+    ofOthers: max(others - expired, 0n),
+  };
+}
+
+/**
+ * How much of a share the wallet still has, and how much of that is in its grant. Under 'partial' it
+ * includes what is on hold, as a debt that the release repays. Otherwise a hold would shelter it.
+ */
+function stillThere(
+  head: Readonly<Head>,
+  { home, ofOthers = 0n }: Share,
+  ifShort: IfShort,
+): { amount: bigint; inGrant: bigint } {
+  const held = ifShort === 'partial' ? (heldAfterClawbacks(head).get(grantIdOf(home)) ?? 0n) : 0n;
+  const upToShare = (amount: bigint): bigint => min(home.amount, max(amount, 0n));
+  if (isPlain(home)) return { amount: upToShare(plainCreditOf(head) + held), inGrant: 0n };
+  const inGrant = (grantsOf(head).find(home)?.amount ?? 0n) - ofOthers;
+  return { amount: upToShare(inGrant + held), inGrant: upToShare(inGrant) };
 }
 
 /** The slices that a deduct of `amount` would take, once `taken` is gone. */
@@ -116,12 +132,12 @@ function spread(amount: bigint, limits: readonly bigint[]): bigint[] {
 /** `asked` must not be more than is left of the shares. */
 export function reversalOf(
   head: Readonly<Head>,
-  { id: creditId, decimals }: Entry,
+  { id: creditId, kind, decimals }: Entry,
   shares: readonly Share[],
   asked: bigint,
   ifShort: IfShort,
 ): Reversal {
-  const there = shares.map(({ home }) => resized(home, stillThere(head, home, ifShort)));
+  const there = shares.map((share) => stillThere(head, share, ifShort));
   const amount = applyIfShort(asked, sumOf(there), ifShort, decimals);
   const found = spread(
     amount,
@@ -132,7 +148,8 @@ export function reversalOf(
     short,
     shares.map(({ home }, index) => home.amount - (found[index] ?? 0n)),
   );
-  const isAll = asked === sumOf(shares.map(({ home }) => home));
+  // A transfer's credit belongs to its sender, so letting what comes back expire would destroy it.
+  const closes = kind === 'add' && asked === sumOf(shares.map(({ home }) => home));
 
   const own: GrantSlice[] = [];
   const returned: GrantSlice[] = [];
@@ -140,7 +157,8 @@ export function reversalOf(
   const clawbacks: Clawback[] = [];
   for (const [index, { home, sent }] of shares.entries()) {
     const [grantId, taken = 0n, debt = 0n] = [grantIdOf(home), found[index], charged[index]];
-    if (taken > 0n) own.push(resized(home, taken));
+    const fromGrant = min(taken, there[index]?.inGrant ?? 0n);
+    own.push(resized(home, fromGrant), plainSlice(taken - fromGrant));
     if (taken + debt > 0n) undone.push({ grantId, amount: taken + debt });
     returned.push(...split(sent.toReversed(), taken + debt)[0]);
     if (isPlain(home)) continue;
@@ -149,9 +167,15 @@ export function reversalOf(
       (it) => it.creditId === creditId && it.grantId === grantId,
     );
     const left = home.amount - taken - debt;
-    const toExpire = isAll ? left : min(before?.toExpire ?? 0n, left);
-    const toPlain = (before?.toPlain ?? 0n) + debt;
+    const toExpire = closes ? left : min(before?.toExpire ?? 0n, left);
+    const toPlain = (before?.toPlain ?? 0n) + debt + taken - fromGrant;
     if (before || toPlain + toExpire > 0n) clawbacks.push({ creditId, grantId, toPlain, toExpire });
   }
-  return { taken: merged([...own, ...spendBeside(head, own, short)]), returned, undone, clawbacks };
+  const slices = merged(own.filter((it) => it.amount > 0n));
+  return {
+    taken: merged([...slices, ...spendBeside(head, slices, short)]),
+    returned,
+    undone,
+    clawbacks,
+  };
 }

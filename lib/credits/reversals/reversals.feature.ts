@@ -1,5 +1,8 @@
 import { toExactJson, withBigints } from '../../journal/model/exact-json';
 import type { Feature, Head } from '../../journal/model/head';
+import { min } from '../../money/decimal';
+import { grantIdOf, PLAIN_ID } from '../grants/slices';
+import { holdsOf } from '../holds/holds.feature';
 
 /**
  * Some of a reversed entry's credit was spent or held at the time, and may still return to its
@@ -66,3 +69,17 @@ export const REVERSALS: Feature<readonly Clawback[]> = {
 };
 
 export const clawbacksOf = (head: Readonly<Head>): readonly Clawback[] => head.state.of(REVERSALS);
+
+/** What the open holds would give back, by grant. What a reversal has charged for counts as plain. */
+export function heldAfterClawbacks(head: Readonly<Head>): Map<string, bigint> {
+  const held = new Map<string, bigint>();
+  const add = (id: string, amount: bigint): unknown => held.set(id, (held.get(id) ?? 0n) + amount);
+  for (const { slices } of holdsOf(head).all())
+    for (const it of slices) add(grantIdOf(it), it.amount);
+  for (const { grantId, toPlain } of clawbacksOf(head)) {
+    const charged = min(toPlain, held.get(grantId) ?? 0n);
+    add(grantId, -charged);
+    add(PLAIN_ID, charged);
+  }
+  return held;
+}

@@ -16,12 +16,13 @@ import type { Owner } from '../../owners/ref';
 import { type Credit, toCredit } from '../credit';
 import type { IfShort } from '../credits.types';
 import { amountOrWhole, ifShortOf } from '../details';
-import { expiriesOf } from '../grants/expiry';
-import { dataOf } from '../grants/slices';
+import { CROWDED } from '../grants/flows';
+import { dataOf, grantIdOf, type GrantSlice } from '../grants/slices';
+import { openCountOf } from '../holds/holds.feature';
 import { expireLosses, returnedCreditOf } from '../returned-credit';
 import type { WalletDraft, WalletScope } from '../wallet';
 import { askedOf, lastOf, WalletCommand } from '../wallet-command';
-import { reversalOf, type Share, sharesBroughtBy, whatIsLeft } from './reversal';
+import { changeOf, reversalOf, type Share, sharesBroughtBy, whatIsLeft } from './reversal';
 
 function whyIrreversible({ kind, direction, data, counter, account }: Entry): string | undefined {
   if (data?.allowance) return 'belongs to an allowance. Use setAllowance() or cancelAllowance()';
@@ -72,6 +73,7 @@ export class ReverseOperation implements Operation<Credit> {
 
 class ReverseCommand extends WalletCommand<Credit> {
   readonly lookups: readonly [transaction: Lookup, since: Lookup];
+  private readonly histories = new Map<string, Lookup>();
 
   /** @param amount Null is all that is left. */
   constructor(
@@ -132,26 +134,32 @@ class ReverseCommand extends WalletCommand<Credit> {
     return toCredit(lastOf(entries.filter(({ direction }) => direction === 'debit')));
   }
 
-  /**
-   * Expiries are found by their grant, not by their target: those of format 1 have no target, and
-   * several transfers can share a grant.
-   */
+  /** Reads a grant's other entries only if it has expired, or if other transfers may have joined it. */
   private sharesLeft(draft: Draft, shares: readonly Share[]): Share[] {
-    const { account } = this;
-    const lapsed = shares.flatMap(({ home }) => {
-      const { expiresAtMs } = home;
-      const isPast =
-        expiresAtMs !== null && expiresAtMs <= Math.max(draft.nowMs, draft.head(account).atMs);
-      return isPast ? [{ expiresAtMs, lookup: expiriesOf(account, home, expiresAtMs) }] : [];
+    const { account, source } = this;
+    const head = draft.head(account);
+    const lookups = shares.flatMap(({ home }) => {
+      if (home.expiresAtMs === null) return [];
+      const hasExpired = home.expiresAtMs <= Math.max(draft.nowMs, head.atMs);
+      const mayBeShared = home.grantSeq !== source.seq || openCountOf(head) >= CROWDED;
+      return hasExpired || mayBeShared ? [this.historyOf(home)] : [];
     });
     // Asks for all of them at once, since `find` stops at the first that is missing.
-    for (const { lookup } of lapsed) draft.findIfLoaded(lookup);
-    const since = [
-      ...draft.find(account, this.lookups[1]),
-      ...lapsed.flatMap(({ expiresAtMs, lookup }) =>
-        draft.find(account, lookup).filter(({ atMs }) => atMs >= expiresAtMs),
-      ),
-    ];
-    return whatIsLeft(shares, [...new Map(since.map((entry) => [entry.id, entry])).values()]);
+    for (const lookup of lookups) draft.findIfLoaded(lookup);
+    const since = [this.lookups[1], ...lookups].flatMap((lookup) => draft.find(account, lookup));
+    const distinct = [...new Map(since.map((entry) => [entry.id, entry])).values()];
+    return shares.map((share) => whatIsLeft(share, source, distinct));
+  }
+
+  /** Finds what has happened to a grant since the entry. Each decision must ask with the same lookup. */
+  private historyOf(grant: GrantSlice): Lookup {
+    const [value, { account, atMs: sinceMs, seq }] = [grantIdOf(grant), this.source];
+    const lookup = this.histories.get(value) ?? {
+      field: (entry: Entry) => (entry.seq > seq && changeOf(entry, value) !== 0n ? value : null),
+      value,
+      scan: { account, sinceMs, kinds: ['transfer', 'reverse', 'expire'], dataHas: grant.grantSeq },
+    };
+    this.histories.set(value, lookup);
+    return lookup;
   }
 }

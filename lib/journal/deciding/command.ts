@@ -25,6 +25,8 @@ export interface Command<Result = unknown> extends WriteRequest {
   result(entries: readonly Entry[], draft: Draft): Result;
   /** `entries` are all that it wrote, with those that had fallen due. */
   events(entries: readonly Entry[]): CashflowEvent[];
+  /** What to write by itself if this command is refused. Nobody waits for it. */
+  afterRefusal?(): Command | undefined;
 }
 
 /** The outcome of a command that was not refused. */

@@ -5,7 +5,7 @@ import { newId } from '../model/ids';
 import { type Lookup, valueOf } from '../model/lookup';
 import { PostedEntry, type Posting } from '../model/posting';
 import { decimalsChanged } from '../model/units';
-import type { WorkingSet } from './working-set';
+import type { Posted, WorkingSet } from './working-set';
 
 /** How far one account's last time may move the date of another's entry past the clock. */
 const MAX_SHARED_LEAD_MS = 60_000;
@@ -86,15 +86,22 @@ export class Draft {
     if (this.moved.has(account.id)) return post();
     const from = this.working.head(account);
     const known = this.working.dueOn.get(from);
-    if (known?.atMs === this.nowMs) {
-      for (const entry of known.entries) this.entries.push(entry);
-      this.moved.set(account.id, copyHead(known.head));
-      return;
-    }
+    if (known?.atMs === this.nowMs) return this.adopt(known);
     const start = this.entries.length;
     post();
     const head = copyHead(this.head(account));
     this.working.dueOn.set(from, { atMs: this.nowMs, head, entries: this.entries.slice(start) });
+  }
+
+  /** Takes over entries that an earlier draft posted on the account's present head. */
+  adopt({ head, entries }: Posted): void {
+    for (const entry of entries) this.entries.push(entry);
+    this.moved.set(head.account.id, copyHead(head));
+  }
+
+  /** Whether the decision has gone on without some entries, and so has to be made again. */
+  get isProvisional(): boolean {
+    return this.working.wanted.length > 0;
   }
 
   post(account: Account, posting: Posting): Entry {
@@ -115,7 +122,7 @@ export class Draft {
       dueAtMs === undefined ? this.amended(posting, idempotencyKey !== null) : posting;
     const marked = this.markedIfApart(account, amended, atMs);
     const entry = new PostedEntry(head, marked, atMs, transactionId, idempotencyKey);
-    advance(head, entry);
+    advance(head, entry, posting.overdraft);
     this.moved.set(account.id, head);
     this.entries.push(entry);
     return entry;

@@ -10,6 +10,13 @@ export interface Loaded {
   readonly entries?: readonly Entry[];
 }
 
+/** The entries that were due on an account by a time, and the head that they lead to. */
+export interface Posted {
+  readonly atMs: number;
+  readonly head: Readonly<Head>;
+  readonly entries: readonly Entry[];
+}
+
 interface Matches {
   readonly entries: Map<string, Entry>;
   firstItemOnly: boolean;
@@ -27,7 +34,7 @@ export class WorkingSet {
   /** Lookups that were needed and not loaded. If there are any, every outcome is void. */
   readonly wanted = Array.of<Lookup>();
   /** What falls due on a head by a time. It is kept even if the command that needed it is refused. */
-  readonly dueOn = new Map<Head, { atMs: number; head: Head; entries: Entry[] }>();
+  readonly dueOn = new Map<Head, Posted>();
   private readonly watched = new Map<Lookup['field'], Map<string, Matches>>();
 
   constructor({ heads, lookups = [], entries = [] }: Loaded) {

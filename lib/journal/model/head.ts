@@ -24,8 +24,8 @@ export interface Feature<Value = unknown> {
   isEmpty?(value: Value): boolean;
   /** What one of those things counts in the bound on a process's memory. Default: 1. */
   readonly weight?: number;
-  /** When time alone next causes an entry, or `Infinity`. */
-  dueAtMs?(value: Value, head: Readonly<Head>): number;
+  /** When time alone next causes an entry, or `Infinity`. The balance may fall to minus `overdraft`. */
+  dueAtMs?(value: Value, head: Readonly<Head>, overdraft: bigint): number;
 
   /** The stored form, as JSON text. */
   encode(value: Value): string;
@@ -34,7 +34,7 @@ export interface Feature<Value = unknown> {
   /** What `verify` reports if the stored value is not the one that the entries lead to. */
   readonly mismatch: Fault;
   /** Default: whether their stored forms are the same. */
-  isSame?(a: Value, b: Value): boolean;
+  isSame?(stored: Value, replayed: Value): boolean;
   /** What is wrong with an entry, as the next one after `head`. */
   checkEntry?(head: Readonly<Head>, entry: Entry, faults: Fault[]): void;
   /** What else is wrong at the end of an account, where `replayed` is what its entries lead to. */
@@ -99,12 +99,13 @@ export class AccountState {
     return this.sum(true);
   }
 
-  dueAtMs(head: Readonly<Head>): number | null {
+  dueAtMs(head: Readonly<Head>, overdraft: bigint): number | null {
     let atMs = Infinity;
     let index = 0;
     for (const it of this.features.list) {
       const value = this.values[index++];
-      if (value !== it.empty && it.dueAtMs) atMs = Math.min(atMs, it.dueAtMs(value, head));
+      if (value !== it.empty && it.dueAtMs)
+        atMs = Math.min(atMs, it.dueAtMs(value, head, overdraft));
     }
     return atMs === Infinity ? null : atMs;
   }
@@ -166,14 +167,14 @@ export const isDue = ({ dueAtMs }: Pick<Head, 'dueAtMs'>, byMs: number): boolean
   dueAtMs !== null && dueAtMs <= byMs;
 
 /** Moves `head` past `entry`. Writing and verifying both go through here. */
-export function advance(head: Head, entry: Entry): void {
+export function advance(head: Head, entry: Entry, overdraft = 0n): void {
   head.seq = entry.seq;
   head.atMs = entry.atMs;
   head.hash = entry.hash;
   const { balance: amount, decimals } = entry;
   head.balances.set(unitNameOf(head.account, entry.currency), { amount, decimals });
   head.loadedState = head.state.after(entry);
-  head.dueAtMs = head.state.dueAtMs(head);
+  head.dueAtMs = head.state.dueAtMs(head, overdraft);
 }
 
 /**

@@ -18,7 +18,7 @@ export interface Lookup {
 /** A search of one account from its newest entry, which costs as much as it has to go back. */
 export type Scan = { readonly account: Account } & (
   | { readonly seq: number }
-  | { readonly sinceMs: number; readonly kind: EntryKind; readonly dataPrefix: string }
+  | { readonly sinceMs: number; readonly kinds: readonly EntryKind[]; readonly dataHas: number }
 );
 
 export const valueOf = (entry: Entry, field: Lookup['field']): string | null =>

@@ -21,6 +21,8 @@ export type Posting = Pick<Entry, Required> &
   Partial<Pick<Entry, Optional>> & {
     /** Time caused this entry, not the command: it is a transaction of its own, at this instant. */
     dueAtMs?: number | undefined;
+    /** How far below zero the balance may be after it. That can put off what is due. */
+    overdraft?: bigint;
     /** The date of an imported entry. */
     pastMs?: number | undefined;
     /** A fixed id, for an entry that a read can name before it is written. */

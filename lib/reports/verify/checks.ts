@@ -4,6 +4,7 @@ import { type Entry, hashEntry, signedAmount, unitsOf } from '../../journal/mode
 import { balanceOf, type Head, type UndoRule } from '../../journal/model/head';
 import type { Undone } from '../../journal/ports/report-reader';
 import { isMovement, KINDS } from '../../kinds';
+import { MAX_UNITS } from '../../money/amount';
 import { formatUnits } from '../../money/decimal';
 import type { Reports } from '../reports';
 
@@ -94,7 +95,8 @@ export function faultsOfHead(stored: Head, replayed: Head): Fault[] {
   const faults = [...balanceFaults(stored, replayed)];
   if (stored.hash !== replayed.hash) faults.push(['head', "the head's hash is not this entry's"]);
   if (stored.atMs !== replayed.atMs) faults.push(['head', "the head's time is not this entry's"]);
-  if (stored.dueAtMs !== stored.state.dueAtMs(stored)) {
+  // The overdraft limit at the time of the write is not stored, so a debt may have been within it.
+  if (![0n, MAX_UNITS].some((it) => stored.dueAtMs === stored.state.dueAtMs(stored, it))) {
     faults.push([
       'head',
       "the head's due time is not that of its next expiry, deadline or renewal",

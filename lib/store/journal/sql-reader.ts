@@ -208,7 +208,7 @@ export class SqlReader implements JournalReader {
         bySeq.set(account.id, { account, seqs: seqs.add(scan.seq) });
       } else {
         yield sql`${on(account)} AND e.at_ms >= ${scan.sinceMs}
-          AND e.kind = ${raw(`'${scan.kind}'`)} AND e.terms LIKE ${`${scan.dataPrefix}%`}`;
+          AND e.kind IN (${join(scan.kinds)}) AND e.terms LIKE ${`%${scan.dataHas}%`}`;
       }
     }
     for (const { account, seqs } of bySeq.values()) {

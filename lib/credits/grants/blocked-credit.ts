@@ -1,0 +1,22 @@
+import { sumOf } from '../../money/decimal';
+import { heldAfterClawbacks } from '../reversals/reversals.feature';
+import type { WalletDraft } from '../wallet';
+import { debtOf, grantsOf } from './grants.feature';
+import { PLAIN_ID, plainSlice, resized, split } from './slices';
+
+/**
+ * A debt beyond the overdraft limit keeps the owner from spending that much of their grants, as
+ * after the limit was lowered. That credit pays the debt, or it would expire and leave the debt.
+ */
+export function payDebtWithBlockedCredit(wallet: WalletDraft, atMs: number): void {
+  const { head, overdraft } = wallet;
+  const grants = grantsOf(head);
+  if (grants.count === 0 || !wallet.wallet || debtOf(head) <= overdraft) return;
+  // The release of a hold may yet repay some of it.
+  const blocked = debtOf(head) - overdraft - (heldAfterClawbacks(head).get(PLAIN_ID) ?? 0n);
+  if (blocked <= 0n) return;
+  const [paying] = split([...grants.all()], blocked);
+  // The balance stays as it is, so the slices add up to zero.
+  const slices = [...paying.map((it) => resized(it, -it.amount)), plainSlice(sumOf(paying))];
+  wallet.record('controls', { slices }, atMs);
+}
