@@ -160,6 +160,25 @@ describe('how an import knows its rows', () => {
     expect(await t.credits.balance(row.owner)).toBe(9);
   });
 
+  it.each([
+    [undefined, 'second', 'without a name'],
+    ['first', undefined, 'named "first"'],
+    ['first', 'second', 'named "first"'],
+  ])('refuses a row of the source %s in the source %s', async (first, second, words) => {
+    const owner = newOwner();
+    const [a, b, c] = [1, 20, 300].map((amount) => ({ id: `r${amount}`, owner, amount }));
+    await importInto(t, [a, b], first);
+    expect((await importInto(t, [b, c], second)).problems).toEqual([
+      { row: 1, message: expect.stringMatching(`${words} .* would count twice`) },
+    ]);
+    expect(await t.credits.balance(owner)).toBe(21);
+
+    // Two systems may well use the same ids.
+    const others = [{ ...b, amount: 4000 }, c, { ...a, owner: newOwner() }];
+    expect(await importInto(t, others, second)).toMatchObject({ ok: true, imported: 3 });
+    expect(await t.credits.balance(owner)).toBe(4321);
+  });
+
   it('still knows them after an erasure, and does not bring their words back', async () => {
     const row = { id: 'x', owner: newOwner(), amount: 3, description: 'Private' };
     await run(row);

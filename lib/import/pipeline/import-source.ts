@@ -41,6 +41,8 @@ export class ImportSource {
     readonly family: string,
     /** @internal Each import calls it once. A row that cannot be read comes as a problem. */
     readonly read: (context: SourceContext) => AsyncIterable<SourceRow | ImportProblem>,
+    /** @internal Whether its dates give the order of an account's rows, rather than their places. */
+    readonly isOrderedByDate = false,
   ) {}
 }
 

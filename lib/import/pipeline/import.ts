@@ -5,6 +5,7 @@ import { checkOnProgress, checkOptions, refuseValue } from '../../errors/argumen
 import type { Ref } from '../../owners/ref';
 import type { Reports } from '../../reports/reports';
 import { type CheckContext, OwnerCheck, Problems } from './check';
+import { DateOrder } from './date-order';
 import { ImportSource, toProblem } from './import-source';
 import type { ImportOptions, ImportProgress, ImportReport } from './import.types';
 import { checkRow, type ImportChunk, type Row, type Units } from './row';
@@ -36,6 +37,7 @@ function checkRequest(source: unknown, options: ImportOptions): void {
  */
 class Import {
   private readonly rows = new AccountSpool<Row>();
+  private readonly order = new DateOrder();
   private readonly chunks: ChunkQueue;
   private readonly problems = new Problems();
   private readonly tally: CheckContext['tally'] = { imported: 0, skipped: 0, adjustments: [] };
@@ -86,8 +88,12 @@ class Import {
       } catch (error) {
         problems.add(toProblem(given.row, error));
       }
-      if (checked) await this.rows.add(checked.account, checked.row);
-      await this.advance(1);
+      if (checked && this.from.isOrderedByDate) this.order.note(checked.row);
+      // Most rows have nothing to wait for, and an await costs time even then.
+      const spilling = checked && this.rows.add(checked.account, checked.row);
+      if (spilling) await spilling;
+      const reporting = this.advance(1);
+      if (reporting) await reporting;
     }
   }
 
@@ -97,7 +103,7 @@ class Import {
     const hasAllRows = problems.count === 0;
     const context: CheckContext = { source, units, problems, hasAllRows, tally, chunks: [], nowMs };
     let current: OwnerCheck | undefined;
-    for await (const groups of this.rows.sorted()) {
+    for await (const groups of this.order.arrange(this.rows.sorted())) {
       const ownerKeys = new Set(groups.map(({ account }) => account.ownerKey));
       if (current) ownerKeys.delete(current.ownerKey);
       const histories = historiesOf(reports, [...ownerKeys]);

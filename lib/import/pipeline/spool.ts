@@ -117,7 +117,7 @@ export class Spool {
 
 type EncodedAccount = [ownerKey: string, wallet: string, type: string, id: string];
 
-interface Group<Value> {
+export interface Group<Value> {
   readonly account: Account;
   readonly values: Value[];
 }
@@ -127,10 +127,18 @@ export class AccountSpool<Value> {
   count = 0;
   private readonly spool = new Spool();
 
-  /** Await the result before adding the next value. */
-  add({ ownerKey, wallet, owner }: Account, value: Value): Promise<void> | undefined {
+  /**
+   * Await the result before adding the next value.
+   * @param rank Orders the account's values instead, as text of one length.
+   */
+  add(
+    { ownerKey, wallet, owner }: Account,
+    value: Value,
+    rank?: string,
+  ): Promise<void> | undefined {
     const account = JSON.stringify([ownerKey, wallet, owner.type, owner.id]);
-    const place = String((this.count += 1)).padStart(12, '0');
+    this.count += 1;
+    const place = rank ?? String(this.count).padStart(12, '0');
     // JSON has no bare tab or line break.
     return this.spool.add([account, place, JSON.stringify(value)].join('\t'));
   }

@@ -90,7 +90,7 @@ export async function* historiesOf(
 }
 
 const CHANGED_ROW_ADVICE =
-  'Put it back, and correct the balance in the ledger. If this is another source, give the import a name.';
+  'Put it back, or read its columns as before, and correct the balance in the ledger. If this is another source, with none of the earlier rows, give the import a name.';
 
 /** Matches a source's rows for one account with the entries that it has from that source. */
 export class ImportedRows {
@@ -101,6 +101,8 @@ export class ImportedRows {
   private readonly byId = new Map<string, string | number>();
   /** By content: how many entries without an id no row has matched yet. */
   private readonly byContent = new Map<string, number>();
+  /** By id and content: the other source that has imported such a row. */
+  private readonly elsewhere = new Map<string, string>();
   private unmatched = 0;
 
   constructor(
@@ -115,7 +117,10 @@ export class ImportedRows {
   /** Call it with each of the account's entries, before the first row. */
   note(entry: Entry): void {
     const [source, , content, id] = entry.data?.imported ?? [];
-    if (source !== this.source) return;
+    if (source !== this.source) {
+      if (source && id) this.elsewhere.set(id + content, source);
+      return;
+    }
     this.count += 1;
     this.sum += signedAmount(entry);
     if (content === undefined) return;
@@ -124,7 +129,7 @@ export class ImportedRows {
     else this.byId.set(id, content);
   }
 
-  /** Throws if the row has changed, or repeats an id. */
+  /** Throws if the row has changed, repeats an id, or has come in with another source. */
   isNew({ row, id, content = '' }: Row): boolean {
     if (id === undefined) return !this.takeEqual(content);
     const known = this.byId.get(id);
@@ -134,7 +139,14 @@ export class ImportedRows {
       );
     }
     this.byId.set(id, row);
-    if (known === undefined) return true;
+    if (known === undefined) {
+      const other = this.elsewhere.size > 0 && this.elsewhere.get(id + content);
+      if (!other) return true;
+      const [, name] = other.split('/');
+      throw new InvalidInputException(
+        `The import ${name ? `named "${name}"` : 'without a name'} has brought in this row for ${String(this.owner)}, with the same id and content, so it would count twice. Delete the row, or give it another id if it is another movement.`,
+      );
+    }
     this.unmatched -= 1;
     if (known === content) return false;
     throw new InvalidInputException(

@@ -71,7 +71,7 @@ async function* resultsOf(
  */
 export function fromCsv(path: string, options: CsvImportOptions = {}): ImportSource {
   const checked = checkCsvArguments(path, options);
-  return new ImportSource(PLAIN_ROWS, async function* (context) {
+  const read: ImportSource['read'] = async function* (context) {
     const file = await CsvFile.open(path);
     try {
       for await (const results of resultsOf(file, checked, context)) {
@@ -83,5 +83,6 @@ export function fromCsv(path: string, options: CsvImportOptions = {}): ImportSou
     } finally {
       await file.close();
     }
-  });
+  };
+  return new ImportSource(PLAIN_ROWS, read, true);
 }
