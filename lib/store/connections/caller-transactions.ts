@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import { CashflowConfigurationException, TransactionEndedException } from '../../errors';
 import type { SqlReader } from '../journal/sql-reader';
-import { JoinedTransaction } from './joined-transaction';
+import { type Ending, JoinedTransaction } from './joined-transaction';
 import { type SqlDatabase, subscribe } from './sql-database';
 
 interface Hook {
@@ -63,12 +63,12 @@ export class CallerTransactions implements EntitySubscriberInterface {
     this.adopt(queryRunner, queryRunner.manager);
   }
 
-  beforeTransactionCommit({ queryRunner }: Hook): Promise<void> | undefined {
-    return this.prepare(queryRunner, 'commit');
+  beforeTransactionCommit({ queryRunner }: Hook): void {
+    this.expect(queryRunner, 'COMMIT');
   }
 
-  beforeTransactionRollback({ queryRunner }: Hook): Promise<void> | undefined {
-    return this.prepare(queryRunner, 'rollback');
+  beforeTransactionRollback({ queryRunner }: Hook): void {
+    this.expect(queryRunner, 'ROLLBACK');
   }
 
   afterTransactionCommit({ queryRunner }: Hook): void {
@@ -86,9 +86,9 @@ export class CallerTransactions implements EntitySubscriberInterface {
     this.finish(queryRunner);
   }
 
-  /** This also runs for a transaction that we never joined, so that a call that comes now is refused. */
-  private prepare(runner: QueryRunner, outcome: 'commit' | 'rollback'): Promise<void> | undefined {
-    return isOutermost(runner) ? this.joinedOn(runner).prepare(outcome) : undefined;
+  /** This also runs for a transaction that we never joined, so that a call after its end is refused. */
+  private expect(runner: QueryRunner, ending: Ending): void {
+    if (isOutermost(runner)) this.joinedOn(runner).expect(ending);
   }
 
   private joinedOn(runner: QueryRunner): JoinedTransaction {

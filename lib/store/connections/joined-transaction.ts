@@ -9,28 +9,9 @@ import { lookupCondition } from '../journal/entry-rows';
 import type { SqlReader } from '../journal/sql-reader';
 import { chunksOf, query, sql } from '../sql/sql';
 import type { ConnectionState, SqlDatabase } from './sql-database';
+import { gateStatements } from './statement-gate';
 
-/**
- * Makes each of the application's statements on a runner wait for what `onStatement` returns.
- * TypeORM has the hook `beforeQuery` for that, but before 0.3.23 it does not wait for it.
- *
- * @returns What takes the gate away again.
- */
-function gateStatements(
-  runner: QueryRunner,
-  onStatement: () => Promise<unknown> | undefined,
-): () => void {
-  const own = Object.getOwnPropertyDescriptor(runner, 'query');
-  const query = runner.query.bind(runner) as (...args: unknown[]) => Promise<unknown>;
-  const gated = (...args: unknown[]): Promise<unknown> =>
-    onStatement()?.then(() => query(...args)) ?? query(...args);
-  Object.defineProperty(runner, 'query', { value: gated, configurable: true, writable: true });
-  return () => {
-    if (runner.query !== gated) return;
-    if (own) Object.defineProperty(runner, 'query', own);
-    else Reflect.deleteProperty(runner, 'query');
-  };
-}
+export type Ending = 'COMMIT' | 'ROLLBACK';
 
 /** One transaction of the application's, from our first call in it until its outermost end. */
 export class JoinedTransaction implements CallerTransaction {
@@ -38,6 +19,8 @@ export class JoinedTransaction implements CallerTransaction {
   /** Set while we are using the connection. The application's own statements wait for it. */
   private busy: Promise<unknown> | undefined;
   private closed = false;
+  /** The statement with which TypeORM is about to end the transaction. */
+  private ending: Ending | undefined;
   private removeGate: (() => void) | undefined;
   private readonly callbacks = new Map<string, { callback: () => void; caller: AsyncResource }>();
   /** Set when a failure or someone else's statement may have undone one of our entries. */
@@ -86,12 +69,18 @@ export class JoinedTransaction implements CallerTransaction {
     );
   }
 
+  /** TypeORM runs all subscribers' hooks at once, so the others may still write until it sends this. */
+  expect(ending: Ending): void {
+    this.ending = ending;
+    this.gate();
+  }
+
   /**
    * Finishes our calls and refuses later ones. Before a commit it also asks which of our entries
    * are still there, if anything else has used the connection: a rollback to a savepoint, a failed
    * statement on PostgreSQL or a deadlock on MariaDB can each remove some without TypeORM knowing.
    */
-  prepare(outcome: 'commit' | 'rollback'): Promise<void> | undefined {
+  private prepare(ending: Ending): Promise<void> | undefined {
     if (!this.busy && this.callbacks.size === 0) {
       this.closed = true;
       return undefined;
@@ -101,8 +90,8 @@ export class JoinedTransaction implements CallerTransaction {
     const mayOvertake = !this.busy && !this.isInDoubt;
     return this.inTurn(async () => {
       this.closed = true;
-      this.survivors = outcome === 'commit' && !this.isInDoubt ? undefined : new Set();
-      if (outcome === 'rollback' || !this.isInDoubt || this.callbacks.size === 0) return;
+      this.survivors = ending === 'COMMIT' && !this.isInDoubt ? undefined : new Set();
+      if (ending === 'ROLLBACK' || !this.isInDoubt || this.callbacks.size === 0) return;
       try {
         const existing = this.existing([...this.callbacks.keys()]);
         this.survivors = await this.database.runOn(this.runner, existing);
@@ -147,9 +136,7 @@ export class JoinedTransaction implements CallerTransaction {
     mayOvertake = false,
   ): Promise<Result> {
     const { database, runner } = this;
-    if (database.interleaves && !this.closed) {
-      this.removeGate ??= gateStatements(runner, () => this.onOthersStatement());
-    }
+    if (database.interleaves && !this.closed) this.gate();
     const earlier = this.busy;
     const turn = (async (): Promise<Result> => {
       await earlier;
@@ -174,7 +161,12 @@ export class JoinedTransaction implements CallerTransaction {
     return turn;
   }
 
-  private onOthersStatement(): Promise<unknown> | undefined {
+  private gate(): void {
+    this.removeGate ??= gateStatements(this.runner, (text) => this.onOthersStatement(text));
+  }
+
+  private onOthersStatement(text: unknown): Promise<unknown> | undefined {
+    if (this.ending && text === this.ending) return this.prepare(this.ending);
     if (this.busy || this.hasCallbacks) this.isInDoubt = true;
     return this.busy;
   }
