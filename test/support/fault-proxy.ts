@@ -41,6 +41,7 @@ export class FaultProxy {
   private readonly traffic = { roundTrips: 0, sent: 0, received: 0 };
   private readonly listener = createServer({ noDelay: true }, (client) => this.relay(client));
   private readonly sockets = new Set<Socket>();
+  private readonly doomed = new WeakSet<Socket>();
   private readonly traps = new Set<Trap>();
 
   private constructor(private target: URL) {}
@@ -89,6 +90,11 @@ export class FaultProxy {
     for (const socket of this.sockets) socket.destroy();
   }
 
+  /** Each open connection ends when its client next sends something, and not before. */
+  cutAtNextWord() {
+    for (const socket of this.sockets) this.doomed.add(socket);
+  }
+
   async close() {
     this.cutAll();
     await new Promise((resolve) => this.listener.close(resolve));
@@ -126,6 +132,7 @@ export class FaultProxy {
       return answered.opened;
     };
     client.on('data', (chunk: Buffer) => {
+      if (this.doomed.has(client)) return void client.destroy();
       this.traffic.roundTrips += Number(isAnswered);
       this.traffic.sent += chunk.length;
       isAnswered = false;

@@ -1,5 +1,4 @@
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
 import { Logger } from '@nestjs/common';
 import { type DataSource, type EntityManager, QueryFailedError, type QueryRunner } from 'typeorm';
 import {
@@ -11,44 +10,8 @@ import {
 } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
 import { raw, type Row, runAsync, type Sql } from '../sql/sql';
+import { Checkout } from './checkout';
 import type { ConnectionState, SqlDatabase } from './sql-database';
-
-/**
- * Takes connections from the host's pool, which by itself would wait for ever. It gives up only
- * when the queue has stopped moving, as when the pool is full of transactions that wait for us.
- */
-class Checkout {
-  private progressAtMs = 0;
-
-  constructor(private readonly timeoutMs: number) {}
-
-  connect(runner: QueryRunner): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      let gaveUp = false;
-      const watch = (): void => {
-        const leftMs = this.progressAtMs + this.timeoutMs - performance.now();
-        gaveUp = leftMs <= 0;
-        if (gaveUp)
-          reject(new LockTimeoutException(new Error('No connection of the pool became free.')));
-        else timer = setTimeout(watch, leftMs);
-      };
-      let timer = setTimeout(watch, this.timeoutMs);
-
-      runner.connect().then(
-        (connection) => {
-          clearTimeout(timer);
-          this.progressAtMs = performance.now();
-          if (gaveUp) void runner.release();
-          else resolve(connection);
-        },
-        (error) => {
-          clearTimeout(timer);
-          reject(new LedgerUnavailableException(error));
-        },
-      );
-    });
-  }
-}
 
 /** Uses one connection of the host's pool directly, bypassing TypeORM and the host's type parsers. */
 export interface ServerDriver<Connection> {
@@ -69,6 +32,8 @@ export interface ServerDriver<Connection> {
   requireTransaction(): DbWork<unknown>;
   /** A lost connection is a `LedgerUnavailableException`. */
   explain(error: unknown): CashflowException;
+  /** Whether the driver stopped waiting for an answer, on a connection that may well be open. */
+  gaveUp?(error: unknown): boolean;
   /** Protects the pool from errors that have no listener. Returns a function that undoes this. */
   guardPool?(dataSource: DataSource): () => void;
   /** Keeps the pool from handing the connection out again. */
@@ -76,6 +41,7 @@ export interface ServerDriver<Connection> {
 }
 
 type Execute = (statement: Sql) => Promise<Row[]>;
+type MayRetry = (error: unknown) => boolean;
 
 const COMMIT = raw('COMMIT');
 const ROLLBACK = raw('ROLLBACK');
@@ -107,7 +73,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
   constructor(
     private readonly dataSource: DataSource,
     private readonly driver: ServerDriver<Connection>,
-    lockTimeoutMs: number,
+    private readonly lockTimeoutMs: number,
   ) {
     this.connections = poolSizeOf(dataSource);
     this.checkout = new Checkout(lockTimeoutMs);
@@ -115,12 +81,13 @@ export class PooledDatabase<Connection> implements SqlDatabase {
   }
 
   read<Result>(work: DbWork<Result>): Promise<Result> {
-    return this.withConnection((execute) => runAsync(work, execute));
+    return this.withConnection((execute) => runAsync(work, execute), this.retriesOfFirst());
   }
 
   async readIfFree<Result>(work: DbWork<Result>): Promise<Result | undefined> {
     try {
-      return await this.withConnection((execute) => runAsync(work, execute), new Checkout(SOON_MS));
+      const run = (execute: Execute): Promise<Result> => runAsync(work, execute);
+      return await this.withConnection(run, this.retriesOfFirst(), new Checkout(SOON_MS));
     } catch (error) {
       if (error instanceof LockTimeoutException) return undefined;
       throw error;
@@ -156,15 +123,16 @@ export class PooledDatabase<Connection> implements SqlDatabase {
         discard();
         throw new CommitOutcomeUnknownException((error as Error).cause);
       }
-    });
+    }, this.retriesOfFirst());
   }
 
   async transaction<Result>(
     work: (manager: EntityManager) => Promise<Result>,
     isSound?: (runner: QueryRunner) => Promise<boolean>,
   ): Promise<Result> {
-    let isCommitting = false;
+    let [hasBegun, isCommitting] = [false, false];
     const checked = async (manager: EntityManager): Promise<Result> => {
+      hasBegun = true;
       const result = await work(manager);
       // COMMIT succeeds, and stores nothing, after a database error that `work` swallowed.
       const runner = manager.queryRunner as QueryRunner;
@@ -173,16 +141,20 @@ export class PooledDatabase<Connection> implements SqlDatabase {
       return result;
     };
     const { dataSource, driver } = this;
-    try {
-      return await (driver.isolation
-        ? dataSource.transaction(driver.isolation, checked)
-        : dataSource.transaction(checked));
-    } catch (error) {
-      if (!isCommitting || !(error instanceof QueryFailedError)) throw error;
-      const failure = driver.explain(error.driverError);
-      if (failure instanceof LedgerUnavailableException)
-        throw new CommitOutcomeUnknownException(error);
-      throw failure instanceof TransactionConflictException ? failure : error;
+    for (const mayRetry = this.retriesOfFirst(); ;) {
+      try {
+        return await (driver.isolation
+          ? dataSource.transaction(driver.isolation, checked)
+          : dataSource.transaction(checked));
+      } catch (error) {
+        if (!(error instanceof QueryFailedError)) throw error;
+        const failure = driver.explain(error.driverError);
+        if (!hasBegun && mayRetry(failure)) continue;
+        if (!isCommitting) throw error;
+        if (failure instanceof LedgerUnavailableException)
+          throw new CommitOutcomeUnknownException(error);
+        throw failure instanceof TransactionConflictException ? failure : error;
+      }
     }
   }
 
@@ -209,22 +181,54 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     this.stopGuarding?.();
   }
 
-  /** A runner of our own never belongs to an ambient transaction. */
+  /**
+   * The pool may learn that the server has closed an idle connection only from its next statement,
+   * and that can be so for every one of them.
+   */
+  private retriesOfFirst(): MayRetry {
+    const deadlineMs = performance.now() + this.lockTimeoutMs;
+    let retries = 0;
+    return (error) =>
+      error instanceof LedgerUnavailableException &&
+      !this.driver.gaveUp?.(error.cause) &&
+      ++retries <= this.connections &&
+      performance.now() < deadlineMs;
+  }
+
+  /**
+   * A runner of our own never belongs to an ambient transaction.
+   * @param mayRetry For work whose first statement stores nothing, and so can go to another connection.
+   */
   private async withConnection<Result>(
     work: (execute: Execute, discard: () => void) => Promise<Result>,
+    mayRetry?: MayRetry,
     checkout = this.checkout,
   ): Promise<Result> {
-    const runner = this.dataSource.createQueryRunner('master');
-    const connection = (await checkout.connect(runner)) as Connection;
+    let runner = this.dataSource.createQueryRunner('master');
+    let connection = (await checkout.connect(runner)) as Connection;
     const discard = (): void => this.driver.destroy(connection);
-    const execute: Execute = (statement) =>
+    const send: Execute = (statement) =>
       this.execute(runner, connection, statement).catch((error: unknown) => {
         if (error instanceof LedgerUnavailableException) discard();
         throw error;
       });
+    const clean = async (): Promise<void> => {
+      if (await this.driver.isInTransaction(connection)) await endAbandoned(send);
+    };
+    const sendFirst: Execute = (statement) =>
+      send(statement).catch(async (error: unknown) => {
+        if (!mayRetry?.(error)) throw error;
+        await runner.release();
+        const next = this.dataSource.createQueryRunner('master');
+        connection = (await checkout.connect(next)) as Connection;
+        runner = next;
+        await clean();
+        return sendFirst(statement);
+      });
+    let sent = 0;
     try {
-      if (await this.driver.isInTransaction(connection)) await endAbandoned(execute);
-      return await work(execute, discard);
+      await clean();
+      return await work((it) => (sent++ === 0 ? sendFirst(it) : send(it)), discard);
     } finally {
       await runner.release();
     }

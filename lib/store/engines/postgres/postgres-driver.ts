@@ -125,6 +125,7 @@ export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
     ],
     isolation: undefined,
     explain,
+    gaveUp: (error) => (error as Error).message === 'Query read timeout',
     isInTransaction,
     isSurelyOpen: (client) => statusOf(client) === IN_TRANSACTION && client.readyForQuery === true,
     bytesSent: ({ connection }) => connection?.stream?.bytesWritten,
