@@ -16,7 +16,6 @@ import { OutboxPublisher } from '../outbox/outbox.publisher';
 import { OutboxService } from '../outbox/outbox.service';
 import { Relay } from '../outbox/relay';
 import { Owners } from '../owners/owners';
-import { SqlOutbox } from '../store/outbox/sql-outbox';
 import { SqlStore } from '../store/sql-store';
 import { outboxes } from '../telemetry/instruments';
 import { findSdk } from '../telemetry/sdk';
@@ -51,7 +50,7 @@ export class CashflowRuntime
   ) {
     const { lockTimeoutMs, balanceEntity } = settings;
     this.clock = found.clock;
-    const deps = { database: store.database, store: new SqlOutbox(store.reader), balanceEntity };
+    const deps = { database: store.database, store: store.outbox, balanceEntity };
     this.relay = settings.outbox && emitter ? new Relay(deps, emitter) : undefined;
     this.outbox = new OutboxService(deps, () => this.relay?.wake());
 

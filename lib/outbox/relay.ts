@@ -6,10 +6,9 @@ import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import { TransactionConflictException } from '../errors';
 import { messageOf } from '../errors/show';
-import type { CashflowEvent } from '../journal/model/event';
 import { newId } from '../journal/model/ids';
-import type { Bundle, DbWork } from '../journal/ports/journal-store';
-import type { Claim, StoredEvent } from '../journal/ports/outbox-store';
+import type { Bundle, EventKey } from '../journal/ports/journal-store';
+import type { Claim } from '../journal/ports/outbox-store';
 import { findSdk } from '../telemetry/sdk';
 import { Alarm } from './alarm';
 import { Deliveries } from './deliveries';
@@ -30,11 +29,6 @@ const SHUTDOWN_GRACE_MS = 10_000;
 /** A bundle has up to a few thousand events. */
 const BUNDLES_AT_ONCE = 50;
 
-interface Claimed {
-  readonly claimed: readonly StoredEvent[];
-  readonly events: ReadonlyMap<string, CashflowEvent>;
-}
-
 const logger = new Logger('Cashflow');
 
 /**
@@ -50,6 +44,8 @@ export class Relay {
   private readonly own: OwnBundles;
   /** Bundles taken from `own`, kept here until their outcome is stored. */
   private unrecorded = { delivered: [] as OwnBundle[], toSplit: [] as OwnBundle[] };
+  /** Bundles that were left behind, kept until they are split, as our claim hides them from a look. */
+  private abandoned: EventKey[] = [];
   private state: 'running' | 'stopping' | 'stopped' = 'running';
   private loop: Promise<void> | undefined;
   private gathering: NodeJS.Timeout | undefined;
@@ -163,13 +159,13 @@ export class Relay {
     for (const own of taken.delivered) delivered.push(own);
     for (const own of taken.toSplit) toSplit.push(own);
 
-    if (delivered.length > 0) await database.transact(removeDelivered(store, delivered));
+    if (delivered.length > 0) await database.autocommit(removeDelivered(store, delivered));
     delivered.length = 0;
     if (toSplit.length === 0) return;
     const unfinished = toSplit.flatMap(({ started }) =>
       started.filter((it) => it.outcome !== 'delivered'),
     );
-    await database.transact(split(store, toSplit, this.freshClaim()));
+    await database.autocommit(split(store, toSplit, this.freshClaim()));
     toSplit.length = 0;
     for (const delivery of unfinished) this.deliveries.claim(delivery);
   }
@@ -183,7 +179,7 @@ export class Relay {
     const mustExtend = Math.abs(nowMs - this.extendedAtMs) >= EXTEND_EVERY_MS;
     const running = mustExtend ? all.filter(({ outcome }) => !outcome) : [];
     if (ended.length + running.length > 0) {
-      await database.transact(recordOutcomes(store, ended, running, this.freshClaim()));
+      await database.autocommit(recordOutcomes(store, ended, running, this.freshClaim()));
     }
     this.deliveries.forget(ended);
     if (mustExtend) this.extendedAtMs = nowMs;
@@ -195,13 +191,18 @@ export class Relay {
     const { room } = this.deliveries;
     if (room <= 0) return;
     await this.bringForward();
-    const left = await database.read(store.dueBundles(Date.now(), BUNDLES_AT_ONCE));
-    if (left.length > 0) await database.transact(unbundle(store, left));
+    if (this.abandoned.length === 0)
+      this.abandoned = await database.read(store.dueBundles(Date.now(), BUNDLES_AT_ONCE));
+    const left = this.abandoned;
+    if (left.length > 0) await database.autocommit(unbundle(store, left, this.freshClaim()));
+    this.abandoned = [];
 
     const due = await database.read(store.due(Date.now(), EVENTS_PER_PAGE));
     const wanted = this.deliveries.fitting(due).slice(0, Math.max(this.deliveries.room, 0));
     if (wanted.length > 0 && this.state === 'running') {
-      const { claimed, events } = await database.transact(this.claimAndRebuild(wanted));
+      // The events are read first, so that a failed read uses up no attempt.
+      const events = await database.read(rebuildEvents(this.deps, wanted));
+      const claimed = await database.autocommit(store.claim(wanted, this.freshClaim(), Date.now()));
       // By now the listeners may be gone, and an event that nobody hears counts as delivered.
       if (this.hasStopped()) return;
       for (const stored of claimed) {
@@ -228,15 +229,6 @@ export class Relay {
     if (Math.abs(nowMs - this.broughtForwardAtMs) < BRING_FORWARD_EVERY_MS) return;
     await this.deps.database.autocommit(this.deps.store.bringForward(nowMs + HORIZON_MS, nowMs));
     this.broughtForwardAtMs = nowMs;
-  }
-
-  /**
-   * Both happen in one transaction, so that a failed read uses up no attempt. Rebuilding first
-   * would make every instance read events that only one of them claims.
-   */
-  private *claimAndRebuild(wanted: readonly StoredEvent[]): DbWork<Claimed> {
-    const claimed = yield* this.deps.store.claim(wanted, this.freshClaim(), Date.now());
-    return { claimed, events: yield* rebuildEvents(this.deps, claimed) };
   }
 
   private hasStopped(): boolean {

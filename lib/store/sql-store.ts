@@ -17,6 +17,7 @@ import { type EngineOptions, openEngine } from './engines/engine-types';
 import { type BootOptions, prepareEngine } from './engines/prepare-engine';
 import { SqlEraser } from './journal/sql-eraser';
 import type { SqlReader } from './journal/sql-reader';
+import { SqlOutbox } from './outbox/sql-outbox';
 
 const IDS_PER_PAGE = 10_000;
 
@@ -30,6 +31,7 @@ export class SqlStore implements JournalStore {
   readonly reader: SqlReader;
   readonly writer: JournalWriter;
   readonly eraser: SqlEraser;
+  readonly outbox: SqlOutbox;
   private readonly callers: CallerTransactions;
   private readonly nesting = new AsyncLocalStorage<object>();
   private readonly lastNested = new WeakMap<object, Promise<unknown>>();
@@ -39,6 +41,7 @@ export class SqlStore implements JournalStore {
     this.reader = engine.reader;
     this.writer = engine.writer;
     this.eraser = new SqlEraser(engine.reader.tables);
+    this.outbox = new SqlOutbox(engine.reader, engine.server?.canSkipLocked ?? false);
     const { ambientManager } = options;
     this.callers = new CallerTransactions(dataSource, this.database, this.reader, ambientManager);
   }

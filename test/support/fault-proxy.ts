@@ -42,6 +42,9 @@ export class FaultProxy {
   private readonly listener = createServer({ noDelay: true }, (client) => this.relay(client));
   private readonly sockets = new Set<Socket>();
   private readonly doomed = new WeakSet<Socket>();
+  private freezer?: { pattern: RegExp; done: () => void };
+  /** What the clients have sent since they were frozen. */
+  private heldBack?: (() => void)[];
   private readonly traps = new Set<Trap>();
 
   private constructor(private target: URL) {}
@@ -95,6 +98,16 @@ export class FaultProxy {
     for (const socket of this.sockets) this.doomed.add(socket);
   }
 
+  /** Once a statement that matches is answered, the server hears nothing more until `thaw()`. */
+  freezeAfter(pattern: RegExp) {
+    return new Promise<void>((done) => (this.freezer = { pattern, done }));
+  }
+
+  thaw() {
+    for (const send of this.heldBack ?? []) send();
+    this.heldBack = undefined;
+  }
+
   async close() {
     this.cutAll();
     await new Promise((resolve) => this.listener.close(resolve));
@@ -133,6 +146,11 @@ export class FaultProxy {
     };
     client.on('data', (chunk: Buffer) => {
       if (this.doomed.has(client)) return void client.destroy();
+      if (this.heldBack) return void this.heldBack.push(() => server.write(chunk));
+      if (this.freezer?.pattern.test(chunk.toString('latin1'))) {
+        server.once('data', this.freezer.done);
+        [this.freezer, this.heldBack] = [undefined, []];
+      }
       this.traffic.roundTrips += Number(isAnswered);
       this.traffic.sent += chunk.length;
       isAnswered = false;

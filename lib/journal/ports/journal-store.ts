@@ -206,7 +206,7 @@ export interface Database {
   readIfFree<Result>(work: DbWork<Result>): Promise<Result | undefined>;
   /** In a transaction of its own. Throws `CommitOutcomeUnknownException` if COMMIT got no answer. */
   transact<Result>(work: DbWork<Result>): Promise<Result>;
-  /** The same for work whose one statement commits by itself. */
+  /** The same for work whose statements each commit by themselves. */
   autocommit<Result>(work: DbWork<Result>): Promise<Result>;
   /** A TypeORM transaction for the application's own work. */
   transaction<Result>(work: (manager: EntityManager) => Promise<Result>): Promise<Result>;

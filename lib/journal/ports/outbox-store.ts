@@ -32,16 +32,21 @@ export interface UnbundledEvent extends NewEvent {
   readonly claimId: string | null;
 }
 
-/** The statements of the outbox. */
+/** The statements of the outbox. Only `revive` and `discard` need a transaction. */
 export interface OutboxStore {
-  /** It takes no lock. */
+  /** This and `due` leave out the rows that an open transaction holds. */
   dueBundles(nowMs: number, limit: number): DbWork<EventKey[]>;
-  /** Removes the bundles that are still there, and returns their events by the bundle's id. */
-  takeBundles(bundles: readonly EventKey[]): DbWork<Map<string, UnbundledEvent[]>>;
+  /** Claims the bundles that no other instance is splitting, and returns their events by their id. */
+  claimBundles(
+    bundles: readonly EventKey[],
+    claim: Claim,
+    nowMs: number,
+  ): DbWork<Map<string, UnbundledEvent[]>>;
   removeBundles(bundles: readonly EventKey[]): DbWork<void>;
 
+  /** An event that has a row already keeps it. */
   add(events: readonly UnbundledEvent[]): DbWork<void>;
-  /** In the order in which they fell due. It takes no lock. */
+  /** In the order in which they fell due. */
   due(nowMs: number, limit: number): DbWork<StoredEvent[]>;
   /** Counts an attempt on those that are still due, and returns them in the order given. */
   claim(events: readonly EventKey[], claim: Claim, nowMs: number): DbWork<StoredEvent[]>;

@@ -13,6 +13,8 @@ export interface ServerProfile {
   readonly migrationTries?: number;
   /** Set if the writer calls no routine, so that the user needs no privilege on one. */
   readonly skipsRoutines?: boolean;
+  /** Set if one SELECT can lock the rows of any owners, and skip those that are taken. */
+  readonly canSkipLocked?: boolean;
   /** Replaces the engine's writer once the schema is current. */
   chooseWriter?(mayCreateRoutines: boolean): JournalWriter | Promise<JournalWriter>;
 }
@@ -27,6 +29,8 @@ export interface Engine {
   /** SQLite has no server, so it has neither this nor `inspectServer`. */
   readonly host?: Host;
   inspectServer?(): Promise<ServerProfile>;
+  /** What `inspectServer` found, once the engine is prepared. */
+  readonly server?: ServerProfile;
 }
 
 /** How the command line reads the URL of a database server. */

@@ -95,5 +95,5 @@ export async function prepareEngine(engine: Engine, options: BootOptions): Promi
   await warnOf(checkSearchIndexes(reader.tables));
   const usesRoutines = !server.skipsRoutines;
   if (host) await warnOf(checkPrivileges(host, reader.tables, { outbox, usesRoutines }));
-  return { ...engine, writer: (await server.chooseWriter?.(autoMigrate)) ?? engine.writer };
+  return { ...engine, server, writer: (await server.chooseWriter?.(autoMigrate)) ?? engine.writer };
 }

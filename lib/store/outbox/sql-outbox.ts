@@ -28,28 +28,33 @@ const IS_DEAD = raw('dead_at_ms IS NOT NULL');
 export class SqlOutbox implements OutboxStore {
   private readonly table: Sql;
 
-  constructor(private readonly reader: SqlReader) {
+  constructor(
+    private readonly reader: SqlReader,
+    private readonly canSkipLocked: boolean,
+  ) {
     this.table = reader.tables.table('outbox');
   }
 
   *dueBundles(nowMs: number, limit: number): DbWork<EventKey[]> {
     const { dialect, tables } = this.reader;
-    const rows = yield* query<BundleRow>(sql`
+    const rows = yield* this.unlocked<BundleRow>(sql`
       SELECT ${raw(dialect.asText('bytes', 'b.owner_key'))} AS owner_key, b.id FROM ${tables.bundles} b
       WHERE b.due_at_ms <= ${nowMs} ORDER BY b.due_at_ms, b.id LIMIT ${limit}`);
     return rows.map((row) => ({ ownerKey: row.owner_key, id: row.id }));
   }
 
-  /** It marks the rows before it reads them, for the reasons given at `lockDead`. */
-  *takeBundles(bundles: readonly EventKey[]): DbWork<Map<string, UnbundledEvent[]>> {
+  *claimBundles(
+    bundles: readonly EventKey[],
+    claim: Claim,
+    nowMs: number,
+  ): DbWork<Map<string, UnbundledEvent[]>> {
     const { dialect, tables } = this.reader;
-    const mark = newId();
     yield* query(sql`UPDATE ${tables.bundles} ${dialect.primaryKeyHint}
-      SET claim = ${mark} WHERE ${isOneOf(bundles)}`);
+      SET claim = ${claim.id}, due_at_ms = ${claim.untilMs}
+      WHERE ${isOneOf(bundles)} AND (claim IS NULL OR due_at_ms <= ${nowMs})`);
     const rows = yield* query<BundleRow>(sql`
       SELECT ${selectList(dialect, 'b', BUNDLE_COLUMNS)} FROM ${tables.bundles} b
-      WHERE ${isOneOf(bundles)} AND claim = ${mark}`);
-    if (rows.length > 0) yield* this.removeBundles(bundles);
+      WHERE ${isOneOf(bundles)} AND claim = ${claim.id}`);
     return new Map(rows.map((row) => [row.id, unbundle(row)]));
   }
 
@@ -58,16 +63,18 @@ export class SqlOutbox implements OutboxStore {
   }
 
   *add(events: readonly UnbundledEvent[]): DbWork<void> {
-    for (const chunk of chunksOf(events, this.reader.dialect.rowsPerStatement)) {
-      yield* query(insertInto(this.table, NEW_EVENT_COLUMNS, chunk));
+    const { rowsPerStatement, onEventConflict } = this.reader.dialect;
+    for (const chunk of chunksOf(events, rowsPerStatement)) {
+      yield* query(sql`${insertInto(this.table, NEW_EVENT_COLUMNS, chunk)} ${onEventConflict}`);
     }
   }
 
-  due(nowMs: number, limit: number): DbWork<StoredEvent[]> {
-    return this.select(sql`due_at_ms <= ${nowMs} ORDER BY due_at_ms, ordinal LIMIT ${limit}`);
+  *due(nowMs: number, limit: number): DbWork<StoredEvent[]> {
+    const page = sql`due_at_ms <= ${nowMs} ORDER BY due_at_ms, ordinal LIMIT ${limit}`;
+    return (yield* this.unlocked<EventRow>(this.selectWhere(page))).map(toStoredEvent);
   }
 
-  /** It avoids SKIP LOCKED, which Citus refuses across shards and Galera applies on one node only. */
+  /** The UPDATE decides who wins, since Citus and Galera lock no row for all instances. */
   *claim(events: readonly EventKey[], claim: Claim, nowMs: number): DbWork<StoredEvent[]> {
     const changes = sql`claim = ${claim.id}, due_at_ms = ${claim.untilMs}, attempts = attempts + 1`;
     yield* this.update(events, changes, sql`due_at_ms <= ${nowMs}`);
@@ -166,12 +173,20 @@ export class SqlOutbox implements OutboxStore {
     yield* query(special ?? sql`DELETE FROM ${table} WHERE ${isOneOf(events)}`);
   }
 
-  private *select(condition: Sql): DbWork<StoredEvent[]> {
+  /** Nothing is due most of the time, and a plain SELECT finds that out without locking a gap. */
+  private *unlocked<R>(select: Sql): DbWork<R[]> {
+    const rows = yield* query<R>(select);
+    if (rows.length === 0 || !this.canSkipLocked) return rows;
+    return yield* query<R>(sql`${select} FOR UPDATE SKIP LOCKED`);
+  }
+
+  private selectWhere(condition: Sql): Sql {
     const list = selectList(this.reader.dialect, 'o', EVENT_COLUMNS);
-    const rows = yield* query<EventRow>(
-      sql`SELECT ${list} FROM ${this.table} o WHERE ${condition}`,
-    );
-    return rows.map(toStoredEvent);
+    return sql`SELECT ${list} FROM ${this.table} o WHERE ${condition}`;
+  }
+
+  private *select(condition: Sql): DbWork<StoredEvent[]> {
+    return (yield* query<EventRow>(this.selectWhere(condition))).map(toStoredEvent);
   }
 
   private *update(events: readonly EventKey[], changes: Sql, condition: Sql): DbWork<void> {

@@ -113,6 +113,8 @@ export interface Dialect {
 
   /** Follows a table's name to keep a statement on the primary key. */
   readonly primaryKeyHint: Sql;
+  /** Follows an INSERT into the outbox, to leave an existing row as it is. */
+  readonly onEventConflict: Sql;
   /** Ends a SELECT that must see past the snapshot of its transaction, where it can. */
   readonly pastSnapshot: Sql;
   /** These start a read-only snapshot. No write waits for it, except on SQLite outside WAL mode. */

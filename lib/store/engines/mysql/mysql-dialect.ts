@@ -168,6 +168,7 @@ export const mysqlDialect: Dialect = {
   errorAbortsTransaction: false,
 
   primaryKeyHint: PRIMARY_KEY_HINT,
+  onEventConflict: raw('ON DUPLICATE KEY UPDATE id = id'),
   pastSnapshot: raw('LOCK IN SHARE MODE'),
   beginSnapshot: ['SET TRANSACTION ISOLATION LEVEL REPEATABLE READ', 'START TRANSACTION READ ONLY'],
   nowMs: "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000",

@@ -80,6 +80,7 @@ async function inspectServer(database: SqlDatabase, reader: SqlReader): Promise<
   const galera = await database.read(galeraNode());
   return {
     warnings: galera?.catchesUp === false ? [STALE_READS] : [],
+    canSkipLocked: true,
     migrationTries: galera ? GALERA_MIGRATION_TRIES : 1,
     async chooseWriter(mayCreateRoutines) {
       const probe = probeServer(reader.tables, galera !== undefined, mayCreateRoutines);

@@ -10,7 +10,7 @@ import {
   TransactionEndedException,
 } from '../../../errors';
 import type { ServerDriver } from '../../connections/pooled-database';
-import { Bytes, query, raw, type Row, toBuffer } from '../../sql/sql';
+import { Bytes, query, raw, type Row, type Sql, toBuffer } from '../../sql/sql';
 
 /** A serialisation failure, and a deadlock. */
 export const CONFLICTS = ['40001', '40P01'];
@@ -115,14 +115,28 @@ function explain(error: unknown): CashflowException {
   return new StorageException(error);
 }
 
+/** Less could end a sound transaction of a busy process. */
+const MIN_IDLE_MS = 10_000;
+
+/**
+ * The server ends a transaction of ours that has long been silent, and so frees the locks of an
+ * instance that is frozen. A shorter limit of the host's stays.
+ */
+function begin(lockTimeoutMs: number): Sql {
+  const [setting, idleMs] = [
+    'idle_in_transaction_session_timeout',
+    Math.max(lockTimeoutMs, MIN_IDLE_MS),
+  ];
+  return raw(`BEGIN ISOLATION LEVEL READ COMMITTED;
+    SELECT set_config('lock_timeout', '${lockTimeoutMs}', true),
+      CASE WHEN current_setting('${setting}')::interval NOT BETWEEN '1ms' AND '${idleMs}ms'
+      THEN set_config('${setting}', '${idleMs}', true) END`);
+}
+
 /** Keeps no session state and names no statement, so it works behind PgBouncer. */
 export function postgresDriver(lockTimeoutMs: number): ServerDriver<PgClient> {
   return {
-    begin: [
-      raw(
-        `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT set_config('lock_timeout', '${lockTimeoutMs}', true)`,
-      ),
-    ],
+    begin: [begin(lockTimeoutMs)],
     isolation: undefined,
     explain,
     gaveUp: (error) => (error as Error).message === 'Query read timeout',

@@ -97,7 +97,7 @@ export const postgresEngine: EngineType = {
     const inspectServer = async (): Promise<ServerProfile> =>
       (await database.read(hasCitus()))
         ? { skipsRoutines: true, chooseWriter: () => new CitusWriter(reader) }
-        : {};
+        : { canSkipLocked: true };
     return { reader, writer: new AppendWriter(reader), schema, database, host, inspectServer };
   },
 };

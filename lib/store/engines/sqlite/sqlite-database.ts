@@ -68,6 +68,7 @@ class IdleGate {
 }
 
 const BEGIN = raw('BEGIN IMMEDIATE');
+const BEGIN_WITHOUT_LOCK = raw('BEGIN DEFERRED');
 const COMMIT = raw('COMMIT');
 const ROLLBACK = raw('ROLLBACK');
 
@@ -116,8 +117,9 @@ export class SqliteDatabase implements SqlDatabase {
     return Promise.resolve({ isSurelyOpen: false, bytesSent: NaN });
   }
 
+  /** Nothing can come between the statements here, so they share a commit. */
   autocommit<Result>(work: DbWork<Result>): Promise<Result> {
-    return this.read(work);
+    return this.gate.whenIdle(() => this.run(this.inTransaction(work, BEGIN_WITHOUT_LOCK)));
   }
 
   transact<Result>(work: DbWork<Result>): Promise<Result> {
@@ -155,8 +157,8 @@ export class SqliteDatabase implements SqlDatabase {
     return connection.limitingWaits(() => runSync(work, connection.execute));
   }
 
-  private *inTransaction<Result>(work: DbWork<Result>): DbWork<Result> {
-    yield* query(BEGIN);
+  private *inTransaction<Result>(work: DbWork<Result>, begin = BEGIN): DbWork<Result> {
+    yield* query(begin);
     try {
       const result = yield* work;
       yield* query(COMMIT);
