@@ -21,6 +21,7 @@ import type {
 import { CashflowRuntime } from './cashflow.runtime';
 import { toSettings } from './cashflow.settings';
 import { LedgerProbe } from './ledger-probe';
+import { explainErrorsOverRpc } from './rpc-errors';
 
 function service<T>(provide: Type<T>, useFactory: (runtime: CashflowRuntime) => T): Provider {
   return { provide, inject: [CashflowRuntime], useFactory };
@@ -119,6 +120,7 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
       }
       bindEntity(dataSource, settings.creditsView, Credit);
       bindEntity(dataSource, settings.balancesView, BalanceTransaction, settings.balanceEntity);
+      explainErrorsOverRpc();
       return CashflowRuntime.start(settings, dataSource, emitter, readiness);
     },
   };

@@ -15,6 +15,7 @@ import {
   type Reply,
   startAfresh,
   user,
+  WALLETS,
   work,
 } from './delivery-routes';
 import { connect, eventually, serve, type Served, signal, stacks } from './serve';
@@ -24,8 +25,7 @@ describe.each(stacks)('what @ChargeCredits delivers on $platform and $engine.nam
   let credits: CreditsService;
 
   beforeAll(async () => {
-    const wallets = { tokens: {} };
-    served = await serve(stack, { controllers: [PaidController] }, { credits: { wallets } });
+    served = await serve(stack, { controllers: [PaidController] }, WALLETS);
     ({ credits } = served);
   });
   afterAll(() => served.close());

@@ -26,6 +26,8 @@ export interface Reply {
 
 export const MISSING = join(__dirname, 'no-such-file');
 export const HOLD_MS = 60_000;
+/** The options that the routes need. */
+export const WALLETS = { credits: { wallets: { tokens: {} } } };
 
 export let user: Ref;
 export let work: jest.Mock;
