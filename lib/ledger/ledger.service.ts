@@ -26,6 +26,9 @@ import { verify } from '../reports/verify/verify';
 import { traceCalls } from '../telemetry/trace-calls';
 import { erase } from './erase';
 
+/** The longest delay that a timer takes. */
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+
 /** What concerns the ledger as a whole. */
 export class LedgerService {
   private readonly reports: Reports;
@@ -35,6 +38,7 @@ export class LedgerService {
     private readonly journal: Journal,
     private readonly units: Units,
     private readonly reader: ReportReader,
+    private readonly whenIdle: (timeoutMs: number) => Promise<boolean>,
     private readonly manager?: EntityManager,
   ) {
     this.reports = new Reports(journal, units.wallets, reader);
@@ -42,7 +46,8 @@ export class LedgerService {
 
   /** `post` and `erase` inside the transaction of `manager`. */
   using(manager: EntityManager): Pick<LedgerService, 'post' | 'erase'> {
-    return new LedgerService(this.journal, this.units, this.reader, checkManager(manager));
+    const { journal, units, reader, whenIdle } = this;
+    return new LedgerService(journal, units, reader, whenIdle, checkManager(manager));
   }
 
   /**
@@ -132,6 +137,20 @@ export class LedgerService {
    */
   settleDue(): Promise<number> {
     return settleDue(this.reports);
+  }
+
+  /**
+   * Waits for what this instance does with no caller waiting: charged routes and their payments,
+   * listeners, and the outbox's due events. Call it before a serverless host freezes the process, and
+   * not from a charged route or a listener. It gives false if `timeoutMs`, 10 seconds by default, ran out.
+   */
+  async flush(options: { timeoutMs?: number } = {}): Promise<boolean> {
+    checkOptions('flush', options, ['timeoutMs']);
+    const { timeoutMs = 10_000 } = options;
+    if (typeof timeoutMs !== 'number' || !(timeoutMs >= 0)) {
+      refuseValue('timeoutMs must be a number that is not negative', timeoutMs);
+    }
+    return this.whenIdle(Math.min(timeoutMs, MAX_TIMEOUT_MS));
   }
 
   /**

@@ -33,8 +33,8 @@ const SERVICES = [
   service(BalanceService, ({ journal, settings: { currencies, balanceEntity } }) => {
     return new BalanceService({ journal, currencies, entity: balanceEntity });
   }),
-  service(LedgerService, ({ journal, store, settings }) => {
-    return new LedgerService(journal, settings, new SqlReportReader(store.reader));
+  service(LedgerService, ({ journal, store, settings, flush }) => {
+    return new LedgerService(journal, settings, new SqlReportReader(store.reader), flush);
   }),
   service(OutboxService, ({ outbox }) => outbox),
   service(LedgerProbe, (runtime) => new LedgerProbe(runtime)),

@@ -7,6 +7,7 @@ import {
 } from '@nestjs/common';
 import type { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-emitter';
 import type { DataSource } from 'typeorm';
+import { withTimeout } from '../errors/fallbacks';
 import { EMPTY_STATE } from '../features';
 import { Clock } from '../journal/clock';
 import { Journal } from '../journal/journal';
@@ -20,6 +21,7 @@ import { SqlStore } from '../store/sql-store';
 import { outboxes } from '../telemetry/instruments';
 import { findSdk } from '../telemetry/sdk';
 import { configuredUnits, type Settings } from './cashflow.settings';
+import { Unawaited } from './unawaited';
 
 const logger = new Logger('Cashflow');
 
@@ -38,6 +40,7 @@ export class CashflowRuntime
   readonly outbox: OutboxService;
   /** Writes that must happen before shutdown. Each is called and awaited before the journal closes. */
   readonly lastWrites = new Set<() => Promise<unknown>>();
+  readonly unawaited = new Unawaited();
   private readonly relay: Relay | undefined;
 
   private constructor(
@@ -56,7 +59,7 @@ export class CashflowRuntime
 
     const publisher = settings.outbox
       ? new OutboxPublisher(this.relay)
-      : new DirectPublisher(emitter ?? undefined);
+      : new DirectPublisher(emitter ?? undefined, this.unawaited.track);
     this.journal = new Journal({
       ...found,
       store,
@@ -96,6 +99,24 @@ export class CashflowRuntime
       throw error;
     }
   }
+
+  /** Resolves with true once the ledger is idle, or with false once the time is up. */
+  readonly flush = (timeoutMs: number): Promise<boolean> => {
+    let isLate = false;
+    const finishAll = async (): Promise<boolean> => {
+      // A write has listeners, and a listener may write.
+      do {
+        await this.unawaited.whenIdle();
+        await this.journal.drain();
+        await this.relay?.flush();
+      } while (!this.unawaited.isIdle && !isLate);
+      return true;
+    };
+    return withTimeout(timeoutMs, finishAll(), () => {
+      isLate = true;
+      return false;
+    });
+  };
 
   /** Forgets everything that it remembers of the database. Call it after the tables were emptied. */
   forget(): void {

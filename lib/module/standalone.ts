@@ -52,6 +52,7 @@ export class StandaloneLedger {
         runtime.journal,
         settings,
         new SqlReportReader(runtime.store.reader),
+        runtime.flush,
       ),
       close: () => runtime.onApplicationShutdown(),
     };

@@ -46,6 +46,8 @@ export class Relay {
   private unrecorded = { delivered: [] as OwnBundle[], toSplit: [] as OwnBundle[] };
   /** Bundles that were left behind, kept until they are split, as our claim hides them from a look. */
   private abandoned: EventKey[] = [];
+  /** Those who wait for `flush`. */
+  private readonly flushes: (() => void)[] = [];
   private state: 'running' | 'stopping' | 'stopped' = 'running';
   private loop: Promise<void> | undefined;
   private gathering: NodeJS.Timeout | undefined;
@@ -61,7 +63,7 @@ export class Relay {
   ) {
     this.deliveries = new Deliveries(emitter);
     this.own = new OwnBundles(this.deliveries, (isUrgent) =>
-      isUrgent ? this.wake() : this.gather(),
+      isUrgent || this.flushes.length > 0 ? this.wake() : this.gather(),
     );
   }
 
@@ -90,6 +92,13 @@ export class Relay {
   wake(): void {
     this.nextLookAtMs = 0;
     if (!this.isFailing) this.alarm.ring();
+  }
+
+  /** Resolves once every event that is due has had its attempt, or the database has failed. */
+  async flush(): Promise<void> {
+    if (!this.loop || this.state !== 'running') return;
+    this.wake();
+    await new Promise<void>((resolve) => this.flushes.push(resolve));
   }
 
   /** Drops the bundles that wait in memory. Call it after the tables were emptied. */
@@ -132,6 +141,8 @@ export class Relay {
       findSdk();
       await this.round();
       const isDone = this.isFailing || (this.own.isEmpty && this.deliveries.claimed().length === 0);
+      const mustLook = this.state === 'running' && !this.isFailing && this.nextLookAtMs === 0;
+      if (isDone && !mustLook) for (const resolve of this.flushes.splice(0)) resolve();
       if (this.state !== 'running' && isDone) return;
       await this.alarm.sleep(POLL_MS);
     }

@@ -25,7 +25,7 @@ export function makeProject() {
 }
 
 /** Writes a page's code to a folder as JavaScript, and returns the paths of all but its scripts. */
-function emit(page: string, folder: string) {
+export function emit(page: string, folder: string) {
   const compilerOptions = {
     experimentalDecorators: true,
     emitDecoratorMetadata: true,

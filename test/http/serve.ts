@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { get, type IncomingMessage } from 'node:http';
-import type { ModuleMetadata } from '@nestjs/common';
+import type { INestApplication, ModuleMetadata } from '@nestjs/common';
 import { EventEmitterModule } from '@nestjs/event-emitter';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -26,6 +26,7 @@ export async function serve(
   { engine, platform }: { engine: Engine; platform: Platform },
   metadata: ModuleMetadata,
   cashflow: CashflowOptions = {},
+  setUp?: (app: INestApplication) => unknown,
 ) {
   const database = await engine.createDatabase();
   const clock = new MovableClock();
@@ -45,6 +46,7 @@ export async function serve(
       { forceCloseConnections: true },
     );
     app.useLogger({ log() {}, warn() {}, error: (message) => void logged.push(String(message)) });
+    await setUp?.(app);
     await app.listen(0, '127.0.0.1');
     const url = await app.getUrl();
     return {

@@ -34,6 +34,7 @@ interface MeteredChargeDeps {
   readonly ifShort: IfShort;
   /** The functions that a shutdown calls and waits for. */
   readonly lastWrites: Set<() => Promise<unknown>>;
+  readonly onPayment: (payment: Promise<void>) => void;
 }
 
 /** The price of one call, which is known only once it is over. */
@@ -81,7 +82,8 @@ export class MeteredCharge implements CreditMeter {
   }
 
   private track(payments: Promise<void>): Promise<void> {
-    const { lastWrites } = this.deps;
+    const { lastWrites, onPayment } = this.deps;
+    onPayment(payments);
     lastWrites.add(this.end);
     this.payments = payments;
     void payments.then(() => this.payments === payments && lastWrites.delete(this.end));

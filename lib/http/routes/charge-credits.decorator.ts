@@ -7,10 +7,11 @@ import {
   type Type,
   UseInterceptors,
 } from '@nestjs/common';
-import type { Observable } from 'rxjs';
+import { defer, finalize, type Observable } from 'rxjs';
 import { CreditsService } from '../../credits/credits.service';
+import { withTimeout } from '../../errors/fallbacks';
 import { CashflowRuntime } from '../../module/cashflow.runtime';
-import { exchangeOf } from './exchange';
+import { type ChargedCall, type Exchange, exchangeOf } from './exchange';
 import { hasMeter, runMetered } from './meter';
 import { RouteCharger, type ChargeCreditsOptions, checkChargeOptions } from './route-charger';
 import { runCharged } from './settlement';
@@ -20,15 +21,42 @@ function interceptorOf(options: ChargeCreditsOptions, isMetered: boolean): Type<
   class ChargeCreditsInterceptor implements NestInterceptor {
     private readonly charger: RouteCharger;
 
-    constructor(credits: CreditsService, runtime: CashflowRuntime) {
+    constructor(
+      credits: CreditsService,
+      private readonly runtime: CashflowRuntime,
+    ) {
       this.charger = new RouteCharger(credits, runtime, options);
     }
 
     intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
       const [{ charger }, exchange] = [this, exchangeOf(context)];
-      return isMetered
-        ? runMetered(() => charger.reserveEstimate(context), context, next, exchange)
-        : runCharged(() => charger.reserve(context), next, exchange);
+      return defer(() => {
+        const call = this.follow(next, exchange);
+        return isMetered
+          ? runMetered(() => charger.reserveEstimate(context), context, call, exchange)
+          : runCharged(() => charger.reserve(context), call, exchange);
+      });
+    }
+
+    /** Lets `flush()` and a serverless host wait for the call's last write. */
+    private follow(next: CallHandler<unknown>, exchange: Exchange): ChargedCall {
+      const { unawaited, settings } = this.runtime;
+      const transaction = this.charger.followTransaction();
+      let isRunning = false;
+      let done!: () => void;
+      const written = new Promise<void>((resolve) => (done = resolve));
+      unawaited.track(written);
+      // A handler or a transaction that is still going may itself be waiting for the response's end.
+      exchange.beforeFreeze(() =>
+        isRunning || transaction() === 'open'
+          ? undefined
+          : withTimeout(settings.lockTimeoutMs, written, () => undefined),
+      );
+      const handle = (): Observable<unknown> => {
+        isRunning = true;
+        return next.handle().pipe(finalize(() => (isRunning = false)));
+      };
+      return { handle, done };
     }
   }
   return mixin(ChargeCreditsInterceptor);

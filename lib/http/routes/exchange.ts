@@ -1,4 +1,6 @@
-import type { ExecutionContext } from '@nestjs/common';
+import * as zlib from 'node:zlib';
+import type { CallHandler, ExecutionContext } from '@nestjs/common';
+import { unlessThrown } from '../../errors/fallbacks';
 import { textOf, WatchedResponse } from './watched-response';
 
 /** Is told what goes out to the client. */
@@ -7,6 +9,12 @@ interface DeliveryListener {
   admit(): Promise<unknown> | undefined;
   /** Called when some of a successful answer has gone. */
   delivered(): void;
+}
+
+/** The handler of one call. */
+export interface ChargedCall extends CallHandler<unknown> {
+  /** Says that the call's charge has nothing more to write. */
+  readonly done: () => void;
 }
 
 /** What a charge needs to know about the call that it pays for, whatever the transport. */
@@ -27,6 +35,8 @@ export interface Exchange {
    * @param hadValue The handler gave it something to send.
    */
   over(hadValue: boolean): Promise<boolean>;
+  /** Keeps a response that is over from its serverless host, until a returned promise settles. */
+  beforeFreeze(lastWrite: () => Promise<unknown> | undefined): void;
 }
 
 export function exchangeOf(context: ExecutionContext): Exchange {
@@ -46,6 +56,7 @@ function unwatchedExchange(streams: boolean): Exchange {
     dropped: () => false,
     begun: () => false,
     over: () => Promise.resolve(false),
+    beforeFreeze: () => undefined,
   };
 }
 
@@ -74,6 +85,7 @@ function httpExchange(context: ExecutionContext): Exchange {
     dropped: () => socket?.destroyed === true && !response.aborted,
     begun: () => response.headersSent && !response.hasErrorStatus,
     over: () => response.over.then(() => response.hasErrorStatus || response.aborted),
+    beforeFreeze: (lastWrite) => response.watch({ lastWrite }),
   };
   return streams ? eventStream(exchange, response) : exchange;
 }
@@ -124,26 +136,47 @@ interface GraphqlAnswer {
 
 type Keys = readonly (string | number)[];
 
-const answers = new WeakMap<WatchedResponse, GraphqlAnswer | undefined>();
+const answers = new WeakMap<WatchedResponse, { parsed?: GraphqlAnswer }>();
+
+/** Fastify compresses a body before it reaches the response, and Express's middleware afterwards. */
+const DECODERS = [
+  (body: Buffer): Buffer => body,
+  zlib.unzipSync,
+  zlib.brotliDecompressSync,
+  (zlib as { zstdDecompressSync?: (body: Buffer) => Buffer }).zstdDecompressSync, // From Node 22.15.
+];
 
 const keysOf = (path: GraphqlPath | undefined): Keys =>
   path ? [...keysOf(path.prev), path.key] : [];
 
-/** Undefined for a batch of operations, or an answer that was sent in parts. */
+/** Undefined for a batch of operations. It throws on an answer that was sent in parts. */
 function parseAnswer(text: string): GraphqlAnswer | undefined {
-  try {
-    const { data, errors = [] } = JSON.parse(text) as {
-      data?: unknown;
-      errors?: { path?: Keys }[];
-    };
-    if (data === undefined && errors.length === 0) return undefined;
-    const paths = errors.map(({ path }) => path ?? []);
-    const above = paths.flatMap((path) => path.map((_key, depth) => path.slice(0, depth)));
-    const spelt = (all: Keys[]): Set<string> => new Set(all.map((keys) => keys.join('.')));
-    return { data, errorsAt: spelt(paths), errorsBelow: spelt(above) };
-  } catch {
-    return undefined;
-  }
+  const { data, errors = [] } = JSON.parse(text) as { data?: unknown; errors?: { path?: Keys }[] };
+  if (data === undefined && errors.length === 0) return undefined;
+  const paths = errors.map(({ path }) => path ?? []);
+  const above = paths.flatMap((path) => path.map((_key, depth) => path.slice(0, depth)));
+  const spelt = (all: Keys[]): Set<string> => new Set(all.map((keys) => keys.join('.')));
+  return { data, errorsAt: spelt(paths), errorsBelow: spelt(above) };
+}
+
+/** Reads the answer once for all of its fields. It is there when their watchers hear of its end. */
+function answerOf(response: WatchedResponse): { parsed?: GraphqlAnswer } {
+  const known = answers.get(response);
+  if (known) return known;
+  const answer: { parsed?: GraphqlAnswer } = {};
+  const chunks: Buffer[] = [];
+  answers.set(response, answer);
+  response.watch({
+    sent(chunk, isLast) {
+      if (typeof chunk === 'string' || ArrayBuffer.isView(chunk))
+        chunks.push(Buffer.from(chunk as string | Uint8Array));
+      if (!isLast) return;
+      const body = Buffer.concat(chunks.splice(0));
+      for (const decode of DECODERS)
+        answer.parsed ??= unlessThrown(() => decode && parseAnswer(decode(body).toString()));
+    },
+  });
+  return answer;
 }
 
 /**
@@ -181,18 +214,19 @@ function graphqlExchange(context: ExecutionContext): Exchange {
   let outcome: ReturnType<typeof outcomeOfField>;
   return {
     ...exchange,
-    watch: (listener) =>
+    watch(listener) {
+      const answer = answerOf(response);
       response.watch({
-        sent(chunk, isLast) {
+        sent(_chunk, isLast) {
           if (!isLast) return;
-          if (!answers.has(response)) answers.set(response, parseAnswer(textOf(chunk)));
-          const answer = answers.get(response);
-          outcome = answer && outcomeOfField(answer, info);
+          outcome = answer.parsed && outcomeOfField(answer.parsed, info);
           if (outcome === 'delivered') listener.delivered();
         },
-      }),
+      });
+    },
     // The status says nothing about this field: another field's error can set it, beside a body with
     // data.
     over: () => response.over.then(() => outcome === 'failed'),
+    beforeFreeze: (lastWrite) => response.watch({ lastWrite }),
   };
 }

@@ -3,7 +3,7 @@ import { type CallHandler, createParamDecorator, type ExecutionContext } from '@
 import { concatMap, defer, finalize, Observable } from 'rxjs';
 import { CashflowConfigurationException } from '../../errors';
 import type { CreditMeter, MeteredCharge } from '../charging/metered-charge';
-import type { Exchange } from './exchange';
+import type { ChargedCall, Exchange } from './exchange';
 
 /** The meters of one call: one for each `@ChargeCredits` on its handler. */
 interface Metered {
@@ -76,20 +76,18 @@ export function Meter(): ParameterDecorator {
 export function runMetered(
   reserve: () => Promise<MeteredCharge>,
   context: ExecutionContext,
-  handler: CallHandler<unknown>,
+  handler: ChargedCall,
   exchange: Exchange,
 ): Observable<unknown> {
-  return defer(() => {
-    const reserved = reserve();
-    const pay = async (): Promise<void> => {
-      const charge = await reserved;
-      await exchange.over(false);
-      await charge.end();
-    };
-    return defer(() => reserved).pipe(
-      concatMap((charge) => withMeter(context, charge, handler)),
-      // It fails only if nothing was reserved, and the client is told why.
-      finalize(() => void pay().catch(() => undefined)),
-    );
-  });
+  const reserved = reserve();
+  const pay = async (): Promise<void> => {
+    const charge = await reserved;
+    await exchange.over(false);
+    await charge.end();
+  };
+  return defer(() => reserved).pipe(
+    concatMap((charge) => withMeter(context, charge, handler)),
+    // It fails only if nothing was reserved, and the client is told why.
+    finalize(() => void pay().then(handler.done, handler.done)),
+  );
 }

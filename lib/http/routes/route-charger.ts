@@ -136,14 +136,15 @@ export class RouteCharger {
   /** Holds the estimate. Where that is zero, the wallet still needs something to spend. */
   async reserveEstimate(context: ExecutionContext): Promise<MeteredCharge> {
     const { credits, detached } = this;
-    const [{ decimals }, { lastWrites }] = [credits, this.runtime];
+    const [{ decimals }, { lastWrites, unawaited }] = [credits, this.runtime];
     const estimate = roundedUp(toFineAmount((await this.priceOf(context)) ?? 0, decimals));
     const { owner, note } = await this.payerOf(context);
     const hold =
       estimate === 0n ? undefined : await this.hold(owner, formatUnits(estimate, decimals), note);
     if (!hold) await credits.requireSomethingToSpend(owner);
     const { ifShort = 'debt' } = this.options;
-    return new MeteredCharge({ detached, owner, decimals, note, hold, ifShort, lastWrites });
+    const call = { owner, decimals, note, hold, ifShort };
+    return new MeteredCharge({ ...call, detached, lastWrites, onPayment: unawaited.track });
   }
 
   /** The price of this call, or undefined if it is zero. */
@@ -172,7 +173,7 @@ export class RouteCharger {
   }
 
   /** The function is bound to this call's async context, since another request may be the one to ask. */
-  private followTransaction(): ChargeDeps['transaction'] {
+  followTransaction(): ChargeDeps['transaction'] {
     const ambient = (): unknown => this.runtime.store.join(undefined, 'read');
     const joined = ambient();
     if (!joined) return () => 'none';

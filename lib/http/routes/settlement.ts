@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers';
-import { type CallHandler, StreamableFile } from '@nestjs/common';
+import { StreamableFile } from '@nestjs/common';
 import {
   concatMap,
   defer,
@@ -13,7 +13,7 @@ import {
   takeLast,
 } from 'rxjs';
 import type { Charge } from '../charging/charge';
-import type { Exchange } from './exchange';
+import type { ChargedCall, Exchange } from './exchange';
 
 type Outcome = ObservableNotification<unknown>;
 
@@ -47,34 +47,30 @@ function settled(
     materialize(),
     concatMap(pass),
     dematerialize(),
-    finalize(() => settlement.end()),
   );
 }
 
 /** Runs the handler once its price is reserved. */
 export function runCharged(
   reserve: () => Promise<Charge | undefined>,
-  handler: CallHandler<unknown>,
+  handler: ChargedCall,
   exchange: Exchange,
 ): Observable<unknown> {
-  return defer(() => {
-    const reserved = reserve();
-    let started = false;
-    const run = (charge: Charge | undefined): Observable<unknown> => {
-      started = true;
-      if (!charge) return handler.handle();
-      return settled(handler.handle(), new Settlement(charge, exchange), exchange.streams);
-    };
-    // Bound to this call: it may be cancelled from inside another request's transaction.
-    const releaseUnused = AsyncResource.bind(() => {
-      if (started) return;
-      reserved.then(
-        (charge) => charge?.release(),
-        () => undefined, // Nothing was reserved, and the client is told why.
-      );
-    });
-    return defer(() => reserved).pipe(concatMap(run), finalize(releaseUnused));
+  const reserved = reserve();
+  let settlement: Settlement | undefined;
+  const run = (charge: Charge | undefined): Observable<unknown> => {
+    if (!charge) return handler.handle();
+    const values = handler.handle();
+    settlement = new Settlement(charge, exchange);
+    return settled(values, settlement, exchange.streams);
+  };
+  // Bound to this call: it may be cancelled from inside another request's transaction.
+  const end = AsyncResource.bind(() => {
+    // It fails only if nothing was reserved, and the client is told why.
+    const ended = settlement?.end() ?? reserved.then((charge) => charge?.release());
+    ended.then(handler.done, handler.done);
   });
+  return defer(() => reserved).pipe(concatMap(run), finalize(end));
 }
 
 /**
@@ -91,6 +87,7 @@ class Settlement {
   private isOwed = false;
   private hadValue = false;
   private hasEnded = false;
+  private collecting: Promise<void> | undefined;
 
   constructor(
     private readonly charge: Charge,
@@ -107,13 +104,13 @@ class Settlement {
     return (this.decided ??= this.scope.runInAsyncScope(() => this.decide(outcome)));
   }
 
-  /** The handler has ended, or was cancelled. */
-  end(): void {
+  /** The handler has ended, or was cancelled. Resolves after the charge's last write. */
+  end(): Promise<void> {
     // A client that hangs up on running work pays for it. If the server gave up, as a timeout
     // does, the call failed.
     if (!this.decided && this.exchange.dropped()) this.markOwed();
     if (!this.decided && !this.isOwed && !this.exchange.heldBack()) this.mayDeliver = false;
-    void this.scope.runInAsyncScope(() => this.close());
+    return this.scope.runInAsyncScope(() => this.close());
   }
 
   private take(): Promise<void> {
@@ -124,7 +121,7 @@ class Settlement {
     if (this.isOwed) return;
     this.isOwed = true;
     this.scope.runInAsyncScope(() => this.charge.noteDelivery());
-    if (this.hasEnded) void this.scope.runInAsyncScope(() => this.charge.collect());
+    if (this.hasEnded) this.collecting = this.scope.runInAsyncScope(() => this.charge.collect());
   }
 
   private async decide(outcome: Outcome): Promise<void> {
@@ -162,5 +159,6 @@ class Settlement {
     if (this.isOwed) return charge.collect();
     const failed = !this.mayDeliver || (await exchange.over(this.hadValue));
     if (failed && !this.isOwed) await charge.refund();
+    await this.collecting;
   }
 }

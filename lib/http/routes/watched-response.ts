@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { HttpException, Logger } from '@nestjs/common';
 import { messageOf } from '../../errors/show';
+import { endOf } from './response-end';
 
 const OUTPUTS = ['writeHead', 'flushHeaders', 'write', 'end'] as const;
 
@@ -21,7 +22,9 @@ interface ResponseWatcher {
   /** Called before any output with a status below 400. A returned promise holds the output back. */
   admit?(): Promise<unknown> | undefined;
   /** Called after a piece of the body has gone, or its end. */
-  sent(chunk: unknown, isLast: boolean): void;
+  sent?(chunk: unknown, isLast: boolean): void;
+  /** Called at the end of a serverless response. Its host gets it once a returned promise settles. */
+  lastWrite?(): Promise<unknown> | undefined;
 }
 
 type Method = (...args: unknown[]) => unknown;
@@ -36,16 +39,17 @@ export class WatchedResponse {
   aborted = false;
   private readonly watchers: ResponseWatcher[] = [];
   private readonly originals = new Map<Output['method'], Method>();
+  private readonly emitDrain: () => void;
   private sentStatus: number | undefined;
   private gate: OutputGate | undefined;
   private isSending = false;
 
   private constructor(private readonly response: ServerResponse) {
     if (response.headersSent) this.sentStatus = response.statusCode;
-    this.over = new Promise((resolve) => {
-      if (response.destroyed || response.writableFinished) resolve();
-      else response.once('finish', resolve).once('close', resolve);
-    });
+    this.over = endOf(response, () =>
+      Promise.all(this.watchers.flatMap((watcher) => watcher.lastWrite?.() ?? [])),
+    );
+    this.emitDrain = drainEmitterOf(response);
     const methods = response as unknown as Record<Output['method'], Method | undefined>;
     for (const method of OUTPUTS) {
       const original = methods[method];
@@ -98,7 +102,8 @@ export class WatchedResponse {
       output.method === 'writeHead' ? Number(output.args[0]) >= 400 : this.hasErrorStatus;
     const waits = isError ? [] : this.watchers.flatMap((watcher) => watcher.admit?.() ?? []);
     if (waits.length === 0) return this.send(output);
-    this.gate = new OutputGate(this.response, (held) => this.send(held), Promise.all(waits));
+    const send = (held: Output): unknown => this.send(held);
+    this.gate = new OutputGate(this.response, send, this.emitDrain, Promise.all(waits));
     return this.gate.hold(output);
   }
 
@@ -115,7 +120,7 @@ export class WatchedResponse {
     this.sentStatus ??= response.statusCode;
     const isLast = output.method === 'end';
     if ((isLast || output.method === 'write') && !hadEnded)
-      for (const watcher of this.watchers) watcher.sent(output.args[0], isLast);
+      for (const watcher of this.watchers) watcher.sent?.(output.args[0], isLast);
     return result;
   }
 
@@ -130,6 +135,24 @@ export function textOf(chunk: unknown): string {
   return ArrayBuffer.isView(chunk) ? new TextDecoder().decode(chunk as Uint8Array) : '';
 }
 
+/** Middleware such as compression moves the listeners of 'drain' to a stream, where `emit` misses them. */
+function drainEmitterOf(response: ServerResponse): () => void {
+  const moved = new Set<() => void>();
+  const isOwn = (listener: () => void): boolean =>
+    response.rawListeners('drain').includes(listener);
+  const on = response.on.bind(response);
+  (response as { on: unknown }).on = (event: string, listener: () => void): unknown => {
+    const result = on(event, listener);
+    if (event === 'drain' && !isOwn(listener)) moved.add(listener);
+    return result;
+  };
+  return () => {
+    const missed = [...moved].filter((listener) => !isOwn(listener));
+    response.emit('drain');
+    for (const listener of missed) listener.call(response);
+  };
+}
+
 /** Holds a response's output back until a promise settles. A rejection is sent in its place. */
 class OutputGate {
   /** Rejects if the output was withheld. */
@@ -140,6 +163,7 @@ class OutputGate {
   constructor(
     private readonly response: ServerResponse,
     private readonly send: (output: Output) => unknown,
+    private readonly emitDrain: () => void,
     admitted: Promise<unknown>,
   ) {
     const { statusCode } = response;
@@ -172,8 +196,12 @@ class OutputGate {
   }
 
   private release(): void {
-    const written = this.held.splice(0).map(this.send);
-    if (written.includes(true) && !written.includes(false)) this.response.emit('drain');
+    const held = this.held.splice(0);
+    const isFull = held.map(this.send).includes(false);
+    if (!held.some(({ method }) => method === 'write')) return;
+    // The `flush()` of compression had nothing to send while the output was held.
+    (this.response as { flush?(): void }).flush?.();
+    if (!isFull) this.emitDrain();
   }
 
   private refuse(error: unknown): never {

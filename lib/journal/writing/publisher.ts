@@ -19,7 +19,10 @@ const logger = new Logger('Cashflow');
 
 /** Hands each event to its listeners once, without waiting for them. */
 export class DirectPublisher implements Publisher {
-  constructor(private readonly emitter: EventEmitter2 | undefined) {}
+  constructor(
+    private readonly emitter: EventEmitter2 | undefined,
+    private readonly onEmit: (listeners: Promise<unknown>) => void,
+  ) {}
 
   publish(events: readonly CashflowEvent[]): void {
     asCaller(this.emit, events);
@@ -30,7 +33,7 @@ export class DirectPublisher implements Publisher {
       const name = eventNameOf(event);
       const report = (error: unknown): void => logger.error(`A listener of ${name} failed.`, error);
       try {
-        this.emitter?.emitAsync(name, event).catch(report);
+        if (this.emitter) this.onEmit(this.emitter.emitAsync(name, event).catch(report));
       } catch (error) {
         report(error);
       }
