@@ -80,8 +80,16 @@ function observeOutboxes(meter: Meter): () => void {
     unit: '{event}',
     description: 'Pending events and dead letters.',
   });
+  // A cumulative reader repeats a gauge's last value, so leaving the others out would tell nobody.
+  const readable = meter.createObservableGauge('cashflow.outbox.readable', {
+    description: "1 if the outbox's other gauges are fresh, and 0 if it could not be read.",
+  });
+  let hasOutbox = false;
   const observe: BatchObservableCallback = async (result) => {
+    hasOutbox ||= outboxes.size > 0;
+    if (!hasOutbox) return;
     const backlogs = await readBacklogs();
+    result.observe(readable, backlogs.length > 0 ? 1 : 0);
     if (backlogs.length === 0) return;
     const nowMs = Date.now();
     const agesMs = backlogs.map((it) => nowMs - (it.oldestPendingAt?.getTime() ?? nowMs));
@@ -91,6 +99,6 @@ function observeOutboxes(meter: Meter): () => void {
       result.observe(events, count, { 'cashflow.event.state': state });
     }
   };
-  meter.addBatchObservableCallback(observe, [lag, events]);
-  return () => meter.removeBatchObservableCallback(observe, [lag, events]);
+  meter.addBatchObservableCallback(observe, [lag, events, readable]);
+  return () => meter.removeBatchObservableCallback(observe, [lag, events, readable]);
 }

@@ -73,7 +73,23 @@ describe('the telemetry of the outbox', () => {
       expect(all.map((it) => it.descriptor.name)).toEqual([
         'cashflow.calls',
         'cashflow.call.duration',
+        'cashflow.outbox.readable',
       ]);
     }
+  });
+
+  it('says whether its figures are fresh, to a reader that repeats the last ones', async () => {
+    const [sdk, t] = [start({ cumulative: true }), await suite.boot()];
+    const readable = async () => (await sdk.collect()).points('cashflow.outbox.readable')[0]?.value;
+    expect(await readable()).toBe(1);
+    await t.dataSource.query('ALTER TABLE cashflow_outbox RENAME TO away');
+    try {
+      expect(await readable()).toBe(0);
+    } finally {
+      await t.dataSource.query('ALTER TABLE away RENAME TO cashflow_outbox');
+    }
+    expect(await readable()).toBe(1);
+    await t.close();
+    expect(await readable()).toBe(0);
   });
 });

@@ -20,13 +20,17 @@ interface SdkSetup {
   meters?: boolean;
   /** It runs before the one that exports. */
   processor?: SpanProcessor;
+  /** Like most exporters, it then repeats a gauge's last value until there is a new one. */
+  cumulative?: boolean;
 }
 
 /** Registers the real SDK, with exporters that keep everything in memory. */
-function startSdk({ traces = true, meters = true, processor }: SdkSetup = {}) {
+function startSdk({ traces = true, meters = true, processor, cumulative }: SdkSetup = {}) {
   const spanExporter = new InMemorySpanExporter();
   const spanProcessors = [...(processor ? [processor] : []), new SimpleSpanProcessor(spanExporter)];
-  const exporter = new InMemoryMetricExporter(AggregationTemporality.DELTA);
+  const exporter = new InMemoryMetricExporter(
+    AggregationTemporality[cumulative ? 'CUMULATIVE' : 'DELTA'],
+  );
   const reader = new PeriodicExportingMetricReader({ exporter, exportIntervalMillis: 3_600_000 });
   const meterProvider = new MeterProvider({ readers: [reader] });
   context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
