@@ -12,7 +12,7 @@ import { show } from '../errors/show';
 import { LedgerService } from '../ledger/ledger.service';
 import { OutboxService } from '../outbox/outbox.service';
 import { SqlReportReader } from '../store/reports/sql-report-reader';
-import { bindEntity } from '../store/views/bind-entity';
+import { bindEntity, readTimesAsText } from '../store/views/bind-entity';
 import type {
   CashflowAsyncOptions,
   CashflowOptions,
@@ -97,7 +97,7 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
       { token: EventEmitter2, optional: true },
       { token: EventEmitterReadinessWatcher, optional: true },
     ],
-    useFactory(
+    async useFactory(
       options: CashflowOptions,
       dataSource?: DataSource,
       emitter?: EventEmitter2,
@@ -118,10 +118,16 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
           `CashflowModule found no initialised TypeORM data source. Import TypeOrmModule.forRoot(${name}) beside it.`,
         );
       }
-      bindEntity(dataSource, settings.creditsView, Credit);
-      bindEntity(dataSource, settings.balancesView, BalanceTransaction, settings.balanceEntity);
+      const { creditsView, balancesView, balanceEntity } = settings;
+      const bound = [
+        ...bindEntity(dataSource, creditsView, Credit),
+        ...bindEntity(dataSource, balancesView, BalanceTransaction, balanceEntity),
+      ];
       explainErrorsOverRpc();
-      return CashflowRuntime.start(settings, dataSource, emitter, readiness);
+      const runtime = await CashflowRuntime.start(settings, dataSource, emitter, readiness);
+      const { timeAsText } = runtime.store.server;
+      if (timeAsText) readTimesAsText(bound, timeAsText);
+      return runtime;
     },
   };
 }

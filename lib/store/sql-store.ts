@@ -12,7 +12,7 @@ import type { StoredIds } from '../owners/owner-class';
 import { CallerTransactions } from './connections/caller-transactions';
 import type { SqlDatabase } from './connections/sql-database';
 import { ownersIn } from './console/account-search';
-import type { Engine } from './engines/engine';
+import type { Engine, ServerProfile } from './engines/engine';
 import { type EngineOptions, openEngine } from './engines/engine-types';
 import { type BootOptions, prepareEngine } from './engines/prepare-engine';
 import { SqlEraser } from './journal/sql-eraser';
@@ -32,6 +32,7 @@ export class SqlStore implements JournalStore {
   readonly writer: JournalWriter;
   readonly eraser: SqlEraser;
   readonly outbox: SqlOutbox;
+  readonly server: ServerProfile;
   private readonly callers: CallerTransactions;
   private readonly nesting = new AsyncLocalStorage<object>();
   private readonly lastNested = new WeakMap<object, Promise<unknown>>();
@@ -41,7 +42,8 @@ export class SqlStore implements JournalStore {
     this.reader = engine.reader;
     this.writer = engine.writer;
     this.eraser = new SqlEraser(engine.reader.tables);
-    this.outbox = new SqlOutbox(engine.reader, engine.server?.canSkipLocked ?? false);
+    this.server = engine.server ?? {};
+    this.outbox = new SqlOutbox(engine.reader, this.server.canSkipLocked ?? false);
     const { ambientManager } = options;
     this.callers = new CallerTransactions(dataSource, this.database, this.reader, ambientManager);
   }

@@ -15,6 +15,8 @@ export interface ServerProfile {
   readonly skipsRoutines?: boolean;
   /** Set if one SELECT can lock the rows of any owners, and skip those that are taken. */
   readonly canSkipLocked?: boolean;
+  /** Set if the driver cannot read times as the session writes them. It gives ISO 8601 text in UTC. */
+  readonly timeAsText?: ((column: string) => string) | undefined;
   /** Replaces the engine's writer once the schema is current. */
   chooseWriter?(mayCreateRoutines: boolean): JournalWriter | Promise<JournalWriter>;
 }

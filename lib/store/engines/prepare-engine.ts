@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import { CashflowConfigurationException } from '../../errors';
+import { CashflowConfigurationException, StorageException } from '../../errors';
 import { messageOf, show } from '../../errors/show';
 import type { DbWork } from '../../journal/ports/journal-store';
 import { checkSearchIndexes } from '../migrations/indexes';
@@ -39,6 +39,15 @@ async function updateSchema(
   throw new CashflowConfigurationException(
     `The ledger's schema is missing or out of date. ${advice} If it is there, GRANT the database user SELECT on its tables and views.`,
   );
+}
+
+/** The ledger works without it, so a refusal is left to the warnings that follow. */
+async function keepUp({ database, schema, reader }: Engine): Promise<void> {
+  const migrator = new Migrator(schema, reader.tables);
+  if (!(await database.read(migrator.wantsUpkeep()))) return;
+  await database.transact(migrator.migrate()).catch((error: unknown) => {
+    if (!(error instanceof StorageException)) throw error;
+  });
 }
 
 const reasonOf = (error: unknown): string => messageOf((error as Error).cause ?? error);
@@ -82,7 +91,7 @@ async function repeatOnFailure(maxTries: number, work: () => Promise<void>): Pro
 export async function prepareEngine(engine: Engine, options: BootOptions): Promise<Engine> {
   const { outbox, leavesSchema } = options;
   const autoMigrate = options.autoMigrate && !leavesSchema;
-  const { database, host, reader } = engine;
+  const { database, host, reader, schema } = engine;
   const warnOf = async (check: DbWork<string[]>): Promise<void> =>
     (await database.read(check)).forEach((warning) => logger.warn(warning));
   if (host) await warnOf(host.checkSettings());
@@ -91,6 +100,8 @@ export async function prepareEngine(engine: Engine, options: BootOptions): Promi
 
   const maxTries = autoMigrate ? (server.migrationTries ?? 1) : 1;
   await repeatOnFailure(maxTries, () => updateSchema(engine, autoMigrate, leavesSchema?.advice));
+  if (autoMigrate) await keepUp(engine);
+  if (schema.access) await warnOf(schema.access.warnings());
   await repairViews(engine, autoMigrate, leavesSchema);
   await warnOf(checkSearchIndexes(reader.tables));
   const usesRoutines = !server.skipsRoutines;

@@ -15,15 +15,27 @@ export interface Ddl {
 
 /** The functions or procedures that an engine keeps in the database beside the tables. */
 export interface Routines {
-  /** Absent if the ledger also works without its routines. */
+  /** Absent if only a call can tell. The ledger also works without its routines, though slower. */
   exist?(): DbWork<boolean>;
   create(): DbWork<void>;
   drop(): DbWork<void>;
 }
 
+/** Who reaches the ledger's rows, on a server where that can go wrong without an error. */
+export interface Access {
+  /** Throws if the server may hide rows from this user. */
+  checkVisible(): DbWork<void>;
+  /** Whether strangers got privileges on the ledger by default, which this user may take back. */
+  hasInherited(): DbWork<boolean>;
+  revokeInherited(): DbWork<void>;
+  /** About all the privileges that strangers have. */
+  warnings(): DbWork<string[]>;
+}
+
 /** What migrating needs of an engine. */
 export interface SchemaEngine {
   readonly routines?: Routines;
+  readonly access?: Access;
   /** A function where the spelling depends on the server. */
   readonly ddl: Ddl | (() => DbWork<Ddl>);
   /** Goes before the word VIEW where one is made. */

@@ -30,6 +30,11 @@ export class Migrator {
     return this.besideEntries(this.isComplete());
   }
 
+  /** Whether a migration would still improve a schema that is current. */
+  wantsUpkeep(): DbWork<boolean> {
+    return this.besideEntries(this.isUntidy());
+  }
+
   /** The views that need repair. The schema must be current. */
   faultyViews(): DbWork<FaultyView[]> {
     return this.besideEntries(this.views.faulty());
@@ -55,8 +60,13 @@ export class Migrator {
 
   private *isComplete(): DbWork<boolean> {
     if ((yield* this.version()) < MIGRATIONS.length) return false;
-    if (!(yield* this.views.exist())) return false;
-    return this.engine.routines?.exist ? yield* this.engine.routines.exist() : true;
+    return yield* this.views.exist();
+  }
+
+  private *isUntidy(): DbWork<boolean> {
+    const { access, routines } = this.engine;
+    if (routines?.exist && !(yield* routines.exist())) return true;
+    return access ? yield* access.hasInherited() : false;
   }
 
   private *replaceFaultyViews(only?: string): DbWork<void> {
@@ -94,6 +104,7 @@ export class Migrator {
     if (isUpgrade && this.engine.placeNewTables) yield* this.engine.placeNewTables();
     yield* isUpgrade ? this.views.replace(() => true) : this.replaceFaultyViews();
     if (this.engine.routines) yield* this.engine.routines.create();
+    if (this.engine.access) yield* this.engine.access.revokeInherited();
     // The version comes last. On MariaDB and MySQL each statement commits, so a migration that is
     // killed halfway must run again.
     for (let version = done + 1; version <= MIGRATIONS.length; version += 1) {
@@ -103,6 +114,7 @@ export class Migrator {
 
   private *version(): DbWork<number> {
     if (!(yield* this.engine.exists(this.tables.nameOf('schema')))) return 0;
+    if (this.engine.access) yield* this.engine.access.checkVisible();
     const [row] = yield* query(
       sql`SELECT max(version) AS version FROM ${this.tables.schemaVersion}`,
     );

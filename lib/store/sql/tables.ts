@@ -53,6 +53,10 @@ export class Tables {
     this.checkViewNames();
   }
 
+  inSchema(schema: string | undefined): Tables {
+    return new Tables(this.dialect, this.options, schema, this.entityPrefix);
+  }
+
   /** The unquoted name of one of our tables or indexes. */
   nameOf(suffix: string): string {
     return this.entityPrefix + this.options.tablePrefix + suffix;

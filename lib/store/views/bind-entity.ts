@@ -32,6 +32,24 @@ const UTC_TEXT: ValueTransformer = {
   from: (text: string | null) => text && new Date(`${text.replace(' ', 'T')}Z`),
 };
 
+const ISO_TEXT: ValueTransformer = {
+  to: (value: unknown) => (types.isDate(value) ? value.toISOString() : value),
+  from: (text: string | null) => text && new Date(text),
+};
+
+/** Makes entities select their time through an expression. SQL that names the property gets the column. */
+export function readTimesAsText(
+  bound: readonly EntityMetadata[],
+  asText: (column: string) => string,
+): void {
+  for (const column of bound.flatMap(({ columns }) => columns)) {
+    if (column.databaseName !== 'created_at') continue;
+    // Older releases of TypeORM quote the alias only in the select list.
+    const query = (alias: string): string => asText(`"${alias.replaceAll('"', '')}".created_at`);
+    Object.assign(column, { isVirtualProperty: true, query, type: String, transformer: ISO_TEXT });
+  }
+}
+
 /** An entity that the host did not list is not added to the list, whose users expect real tables. */
 function metadataOf(dataSource: DataSource, entity: EntityClass): EntityMetadata {
   const listed = dataSource.entityMetadatas.find(({ target }) => target === entity);
@@ -86,14 +104,16 @@ export function bindEntity(
   view: string,
   entity: EntityClass,
   subclass: EntityClass = entity,
-): void {
+): EntityMetadata[] {
   const metadata = metadataOf(dataSource, subclass);
   // The host's relations keep the metadata that they were built with, so both classes are bound.
-  for (const it of subclass === entity ? [metadata] : [metadataOf(dataSource, entity), metadata]) {
+  const bound = subclass === entity ? [metadata] : [metadataOf(dataSource, entity), metadata];
+  for (const it of bound) {
     pointAtView(dataSource, it, view);
     checkConditions(it, () => Owners.of(dataSource));
   }
   finishWithLastColumn(metadata);
   refuseWrites(dataSource, metadata);
   for (const target of [entity, subclass]) dataSource.entityMetadatasMap.set(target, metadata);
+  return bound;
 }

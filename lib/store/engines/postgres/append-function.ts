@@ -1,9 +1,11 @@
 import { keyOf } from '../../../journal/model/ids';
 import type { DbWork } from '../../../journal/ports/journal-store';
-import { CHECKPOINT_STATE } from '../../journal/checkpoints';
-import { HEAD_COLUMNS, STATE_COLUMNS } from '../../journal/head-rows';
+import { CHECKPOINT_COLUMNS, CHECKPOINT_STATE } from '../../journal/checkpoints';
+import { ENTRY_COLUMNS } from '../../journal/entry-rows';
+import { ACCOUNT_COLUMNS, HEAD_COLUMNS, STATE_COLUMNS } from '../../journal/head-rows';
 import { overwriting } from '../../journal/sql-writer';
 import type { Routines } from '../../migrations/ddl';
+import type { Column } from '../../sql/columns';
 import { findsRow, query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 
@@ -15,6 +17,13 @@ const APPEND_PARAMETERS = `new_entries jsonb, new_heads jsonb, new_checkpoints j
 const SHORTEST_WAIT_MS = 10;
 /** Raised to release the locks. Keeping some while others were skipped would break the lock order. */
 const GIVE_UP = raw("'CF001'");
+
+/** It names the columns, so that one which a DBA has added gets its default. */
+function insertRows<T>(table: Sql, columns: readonly Column<T>[], rows: string): Sql {
+  const names = raw(columns.map(([name]) => name).join(', '));
+  return sql`INSERT INTO ${table} (${names})
+    SELECT ${names} FROM jsonb_populate_recordset(NULL::${table}, ${raw(rows)}) r`;
+}
 
 /** Locks the expected accounts, and notes the parts in which one is not as expected. */
 const lockAndCompare = ({ accounts }: Tables, locking: string): Sql => sql`
@@ -43,8 +52,8 @@ function check(tables: Tables): Sql {
   const { accounts, entries } = tables;
   return sql`
     IF new_accounts IS NOT NULL THEN
-      INSERT INTO ${accounts} SELECT * FROM jsonb_populate_recordset(NULL::${accounts}, new_accounts) n
-      WHERE NOT EXISTS (SELECT FROM ${accounts} a WHERE a.owner_key = n.owner_key AND a.wallet = n.wallet OFFSET 0)
+      ${insertRows(accounts, ACCOUNT_COLUMNS, 'new_accounts')}
+      WHERE NOT EXISTS (SELECT FROM ${accounts} a WHERE a.owner_key = r.owner_key AND a.wallet = r.wallet OFFSET 0)
       ON CONFLICT DO NOTHING;
     END IF;
     IF wait_ms > 0 THEN is_waiting := true; ${lockAndCompare(tables, 'FOR UPDATE')}; is_waiting := false;
@@ -64,14 +73,12 @@ function check(tables: Tables): Sql {
 
 function store(tables: Tables): Sql {
   const { accounts, bundles, checkpoints, entries } = tables;
-  const insert = (table: Sql, rows: string): Sql => sql`
-    INSERT INTO ${table} SELECT * FROM jsonb_populate_recordset(NULL::${table}, ${raw(rows)}) r
-    WHERE r.owner_key <> ALL (left_out)`;
+  const ofStored = raw('WHERE r.owner_key <> ALL (left_out)');
   return sql`
-    ${insert(entries, 'new_entries')};
-    ${insert(accounts, 'new_heads')} ${overwriting(tables, STATE_COLUMNS)};
+    ${insertRows(entries, ENTRY_COLUMNS, 'new_entries')} ${ofStored};
+    ${insertRows(accounts, ACCOUNT_COLUMNS, 'new_heads')} ${ofStored} ${overwriting(tables, STATE_COLUMNS)};
     IF new_checkpoints IS NOT NULL THEN
-      ${insert(checkpoints, 'new_checkpoints')} ${overwriting(tables, CHECKPOINT_STATE)};
+      ${insertRows(checkpoints, CHECKPOINT_COLUMNS, 'new_checkpoints')} ${ofStored} ${overwriting(tables, CHECKPOINT_STATE)};
     END IF;
     IF new_events IS NOT NULL THEN
       INSERT INTO ${bundles} (owner_key, id, stored_at_ms, due_at_ms, attempts, size, events)
@@ -103,6 +110,7 @@ const checkAndStore = (tables: Tables): Sql => sql`
  */
 function appendBody(tables: Tables): string {
   return sql`
+    #variable_conflict use_variable
     DECLARE
       missed integer[];
       taken integer[];
@@ -141,13 +149,17 @@ function appendBody(tables: Tables): string {
  * format. Its name comes from its text, so another release, or a copy of the schema under another
  * name, gets its own function.
  */
-export class AppendFunction implements Routines {
+export class AppendFunction {
   readonly name: Sql;
   private readonly suffix: string;
   private readonly body: string;
 
-  constructor(private readonly tables: Tables) {
-    this.body = appendBody(tables);
+  /** @param spelling How the body names the tables, if not as `tables` does. */
+  constructor(
+    private readonly tables: Tables,
+    spelling = tables,
+  ) {
+    this.body = appendBody(spelling);
     this.suffix = `append_${keyOf(this.body).slice(0, 8)}`;
     this.name = tables.table(this.suffix);
   }
@@ -172,6 +184,39 @@ export class AppendFunction implements Routines {
   *drop(): DbWork<void> {
     yield* query(sql`DROP FUNCTION IF EXISTS ${this.name}`);
   }
+}
+
+/**
+ * One program may name the ledger's schema while another finds it through `search_path`, as the
+ * command line does by default. Their functions differ, so whichever migrates makes both.
+ */
+export class AppendFunctions implements Routines {
+  constructor(private readonly tables: Tables) {}
+
+  *exist(): DbWork<boolean> {
+    for (const it of yield* this.both()) if (!(yield* it.exist())) return false;
+    return true;
+  }
+
+  *create(): DbWork<void> {
+    for (const it of yield* this.both()) yield* it.create();
+  }
+
+  *drop(): DbWork<void> {
+    for (const it of yield* this.both()) yield* it.drop();
+  }
+
+  private *both(): DbWork<AppendFunction[]> {
+    const named = this.tables.inSchema(yield* homeOf(this.tables));
+    return [new AppendFunction(named), new AppendFunction(named, named.inSchema(undefined))];
+  }
+}
+
+/** The ledger's schema, once `besideEntries` has put it first in the path. */
+export function* homeOf({ schema }: Tables): DbWork<string | undefined> {
+  if (schema) return schema;
+  const [row] = yield* query(raw('SELECT current_schema() AS name'));
+  return row?.name ?? undefined;
 }
 
 /** Tests that `pg_namespace n` in a query of the catalog is the ledger's schema. */

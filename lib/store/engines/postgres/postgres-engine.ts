@@ -1,16 +1,21 @@
+import { Logger } from '@nestjs/common';
 import { show } from '../../../errors/show';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import { PooledDatabase } from '../../connections/pooled-database';
+import type { SqlDatabase } from '../../connections/sql-database';
+import type { SqlReader } from '../../journal/sql-reader';
 import { query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import { CitusWriter } from '../citus/citus-writer';
 import { hasCitus } from '../citus/sharder';
 import type { EngineType, ServerProfile } from '../engine';
 import type { Host, Privilege } from '../host';
+import { AppendFunction } from './append-function';
 import { AppendWriter } from './append-writer';
 import { postgresDialect } from './postgres-dialect';
 import { codeOf, postgresDriver } from './postgres-driver';
 import { PostgresSchema, schemaFurtherAlong } from './postgres-schema';
+import { PostgresWriter } from './postgres-writer';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
 /** SQL_ASCII converts nothing, so UTF-8 passes through it. */
@@ -72,6 +77,29 @@ class PostgresHost implements Host {
   }
 }
 
+const asIsoText = (time: string): string =>
+  `to_char(${time} AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`;
+
+/** Each release has its own function, and an upgrade must not stop an application that may not make it. */
+async function chooseWriter(database: SqlDatabase, reader: SqlReader): Promise<PostgresWriter> {
+  if (await database.read(new AppendFunction(reader.tables).exist()))
+    return new AppendWriter(reader);
+  new Logger('Cashflow').warn(
+    'The database lacks the function of this release, so each write takes several round trips. Run a new migration that extends CashflowMigration, or "nestjs-cashflow migrate".',
+  );
+  return new PostgresWriter(reader);
+}
+
+async function inspectServer(database: SqlDatabase, reader: SqlReader): Promise<ServerProfile> {
+  // `pg` takes a time in any other style for null.
+  const [row] = await database.read(query(raw("SELECT current_setting('DateStyle') AS style")));
+  const timeAsText = row?.style?.startsWith('ISO') ? undefined : asIsoText;
+  // Citus's writer also serves tables that are not sharded, so sharding them needs no restart.
+  return (await database.read(hasCitus()))
+    ? { timeAsText, skipsRoutines: true, chooseWriter: () => new CitusWriter(reader) }
+    : { timeAsText, canSkipLocked: true, chooseWriter: () => chooseWriter(database, reader) };
+}
+
 /** Without it, `pg` waits for a silent host as long as the system does. */
 const CONNECT_TIMEOUT_MS = 30_000;
 
@@ -91,13 +119,13 @@ export const postgresEngine: EngineType = {
 
   open(dataSource, reader, lockTimeoutMs) {
     const database = new PooledDatabase(dataSource, postgresDriver(lockTimeoutMs), lockTimeoutMs);
-    const schema = new PostgresSchema(reader.tables);
-    const host = new PostgresHost(reader.tables, schema.routines.name);
-    // Citus's writer also serves tables that are not sharded, so sharding them needs no restart.
-    const inspectServer = async (): Promise<ServerProfile> =>
-      (await database.read(hasCitus()))
-        ? { skipsRoutines: true, chooseWriter: () => new CitusWriter(reader) }
-        : { canSkipLocked: true };
-    return { reader, writer: new AppendWriter(reader), schema, database, host, inspectServer };
+    return {
+      reader,
+      writer: new PostgresWriter(reader),
+      schema: new PostgresSchema(reader.tables),
+      database,
+      host: new PostgresHost(reader.tables, new AppendFunction(reader.tables).name),
+      inspectServer: () => inspectServer(database, reader),
+    };
   },
 };

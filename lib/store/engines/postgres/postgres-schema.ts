@@ -3,7 +3,8 @@ import type { Ddl, SchemaEngine } from '../../migrations/ddl';
 import { findsRow, query, raw, type Sql, sql } from '../../sql/sql';
 import type { Tables } from '../../sql/tables';
 import { hasCitus, oneConnectionPerWorker, Sharder } from '../citus/sharder';
-import { AppendFunction, isOurSchema } from './append-function';
+import { AppendFunctions, homeOf, isOurSchema } from './append-function';
+import { PostgresAccess } from './postgres-access';
 
 /** The schema in which `search_path` finds the entries, unless it is the path's first. */
 export function* schemaFurtherAlong(tables: Tables): DbWork<string | undefined> {
@@ -71,10 +72,12 @@ const DDL: Ddl = {
 
 export class PostgresSchema implements SchemaEngine {
   readonly ddl = DDL;
-  readonly routines: AppendFunction;
+  readonly routines: AppendFunctions;
+  readonly access: PostgresAccess;
 
   constructor(private readonly tables: Tables) {
-    this.routines = new AppendFunction(tables);
+    this.routines = new AppendFunctions(tables);
+    this.access = new PostgresAccess(tables);
   }
 
   /** Reads the catalog itself: `to_regclass` can answer from a cache that predates our lock. */
@@ -110,10 +113,16 @@ export class PostgresSchema implements SchemaEngine {
     return inOneTransaction(this.underLock(this.besideEntries(work)));
   }
 
+  /** Without `schema` it takes two locks: that of earlier releases, and that of those who name it. */
   private *underLock<Result>(work: DbWork<Result>): DbWork<Result> {
-    const lockName = `${this.tables.schema ?? ''}.${this.tables.nameOf('schema')}`;
+    const { tables } = this;
+    const lock = (schema = ''): DbWork<unknown> => {
+      const name = `${schema}.${tables.nameOf('schema')}`;
+      return query(sql`SELECT pg_advisory_xact_lock(hashtextextended(${name}, 0))`);
+    };
     yield* query(raw("SET LOCAL lock_timeout = '10min'"));
-    yield* query(sql`SELECT pg_advisory_xact_lock(hashtextextended(${lockName}, 0))`);
+    yield* lock(tables.schema);
+    if (!tables.schema) yield* lock((yield* schemaFurtherAlong(tables)) ?? (yield* homeOf(tables)));
     if (yield* hasCitus()) yield* oneConnectionPerWorker();
     return yield* work;
   }
