@@ -126,11 +126,12 @@ export async function connect(options: DataSourceOptions, ifMissing?: string): P
   try {
     return await new DataSource({ ...options, ...SWITCHED_OFF }).initialize();
   } catch (error) {
-    const driver = engineTypeOf(options)?.driverPackage;
+    const { driverPackage, urlFormat } = engineTypeOf(options) ?? {};
+    if (error instanceof DriverPackageNotInstalledError && driverPackage)
+      throw unavailable(`The database's driver is missing. Run: npm install ${driverPackage}`);
+    const advice = urlFormat?.adviceOn(error as Error);
     throw unavailable(
-      error instanceof DriverPackageNotInstalledError && driver
-        ? `The database's driver is missing. Run: npm install ${driver}`
-        : `The database could not be opened: ${messageOf(error)}`,
+      `The database could not be opened: ${messageOf(error)}${advice ? `\n${advice}` : ''}`,
     );
   }
 }

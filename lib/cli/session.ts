@@ -96,10 +96,10 @@ export class Session {
   async connect(options: DataSourceOptions, ifMissing: string | undefined): Promise<DataSource> {
     this.printer.secrets.learn(options);
     this.io.signal.throwIfAborted();
-    const { url } = options as { url?: string };
-    if (engineTypeOf(options)?.urlFormat?.ignoresParameters && url?.includes('?')) {
+    const { url = '' } = options as { url?: string };
+    if (engineTypeOf(options)?.urlFormat?.ignoredIn?.(url, options).length) {
       this.printer.warn(
-        "TypeORM ignores the parameters of a MySQL URL, such as ssl. Set them in a data source's options.",
+        'Some parameters of the MySQL URL are ignored. --url follows only allowPublicKeyRetrieval=true and ssl={…} in JSON. Set others in the options of a --data-source.',
       );
     }
     const dataSource = await connect(options, ifMissing);

@@ -9,6 +9,8 @@ export interface Database {
   driver: string;
   /** What `DATABASE_URL` looks like. SQLite takes a file instead. */
   exampleUrl?: string;
+  /** What else the reader must know about that URL. */
+  urlNote?: string;
 }
 
 export const SQLITE_FILE = 'cashflow.sqlite';
@@ -31,7 +33,11 @@ const DATABASES: Record<string, Database> = {
   sqlite: SQLITE,
   postgres: server('PostgreSQL', 'postgres', 'pg', 'postgres'),
   mariadb: server('MariaDB', 'mariadb', 'mysql2', 'mysql'),
-  mysql: server('MySQL', 'mysql', 'mysql2', 'mysql'),
+  mysql: {
+    ...server('MySQL', 'mysql', 'mysql2', 'mysql'),
+    urlNote:
+      'To send a password, MySQL needs it to end with ?ssl={"rejectUnauthorized":true}, or on a network that you trust with ?allowPublicKeyRetrieval=true.',
+  },
 };
 
 /** It has no default, so that without a terminal there is no answer. */
@@ -57,7 +63,9 @@ export function hasDriver(manifest: PackageJson): boolean {
 }
 
 /** The argument of `TypeOrmModule.forRoot`. */
-export function typeOrmOptions({ type, exampleUrl }: Database): string {
+export function typeOrmOptions({ type, driver, exampleUrl }: Database): string {
   const place = exampleUrl ? 'url: process.env.DATABASE_URL' : `database: '${SQLITE_FILE}'`;
-  return `{ type: '${type}', ${place}, autoLoadEntities: true }`;
+  // TypeORM drops the parameters of a MySQL URL, which the driver reads from `uri`.
+  const extra = driver === 'mysql2' ? ' extra: { uri: process.env.DATABASE_URL },' : '';
+  return `{ type: '${type}', ${place},${extra} autoLoadEntities: true }`;
 }

@@ -73,6 +73,7 @@ async function chooseDatabase(
 function announce(tree: Tree, { logger }: SchematicContext, database: Database): void {
   if (database.exampleUrl) {
     logger.info(`Before you start, set DATABASE_URL, as in ${database.exampleUrl}.`);
+    if (database.urlNote) logger.info(database.urlNote);
     return;
   }
   keepOutOfGit(tree, `${SQLITE_FILE}*`);

@@ -114,6 +114,9 @@ export class AppModule {}
       expect(app.read(MODULE)).toMatch(
         new RegExp(`type: '${type}',\\s+url: process.env.DATABASE_URL`),
       );
+      expect(/extra: {\s+uri: process.env.DATABASE_URL/.test(app.read(MODULE))).toBe(
+        driver === 'mysql2',
+      );
       expect(app.add()).toContain('Nothing to be done');
       expect(drivers()).toEqual([driver]);
     });

@@ -38,12 +38,18 @@ export interface Engine {
 /** How the command line reads the URL of a database server. */
 export interface UrlFormat {
   readonly schemes: readonly string[];
-  /** Set if TypeORM drops parameters such as `?ssl=true`, which deserves a warning. */
-  readonly ignoresParameters: boolean;
   /** @param rest All that follows the host and the port. */
   namesDatabase(host: string, rest: string): boolean;
   toOptions(url: string, scheme: string): DataSourceOptions;
+  /** The parameters that do not reach the driver with these options, and so deserve a warning. */
+  ignoredIn?(url: string, options: DataSourceOptions): string[];
+  /** What to change in the URL after this failure to connect. */
+  adviceOn(error: Error & { code?: string }): string | undefined;
 }
+
+/** `URL` would refuse some that the drivers take, such as one without a host. */
+export const parametersOf = (url: string): URLSearchParams =>
+  new URLSearchParams(/\?([^#]*)/.exec(url)?.[1]);
 
 /** A kind of database, with all that is known of it before there is a connection. */
 export interface EngineType {

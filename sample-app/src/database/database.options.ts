@@ -11,8 +11,9 @@ function sqlite(database: string): DataSourceOptions {
 export function databaseOptions(url: string | undefined): DataSourceOptions {
   if (!url) return sqlite(DEFAULT_FILE);
   if (/^postgres(ql)?:\/\//.test(url)) return { type: 'postgres', url };
-  if (url.startsWith('mariadb://')) return { type: 'mariadb', url };
-  if (url.startsWith('mysql://')) return { type: 'mysql', url };
+  // TypeORM drops the parameters of a MySQL URL, which the driver reads from `uri`.
+  if (url.startsWith('mariadb://')) return { type: 'mariadb', url, extra: { uri: url } };
+  if (url.startsWith('mysql://')) return { type: 'mysql', url, extra: { uri: url } };
   const file = /^sqlite:(?:\/\/)?(.+)/.exec(url)?.[1];
   if (file) return sqlite(file);
   // The URL may hold a password, so the message leaves it out.

@@ -10,6 +10,7 @@ import { galeraNode } from './galera';
 import { mysqlDialect } from './mysql-dialect';
 import { isDenied, mysqlDriver } from './mysql-driver';
 import { MysqlSchema } from './mysql-schema';
+import { mysqlUrls } from './mysql-url';
 import { MysqlWriter } from './mysql-writer';
 import { probeServer } from './write-program';
 
@@ -96,12 +97,7 @@ export const mysqlEngine: EngineType = {
   supportsSchemas: false,
   supportsSharding: false,
   isFile: false,
-  urlFormat: {
-    schemes: ['mysql', 'mariadb'],
-    ignoresParameters: true,
-    namesDatabase: (_host, rest) => /^\/[^?#]/.test(rest),
-    toOptions: (url, scheme) => ({ type: scheme as 'mysql' | 'mariadb', url }),
-  },
+  urlFormat: mysqlUrls,
 
   open(dataSource, reader, lockTimeoutMs) {
     const database = new PooledDatabase(dataSource, mysqlDriver, lockTimeoutMs);

@@ -10,11 +10,12 @@ import { CitusWriter } from '../citus/citus-writer';
 import { hasCitus } from '../citus/sharder';
 import type { EngineType, ServerProfile } from '../engine';
 import type { Host, Privilege } from '../host';
-import { AppendFunction } from './append-function';
+import { AppendFunction, homeOf } from './append-function';
 import { AppendWriter } from './append-writer';
 import { postgresDialect } from './postgres-dialect';
 import { codeOf, postgresDriver } from './postgres-driver';
 import { PostgresSchema, schemaFurtherAlong } from './postgres-schema';
+import { ignoredSchemaWarnings, postgresUrls } from './postgres-url';
 import { PostgresWriter } from './postgres-writer';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
@@ -43,11 +44,14 @@ class PostgresHost implements Host {
   constructor(
     private readonly tables: Tables,
     private readonly functionName: Sql,
+    private readonly url = '',
   ) {}
 
   *checkSettings(): DbWork<string[]> {
     const warnings = yield* encodingWarnings();
     const schema = yield* schemaFurtherAlong(this.tables);
+    if (this.url && !this.tables.schema)
+      warnings.push(...ignoredSchemaWarnings(this.url, schema ?? (yield* homeOf(this.tables))));
     if (schema === undefined) return warnings;
     return [
       ...warnings,
@@ -100,31 +104,23 @@ async function inspectServer(database: SqlDatabase, reader: SqlReader): Promise<
     : { timeAsText, canSkipLocked: true, chooseWriter: () => chooseWriter(database, reader) };
 }
 
-/** Without it, `pg` waits for a silent host as long as the system does. */
-const CONNECT_TIMEOUT_MS = 30_000;
-
 export const postgresEngine: EngineType = {
   driverPackage: 'pg',
   dialect: postgresDialect,
   supportsSchemas: true,
   supportsSharding: true,
   isFile: false,
-  urlFormat: {
-    schemes: ['postgres', 'postgresql'],
-    ignoresParameters: false,
-    // A host is enough, since the database is then named after the user.
-    namesDatabase: (host, rest) => !/^(:\d*)?\/?$/.test(host + rest),
-    toOptions: (url) => ({ type: 'postgres', url, connectTimeoutMS: CONNECT_TIMEOUT_MS }),
-  },
+  urlFormat: postgresUrls,
 
   open(dataSource, reader, lockTimeoutMs) {
     const database = new PooledDatabase(dataSource, postgresDriver(lockTimeoutMs), lockTimeoutMs);
+    const { url } = dataSource.options as { url?: string };
     return {
       reader,
       writer: new PostgresWriter(reader),
       schema: new PostgresSchema(reader.tables),
       database,
-      host: new PostgresHost(reader.tables, new AppendFunction(reader.tables).name),
+      host: new PostgresHost(reader.tables, new AppendFunction(reader.tables).name, url),
       inspectServer: () => inspectServer(database, reader),
     };
   },
