@@ -113,6 +113,12 @@ export interface ProposalWriter {
   propose(proposal: Proposal, waitMs: number, within?: CallerTransaction): DbWork<Verdict>;
 }
 
+export interface FreeLocks {
+  readonly locked: Head[];
+  /** The last committed heads of the accounts that other transactions hold. */
+  readonly busy: Head[];
+}
+
 /** The statements of the write path. Lists of accounts come in lock order. */
 export interface JournalWriter {
   /** Absent where every write needs its locks first. */
@@ -120,7 +126,7 @@ export interface JournalWriter {
   /** Locks each account, making it first if need be, or throws `LockTimeoutException`. */
   lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): DbWork<Head[]>;
   /** The same, but leaves out the accounts that another transaction holds. */
-  lockFree(accounts: readonly Account[]): DbWork<Head[]>;
+  lockFree(accounts: readonly Account[]): DbWork<FreeLocks>;
   /** At least the matches among these owners' entries. An old snapshot hides none of a locked account. */
   find(
     lookups: readonly Lookup[],

@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Command, Outcome } from '../deciding/command';
 import type { Account } from '../model/account';
+import type { BusyAccount } from './busy-account';
 
 /** A command whose caller is waiting. */
 export class Call {
@@ -8,18 +9,14 @@ export class Call {
   misses = 0;
   /** The remembered heads are not enough for its next try. */
   mustRead = false;
-  /** The accounts that it has found locked by others. */
-  contested?: Account[];
-  /** How often it has waited for one lock, only to find another taken. */
-  bounces?: number;
-  /** A wait for a lock has timed out, so someone holds that lock for long. */
-  hasTimedOut?: boolean;
-  /** When it first found one locked. */
-  busySinceMs?: number;
+  /** By id, the accounts that it has found locked by others. */
+  busy?: Map<string, BusyAccount>;
   /** When it was first set aside, perhaps only behind others. */
   parkedSinceMs?: number;
 
+  /** @param ticket Counts the calls in order of arrival. */
   constructor(
+    readonly ticket: number,
     readonly command: Command,
     readonly settle: (outcome: Outcome) => void,
   ) {}
@@ -101,7 +98,7 @@ const REMEMBER_MS = 100;
 /** So many calls on one account get through sooner by waiting for its lock together. */
 const MIN_CALLS_ON_HOT = 4;
 
-const isOn = ({ id }: Account, call: Call): boolean =>
+export const isOn = ({ id }: Account, call: Call): boolean =>
   call.command.accounts.some((account) => account.id === id);
 
 /** What this process has lately lost to others that write the same accounts. It is for speed alone. */

@@ -7,15 +7,15 @@ import {
 } from '../../errors';
 import { record } from '../../telemetry/sdk';
 import type { Command } from '../deciding/command';
-import type { Account } from '../model/account';
+import type { Head } from '../model/head';
 import type { DbWork } from '../ports/journal-store';
 import { accountsOf, type Attempt } from './attempt';
 import { backOff, withRetries } from './retries';
 import { resolveUnknownCommit } from './unknown-commit';
-import type { Proposed, WritePath, WritePathDeps } from './write-path';
+import type { LockWait, Proposed, Shared, WritePath, WritePathDeps } from './write-path';
 
-/** How long one transaction waits for a lock before it gives others a turn. */
-const WAIT_SLICE_MS = 1000;
+/** How much longer each try waits for the locks that tell what became of a commit. */
+const WAIT_STEP_MS = 1000;
 /** After this many, a call stops racing for its accounts and locks them. */
 export const MAX_MISSES = 6;
 /** Where one miss fails the whole group, a larger one is not worth a second proposal. */
@@ -29,12 +29,13 @@ export interface History {
   readonly haveAllMissed: boolean;
   /** One of them needs more than the remembered heads. */
   readonly mustRead: boolean;
-  /** Accounts that other transactions hold, and that are to be waited for. */
-  readonly waitFor: readonly Account[];
+  readonly wait: LockWait | undefined;
 }
 
 export interface Committed {
   readonly attempt: Attempt;
+  /** The last committed heads of the accounts that other transactions hold. */
+  readonly busy?: readonly Head[];
   /** Set if the commands without an outcome can be tried again at once. Otherwise a lock is taken. */
   readonly missed?: Pick<History, 'mustRead'> & {
     /** The heads were fresh, so someone else is writing them right now. */
@@ -50,14 +51,10 @@ interface Progress {
 
 /** Commits a group of commands in a transaction of our own, the only kind that may be retried. */
 export class Committer {
-  private readonly waitMs: number;
-
   constructor(
     private readonly writePath: WritePath,
     private readonly deps: WritePathDeps,
-  ) {
-    this.waitMs = Math.min(WAIT_SLICE_MS, deps.lockTimeoutMs);
-  }
+  ) {}
 
   /** @param gather The commands, with any that have joined them since it was last asked. */
   async commit(gather: () => readonly Command[], history: History): Promise<Committed> {
@@ -65,7 +62,7 @@ export class Committer {
     const { units, remembered, publisher } = this.deps;
     const committed =
       (this.mayPropose(commands, history) ? await this.propose(commands, history) : undefined) ??
-      (await withRetries(() => this.lockAndWrite(gather, history.waitFor)));
+      (await withRetries(() => this.lockAndWrite(gather, history.wait)));
 
     const { outcomes, changes, newUnits } = committed.attempt;
     if (changes.entries.length > 0) record('commitSize', outcomes.size);
@@ -76,10 +73,10 @@ export class Committer {
     return committed;
   }
 
-  private mayPropose({ length }: readonly Command[], { misses, waitFor }: History): boolean {
+  private mayPropose({ length }: readonly Command[], { misses, wait }: History): boolean {
     const { store, remembered } = this.deps;
     const { proposals } = store.writer;
-    if (!proposals || waitFor.length > 0 || misses >= MAX_MISSES) return false;
+    if (!proposals || wait || misses >= MAX_MISSES) return false;
     return (
       proposals.storesGroupsApart || length <= SMALL_GROUP || !(misses || remembered.areOftenWrong)
     );
@@ -137,16 +134,17 @@ export class Committer {
 
   private async lockAndWrite(
     gather: () => readonly Command[],
-    waitFor: readonly Account[],
+    wait: LockWait | undefined,
   ): Promise<Committed> {
-    const sent: Progress = {};
-    const work = noting(this.writePath.shared(gather, waitFor, this.waitMs), sent);
+    const sent: { shared?: Shared } = {};
     try {
-      return { attempt: await this.deps.store.database.transact(work) };
+      return await this.deps.store.database.transact(
+        noting(this.writePath.shared(gather, wait), sent),
+      );
     } catch (error) {
-      const { attempt } = sent;
-      if (!attempt || !(error instanceof CommitOutcomeUnknownException)) throw error;
-      if (attempt.changes.entries.length === 0) return { attempt };
+      if (!sent.shared || !(error instanceof CommitOutcomeUnknownException)) throw error;
+      const { attempt } = sent.shared;
+      if (attempt.changes.entries.length === 0) return sent.shared;
       const resolved = await this.resolveUnknownCommit(attempt, error);
       if (resolved.attempt.outcomes.size > 0) return resolved;
       throw new LedgerUnavailableException(error.cause);
@@ -163,8 +161,9 @@ export class Committer {
     const deadline = performance.now() + lockTimeoutMs;
     for (let tries = 1; performance.now() < deadline; tries += 1) {
       try {
+        const waitMs = Math.min(tries * WAIT_STEP_MS, Math.ceil(deadline - performance.now()));
         const attempt = await store.database.transact(
-          resolveUnknownCommit(path, lost, this.waitMs),
+          resolveUnknownCommit(path, lost, Math.max(waitMs, 1)),
         );
         return { attempt, missed: { mustRead: true } };
       } catch {
@@ -175,6 +174,6 @@ export class Committer {
   }
 }
 
-function* noting(work: DbWork<Attempt>, progress: Progress): DbWork<Attempt> {
-  return (progress.attempt = yield* work);
+function* noting(work: DbWork<Shared>, sent: { shared?: Shared }): DbWork<Shared> {
+  return (sent.shared = yield* work);
 }

@@ -8,12 +8,13 @@ import {
 } from '../../errors';
 import { asNobody, record } from '../../telemetry/sdk';
 import type { Command, Outcome } from '../deciding/command';
-import type { Account } from '../model/account';
 import { Call, CallQueue, Contention } from './call-queue';
 import { type Committed, type Committer, MAX_MISSES } from './committer';
-import { ParkedCalls } from './parked-calls';
+import { ParkedCalls, type Wait } from './parked-calls';
 
 const MAX_PENDING_CALLS = 1_000_000;
+/** A lost race that took this long, as behind a queue for the pool, is not worth running again. */
+const SLOW_RACE_MS = 100;
 
 /** Failures that a smaller group would meet too, or that must not be tried again. */
 const FAILS_THE_GROUP = [
@@ -37,6 +38,7 @@ export class Scheduler {
   private lanesInUse = 0;
   private pumpIsDue = false;
   private pending = 0;
+  private tickets = 0;
   /** The calls since the last `drain()`. */
   private cohort: Cohort = { pending: 0 };
   private drained: Promise<unknown> = Promise.resolve();
@@ -49,8 +51,8 @@ export class Scheduler {
     this.lanes = Math.min(Math.max(Math.floor(connections / 4), 1), 4);
     this.parked = new ParkedCalls({
       lockTimeoutMs,
-      waitingLanes: Math.floor(connections / 5),
-      runWaiting: (calls, waitFor, addLater) => this.run(calls, waitFor, 0, addLater),
+      connections,
+      runWaiting: (calls, wait) => this.run(calls, wait),
       requeue: (calls) => this.requeue(calls),
     });
   }
@@ -69,7 +71,7 @@ export class Scheduler {
         cohort.pending -= 1;
         if (cohort.pending === 0) cohort.onDone?.();
       };
-      const call = new Call(command, settle);
+      const call = new Call((this.tickets += 1), command, settle);
       this.pending += 1;
       cohort.pending += 1;
       this.queue.push(call);
@@ -117,80 +119,70 @@ export class Scheduler {
     const accounts = group.flatMap((call) => call.command.accounts);
     this.lanesInUse += 1;
     for (const { id } of accounts) this.runningAccounts.add(id);
-    await this.run(group, []);
+    await this.run(group);
     for (const { id } of accounts) this.runningAccounts.delete(id);
     this.lanesInUse -= 1;
     this.pumpSoon();
   }
 
   /** Settles, queues or parks every call, and never throws. */
-  private async run(
-    calls: Call[],
-    waitFor: readonly Account[],
-    leastMisses = 0,
-    addLater?: () => void,
-  ): Promise<void> {
+  private async run(calls: Call[], wait?: Wait, leastMisses = 0): Promise<void> {
     const triedAtMs = performance.now();
     const gather = (): Command[] => {
-      addLater?.();
+      if (leastMisses === 0) wait?.addLater();
       return calls.map((call) => call.command);
     };
     const misses = calls.reduce((most, call) => Math.max(most, call.misses), leastMisses);
     const mustRead = calls.some((call) => call.mustRead);
     const haveAllMissed = calls.every((call) => call.misses > 0);
     try {
-      const committed = await this.committer.commit(gather, {
-        misses,
-        haveAllMissed,
-        mustRead,
-        waitFor,
-      });
+      const history = { misses, haveAllMissed, mustRead, wait };
+      const committed = await this.committer.commit(gather, history);
       const left = calls.filter((call) => {
         const outcome = committed.attempt.outcomes.get(call.command);
         if (outcome) call.settle(outcome);
         return !outcome;
       });
-      if (left.length > 0) this.tryAgain(left, committed, waitFor.length > 0, triedAtMs);
+      if (left.length > 0) this.tryAgain(left, committed, wait !== undefined, triedAtMs);
     } catch (error) {
       // A lock timeout is the error's cause if a row would have had to wait, or if it ended the transaction.
       const timedOutAlone =
         calls.length === 1 && (error as Error).cause instanceof LockTimeoutException;
       if (error instanceof LockTimeoutException || timedOutAlone) {
+        if (wait) return wait.giveUp(calls);
+        // It is not known what was in the way, so the first account stands for it.
         for (const call of calls) {
-          call.hasTimedOut = true;
-          this.parked.park(call, waitFor[0] ?? call.command.accounts[0], triedAtMs);
+          this.parked.park(call, new Map([[call.command.accounts[0].id, -1]]), triedAtMs);
         }
       } else if (calls.length === 1 || FAILS_THE_GROUP.some((type) => error instanceof type)) {
         for (const call of calls) call.settle({ ok: false, refusal: error });
       } else {
         // The database refused some row. Halving finds whose it is, under locks, which keep the order.
         const half = calls.length >> 1;
-        await this.run(calls.slice(0, half), waitFor, MAX_MISSES);
-        await this.run(calls.slice(half), waitFor, MAX_MISSES);
+        await this.run(calls.slice(0, half), wait, MAX_MISSES);
+        await this.run(calls.slice(half), wait, MAX_MISSES);
       }
     }
   }
 
   private tryAgain(
     calls: Call[],
-    { attempt, missed }: Committed,
+    { missed, busy = [] }: Committed,
     hasWaited: boolean,
     triedAtMs: number,
   ): void {
+    const nowMs = performance.now();
     if (missed) {
+      const wasSlow = missed.wasRace && nowMs - triedAtMs > SLOW_RACE_MS;
       for (const call of calls) {
-        call.misses += 1;
+        call.misses += wasSlow ? MAX_MISSES : 1;
         call.mustRead = missed.mustRead;
       }
       if (missed.wasRace) this.contention.noteLost(calls);
       return this.requeue(calls);
     }
-    const locked = new Set(attempt.changes.before.map((head) => head.account.id));
-    for (const call of calls) {
-      const { accounts } = call.command;
-      if (hasWaited) call.bounces = (call.bounces ?? 0) + 1;
-      this.parked.park(call, accounts.find(({ id }) => !locked.has(id)) ?? accounts[0], triedAtMs);
-    }
+    const seqs = new Map(busy.map(({ account, seq }) => [account.id, seq]));
+    for (const call of calls) this.parked.park(call, seqs, nowMs, hasWaited);
   }
 
   private requeue(calls: readonly Call[]): void {

@@ -1,6 +1,6 @@
 import { type Command, decide, identityOf } from '../deciding/command';
 import { type Loaded, WorkingSet } from '../deciding/working-set';
-import { type Account, inLockOrder } from '../model/account';
+import type { Account } from '../model/account';
 import { type Head, nextCheckpointSeq } from '../model/head';
 import { byKey, type Lookup } from '../model/lookup';
 import type { StoredUnits } from '../model/units';
@@ -24,6 +24,21 @@ export interface Proposed {
   readonly attempt: Attempt;
   readonly verdict: Verdict;
 }
+
+/** Accounts that other transactions hold, in lock order, and how long to wait for each. */
+export interface LockWait {
+  readonly accounts: readonly Account[];
+  readonly waitMs: number;
+}
+
+/** What came of a shared transaction. A command is left out if one of its accounts is busy. */
+export interface Shared {
+  readonly attempt: Attempt;
+  readonly busy: readonly Head[];
+}
+
+/** A row can have to wait for a gap that another transaction has locked, and a whole group waits with it. */
+const MAX_ROW_WAIT_MS = 1000;
 
 const lookupsOf = (commands: readonly Command[], withKeys: boolean): Lookup[] =>
   commands.flatMap((command) => [
@@ -76,26 +91,25 @@ export class WritePath {
   }
 
   /**
-   * In a transaction of our own, which waits only for the locks of `waitFor`.
+   * In a transaction of our own, which waits only for the locks of `wait`.
    * @param gather Asked after that wait, so that the commands which came meanwhile share it.
    */
-  *shared(
-    gather: () => readonly Command[],
-    waitFor: readonly Account[],
-    waitMs: number,
-  ): DbWork<Attempt> {
+  *shared(gather: () => readonly Command[], wait: LockWait | undefined): DbWork<Shared> {
     const { store, remembered } = this.deps;
     const { writer } = store;
-    const awaited = waitFor.length > 0 ? yield* writer.lock(inLockOrder(waitFor), waitMs) : [];
+    const awaited = wait ? yield* writer.lock(wait.accounts, wait.waitMs) : [];
     const commands = gather();
-    const locked = new Set(awaited.map((head) => head.account.id));
-    const rest = accountsOf(commands).filter((account) => !locked.has(account.id));
-    const heads = [...awaited, ...(rest.length > 0 ? yield* writer.lockFree(rest) : [])];
+    const ids = new Set(awaited.map((head) => head.account.id));
+    const { locked, busy } = yield* writer.lockFree(
+      accountsOf(commands).filter(({ id }) => !ids.has(id)),
+    );
+    const heads = [...awaited, ...locked];
     remembered.compare(heads);
-    for (const { account } of heads) locked.add(account.id);
+    for (const { account } of locked) ids.add(account.id);
 
-    const ready = commands.filter(({ accounts }) => accounts.every(({ id }) => locked.has(id)));
-    return yield* this.underLocks(ready, heads, waitFor.length > 0 ? waitMs : 0);
+    const ready = commands.filter(({ accounts }) => accounts.every(({ id }) => ids.has(id)));
+    const waitMs = Math.min(wait?.waitMs ?? 0, MAX_ROW_WAIT_MS);
+    return { attempt: yield* this.underLocks(ready, heads, waitMs), busy };
   }
 
   *write({ changes, newUnits }: Attempt, waitMs: number, within?: CallerTransaction): DbWork<void> {

@@ -12,6 +12,11 @@ export class Checkout {
 
   constructor(private readonly timeoutMs: number) {}
 
+  /** Someone has got a connection. */
+  noteProgress(): void {
+    this.progressAtMs = performance.now();
+  }
+
   connect(runner: QueryRunner): Promise<unknown> {
     return new Promise((resolve, reject) => {
       let gaveUp = false;
@@ -27,7 +32,7 @@ export class Checkout {
       runner.connect().then(
         (connection) => {
           clearTimeout(timer);
-          this.progressAtMs = performance.now();
+          this.noteProgress();
           if (gaveUp) void runner.release();
           else resolve(connection);
         },

@@ -133,6 +133,7 @@ export class PooledDatabase<Connection> implements SqlDatabase {
     let [hasBegun, isCommitting] = [false, false];
     const checked = async (manager: EntityManager): Promise<Result> => {
       hasBegun = true;
+      this.checkout.noteProgress();
       const result = await work(manager);
       // COMMIT succeeds, and stores nothing, after a database error that `work` swallowed.
       const runner = manager.queryRunner as QueryRunner;

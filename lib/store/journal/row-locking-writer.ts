@@ -4,7 +4,7 @@ import { compare } from '../../input/compare';
 import type { Account, Unit } from '../../journal/model/account';
 import type { Head } from '../../journal/model/head';
 import { checkUnits } from '../../journal/model/units';
-import type { Changes, DbWork } from '../../journal/ports/journal-store';
+import type { Changes, DbWork, FreeLocks } from '../../journal/ports/journal-store';
 import { type Column, insertInto } from '../sql/columns';
 import { chunksOf, join, query, raw, type Sql, sql } from '../sql/sql';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong, isAmong } from './head-rows';
@@ -102,14 +102,19 @@ export abstract class RowLockingWriter extends SqlWriter {
     if (unclaimed.length > 0) yield* this.limitWait(CLAIM_WAIT_MS, this.claims.replace(unclaimed));
   }
 
-  *lockFree(accounts: readonly Account[]): DbWork<Head[]> {
+  *lockFree(accounts: readonly Account[]): DbWork<FreeLocks> {
     const locked = yield* this.select(accounts, 'FOR UPDATE SKIP LOCKED');
-    if (locked.length === accounts.length) return locked;
+    if (locked.length === accounts.length) return { locked, busy: [] };
 
     // An account was skipped because it is locked, or because it has no row yet.
     const skipped = without(accounts, locked);
-    const missing = without(skipped, yield* this.select(skipped, ''));
-    return [...locked, ...(yield* this.lockWithoutWaiting(missing))];
+    const busy = yield* this.select(skipped, '');
+    const missing = without(skipped, busy);
+    const made = yield* this.lockWithoutWaiting(missing);
+    return {
+      locked: [...locked, ...made],
+      busy: [...busy, ...without(missing, made).map(emptyHead)],
+    };
   }
 
   override *write(changes: Changes, waitMs: number): DbWork<void> {

@@ -8,6 +8,7 @@ import type {
   CallerTransaction,
   Changes,
   DbWork,
+  FreeLocks,
   JournalWriter,
 } from '../../journal/ports/journal-store';
 import { BUNDLE_COLUMNS } from '../outbox/outbox-rows';
@@ -70,7 +71,7 @@ export abstract class SqlWriter implements JournalWriter {
     waitMs: number,
     within?: CallerTransaction,
   ): DbWork<Head[]>;
-  abstract lockFree(accounts: readonly Account[]): DbWork<Head[]>;
+  abstract lockFree(accounts: readonly Account[]): DbWork<FreeLocks>;
 
   *find(lookups: readonly Lookup[], accounts: readonly Account[]): DbWork<Entry[]> {
     const rows: EntryRow[][] = [];

@@ -1,7 +1,7 @@
 import { LockTimeoutException } from '../../../errors';
 import type { Account } from '../../../journal/model/account';
 import type { Head } from '../../../journal/model/head';
-import type { Changes, DbWork } from '../../../journal/ports/journal-store';
+import type { Changes, DbWork, FreeLocks } from '../../../journal/ports/journal-store';
 import { bytes, join, query, raw, type Sql, sql } from '../../sql/sql';
 import { PostgresWriter } from '../postgres/postgres-writer';
 
@@ -62,10 +62,10 @@ function byOwnerKey(accounts: readonly Account[]): Map<string, Account[]> {
  */
 export class CitusWriter extends PostgresWriter {
   /** Usually no account is locked by anyone else, so this first tries one statement for all. */
-  override *lockFree(accounts: readonly Account[]): DbWork<Head[]> {
+  override *lockFree(accounts: readonly Account[]): DbWork<FreeLocks> {
     if (byOwnerKey(accounts).size > FEW_OWNERS) {
       try {
-        return yield* this.dialect.savepoint(this.lock(accounts, 0));
+        return { locked: yield* this.dialect.savepoint(this.lock(accounts, 0)), busy: [] };
       } catch (error) {
         if (!(error instanceof LockTimeoutException)) throw error;
       }

@@ -2,7 +2,7 @@ import { StorageException } from '../../../errors';
 import { messageOf } from '../../../errors/show';
 import type { Account } from '../../../journal/model/account';
 import type { Head } from '../../../journal/model/head';
-import type { CallerTransaction, DbWork } from '../../../journal/ports/journal-store';
+import type { CallerTransaction, DbWork, FreeLocks } from '../../../journal/ports/journal-store';
 import { SqlWriter } from '../../journal/sql-writer';
 import type { SchemaEngine } from '../../migrations/ddl';
 import { findsRow, query, type Sql, sql } from '../../sql/sql';
@@ -58,13 +58,13 @@ const takeWriteLock = (tables: Tables): Sql => sql`DELETE FROM ${tables.units} W
 class SqliteWriter extends SqlWriter {
   *lock(accounts: readonly Account[], _waitMs: number, within?: CallerTransaction): DbWork<Head[]> {
     if (within) yield* query(takeWriteLock(this.tables));
-    return yield* this.lockFree(accounts);
-  }
-
-  *lockFree(accounts: readonly Account[]): DbWork<Head[]> {
     const heads: Head[] = [];
     for (const account of accounts) heads.push(...(yield* this.reader.heads([account])));
     return heads;
+  }
+
+  *lockFree(accounts: readonly Account[]): DbWork<FreeLocks> {
+    return { locked: yield* this.lock(accounts, 0), busy: [] };
   }
 }
 
