@@ -105,7 +105,7 @@ async function main() {
 
     print('Faults', struck);
     printOperations(counts);
-    print('Tries that timed out waiting', lockTimeouts);
+    print('Tries that timed out waiting, by cause', lockTimeouts);
     for (const problem of problems.slice(0, 20)) console.error(problem);
     const seconds = Math.round((Date.now() - startedAt) / 1000);
     const faults = Object.values(struck).reduce((sum, count) => sum + count);

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { COMMIT, type Mishap, ONE_STATEMENT_WRITE } from '../../support/fault-proxy';
 import { LOCK_TIMEOUT_MS } from './bank';
 import { LAST_ROW, MARKS, POINTS } from './operations';
+import type { Span } from './timeouts';
 import type { WorkerProcess } from './worker-process';
 import { pick } from './workload';
 
@@ -16,8 +17,11 @@ const writeWith = (text: string) =>
 const BUNDLE_REMOVAL = /DELETE[^]*cashflow_outbox_bundles/;
 const ERASURE = /description = NULL/;
 
-/** Each strikes one worker. Several can be under way at once, but never two on the same worker. */
-export function workerFaults(workers: WorkerProcess[]): Faults {
+/**
+ * Each strikes one worker. Several can be under way at once, but never two on the same worker.
+ * @param onDelay Hears how long a statement was held back, while its transaction kept its locks.
+ */
+export function workerFaults(workers: WorkerProcess[], onDelay: (delay: Span) => void): Faults {
   const struck = new Set<WorkerProcess>();
   const onOneOf =
     (among: WorkerProcess[], strike: (worker: WorkerProcess) => unknown) => async () => {
@@ -31,8 +35,10 @@ export function workerFaults(workers: WorkerProcess[]): Faults {
     onOneOf(among, async ({ proxy }) => {
       const sprung = await proxy.trap(statement, mishap);
       if (mishap !== 'delay') return;
+      const fromMs = Date.now();
       await sleep(randomInt(LOCK_TIMEOUT_MS * 1.5));
       await sprung.deliver();
+      onDelay({ name: 'a statement was delivered late', fromMs, toMs: Date.now() });
     });
   const everyMishap = (name: string, among: WorkerProcess[], statement: RegExp) => ({
     [`${name}: lost`]: trap(among, statement, 'lose-request'),

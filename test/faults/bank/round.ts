@@ -11,6 +11,7 @@ import { openLog } from './log';
 import type { Role } from './operations';
 import { perform } from './perform';
 import { disasters, restarts, type Site } from './server-faults';
+import { explainTimeouts, type Span } from './timeouts';
 import type { Progress } from './worker';
 import { WorkerProcess } from './worker-process';
 import { firstGrants } from './workload';
@@ -52,7 +53,10 @@ async function openBranch({ spec }: ServerProcess, folder: string, branch: numbe
 class Round {
   readonly folder = mkdtempSync(join(tmpdir(), 'cashflow-faults-'));
   readonly struck: Record<string, number> = {};
-  readonly lockTimeouts: Record<string, number> = {};
+  readonly timeouts: Span[] = [];
+  /** The faults that can explain a timeout. */
+  readonly holdUps: Span[] = [];
+  readonly stalls: Span[] = [];
   readonly proxies: FaultProxy[] = [];
   readonly type: Site['server']['spec']['type'];
   branch = 0;
@@ -86,12 +90,10 @@ class Round {
     }
   }
 
-  onProgress({ decided, timeouts }: Progress) {
+  onProgress({ decided, timeouts, stalls }: Progress) {
     this.decided += decided;
-    for (const awaited of timeouts) {
-      const name = `for ${awaited}, ${this.underWay.size > 0 ? 'during a fault' : 'between faults'}`;
-      this.lockTimeouts[name] = (this.lockTimeouts[name] ?? 0) + 1;
-    }
+    this.timeouts.push(...timeouts);
+    this.stalls.push(...stalls);
   }
 
   someProgress() {
@@ -114,7 +116,8 @@ class Round {
   private async strikeAll() {
     const { size, underWay } = this;
     const ofServer = { ...restarts(this), ...(size.disasters && disasters(this)) };
-    const faults = Object.entries({ ...workerFaults(this.workers), ...ofServer }).filter(
+    const ofWorkers = workerFaults(this.workers, (delay) => this.holdUps.push(delay));
+    const faults = Object.entries({ ...ofWorkers, ...ofServer }).filter(
       ([name]) => size.only?.test(name) ?? true,
     );
     if (faults.length === 0) throw new Error(`No fault matches ${String(size.only)}.`);
@@ -127,7 +130,9 @@ class Round {
       const isAlone = name in ofServer;
       await atMost(isAlone ? 0 : FAULTS_AT_ONCE - 1);
       await this.workUntil((size.operations * (index + 1)) / (total + 1));
+      const fromMs = Date.now();
       const fault: Promise<void> = this.step(name, strike()).then(() => {
+        if (isAlone) this.holdUps.push({ name, fromMs, toMs: Date.now() });
         this.struck[name] = (this.struck[name] ?? 0) + 1;
         underWay.delete(fault);
       });
@@ -176,16 +181,18 @@ class Round {
 /** Runs the workload under faults on an empty server, checks what is stored, and removes the server. */
 export async function runRound(server: ServerProcess, size: RoundSize) {
   const round = new Round(server, size);
-  const { folder, struck, lockTimeouts } = round;
+  const { folder, struck } = round;
   try {
     await round.play().catch((error: unknown) => {
       console.error(`The workers' logs are in ${folder}.`);
       throw error;
     });
     const { problems, counts } = await inspect(round.server.spec, folder, round.branch + 1);
+    const timeouts = explainTimeouts(round.timeouts, [...round.holdUps, ...round.stalls]);
+    problems.push(...timeouts.problems);
     if (problems.length === 0) rmSync(folder, { recursive: true });
     else problems.unshift(`The workers' logs are in ${folder}.`);
-    return { problems, counts, struck, lockTimeouts, decided: round.decided };
+    return { problems, counts, struck, lockTimeouts: timeouts.counts, decided: round.decided };
   } finally {
     await round.server.remove();
   }

@@ -14,6 +14,7 @@ import { type Bank, bootBank, type Database } from './bank';
 import { type Answer, openLog, readLogs } from './log';
 import { LARGE_IMPORT, type Operation, type Role } from './operations';
 import { perform, RolledBack } from './perform';
+import { type Span, watchForStalls } from './timeouts';
 import { chance, followUpOf, randomOperation } from './workload';
 
 export interface WorkerSetup {
@@ -31,8 +32,9 @@ export type Order = 'finish' | 'make a large import' | { branch: number };
 /** Since the last report. An operation is decided if it is acknowledged, or refused by a rule. */
 export interface Progress {
   decided: number;
-  /** What each try that ended in a `LockTimeoutException` was waiting for. */
-  timeouts: string[];
+  /** Each try that ended in a `LockTimeoutException`. */
+  timeouts: Span[];
+  stalls: Span[];
 }
 
 const FINAL_ERRORS = [
@@ -47,10 +49,23 @@ const log = openLog(folder, `${role.name}.${life}`);
 const ordered: Operation[] = [];
 let { branch } = setup;
 let isFinishing = false;
-let progress: Progress = { decided: 0, timeouts: [] };
+let progress: Progress = { decided: 0, timeouts: [], stalls: [] };
 
-const awaitedBy = ({ cause }: Error) =>
-  String(cause).includes('pool') ? 'a connection' : 'a lock';
+async function notingTimeout<T>(name: string, call: () => Promise<T>) {
+  const fromMs = Date.now();
+  try {
+    return await call();
+  } catch (error) {
+    if (error instanceof LockTimeoutException) {
+      const about = `${name} of ${role.name} (${(error.cause as Error | undefined)?.message ?? 'parked'})`;
+      progress.timeouts.push({ name: about, fromMs, toMs: Date.now() });
+    }
+    throw error;
+  }
+}
+
+const tryOnce = (t: Bank, operation: Operation) =>
+  notingTimeout(`The ${operation.kind} ${operation.id}`, () => perform(t, operation));
 
 /** An import is run again until it has outlasted any fault. */
 const triesFor = ({ kind, keyed }: Operation) => (kind === 'import' ? 500 : keyed ? 10 : 1);
@@ -62,12 +77,11 @@ async function run(t: Bank, operation: Operation, doubted = false) {
   for (let tries = 1; ; tries += 1) {
     const about = { answered: operation.id, doubted };
     try {
-      answer = { ...about, verdict: 'acknowledged', detail: await perform(t, operation) };
+      answer = { ...about, verdict: 'acknowledged', detail: await tryOnce(t, operation) };
       break;
     } catch (error) {
       // An import that fails may have stored some of its rows.
       doubted ||= error instanceof CommitOutcomeUnknownException || operation.kind === 'import';
-      if (error instanceof LockTimeoutException) progress.timeouts.push(awaitedBy(error));
       // The key is looked up before the funds are, so this refusal also ends any doubt.
       const isFinal = FINAL_ERRORS.some((it) => error instanceof it);
       // An erasure ends with replays, which nothing but an outage may refuse.
@@ -111,7 +125,7 @@ async function client(t: Bank) {
 
     next = followUpOf(operation, detail);
     if (operation.keyed && chance(5)) {
-      const again = await perform(t, operation).catch((error) => {
+      const again = await tryOnce(t, operation).catch((error) => {
         // It may find the database gone, but nothing else may stand in its way.
         if (isOutage(error)) return detail;
         throw error;
@@ -122,7 +136,10 @@ async function client(t: Bank) {
 }
 
 async function settleNowAndThen(t: Bank) {
-  while (!isFinishing) await sleep(500).then(() => t.ledger.settleDue().catch(() => undefined));
+  while (!isFinishing) {
+    await sleep(500);
+    await notingTimeout('settleDue', () => t.ledger.settleDue()).catch(() => undefined);
+  }
 }
 
 async function listen(eventId: string, owner: string) {
@@ -154,9 +171,13 @@ async function main() {
   const report = () => {
     // If the parent has gone, 'disconnect' follows.
     process.send?.(progress, () => undefined);
-    progress = { decided: 0, timeouts: [] };
+    progress = { decided: 0, timeouts: [], stalls: [] };
   };
   report();
+  void watchForStalls(
+    () => t.dataSource.query('SELECT 1'),
+    (stall) => progress.stalls.push(stall),
+  );
   setInterval(report, 50);
 
   await Promise.all([
@@ -173,7 +194,7 @@ async function main() {
     );
   while (role.outbox && !(await isDrained())) await sleep(200);
   await t.app.close();
-  process.exit(0);
+  process.send?.(progress, () => process.exit(0));
 }
 
 void main();
