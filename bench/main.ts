@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import type { DataSourceOptions } from 'typeorm';
 import { type Engine, engines, type TestDatabase } from '../test/support/engines';
 import { withApp } from './app';
+import { benchContention } from './contention';
 import { benchCrowded } from './crowded';
 import { benchImport } from './import';
 import { benchLongHistory } from './long-history';
@@ -21,6 +22,7 @@ const { values: flags } = parseArgs({
     'set-up': { type: 'string' },
     rounds: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '1.5' },
+    duration: { type: 'string', default: '60' },
     wallets: { type: 'string', default: '100000' },
     entries: { type: 'string', default: '1000000' },
   },
@@ -38,6 +40,11 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
     const withoutWal: NewDatabase = async () =>
       ({ ...(await newDatabase()), enableWAL: false }) as DataSourceOptions;
     await benchThroughput('sqlite without WAL', withoutWal, setUps.slice(0, 1), pace);
+  },
+
+  async contention(engine, newDatabase) {
+    if (engine !== 'sqlite')
+      await benchContention(engine, await newDatabase(), Number(flags.duration));
   },
 
   async crowded(engine, newDatabase) {
