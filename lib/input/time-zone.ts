@@ -1,13 +1,44 @@
 import { IANAZone } from 'luxon';
+import { CashflowConfigurationException } from '../errors';
+import { show } from '../errors/show';
 
 const MINUTE_MS = 60_000;
 export const DAY_MS = 86_400_000;
 const MAX_REMEMBERED_DAYS = 50_000;
 
-export const isTimeZone = (name: string): boolean => IANAZone.isValidZone(name);
+/** Node 22 takes an offset for a zone, and Node 20 does not. */
+const OFFSET = /^([-+\u2212])([01]\d|2[0-3])(?::?([0-5]\d))?$/;
+/** Node also takes other names of three letters, and reads BST as Dhaka and ART as Cairo. */
+const AMBIGUOUS = /^(?!UTC|UCT|GMT|[CEMW]ET|[EHJM]ST|[CE]AT|PRC|RO[CK])[a-z]{3}$/i;
+/** The one zone that is newer than Node 20.12. */
+const COYHAIQUE = 'america/coyhaique';
+const COYHAIQUE_FROM_MS = Date.UTC(2025, 2, 20);
 
-export const offsetAt = (timeZone: string, atMs: number): number =>
-  timeZone === 'UTC' ? 0 : Math.round(IANAZone.create(timeZone).offset(atMs) * MINUTE_MS);
+/** NaN if the zone is unknown. */
+function minutesAt(timeZone: string, atMs: number): number {
+  const [, sign, hours, minutes = 0] = OFFSET.exec(timeZone) ?? [];
+  if (sign) return (sign === '+' ? 1 : -1) * (Number(hours) * 60 + Number(minutes));
+  if (timeZone.toLowerCase() === COYHAIQUE) {
+    return minutesAt(atMs < COYHAIQUE_FROM_MS ? 'America/Santiago' : 'America/Punta_Arenas', atMs);
+  }
+  return IANAZone.create(timeZone).offset(atMs);
+}
+
+/** Whether an allowance may have been stored with it. */
+export const isKnownZone = (name: string): boolean =>
+  OFFSET.test(name) || name.toLowerCase() === COYHAIQUE || IANAZone.isValidZone(name);
+
+/** Whether it may be put to new use. */
+export const isTimeZone = (name: string): boolean => !AMBIGUOUS.test(name) && isKnownZone(name);
+
+export function offsetAt(timeZone: string, atMs: number): number {
+  if (timeZone === 'UTC') return 0;
+  const minutes = minutesAt(timeZone, atMs);
+  if (!Number.isNaN(minutes) || isKnownZone(timeZone)) return Math.round(minutes * MINUTE_MS);
+  throw new CashflowConfigurationException(
+    `An allowance is stored with the time zone ${show(timeZone)}, which needs a newer Node than this one.`,
+  );
+}
 
 /**
  * The instant of a local time. If the clocks repeat that time, it is the earlier one. If they skip

@@ -4,7 +4,7 @@ import { show } from '../../errors/show';
 import { checkDetails, type CheckedDetails } from '../../input/details';
 import { isBareDate, toEpochMs } from '../../input/instant';
 import { toName } from '../../input/text';
-import { instantOf, isTimeZone } from '../../input/time-zone';
+import { instantOf, isKnownZone, isTimeZone } from '../../input/time-zone';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
@@ -107,6 +107,8 @@ export class SetAllowanceCommand extends AllowanceCommand<Allowance> {
       // Format 2 read it in UTC, and repeating the terms of such an allowance must change nothing.
       !isBareDate(given) || stored.includes(utcMs) ? utcMs : instantOf(utcMs, zone);
     const inZone = [before, before?.next].filter((it) => it?.timeZone === zone);
+    // An allowance that already has an ambiguous name may keep it.
+    if (inZone.length === 0 && zone !== 'UTC' && !isTimeZone(zone)) refuseValue(ZONE_RULE, zone);
     const anchors = inZone.map((it) => it?.anchorMs);
     const ends = inZone.length > 0 ? [before?.endsAtMs] : [];
     const { anchorMs, endsAtMs } = asked;
@@ -141,6 +143,8 @@ export class CancelAllowanceCommand extends AllowanceCommand<Allowance | null> {
 /** An idle allowance stops growing after at most this many periods, and then needs no entries. */
 const MAX_ROLLOVER_PERIODS = 1000n;
 
+const ZONE_RULE = "The timeZone must be an IANA name such as 'Europe/Berlin' or 'UTC'";
+
 const SET_OPTIONS = [
   'amount',
   'every',
@@ -169,8 +173,8 @@ function toEvery(value: unknown): string {
 }
 
 function toTimeZone(value: unknown): string | undefined {
-  if (value === undefined || (typeof value === 'string' && isTimeZone(value))) return value;
-  refuseValue("The timeZone must be an IANA name such as 'Europe/Berlin' or 'UTC'", value);
+  if (value === undefined || (typeof value === 'string' && isKnownZone(value))) return value;
+  refuseValue(ZONE_RULE, value);
 }
 
 function toAskedTerms(details: CheckedDetails, decimals: number): AskedTerms {
