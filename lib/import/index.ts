@@ -1,5 +1,5 @@
 export { fromCsv } from './sources/csv/from-csv';
-export type { CsvImportOptions } from './sources/csv/options';
+export type { CsvColumns, CsvImportOptions, CsvValues } from './sources/csv/options';
 export { fromRows } from './sources/from-rows';
 export {
   fromLaravelCashflow,

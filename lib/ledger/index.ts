@@ -4,7 +4,9 @@ export type * from '../reports/reports.types';
 export type * from '../posts/post.types';
 export type {
   ImportAdjustment,
+  ImportColumn,
   ImportOptions,
+  ImportPreviewRow,
   ImportProblem,
   ImportProgress,
   ImportReport,

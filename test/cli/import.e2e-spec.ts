@@ -50,7 +50,7 @@ describe('import of a CSV file', () => {
     });
     expect(await run([...argv, '--dry-run', ...flags])).toEqual({
       code: 0,
-      stdout: 'Would import 3 rows. The source has 2 owners.\n',
+      stdout: expect.stringMatching(/\nWould import 3 rows. The source has 2 owners.\n$/),
       stderr: '',
     });
     expect(await balanceOf(1)).toBe(0);
@@ -79,6 +79,45 @@ describe('import of a CSV file', () => {
     expect((await run([...argv, ...Object.entries(answers).flat()])).code).toBe(0);
     expect(await balanceOf(1)).toBe(1.234);
     expect(await exported()).toContain('\n2025-04-03T10:00:00.000Z,');
+  });
+
+  it('maps columns, and shows in a dry run how it has read them', async () => {
+    const file = csv(`Customer,Date,Time,Out,In,State,Note,Pin
+1,2025.04.20.,09:30,30,,paid,,77
+2,2025.04.19.,15:00,,8,failed,,78
+1,2025.04.19.,14:05,,100,paid,"Hello, you",79`);
+    const columns = ['owner_id=Customer', 'date=Date', 'date=Time', 'debit=Out', 'credit=In'];
+    const argv = [
+      ...[...file, ...flags, '--time-zone', 'Europe/Budapest', '--value', 'skip=failed'],
+      ...[...columns, 'status=State', 'ignore=Pin'].flatMap((it) => ['--column', it]),
+    ];
+    expect((await run([...argv, '--dry-run'])).stdout).toBe(`Columns:
+  Customer  owner_id
+  Date      date
+  Time      date
+  Out       debit
+  In        credit
+  State     status
+  Note      metadata
+  Pin       ignore
+The first new rows:
+  Row 2: -30 for user:1 at 2025-04-20T07:30:00.000Z, {"state":"paid"}
+  Row 4: +100 for user:1 at 2025-04-19T12:05:00.000Z, {"note":"Hello, you","state":"paid"}
+Would import 2 rows. The source has 2 owners.
+Left out 1 row, as --value says.
+`);
+    expect(await runJson(argv)).toMatchObject({
+      ...{ code: 0, imported: 2, leftOut: 1 },
+      columns: expect.arrayContaining([{ header: 'Out', readAs: 'debit' }]),
+    });
+    expect([await balanceOf(1), await balanceOf(2)]).toEqual([70, 0]);
+  });
+
+  it('names a doubtful column with flags that a shell takes', async () => {
+    const file = csv("owner_id,balance,Card's Expiry\n1,25,2099-12-31\n");
+    expect((await run([...file, ...flags])).stdout).toContain(
+      String.raw`Pass --column 'expires_at=Card'\''s Expiry', or --column 'metadata=Card'\''s Expiry' if`,
+    );
   });
 
   it('leaves the words of the source as they are', () => {
@@ -133,6 +172,11 @@ it('exits with 2 for a source or a flag that it cannot use', async () => {
     [['import', join(folder.path, 'none.csv')], 'Error: import cannot read'],
     [[...file, '--decimal', 'comma'], "The --decimal must be '.' or ','"],
     [[...file, '--time-zone', 'Mars'], 'The --time-zone must be'],
+    [[...file, '--column', 'Customer'], 'as in --column owner_id=Customer'],
+    [[...file, '--column', 'owner=Customer'], 'The option --column takes owner_type, owner_id'],
+    [[...file, '--column', 'id=A', '--column', 'id=B'], 'id takes one column'],
+    [[...file, '--value', 'skip=Failed'], 'the option --column must name the status'],
+    [[...credits, '--column', 'id=A'], '--column does not apply'],
     [[...file, '--name', 'a b'], "An import's name"],
     [[...file, '--owner-type', 'team'], 'one plain type'],
     [[...file, '--table', 'credits'], '--table does not apply to a CSV file'],

@@ -16,6 +16,16 @@ import type { Session } from '../session';
 import type { Call, Command } from './command';
 
 const CSV_FLAGS: Flags = {
+  column: {
+    value: 'field=header',
+    repeats: true,
+    help: 'CSV: where a field is, as in owner_id=Customer. Also metadata=… and ignore=…',
+  },
+  value: {
+    value: 'meaning=word',
+    repeats: true,
+    help: 'CSV: debit, credit, keep or skip for a direction or status, as in skip=Failed',
+  },
   'date-order': { value: 'order', help: 'CSV: dmy, mdy or ymd, for dates such as 03/04/2025' },
   decimal: { value: 'mark', help: 'CSV: . or , as the mark before the decimals' },
 };
@@ -42,17 +52,32 @@ const FLAG_OF_OPTION: Readonly<Record<string, string>> = {
   timeZone: '--time-zone',
   dateOrder: '--date-order',
   decimal: '--decimal',
+  columns: '--column',
+  values: '--value',
   table: '--table',
   dataSource: '--source-url',
 };
 /** The first alternative skips quoted text, which comes from the source and must stay as it is. */
 const OPTION_IN_TEXT =
-  /"(?:[^"\\]|\\.)*"|\b(ownerTypes?|timeZone|dateOrder|dataSource|decimal(?=: '| of fromCsv)|(?<=option )table)\b(?::(?= ')| of fromCsv\(\))?/g;
+  /"(?:[^"\\]|\\.)*"|\b(ownerTypes?|timeZone|dateOrder|dataSource|decimal(?=: '| of fromCsv)|(?<=option )(?:table|columns|values))\b(?::(?= ')| of fromCsv\(\))?/g;
+
+const MAPPING_IN_TEXT =
+  /"(?:[^"\\]|\\.)*"|\b(column|value)s: \{ (\w+): \[?((?:"(?:[^"\\]|\\.)*",?)+)\]? \}/g;
+
+const forShell = (text: string): string =>
+  /^[\p{L}\p{N}_=./-]+$/u.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+
+function asFlags(text: string, flag?: string, key?: string, list?: string): string {
+  if (!flag) return text;
+  const items = JSON.parse(`[${list}]`) as string[];
+  return items.map((item) => `--${flag} ${forShell(`${key}=${item}`)}`).join(' ');
+}
 
 /** The library's messages name its options, which are flags here. */
 export const inFlagTerms = (message: string): string =>
   message
     .replace(OPTION_IN_TEXT, (text, option?: string) => FLAG_OF_OPTION[option ?? ''] ?? text)
+    .replace(MAPPING_IN_TEXT, asFlags)
     .replace(/^fromCsv\(\)/, 'import');
 
 /** Ignoring a flag that does not apply could import amounts with another meaning than the user's. */
@@ -72,6 +97,17 @@ function pairsOf(args: Arguments, flag: string, example: string): Record<string,
   return Object.fromEntries(pairs);
 }
 
+/** A flag that is repeated for one key makes a list, as for a day and a time. */
+function listsOf(args: Arguments, flag: string, example: string): Record<string, string[]> {
+  const lists = new Map<string, string[]>();
+  for (const text of args.all(flag)) {
+    const [, key, item] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+    if (!key || item === undefined) throw misuse(`Write --${flag} as in --${flag} ${example}.`);
+    lists.set(key, [...(lists.get(key) ?? []), item]);
+  }
+  return Object.fromEntries(lists);
+}
+
 function csvSource(args: Arguments): ImportSource {
   refuseFlags(args, { ...TABLE_FLAGS, ...ITEM_FLAGS }, 'a CSV file');
   const [ownerType, another] = args.all('owner-type');
@@ -84,6 +120,8 @@ function csvSource(args: Arguments): ImportSource {
     timeZone: args.get('time-zone'),
     dateOrder: args.get('date-order') as CsvImportOptions['dateOrder'],
     decimal: args.get('decimal') as CsvImportOptions['decimal'],
+    columns: listsOf(args, 'column', 'owner_id=Customer'),
+    values: listsOf(args, 'value', 'skip=Failed'),
   });
 }
 
@@ -114,6 +152,28 @@ async function laravelSource(args: Arguments, session: Session): Promise<ImportS
 
 const DONE = { read: 'Read', check: 'Checked', write: 'Wrote' };
 
+/** How a dry run has read a file. */
+function readingOf({ columns = [], preview }: ImportReport): string[] {
+  if (!preview) return [];
+  const width = Math.max(...columns.map(({ header }) => header.length));
+  const rows = preview.map(({ row, owner, wallet, amount, at, expiresAt, description, metadata }) =>
+    [
+      `  Row ${row}: ${amount > 0 ? '+' : ''}${amount} for ${String(owner)} at ${at.toISOString()}`,
+      wallet !== 'default' && `in the wallet ${wallet}`,
+      expiresAt && `expires at ${expiresAt.toISOString()}`,
+      description && JSON.stringify(description),
+      Object.keys(metadata).length > 0 && JSON.stringify(metadata),
+    ]
+      .filter(Boolean)
+      .join(', '),
+  );
+  return [
+    'Columns:',
+    ...columns.map(({ header, readAs }) => `  ${header.padEnd(width)}  ${readAs}`),
+    ...(rows.length > 0 ? ['The first new rows:', ...rows] : []),
+  ];
+}
+
 function linesOf(report: ImportReport, dryRun: boolean): string[] {
   if (!report.ok) {
     const messages = report.problems.map(({ row, message }) => `Row ${row}: ${message}`);
@@ -128,6 +188,7 @@ function linesOf(report: ImportReport, dryRun: boolean): string[] {
     ),
     `${imported} ${counted(report.imported, 'row')}. The source has ${owners}.`,
     ...(report.skipped > 0 ? [`Skipped ${counted(report.skipped, 'row')} of an earlier run.`] : []),
+    ...(report.leftOut ? [`Left out ${counted(report.leftOut, 'row')}, as --value says.`] : []),
   ];
 }
 
@@ -145,7 +206,10 @@ async function runImport({ args, session, printer }: Call): Promise<Outcome> {
   });
   const problems = found.problems.map((it) => ({ ...it, message: inFlagTerms(it.message) }));
   const report = { ...found, problems };
-  return { result: { ...report, dryRun }, lines: linesOf(report, dryRun) };
+  return {
+    result: { ...report, dryRun },
+    lines: [...readingOf(report), ...linesOf(report, dryRun)],
+  };
 }
 
 export const importCommand: Command = {

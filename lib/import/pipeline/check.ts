@@ -1,17 +1,24 @@
+import { parseMetadata } from '../../input/metadata';
 import { decide, identityOf } from '../../journal/deciding/command';
 import { WorkingSet } from '../../journal/deciding/working-set';
 import type { Account } from '../../journal/model/account';
-import type { Entry } from '../../journal/model/entry';
+import { type Entry, signedAmount } from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
 import { toNumber } from '../../money/amount';
 import { abs } from '../../money/decimal';
 import { toProblem } from './import-source';
-import type { ImportAdjustment, ImportProblem, ImportReport } from './import.types';
+import type {
+  ImportAdjustment,
+  ImportPreviewRow,
+  ImportProblem,
+  ImportReport,
+} from './import.types';
 import type { ImportChunk, Row, Units } from './row';
 import { type AccountHistory, emptyHistory, ImportedRows } from './stored-rows';
 import { commandOf } from './write-chunks';
 
 const MAX_LISTED_PROBLEMS = 1000;
+const PREVIEW_ROWS = 5;
 const MAX_CHUNK_ROWS = 500;
 const MAX_CHUNK_CHARACTERS = 500_000;
 
@@ -25,6 +32,8 @@ export interface CheckContext {
   readonly tally: { imported: number; skipped: number; adjustments: ImportAdjustment[] };
   /** The chunks that have passed the check, until the import takes them out. */
   readonly chunks: ImportChunk[];
+  /** The first of the new rows so far, if the report is to show them. */
+  readonly preview: ImportPreviewRow[] | undefined;
   nowMs(): number;
 }
 
@@ -111,6 +120,7 @@ class AccountCheck {
   }
 
   addRow(given: Row): void {
+    if (given.isLeftOut) return;
     const { tally, problems } = this.context;
     const row = (this.last = this.running.follow(given));
     try {
@@ -179,6 +189,26 @@ class AccountCheck {
     if (!outcome.ok) throw outcome.refusal;
     this.head = working.head(account);
     context.chunks.push(chunk);
+    if (context.preview) addToPreview(context.preview, rows, outcome.entries);
+  }
+}
+
+function addToPreview(preview: ImportPreviewRow[], rows: Row[], entries: readonly Entry[]): void {
+  for (const entry of entries) {
+    const row = entry.data?.imported?.[1] ?? Infinity;
+    if (row >= (preview[PREVIEW_ROWS - 1]?.row ?? Infinity)) continue;
+    const expiresAtMs = rows.find((it) => it.row === row)?.expiresAtMs;
+    preview.push({
+      row,
+      owner: entry.account.owner,
+      wallet: entry.account.wallet,
+      amount: toNumber(signedAmount(entry), entry.decimals, 'amount'),
+      at: new Date(entry.atMs),
+      expiresAt: expiresAtMs === undefined ? null : new Date(expiresAtMs),
+      description: entry.description,
+      metadata: parseMetadata(entry.metadata),
+    });
+    preview.sort((a, b) => a.row - b.row).splice(PREVIEW_ROWS);
   }
 }
 

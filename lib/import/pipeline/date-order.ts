@@ -52,7 +52,8 @@ class AccountRows {
   private takePlaced(): Placed[] {
     const rows = this.rows.splice(0);
     const fall = (rows.find(isDated)?.atMs ?? 0) - (rows.findLast(isDated)?.atMs ?? 0);
-    const sign = (this.runsBack ??= fall === 0 ? this.sourceRunsBack : fall > 0) ? -1 : 1;
+    this.runsBack ??= fall === 0 ? this.sourceRunsBack : fall > 0;
+    const sign = this.runsBack ? -1 : 1;
     return rows.map((row) => {
       this.lastMs = row.atMs ?? this.lastMs ?? -sign * FAR;
       return [this.lastMs, sign * row.row, row];

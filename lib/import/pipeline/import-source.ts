@@ -1,7 +1,7 @@
 import type { DataSource } from 'typeorm';
 import { CashflowException } from '../../errors';
 import type { Ref } from '../../owners/ref';
-import type { ImportProblem, ImportRow } from './import.types';
+import type { ImportColumn, ImportProblem, ImportRow } from './import.types';
 
 /** A row as a source has read it. The import checks its values. */
 export interface SourceRow {
@@ -21,6 +21,20 @@ interface RunningBalance {
   readonly tellsSign: boolean;
 }
 
+/** A row that the options leave out. Its owner is still checked, as an earlier run may have imported it. */
+export interface LeftOutRow {
+  readonly row: number;
+  readonly leftOut: Ref | undefined;
+}
+
+/** A column that may change what the rows mean. Unlike other problems, it hides no row. */
+export interface Doubt extends ImportProblem {
+  /** If not, it is only a problem of an import that has something to write. */
+  readonly isSure: boolean;
+}
+
+export type SourceResult = SourceRow | LeftOutRow | ImportProblem | Doubt;
+
 /** What a source may ask of the ledger that reads it. */
 export interface SourceContext {
   readonly dataSource: DataSource;
@@ -28,6 +42,11 @@ export interface SourceContext {
   readonly decimals: number;
   /** The id as the entity of the owner's type would spell it, if there is one. */
   readonly usualIdOf: (owner: Ref) => string;
+  readonly nowMs: number;
+  /** The names of the ledger's wallets. */
+  readonly wallets?: readonly string[];
+  /** Is told how the columns of a file are read. */
+  readonly onColumns?: (columns: ImportColumn[]) => void;
 }
 
 /** Where `LedgerService.import` reads from. The functions of `nestjs-cashflow/import` make one. */
@@ -40,7 +59,7 @@ export class ImportSource {
     /** @internal Sources of one family are taken to hold the same rows, unless they are given names. */
     readonly family: string,
     /** @internal Each import calls it once. A row that cannot be read comes as a problem. */
-    readonly read: (context: SourceContext) => AsyncIterable<SourceRow | ImportProblem>,
+    readonly read: (context: SourceContext) => AsyncIterable<SourceResult>,
     /** @internal Whether its dates give the order of an account's rows, rather than their places. */
     readonly isOrderedByDate = false,
   ) {}

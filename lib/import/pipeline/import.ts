@@ -2,11 +2,17 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { DEFAULT_WALLET } from '../../credits/wallet';
 import { InvalidInputException } from '../../errors';
 import { checkOnProgress, checkOptions, refuseValue } from '../../errors/arguments';
-import type { Ref } from '../../owners/ref';
+import { accountOf } from '../../journal/model/account';
 import type { Reports } from '../../reports/reports';
 import { type CheckContext, OwnerCheck, Problems } from './check';
 import { DateOrder } from './date-order';
-import { ImportSource, toProblem } from './import-source';
+import {
+  type Doubt,
+  ImportSource,
+  type SourceContext,
+  type SourceResult,
+  toProblem,
+} from './import-source';
 import type { ImportOptions, ImportProgress, ImportReport } from './import.types';
 import { checkRow, type ImportChunk, type Row, type Units } from './row';
 import { AccountSpool } from './spool';
@@ -41,6 +47,8 @@ class Import {
   private readonly chunks: ChunkQueue;
   private readonly problems = new Problems();
   private readonly tally: CheckContext['tally'] = { imported: 0, skipped: 0, adjustments: [] };
+  private readonly doubts: Doubt[] = [];
+  private readonly ofFile: Pick<ImportReport, 'columns' | 'leftOut' | 'preview'> = {};
   private readonly source: string;
   private owners = 0;
   private progress: ImportProgress = { phase: 'read', rows: 0, total: null };
@@ -61,6 +69,7 @@ class Import {
     try {
       await this.inPhase('read', null, () => this.read());
       await this.inPhase('check', this.rows.count, () => this.check());
+      this.raiseDoubts();
       if (problems.count === 0 && !this.options.dryRun && !this.chunks.isEmpty) {
         await this.inPhase('write', tally.imported, () => this.write());
       }
@@ -71,23 +80,37 @@ class Import {
     const { imported, skipped, adjustments } = ok
       ? tally
       : { ...tally, imported: 0, adjustments: [] };
-    return { ok, imported, skipped, owners: this.owners, adjustments, ...problems.report() };
+    return {
+      ok,
+      imported,
+      skipped,
+      owners: this.owners,
+      adjustments,
+      ...problems.report(),
+      ...this.ofFile,
+    };
   }
 
   private async read(): Promise<void> {
-    const { problems, units } = this;
-    const { owners } = this.reports.journal;
-    const decimals = units.wallets.get(DEFAULT_WALLET)?.decimals ?? 0;
-    const usualIdOf = (owner: Ref): string => owners.usualIdOf(owner);
-    const context = { dataSource: owners.dataSource, decimals, usualIdOf };
+    const { journal } = this.reports;
+    const { wallets } = this.units;
+    const context: SourceContext = {
+      dataSource: journal.owners.dataSource,
+      decimals: wallets.get(DEFAULT_WALLET)?.decimals ?? 0,
+      usualIdOf: (owner) => journal.owners.usualIdOf(owner),
+      nowMs: journal.nowMs(),
+      wallets: [...wallets.keys()],
+      onColumns: (columns) => {
+        this.ofFile.columns = columns;
+        if (this.options.dryRun) this.ofFile.preview = [];
+      },
+    };
     for await (const given of this.from.read(context)) {
-      let checked: ReturnType<typeof checkRow> | undefined;
-      try {
-        if ('message' in given) problems.add(given);
-        else checked = checkRow(given, owners, units);
-      } catch (error) {
-        problems.add(toProblem(given.row, error));
+      if ('isSure' in given) {
+        this.doubts.push(given);
+        continue;
       }
+      const checked = this.take(given);
       if (checked && this.from.isOrderedByDate) this.order.note(checked.row);
       // Most rows have nothing to wait for, and an await costs time even then.
       const spilling = checked && this.rows.add(checked.account, checked.row);
@@ -97,11 +120,43 @@ class Import {
     }
   }
 
+  private take(given: SourceResult): ReturnType<typeof checkRow> | undefined {
+    const { row } = given;
+    try {
+      if ('values' in given) return checkRow(given, this.reports.journal.owners, this.units);
+      if ('message' in given) return void this.problems.add(given);
+      this.ofFile.leftOut = (this.ofFile.leftOut ?? 0) + 1;
+      if (!given.leftOut) return undefined;
+      const account = accountOf(this.reports.journal.owners.resolve(given.leftOut), DEFAULT_WALLET);
+      return { account, row: { row, amount: '0', isLeftOut: true } };
+    } catch (error) {
+      return void this.problems.add(toProblem(row, error));
+    }
+  }
+
+  /** A file that has come in before, and brings nothing new, is not refused on a mere suspicion. */
+  private raiseDoubts(): void {
+    const isOld = this.problems.count === 0 && this.tally.imported === 0;
+    for (const { row, message, isSure } of this.doubts) {
+      if (isSure || !isOld) this.problems.add({ row, message });
+    }
+  }
+
   private async check(): Promise<void> {
     const { source, units, problems, tally, reports } = this;
     const nowMs = (): number => reports.journal.nowMs();
     const hasAllRows = problems.count === 0;
-    const context: CheckContext = { source, units, problems, hasAllRows, tally, chunks: [], nowMs };
+    const { preview } = this.ofFile;
+    const context: CheckContext = {
+      source,
+      units,
+      problems,
+      hasAllRows,
+      tally,
+      chunks: [],
+      preview,
+      nowMs,
+    };
     let current: OwnerCheck | undefined;
     for await (const groups of this.order.arrange(this.rows.sorted())) {
       const ownerKeys = new Set(groups.map(({ account }) => account.ownerKey));

@@ -59,6 +59,33 @@ export interface ImportReport {
   problems: ImportProblem[];
   /** How many more there are. Missing if `problems` lists them all. */
   unlistedProblems?: number;
+  /** How each column of a file was read, in the file's order. Missing if its header could not be used. */
+  columns?: ImportColumn[];
+  /** The rows that the option `values` left out. Missing if there are none. */
+  leftOut?: number;
+  /** In a dry run of a file: its first five new rows, as they would be booked. */
+  preview?: ImportPreviewRow[];
+}
+
+/** How a column of a file was read. One that serves twice is listed twice. */
+export interface ImportColumn {
+  /** As the file spells it. */
+  header: string;
+  /** A key of the option `columns`, such as `'owner_id'`, `'metadata'` or `'ignore'`. */
+  readAs: string;
+}
+
+/** The entry that a row would become. */
+export interface ImportPreviewRow {
+  row: number;
+  owner: Ref;
+  wallet: string;
+  /** Below zero for a debit. */
+  amount: number;
+  at: Date;
+  expiresAt: Date | null;
+  description: string | null;
+  metadata: Record<string, unknown>;
 }
 
 /** An entry that makes an owner's rows add up to the balance that the source showed. */

@@ -33,6 +33,8 @@ export interface Row {
   readonly metadata?: string | undefined;
   readonly item?: RowItem | undefined;
   readonly running?: readonly [of: string, balance: string, tellsSign: boolean] | undefined;
+  /** It is not imported, and only has its owner checked. */
+  readonly isLeftOut?: true;
 }
 
 export interface RowItem {

@@ -17,7 +17,11 @@ export function save(content: string | Buffer) {
 }
 
 export const resultsOf = (path: string, options?: CsvImportOptions) =>
-  fromCsv(path, options).read({ usualIdOf: ({ id }) => id } as SourceContext);
+  fromCsv(path, options).read({
+    usualIdOf: ({ id }: Ref) => id,
+    nowMs: Date.UTC(2026, 0),
+    wallets: ['default', 'points'],
+  } as unknown as SourceContext);
 
 /** What the ledger would be given, with owners and dates as text, and problems as `row: message`. */
 export async function read(content: string | Buffer, options?: CsvImportOptions) {
@@ -25,7 +29,7 @@ export async function read(content: string | Buffer, options?: CsvImportOptions)
   const problems: string[] = [];
   for await (const result of resultsOf(save(content), options)) {
     if ('message' in result) problems.push(`${result.row}: ${result.message}`);
-    else
+    else if ('values' in result)
       rows.push(
         JSON.parse(
           JSON.stringify({ ...result.values, owner: (result.values.owner as Ref).toString() }),

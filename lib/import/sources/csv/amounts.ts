@@ -1,8 +1,10 @@
 import { show } from '../../../errors/show';
 import { currencyDecimals } from '../../../money/currency';
+import { formatUnits, parseDecimal, pow10 } from '../../../money/decimal';
+import type { Columns } from './columns';
 import { Convention, SameValuePerKey, type Readings } from './convention';
-import type { Columns } from './header';
-import { DECIMAL_MARKS, type DecimalMark } from './options';
+import type { Side } from './meanings';
+import { DECIMAL_MARKS, type DecimalMark, type Role } from './options';
 import { cellAt, type CsvRecord, refuse } from './records';
 
 /** An amount as a file spells it. */
@@ -19,7 +21,7 @@ const PLAIN = /^(-?)(\d+(?:[.,]\d+)?)$/;
 const PARTS = /^([^\d.,]*)([\d.,](?:.*\d)?)(\D*)$/;
 /** Only signs and codes that do not scale the figure, so neither `¢` nor `M€`. */
 const CURRENCY = /(?:US|CA|AU|NZ|HK|MX|NT|[ACRS])?\$|[€£¥￥₹₽₩₺₪₫₴₦₱฿]|[A-Z]{3}|kr|zł|Kč/;
-const ISO_4217 = currencyDecimals();
+export const ISO_4217 = currencyDecimals();
 const SIGNS = new Map([
   ...['|', '+|'].map((signs) => [signs, ''] as const),
   ...['-|', '|-', '(|)'].map((signs) => [signs, '-'] as const),
@@ -90,8 +92,6 @@ export function readAmount(text: string): SpeltAmount | undefined {
   return sign === undefined ? undefined : readFigure(sign, digits, currency);
 }
 
-const DEBIT = /^(?:debit|dr|deduct(?:ion)?|withdraw(?:al)?)$/i;
-
 const whyMixed = (currency: string, first: string, row: number): string =>
   `This row is in ${show(currency)} and row ${row} in ${show(first)}, but a wallet has one unit. Give each currency its own wallet in a "wallet" column.`;
 
@@ -102,39 +102,71 @@ function whyNoAmount(name: string, text: string): string {
     : `The ${name} ${show(text)} is not a number. Write it like -1234.50.`;
 }
 
-/** Reads the amounts of one file, and refuses one that its row's currency or direction contradicts. */
-export class AmountColumn {
-  private readonly name: string;
+/** The credit minus the debit, each as a plain decimal. */
+function difference(credit: string, debit: string): string {
+  const [a, b] = [parseDecimal(credit, 'credit'), parseDecimal(debit, 'debit')];
+  const units = a.digits * pow10(b.scale) - b.digits * pow10(a.scale);
+  const [whole = '', fraction = ''] = formatUnits(units, a.scale + b.scale).split('.');
+  return plain(units < 0n ? '-' : '', whole.replace('-', ''), fraction);
+}
+
+/** Reads the signed amounts of one file, from one column or from a debit and a credit. */
+export class AmountColumns {
   private readonly mark: Convention<DecimalMark>;
-  private readonly signs = new SameValuePerKey(whyMixed);
   private readonly currencies = new SameValuePerKey(whyMixed);
+  /** Files write debits with a minus sign or without. Among the latter, one with it may undo a debit. */
+  private readonly debitSigns = new SameValuePerKey(
+    (sign, first, row) =>
+      `This debit is ${sign} and that of row ${row} is ${first}, so one of them may be a credit. Write all debits the same way.`,
+  );
 
   constructor(
     private readonly columns: Columns,
     given: DecimalMark | undefined,
   ) {
-    this.name = columns.names[columns.amount] ?? '';
     this.mark = new Convention({
       option: 'decimal',
       given,
       choices: DECIMAL_MARKS,
-      evidence: (cells) => [readAmount(cellAt(cells, columns.amount))?.readings],
+      evidence: (cells) => columns.figures.map((at) => readAmount(cellAt(cells, at))?.readings),
     });
   }
 
-  read({ row, cells }: CsvRecord, wallet: string): string {
-    const { columns, name } = this;
-    const text = cellAt(cells, columns.amount);
-    const { readings, currency } = readAmount(text) ?? refuse(whyNoAmount(name, text));
-    const amount = this.mark.choose(readings, row, name, text);
-    this.signs.check(wallet, currency, row);
-    this.currencies.check(wallet, cellAt(cells, columns.currency).toUpperCase(), row);
-
-    if (amount === '0' || amount.startsWith('-')) return amount;
-    const debit = columns.directions.find((index) => DEBIT.test(cellAt(cells, index)));
-    if (debit === undefined) return amount;
+  /** @param side What the row's direction says, if the file has one. */
+  read(record: CsvRecord, wallet: string, side: Side | undefined): string {
+    const { at } = this.columns;
+    if (at.amount < 0 && at.balance < 0) return this.readPair(record, wallet);
+    const amount = this.figure(record, at.amount < 0 ? 'balance' : 'amount', wallet);
+    if (side === 'debit') return difference('0', this.sizeOfDebit(amount, record));
+    if (side === undefined || !amount.startsWith('-')) return amount;
     return refuse(
-      `The column ${show(columns.names[debit])} calls this row a debit, but its ${name} would add credit. Give debits a minus sign, or rename that column if it means something else.`,
+      `The column ${show(this.columns.headers[at.direction])} calls this row a credit, but its amount is negative. Correct one of them, or list that column as metadata if the signs are right.`,
     );
+  }
+
+  private readPair(record: CsvRecord, wallet: string): string {
+    // Beside a figure on the other side, a dash can only mean none.
+    const [credit, debit] = (['credit', 'debit'] as const).map((side) =>
+      /^[-–—]?$/.test(cellAt(record.cells, this.columns.at[side]))
+        ? undefined
+        : this.figure(record, side, wallet),
+    );
+    if (!credit && !debit)
+      refuse('The row has no debit and no credit. Write 0, or delete the row.');
+    return difference(credit ?? '0', this.sizeOfDebit(debit ?? '0', record));
+  }
+
+  private sizeOfDebit(amount: string, { row }: CsvRecord): string {
+    const isNegative = amount.startsWith('-');
+    if (amount !== '0') this.debitSigns.check('', isNegative ? 'negative' : 'positive', row);
+    return isNegative ? amount.slice(1) : amount;
+  }
+
+  private figure({ row, cells }: CsvRecord, role: Role, wallet: string): string {
+    const text = cellAt(cells, this.columns.at[role]);
+    const { readings, currency } = readAmount(text) ?? refuse(whyNoAmount(role, text));
+    const amount = this.mark.choose(readings, row, role, text);
+    this.currencies.check(wallet, currency, row);
+    return amount;
   }
 }

@@ -1,8 +1,8 @@
 import { show } from '../../../errors/show';
 import { WallClock } from '../../../input/time-zone';
+import type { Columns } from './columns';
 import { Convention, type Readings } from './convention';
-import type { Columns } from './header';
-import { type CsvImportOptions, DATE_ORDERS, type DateOrder } from './options';
+import { type CsvSettings, DATE_ORDERS, type DateOrder } from './options';
 import { cellAt, type CsvRecord, refuse } from './records';
 
 /** A date as a file spells it. */
@@ -22,9 +22,11 @@ const MONTHS =
   );
 
 const UNIX_TIME = /^1\d{9}(\d{3})?$/;
-const YEAR_FIRST = /^(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)(?!\d)/;
+/** Hungarian, Korean and Serbian dates end with a point. */
+const YEAR_FIRST = /^(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)(?!\d)\.?/;
+const WITH_UNITS = /^(\d{4})([年년]) ?(\d\d?)[月월] ?(\d\d?)[日일]/;
 const COMPACT = /^(\d{4})()(\d\d)(\d\d)(?!\d)/;
-const NUMBERS = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])/;
+const NUMBERS = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])\.?/;
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i;
 const DAY = String.raw`(?<day>\d\d?)(?:st|nd|rd|th)?`;
 const MONTH = '(?<month>[a-z]{3,9})';
@@ -49,7 +51,7 @@ function dayOf(yearText = '', month: unknown, dayText = ''): number | undefined 
 
 /** The day that the text starts with, and how many characters that takes. */
 function readDay(text: string, given?: DateOrder): [SpeltDate['day'] | undefined, number] {
-  const iso = YEAR_FIRST.exec(text) ?? COMPACT.exec(text);
+  const iso = YEAR_FIRST.exec(text) ?? COMPACT.exec(text) ?? WITH_UNITS.exec(text);
   if (iso) return [dayOf(iso[1], iso[3], iso[4]), iso[0].length];
 
   const numbers = NUMBERS.exec(text);
@@ -107,15 +109,21 @@ const whyNoDate = (name: string, text: string): string =>
     ? `The ${name} ${show(text)} is a spreadsheet's count of days. Format the column as dates, and save it again.`
     : `The ${name} ${show(text)} is not a date. Write it like 2026-01-31 or 2026-01-31T09:00:00Z.`;
 
-/** Reads the dates of one file. Both of its columns have the same order of day and month. */
+/** The cells of a day, a time and a zone as one text. */
+const textAt = (cells: readonly string[], places: readonly number[]): string =>
+  places.reduce((text, index) => `${text} ${cellAt(cells, index)}`.trim(), '');
+
+/** Reads the dates of one file. Its dates and expiries have the same order of day and month. */
 export class DateColumns {
+  /** Whether a date so far had a time of day, and whether such a time lacked a zone. */
+  readonly seen = { time: false, localTime: false };
   private readonly order: Convention<DateOrder>;
   private readonly given: DateOrder | undefined;
   private readonly clock: WallClock | undefined;
 
   constructor(
     private readonly columns: Columns,
-    { dateOrder, timeZone }: CsvImportOptions,
+    { dateOrder, timeZone }: CsvSettings,
   ) {
     this.given = dateOrder;
     this.clock = timeZone === undefined ? undefined : new WallClock(timeZone);
@@ -124,18 +132,21 @@ export class DateColumns {
       given: dateOrder,
       choices: DATE_ORDERS,
       evidence: (cells) =>
-        [columns.date, columns.expiresAt].map((index) => {
-          const day = readDate(cellAt(cells, index))?.day;
+        [columns.places.date, columns.places.expires_at].map((places) => {
+          const day = readDate(textAt(cells, places))?.day;
           return typeof day === 'object' ? day : undefined;
         }),
     });
   }
 
-  read({ row, cells }: CsvRecord, index: number): Date | undefined {
-    const text = cellAt(cells, index);
-    if (text === '') return undefined;
-    const name = this.columns.names[index] ?? '';
+  read({ row, cells }: CsvRecord, name: 'date' | 'expires_at'): Date | undefined {
+    const text = textAt(cells, this.columns.places[name]);
+    if (text === '' || (name === 'expires_at' && /^never$/i.test(text))) return undefined;
     const { day, timeMs, offsetMs } = readDate(text, this.given) ?? refuse(whyNoDate(name, text));
+    if (timeMs !== 0 && name === 'date') {
+      this.seen.time = true;
+      this.seen.localTime ||= offsetMs === undefined;
+    }
     const localMs =
       timeMs + (typeof day === 'number' ? day : this.order.choose(day, row, name, text));
     if (offsetMs !== undefined) return new Date(localMs - offsetMs);

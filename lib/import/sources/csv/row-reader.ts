@@ -2,14 +2,16 @@ import { DEFAULT_WALLET } from '../../../credits/wallet';
 import { show } from '../../../errors/show';
 import { ref } from '../../../owners/owners';
 import type { Ref } from '../../../owners/ref';
-import type { SourceContext } from '../../pipeline/import-source';
+import type { Doubt, LeftOutRow, SourceContext, SourceRow } from '../../pipeline/import-source';
 import type { ImportRow } from '../../pipeline/import.types';
-import { AmountColumn } from './amounts';
+import { AmountColumns } from './amounts';
+import type { Columns } from './columns';
 import { SameValuePerKey } from './convention';
 import { DateColumns } from './dates';
-import type { Columns } from './header';
+import { Doubts } from './doubts';
 import { IdColumn, INVISIBLE } from './id-column';
-import type { CsvImportOptions } from './options';
+import { Meanings } from './meanings';
+import { columnOption, type CsvSettings } from './options';
 import { cellAt, type CsvRecord, refuse } from './records';
 
 /** What `user`, `User` and `user.` have in common. */
@@ -25,7 +27,9 @@ const lettersOf = (type: string): string =>
 export class RowReader {
   private readonly ownerIds: IdColumn;
   private readonly ids: IdColumn;
-  private readonly amounts: AmountColumn;
+  private readonly amounts: AmountColumns;
+  private readonly meanings: Meanings;
+  private readonly unexplained: Doubts;
   private readonly dates: DateColumns;
   private readonly balances: CompactSet | undefined;
   private readonly types = new SameValuePerKey(
@@ -35,25 +39,32 @@ export class RowReader {
 
   constructor(
     private readonly columns: Columns,
-    private readonly options: CsvImportOptions,
+    private readonly options: CsvSettings,
     private readonly context: SourceContext,
   ) {
-    this.ownerIds = new IdColumn('owner_id', columns.ownerId);
-    this.ids = new IdColumn('id', columns.id);
-    this.amounts = new AmountColumn(columns, options.decimal);
+    this.ownerIds = new IdColumn('owner_id', columns.at.owner_id);
+    this.ids = new IdColumn('id', columns.at.id);
+    this.amounts = new AmountColumns(columns, options.decimal);
+    this.meanings = new Meanings(columns, options);
+    this.unexplained = new Doubts(columns, options, context);
     this.dates = new DateColumns(columns, options);
-    this.balances = columns.names.includes('balance') ? new CompactSet() : undefined;
+    this.balances = columns.at.balance >= 0 ? new CompactSet() : undefined;
   }
 
-  read(record: CsvRecord): ImportRow {
-    const { columns } = this;
-    const { cells } = record;
+  read(record: CsvRecord): SourceRow | LeftOutRow {
+    const { at: columns } = this.columns;
+    const { row, cells } = record;
+    const side = this.meanings.of(cells);
+    if (side === 'skip') {
+      return { row, leftOut: cellAt(cells, columns.owner_id) ? this.ownerOf(record) : undefined };
+    }
     const owner = this.ownerOf(record);
     const id = this.ids.read(cells);
     const wallet = cellAt(cells, columns.wallet);
-    const amount = this.amounts.read(record, wallet || DEFAULT_WALLET);
-    const at = this.dates.read(record, columns.date);
-    const expiresAt = this.dates.read(record, columns.expiresAt);
+    const amount = this.amounts.read(record, wallet || DEFAULT_WALLET, side);
+    this.unexplained.note(record, owner.id, wallet || DEFAULT_WALLET, amount);
+    const at = this.dates.read(record, 'date');
+    const expiresAt = this.dates.read(record, 'expires_at');
     const description = cellAt(cells, columns.description);
     const metadata = this.metadataOf(cells);
     this.checkOneBalance(owner, wallet || DEFAULT_WALLET, expiresAt);
@@ -65,14 +76,19 @@ export class RowReader {
     if (description) values.description = description;
     if (metadata) values.metadata = metadata;
     if (expiresAt) values.expiresAt = expiresAt;
-    return values;
+    return { row, values };
+  }
+
+  /** Call it after the last row. */
+  doubts(): Doubt[] {
+    return this.unexplained.all(this.dates.seen);
   }
 
   private ownerOf({ row, cells }: CsvRecord): Ref {
     const id = this.ownerIds.read(cells);
     if (id === '') refuse('The owner_id is missing. Fill it in, or delete the row.');
     const given = this.options.ownerType;
-    const type = cellAt(cells, this.columns.ownerType) || given;
+    const type = cellAt(cells, this.columns.at.owner_type) || given;
     if (!type) refuse('The owner_type is missing. Fill it in, or pass the option ownerType.');
     if (type !== (given ?? type)) {
       refuse(
@@ -106,7 +122,7 @@ export class RowReader {
       return;
     }
     refuse(
-      `An earlier row has a balance of ${show(`${type}:${id}`)} in the same wallet. Keep one of them, or name the column "amount" if they are to be added up.`,
+      `An earlier row has a balance of ${show(`${type}:${id}`)} in the same wallet. Keep one of them, or pass ${columnOption('amount', this.columns.headers[this.columns.at.balance] ?? '')} if they are to be added up.`,
     );
   }
 }

@@ -1,6 +1,8 @@
 import { show } from '../../../errors/show';
 import { readAmount } from './amounts';
-import { columnName, type Columns, type Header } from './header';
+import { columnName, type Columns } from './columns';
+import type { Header } from './header';
+import { columnOption } from './options';
 import { cellAt, type CsvRecord, refuse, widthOf } from './records';
 
 const WORD = '(?:(?:grand |sub-? ?)?total[es]?|totaux|totaal|summe|sum|gesamt|(?:gesamt)?ergebnis)';
@@ -24,15 +26,16 @@ export class RowShape {
     private readonly header: Header,
     private readonly columns: Columns,
   ) {
-    this.unnamed = columns.names.flatMap((name, index) => (name === '' ? [index] : []));
-    this.keys = [columns.id, columns.ownerType, columns.ownerId];
+    const { names, places } = columns;
+    this.unnamed = names.flatMap((name, at) => (name || places.ignore.includes(at) ? [] : [at]));
+    this.keys = [...places.id, ...places.owner_type, ...places.owner_id];
   }
 
   /** Whether the row repeats the header, as in files that were joined. */
   isHeader({ cells }: CsvRecord): boolean {
-    const { names, amount } = this.columns;
+    const { names, figures } = this.columns;
     return (
-      !/\d/.test(cells[amount] ?? '') &&
+      !figures.some((index) => /\d/.test(cells[index] ?? '')) &&
       widthOf(cells) === names.length &&
       names.every((name, index) => columnName(cells[index] ?? '') === name)
     );
@@ -40,9 +43,9 @@ export class RowShape {
 
   /** Whether a row above the header is more than a title, as after sorting a whole sheet. */
   looksLikeData(cells: readonly string[]): boolean {
-    const owner = cellAt(cells, this.columns.ownerId);
-    const amount = readAmount(cellAt(cells, this.columns.amount));
-    return amount !== undefined && owner !== '' && !owner.endsWith(':');
+    const owner = cellAt(cells, this.columns.at.owner_id);
+    const hasAmount = this.columns.figures.some((index) => readAmount(cellAt(cells, index)));
+    return hasAmount && owner !== '' && !owner.endsWith(':');
   }
 
   check(record: CsvRecord): void {
@@ -62,7 +65,9 @@ export class RowShape {
     }
     const stray = this.unnamed.find((index) => cellAt(cells, index) !== '');
     if (stray === undefined) return;
-    refuse(`Column ${stray + 1} holds ${show(cells[stray])} but has no name. Name or delete it.`);
+    refuse(
+      `Column ${stray + 1} holds ${show(cells[stray])} but has no name. Name it, or pass ${columnOption('ignore', '')}.`,
+    );
   }
 
   /** Two stray quotes, such as ditto marks, make one cell of all that is between them. */
@@ -82,7 +87,7 @@ export class RowShape {
     return (
       cells.length > this.header.cells.length &&
       this.header.delimiter === ',' &&
-      /^\d[\d.]*\D{0,4}$/.test(cellAt(cells, this.columns.amount + 1))
+      this.columns.figures.some((index) => /^\d[\d.]*\D{0,4}$/.test(cellAt(cells, index + 1)))
     );
   }
 
