@@ -2,11 +2,11 @@ import { Logger } from '@nestjs/common';
 import * as current from 'nestjs-cashflow';
 import { engines, type TestDatabase } from '../support/engines';
 import { eventually } from '../support/eventually';
-import { hasFirstRelease } from '../support/first-release-commit';
+import { hasReleases } from '../support/release-commits';
 import { bootLedger, type TestLedger } from '../support/ledger';
 import { outcomeOf, tally, times } from '../support/outcomes';
 import { countRows, day, statement } from '../support/suite-ledger';
-import { buildFirstRelease, supplySha1 } from './first-release';
+import { buildRelease, supplySha1 } from './releases';
 
 type Release = typeof current;
 
@@ -29,8 +29,8 @@ function withCalls(t: TestLedger, release: Release) {
 type Instance = ReturnType<typeof withCalls>;
 
 function rollingUpgrade() {
-  let first: ReturnType<typeof buildFirstRelease>;
-  beforeAll(() => void (first = buildFirstRelease()));
+  let first: ReturnType<typeof buildRelease>;
+  beforeAll(() => void (first = buildRelease(1)));
   afterAll(() => first.remove());
 
   describe.each(engines)('on $name', (engine) => {
@@ -259,5 +259,5 @@ function rollingUpgrade() {
   });
 }
 
-if (hasFirstRelease) describe('a rolling upgrade from the first release', rollingUpgrade);
+if (hasReleases) describe('a rolling upgrade from the first release', rollingUpgrade);
 else it.skip('a rolling upgrade from the first release needs the git history', () => {});

@@ -1,5 +1,5 @@
 const { spawnSync } = require('node:child_process');
-const { hasFirstRelease } = require('./first-release-commit');
+const { hasReleases } = require('./release-commits');
 const { hasProgram } = require('./programs');
 
 const runs = (program, ...args) => spawnSync(program, args).status === 0;
@@ -23,7 +23,7 @@ const partsOfSlowSpecs = () => [
   ['Chromium', installed('chromium'), 'put chromium on the PATH'],
   ['hledger', installed('hledger'), 'put hledger on the PATH'],
   ['prompts in a terminal', runs('python3', '-c', 'import pty'), 'put python3 on the PATH'],
-  ['the rolling upgrade', hasFirstRelease, 'use a clone with its whole history'],
+  ['the rolling upgrade', hasReleases, 'use a clone with its whole history'],
   ['MariaDB server settings', ...ownServer('mariadb', 'mariadbd')],
   ['MySQL server settings', ...ownServer('mysql', 'mysqld')],
 ];

@@ -7,7 +7,7 @@ import { DataSource } from 'typeorm';
 import type { TestDatabase } from '../support/engines';
 import type * as current from 'nestjs-cashflow';
 import ts from 'typescript';
-import { COMMIT } from '../support/first-release-commit';
+import { COMMITS } from '../support/release-commits';
 
 const ROOT = join(__dirname, '..', '..');
 
@@ -20,14 +20,18 @@ const compilerOptions: ts.CompilerOptions = {
   strict: true,
 };
 
-/** Compiles it from the history, without a type check, against today's dependencies. */
-export function buildFirstRelease() {
-  const folder = fs.mkdtempSync(join(tmpdir(), 'cashflow-first-release-'));
-  const input = execFileSync('git', ['archive', COMMIT, 'lib'], { cwd: ROOT, maxBuffer: 1e8 });
+/** Compiles a release from the history, without a type check, against today's dependencies. */
+export function buildRelease(format: keyof typeof COMMITS) {
+  const folder = fs.mkdtempSync(join(tmpdir(), 'cashflow-release-'));
+  const input = execFileSync('git', ['archive', COMMITS[format], 'lib'], {
+    cwd: ROOT,
+    maxBuffer: 1e8,
+  });
   execFileSync('tar', ['-x', '-C', folder], { input });
 
   for (const name of fs.readdirSync(join(folder, 'lib'), { recursive: true, encoding: 'utf8' })) {
-    if (!name.endsWith('.ts') || /\.spec\.ts$|^(console|health|testing)\b/.test(name)) continue;
+    if (!name.endsWith('.ts') || /\.spec\.ts$|^(cli|console|esm|health|testing)\b/.test(name))
+      continue;
     const source = fs.readFileSync(join(folder, 'lib', name), 'utf8');
     const target = join(folder, 'dist', name.replace(/\.ts$/, '.js'));
     fs.mkdirSync(dirname(target), { recursive: true });

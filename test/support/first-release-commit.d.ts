@@ -1,2 +1,0 @@
-export const COMMIT: string;
-export const hasFirstRelease: boolean;
