@@ -182,7 +182,10 @@ describe.each(engines.slice(0, 1))('any series of changes on $name', (engine) =>
     spend: fc.constantFrom(1e9, 1e9, 1e9, 60, 0),
   });
 
-  /** What the plan gives from day 0 until `end`, counted with Luxon alone. */
+  /**
+   * What the plan gives from day 0 until `end`, counted with Luxon alone. A single change to a plan gives
+   * its amount at once, even before its anchor, so the periods before the anchor count too.
+   */
   function givenUnchanged({ amount, every, anchor, timeZone }: Plan, end: Date) {
     const [first, unit] = [
       DateTime.fromJSDate(anchor, { zone: timeZone }),
@@ -190,7 +193,7 @@ describe.each(engines.slice(0, 1))('any series of changes on $name', (engine) =>
     ];
     const start = (n: number) => first.plus({ [unit]: n * (parseInt(every) || 1) }).toJSDate();
     let periods = 0;
-    for (let n = 0; start(n) <= end; n += 1) if (start(n + 1) > day(0)) periods += 1;
+    for (let n = -20; start(n) <= end; n += 1) if (start(n + 1) > day(0)) periods += 1;
     return periods * amount;
   }
 
@@ -223,7 +226,13 @@ describe.each(engines.slice(0, 1))('any series of changes on $name', (engine) =>
             t.clock.set((now = wait === 'renewal' ? next : after(now, wait * HOUR)));
             await spend(most);
 
-            const best = Math.max(...plans.map((plan) => givenUnchanged(plan, now)));
+            // Plans of one length share their renewals, so the best amount may come on any of their dates.
+            const onAnyDate = plans.flatMap((plan) =>
+              plans
+                .filter((it) => it.every === plan.every)
+                .map(({ amount }) => ({ ...plan, amount })),
+            );
+            const best = Math.max(...onAnyDate.map((plan) => givenUnchanged(plan, now)));
             const shorter = [...ofShorter.values()].reduce((sum, amount) => sum + amount, 0);
             // One change already gives a period of the lesser of its two plans.
             const [, second] = plans.map(({ amount }) => amount).sort((a, b) => b - a);
