@@ -7,7 +7,7 @@ import type { Entry } from '../journal/model/entry';
 import { copyHead, type Head, isDue } from '../journal/model/head';
 import { newId } from '../journal/model/ids';
 import { isMovement } from '../kinds';
-import { allowancesOf } from './allowances/allowances.feature';
+import { ALLOWANCES, allowancesOf } from './allowances/allowances.feature';
 import { catchUpIdle, nextRenewal } from './allowances/postings';
 import { isAboveLow, raiseAlarmIfLow } from './controls/low-balance';
 import { creditEvents } from './credits.events';
@@ -15,7 +15,14 @@ import { payDebtWithBlockedCredit } from './grants/blocked-credit';
 import { nextExpiry } from './grants/expiry';
 import { debtOf } from './grants/grants.feature';
 import { nextLapse } from './holds/settle';
-import { type DueStep, type Wallet, WalletDraft, type Wallets } from './wallet';
+import {
+  type DueStep,
+  overdraftOf,
+  type Wallet,
+  WalletDraft,
+  type Wallets,
+  type WalletView,
+} from './wallet';
 
 /** More than a wallet can have, unless a small allowance pays off a large debt period by period. */
 const MAX_INSTANTS_AHEAD = 25_000;
@@ -30,6 +37,14 @@ function nextStep(wallet: WalletDraft): DueStep | undefined {
     if (step && step.atMs < (next?.atMs ?? Infinity)) next = step;
   }
   return next;
+}
+
+/** The stored due time went by the overdraft limit of the last write, and the option may be lower now. */
+function hasDue(view: WalletView, atMs: number): boolean {
+  const { head, wallet } = view;
+  if (isDue(head, atMs)) return true;
+  if (!wallet || !head.loadedState?.has(ALLOWANCES)) return false;
+  return isDue({ dueAtMs: head.state.dueAtMs(head, overdraftOf(view)) }, atMs);
 }
 
 /** From this many entries on, what is due on an account is a backlog, and worth remembering. */
@@ -77,7 +92,7 @@ export function postDue(own: WalletDraft, presentMs = Infinity): void {
   const known = wallet && backlogs.get(wallet)?.get(account.id);
   const isStale = known && known.fromHash !== head.hash && !draft.moved.has(account.id);
   if (wallet && isStale) backlogs.get(wallet)?.delete(account.id);
-  if (!isDue(head, draft.nowMs)) return;
+  if (!hasDue(own, draft.nowMs)) return;
   draft.postDueOnce(account, () => {
     const [start, fromHash] = [draft.entries.length, head.hash];
     const isKnown = known?.fromHash === fromHash && known.atMs <= draft.nowMs;
@@ -112,7 +127,10 @@ export const headAt = (
   wallets: Wallets,
   atMs: number,
   presentMs = atMs,
-): Readonly<Head> => (isDue(head, atMs) ? draftOfDue(head, wallets, atMs, presentMs).head : head);
+): Readonly<Head> =>
+  hasDue({ head, wallet: wallets.get(head.account.wallet) }, atMs)
+    ? draftOfDue(head, wallets, atMs, presentMs).head
+    : head;
 
 /** The head as a request at that instant would find it. It must have its state. */
 export function wholeHeadAt(head: Head, wallets: Wallets, atMs: number): Readonly<Head> {

@@ -2,10 +2,11 @@ import type { Head } from '../journal/model/head';
 import { max, min } from '../money/decimal';
 import { allowanceSlice, givenBy } from './allowances/allowance-state';
 import { allowancesOf, sourceOf } from './allowances/allowances.feature';
+import { uncountReturned } from './allowances/postings';
 import { postExpiry } from './grants/expiry';
 import { afterDebt } from './grants/flows';
 import { grantIdOf, type GrantSlice, isPlain, merged, plainSlice, resized } from './grants/slices';
-import { type Clawback, clawbacksOf } from './reversals/reversals.feature';
+import { chargedOnHold, type Clawback, clawbacksOf } from './reversals/reversals.feature';
 import type { WalletDraft } from './wallet';
 
 /** Credit that expires as soon as it is back. */
@@ -68,6 +69,7 @@ export function returnedCreditOf(
   { head, overdraft }: WalletDraft,
   returned: readonly GrantSlice[],
   atMs: number,
+  endedHoldId?: string,
 ): ReturnedCredit {
   if (returned.every(isPlain)) return { slices: returned, clawbacks: undefined, losses: [] };
   const sorted: Sorted = { kept: [], losses: [], clawbacks: [] };
@@ -81,8 +83,9 @@ export function returnedCreditOf(
   const alive = sorted.kept
     .filter((slice) => slice.amount > 0n && !isLate(slice))
     .sort((a, b) => Number(isPlain(b)) - Number(isPlain(a)));
+  const charged = chargedOnHold(head, sorted.clawbacks, endedHoldId);
   return {
-    slices: [...afterDebt(head, overdraft, alive), ...losses.map(({ slice }) => slice)],
+    slices: [...afterDebt(head, overdraft, alive, charged), ...losses.map(({ slice }) => slice)],
     clawbacks: sorted.clawbacks.length > 0 ? sorted.clawbacks : undefined,
     losses,
   };
@@ -90,4 +93,5 @@ export function returnedCreditOf(
 
 export function expireLosses(wallet: WalletDraft, { losses }: ReturnedCredit, atMs: number): void {
   for (const { slice, creditId } of losses) postExpiry(wallet, slice, atMs, creditId);
+  for (const { slice } of losses) uncountReturned(wallet, slice, atMs);
 }

@@ -127,6 +127,8 @@ describe.each(stacks)('charging by use on $platform and $engine.name', (stack) =
     ['a finer amount', [6.717], 93.28],
     ['many finer amounts', times(1000, () => 0.0004), 99.6],
     ['the least of amounts', [1, '1e-400'], 98.99],
+    ['a tiny product of floats', [1, 3 * 1e-9], 98.99],
+    ['what floats leave of zero', [1, 0.1 + 0.2 - 0.3], 99],
     ['a sum of floats', [0.1 + 0.2], 99.7],
     ['finer products of floats', times(100, () => 3 * 0.0001), 99.97],
     ['a finer difference of floats', [100 - 99.995, 1000.005 - 1000, 64 - 63.995, 0.005], 99.98],

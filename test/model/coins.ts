@@ -86,8 +86,9 @@ export function record(account: Account, at: number, event: string, amount: numb
 
 /** Returns the coins that paid no debt. */
 export function put(account: Account, coins: Coin[]) {
+  const charged = chargedOnHold(account);
   const kept = coins.filter(({ expiresAt }) => {
-    const pays = account.debt > (expiresAt === NEVER ? 0 : overdraftOf(account));
+    const pays = account.debt > (expiresAt === NEVER ? 0 : overdraftOf(account) + charged);
     if (pays) account.debt -= 1;
     return !pays;
   });
@@ -121,8 +122,11 @@ export function lose(account: Account, coins: Coin[], at: number, source?: strin
   }
 }
 
-/** Gives back coins that were held, spent or sent. `tell` records that, before any of them expires. */
-export function comeBack(account: Account, coins: Coin[], now: number, tell: () => void) {
+/**
+ * Gives back coins that were held, spent or sent, and returns those that are lost. `tell` records
+ * their return, before any of them expires.
+ */
+export function putBack(account: Account, coins: Coin[], now: number, tell: () => void) {
   const today = coins.map((coin) =>
     planOf(account, coin) ? coinOf(planOf(account, coin)!) : coin,
   );
@@ -155,6 +159,7 @@ export function comeBack(account: Account, coins: Coin[], now: number, tell: () 
   tell();
   for (const [coin, source] of lost) lose(account, [coin], now, source);
   lose(account, overdue, now);
+  return [...lost.map(([coin]) => coin), ...overdue];
 }
 
 /** The coins on hold as they would come back: one that a reversal has charged for is plain. */
@@ -167,9 +172,14 @@ export function heldAsReturned(account: Account) {
   });
 }
 
+const plainAmong = (coins: Coin[]) => coins.filter(({ grant }) => grant === 0).length;
+
+const chargedOnHold = (account: Account) =>
+  plainAmong(heldAsReturned(account)) - plainAmong(heldCoins(account));
+
 /** Coins that a debt keeps the owner from spending pay that debt. */
 export function payBlocked(account: Account, at: number) {
-  const coming = heldAsReturned(account).filter(({ grant }) => grant === 0).length;
+  const coming = plainAmong(heldAsReturned(account));
   const count = Math.min(account.debt - overdraftOf(account) - coming, account.coins.length);
   if (count <= 0) return;
   take(account, count);

@@ -1,5 +1,5 @@
 // Allowances that renew eagerly: every period is gone through, however long the wallet sleeps.
-import { withEarlierUse } from '../../lib/credits/allowances/earlier-use';
+import { withEarlierUse, withoutReturned } from '../../lib/credits/allowances/earlier-use';
 import {
   type Account,
   coinOf,
@@ -9,6 +9,10 @@ import {
   NEVER,
   type Plan,
   put,
+  putBack,
+  type Coin,
+  sameGrant,
+  overdraftOf,
   record,
   remove,
 } from './coins';
@@ -71,6 +75,25 @@ function become(account: Account, plan: Plan, at: number, most = remainingOf(pla
   plan.peak = peak;
 }
 
+/** Gives coins back. Those of a period that was left early may then count as used no longer. */
+export function comeBack(account: Account, coins: Coin[], now: number, tell: () => void) {
+  const lost = putBack(account, coins, now, tell);
+  for (const coin of lost.filter(
+    (it, index) => lost.findIndex((other) => sameGrant(it, other)) === index,
+  )) {
+    const found = account.plans[coin.plan ?? ''];
+    const plan =
+      found?.status === 'running' || now < (found?.keptUntil ?? -NEVER) ? found : undefined;
+    if (!found || plan?.grant === coin.grant) continue;
+    const amount = BigInt(lost.filter((it) => sameGrant(it, coin)).length);
+    const slice = { amount, expiresAtMs: coin.expiresAt * 60_000 };
+    const every = plan && toState(plan).every;
+    const left = withoutReturned(account.earlierUse[found.name], every, slice, now * 60_000);
+    if (left) account.earlierUse[found.name] = left.earlierUse;
+    if (left && plan) become(account, { ...plan, used: plan.used - Number(left.freed) }, now);
+  }
+}
+
 function end(account: Account, plan: Plan, at: number) {
   const keptUntil = plan.status === 'running' ? plan.renewsAt : plan.keptUntil;
   const ended: Plan = { ...plan, status: 'ended', endsAt: at, next: undefined, keptUntil };
@@ -97,7 +120,7 @@ export function renewOrEnd(account: Account, plan: Plan, at: number) {
   become(account, next, at, period ? Math.min(carried, remainingOf(next)) : 0);
 
   const isSame = !plan.next && plan.status === 'running' && plan.carried === carried;
-  if (!isSame || plan.used + next.used > 0) return;
+  if (!isSame || plan.used + next.used > 0 || account.debt > overdraftOf(account)) return;
   // It changed nothing, so it leaves no trace.
   become(account, { ...next, grant: plan.grant }, at);
   [account.log.length, account.given, account.earlierUse[plan.name]] = [logged, given, earlierUse];

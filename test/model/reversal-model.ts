@@ -1,7 +1,6 @@
 import {
   type Account,
   type Coin,
-  comeBack,
   heldAsReturned,
   plain,
   record,
@@ -9,6 +8,7 @@ import {
   sameGrant,
   take,
 } from './coins';
+import { comeBack } from './plan-model';
 import { afterShortfall, Refusal, refuseIf } from './refusal';
 import type { CreditRequest } from './steps';
 

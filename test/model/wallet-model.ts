@@ -5,7 +5,6 @@ import {
   balanceOf,
   type Coin,
   coinOf,
-  comeBack,
   copies,
   lose,
   NEVER,
@@ -19,7 +18,7 @@ import {
   take,
   watchingLow,
 } from './coins';
-import { cancelPlan, livePlans, renewOrEnd, setPlan } from './plan-model';
+import { cancelPlan, comeBack, livePlans, renewOrEnd, setPlan } from './plan-model';
 import { afterShortfall, Refusal, refuseIf } from './refusal';
 import { noteBrought, reverse, sourceOf } from './reversal-model';
 import type { CreditRequest } from './steps';

@@ -49,6 +49,18 @@ describe.each(engines)('a debt beside credit that expires, on $name', (engine) =
     expect(await credits.balance(owner)).toBe(-400);
   });
 
+  it('is paid by the renewals of an idle plan, once the option is lowered', async () => {
+    const owner = await overdrawn();
+    await t.ledger.settleDue();
+    const lowered = { credits: { wallets: { invoiced: {} } } };
+    await withLedger(engine, { cashflow: lowered, database: t.database }, async (other) => {
+      const credits = other.credits.wallet('invoiced');
+      other.clock.set(day(60));
+      expect(await credits.balance(owner)).toBe(5000);
+      expect(await credits.deduct(owner, 5000)).toMatchObject({ runningBalance: 0 });
+    });
+  });
+
   it('is left to the release of a hold that made it', async () => {
     const [credits, owner] = [t.credits.wallet('invoiced'), newOwner()];
     const hold = await credits.hold(owner, 100);

@@ -104,6 +104,44 @@ describe.each(twoEngines)('switching between plans on $name', (engine) => {
     expect(await it.set(PRO)).toMatchObject({ used: 3000 });
   });
 
+  it.each([
+    ['before', 1],
+    ['after', 2],
+  ])('does not count use that was refunded %s the return to its plan', async (_, refundedOn) => {
+    const it = customer(t);
+    await it.set(PRO);
+    const { id } = await it.spend();
+    await it.set(FREE);
+    for (const n of [1, 2]) {
+      t.clock.set(day(n));
+      if (n === 2) await it.set(PRO);
+      if (n === refundedOn) await t.credits.refund(it.owner, id, { amount: 2000 });
+    }
+    expect(await it.spend()).toMatchObject({ amount: 2000 });
+  });
+
+  it('does not count a hold that lapses after the daily plan has ended', async () => {
+    const it = customer(t);
+    await it.set(PRO);
+    await t.credits.hold(it.owner, 5000, { expiresAt: day(3) });
+    await it.set(FREE);
+    await it.cancel('renewal');
+    t.clock.set(day(4));
+    expect(await it.set(PRO)).toMatchObject({ used: 0, remaining: 5000 });
+  });
+
+  it("counts a year's use against a monthly plan only once", async () => {
+    const it = customer(t);
+    await it.set({ amount: 60_000, every: 'year' });
+    await it.spend(20_000);
+    expect(await it.set(PRO)).toMatchObject({ remaining: 0 });
+    t.clock.set(day(190));
+    await it.spend(1000);
+    expect(await it.set({ ...PRO, amount: 10_000, anchor: day(190) })).toMatchObject({
+      remaining: 9000,
+    });
+  });
+
   it('starts afresh once the period that was left is over', async () => {
     const it = customer(t);
     await it.set(PRO);

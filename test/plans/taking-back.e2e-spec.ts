@@ -34,6 +34,23 @@ describe.each(engines)('reversing credit that expires, on $name', (engine) => {
     expect(await t.credits.capture(owner, hold.id)).toMatchObject({ runningBalance: -100 });
   });
 
+  it.each([
+    ['release', 100, 0],
+    ['capture', 0, 0],
+  ] as const)(
+    'lets a later grant pay for held credit only on a capture, after a %s',
+    async (settle, now, later) => {
+      const owner = newOwner();
+      const { id } = await t.credits.add(owner, 100, EXPIRING);
+      const hold = await t.credits.hold(owner, 100);
+      await t.credits.reverse(owner, id, PARTIAL);
+      await t.credits.add(owner, 100, EXPIRING);
+      await t.credits[settle](owner, hold.id);
+      expect(await t.credits.balance(owner)).toBe(now);
+      expect(await t.credits.balanceAt(owner, day(30))).toBe(later);
+    },
+  );
+
   describe.each([900, 1000])('beside %d other grants', (count) => {
     async function twoTransfers(spent: number) {
       const [ann, bob] = [newOwner(), newOwner()];

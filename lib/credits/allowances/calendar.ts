@@ -47,7 +47,7 @@ function lengthOf(every: string): [count: number, unit: Unit] {
   return length;
 }
 
-function roughMsOf(every: string): number {
+export function roughMsOf(every: string): number {
   const [count, unit] = lengthOf(every);
   return Math.round(count * UNIT_MS[unit]);
 }

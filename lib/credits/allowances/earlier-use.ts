@@ -3,8 +3,9 @@
 import { toExactJson, withBigints } from '../../journal/model/exact-json';
 import type { Feature } from '../../journal/model/head';
 import { max, min } from '../../money/decimal';
+import type { GrantSlice } from '../grants/slices';
 import { type AllowanceState, keepsUseAt } from './allowance-state';
-import { hasSameLength, renewalsBetween } from './calendar';
+import { hasSameLength, renewalsBetween, roughMsOf } from './calendar';
 import { hasSchedule } from './rules';
 
 /** What the owner has taken from the plans with one length of period. */
@@ -67,6 +68,12 @@ export interface Move {
   readonly isRenewal?: boolean;
 }
 
+/** The data of an entry that changes an allowance. */
+export interface Changed {
+  readonly allowance: AllowanceState;
+  readonly earlierUse: EarlierUse | undefined;
+}
+
 /** Whole periods from one instant to another, whatever the anchor. */
 const periodsBetween = (every: string, fromMs: number, toMs: number): bigint =>
   renewalsBetween({ every, anchorMs: fromMs, timeZone: 'UTC' }, fromMs, toMs);
@@ -78,6 +85,10 @@ const aheadOf = ({ every, most, sinceMs, taken }: Tally, atMs: number): bigint =
 /** It is kept for a period after it was left, so that a quick return does not count as a first start. */
 const isOutdated = (tally: Tally, atMs: number): boolean =>
   periodsBetween(tally.every, tally.untilMs, atMs) > 0n && aheadOf(tally, atMs) === 0n;
+
+/** A year's use must not empty each month that is left of it, but a month's does count for four weeks. */
+const countsFor = (tally: Tally, every: string): boolean =>
+  roughMsOf(tally.every) < 2 * roughMsOf(every);
 
 /** New use goes to the latest tally. What has come back comes off the tallies from the latest on. */
 function plusUse(tallies: readonly Tally[], every: string, use: bigint): Tally[] {
@@ -104,13 +115,13 @@ function restarted(tally: Tally, atMs: number, inPeriod: bigint): Tally {
 
 /**
  * Raises `used` by earlier use that still counts, under two rules. A switch to another schedule
- * counts the use of every period that was left before its end. And the plans of one length give no
- * more periods, together, than the present one would have given by itself.
+ * counts the use of each period that was left before its end, unless that was much longer. And the plans
+ * of one length give no more periods, together, than the present one would have given by itself.
  */
 export function withEarlierUse(
   earlier: EarlierUse | undefined,
   { before, after, atMs, isRenewal = false }: Move,
-): { allowance: AllowanceState; earlierUse: EarlierUse | undefined } {
+): Changed {
   const [wasRunning, isRunning] = [before?.status === 'running', after.status === 'running'];
   const isNewPeriod = !before || (isRenewal && wasRunning) || !keepsUseAt(before, atMs);
   const isSameSchedule = !!before && hasSchedule(before, after) && (wasRunning || !isNewPeriod);
@@ -126,7 +137,7 @@ export function withEarlierUse(
     tallies = plusUse(tallies, before.every, use - counted);
     counted = use;
   }
-  const unfinished = tallies.filter(({ untilMs }) => atMs < untilMs);
+  const unfinished = tallies.filter((it) => atMs < it.untilMs && countsFor(it, after.every));
   let owed = isSwitch ? unfinished.reduce((sum, it) => sum + aheadOf(it, atMs), 0n) : 0n;
   if (before && isLeft) {
     const { every, amount, startMs: sinceMs, renewsAtMs: untilMs } = before;
@@ -161,4 +172,29 @@ export function withEarlierUse(
     allowance: { ...after, used: after.used + raise },
     earlierUse: { name: after.name, tallies, counted, charged: charged + raise },
   };
+}
+
+/**
+ * Credit has come back and expired, because a switch brought its grant's end forward. While the
+ * period that it was taken in lasts, it no longer counts as used. Undefined if that changes nothing.
+ * @param every The length of the present period, if there is one.
+ * @returns With the tallies, how much comes off that period's `used`.
+ */
+export function withoutReturned(
+  earlier: EarlierUse | undefined,
+  every: string | undefined,
+  { amount, expiresAtMs }: Pick<GrantSlice, 'amount' | 'expiresAtMs'>,
+  atMs: number,
+): { earlierUse: EarlierUse; freed: bigint } | undefined {
+  if (!earlier || expiresAtMs === null || expiresAtMs <= atMs) return undefined;
+  const [own] = earlier.tallies
+    .filter(({ untilMs, taken }) => expiresAtMs <= untilMs && taken > 0n)
+    .sort((a, b) => a.untilMs - b.untilMs);
+  if (!own) return undefined;
+  const back = min(amount, own.taken);
+  const freed = every && countsFor(own, every) ? min(back, earlier.charged) : 0n;
+  const tallies = earlier.tallies.map((it) =>
+    it === own ? { ...it, taken: it.taken - back } : it,
+  );
+  return { earlierUse: { ...earlier, tallies, charged: earlier.charged - freed }, freed };
 }

@@ -5,28 +5,38 @@ import { max, min, sumOf } from '../../money/decimal';
 import { postExpiry } from '../grants/expiry';
 import { afterDebt } from '../grants/flows';
 import { debtOf } from '../grants/grants.feature';
-import { dataOf, isPlain } from '../grants/slices';
+import { dataOf, type GrantSlice, isPlain } from '../grants/slices';
 import { holdsOf } from '../holds/holds.feature';
 import type { DueStep, WalletDraft } from '../wallet';
-import { allowanceSlice, type AllowanceState, dueTimeOf, remainingOf } from './allowance-state';
+import {
+  allowanceSlice,
+  type AllowanceState,
+  dueTimeOf,
+  keepsUseAt,
+  remainingOf,
+} from './allowance-state';
 import { allowancesOf } from './allowances.feature';
-import { EARLIER_USE, type Move, withEarlierUse } from './earlier-use';
+import {
+  type Changed,
+  EARLIER_USE,
+  type Move,
+  withEarlierUse,
+  withoutReturned,
+} from './earlier-use';
 import { caughtUp, ended, renewed } from './rules';
 
-/** The data of an entry that changes an allowance. */
-type Changed = ReturnType<typeof withEarlierUse>;
+const earlierUseOf = ({ head }: WalletDraft, name: string): Changed['earlierUse'] =>
+  head.state.of(EARLIER_USE).find((it) => it.name === name);
 
-function changedBy({ head }: WalletDraft, move: Move): Changed {
-  const earlier = head.state.of(EARLIER_USE).find(({ name }) => name === move.after.name);
-  return withEarlierUse(earlier, move);
-}
+const changedBy = (wallet: WalletDraft, move: Move): Changed =>
+  withEarlierUse(earlierUseOf(wallet, move.after.name), move);
 
 /** What pays a debt, or does not fit in the wallet, counts as used. */
 function add(
   wallet: WalletDraft,
   { allowance: state, earlierUse }: Changed,
   due: bigint,
-  renewal?: { id: string; dueAtMs: number },
+  renewal?: { id?: string; dueAtMs: number },
 ): void {
   const { head, overdraft } = wallet;
   // A renewal has no caller to hear of a refusal, and would block the wallet for good.
@@ -55,6 +65,21 @@ export function postChange(
   if (before && gain < 0n) expire(wallet, before, -gain);
   wallet.record('allowance', { allowance, request, earlierUse });
   if (gain > 0n) add(wallet, { allowance, earlierUse: undefined }, gain);
+}
+
+/** For credit of an earlier grant that has come back and expired. The allowance may gain by it. */
+export function uncountReturned(wallet: WalletDraft, slice: GrantSlice, atMs: number): void {
+  const name = slice.allowance;
+  if (name === undefined) return;
+  const before = allowancesOf(wallet.head).find((it) => it.name === name && keepsUseAt(it, atMs));
+  if (before?.grantSeq === slice.grantSeq) return;
+  const left = withoutReturned(earlierUseOf(wallet, name), before?.every, slice, atMs);
+  if (!left) return;
+  const { earlierUse, freed } = left;
+  if (!before) return wallet.record('allowance', { earlierUse }, atMs);
+  const allowance = { ...before, used: before.used - freed };
+  const gain = remainingOf(allowance) - remainingOf(before);
+  add(wallet, { allowance, earlierUse }, gain, { dueAtMs: atMs });
 }
 
 function renewOrEnd(wallet: WalletDraft, current: AllowanceState, atMs: number): void {

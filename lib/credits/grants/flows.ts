@@ -2,6 +2,7 @@
 import type { Head } from '../../journal/model/head';
 import { max, min } from '../../money/decimal';
 import { openCountOf } from '../holds/holds.feature';
+import { chargedOnHold } from '../reversals/reversals.feature';
 import { bySpendingOrder, debtOf, grantsOf, plainCreditOf } from './grants.feature';
 import { DEFAULT_PRIORITY, type GrantSlice, isPlain, plainSlice, resized } from './slices';
 
@@ -37,18 +38,21 @@ export function slicesToTake(head: Readonly<Head>, amount: bigint): GrantSlice[]
 
 /**
  * An inflow pays off debt first, and what pays it no longer belongs to a grant. Credit that expires
- * pays only the debt beyond the overdraft limit, since paying the rest would make it last for ever.
+ * pays neither the debt within the overdraft limit nor what a reversal has charged for held credit,
+ * since that would make it last for ever.
  */
 export function afterDebt(
   head: Readonly<Head>,
   overdraft: bigint,
   inflow: readonly GrantSlice[],
+  charged?: bigint,
 ): readonly GrantSlice[] {
   const debt = debtOf(head);
   if (debt === 0n) return inflow;
+  const spared = overdraft + (charged ?? chargedOnHold(head));
   let paid = 0n;
   const rest = inflow.flatMap((slice) => {
-    const payable = max(debt - paid - (slice.expiresAtMs === null ? 0n : overdraft), 0n);
+    const payable = max(debt - paid - (slice.expiresAtMs === null ? 0n : spared), 0n);
     const share = min(slice.amount, payable);
     paid += share;
     return share < slice.amount ? [resized(slice, slice.amount - share)] : [];

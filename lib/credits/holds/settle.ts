@@ -12,7 +12,7 @@ export function settleHold(wallet: WalletDraft, hold: OpenHold, spent?: Spent): 
   const deadlineMs = spent ? undefined : hold.deadlineMs;
   const atMs = deadlineMs ?? wallet.draft.nowMs;
   const [captured, rest] = split(hold.slices, spent?.amount ?? 0n);
-  const back = returnedCreditOf(wallet, rest, atMs);
+  const back = returnedCreditOf(wallet, rest, atMs, hold.id);
   const released = dataOf([...captured, ...back.slices], { claims: back.clawbacks, deadlineMs });
   wallet.post('release', hold.amount, released, { targetId: hold.id, dueAtMs: deadlineMs });
   if (spent && spent.amount > 0n) {

@@ -70,16 +70,38 @@ export const REVERSALS: Feature<readonly Clawback[]> = {
 
 export const clawbacksOf = (head: Readonly<Head>): readonly Clawback[] => head.state.of(REVERSALS);
 
-/** What the open holds would give back, by grant. What a reversal has charged for counts as plain. */
-export function heldAfterClawbacks(head: Readonly<Head>): Map<string, bigint> {
+/** What holds would give back, by grant. What a reversal has charged for counts as plain. */
+export function heldAfterClawbacks(
+  head: Readonly<Head>,
+  holds = holdsOf(head).all(),
+  clawbacks = clawbacksOf(head),
+): Map<string, bigint> {
   const held = new Map<string, bigint>();
   const add = (id: string, amount: bigint): unknown => held.set(id, (held.get(id) ?? 0n) + amount);
-  for (const { slices } of holdsOf(head).all())
-    for (const it of slices) add(grantIdOf(it), it.amount);
-  for (const { grantId, toPlain } of clawbacksOf(head)) {
+  for (const { slices } of holds) for (const it of slices) add(grantIdOf(it), it.amount);
+  for (const { grantId, toPlain } of clawbacks) {
     const charged = min(toPlain, held.get(grantId) ?? 0n);
     add(grantId, -charged);
     add(PLAIN_ID, charged);
   }
   return held;
+}
+
+/**
+ * The debt that reversals have made for grant credit on hold. A release would repay it.
+ * @param changed The clawbacks that an entry is about to change, and `endedId` the hold that it ends.
+ */
+export function chargedOnHold(
+  head: Readonly<Head>,
+  changed: readonly Clawback[] = [],
+  endedId?: string,
+): bigint {
+  const clawbacks = changed.reduce(withClawback, clawbacksOf(head));
+  if (clawbacks.every(({ toPlain }) => toPlain === 0n)) return 0n;
+  const holds = holdsOf(head)
+    .all()
+    .filter(({ id }) => id !== endedId);
+  const plainOf = (all: readonly Clawback[]): bigint =>
+    heldAfterClawbacks(head, holds, all).get(PLAIN_ID) ?? 0n;
+  return plainOf(clawbacks) - plainOf([]);
 }

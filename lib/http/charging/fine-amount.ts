@@ -16,10 +16,13 @@ export function toFineAmount(value: unknown, decimals: number): bigint {
   if ((units ?? digits) < 0n) {
     throw new InvalidAmountException(`The amount must not be negative, but is ${show(value)}.`);
   }
-  if (units !== undefined) return units * UNIT;
   const { length } = String(digits);
+  // A price for one token can be so small that it looks like the noise around zero.
+  const isTiny = units === 0n && digits > 0n && scale - length < 12;
+  if (units !== undefined && !isTiny) return units * UNIT;
   const isLong = typeof value === 'number' && length > 12;
-  const noisy = isLong ? Math.max(length - 15, scale - decimals - 6, 0) : 0;
+  // A millionth of a minor unit is noise, unless the whole amount is that small.
+  const noisy = isLong ? Math.max(length - 15, Math.min(scale - decimals, length) - 6, 0) : 0;
   return (digits / pow10(noisy)) * pow10(MAX_SCALE + decimals - scale + noisy);
 }
 
