@@ -81,12 +81,21 @@ async function settleAll(
   manager: EntityManager | undefined,
   byMs: number,
 ): Promise<void> {
-  const pageAfter = (last?: DueAccount): Promise<DueAccount[]> =>
-    journal.read((it) => it.dueAccounts(wallet.name, byMs, last), manager);
-  for (let page = await pageAfter(); page.length > 0; page = await pageAfter(page.at(-1))) {
+  let after: DueAccount | undefined;
+  let settled = new Set<string>();
+  for (;;) {
+    const page = await journal.read((it) => it.dueAccounts(wallet.name, byMs, after), manager);
+    const [first] = page;
+    if (!first) return;
+    const fresh = page.filter(({ account }) => !settled.has(account.id));
     await Promise.all(
-      page.map(({ account }) => journal.write(new SettleDueCommand(account, wallet), manager)),
+      fresh.map(({ account }) => journal.write(new SettleDueCommand(account, wallet), manager)),
     );
+    // A settled wallet is due no more, so the first page is read again and again. If one stays on
+    // it, as in an older snapshot, the rest are read in order from just before it.
+    if (after) after = page.at(-1);
+    else if (fresh.length < page.length) after = { ...first, dueAtMs: first.dueAtMs - 1 };
+    if (!after) settled = new Set(page.map(({ account }) => account.id));
   }
 }
 

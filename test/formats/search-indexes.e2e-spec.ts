@@ -59,6 +59,49 @@ describe.each(engines)('the indexes for queries of all owners on $name', (engine
     );
   }, 120_000);
 
+  it('page the same through an index of times without an order of ties, and then replace it', async () => {
+    const entries = qualified(suite, 'cashflow_entries');
+    const idsIn = async (t: TestLedger, order: 'asc' | 'desc') => {
+      const ids: string[] = [];
+      for (let cursor: string | null | undefined; cursor !== null;) {
+        const page = await t.credits.queryAll().order(order).page({ limit: 2, cursor });
+        ids.push(...page.items.map(({ id }) => id));
+        cursor = page.nextCursor;
+      }
+      return ids;
+    };
+    await suite.sql(`CREATE INDEX cashflow_entries_time ON ${entries} (wallet, at_ms)`);
+    await open(async (t) => {
+      expect(suite.warnings).toEqual([expect.stringContaining('an earlier release')]);
+      const ids = (await t.credits.queryAll().order('asc').get()).map(({ id }) => id);
+      expect(ids.length).toBeGreaterThan(10);
+      for (let run = 0; run < 2; run += 1) {
+        expect([await idsIn(t, 'asc'), (await idsIn(t, 'desc')).reverse()]).toEqual([ids, ids]);
+        await withRunner(t, (it) => createSearchIndexes(it));
+      }
+    });
+    await open(async (t) => expect(await indexesOf(t, SEARCH)).toEqual(['key', 'order', 'time']));
+    expect(suite.warnings).toHaveLength(1);
+  });
+
+  it('may be dropped after a page has looked them up', () =>
+    open(async (t) => {
+      const { items } = await t.credits.queryAll().page();
+      await withRunner(t, (runner) =>
+        runInMigration(runner, cashflow, function* ({ reader: { tables } }) {
+          const { indexer } = tables.dialect;
+          const present = yield* indexer.list(tables);
+          yield* indexer.drop({ tables, inTransaction: true }, 'entries_time');
+          jest.spyOn(indexer, 'list').mockImplementationOnce(function* () {
+            yield* [];
+            return present;
+          });
+        }),
+      );
+      expect(items).not.toEqual([]);
+      expect((await t.credits.queryAll().page()).items).toEqual(items);
+    }).finally(() => jest.restoreAllMocks()));
+
   it("replace the first release's index of a metadata key", () =>
     open(async (t) => {
       const suffix = createHash('sha256').update('charge').digest('hex').slice(0, 14);

@@ -7,7 +7,7 @@ import { day, useLedger } from '../support/suite-ledger';
 import { analyze } from './support/analyze';
 import { withRunner } from './support/migrate';
 import { explain } from './support/plans';
-import { Recorder } from '../support/recorder';
+import { Recorder, type Statement } from '../support/recorder';
 
 const ENTRIES = 3000;
 
@@ -43,7 +43,12 @@ describeUnsharded('plans on $name', (engine) => {
   }, 120_000);
 
   async function planOf(call: () => Promise<unknown>) {
-    const statements = await recorder.during(call);
+    // On MariaDB and MySQL, a later page of a metadata value first asks whether its key has an index.
+    const isLookUp = ({ text }: Statement) => text.includes('information_schema.statistics');
+    const sent = await recorder.during(call);
+    const statements = sent.at(-1)!.text.match(/e\.seq [<>].*JSON_EXTRACT/)
+      ? sent.filter((it) => !isLookUp(it))
+      : sent;
     expect(statements).toHaveLength(1);
     return explain(engine, t.dataSource, statements[0]!);
   }
@@ -52,7 +57,7 @@ describeUnsharded('plans on $name', (engine) => {
     const plan = await planOf(call);
     expect(plan).toMatchObject({ reads: expect.arrayContaining([index]) });
     expect(plan).toMatchObject({ reads: expect.not.arrayContaining(['scan']) });
-    expect(plan.rowsRead ?? 0).toBeLessThan(100);
+    expect(plan.rowsRead).toBeLessThan(100);
     return plan;
   }
 
@@ -100,7 +105,7 @@ describeUnsharded('plans on $name', (engine) => {
   it("reads one entry for a common currency's balance", async () => {
     const plan = await planOf(() => t.balances.total(owner, 'USD', day(0)));
     expect(plan).toMatchObject({ sorts: false, reads: expect.not.arrayContaining(['scan']) });
-    expect(plan.rowsRead ?? 0).toBeLessThan(100);
+    expect(plan.rowsRead).toBeLessThan(100);
   });
 
   describe('of all owners', () => {
@@ -108,11 +113,13 @@ describeUnsharded('plans on $name', (engine) => {
     async function expectThrough(index: string, call: () => Promise<unknown>) {
       const statements = await recorder.during(call);
       const plans = await Promise.all(statements.map((it) => explain(engine, t.dataSource, it)));
-      const ofEntries = plans.filter((_, n) => statements[n]!.text.includes('cashflow_entries'));
+      const ofEntries = plans.filter((_, n) =>
+        /FROM \S*cashflow_entries/.test(statements[n]!.text),
+      );
       expect(ofEntries.at(-1)).toMatchObject({ reads: expect.arrayContaining([index]) });
       for (const plan of ofEntries) {
         expect(plan).toMatchObject({ reads: expect.not.arrayContaining(['scan']) });
-        expect(plan.rowsRead ?? 0).toBeLessThan(100);
+        expect(plan.rowsRead).toBeLessThan(100);
       }
     }
 

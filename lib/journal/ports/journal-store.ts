@@ -175,7 +175,7 @@ export interface JournalReader {
   /** Without a summand, it only counts. */
   sum(selection: Selection, summand?: Summand): DbWork<Summed>;
   groups(selection: Selection, grouping: Grouping): DbWork<Grouped>;
-  /** Some of the accounts of a wallet that have something due. None means that there are no more. */
+  /** Some of a wallet's accounts that have something due: the earliest, or the next after one. */
   dueAccounts(wallet: string, byMs: number, after?: DueAccount): DbWork<DueAccount[]>;
   /** Entries of any account. `latest` sees past the snapshot of the caller's transaction. */
   lookup(lookup: Lookup, latest?: boolean): DbWork<Entry[]>;

@@ -6,7 +6,7 @@ import type { EntryKind } from '../../kinds';
 import { Ref } from '../../owners/ref';
 import type { Column } from '../sql/columns';
 import { bytes, join, raw, type Sql, sql } from '../sql/sql';
-import type { SparseIndex, Tables } from '../sql/tables';
+import type { ForcedIndex, Tables } from '../sql/tables';
 import { type AccountRow, toAccount } from './head-rows';
 
 type Always = 'owner_key' | 'wallet' | 'at_ms' | 'seq' | 'id' | 'transaction_id' | 'kind';
@@ -112,7 +112,7 @@ const LOOKUP_COLUMNS: Record<IndexedField, string> = {
   requestKey: 'request_key',
 };
 
-const SPARSE_INDEXES: Partial<Record<IndexedField, SparseIndex>> = {
+const SPARSE_INDEXES: Partial<Record<IndexedField, ForcedIndex>> = {
   targetId: 'target',
   referenceKey: 'reference',
   requestKey: 'request',
@@ -121,7 +121,7 @@ const SPARSE_INDEXES: Partial<Record<IndexedField, SparseIndex>> = {
 /** The entries as `e`, for a `lookupCondition` on this field. */
 export function lookupTable(tables: Tables, field: IndexedField): Sql {
   const index = SPARSE_INDEXES[field];
-  return sql`${tables.entries} e ${index ? tables.sparseIndexHint(index) : raw('')}`;
+  return sql`${tables.entries} e ${index ? tables.indexHint(index) : raw('')}`;
 }
 
 /** Names no account, so that a planner without statistics cannot prefer a scan of its history. */

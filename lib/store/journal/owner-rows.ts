@@ -16,12 +16,16 @@ const listOf = ({ dialect }: Tables): Sql =>
 export function* ownersByKey(
   tables: Tables,
   ownerKeys: readonly string[],
+  wallets: readonly string[],
 ): DbWork<Map<string, Ref>> {
   const owners = new Map<string, Ref>();
-  for (const keys of chunksOf([...new Set(ownerKeys)], MAX_IN_LIST)) {
+  const { dialect } = tables;
+  const size = Math.min(MAX_IN_LIST, dialect.rowsPerStatement);
+  for (const keys of chunksOf([...new Set(ownerKeys)], size)) {
     const rows = yield* query<AccountRow>(sql`
-      SELECT ${listOf(tables)} FROM ${tables.accounts} a
-      WHERE a.owner_key IN (${join(keys.map(bytes))})`);
+      SELECT ${listOf(tables)} ${dialect.inIndexOrder} FROM ${tables.accounts} a ${dialect.primaryKeyHint}
+      WHERE a.owner_key IN (${join(keys.map(bytes))}) AND a.wallet IN (${join(wallets)})
+      ORDER BY a.owner_key LIMIT ${keys.length * wallets.length}`);
     for (const { ownerKey, owner } of rows.map(toAccount)) owners.set(ownerKey, owner);
   }
   return owners;
@@ -30,27 +34,34 @@ export function* ownersByKey(
 /** Leaves out an entry whose owner has no account row, which only a damaged ledger has. */
 export function* withOwners(tables: Tables, rows: readonly EntryRow[]): DbWork<Entry[]> {
   const ownerKeys = rows.map((row) => row.owner_key);
-  const owners = yield* ownersByKey(tables, ownerKeys);
+  const owners = yield* ownersByKey(tables, ownerKeys, [...new Set(rows.map((row) => row.wallet))]);
   return rows.flatMap((row) => {
     const owner = owners.get(row.owner_key);
     return owner ? [toEntry(row, new Account(owner, row.owner_key, row.wallet))] : [];
   });
 }
 
-/** One page of the accounts that have something due, in an order that keeps planners on its index. */
+const DUE_ORDER = ['a.due_at_ms', 'a.owner_key'].map(raw);
+
+export const accountsByDueTime = (tables: Tables): Sql =>
+  sql`${tables.accounts} a ${tables.dialect.forceIndex?.(tables.index('accounts_due')) ?? raw('')}`;
+
+/**
+ * One page of the accounts that have something due. Those of one instant have an order only after
+ * a place, since PostgreSQL and SQLite have to sort them all for it.
+ */
 export function* dueAccounts(
   tables: Tables,
   wallet: string,
   byMs: number,
   after: DueAccount | undefined,
 ): DbWork<DueAccount[]> {
-  const rest = after
-    ? sql`AND a.due_at_ms >= ${after.dueAtMs}
-        AND (a.due_at_ms > ${after.dueAtMs} OR a.owner_key > ${bytes(after.account.ownerKey)})`
-    : raw('');
+  const { dialect } = tables;
+  const place = after && [after.dueAtMs, bytes(after.account.ownerKey)];
+  const rest = place ? sql`AND ${dialect.compareKey(DUE_ORDER, '>', place)}` : raw('');
   const rows = yield* query<AccountRow & { due_at_ms: string }>(sql`
-    SELECT ${listOf(tables)}, a.due_at_ms FROM ${tables.accounts} a
+    SELECT ${listOf(tables)}, a.due_at_ms ${dialect.inIndexOrder} FROM ${accountsByDueTime(tables)}
     WHERE a.due_at_ms <= ${byMs} AND a.wallet = ${wallet} ${rest}
-    ORDER BY a.due_at_ms, a.owner_key LIMIT ${MAX_IN_LIST}`);
+    ORDER BY ${join(after ? DUE_ORDER : DUE_ORDER.slice(0, 1))} LIMIT ${MAX_IN_LIST}`);
   return rows.map((row) => ({ account: toAccount(row), dueAtMs: Number(row.due_at_ms) }));
 }

@@ -34,7 +34,7 @@ export class SqlEraser implements Eraser {
     const { dialect, entries } = this.tables;
     const locking = pastSnapshot ? dialect.pastSnapshot : raw('');
     const own = yield* query<EntryRow>(sql`
-      SELECT ${this.list}, CASE WHEN ${HAS_USER_TEXT} THEN 1 END AS to_blank
+      SELECT ${this.list}, CASE WHEN ${HAS_USER_TEXT} THEN 1 END AS to_blank ${dialect.inIndexOrder}
       FROM ${entries} e ${dialect.primaryKeyHint} WHERE ${isAmong([account], 'e')}
       ${place ? sql`AND ${dialect.comparePosition('>', place.atMs, place.seq)}` : raw('')}
       ORDER BY e.at_ms, e.seq LIMIT ${ENTRIES_PER_STEP} ${locking}`);

@@ -9,12 +9,19 @@ import type { Tables } from '../sql/tables';
 /** The boot indexes no larger ledger, since that delays it, and on PostgreSQL it blocks writes. */
 const MAX_ENTRIES_TO_INDEX = 100_000;
 
+export const TIME_INDEX = 'entries_time';
+
 /**
  * The search indexes. Time follows a sparse column, so that MariaDB and MySQL keep its nulls on one
  * page.
  */
 const INDEXES: readonly EntryIndex[] = [
-  { suffix: 'entries_time', columns: raw('wallet, at_ms'), where: raw('seq > 0') },
+  {
+    suffix: TIME_INDEX,
+    columns: raw('wallet, at_ms, owner_key, seq'),
+    where: raw('seq > 0'),
+    note: '02',
+  },
   {
     suffix: 'entries_order',
     columns: raw('reference_id, at_ms'),
@@ -31,7 +38,7 @@ const INDEXES: readonly EntryIndex[] = [
  * Every entry has a `seq` above zero. The index of times asks for it so that a query of one account
  * cannot use it: for a large and dormant account, that would read everything written since.
  */
-export const inWalletByTime = (wallet: string): Sql => sql`e.wallet = ${wallet} AND e.seq > 0`;
+export const IS_IN_TIME_INDEX = raw('e.seq > 0');
 
 /** Reads at most that many keys, so it is quick on a large ledger. */
 export function hasMoreEntriesThan({ entries }: Tables, count: number): DbWork<boolean> {
@@ -43,13 +50,33 @@ export const hasSearchIndexes = (tables: Tables, present: ReadonlyMap<string, st
   INDEXES.every(({ suffix }) => present.has(tables.nameOf(suffix)));
 
 /**
+ * Release 0.2 made the index of times without a note. It ends with the time, so a page has to sort
+ * the entries that tie with its own. The name has stayed, as that release looks for it.
+ */
+export function hasFormerTimeIndex(tables: Tables, present: ReadonlyMap<string, string>): boolean {
+  return present.get(tables.nameOf(TIME_INDEX)) === '';
+}
+
+/**
  * Makes the indexes for queries of all owners. No answer depends on them, so they are not part of
  * the stored format.
  */
-export function* indexForSearch(tables: Tables, inTransaction: boolean): DbWork<void> {
+function* addMissing(target: Target): DbWork<void> {
+  const { tables } = target;
+  const present = yield* tables.dialect.indexer.list(tables);
   for (const index of INDEXES) {
-    yield* tables.dialect.indexer.create({ tables, inTransaction }, index);
+    if (!present.has(tables.nameOf(index.suffix)))
+      yield* tables.dialect.indexer.create(target, index);
   }
+}
+
+/** Also replaces the former index of times. No boot does that, as a drop waits for every open read. */
+export function* indexForSearch(tables: Tables, inTransaction: boolean): DbWork<void> {
+  const { indexer } = tables.dialect;
+  const target = { tables, inTransaction };
+  if (hasFormerTimeIndex(tables, yield* indexer.list(tables)))
+    yield* indexer.drop(target, TIME_INDEX);
+  yield* addMissing(target);
 }
 
 /**
@@ -59,7 +86,7 @@ export function* indexForSearch(tables: Tables, inTransaction: boolean): DbWork<
 export function* indexForSearchIfQuick(tables: Tables): DbWork<void> {
   if (yield* hasMoreEntriesThan(tables, MAX_ENTRIES_TO_INDEX)) return;
   const { dialect } = tables;
-  const work = indexForSearch(tables, true);
+  const work = addMissing({ tables, inTransaction: true });
   yield* succeeds(
     dialect.errorAbortsTransaction ? dialect.savepoint(work) : work,
     StorageException,
@@ -67,7 +94,13 @@ export function* indexForSearchIfQuick(tables: Tables): DbWork<void> {
 }
 
 export function* checkSearchIndexes(tables: Tables): DbWork<string[]> {
-  if (hasSearchIndexes(tables, yield* tables.dialect.indexer.list(tables))) return [];
+  const present = yield* tables.dialect.indexer.list(tables);
+  if (hasFormerTimeIndex(tables, present)) {
+    return [
+      'A page of queryAll() may read all entries that share a millisecond with its own, since an earlier release made its index. Call createSearchIndexes() from a new migration of your own.',
+    ];
+  }
+  if (hasSearchIndexes(tables, present)) return [];
   return [
     "queryAll() and the console's search read the whole journal. The migration leaves out their indexes if the ledger is large, or if its user may not make them. Call createSearchIndexes() from a migration of your own.",
   ];
@@ -79,13 +112,13 @@ type Target = IndexTarget & { readonly tables: Tables };
 const MAX_NOTE_LENGTH = 1024;
 
 /** The name is a hash, so any key fits, and it is no longer than those of the ledger's own indexes. */
-const suffixOf = (path: MetadataPath): string => `find_${keyOf(...path).slice(0, 14)}`;
+export const suffixOf = (path: MetadataPath): string => `find_${keyOf(...path).slice(0, 14)}`;
 
 /**
  * The name of the first release's index. That one starts with the account, so it cannot serve a
  * query of all owners.
  */
-const firstSuffixOf = (path: MetadataPath): string => suffixOf(path).replace('find', 'meta');
+export const firstSuffixOf = (path: MetadataPath): string => suffixOf(path).replace('find', 'meta');
 
 export function* indexMetadata(target: Target, path: MetadataPath): DbWork<void> {
   const { indexer } = target.tables.dialect;

@@ -100,12 +100,15 @@ export function conditionSql(dialect: Dialect, condition: Condition, metadata = 
  */
 export function hasNoDrop(tables: Tables, ownerKey?: Sql | Bytes): Sql {
   const { dialect } = tables;
-  const drops = sql`SELECT 1 FROM ${tables.entries} d ${tables.sparseIndexHint('target')}
-    WHERE d.target_id = e.transaction_id AND d.kind = 'drop'`;
   const ofOwner = dialect.needsOwnerInJoins
-    ? sql` AND d.owner_key = ${ownerKey ?? raw('e.owner_key')}`
+    ? sql`AND d.owner_key = ${ownerKey ?? raw('e.owner_key')}`
     : raw('');
-  return dialect.notExists(sql`${drops}${ofOwner}`, ownerKey !== undefined);
+  const drops = sql`FROM ${tables.entries} d ${tables.indexHint('target')}
+    WHERE d.target_id = e.transaction_id AND d.kind = 'drop' ${ofOwner}`;
+  const perRow = ownerKey !== undefined;
+  if (!perRow || dialect.forceIndex) return dialect.notExists(sql`SELECT 1 ${drops}`, perRow);
+  // The order is that of the targets' index, which keeps a planner off the owner's entries.
+  return dialect.notExists(sql`SELECT 1 ${dialect.inIndexOrder} ${drops} ORDER BY d.at_ms`, true);
 }
 
 /** Tests that the entry `e` is an item or its other side, in a batch that has not been dropped. */

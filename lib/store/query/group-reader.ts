@@ -21,7 +21,8 @@ import type { ColumnType, Dialect } from '../sql/dialect';
 import { join, query, raw, type Row, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { columnOf } from './condition-sql';
-import { dueAtMsOf, Matches } from './selection-reader';
+import { Matches } from './matches';
+import { dueAtMsOf } from './selection-reader';
 
 /** One thing that the entries are grouped by. */
 interface Key {
@@ -132,7 +133,7 @@ export function* readGroups(
   const rows = found.filter((row) => Number(row.matches) > 0);
   const ofOwner = rows.length > MAX_GROUPS ? undefined : keys[columns.indexOf('owner')];
   const ownerKeys = ofOwner ? rows.map((row) => row[ofOwner.name] ?? '') : [];
-  const owners = yield* ownersByKey(tables, ownerKeys);
+  const owners = yield* ownersByKey(tables, ownerKeys, [selection.account.wallet]);
   const valueOf = (row: Row, key: Key): GroupValue =>
     (key === ofOwner ? owners.get(row[key.name] ?? '') : row[key.name]) ?? null;
   return {

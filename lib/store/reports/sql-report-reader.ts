@@ -19,12 +19,14 @@ import type {
 import { DamagedCheckpoint } from '../journal/checkpoints';
 import { BARE_ENTRY_COLUMNS, entriesOf, type EntryRow, lookupTable } from '../journal/entry-rows';
 import { isAmong } from '../journal/head-rows';
+import { accountsByDueTime } from '../journal/owner-rows';
 import type { SqlReader } from '../journal/sql-reader';
 import { type Halves, joinHalves, selectList, sumInHalves } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
 import {
   bytes,
   chunksOf,
+  findsRow,
   followedBy,
   join,
   MAX_IN_LIST,
@@ -109,9 +111,19 @@ export class SqlReportReader implements ReportReader {
       ownerKeys && sql`a.owner_key IN (${join(ownerKeys.map(bytes))})`,
       dueByMs !== undefined && sql`a.due_at_ms <= ${dueByMs}`,
     );
+    const byDueTime = accountsByDueTime(this.tables);
+    // Without statistics, a planner would read every account in order to find that few are due.
+    // Those few come from the index of due times, and COALESCE hides the primary key's order.
+    const areFewDue =
+      dueByMs !== undefined &&
+      !ownerKeys &&
+      !(yield* findsRow(sql`SELECT 1 AS found FROM ${byDueTime}
+        WHERE a.due_at_ms <= ${dueByMs} ORDER BY a.due_at_ms LIMIT 1 OFFSET ${limit}`));
     const rows = yield* query<StoredAccountRow>(sql`
-      SELECT ${this.reader.headList}, ${this.reader.ownerList} FROM ${this.tables.accounts} a
-      ${filter} ORDER BY a.owner_key, a.wallet LIMIT ${limit}
+      SELECT ${this.reader.headList}, ${this.reader.ownerList}
+        ${dueByMs === undefined ? this.dialect.inIndexOrder : raw('')}
+      FROM ${areFewDue ? byDueTime : sql`${this.tables.accounts} a`} ${filter}
+      ORDER BY ${raw(areFewDue ? 'COALESCE(a.owner_key, NULL)' : 'a.owner_key')}, a.wallet LIMIT ${limit}
       ${wanted.pastSnapshot ? this.dialect.pastSnapshot : raw('')}`);
     const accounts: StoredAccount[] = [];
     for (const stored of rows.map(toStoredAccount)) {
@@ -201,25 +213,25 @@ export class SqlReportReader implements ReportReader {
 
   *transactionIdAfter(id: string | undefined, entries: number): DbWork<string | undefined> {
     const [row] = yield* query<EntryRow>(sql`
-      SELECT e.transaction_id FROM ${this.tables.entries} e
+      SELECT e.transaction_id ${this.dialect.inIndexOrder}
+      FROM ${this.tables.entries} e ${this.tables.indexHint('transaction')}
       ${where(id !== undefined && sql`e.transaction_id > ${id}`)}
       ORDER BY e.transaction_id LIMIT 1 OFFSET ${entries - 1}`);
     return row?.transaction_id;
   }
 
   sidesBetween(afterId: string | undefined, upToId: string): DbWork<Side[]> {
-    return this.sides(
-      where(
-        afterId !== undefined && sql`e.transaction_id > ${afterId}`,
-        sql`e.transaction_id <= ${upToId}`,
-        raw("(e.counter_type IS NOT NULL OR e.kind = 'drop')"),
-      ),
+    const filter = where(
+      afterId !== undefined && sql`e.transaction_id > ${afterId}`,
+      sql`e.transaction_id <= ${upToId}`,
+      raw("(e.counter_type IS NOT NULL OR e.kind = 'drop')"),
     );
+    return this.sides(sql`${this.tables.indexHint('transaction')} ${filter}`);
   }
 
   *sidesOfDropped(batchIds: readonly string[]): DbWork<Side[]> {
     const found: Side[][] = [];
-    const hint = this.tables.sparseIndexHint('target');
+    const hint = this.tables.indexHint('target');
     for (const ids of chunksOf(batchIds, MAX_IN_LIST).map((chunk) => join(chunk))) {
       found.push(yield* this.sides(sql`WHERE e.transaction_id IN (${ids}) AND e.kind <> 'drop'`));
       found.push(yield* this.sides(sql`${hint} WHERE e.target_id IN (${ids}) AND e.kind = 'drop'`));
@@ -248,7 +260,8 @@ export class SqlReportReader implements ReportReader {
 
   private *entryPage(list: Sql, filter: Sql, limit: number): DbWork<StoredEntry[]> {
     const rows = yield* query<EntryRow>(sql`
-      SELECT ${list} FROM ${this.tables.entries} e ${this.dialect.primaryKeyHint} ${filter}
+      SELECT ${list} ${this.dialect.inIndexOrder}
+      FROM ${this.tables.entries} e ${this.dialect.primaryKeyHint} ${filter}
       ORDER BY e.owner_key, e.wallet, e.at_ms, e.seq LIMIT ${limit}`);
     return rows.map(toStoredEntry);
   }

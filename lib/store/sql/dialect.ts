@@ -115,6 +115,8 @@ export interface Dialect {
   readonly primaryKeyHint: Sql;
   /** Follows an INSERT into the outbox, to leave an existing row as it is. */
   readonly onEventConflict: Sql;
+  /** Follows the columns of a SELECT with a LIMIT, to make it walk the index that has its order. */
+  readonly inIndexOrder: Sql;
   /** Ends a SELECT that must see past the snapshot of its transaction, where it can. */
   readonly pastSnapshot: Sql;
   /** These start a read-only snapshot. No write waits for it, except on SQLite outside WAL mode. */
@@ -134,7 +136,7 @@ export interface Dialect {
   /** Follows an INSERT into a table with one row per account, to overwrite an existing row. */
   onAccountConflict(columns: readonly string[]): string;
   /** Compares the leading columns of an index with values, in a form that the engine can seek by. */
-  compareKey(columns: readonly Sql[], operator: '>' | '<=', values: readonly SqlValue[]): Sql;
+  compareKey(columns: readonly Sql[], operator: '>' | '<' | '<=', values: readonly SqlValue[]): Sql;
   /** Entries of `e` before or after a place in their account, in a form that uses the primary key. */
   comparePosition(operator: '<' | '>', atMs: number, seq: number): Sql;
   /** Entries of `e` in one balance currency, in a form that uses its index. */
@@ -148,6 +150,8 @@ export interface Dialect {
 
   /** Follows a table's name to force an index, where the planner would otherwise avoid it. */
   forceIndex?(index: Sql): Sql;
+  /** Whether a statement failed because it forced an index that is not there. */
+  isMissingIndex?(error: unknown): boolean;
   /** Runs a SELECT once for each key, where a UNION of that many would be slow to plan. */
   selectPerKey?(keys: readonly Bytes[], select: (key: Sql) => Sql): Sql;
   /** Deletes rows of an outbox table, where a plain DELETE would lock other rows too. */

@@ -24,7 +24,6 @@ export const standardSql = {
   compareKey: (columns, operator, values) =>
     sql`(${join(columns)}) ${raw(operator)} (${join(values)})`,
   quote: (identifier) => `"${identifier.replaceAll('"', '""')}"`,
-  inCurrency: (code) => sql`e.currency = ${code}`,
   onAccountConflict(columns) {
     const assignments = columns.map((column) => `${column} = excluded.${column}`);
     return `ON CONFLICT (owner_key, wallet) DO UPDATE SET ${assignments.join(', ')}`;

@@ -9,7 +9,8 @@ export interface TableOptions {
   balancesView: string;
 }
 
-export type SparseIndex = 'target' | 'reference' | 'request';
+/** The indexes of the entries that every ledger has, so that a statement may name them. */
+export type ForcedIndex = 'id' | 'transaction' | 'target' | 'reference' | 'request' | 'currency';
 
 /** PostgreSQL silently cuts longer names short. */
 const MAX_IDENTIFIER_BYTES = 63;
@@ -71,10 +72,10 @@ export class Tables {
   }
 
   /**
-   * Follows the entries table to keep a lookup on the index of a column that is mostly null. MySQL
+   * Follows the entries table to keep a statement on one index. Where a column is mostly null, MySQL
    * counts the nulls as one value, and would scan for a subquery or a list of 200 values.
    */
-  sparseIndexHint(index: SparseIndex): Sql {
+  indexHint(index: ForcedIndex): Sql {
     return this.dialect.forceIndex?.(this.index(`entries_${index}`)) ?? raw('');
   }
 

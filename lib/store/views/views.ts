@@ -30,7 +30,7 @@ function timeColumns({ views }: Dialect): Columns {
 /** The `availableAt` that an item was saved with, or the earlier time when it was made available. */
 function availableAtMs(tables: Tables): string {
   const { needsOwnerInJoins, views } = tables.dialect;
-  const from = sql`${tables.entries} r ${tables.sparseIndexHint('target')}`;
+  const from = sql`${tables.entries} r ${tables.indexHint('target')}`;
   const ofOwner = needsOwnerInJoins ? 'AND r.owner_key = e.owner_key' : '';
   return `CASE WHEN e.terms IS NOT NULL THEN COALESCE((
     SELECT min(r.at_ms) FROM ${from.render(String)}

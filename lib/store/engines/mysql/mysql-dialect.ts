@@ -11,7 +11,7 @@ import {
   SAVEPOINT,
   toJsonPath,
 } from '../../sql/standard-sql';
-import { inOpenTransaction } from './mysql-driver';
+import { errnoOf, inOpenTransaction } from './mysql-driver';
 
 const TYPES = {
   null: "'NULL'",
@@ -148,6 +148,7 @@ const mysqlIndexer: Indexer = {
 const toInsertedValues = (columns: readonly string[]): string =>
   columns.map((column) => `${column} = VALUES(${column})`).join(', ');
 
+const NO_SUCH_INDEX = 1176;
 const PRIMARY_KEY_HINT = raw('FORCE INDEX (PRIMARY)');
 
 export const mysqlDialect: Dialect = {
@@ -169,6 +170,7 @@ export const mysqlDialect: Dialect = {
 
   primaryKeyHint: PRIMARY_KEY_HINT,
   onEventConflict: raw('ON DUPLICATE KEY UPDATE id = id'),
+  inIndexOrder: raw(''),
   pastSnapshot: raw('LOCK IN SHARE MODE'),
   beginSnapshot: ['SET TRANSACTION ISOLATION LEVEL REPEATABLE READ', 'START TRANSACTION READ ONLY'],
   nowMs: "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000",
@@ -178,6 +180,7 @@ export const mysqlDialect: Dialect = {
 
   hasEntryKey,
   forceIndex: (index) => sql`FORCE INDEX (${index})`,
+  isMissingIndex: (error) => errnoOf(error) === NO_SUCH_INDEX,
   quote: (identifier) => `\`${identifier.replaceAll('`', '``')}\``,
 
   asText(type, expression) {

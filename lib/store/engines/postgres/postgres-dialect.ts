@@ -89,6 +89,11 @@ export const postgresDialect: Dialect = {
   groupsTextByHash: false,
   errorAbortsTransaction: true,
 
+  /**
+   * PostgreSQL takes no hints, and sorts all matches whenever it expects fewer than the limit. This
+   * function gives one row where the planner expects 1,000, so the plan that starts soonest wins.
+   */
+  inIndexOrder: raw(", regexp_split_to_table('', ',') AS walk"),
   beginSnapshot: ['BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY'],
   nowMs: 'CAST(extract(epoch FROM clock_timestamp()) * 1000 AS bigint)',
   byCodePoint: 'COLLATE "C"',
@@ -102,6 +107,8 @@ export const postgresDialect: Dialect = {
    */
   comparePosition: (operator, atMs, seq) =>
     sql`(e.at_ms, e.seq) ${raw(operator)}= (${atMs}, ${operator === '<' ? seq - 1 : seq + 1})`,
+
+  inCurrency: (code) => sql`e.currency = ${code}`,
 
   /** Given a list of ORs, the planner may prefer the index of times, and read the whole wallet. */
   hasEntryKey(keys) {

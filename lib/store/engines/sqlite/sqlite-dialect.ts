@@ -90,6 +90,7 @@ export const sqliteDialect: Dialect = {
   groupsTextByHash: false,
   errorAbortsTransaction: false,
 
+  inIndexOrder: raw(''),
   beginSnapshot: ['BEGIN DEFERRED'],
   byCodePoint: '',
   doubleType: 'REAL',
@@ -99,6 +100,8 @@ export const sqliteDialect: Dialect = {
   hasEntryKey,
   comparePosition: (operator, atMs, seq) =>
     sql`(e.at_ms, e.seq) ${raw(operator)} (${atMs}, ${seq})`,
+  /** With statistics, SQLite would walk the primary key for it. */
+  inCurrency: (code) => sql`likelihood(e.currency = ${code}, 0.001)`,
   notExists: (select) => sql`NOT EXISTS (${select})`,
 
   /** Some errors end a SQLite transaction, after which a savepoint would commit by itself. */
