@@ -1,9 +1,10 @@
 import { InvalidQueryException, ref } from 'nestjs-cashflow';
+import { describeServers } from '../support/describe-servers';
 import { engines } from '../support/engines';
 import { bootLedger, type TestLedger } from '../support/ledger';
 import { rolledBack, times } from '../support/outcomes';
 import { Line } from '../support/payment-items';
-import { after, countRows, day } from '../support/suite-ledger';
+import { after, countRows, day, useLedger } from '../support/suite-ledger';
 
 describe.each(engines)('queryAll on $name', (engine) => {
   let t: TestLedger;
@@ -135,3 +136,24 @@ describe.each(engines)('queryAll on $name', (engine) => {
     ]).toEqual([[1, 1, 2], [3], [4]]);
   });
 });
+
+describeServers(
+  'a query of all owners in an older snapshot',
+  (engine) => {
+    const t = useLedger(engine);
+
+    it('ends, though the wallets that were settled since then stay due in it', async () => {
+      const expiresAt = day(1);
+      await Promise.all([1, 2, 3].map((id) => t.credits.add(ref('user', id), 1, { expiresAt })));
+      await t.dataSource.transaction('REPEATABLE READ', async (manager) => {
+        const adds = t.credits.using(manager).queryAll().where('kind', 'add');
+        expect(await adds.count()).toBe(3);
+        t.clock.set(expiresAt);
+        await t.ledger.settleDue();
+        expect(await adds.count()).toBe(3);
+      });
+      expect(await t.credits.queryAll().where('kind', 'expire').count()).toBe(3);
+    });
+  },
+  ['mariadb', 'mysql'],
+);
