@@ -10,6 +10,7 @@ import { benchLongHistory } from './long-history';
 import { benchReports } from './reports';
 import { benchSellers } from './sellers';
 import { benchMemory } from './memory';
+import { benchPages } from './pages';
 import { benchAllowance, benchRenewals } from './plans';
 import { SET_UPS } from './set-ups';
 import { benchTelemetry } from './telemetry';
@@ -67,6 +68,10 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
 
   async reports(engine, newDatabase) {
     await benchReports(engine, newDatabase, 2 * Number(flags.entries));
+  },
+
+  async pages(engine) {
+    await benchPages(engine, Number(flags.entries) / 5);
   },
 
   async import(engine, newDatabase) {
