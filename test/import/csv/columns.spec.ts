@@ -265,6 +265,11 @@ describe('a column that the options do not mention', () => {
     expect(await amountsOf(fileOf(...file))).toHaveLength(2);
   });
 
+  it('is named if it has the dates that the column date lacks', async () => {
+    const { problems } = await readLines('owner_id,amount,date,Booked / 1,5,,2025-01-10');
+    expect(problems).toEqual([problem(2, 'columns: { date: "Booked" }')]);
+  });
+
   it('is named for one rare value among thousands', async () => {
     const rows = Array.from({ length: 3000 }, (_, id) => `${id},5,${id < 2999 ? 'paid' : 'void'}`);
     const { problems } = await readLines(['owner_id,amount,state', ...rows].join(' / '));

@@ -72,6 +72,34 @@ describe('a CSV import', () => {
     expect(await statement(t.credits, ref('user', 3))).toEqual(['add 7.25 → 7.25']);
   });
 
+  it('tells how it has read a mapped file, and shows its first rows in a dry run', async () => {
+    const lines = [1, 2, 3, 4, 5, 6].map((id) => `${id},Debit,${id},2025-01-0${id},`);
+    const path = save(
+      ['Card,Side,Sum,Day,Expires On', '1,Credit,25,2024-12-01,2031-12-31', ...lines].join('\n'),
+    );
+    const columns = { owner_id: 'Card', direction: 'Side', amount: 'Sum', date: 'Day' };
+    const doubted = await t.ledger.import(fromCsv(path, { ownerType: 'card', columns }));
+    expect(doubted).toMatchObject({ ok: false, problems: [{ row: 2 }] });
+    expect(doubted.columns?.at(-1)).toEqual({ header: 'Expires On', readAs: 'metadata' });
+
+    const source = fromCsv(path, {
+      ownerType: 'card',
+      columns: { ...columns, expires_at: 'Expires On' },
+    });
+    const { preview = [] } = await t.ledger.import(source, { dryRun: true });
+    expect(preview.map(({ amount }) => amount)).toEqual([25, -1, -2, -3, -4]);
+    expect(preview[0]).toEqual({
+      ...{ row: 2, owner: ref('card', 1), wallet: 'default', amount: 25 },
+      ...{ at: new Date('2024-12-01'), expiresAt: new Date('2031-12-31') },
+      ...{ description: null, metadata: { side: 'Credit' } },
+    });
+    expect(await t.ledger.import(source)).toMatchObject({ ok: true, imported: 7 });
+    expect(await t.credits.summary(ref('card', 1))).toMatchObject({
+      balance: 24,
+      grants: [{ expiresAt: new Date('2031-12-31') }],
+    });
+  });
+
   it('knows a row by its id in any spelling', async () => {
     await run('shop', 'id,owner_id,amount\n7,1,5\n');
     expect(await run('shop', 'ID;Owner ID;Amount\n8;1;5,00\n="7";1.0;5,00\n')).toMatchObject({

@@ -16,7 +16,8 @@ interface SpeltAmount {
 }
 
 const MAX_LENGTH = 64;
-const PLAIN = /^(-?)(\d+(?:[.,]\d+)?)$/;
+/** Most amounts. Three decimals are left out, since they may be a group of thousands. */
+const PLAIN = /^(-?)(\d+)(?:([.,])(\d\d?))?$/;
 /** What comes before the first digit or mark, the figure, and what follows the last digit. */
 const PARTS = /^([^\d.,]*)([\d.,](?:.*\d)?)(\D*)$/;
 /** Only signs and codes that do not scale the figure, so neither `¢` nor `M€`. */
@@ -73,7 +74,15 @@ function readFigure(sign: string, text: string, currency: string): SpeltAmount |
 export function readAmount(text: string): SpeltAmount | undefined {
   if (text.length > MAX_LENGTH) return undefined;
   const simple = PLAIN.exec(text);
-  if (simple) return readFigure(simple[1] ?? '', simple[2] ?? '', '');
+  if (simple) {
+    const value = plain(simple[1] ?? '', simple[2] ?? '', simple[4] ?? '');
+    const mark = simple[3];
+    const readings = {
+      '.': mark === ',' ? undefined : value,
+      ',': mark === '.' ? undefined : value,
+    };
+    return { readings, currency: '' };
+  }
 
   // Only full-width characters are normalised, since NFKC would also turn 10² into 102.
   const usual = text

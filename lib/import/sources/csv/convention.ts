@@ -35,6 +35,8 @@ export class Convention<Choice extends string> {
 
   /** The one value that the cell can have in this file. */
   choose<Value>(readings: Readings<Choice, Value>, row: number, name: string, text: string): Value {
+    const known = this.possible.length === 1 && readings[this.possible[0] as Choice];
+    if (known) return known;
     const { option, given } = this.question;
     if (!this.narrow(readings, row)) {
       const rule = `${option}: ${either(this.possible)}`;

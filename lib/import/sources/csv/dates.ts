@@ -111,12 +111,14 @@ const whyNoDate = (name: string, text: string): string =>
 
 /** The cells of a day, a time and a zone as one text. */
 const textAt = (cells: readonly string[], places: readonly number[]): string =>
-  places.reduce((text, index) => `${text} ${cellAt(cells, index)}`.trim(), '');
+  places.length === 1
+    ? cellAt(cells, places[0] ?? -1)
+    : places.reduce((text, index) => `${text} ${cellAt(cells, index)}`.trim(), '');
 
 /** Reads the dates of one file. Its dates and expiries have the same order of day and month. */
 export class DateColumns {
-  /** Whether a date so far had a time of day, and whether such a time lacked a zone. */
-  readonly seen = { time: false, localTime: false };
+  /** Whether a row so far had a date, one with a time of day, and such a time without a zone. */
+  readonly seen = { day: false, time: false, localTime: false };
   private readonly order: Convention<DateOrder>;
   private readonly given: DateOrder | undefined;
   private readonly clock: WallClock | undefined;
@@ -142,6 +144,7 @@ export class DateColumns {
   read({ row, cells }: CsvRecord, name: 'date' | 'expires_at'): Date | undefined {
     const text = textAt(cells, this.columns.places[name]);
     if (text === '' || (name === 'expires_at' && /^never$/i.test(text))) return undefined;
+    this.seen.day ||= name === 'date';
     const { day, timeMs, offsetMs } = readDate(text, this.given) ?? refuse(whyNoDate(name, text));
     if (timeMs !== 0 && name === 'date') {
       this.seen.time = true;

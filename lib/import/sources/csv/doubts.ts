@@ -83,7 +83,7 @@ function expiry(it: Suspect): Finding {
 
 function date(it: Suspect): Finding {
   const { name, values, header, columns } = it;
-  if (columns.at.date >= 0 || words.OWNERS_DATE.occursIn(name)) return undefined;
+  if (it.times.day || words.OWNERS_DATE.occursIn(name)) return undefined;
   if (columns.at.balance >= 0 && words.ACCOUNTS_DATE.occursIn(name)) return undefined;
   const isNamed = words.DATE.occursIn(name) && !it.isLabel && !name.endsWith('to_date');
   const value =
@@ -151,7 +151,8 @@ function status({ name, values, header, isLabel, columns }: Suspect): Finding {
   });
   if (!value) return undefined;
   const fix = `${columnOption('status', header)} and ${valueOption('skip', value.text)}`;
-  return { value, may: 'mean that this row does not count', fix };
+  const isSure = isNamed && !isLabel && /fail|declined/.test(value.word);
+  return { value, may: 'mean that this row does not count', fix, isSure };
 }
 
 function unit({ name, values, header, survey, columns, context }: Suspect): Finding {

@@ -64,7 +64,7 @@ export const SETTLED = new Words(`
 export const UNSETTLED = new Words(`
   fail failed failure declined denied rejected refused error refunded returned reversed chargeback charged_back
   disputed cancel canceled cancelled void voided pending unpaid uncaptured incomplete unsuccessful bounced expired
-  revoked deleted disabled deactivated redeemed fehlgeschlagen abgelehnt storniert storno *erstattet ausstehend
+  revoked blocked gesperrt deleted disabled deactivated redeemed fehlgeschlagen abgelehnt storniert storno *erstattet ausstehend
   abgelaufen eingelöst échoué* échec refusé* annulé* remboursé* en_attente expiré fallid* rechazad* cancelad*
   anulad* reembolsad* pendiente caducad* falhou recusad* estornad* pendente fallit* rifiutat* annullat* rimborsat*
   mislukt geweigerd geannuleerd terugbetaald verlopen отмен* отклон* ошибка *失败* *失敗* *取消* 已退款 返金* 실패 취소`);
@@ -111,7 +111,9 @@ export const LABEL = new Words(`
   country region locale language plan tier level subscription membership password segment group role gender method card funding brand product
   item quantity size color colour campaign channel source store shop branch location cashier by tag tags label
   duration length note notes memo comment comments message text title subject details description reason category
-  notiz bemerkung kommentar verwendungszweck nota notas comentario commentaire libellé omschrijving`);
+  notiz bemerkung kommentar verwendungszweck nota notas comentario commentaire libellé omschrijving filiale
+  stadt ort land kanal produkt artikel tarif grund ville pays magasin produit motif nom ciudad país tienda canal
+  producto motivo nombre nome`);
 /** Dates in the life of the owner, and not of the row. */
 export const OWNERS_DATE = new Words(`
   birth* dob born signup sign_up signed_up joined since registered registration login seen visit next renew* geburt*`);
