@@ -53,8 +53,8 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
     const own = this.upToDate(draft, accounts[0]);
     const other = accounts[1] ? this.upToDate(draft, accounts[1]) : own;
     const wasAbove = isAboveLow(own);
+    if (!this.onlySetsTerms) payDebtWithBlockedCredit(own, draft.nowMs);
     this.apply(own, other);
-    payDebtWithBlockedCredit(own, draft.nowMs);
     if (wasAbove && this.mayRaiseAlarm) raiseAlarmIfLow(own, draft.nowMs);
   }
 
@@ -67,6 +67,11 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
     const { wallet } = this.scope;
     const account = this.accounts.find((it) => hasBacklog(wallet, it));
     return account && new SettleDueCommand(account, wallet);
+  }
+
+  /** Then no credit pays a debt yet, since the next call may well set the old terms again. */
+  protected get onlySetsTerms(): boolean {
+    return false;
   }
 
   /** Whether `CreditsLow` is emitted if it leaves the owner below the threshold. */

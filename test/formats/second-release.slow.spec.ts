@@ -138,6 +138,7 @@ function besideSecondRelease() {
       await invoiced.deduct(user('blocked'), 50);
       await invoiced.add(user('blocked'), 80, { expiresAt: day(9) });
       await invoiced.setControls(user('blocked'), { overdraftLimit: 0 });
+      await invoiced.deduct(user('blocked'), 1);
 
       const read = async ({ credits, user }: Instance) =>
         JSON.stringify([

@@ -84,8 +84,8 @@ export function applyCredit(
   const date = postDate ?? sharedDate(now, [account.lastAt, other.lastAt]);
   passTime(account, now);
   passTime(other, now);
+  if (request.op !== 'setAllowance' && request.op !== 'setControls') payBlocked(account, now);
   watchingLow(account, now, () => apply(request, account, other, [now, date], id));
-  payBlocked(account, now);
 }
 
 function apply(

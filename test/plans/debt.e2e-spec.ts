@@ -35,6 +35,17 @@ describe.each(engines)('a debt beside credit that expires, on $name', (engine) =
     },
   );
 
+  it.each(['now', 'renewal'] as const)(
+    'is paid before a plan that is cancelled for %s ends',
+    async (when) => {
+      const credits = t.credits.wallet('invoiced');
+      const owner = await overdrawn();
+      await credits.setControls(owner, { overdraftLimit: 0 });
+      await credits.cancelAllowance(owner, { when });
+      expect(await credits.balanceAt(owner, day(99))).toBe(0);
+    },
+  );
+
   it("is paid in the same way if the wallet's option is lowered", async () => {
     const [credits, owner] = [t.credits.wallet('invoiced'), newOwner()];
     await credits.deduct(owner, 1000);

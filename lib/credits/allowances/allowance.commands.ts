@@ -83,6 +83,10 @@ export class SetAllowanceCommand extends AllowanceCommand<Allowance> {
     this.asked = asked;
   }
 
+  protected override get onlySetsTerms(): boolean {
+    return true;
+  }
+
   protected change(before: AllowanceState | undefined, own: WalletDraft): AllowanceState {
     const others = keptIn(own).filter((it) => it !== before);
     if (others.filter(isLive).length >= MAX_ALLOWANCES) {

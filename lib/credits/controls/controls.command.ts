@@ -54,6 +54,10 @@ export class SetControlsCommand extends WalletCommand<Controls> {
     if (!isSame || own.draft.isKeyed) own.record('controls', { controls, request });
   }
 
+  protected override get onlySetsTerms(): boolean {
+    return true;
+  }
+
   /** Raising the threshold is no fall of the balance. */
   protected override get mayRaiseAlarm(): boolean {
     return false;
