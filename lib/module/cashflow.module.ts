@@ -126,7 +126,7 @@ function runtimeProvider({ dataSourceName, isGlobal }: CashflowAsyncOptions): Pr
       explainErrorsOverRpc();
       const runtime = await CashflowRuntime.start(settings, dataSource, emitter, readiness);
       const { timeAsText } = runtime.store.server;
-      if (timeAsText) readTimesAsText(bound, timeAsText);
+      if (timeAsText) readTimesAsText(dataSource, bound, timeAsText);
       return runtime;
     },
   };

@@ -38,7 +38,6 @@ const ON_SERVERS = [
   'test/core/schema',
   'test/core/subscribers',
   'test/core/transactions',
-  'test/hosts/session-settings',
   'test/queries/entities',
   'test/queries/migrations',
   'test/queries/owner-conditions',

@@ -17,6 +17,21 @@ const SETTINGS = [
 describeServers(
   'the settings of a session',
   (engine) => {
+    it("may have another DateStyle under the application's own subclass", () => {
+      class Item extends BalanceTransaction {}
+      const typeorm = { extra: { options: '-c DateStyle=SQL,DMY' } };
+      return withLedger(
+        engine,
+        { typeorm, cashflow: { balances: { entity: Item } } },
+        async (t) => {
+          t.clock.set(day(12));
+          await newSale(t.balances).save(new Payment(1));
+          for (const entity of [Item, BalanceTransaction])
+            expect(await t.dataSource.manager.find(entity)).toMatchObject([{ createdAt: day(12) }]);
+        },
+      );
+    });
+
     it.each(SETTINGS)('%s change no time or amount', (settings) => {
       const options = settings.replace(/\S+/g, '-c $&');
       return withLedger(engine, { typeorm: { extra: { options } } }, async (t) => {

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { Logger } from '@nestjs/common';
 import {
   type DataSource,
   type EntityMetadata,
@@ -39,15 +40,25 @@ const ISO_TEXT: ValueTransformer = {
 
 /** Makes entities select their time through an expression. SQL that names the property gets the column. */
 export function readTimesAsText(
+  dataSource: DataSource,
   bound: readonly EntityMetadata[],
   asText: (column: string) => string,
 ): void {
-  for (const column of bound.flatMap(({ columns }) => columns)) {
-    if (column.databaseName !== 'created_at') continue;
-    // Older releases of TypeORM quote the alias only in the select list.
-    const query = (alias: string): string => asText(`"${alias.replaceAll('"', '')}".created_at`);
-    Object.assign(column, { isVirtualProperty: true, query, type: String, transformer: ISO_TEXT });
-  }
+  // Some releases of TypeORM quote the alias only in the select list.
+  const query = (alias: string): string => asText(`"${alias.replaceAll('"', '')}".created_at`);
+  const columns = bound
+    .flatMap((it) => it.columns)
+    .filter((it) => it.databaseName === 'created_at');
+  const change = (to: object): void => columns.forEach((column) => Object.assign(column, to));
+  change({ isVirtualProperty: true, query });
+  // Older ones leave such a property out unless a query asks for it.
+  const selects = bound.map(({ target }) => dataSource.createQueryBuilder(target, 'e').getQuery());
+  if (selects.every((it) => it.includes(query('e'))))
+    return change({ type: String, transformer: ISO_TEXT });
+  change({ isVirtualProperty: false });
+  new Logger('Cashflow').warn(
+    "Under this DateStyle and this release of TypeORM, the repositories give createdAt as null. Upgrade TypeORM, or give it extra: { options: '-c DateStyle=ISO' }.",
+  );
 }
 
 /** An entity that the host did not list is not added to the list, whose users expect real tables. */
