@@ -53,7 +53,7 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
     const own = this.upToDate(draft, accounts[0]);
     const other = accounts[1] ? this.upToDate(draft, accounts[1]) : own;
     const wasAbove = isAboveLow(own);
-    if (!this.onlySetsTerms) payDebtWithBlockedCredit(own, draft.nowMs);
+    if (!this.leavesDebtAlone) payDebtWithBlockedCredit(own, draft.nowMs);
     this.apply(own, other);
     if (wasAbove && this.mayRaiseAlarm) raiseAlarmIfLow(own, draft.nowMs);
   }
@@ -69,8 +69,8 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
     return account && new SettleDueCommand(account, wallet);
   }
 
-  /** Then no credit pays a debt yet, since the next call may well set the old terms again. */
-  protected get onlySetsTerms(): boolean {
+  /** Whether no credit pays a debt yet. After a change of terms, the next call may well set the old ones again. */
+  protected get leavesDebtAlone(): boolean {
     return false;
   }
 

@@ -83,7 +83,7 @@ export class SetAllowanceCommand extends AllowanceCommand<Allowance> {
     this.asked = asked;
   }
 
-  protected override get onlySetsTerms(): boolean {
+  protected override get leavesDebtAlone(): boolean {
     return true;
   }
 

@@ -54,7 +54,7 @@ export class SetControlsCommand extends WalletCommand<Controls> {
     if (!isSame || own.draft.isKeyed) own.record('controls', { controls, request });
   }
 
-  protected override get onlySetsTerms(): boolean {
+  protected override get leavesDebtAlone(): boolean {
     return true;
   }
 

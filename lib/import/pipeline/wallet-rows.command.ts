@@ -65,6 +65,11 @@ export class WalletRowsCommand extends WalletCommand<boolean> {
     });
   }
 
+  /** The debt may be a dip that this chunk or a later one repays. */
+  protected override get leavesDebtAlone(): boolean {
+    return true;
+  }
+
   protected override get mayRaiseAlarm(): boolean {
     return false;
   }
