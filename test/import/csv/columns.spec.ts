@@ -168,6 +168,10 @@ describe('a column that the options do not mention', () => {
       ['unsigned', '+/-', '+', '-'],
       ['unsigned', 'Sign', '1', '-1'],
       ['unsigned', 'is_debit', 'false', 'true'],
+      ['unsigned', 'Credit?', 'Y', 'N'],
+      ['unsigned', 'Debit', '', 'x'],
+      ['unsigned', 'Factor', '1', '-1'],
+      ['unsigned', 'reason', 'topup', 'charge'],
       ['unsigned', 'Transaction Type', 'Top-up', 'Purchase'],
       ['unsigned', 'Buchungsart', 'Aufladung', 'Einkauf'],
       ['unsigned', 'Category', 'Salary', 'Expense'],
@@ -179,6 +183,7 @@ describe('a column that the options do not mention', () => {
     expires_at: [
       ['balances', 'Expires On', '', '2030-12-31'],
       ['balances', 'Valid thru', '12/30', '01/31'],
+      ['balances', 'Until', '2030-12', 'Dec 2031'],
       ['balances', 'expiry_days', '90', '30'],
       ['balances', 'Gültig bis', '31.12.2020', '31.12.2021'],
       ['balances', 'Voimassa', '31.12.2020', '31.12.2021'],
@@ -261,6 +266,9 @@ describe('a column that the options do not mention', () => {
     ['balances', 'Paid to Date', '205.15', '0'],
     ['balances', 'type', 'premium', 'basic'],
     ['balances', 'State', 'IN', 'SD'],
+    ['balances', 'type', 'S', 'L'],
+    ['balances', 'Unit', '12B', '3'],
+    ['balances', 'App version', '1.2.30', '1.3.31'],
   ])('is metadata beside %s amounts: %s, %s, %s', async (...file) => {
     expect(await amountsOf(fileOf(...file))).toHaveLength(2);
   });
@@ -268,6 +276,11 @@ describe('a column that the options do not mention', () => {
   it('is named if it has the dates that the column date lacks', async () => {
     const { problems } = await readLines('owner_id,amount,date,Booked / 1,5,,2025-01-10');
     expect(problems).toEqual([problem(2, 'columns: { date: "Booked" }')]);
+  });
+
+  it('is named if it has the name of another wallet', async () => {
+    const { problems } = await readLines('owner_id,balance,Points balance / 1,5,300');
+    expect(problems).toEqual([problem(2, 'may belong in that wallet')]);
   });
 
   it('is named for one rare value among thousands', async () => {

@@ -31,7 +31,10 @@ type Finding = { value: Sample; may: string; fix: string; isSure?: boolean } | u
 
 const { CREDIT, DEBIT, DIRECTION, NO, SETTLED, UNSETTLED } = words;
 /** Also dates that cannot be read, such as `3. März 2025`. */
-const LIKE_A_DATE = /^\d{1,4}([-/.]) ?\d\d?\1 ?\d{2,4}\b|^\d\d?\.? (de )?\p{L}{3,}\.? (de )?\d{4}/u;
+const LIKE_A_DATE =
+  /^\d{1,4}([-/.]) ?\d\d?\1 ?\d{2,4}(\s|$)|^\d\d?\.? (de )?\p{L}{3,}\.? (de )?\d{4}/u;
+const LIKE_A_MONTH =
+  /^20\d\d-[01]\d$|^[01]?\d\/20\d\d$|^(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* 20\d\d$/i;
 const CLOCK = /^\d\d?[:h]\d\d(:\d\d(\.\d+)?)?( ?[a-z.]{1,4})?$/i;
 
 /** `Type`, `Transaction Type` or `Soll/Haben`, but not `Customer Type`. */
@@ -50,12 +53,13 @@ function mostly(values: Suspect['values'], test: (text: string) => unknown): Sam
 }
 
 function datesOf({ values, isLabel, name }: Suspect): Sample[] {
+  if (/version|phone/.test(name)) return [];
   // The number of an order or a phone can pass for 20250131, or for a Unix time.
   const takesDigits = !isLabel || words.DATE.occursIn(name);
   return mostly(values, (text) =>
     /^\d+$/.test(text)
       ? takesDigits && /^(1|20\d{6}$)/.test(text) && readDate(text)
-      : LIKE_A_DATE.test(text) || readDate(text),
+      : LIKE_A_DATE.test(text) || (takesDigits && LIKE_A_MONTH.test(text)) || readDate(text),
   );
 }
 
@@ -85,7 +89,9 @@ function date(it: Suspect): Finding {
   const { name, values, header, columns } = it;
   if (it.times.day || words.OWNERS_DATE.occursIn(name)) return undefined;
   if (columns.at.balance >= 0 && words.ACCOUNTS_DATE.occursIn(name)) return undefined;
-  const isNamed = words.DATE.occursIn(name) && !it.isLabel && !name.endsWith('to_date');
+  const isNamed =
+    /^(day|month)$/.test(name) ||
+    (words.DATE.occursIn(name) && !it.isLabel && !name.endsWith('to_date'));
   const value =
     datesOf(it)[0] ?? (isNamed ? values.find(({ text }) => /\d/.test(text)) : undefined);
   const fix = `${columnOption('date', header)} or ${columnOption('expires_at', header)}`;
@@ -103,37 +109,54 @@ function time({ name, values, header, isLabel, columns, times }: Suspect): Findi
   return zone && { value: zone, may: "be the zone of the row's time", fix };
 }
 
-function direction(it: Suspect): Finding {
-  const { name, values, header, isLabel, survey, columns, hasDebits } = it;
-  if (columns.at.direction >= 0 || columns.at.debit >= 0 || columns.at.credit >= 0)
-    return undefined;
-  const isNamed = namesDirection(name);
-  const fix = columnOption('direction', header);
+/** A value that calls its row a debit, though the amount adds credit. */
+function addedDebit({ name, values, isLabel, header, hasDebits }: Suspect): Finding {
+  if (/method|card|funding/.test(name)) return undefined;
+  const [isNamed, flag] = [namesDirection(name), name.replace(/^is_/, '')];
+  const isFlag = flag.length > 2 && values.every(({ text }) => /^(\D{1,5}|[01])$/.test(text));
   const areSides = values.every(({ word }) => DEBIT.has(word) || CREDIT.has(word));
-  const debit = values.find(({ word, creditRow, debitRow }) => {
+  const areSigns = values.every(({ text }) => /^[+-]?1$/.test(text));
+  const value = values.find(({ text, word, creditRow, debitRow }) => {
     if (!creditRow) return false;
-    if (/^is_/.test(name) && DEBIT.has(name.slice(3))) return !NO.has(word);
-    if (!DEBIT.has(word) || /method|card|funding/.test(name)) return false;
-    // Elsewhere, a letter may be a size, a dash may be a blank, and `Usage` may be what is refunded.
-    if (isNamed) return true;
-    if (word.length <= 2) return areSides && values.length > 1;
-    return (areSides && values.length > 1) || (!debitRow && !(isLabel && hasDebits));
+    if (isFlag && (DEBIT.has(flag) || CREDIT.has(flag))) return DEBIT.has(flag) !== NO.has(word);
+    if (!DEBIT.has(word)) return areSigns && text === '-1' && values.length > 1;
+    if (areSides && (isNamed || values.length > 1)) return true;
+    // A letter may be a size, a dash may be a blank, and `Usage` may be what is refunded.
+    if (isNamed) return word.length > 1;
+    return word.length > 2 && !debitRow && !(isLabel && hasDebits);
   });
-  if (debit) {
-    const may = 'make this row a debit, though its amount has no minus sign';
-    return { value: { ...debit, row: debit.creditRow }, may, fix, isSure: isNamed && areSides };
-  }
-  if (hasDebits || columns.at.balance >= 0 || values.length < 2) return undefined;
-
-  // No amount has a sign, so in any language, a few words that one owner's rows differ in may give it.
-  const isFew = values.length === 2 || (values.length <= 6 && survey.filled >= 2 * values.length);
-  const areWords = values.every(({ text }) => /^(\D{1,24}|[+-]?1)$/.test(text));
-  const mayTell = isFew && areWords && !isLabel && !survey.hasBlanks && survey.inOwner.found;
-  if (!isNamed && !mayTell) return undefined;
-  const value = values.find(
-    ({ word }) => !CREDIT.has(word) && !words.GIFT.occursIn(word) && !SETTLED.has(word),
+  const may = 'make this row a debit, though its amount has no minus sign';
+  return (
+    value && {
+      value: { ...value, row: value.creditRow },
+      may,
+      fix: columnOption('direction', header),
+      isSure: isNamed && areSides,
+    }
   );
-  return value && { value, may: 'tell debits from credits, as no amount has a minus sign', fix };
+}
+
+/** Where no amount has a sign, words that one owner's rows differ in may give it, in any language. */
+function unknownSide({ name, values, isLabel, survey }: Suspect): Sample | undefined {
+  const isFew = values.length === 2 || (values.length <= 6 && survey.filled >= 2 * values.length);
+  const areWords = values.every(({ text }) => /^\D{1,24}$/.test(text));
+  const mayTell = isFew && areWords && !isLabel && !survey.hasBlanks && survey.inOwner.found;
+  if (values.length > 1 && (mayTell || namesDirection(name))) {
+    return values.find(
+      ({ word }) => !CREDIT.has(word) && !words.GIFT.occursIn(word) && !SETTLED.has(word),
+    );
+  }
+  const hasTopUps = values.some(({ word }) => word.length > 2 && CREDIT.has(word));
+  return hasTopUps ? values.find(({ word }) => words.TRADE.has(word)) : undefined;
+}
+
+function direction(it: Suspect): Finding {
+  const { direction, debit, credit, balance } = it.columns.at;
+  if (direction >= 0 || debit >= 0 || credit >= 0) return undefined;
+  const fix = columnOption('direction', it.header);
+  const value = it.hasDebits || balance >= 0 ? undefined : unknownSide(it);
+  const may = 'tell debits from credits, as no amount has a minus sign';
+  return addedDebit(it) ?? (value && { value, may, fix });
 }
 
 function status({ name, values, header, isLabel, columns }: Suspect): Finding {
@@ -162,12 +185,21 @@ function unit({ name, values, header, survey, columns, context }: Suspect): Find
   );
   const other = survey.inWallet.found;
   const isNamed = words.CURRENCY.occursIn(name) && !/price|cost|rate|business/.test(name);
-  if (other && (isNamed || areCurrencies)) {
+  const isFigure = other && /\d/.test(other.text) && !/curr|ccy/.test(name);
+  if (other && !isFigure && (isNamed || areCurrencies)) {
     return { value: other, may: 'be a second currency, and a wallet has one unit', fix };
   }
   if (columns.at.wallet >= 0) return undefined;
   const isWallet = ({ word }: { word: string }): boolean =>
     context.wallets?.some((wallet) => words.fold(wallet) === word) ?? false;
+  const figure = values.find(({ text }) => /[1-9]/.test(text) && readAmount(text));
+  if (figure && name !== DEFAULT_WALLET && isWallet({ word: name.replace(/_?balance_?/, '') })) {
+    return {
+      value: figure,
+      may: 'belong in that wallet',
+      fix: 'a file with a row for each wallet',
+    };
+  }
   const own = values.find((it) => it.word !== DEFAULT_WALLET && isWallet(it));
   const isWalletsName = words.WALLET.occursIn(name) && !/(^|_)(id|address)$/.test(name);
   const value = isWalletsName ? (own ?? other) : values.every(isWallet) ? own : undefined;

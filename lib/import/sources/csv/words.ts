@@ -49,9 +49,12 @@ export const DEBIT = new Words(`
   obciążenie wypłata terhelés borç дебет расход списание 借 借方 支出 出金 출금 차변`);
 export const CREDIT = new Words(`
   credit credits credited cr cred crdt c + plus positive in incoming inflow money_in paid_in add added deposit
-  top_up earn earned income increase haben h gutschrift einnahme eingang einzahlung aufladung credito accredito
+  top_up received earn earned income increase haben h gutschrift einnahme eingang einzahlung aufladung credito accredito
   avere entrata haber abono ingreso entrada deposito depot entree recette bij kredit k insättning uznanie wpłata
   jóváírás alacak кредит приход пополнение зачисление 贷 贷方 貸方 收入 収入 入金 입금 대변`);
+/** Beside top-ups, these kinds of row may well take credit. */
+export const TRADE = new Words(`
+  charge purchase sale payment order fee payout transfer refund sent kauf einkauf zahlung achat paiement compra pago`);
 /** Kinds of row that only ever add credit. */
 export const GIFT = new Words(`
   *bonus* gift* grant* promo* reward* welcome signup sign_up referral cashback goodwill opening initial issue issued
@@ -64,7 +67,7 @@ export const SETTLED = new Words(`
 export const UNSETTLED = new Words(`
   fail failed failure declined denied rejected refused error refunded returned reversed chargeback charged_back
   disputed cancel canceled cancelled void voided pending unpaid uncaptured incomplete unsuccessful bounced expired
-  revoked blocked gesperrt deleted disabled deactivated redeemed fehlgeschlagen abgelehnt storniert storno *erstattet ausstehend
+  not_paid on_hold aborted lost stolen revoked blocked gesperrt deleted disabled deactivated redeemed fehlgeschlagen abgelehnt storniert storno *erstattet ausstehend
   abgelaufen eingelöst échoué* échec refusé* annulé* remboursé* en_attente expiré fallid* rechazad* cancelad*
   anulad* reembolsad* pendiente caducad* falhou recusad* estornad* pendente fallit* rifiutat* annullat* rimborsat*
   mislukt geweigerd geannuleerd terugbetaald verlopen отмен* отклон* ошибка *失败* *失敗* *取消* 已退款 返金* 실패 취소`);
@@ -83,7 +86,7 @@ export const OF_THE_ROW = new Words(`
 export const STATUS = new Words(`
   *status result resultado risultato résultat ergebnis outcome statut état estado situação stato esito zustand állapot durum статус *状态 *状態 ステータス 상태`);
 export const EXPIRY = new Words(`
-  expir* exp valid_until valid_till valid_to valid_thru valid_through valid_for valid_days validity good_thru
+  expir* exp valid_until valid_till valid_to valid_thru valid_through valid_for valid_days validity good_thru good_through days_left days_remaining
   good_until end_date ends use_by redeem_by best_before lapse* ttl *ablauf* gültig_bis gültigkeit* verfall* läuft_ab validité
   valable* échéance vence vencimiento vencimento caduc* válido_hasta válido_até validade vigencia scadenza scade
   valido_fino verval* verloopt geldig_tot giltig* utgår udløb* utløp* ważn* lejárat* érvényes* platnost*
@@ -93,7 +96,7 @@ export const DATE = new Words(`
 export const TIME = new Words('time zeit uhrzeit heure hora ora tijd время 时间 時刻');
 export const ZONE = new Words('time_zone tz zeitzone fuseau zona_horaria');
 export const CURRENCY = new Words(`
-  currency curr ccy unit asset *währung devise monnaie moneda moeda divisa valuta waluta валюта 币种 货币 通貨 통화`);
+  currency curr ccy unit asset coin *währung devise monnaie moneda moeda divisa valuta waluta валюта 币种 货币 通貨 통화`);
 export const WALLET = new Words(`
   wallet purse pocket bucket credit_type balance_type point_type points_type *börse portefeuille monedero billetera
   carteira portafoglio кошелек 钱包`);
@@ -108,7 +111,7 @@ export const REMAINDER = new Words(`
 
 export const LABEL = new Words(`
   id no nr number ref reference order invoice sku code phone mobile tel telefon zip name email mail address city
-  country region locale language plan tier level subscription membership password segment group role gender method card funding brand product
+  country region locale language plan tier level customer client user member department team remark remarks subscription membership password segment group role gender method card funding brand product
   item quantity size color colour campaign channel source store shop branch location cashier by tag tags label
   duration length note notes memo comment comments message text title subject details description reason category
   notiz bemerkung kommentar verwendungszweck nota notas comentario commentaire libellé omschrijving filiale
