@@ -85,7 +85,8 @@ describe.each(twoEngines)('expiring grants on $name', (engine) => {
   ])('spends %s', async (_, given, left) => {
     const owner = newOwner();
     for (const { remaining, expiresAt, priority } of given) {
-      await t.credits.add(owner, remaining, { expiresAt: expiresAt ?? undefined, priority });
+      const isPlain = expiresAt === null && priority === 50;
+      await t.credits.add(owner, remaining, isPlain ? {} : { expiresAt, priority });
     }
     await t.credits.deduct(owner, 4);
     expect((await t.credits.summary(owner)).grants).toEqual(left);
