@@ -184,7 +184,11 @@ describe.each(twoEngines.flatMap((engine) => [false, true].map((outbox) => ({ en
         onDeducted(listener);
         await served.credits.deduct(user, 1);
         await ledger.flush();
-        await served.app.get(DataSource).query('UPDATE cashflow_outbox SET due_at_ms = 0');
+        const dataSource = served.app.get(DataSource);
+        const { schema } = dataSource.options as { schema?: string };
+        await dataSource.query(
+          `UPDATE ${schema ? `${schema}.` : ''}cashflow_outbox SET due_at_ms = 0`,
+        );
         await ledger.flush();
         expect(listener).toHaveBeenCalledTimes(2);
       });
