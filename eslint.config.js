@@ -63,6 +63,8 @@ const ENGINE_BRANCHES = [
   `MemberExpression[property.name=${ENGINE}]`,
 ];
 
+const USE_NEXT_TURN = "A user's fake timers would stop it. Use nextTurn().";
+
 module.exports = defineConfig(
   { ignores: ['**/dist/', 'coverage/'] },
   js.configs.recommended,
@@ -82,7 +84,19 @@ module.exports = defineConfig(
     files: ['lib/**/*.ts', 'lib/**/*.mts'],
     ignores: ['**/*.spec.ts'],
     plugins: { imports },
-    rules: { 'imports/no-circles': 'error', 'imports/one-way': ['error', LAYERS] },
+    rules: {
+      'imports/no-circles': 'error',
+      'imports/one-way': ['error', LAYERS],
+      'no-restricted-globals': ['error', { name: 'setImmediate', message: USE_NEXT_TURN }],
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            { regex: '^node:timers', importNames: ['setImmediate'], message: USE_NEXT_TURN },
+          ],
+        },
+      ],
+    },
   },
   {
     files: ['lib/**/*.ts'],

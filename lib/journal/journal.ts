@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { EntityManager } from 'typeorm';
 import {
   CashflowConfigurationException,
@@ -6,6 +6,7 @@ import {
   LedgerUnavailableException,
 } from '../errors';
 import { refuseValue } from '../errors/arguments';
+import { nextTurn } from '../errors/next-turn';
 import type { Owners } from '../owners/owners';
 import type { Clock } from './clock';
 import type { Command } from './deciding/command';

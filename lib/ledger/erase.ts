@@ -1,5 +1,5 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { EntityManager } from 'typeorm';
+import { nextTurn } from '../errors/next-turn';
 import type { Journal, Session } from '../journal/journal';
 import type { Account } from '../journal/model/account';
 import { keyOf } from '../journal/model/ids';

@@ -1,10 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import { TransactionConflictException } from '../errors';
+import { nextTurn } from '../errors/next-turn';
 import { messageOf } from '../errors/show';
 import { newId } from '../journal/model/ids';
 import type { Bundle, EventKey } from '../journal/ports/journal-store';
@@ -82,7 +82,8 @@ export class Relay {
     if (this.state !== 'running') return this.wake();
     if (this.isStartDue) return;
     this.isStartDue = true;
-    this.context.runInAsyncScope(setImmediate, null, () => {
+    void this.context.runInAsyncScope(async () => {
+      await nextTurn();
       this.isStartDue = false;
       this.own.start();
     });

@@ -1,7 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SettleDueCommand } from '../credits/due';
 import type { Wallets } from '../credits/wallet';
 import { StorageException } from '../errors';
+import { nextTurn } from '../errors/next-turn';
 import type { Journal } from '../journal/journal';
 import { accountId, ITEMS, unitNameOfWallet } from '../journal/model/account';
 import type { Head } from '../journal/model/head';

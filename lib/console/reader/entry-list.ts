@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { nextTurn } from '../../errors/next-turn';
 import type { EntryFilter, PageOptions, TotalsOptions } from '../..';
 import { type Account, accountOf } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';

@@ -1,8 +1,8 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { CreditsService } from '../../credits/credits.service';
 import type { Hold, IfShort } from '../../credits/credits.types';
 import { HoldSettledException, InsufficientCreditsException } from '../../errors';
+import { nextTurn } from '../../errors/next-turn';
 import { messageOf } from '../../errors/show';
 import type { WriteDetails } from '../../input/details';
 import { mergeMetadata, parseMetadata, toMetadataJson } from '../../input/metadata';

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { nextTurn } from '../../errors/next-turn';
 
 /** The responses that wait behind another on each connection. They share one listener. */
 const queues = new WeakMap<Socket, Set<ServerResponse>>();

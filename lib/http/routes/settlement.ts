@@ -1,6 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Readable } from 'node:stream';
-import { setImmediate } from 'node:timers';
 import { StreamableFile } from '@nestjs/common';
 import {
   concatMap,
@@ -12,6 +11,7 @@ import {
   type ObservableNotification,
   takeLast,
 } from 'rxjs';
+import { nextTurn } from '../../errors/next-turn';
 import type { Charge } from '../charging/charge';
 import type { ChargedCall, Exchange } from './exchange';
 
@@ -36,7 +36,7 @@ function settled(
     file?.on('error', (error) => (failure = error));
     try {
       await settlement.settle(outcome);
-      if (failure) setImmediate(() => file?.emit('error', failure));
+      if (failure) void nextTurn().then(() => file?.emit('error', failure));
       return outcome;
     } catch (error) {
       file?.destroy(); // Nest closes the files that it sends, but never sees this one.

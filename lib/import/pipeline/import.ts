@@ -1,7 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { DEFAULT_WALLET } from '../../credits/wallet';
 import { InvalidInputException } from '../../errors';
 import { checkOnProgress, checkOptions, refuseValue } from '../../errors/arguments';
+import { nextTurn } from '../../errors/next-turn';
 import { accountOf } from '../../journal/model/account';
 import type { Reports } from '../../reports/reports';
 import { type CheckContext, OwnerCheck, Problems } from './check';

@@ -1,11 +1,11 @@
 import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers';
 import {
   CommitOutcomeUnknownException,
   LedgerUnavailableException,
   LockTimeoutException,
   TransactionConflictException,
 } from '../../errors';
+import { nextTurn } from '../../errors/next-turn';
 import { asNobody, record } from '../../telemetry/sdk';
 import type { Command, Outcome } from '../deciding/command';
 import { Call, CallQueue, Contention } from './call-queue';
@@ -97,9 +97,9 @@ export class Scheduler {
   private pumpSoon(): void {
     if (this.pumpIsDue || this.freeLanes <= 0 || this.queue.length === 0) return;
     this.pumpIsDue = true;
-    setImmediate(asNobody, () => {
+    void nextTurn().then(() => {
       this.pumpIsDue = false;
-      this.pump();
+      asNobody(() => this.pump());
     });
   }
 

@@ -1,6 +1,6 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import { CashflowConfigurationException, TransactionEndedException } from '../../errors';
+import { nextTurn } from '../../errors/next-turn';
 import type { SqlReader } from '../journal/sql-reader';
 import { type Ending, JoinedTransaction } from './joined-transaction';
 import { type SqlDatabase, subscribe } from './sql-database';

@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { QueryRunner } from 'typeorm';
 import { TransactionEndedException } from '../../errors';
+import { nextTurn } from '../../errors/next-turn';
 import { messageOf } from '../../errors/show';
 import type { CallerTransaction, DbWork, Turn } from '../../journal/ports/journal-store';
 import { lookupCondition } from '../journal/entry-rows';
