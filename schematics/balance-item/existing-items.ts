@@ -1,5 +1,6 @@
-import ts from 'typescript';
+import type TS from 'typescript';
 import { memberNamed, originalName } from '../utils/syntax';
+import { ts } from '../utils/typescript';
 import { kebabCase } from './item-name';
 
 export interface ExistingItem {
@@ -12,17 +13,17 @@ export interface ExistingItem {
   key?: string;
 }
 
-const hasModifier = (node: ts.Declaration, flag: ts.ModifierFlags): boolean =>
+const hasModifier = (node: TS.Declaration, flag: TS.ModifierFlags): boolean =>
   Boolean(ts.getCombinedModifierFlags(node) & flag);
 
-function parentOf(declaration: ts.ClassDeclaration): string | undefined {
+function parentOf(declaration: TS.ClassDeclaration): string | undefined {
   const clause = declaration.heritageClauses?.find(
     ({ token }) => token === ts.SyntaxKind.ExtendsKeyword,
   );
   return clause?.types[0] && originalName(clause.types[0].expression);
 }
 
-function describe(declaration: ts.ClassDeclaration): ExistingItem {
+function describe(declaration: TS.ClassDeclaration): ExistingItem {
   const className = declaration.name!.text;
   const statics = declaration.members.filter((node) => hasModifier(node, ts.ModifierFlags.Static));
   const pin = memberNamed(statics, 'key');
@@ -38,11 +39,11 @@ function describe(declaration: ts.ClassDeclaration): ExistingItem {
 }
 
 /** The exported, concrete classes that descend from `BalanceItem`, whatever their files are called. */
-export function findItems(files: ts.SourceFile[]): ExistingItem[] {
+export function findItems(files: TS.SourceFile[]): ExistingItem[] {
   const classes = files
     .flatMap((file) => file.statements.filter(ts.isClassDeclaration))
     .filter(({ name }) => name !== undefined);
-  const items = new Set<ts.ClassDeclaration>();
+  const items = new Set<TS.ClassDeclaration>();
   // A Set's iterator also visits what is added on the way, which reaches every generation.
   const parents = new Set(['BalanceItem']);
   for (const parent of parents) {

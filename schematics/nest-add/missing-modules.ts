@@ -1,6 +1,7 @@
 import type { Tree } from '@angular-devkit/schematics';
-import ts from 'typescript';
+import type TS from 'typescript';
 import { findStaticCalls, importsOf, memberNamed, parseFolder } from '../utils/syntax';
+import { ts } from '../utils/typescript';
 import { PACKAGE_NAME, readNestCli } from '../utils/workspace';
 
 /** A `forRoot` call to add to the root module. */
@@ -26,7 +27,7 @@ const EVENTS: Registration = {
 const FOR_ROOT = /^forRoot(Async)?$/;
 
 /** The project's own files, and those of each monorepo library that they lead to. */
-function applicationFiles(tree: Tree, sourceRoot: string): ts.SourceFile[] {
+function applicationFiles(tree: Tree, sourceRoot: string): TS.SourceFile[] {
   const unvisited = new Map(
     Object.entries(readNestCli(tree).projects ?? {}).filter(([, { type }]) => type === 'library'),
   );
@@ -42,7 +43,7 @@ function applicationFiles(tree: Tree, sourceRoot: string): ts.SourceFile[] {
 }
 
 /** The `name` that a `TypeOrmModule.forRoot` call gives its data source, if it is spelt out. */
-function dataSourceName({ arguments: [options] }: ts.CallExpression): string | undefined {
+function dataSourceName({ arguments: [options] }: TS.CallExpression): string | undefined {
   if (!options || !ts.isObjectLiteralExpression(options)) return undefined;
   const name = memberNamed(options.properties, 'name');
   const value = name && ts.isPropertyAssignment(name) ? name.initializer : undefined;
@@ -52,7 +53,7 @@ function dataSourceName({ arguments: [options] }: ts.CallExpression): string | u
 /** What the application registers nowhere yet, in the order to add it. */
 export function missingModules(tree: Tree, sourceRoot: string): Registration[] {
   const files = applicationFiles(tree, sourceRoot);
-  const calls = (className: string, method: RegExp): ts.CallExpression[] =>
+  const calls = (className: string, method: RegExp): TS.CallExpression[] =>
     files.flatMap((file) => findStaticCalls(file, className, method));
 
   const names = calls(TYPEORM.className, FOR_ROOT).map(dataSourceName);

@@ -1,5 +1,6 @@
-import ts from 'typescript';
+import type TS from 'typescript';
 import { importsOf, memberNamed } from '../utils/syntax';
+import { ts } from '../utils/typescript';
 import { lineEnding } from '../utils/workspace';
 import type { Registration } from './missing-modules';
 
@@ -14,7 +15,7 @@ export const importStatement = ({ className, from }: Registration): string =>
 export const forRootCall = ({ className, options }: Registration): string =>
   `${className}.forRoot(${options})`;
 
-function addImportStatements(file: ts.SourceFile, modules: Registration[]): Insertion {
+function addImportStatements(file: TS.SourceFile, modules: Registration[]): Insertion {
   const known = importsOf(file).map(({ localName }) => localName);
   const statements = modules
     .filter(({ className }) => !known.includes(className))
@@ -27,7 +28,7 @@ function addImportStatements(file: ts.SourceFile, modules: Registration[]): Inse
 }
 
 /** Appends to a list, after any comment on its last line and in the layout that it has. */
-function append(list: ts.NodeArray<ts.Node>, file: ts.SourceFile, entries: string[]): Insertion[] {
+function append(list: TS.NodeArray<TS.Node>, file: TS.SourceFile, entries: string[]): Insertion[] {
   const last = list.at(-1);
   if (!last) return [{ at: list.pos, text: entries.join(', ') }];
   const indent = /\n[ \t]*$/.exec(file.text.slice(last.pos, last.getStart()))?.[0];
@@ -39,7 +40,7 @@ function append(list: ts.NodeArray<ts.Node>, file: ts.SourceFile, entries: strin
   ];
 }
 
-function addToImports(metadata: ts.ObjectLiteralExpression, calls: string[]): Insertion[] | null {
+function addToImports(metadata: TS.ObjectLiteralExpression, calls: string[]): Insertion[] | null {
   const file = metadata.getSourceFile();
   const property = memberNamed(metadata.properties, 'imports');
   const list = calls.join(', ');
@@ -61,7 +62,7 @@ function addToImports(metadata: ts.ObjectLiteralExpression, calls: string[]): In
 
 /** The root module's text with the modules added, or null if no edit is known to be safe. */
 export function withModules(
-  metadata: ts.ObjectLiteralExpression,
+  metadata: TS.ObjectLiteralExpression,
   modules: Registration[],
 ): string | null {
   const file = metadata.getSourceFile();

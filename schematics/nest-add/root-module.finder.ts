@@ -1,11 +1,12 @@
 import type { Tree } from '@angular-devkit/schematics';
 import { posix } from 'node:path';
-import ts from 'typescript';
+import type TS from 'typescript';
 import { findNodes, findStaticCalls, importsOf, originalName, parse } from '../utils/syntax';
+import { ts } from '../utils/typescript';
 import { readNestCli, sourceRootOf } from '../utils/workspace';
 
 /** The argument of `@Module(…)` on the named class, or on the file's only module. */
-function metadataIn(file: ts.SourceFile | undefined, className: string): ts.Expression | undefined {
+function metadataIn(file: TS.SourceFile | undefined, className: string): TS.Expression | undefined {
   const modules = (file ? findNodes(file, ts.isDecorator) : []).flatMap(({ expression, parent }) =>
     ts.isCallExpression(expression) && originalName(expression.expression) === 'Module'
       ? [{ name: parent.name?.getText(), metadata: expression.arguments[0] }]
@@ -16,7 +17,7 @@ function metadataIn(file: ts.SourceFile | undefined, className: string): ts.Expr
 }
 
 /** Follows `NestFactory.create(X)` in the entry file to the module's declaration. */
-function bootstrapped(tree: Tree, sourceRoot: string): ts.Expression | undefined {
+function bootstrapped(tree: Tree, sourceRoot: string): TS.Expression | undefined {
   const config = readNestCli(tree);
   const project = Object.values(config.projects ?? {}).find(
     (candidate) => sourceRootOf(tree, candidate.sourceRoot) === sourceRoot,
@@ -39,7 +40,7 @@ function bootstrapped(tree: Tree, sourceRoot: string): ts.Expression | undefined
 export function findRootModule(
   tree: Tree,
   sourceRoot: string,
-): ts.ObjectLiteralExpression | undefined {
+): TS.ObjectLiteralExpression | undefined {
   const metadata =
     bootstrapped(tree, sourceRoot) ??
     metadataIn(parse(tree, posix.join(sourceRoot, 'app.module.ts')), 'AppModule');

@@ -1,5 +1,6 @@
 import type { DirEntry, Tree } from '@angular-devkit/schematics';
-import ts from 'typescript';
+import type TS from 'typescript';
+import { ts } from './typescript';
 import { readText } from './workspace';
 
 export interface Import {
@@ -12,7 +13,7 @@ export interface Import {
 const isSource = (name: string): boolean =>
   name.endsWith('.ts') && !/[.-](d|spec|test)\.ts$/.test(name);
 
-export function parse(tree: Tree, path: string): ts.SourceFile | undefined {
+export function parse(tree: Tree, path: string): TS.SourceFile | undefined {
   const text = readText(tree, path);
   return text === undefined
     ? undefined
@@ -20,7 +21,7 @@ export function parse(tree: Tree, path: string): ts.SourceFile | undefined {
 }
 
 /** Every TypeScript file of the application under a folder. Tests are left out. */
-export function parseFolder(tree: Tree, folder: string): ts.SourceFile[] {
+export function parseFolder(tree: Tree, folder: string): TS.SourceFile[] {
   const pathsIn = (dir: DirEntry): string[] => [
     ...dir.subfiles.filter(isSource).map((name) => dir.file(name)!.path),
     ...dir.subdirs
@@ -30,9 +31,9 @@ export function parseFolder(tree: Tree, folder: string): ts.SourceFile[] {
   return pathsIn(tree.getDir(folder)).flatMap((path) => parse(tree, path) ?? []);
 }
 
-export function findNodes<T extends ts.Node>(root: ts.Node, is: (node: ts.Node) => node is T): T[] {
+export function findNodes<T extends TS.Node>(root: TS.Node, is: (node: TS.Node) => node is T): T[] {
   const found: T[] = [];
-  const visit = (node: ts.Node): void => {
+  const visit = (node: TS.Node): void => {
     if (is(node)) found.push(node);
     node.forEachChild(visit);
   };
@@ -40,9 +41,9 @@ export function findNodes<T extends ts.Node>(root: ts.Node, is: (node: ts.Node) 
   return found;
 }
 
-export function importsOf(file: ts.SourceFile): Import[] {
+export function importsOf(file: TS.SourceFile): Import[] {
   return file.statements.filter(ts.isImportDeclaration).flatMap((declaration) => {
-    const from = (declaration.moduleSpecifier as ts.StringLiteral).text;
+    const from = (declaration.moduleSpecifier as TS.StringLiteral).text;
     const defaultName = declaration.importClause?.name?.text;
     const named = findNodes(declaration, ts.isImportSpecifier).map(({ propertyName, name }) => ({
       from,
@@ -54,7 +55,7 @@ export function importsOf(file: ts.SourceFile): Import[] {
 }
 
 /** The name that an expression refers to, seen through `import { A as B }` and `namespace.A`. */
-export function originalName(expression: ts.Expression): string | undefined {
+export function originalName(expression: TS.Expression): string | undefined {
   if (ts.isPropertyAccessExpression(expression)) return expression.name.text;
   if (!ts.isIdentifier(expression)) return undefined;
   const imported = importsOf(expression.getSourceFile()).find(
@@ -65,10 +66,10 @@ export function originalName(expression: ts.Expression): string | undefined {
 
 /** Calls such as `className.forRoot(…)`, for any method that the pattern matches. */
 export function findStaticCalls(
-  file: ts.SourceFile,
+  file: TS.SourceFile,
   className: string,
   method: RegExp,
-): ts.CallExpression[] {
+): TS.CallExpression[] {
   if (!file.text.includes(className)) return [];
   return findNodes(file, ts.isCallExpression).filter(
     ({ expression: callee }) =>
@@ -78,7 +79,7 @@ export function findStaticCalls(
   );
 }
 
-export function memberNamed<T extends ts.NamedDeclaration>(
+export function memberNamed<T extends TS.NamedDeclaration>(
   members: readonly T[],
   name: string,
 ): T | undefined {

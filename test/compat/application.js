@@ -88,4 +88,23 @@ function checkApplication(workspace, setup) {
   nest('build');
 }
 
-module.exports = { checkApplication };
+/** TypeScript 7 has no compiler API, so the schematics have to find an older one, or ask for it. */
+function checkTypescript7(workspace, setup) {
+  const dir = createApplication(workspace, `typescript-7-nest-${setup.nest}`, setup);
+  const run = (...command) => workspace.run(dir, ...command);
+  const npx = (...args) => run('npx', '--no', '--', ...args);
+  // The template's own tools do not admit it yet.
+  run('npm', 'install', '--legacy-peer-deps', 'typescript@7', workspace.tarball());
+  expectInstalled(dir, 'typescript', 7);
+
+  const output = npx('nest', 'add', 'nestjs-cashflow', '--skip-install', '--no-install');
+  const rootModule = fs.readFileSync(join(dir, 'src/app.module.ts'), 'utf8');
+  assert.match(rootModule, /CashflowModule\.forRoot/, output);
+  npx('nest', 'g', 'cashflow:balance-item', 'Payment');
+  // It has to read the item above.
+  const fee = ['nestjs-cashflow:balance-item', 'Fee', '--type=debit', '--of=Payment'];
+  npx('@angular-devkit/schematics-cli', ...fee);
+  assert.ok(fs.existsSync(join(dir, 'src/cashflow/balance-items/fee.balance-item.ts')));
+}
+
+module.exports = { checkApplication, checkTypescript7 };

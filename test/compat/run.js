@@ -1,6 +1,6 @@
 // Tries the package as its users get it: `npm run test:compat [-- <check>…]`.
 // It needs the npm registry and git, and works in a temporary folder outside the checkout.
-const { checkApplication } = require('./application');
+const { checkApplication, checkTypescript7 } = require('./application');
 const { checkCoreSuite } = require('./core-suite');
 const { checkLowestPeers, checkLowestTypescript } = require('./lowest');
 const { Workspace } = require('./workspace');
@@ -15,6 +15,10 @@ const CHECKS = {
   'typeorm-1.0': (workspace) => checkCoreSuite(workspace, 'typeorm-1.0', { typeorm: '1.0.0' }),
   'lowest-peers': checkLowestPeers,
   'lowest-typescript': checkLowestTypescript,
+  'typescript-7': (workspace) => {
+    checkTypescript7(workspace, { nest: 11 });
+    checkTypescript7(workspace, { nest: 12, esm: true });
+  },
 };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS);
