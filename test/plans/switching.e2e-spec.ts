@@ -221,18 +221,19 @@ describe.each(engines.slice(0, 1))('any series of changes on $name', (engine) =>
   });
 
   /**
-   * What the plan gives from day 0 until `end`, counted with Luxon alone. A single change to a plan gives
-   * its amount at once, even before its anchor, so the periods before the anchor count too.
+   * Counts a plan's periods from day 0 until ever later instants, with Luxon alone. A single change to a
+   * plan gives its amount at once, even before its anchor, so the periods before the anchor count too.
    */
-  function givenUnchanged({ amount, every, anchor, timeZone }: Plan, end: Date) {
-    const [first, unit] = [
-      DateTime.fromJSDate(anchor, { zone: timeZone }),
-      every.split(' ').at(-1)!,
-    ];
+  function periodCounter({ every, anchor, timeZone }: Plan) {
+    const first = DateTime.fromJSDate(anchor, { zone: timeZone });
+    const unit = every.split(' ').at(-1)!;
     const start = (n: number) => first.plus({ [unit]: n * (parseInt(every) || 1) }).toJSDate();
-    let periods = 0;
-    for (let n = -20; start(n) <= end; n += 1) if (start(n + 1) > day(0)) periods += 1;
-    return periods * amount;
+    let next = Math.floor((day(0).getTime() - anchor.getTime()) / HOUR / HOURS[every]) - 1;
+    let [periods, nextStart] = [1, start(next)];
+    return (end: Date) => {
+      for (; nextStart <= end; nextStart = start(++next)) if (nextStart > day(0)) periods += 1;
+      return periods;
+    };
   }
 
   it('gives no more than the best plan unchanged, the shorter ones in force, and one period', () =>
@@ -243,6 +244,11 @@ describe.each(engines.slice(0, 1))('any series of changes on $name', (engine) =>
         async (plans, steps) => {
           const it = customer(t);
           const longest = Math.max(...plans.map(({ every }) => HOURS[every]));
+          // Plans of one length share their renewals, so the best amount may come on any of their dates.
+          const unchanged = plans.map((plan) => ({
+            most: Math.max(...plans.filter((it) => it.every === plan.every).map((it) => it.amount)),
+            periods: periodCounter(plan),
+          }));
           const ofShorter = new Map<string, number>();
           let now = day(0);
           const spend = async (most: number) => {
@@ -264,13 +270,7 @@ describe.each(engines.slice(0, 1))('any series of changes on $name', (engine) =>
             t.clock.set((now = wait === 'renewal' ? next : after(now, wait * HOUR)));
             await spend(most);
 
-            // Plans of one length share their renewals, so the best amount may come on any of their dates.
-            const onAnyDate = plans.flatMap((plan) =>
-              plans
-                .filter((it) => it.every === plan.every)
-                .map(({ amount }) => ({ ...plan, amount })),
-            );
-            const best = Math.max(...onAnyDate.map((plan) => givenUnchanged(plan, now)));
+            const best = Math.max(...unchanged.map(({ most, periods }) => most * periods(now)));
             const shorter = [...ofShorter.values()].reduce((sum, amount) => sum + amount, 0);
             // One change already gives a period of the lesser of its two plans.
             const [, second] = plans.map(({ amount }) => amount).sort((a, b) => b - a);
