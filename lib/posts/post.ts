@@ -49,11 +49,11 @@ class PostOperation implements Operation<unknown[]> {
 
   async prepare(reads: Reads): Promise<PostCommand> {
     this.operations = this.steps.build(this.callback, reads.transaction);
-    const prepared: (Command | Promise<Command>)[] = [];
+    const prepared: Promise<Command>[] = [];
     for (const [index, operation] of this.operations.entries()) {
       const earlier = (): Promise<Command[]> =>
         Promise.allSettled(prepared.slice(0, index)).then(commandsOf);
-      prepared.push(operation.prepare(reads, earlier));
+      prepared.push(Promise.resolve(operation.prepare(reads, earlier)));
     }
     // Even after a failure, no step may still be reading when the caller's transaction ends.
     const commands = commandsOf(await Promise.allSettled(prepared));
