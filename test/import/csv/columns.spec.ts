@@ -189,6 +189,8 @@ describe('a column that the options do not mention', () => {
       ['balances', 'Voimassa', '31.12.2020', '31.12.2021'],
       ['balances', 'Last day', '1924905600', '1924905600'],
       ['dated', "Date d'expiration", '31/12/2030', ''],
+      ['dated', 'Deadline', '2020-01-01', '2021-01-01'],
+      ['dated', 'Usable until', '2020-01-01', '2021-01-01'],
       ['dated', '有効期限', '2030年12月31日', ''],
       ['dated', 'Voimassa', '31. joulukuuta 2030', ''],
     ],

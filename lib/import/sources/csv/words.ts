@@ -86,8 +86,8 @@ export const OF_THE_ROW = new Words(`
 export const STATUS = new Words(`
   *status result resultado risultato résultat ergebnis outcome statut état estado situação stato esito zustand állapot durum статус *状态 *状態 ステータス 상태`);
 export const EXPIRY = new Words(`
-  expir* exp valid_until valid_till valid_to valid_thru valid_through valid_for valid_days validity good_thru good_through days_left days_remaining
-  good_until end_date ends use_by redeem_by best_before lapse* ttl *ablauf* gültig_bis gültigkeit* verfall* läuft_ab validité
+  expir* exp deadline until till valid_until valid_till good_until forfeit* valid_to valid_thru valid_through valid_for valid_days validity good_thru good_through days_left days_remaining
+  end_date ends use_by redeem_by best_before lapse* ttl *ablauf* gültig_bis gültigkeit* verfall* läuft_ab validité
   valable* échéance vence vencimiento vencimento caduc* válido_hasta válido_até validade vigencia scadenza scade
   valido_fino verval* verloopt geldig_tot giltig* utgår udløb* utløp* ważn* lejárat* érvényes* platnost*
   son_kullanma срок истека* действ*_до *有効期限* *有效期* *到期* *过期* *만료* 유효기간`);
