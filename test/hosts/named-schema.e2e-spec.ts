@@ -59,8 +59,13 @@ describeServers(
             },
           );
         expect(await open(false)).toBe(92);
-        expect(suite.warnings.splice(0)).toEqual([expect.stringContaining('round trips')]);
-        expect([await open(true), await open(false), suite.warnings]).toEqual([94, 96, []]);
+        const oldIndex = expect.stringContaining('createSearchIndexes');
+        expect(suite.warnings.splice(0)).toEqual([
+          oldIndex,
+          expect.stringContaining('round trips'),
+        ]);
+        expect([await open(true), await open(false)]).toEqual([94, 96]);
+        expect(suite.warnings.splice(0)).toEqual([oldIndex, oldIndex]);
       },
     );
 
