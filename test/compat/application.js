@@ -23,13 +23,31 @@ function createApplication(workspace, name, { nest, esm }) {
   return join(workspace.dir, name);
 }
 
+const ITEMS = 'src/cashflow/balance-items';
+
+/** CLI 11 exits with 0 when a schematic fails. */
+const expectFile = (dir, path, output) => assert.ok(fs.existsSync(join(dir, path)), output);
+
+/** The generated files pass the application's own lint and tests, and Nest's schematics still work. */
+function checkGeneratedCode(workspace, dir, { nest }) {
+  const run = (...command) => workspace.run(dir, ...command);
+  const npx = (...args) => run('npx', '--no', '--', ...args);
+  const plain = ['Tip', '--no-unique', '--no-requires', '--no-spec'];
+  npx('@angular-devkit/schematics-cli', 'nestjs-cashflow:balance-item', ...plain);
+  assert.doesNotMatch(fs.readFileSync(join(dir, ITEMS, 'tip.balance-item.ts'), 'utf8'), /@Unique/);
+  assert.ok(!fs.existsSync(join(dir, ITEMS, 'tip.balance-item.spec.ts')));
+  expectFile(dir, 'src/orders/orders.service.ts', npx('nest', 'g', 'service', 'orders'));
+  // Nest 11's lint script repairs what it can, which would hide a fault.
+  if (nest === 11) npx('eslint', ITEMS, 'src/app.module.ts');
+  else run('npm', 'run', 'lint');
+  run('npm', 'test');
+}
+
 /** Follows the manual from a stock application to a saved batch, a transfer and its event. */
 function checkApplication(workspace, setup) {
   const dir = createApplication(workspace, `nest-${setup.nest}-${setup.from}`, setup);
   const run = (...command) => workspace.run(dir, ...command);
   const nest = (...args) => run('npx', '--no', '--', 'nest', ...args);
-  // CLI 11 exits with 0 when a schematic fails.
-  const generates = (output, path) => assert.ok(fs.existsSync(join(dir, path)), output);
 
   if (setup.ownTypeorm) run('npm', 'install', `typeorm@${setup.typeorm}`);
   if (setup.from === 'tarball') {
@@ -46,8 +64,8 @@ function checkApplication(workspace, setup) {
   expectInstalled(dir, 'typeorm', setup.typeorm);
   assert.match(nest('add', 'nestjs-cashflow', '--skip-install'), /Nothing to be done/);
 
-  const items = 'src/cashflow/balance-items';
-  generates(nest('g', 'cashflow:balance-item', 'Payment'), `${items}/payment.balance-item.ts`);
+  const output = nest('g', 'cashflow:balance-item', 'Payment');
+  expectFile(dir, `${ITEMS}/payment.balance-item.ts`, output);
   const fee = ['GatewayFee', '--type=debit', '--of=Payment', '--unique', '--no-requires'];
   run(
     'npx',
@@ -57,21 +75,9 @@ function checkApplication(workspace, setup) {
     'nestjs-cashflow:balance-item',
     ...fee,
   );
-  const plain = [
-    'nestjs-cashflow:balance-item',
-    'Tip',
-    '--no-unique',
-    '--no-requires',
-    '--no-spec',
-  ];
-  run('npx', '--no', '--', '@angular-devkit/schematics-cli', ...plain);
-  assert.doesNotMatch(fs.readFileSync(join(dir, items, 'tip.balance-item.ts'), 'utf8'), /@Unique/);
-  assert.ok(!fs.existsSync(join(dir, items, 'tip.balance-item.spec.ts')));
-  generates(nest('g', 'service', 'orders'), 'src/orders/orders.service.ts');
-  // Nest 11's lint script repairs what it can, which would hide a fault.
-  if (setup.nest === 11) run('npx', '--no', '--', 'eslint', items, 'src/app.module.ts');
-  else run('npm', 'run', 'lint');
-  run('npm', 'test');
+  // The generated code and the command line do not depend on where the package came from.
+  const isThorough = setup.from === 'tarball';
+  if (isThorough) checkGeneratedCode(workspace, dir, setup);
 
   // Only now, so that the specs above show that the package loads without this optional peer.
   run('npm', 'install', `@nestjs/terminus@${setup.nest}`);
@@ -80,6 +86,7 @@ function checkApplication(workspace, setup) {
   addCommandLineFiles(dir);
   nest('build');
   assert.deepEqual(JSON.parse(/^\{.*/m.exec(run('node', 'dist/probe.js'))?.[0]), EXPECTED);
+  if (!isThorough) return;
   checkCommandLine(workspace, dir, setup);
 
   const readme = fs.readFileSync(join(__dirname, '..', '..', 'README.md'), 'utf8');

@@ -2,13 +2,19 @@ import { spawnSync } from 'node:child_process';
 import { Credit, ref } from 'nestjs-cashflow';
 import { describeOwnMysql } from '../support/describe-servers';
 import { type Engine, engines, type TestDatabase } from '../support/engines';
-import { findProgram } from '../support/own-servers';
+import { findProgram, hasProgram } from '../support/own-servers';
 import { withLedger } from '../support/suite-ledger';
 import { useDatabase } from './support';
 
 const engine = (engines.find(({ name }) => name === 'mysql') ?? engines[0]) as Engine;
 
-describeOwnMysql("a dump by a MySQL user who did not make the ledger's procedure", () => {
+// MariaDB has a program of the same name.
+const hasClient =
+  hasProgram('mysqldump') &&
+  !spawnSync(findProgram('mysqldump'), ['--version']).stdout.includes('MariaDB');
+const describeWithClient = hasClient ? describeOwnMysql : describe.skip;
+
+describeWithClient("a dump by a MySQL user who did not make the ledger's procedure", () => {
   const suite = useDatabase(engine);
 
   function client(program: string, { options }: TestDatabase, flags: string[], input?: string) {
