@@ -125,8 +125,11 @@ export interface JournalWriter {
   readonly proposals?: ProposalWriter | undefined;
   /** Locks each account, making it first if need be, or throws `LockTimeoutException`. */
   lock(accounts: readonly Account[], waitMs: number, within?: CallerTransaction): DbWork<Head[]>;
-  /** The same, but leaves out the accounts that another transaction holds. */
-  lockFree(accounts: readonly Account[]): DbWork<FreeLocks>;
+  /**
+   * The same, but leaves out the accounts that another transaction holds.
+   * @param holdsLocks Whether its transaction has locked other accounts.
+   */
+  lockFree(accounts: readonly Account[], holdsLocks?: boolean): DbWork<FreeLocks>;
   /** At least the matches among these owners' entries. An old snapshot hides none of a locked account. */
   find(
     lookups: readonly Lookup[],

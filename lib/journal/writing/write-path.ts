@@ -102,6 +102,7 @@ export class WritePath {
     const ids = new Set(awaited.map((head) => head.account.id));
     const { locked, busy } = yield* writer.lockFree(
       accountsOf(commands).filter(({ id }) => !ids.has(id)),
+      ids.size > 0,
     );
     const heads = [...awaited, ...locked];
     remembered.compare(heads);

@@ -88,6 +88,23 @@ function without(accounts: readonly Account[], heads: readonly Head[]): Account[
   return accounts.filter(({ id }) => !ids.has(id));
 }
 
+/** Where `lock` would have to wait, this halves the list until it has found the rows to leave out. */
+export function* lockByHalves(
+  accounts: readonly Account[],
+  lock: (accounts: readonly Account[]) => DbWork<Head[]>,
+): DbWork<Head[]> {
+  if (accounts.length === 0) return [];
+  try {
+    return yield* lock(accounts);
+  } catch (error) {
+    if (!(error instanceof LockTimeoutException)) throw error;
+  }
+  if (accounts.length === 1) return [];
+  const half = accounts.length >> 1;
+  const first = yield* lockByHalves(accounts.slice(0, half), lock);
+  return [...first, ...(yield* lockByHalves(accounts.slice(half), lock))];
+}
+
 /** The writer of a database server, where the row of an account is its lock. */
 export abstract class RowLockingWriter extends SqlWriter {
   protected readonly claims: UnitClaims;
@@ -102,8 +119,8 @@ export abstract class RowLockingWriter extends SqlWriter {
     if (unclaimed.length > 0) yield* this.limitWait(CLAIM_WAIT_MS, this.claims.replace(unclaimed));
   }
 
-  *lockFree(accounts: readonly Account[]): DbWork<FreeLocks> {
-    const locked = yield* this.select(accounts, 'FOR UPDATE SKIP LOCKED');
+  *lockFree(accounts: readonly Account[], holdsLocks = false): DbWork<FreeLocks> {
+    const locked = yield* this.lockUnheld(accounts, holdsLocks);
     if (locked.length === accounts.length) return { locked, busy: [] };
 
     // An account was skipped because it is locked, or because it has no row yet.
@@ -163,20 +180,13 @@ export abstract class RowLockingWriter extends SqlWriter {
     return heads;
   }
 
-  /**
-   * SKIP LOCKED cannot skip a row that an open transaction is inserting, so this halves the list
-   * until it has found such rows.
-   */
-  protected *lockWithoutWaiting(accounts: readonly Account[]): DbWork<Head[]> {
-    if (accounts.length === 0) return [];
-    try {
-      return yield* this.dialect.savepoint(this.lock(accounts, 0));
-    } catch (error) {
-      if (!(error instanceof LockTimeoutException)) throw error;
-    }
-    if (accounts.length === 1) return [];
-    const half = accounts.length >> 1;
-    const first = yield* this.lockWithoutWaiting(accounts.slice(0, half));
-    return [...first, ...(yield* this.lockWithoutWaiting(accounts.slice(half)))];
+  /** Locks the rows that exist and that no other transaction holds. */
+  protected lockUnheld(accounts: readonly Account[], _holdsLocks: boolean): DbWork<Head[]> {
+    return this.select(accounts, 'FOR UPDATE SKIP LOCKED');
+  }
+
+  /** SKIP LOCKED cannot skip a row that an open transaction is inserting. */
+  protected lockWithoutWaiting(accounts: readonly Account[]): DbWork<Head[]> {
+    return lockByHalves(accounts, (some) => this.dialect.savepoint(this.lock(some, 0)));
   }
 }

@@ -15,7 +15,7 @@ import type {
 } from '../../../journal/ports/journal-store';
 import { type EntryRow, toEntry } from '../../journal/entry-rows';
 import { isAmong } from '../../journal/head-rows';
-import { RowLockingWriter } from '../../journal/row-locking-writer';
+import { lockByHalves, RowLockingWriter } from '../../journal/row-locking-writer';
 import type { SqlReader } from '../../journal/sql-reader';
 import { insertsOf } from '../../journal/sql-writer';
 import { chunksOf, query, raw, type Sql, sql } from '../../sql/sql';
@@ -39,11 +39,15 @@ export class MysqlWriter extends RowLockingWriter {
   private readonly waits: LockWaits;
   private readonly trails = new WeakMap<CallerTransaction, Trail>();
 
-  constructor(reader: SqlReader, { isMariadb, program }: MysqlServer = { isMariadb: false }) {
+  constructor(
+    reader: SqlReader,
+    private readonly server: MysqlServer = { isMariadb: false },
+  ) {
     super(reader, {
       shared: reader.dialect.pastSnapshot,
       replacing: raw('ON DUPLICATE KEY UPDATE decimals = VALUES(decimals)'),
     });
+    const { isMariadb, program } = server;
     this.waits = new LockWaits(isMariadb);
     const proposals = program && new MysqlProposals(reader, program);
     this.proposals = proposals && {
@@ -98,6 +102,15 @@ export class MysqlWriter extends RowLockingWriter {
         ? new StorageException(error)
         : error;
     }
+  }
+
+  /** Locks that are held already may be out of order, so the victim could be an application's transaction. */
+  protected override *lockUnheld(
+    accounts: readonly Account[],
+    holdsLocks: boolean,
+  ): DbWork<Head[]> {
+    if (!holdsLocks || !this.server.prefersNowait) return yield* super.lockUnheld(accounts, false);
+    return yield* lockByHalves(accounts, (some) => this.select(some, 'FOR UPDATE NOWAIT'));
   }
 
   /** Only this form of DELETE takes an index hint. A scan would lock other owners' rows. */

@@ -166,6 +166,8 @@ export function optionalRoutines(tables: Tables): Routines {
 /** What the boot found out about the server. */
 export interface MysqlServer {
   readonly isMariadb: boolean;
+  /** MariaDB's SKIP LOCKED joins each row's queue for a moment, which can be taken for a deadlock. */
+  readonly prefersNowait?: boolean;
   /** Absent if the server does not let us run one, or is a Galera node. */
   readonly program?: WriteProgram | undefined;
 }
@@ -179,7 +181,10 @@ export function* probeServer(
   if (yield* isMariadb()) {
     // On Galera a COMMIT can lose to another node, and Oracle mode has no compound statements.
     const runs = !isGalera && (yield* isAllowed(tryOut(compoundStatement)));
-    return { isMariadb: true, program: runs ? compoundStatement : undefined };
+    const [row] = yield* query(raw('SELECT @@innodb_rollback_on_timeout + 0 AS ends'));
+    // Where a refused NOWAIT ends the whole transaction, it is the greater harm.
+    const prefersNowait = Number(row?.ends) === 0;
+    return { isMariadb: true, prefersNowait, program: runs ? compoundStatement : undefined };
   }
   if (isGalera) return { isMariadb: false };
 
