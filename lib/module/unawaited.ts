@@ -7,9 +7,12 @@ export class Unawaited {
     return this.count === 0;
   }
 
-  readonly track = (work: Promise<unknown>): void => {
+  readonly track = (work: Promise<unknown>, onError?: (error: unknown) => void): void => {
     this.count += 1;
-    work.then(this.end, this.end);
+    work.then(this.end, (error: unknown) => {
+      onError?.(error);
+      this.end();
+    });
   };
 
   async whenIdle(): Promise<void> {

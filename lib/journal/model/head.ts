@@ -82,6 +82,8 @@ export class AccountState {
   }
 
   after(entry: Entry): AccountState {
+    // Only an entry's data can start a feature, and most accounts have none.
+    if (!entry.data && this.isEmpty) return this;
     return this.features.list.reduce<AccountState>((state, it) => it.after(state, entry), this);
   }
 

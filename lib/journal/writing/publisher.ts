@@ -21,7 +21,10 @@ const logger = new Logger('Cashflow');
 export class DirectPublisher implements Publisher {
   constructor(
     private readonly emitter: EventEmitter2 | undefined,
-    private readonly onEmit: (listeners: Promise<unknown>) => void,
+    private readonly onEmit: (
+      listeners: Promise<unknown>,
+      onError: (error: unknown) => void,
+    ) => void,
   ) {}
 
   publish(events: readonly CashflowEvent[]): void {
@@ -33,7 +36,7 @@ export class DirectPublisher implements Publisher {
       const name = eventNameOf(event);
       const report = (error: unknown): void => logger.error(`A listener of ${name} failed.`, error);
       try {
-        if (this.emitter) this.onEmit(this.emitter.emitAsync(name, event).catch(report));
+        if (this.emitter) this.onEmit(this.emitter.emitAsync(name, event), report);
       } catch (error) {
         report(error);
       }
