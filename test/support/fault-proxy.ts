@@ -139,6 +139,7 @@ export class FaultProxy {
     });
 
     let isDelivered = false;
+    let tail: Buffer = Buffer.alloc(0);
     const deliver = () => {
       isDelivered = true;
       server.write(Buffer.concat(delayed));
@@ -153,8 +154,11 @@ export class FaultProxy {
       }
       this.traffic.roundTrips += Number(isAnswered);
       this.traffic.sent += chunk.length;
+      // A long statement comes in pieces, and what a trap looks for can lie across two.
+      const piece = isAnswered ? chunk : Buffer.concat([tail, chunk]);
+      tail = chunk.subarray(-64);
       isAnswered = false;
-      const trap = sprung ? undefined : this.takeTrap(chunk);
+      const trap = sprung ? undefined : this.takeTrap(piece);
       sprung ??= trap;
       if (!sprung || isDelivered || sprung.mishap === 'lose-reply') server.write(chunk);
       else delayed.push(chunk);

@@ -62,8 +62,13 @@ export function workerFaults(workers: WorkerProcess[], onDelay: (delay: Span) =>
 
   return {
     'write of an import: lost, then no connection': onOneOf(sharing, (worker) => {
-      worker.tell('make a large import');
-      return cutOff(worker, new RegExp(LAST_ROW), 'lose-request');
+      const order = () => worker.tell('make a large import');
+      order();
+      // The fault has not happened until a last row has met its trap.
+      const again = setInterval(order, 30_000);
+      return cutOff(worker, new RegExp(LAST_ROW), 'lose-request').finally(() =>
+        clearInterval(again),
+      );
     }),
     'write: reply lost, then no connection': cutOffAfter(alone, ONE_STATEMENT_WRITE),
     'worker killed with SIGKILL': onOneOf(workers, (it) => it.kill().then(() => it.start())),
