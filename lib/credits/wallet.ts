@@ -107,12 +107,7 @@ export class WalletDraft implements WalletView {
   }
 
   /** The direction and the other side come from the table of kinds, unless `more` has them. */
-  post(
-    kind: EntryKind,
-    amount: bigint,
-    data: EntryData | null,
-    more?: Partial<Pick<Posting, 'id' | 'targetId' | 'dueAtMs' | 'direction' | 'counter'>>,
-  ): void {
+  post(kind: EntryKind, amount: bigint, data: EntryData | null, more?: Partial<Posting>): void {
     const { draft, account, head } = this;
     const { credit, book = NO_BOOK } = KINDS[kind];
     // An entry that time causes is no part of the request, and needs no options.
@@ -129,10 +124,7 @@ export class WalletDraft implements WalletView {
       overdraft: data?.controls
         ? (data.controls.overdraft ?? this.wallet?.overdraft)
         : this.overdraft,
-      // Spreading `more` here would slow every write down.
-      id: more?.id,
-      targetId: more?.targetId,
-      dueAtMs: more?.dueAtMs,
+      ...more,
       direction: more?.direction ?? (credit === undefined ? 'debit' : 'credit'),
       counter: more?.counter ?? book,
     });
