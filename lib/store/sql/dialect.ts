@@ -76,14 +76,22 @@ export interface Indexer {
 /** The whole primary key of an entry. */
 export type EntryKey = readonly [ownerKey: Bytes, wallet: string, atMs: bigint, seq: bigint];
 
+/** Positions and field names that this package wrote, outermost first. */
+export type DataPath = readonly (number | string)[];
+
+/** How an engine reads the JSON in an entry's `terms`. Each gives NULL where there is no value. */
+interface DataDialect {
+  /** Text that compares and groups byte for byte, as a 'name' column does. */
+  name(column: string, path: DataPath): string;
+  int(column: string, path: DataPath): string;
+}
+
 /** How an engine spells the columns of the public views. */
 interface ViewDialect {
   /** False on SQLite, whose views show an amount as the nearest double, as a service does. */
   readonly supportsDecimals: boolean;
   /** MySQL's driver reads a DATETIME in its own zone, so the entities there read a text column. */
   readonly needsTimeAsText: boolean;
-  /** The `availableAt` that the item `e` was saved with, which is the second element of its terms. */
-  readonly availableAtMs: string;
   /** An instant in UTC, from milliseconds since 1970. */
   timeOf(ms: string): string;
 }
@@ -94,6 +102,7 @@ interface ViewDialect {
  */
 export interface Dialect {
   readonly json: JsonDialect;
+  readonly data: DataDialect;
   readonly views: ViewDialect;
   readonly indexer: Indexer;
 

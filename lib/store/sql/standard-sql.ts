@@ -1,7 +1,7 @@
 import { LockTimeoutException, TransactionEndedException } from '../../errors';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../journal/query/condition';
-import type { Dialect, EntryKey } from './dialect';
+import type { DataPath, Dialect, EntryKey } from './dialect';
 import { join, query, raw, type Sql, sql } from './sql';
 
 // The SQL that more than one dialect shares.
@@ -33,6 +33,9 @@ export const standardSql = {
 /** Each key is quoted, so that digits, spaces and `*` are part of its name. */
 export const toJsonPath = (path: MetadataPath): string =>
   `$.${path.map((key) => JSON.stringify(key)).join('.')}`;
+
+export const toDataPathLiteral = (path: DataPath): string =>
+  `'$${path.map((it) => (typeof it === 'number' ? `[${it}]` : `.${it}`)).join('')}'`;
 
 /** An index holds the start of each value, so that a long one can still be written. */
 export const INDEXED_LENGTH = 100;

@@ -29,13 +29,14 @@ function timeColumns({ views }: Dialect): Columns {
 
 /** The `availableAt` that an item was saved with, or the earlier time when it was made available. */
 function availableAtMs(tables: Tables): string {
-  const { needsOwnerInJoins, views } = tables.dialect;
+  const { needsOwnerInJoins, data } = tables.dialect;
+  const savedMs = data.int('e.terms', [1]);
   const from = sql`${tables.entries} r ${tables.indexHint('target')}`;
   const ofOwner = needsOwnerInJoins ? 'AND r.owner_key = e.owner_key' : '';
   return `CASE WHEN e.terms IS NOT NULL THEN COALESCE((
     SELECT min(r.at_ms) FROM ${from.render(String)}
-    WHERE r.target_id = e.transaction_id AND r.at_ms < ${views.availableAtMs} ${ofOwner}
-  ), ${views.availableAtMs}) END`;
+    WHERE r.target_id = e.transaction_id AND r.at_ms < ${savedMs} ${ofOwner}
+  ), ${savedMs}) END`;
 }
 
 function inWholeUnits({ views }: Dialect, column: string): string {

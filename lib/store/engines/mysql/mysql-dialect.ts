@@ -1,7 +1,7 @@
 import { keyOf } from '../../../journal/model/ids';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../../journal/query/condition';
-import type { Dialect, Indexer, JsonDialect, TableNames } from '../../sql/dialect';
+import type { DataPath, Dialect, Indexer, JsonDialect, TableNames } from '../../sql/dialect';
 import { bytes, findsRow, join, MAX_IN_LIST, query, raw, type Sql, sql } from '../../sql/sql';
 import {
   hasEntryKey,
@@ -9,6 +9,7 @@ import {
   INDEXED_LENGTH,
   releaseOrUndo,
   SAVEPOINT,
+  toDataPathLiteral,
   toJsonPath,
 } from '../../sql/standard-sql';
 import { errnoOf, inOpenTransaction } from './mysql-driver';
@@ -148,16 +149,25 @@ const mysqlIndexer: Indexer = {
 const toInsertedValues = (columns: readonly string[]): string =>
   columns.map((column) => `${column} = VALUES(${column})`).join(', ');
 
+const dataAt = (column: string, path: DataPath): string =>
+  `JSON_UNQUOTE(JSON_EXTRACT(${column}, ${toDataPathLiteral(path)}))`;
+
+/** The collation of the tables. MariaDB runs only the first comment, and MySQL only the second. */
+const BYTE_FOR_BYTE = '/*M! COLLATE utf8mb4_nopad_bin */ /*!80017 COLLATE utf8mb4_0900_bin */';
+
 const NO_SUCH_INDEX = 1176;
 const PRIMARY_KEY_HINT = raw('FORCE INDEX (PRIMARY)');
 
 export const mysqlDialect: Dialect = {
   json: mysqlJson,
   indexer: mysqlIndexer,
+  data: {
+    name: (column, path) => `CONVERT(${dataAt(column, path)} USING utf8mb4) ${BYTE_FOR_BYTE}`,
+    int: (column, path) => `CAST(NULLIF(${dataAt(column, path)}, 'null') AS SIGNED)`,
+  },
   views: {
     supportsDecimals: true,
     needsTimeAsText: true,
-    availableAtMs: "CAST(NULLIF(JSON_UNQUOTE(JSON_EXTRACT(e.terms, '$[1]')), 'null') AS SIGNED)",
     timeOf: (ms) =>
       `CAST(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL (${ms} * 1000) MICROSECOND AS DATETIME(3))`,
   },

@@ -1,6 +1,6 @@
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { MetadataPath } from '../../../journal/query/condition';
-import type { Dialect, Indexer, JsonDialect } from '../../sql/dialect';
+import type { DataPath, Dialect, Indexer, JsonDialect } from '../../sql/dialect';
 import { join, query, raw, type Sql, sql } from '../../sql/sql';
 import { INDEXED_LENGTH, releaseOrUndo, SAVEPOINT, standardSql } from '../../sql/standard-sql';
 
@@ -72,14 +72,20 @@ const postgresIndexer: Indexer = {
   indexedValue: (_tables, path) => indexedPartOf(valueAt('metadata', path.map(toLiteral))),
 };
 
+const dataAt = (column: string, path: DataPath): string =>
+  `(CAST(${column} AS json) #>> '{${path.join()}}')`;
+
 export const postgresDialect: Dialect = {
   ...standardSql,
   json: postgresJson,
   indexer: postgresIndexer,
+  data: {
+    name: (column, path) => `${dataAt(column, path)} COLLATE "C"`,
+    int: (column, path) => `CAST(${dataAt(column, path)} AS bigint)`,
+  },
   views: {
     supportsDecimals: true,
     needsTimeAsText: false,
-    availableAtMs: 'CAST(CAST(e.terms AS json) ->> 1 AS bigint)',
     timeOf: (ms) => `timestamptz 'epoch' + ${ms} * interval '1 millisecond'`,
   },
 

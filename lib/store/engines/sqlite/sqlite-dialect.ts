@@ -9,6 +9,7 @@ import {
   releaseOrUndo,
   SAVEPOINT,
   standardSql,
+  toDataPathLiteral,
   toJsonPath,
 } from '../../sql/standard-sql';
 
@@ -77,10 +78,13 @@ export const sqliteDialect: Dialect = {
   ...standardSql,
   json: sqliteJson,
   indexer: sqliteIndexer,
+  data: {
+    name: (column, path) => `json_extract(${column}, ${toDataPathLiteral(path)})`,
+    int: (column, path) => `json_extract(${column}, ${toDataPathLiteral(path)})`,
+  },
   views: {
     supportsDecimals: false,
     needsTimeAsText: false,
-    availableAtMs: "json_extract(e.terms, '$[1]')",
     timeOf: (ms) => `strftime('%Y-%m-%d %H:%M:%f', ${ms} / 1000.0, 'unixepoch')`,
   },
 
