@@ -6,7 +6,7 @@ const imports = require('./scripts/eslint-imports');
 
 const BASICS = ['errors', 'money', 'input', 'owners'];
 const CORE = [...BASICS, 'kinds.ts', 'telemetry', 'journal'];
-const RULES = [...CORE, 'credits', 'balances'];
+const RULES = [...CORE, 'freezes', 'credits', 'balances'];
 
 /** What an application could import too, and the ground folders. */
 const PUBLIC = [...BASICS, 'index.ts', 'import/index.ts'];
@@ -18,7 +18,7 @@ const PUBLIC = [...BASICS, 'index.ts', 'import/index.ts'];
 const LAYERS = {
   errors: [],
   money: ['errors'],
-  input: ['errors'],
+  input: ['errors', 'owners/ref.ts'],
   owners: ['errors', 'input'],
   telemetry: ['errors'],
   'kinds.ts': [],
@@ -27,14 +27,15 @@ const LAYERS = {
   'journal/deciding': [...BASICS, 'journal/model'],
 
   // The features. Each kind of account has its own, and one file lists them all.
-  credits: CORE,
-  balances: CORE,
-  'features.ts': ['journal/model', 'credits', 'balances'],
+  freezes: CORE,
+  credits: [...CORE, 'freezes'],
+  balances: [...CORE, 'freezes'],
+  'features.ts': ['errors', 'journal/model', 'freezes', 'credits', 'balances'],
 
   store: [...CORE, 'features.ts'],
   outbox: RULES,
   posts: RULES,
-  reports: [...CORE, 'features.ts', 'credits'],
+  reports: [...RULES, 'features.ts'],
   import: [],
   'import/pipeline': [...RULES, 'features.ts', 'reports'],
   'import/sources': [...BASICS, 'store', 'credits', 'import/pipeline'],
@@ -44,12 +45,17 @@ const LAYERS = {
   'http/charging': [...BASICS, 'journal', 'credits'],
 
   // Clients of the services. Each has one door for what the public interface lacks.
+  ai: PUBLIC,
+  stripe: PUBLIC,
   console: PUBLIC,
   'console/reader': [...PUBLIC, ...RULES, 'features.ts', 'store', 'reports', 'ledger', 'module'],
   cli: [...PUBLIC, 'module/standalone.ts'],
   health: [...PUBLIC, 'module/ledger-probe.ts'],
   testing: [...PUBLIC, 'module/reset-ledger.ts'],
-  esm: [...PUBLIC, 'console/index.ts', 'health/index.ts', 'testing/index.ts'],
+  esm: [
+    ...PUBLIC,
+    ...['ai', 'console', 'health', 'stripe', 'testing'].map((it) => `${it}/index.ts`),
+  ],
 };
 
 /** The names of engines, their drivers and their URL schemes. */

@@ -10,7 +10,7 @@ module.exports = {
   transform: { '\\.ts$': '<rootDir>/test/support/transpile.js' },
   moduleNameMapper: {
     '^nestjs-cashflow$': '<rootDir>/lib',
-    '^nestjs-cashflow/(console|health|import|testing)$': '<rootDir>/lib/$1',
+    '^nestjs-cashflow/(ai|console|health|import|stripe|testing)$': '<rootDir>/lib/$1',
   },
   setupFiles: ['reflect-metadata'],
   reporters: ['default', '<rootDir>/test/support/coverage-reporter.js'],

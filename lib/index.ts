@@ -13,6 +13,7 @@ export type {
 } from './module/cashflow.options';
 
 export { Balance } from './balances/balance';
+export type { BalanceAccount, BalanceAccountsOptions } from './balances/balance-accounts';
 export { BalanceItem, type ItemClass } from './balances/items/balance-item';
 export { BalanceTransaction } from './balances/balance-transaction';
 export { BalanceService, type BalanceSummary } from './balances/balance.service';
@@ -26,6 +27,7 @@ export { LimitedBy, Requires, Unique } from './balances/items/item-rules';
 export { StoredBalanceItem } from './balances/items/balance-item';
 
 export type * from './credits/allowances/allowance.types';
+export type * from './credits/charges/charge.types';
 export { Credit } from './credits/credit';
 export {
   type CreditEvent,
@@ -38,10 +40,13 @@ export {
   CreditsReleased,
   CreditsReversed,
   CreditsTransferred,
+  ReversalUndone,
 } from './credits/credits.events';
 export { CreditsService } from './credits/credits.service';
 export type * from './credits/credits.types';
+export type * from './credits/paid/paid.types';
 export type { WalletOptions } from './credits/wallet';
+export type { WalletAccount, WalletAccountsOptions } from './credits/wallet-accounts';
 
 export * from './errors';
 export * from './http';
@@ -51,6 +56,7 @@ export { Direction } from './journal/model/entry';
 export { CashflowEvent } from './journal/model/event';
 export type { Details, WriteDetails } from './input/details';
 export type { Instant } from './input/instant';
+export type { Period } from './input/period';
 export { CashflowOwner, type EntityClass } from './owners/owner-shape';
 export { ref } from './owners/owners';
 export * from './journal/query';

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { parseMetadata } from '../input/metadata';
-import type { Direction, Entry } from '../journal/model/entry';
+import { actorOf, type Direction, type Entry } from '../journal/model/entry';
 import { LedgerView, ViewField, ViewNameOrRef, ViewRef } from '../journal/view-entity';
 import { toNumber } from '../money/amount';
 import type { Ref } from '../owners/ref';
@@ -35,6 +35,10 @@ export class BalanceTransaction {
   @ViewNameOrRef('counter_account') counterAccount!: string | Ref;
   @ViewField('metadata', 'metadata') metadata!: Record<string, unknown>;
   @ViewField('created_at', 'time') createdAt!: Date;
+  /** On whose word the batch was saved. */
+  actor!: Ref | null;
+  /** The batch's. */
+  description!: string | null;
 }
 
 /** @internal */
@@ -58,5 +62,7 @@ export function toBalanceTransaction(
     counterAccount: line.counter,
     metadata: parseMetadata(line.metadata),
     createdAt: new Date(entry.atMs),
+    actor: actorOf(entry),
+    description: entry.description,
   });
 }

@@ -9,12 +9,17 @@ import type { Entry } from '../journal/model/entry';
 import { balanceOf, type Head } from '../journal/model/head';
 import { asId, isVersion7 } from '../journal/model/ids';
 import { byTransaction } from '../journal/model/lookup';
-import { EntryQuery } from '../journal/query';
+import { type AccountList, EntryQuery } from '../journal/query';
 import { toNumber } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
 import type { Owner } from '../owners/ref';
 import { traceCalls } from '../telemetry/trace-calls';
 import { Balance } from './balance';
+import {
+  type BalanceAccount,
+  balanceAccounts,
+  type BalanceAccountsOptions,
+} from './balance-accounts';
 import { type BalanceContext, checkDecimals } from './balance-context';
 import type { BalanceTransaction } from './balance-transaction';
 import { DropBatchCommand } from './batches/stored-batch.commands';
@@ -76,6 +81,11 @@ export class BalanceService {
       pending: toNumber(pending),
       available: toNumber(total - pending),
     };
+  }
+
+  /** Lists the owners who have had money in a currency, as they are now. It reads no history. */
+  accounts(currency: string, options?: BalanceAccountsOptions): AccountList<BalanceAccount> {
+    return balanceAccounts(this.context, currency, options);
   }
 
   /** Starts a query of the owner's items, and of those that name it as their counter-account. */

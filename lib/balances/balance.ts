@@ -1,9 +1,10 @@
 import { InvalidInputException } from '../errors';
 import { refuseValue } from '../errors/arguments';
 import { type Instant, toEpochMs } from '../input/instant';
-import { toName } from '../input/text';
+import { toDescription, toName } from '../input/text';
 import type { Journal } from '../journal/journal';
 import type { Account } from '../journal/model/account';
+import { toActor } from '../journal/model/entry';
 import type { Operation } from '../journal/operation';
 import type { CallerTransaction } from '../journal/ports/journal-store';
 import { type Amount, toSignedUnits } from '../money/amount';
@@ -53,9 +54,24 @@ export class Balance {
     return this;
   }
 
+  /** Records the member, API key or employee on whose word the batch is saved. */
+  actor(owner: Owner | null): this {
+    this.batch.requireOpen();
+    this.batch.actor = toActor(this.batch.context.journal.owners, owner);
+    return this;
+  }
+
+  /** Describes each item of the batch, in up to 2,000 characters. */
+  description(text: string | null): this {
+    this.batch.requireOpen();
+    this.batch.description = toDescription(text);
+    return this;
+  }
+
   /**
    * Makes `save()` throw `InsufficientFundsException` if the batch would leave the owner less than
-   * this available in its currency. It is in minor units, and may be negative.
+   * this available in its currency. It is in minor units, and may be negative. Such a batch is a
+   * payout, so a frozen owner's throws `WalletFrozenException`.
    */
   minimumBalance(amount: Amount): this {
     this.batch.requireOpen();

@@ -67,7 +67,7 @@ function toRate(value: unknown): number {
 const fieldsOf = (
   journal: Journal,
   account: Account | undefined,
-): Record<QueryField<BalanceTransaction> | 'owner', Field> => ({
+): Record<Exclude<QueryField<BalanceTransaction>, 'actor' | 'description'> | 'owner', Field> => ({
   id: idField('id'),
   batchId: idField('transactionId'),
   owner: ownerField,

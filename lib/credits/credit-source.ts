@@ -45,7 +45,7 @@ function counterpartyField(owners: Owners): Field {
 const fieldsOf = (
   { name, decimals }: Wallet,
   journal: Journal,
-): Record<QueryField<Credit> | 'owner', Field> => ({
+): Record<Exclude<QueryField<Credit>, 'actor'> | 'owner', Field> => ({
   id: idField('id'),
   transactionId: idField('transactionId'),
   owner: ownerField,

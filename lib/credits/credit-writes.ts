@@ -13,6 +13,8 @@ import type {
   Allowance,
   Controls,
   ControlsOptions,
+  ExpiredDetails,
+  ExtendHoldOptions,
   GrantDetails,
   Hold,
   HoldDetails,
@@ -20,10 +22,18 @@ import type {
   ShortDetails,
   TransferResult,
 } from './credits.types';
-import { CaptureCommand, HoldCommand, ReleaseCommand } from './holds/hold.commands';
+import {
+  CaptureCommand,
+  ExtendHoldCommand,
+  HoldCommand,
+  ReleaseCommand,
+} from './holds/hold.commands';
 import { AddCommand, DeductCommand, TransferCommand } from './movement.commands';
+import type { PaidDetails } from './paid/paid.types';
 import { RefundCommand } from './reversals/refund.command';
+import { ReverseUpToOperation } from './reversals/reverse-up-to.command';
 import { ReverseOperation } from './reversals/reverse.command';
+import { UndoReversalOperation } from './reversals/undo-reversal.command';
 import type { WalletScope } from './wallet';
 
 /**
@@ -40,10 +50,13 @@ export const OPERATIONS: {
   deduct: DeductCommand,
   transfer: TransferCommand,
   hold: HoldCommand,
+  extendHold: ExtendHoldCommand,
   capture: CaptureCommand,
   release: ReleaseCommand,
   refund: RefundCommand,
   reverse: ReverseOperation,
+  reverseUpTo: ReverseUpToOperation,
+  undoReversal: UndoReversalOperation,
   setAllowance: SetAllowanceCommand,
   cancelAllowance: CancelAllowanceCommand,
   setControls: SetControlsCommand,
@@ -58,9 +71,13 @@ export class CreditWrites {
     /** @internal */ protected readonly manager: EntityManager | undefined,
   ) {}
 
-  /** Adds credit. With `expiresAt` or `priority`, it is a grant. */
+  /** Adds credit. With `expiresAt`, `priority` or `paid`, it is a grant. */
   @NoSurplus(DETAILS_ADVICE)
-  async add(owner: Owner, amount: Amount, details?: Details<GrantDetails>): Promise<Credit> {
+  async add(
+    owner: Owner,
+    amount: Amount,
+    details?: Details<GrantDetails & PaidDetails>,
+  ): Promise<Credit> {
     return this.run(new OPERATIONS.add(this.scope, owner, amount, details));
   }
 
@@ -90,12 +107,18 @@ export class CreditWrites {
     return this.run(new OPERATIONS.hold(this.scope, owner, amount, details));
   }
 
+  /** Gives an open hold a later deadline, also in a frozen wallet. An earlier one changes nothing. */
+  @NoSurplus(DETAILS_ADVICE)
+  async extendHold(owner: Owner, holdId: string, options: ExtendHoldOptions): Promise<Hold> {
+    return this.run(new OPERATIONS.extendHold(this.scope, owner, holdId, options));
+  }
+
   /** Settles a hold by spending `amount`, and returns that deduct, or the release if it is zero. */
   @NoSurplus(DETAILS_ADVICE)
   async capture(
     owner: Owner,
     holdId: string,
-    details?: Details<PartDetails & ShortDetails>,
+    details?: Details<PartDetails & ShortDetails & ExpiredDetails>,
   ): Promise<Credit> {
     return this.run(new OPERATIONS.capture(this.scope, owner, holdId, details));
   }
@@ -126,6 +149,30 @@ export class CreditWrites {
     details?: Details<PartDetails & ShortDetails>,
   ): Promise<Credit> {
     return this.run(new OPERATIONS.reverse(this.scope, owner, id, details));
+  }
+
+  /**
+   * For a provider that reports a running total. It reverses `total` less what has been reversed or
+   * has expired of the entry, and gives null if that is nothing.
+   */
+  @NoSurplus(DETAILS_ADVICE)
+  async reverseUpTo(
+    owner: Owner,
+    id: string,
+    total: Amount,
+    details?: Details<ShortDetails>,
+  ): Promise<Credit | null> {
+    return this.run(new OPERATIONS.reverseUpTo(this.scope, owner, id, total, details));
+  }
+
+  /** Gives back `amount` of what the reversal of an add took, or all that is left of it. */
+  @NoSurplus(DETAILS_ADVICE)
+  async undoReversal(
+    owner: Owner,
+    reversalId: string,
+    details?: Details<PartDetails>,
+  ): Promise<Credit> {
+    return this.run(new OPERATIONS.undoReversal(this.scope, owner, reversalId, details));
   }
 
   /** Starts or changes credit that is given again each period. It is safe to repeat. */

@@ -1,5 +1,5 @@
 import { parseMetadata } from '../input/metadata';
-import type { Direction, Entry } from '../journal/model/entry';
+import { actorOf, type Direction, type Entry } from '../journal/model/entry';
 import { LedgerView, ViewField, ViewRef } from '../journal/view-entity';
 import type { CreditKind } from '../kinds';
 import { toNumber } from '../money/amount';
@@ -34,6 +34,8 @@ export class Credit {
   @ViewField('target_id') targetId!: string | null;
   /** The other owner of a transfer, or of its reversal. */
   @ViewRef() counterparty!: Ref | null;
+  /** On whose word it was written. */
+  actor!: Ref | null;
 }
 
 export function toCredit(entry: Entry): Credit {
@@ -51,5 +53,6 @@ export function toCredit(entry: Entry): Credit {
   credit.createdAt = new Date(entry.atMs);
   credit.targetId = entry.targetId;
   credit.counterparty = typeof entry.counter === 'string' ? null : entry.counter;
+  credit.actor = actorOf(entry);
   return credit;
 }

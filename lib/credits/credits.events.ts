@@ -1,5 +1,5 @@
 import { parseMetadata } from '../input/metadata';
-import type { Entry } from '../journal/model/entry';
+import { actorOf, type Entry } from '../journal/model/entry';
 import { CashflowEvent } from '../journal/model/event';
 import { type CreditEventName, KINDS } from '../kinds';
 import { toNumber } from '../money/amount';
@@ -18,6 +18,7 @@ export abstract class CreditEvent extends CashflowEvent {
   readonly newBalance: number;
   readonly description: string | null;
   readonly metadata: Record<string, unknown>;
+  readonly actor: Ref | null;
 
   /** @internal */
   constructor(entry: Entry) {
@@ -30,6 +31,7 @@ export abstract class CreditEvent extends CashflowEvent {
     this.newBalance = toNumber(entry.balance, entry.decimals);
     this.description = entry.description;
     this.metadata = parseMetadata(entry.metadata);
+    this.actor = actorOf(entry);
   }
 }
 
@@ -68,6 +70,11 @@ export class CreditsReversed extends CreditEvent {
   static override readonly event = 'cashflow.credits.reversed';
 }
 
+/** All or part of the reversal of an add was given back. */
+export class ReversalUndone extends CreditEvent {
+  static override readonly event = 'cashflow.credits.reversal-undone';
+}
+
 /** The balance, with what is held, has fallen below `lowBalance`. */
 export class CreditsLow extends CashflowEvent {
   static override readonly event = 'cashflow.credits.low';
@@ -77,6 +84,8 @@ export class CreditsLow extends CashflowEvent {
   readonly balance: number;
   readonly held: number;
   readonly lowBalance: number;
+  /** What made it fall. Null on an event that release 0.2 stored. */
+  readonly cause: 'spending' | 'expiry' | 'reversal' | null;
 
   /** @internal */
   constructor({ id, atMs, account, balance, decimals, data }: Entry) {
@@ -86,6 +95,7 @@ export class CreditsLow extends CashflowEvent {
     this.balance = toNumber(balance, decimals);
     this.held = toNumber(data?.low?.held ?? 0n, decimals);
     this.lowBalance = toNumber(data?.low?.threshold ?? 0n, decimals);
+    this.cause = data?.low?.cause ?? null;
   }
 }
 
@@ -101,6 +111,7 @@ export class CreditsTransferred extends CashflowEvent {
   readonly recipientNewBalance: number;
   readonly description: string | null;
   readonly metadata: Record<string, unknown>;
+  readonly actor: Ref | null;
 
   /** @internal */
   constructor(sent: Entry, received: Entry) {
@@ -114,6 +125,7 @@ export class CreditsTransferred extends CashflowEvent {
     this.recipientNewBalance = toNumber(received.balance, received.decimals);
     this.description = sent.description;
     this.metadata = parseMetadata(sent.metadata);
+    this.actor = actorOf(sent);
   }
 }
 
@@ -136,13 +148,17 @@ const EVENTS: Record<CreditEventName, new (entry: Entry) => CashflowEvent> = {
   low: CreditsLow,
 };
 
+/** The reversal of a transfer also credits a wallet, but that comes from another owner. */
+const isUndoneReversal = ({ kind, direction, counter }: Entry): boolean =>
+  kind === 'reverse' && direction === 'credit' && typeof counter === 'string';
+
 /** @internal The events of wallet entries, given in the order written. */
 export function creditEvents(entries: readonly Entry[]): CashflowEvent[] {
   // Not `[]`, for the same reason as `Draft.entries`.
   const events = Array.of<CashflowEvent>();
   entries.forEach((entry, index) => {
     const name = KINDS[entry.kind][entry.direction];
-    if (name) events.push(new EVENTS[name](entry));
+    if (name) events.push(new (isUndoneReversal(entry) ? ReversalUndone : EVENTS[name])(entry));
     const sent = entries[index - 1];
     if (entry.kind === 'transfer' && entry.direction === 'credit' && sent)
       events.push(new CreditsTransferred(sent, entry));

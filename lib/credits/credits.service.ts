@@ -11,6 +11,7 @@ import { show } from '../errors/show';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Journal } from '../journal/journal';
 import {
+  type AccountList,
   EntryQuery,
   type MetadataFilter,
   type MetadataValue,
@@ -25,13 +26,15 @@ import type { Credit } from './credit';
 import { creditSource } from './credit-source';
 import { CreditWrites, OPERATIONS } from './credit-writes';
 import type { CreditSummary, HistoryOptions } from './credits.types';
+import { findByKey } from './find-by-key';
 import { DEFAULT_WALLET, walletNamed, type Wallets, WalletScope } from './wallet';
+import { type WalletAccount, walletAccounts, type WalletAccountsOptions } from './wallet-accounts';
 import { WalletReads } from './wallet-reads';
 
 const HISTORY_ADVICE = 'Pass the limit and the order in one object: { limit, order }.';
 
 const WRITES = Object.keys(OPERATIONS) as (keyof CreditWrites)[];
-const READS = ['balance', 'balances', 'has', 'balanceAt', 'summary'] as const;
+const READS = ['balance', 'balances', 'has', 'balanceAt', 'summary', 'findByKey'] as const;
 const HISTORIES = ['history', 'byMetadata', 'historyWithMetadata'] as const;
 
 /** Wallets of credits. A write resolves once it is committed, unless it joins a transaction. */
@@ -102,6 +105,16 @@ export class CreditsService extends CreditWrites {
     return this.reads.summary(this.scope.accountOf(owner));
   }
 
+  /** The entry that an add, deduct, refund, reversal or capture stored under this idempotency key. */
+  async findByKey(owner: Owner, key: string): Promise<Credit | null> {
+    return findByKey(this.journal.session(this.manager, 'read'), this.scope.accountOf(owner), key);
+  }
+
+  /** Lists the owners of this wallet as they are now. It reads their accounts, not their history. */
+  accounts(options?: WalletAccountsOptions): AccountList<WalletAccount> {
+    return walletAccounts(this.journal, this.wallets, this.scope.wallet, this.manager, options);
+  }
+
   /** The latest entries, or with `order: 'asc'` the earliest. */
   @NoSurplus(HISTORY_ADVICE, InvalidQueryException)
   async history(owner: Owner, options?: HistoryOptions): Promise<Credit[]> {
@@ -156,8 +169,9 @@ export class CreditsService extends CreditWrites {
   }
 
   /** @internal Throws what a deduct of the least amount would. */
-  requireSomethingToSpend(owner: Owner): Promise<void> {
-    return this.reads.requireSomethingToSpend(this.scope.accountOf(owner));
+  requireSomethingToSpend(owner: Owner, actor?: Owner | null): Promise<void> {
+    const { scope } = this;
+    return this.reads.requireSomethingToSpend(scope.accountOf(owner), scope.actorOf(actor));
   }
 
   private historyOf(

@@ -16,6 +16,17 @@ export interface HoldDetails {
   expiresAt?: Instant;
 }
 
+/** The new deadline of a hold. */
+export interface ExtendHoldOptions extends WriteDetails {
+  expiresAt: Instant;
+}
+
+/** What a capture does if the hold's deadline has come. */
+export interface ExpiredDetails {
+  /** 'deduct' pays by a deduct, once. Default: 'refuse', which throws `HoldExpiredException`. */
+  ifExpired?: 'refuse' | 'deduct';
+}
+
 /** With 10 there and 12 asked: 'refuse' throws, 'partial' takes 10, and 'debt' takes 12. */
 export type IfShort = 'refuse' | 'partial' | 'debt';
 
@@ -72,7 +83,7 @@ export interface Allowance {
 
 /** One owner's own rules for a wallet. Null stands for the wallet's option. */
 export interface Controls {
-  /** Nothing can be deducted, held or sent. */
+  /** Nothing can be deducted, held or sent. It is also true while `ledger.freeze` has a reason. */
   frozen: boolean;
   /** The balance may fall to minus this amount. */
   overdraftLimit: number | null;

@@ -87,7 +87,7 @@ function postSteps(wallet: WalletDraft, presentMs: number): void {
  * Posts each expiry, renewal and lapsed hold up to the draft's time, in the order that they fell due.
  * @param presentMs The clock, where the draft looks into the future.
  */
-export function postDue(own: WalletDraft, presentMs = Infinity): void {
+function postDue(own: WalletDraft, presentMs = Infinity): void {
   const { draft, account, wallet, head } = own;
   const known = wallet && backlogs.get(wallet)?.get(account.id);
   const isStale = known && known.fromHash !== head.hash && !draft.moved.has(account.id);
@@ -104,6 +104,13 @@ export function postDue(own: WalletDraft, presentMs = Infinity): void {
     const entries = draft.entries.slice(start);
     remember(wallet, { atMs: draft.nowMs, fromHash, head: copyHead(own.head), entries });
   });
+}
+
+/** Brings a wallet up to date for a request. */
+export function withDuePosted(wallet: WalletDraft): WalletDraft {
+  postDue(wallet);
+  catchUpIdle(wallet);
+  return wallet;
 }
 
 /** The wallet once everything that is due by `atMs` is posted. It writes nothing. */

@@ -2,7 +2,7 @@ import { InsufficientCreditsException, WalletFrozenException } from '../errors';
 import { balanceOf } from '../journal/model/head';
 import { MAX_UNITS, toNumber } from '../money/amount';
 import { max, min } from '../money/decimal';
-import { controlsOf } from './controls/controls.feature';
+import { isFrozen } from './controls/controls.feature';
 import type { IfShort } from './credits.types';
 import { slicesToTake } from './grants/flows';
 import type { GrantSlice } from './grants/slices';
@@ -38,7 +38,7 @@ export interface Spent {
 type Guard = (wallet: WalletView, spending: Spending, amount: bigint) => bigint;
 
 const notFrozen: Guard = ({ head }, { held = 0n, isForFinishedWork }, amount) => {
-  if (!controlsOf(head).frozen || amount <= held || isForFinishedWork) return amount;
+  if (!isFrozen(head) || amount <= held || isForFinishedWork) return amount;
   throw new WalletFrozenException();
 };
 
@@ -48,7 +48,7 @@ const withinFunds: Guard = (view, { held = 0n, ifShort = 'refuse' }, amount) => 
   if (overdraft === MAX_UNITS) return amount;
   const available = held + max(balanceOf(view.head) + overdraft, 0n);
   const decimals = view.wallet?.decimals ?? storedDecimals(view.head);
-  return applyIfShort(amount, available, ifShort, decimals);
+  return applyIfShort(amount, available, ifShort, decimals, view.head.account.wallet);
 };
 
 /** In the order in which they are asked. Each gets the amount that the one before it allowed. */
@@ -72,11 +72,13 @@ export function applyIfShort(
   available: bigint,
   ifShort: IfShort,
   decimals: number,
+  wallet: string,
 ): bigint {
   if (asked <= available || ifShort === 'debt') return asked;
   if (ifShort === 'partial') return available;
   throw new InsufficientCreditsException(
     toNumber(asked, decimals),
     toNumber(min(available, MAX_UNITS), decimals),
+    wallet,
   );
 }

@@ -2,16 +2,15 @@ import type { CheckedDetails } from '../input/details';
 import type { Command } from '../journal/deciding/command';
 import type { Draft } from '../journal/deciding/draft';
 import type { Account } from '../journal/model/account';
-import type { Entry } from '../journal/model/entry';
+import type { Actor, Entry } from '../journal/model/entry';
 import type { CashflowEvent } from '../journal/model/event';
 import { newId } from '../journal/model/ids';
 import { decimalsChanged } from '../journal/model/units';
 import type { Operation } from '../journal/operation';
-import { catchUpIdle } from './allowances/postings';
 import { isAboveLow, raiseAlarmIfLow } from './controls/low-balance';
 import { type Credit, toCredit } from './credit';
 import { creditEvents } from './credits.events';
-import { hasBacklog, postDue, SettleDueCommand } from './due';
+import { hasBacklog, SettleDueCommand, withDuePosted } from './due';
 import { payDebtWithBlockedCredit } from './grants/blocked-credit';
 import { WalletDraft, type WalletScope } from './wallet';
 
@@ -20,15 +19,17 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
   readonly transactionId = newId();
   readonly idempotencyKey: string | undefined;
   protected readonly account: Account;
+  private readonly actor: Actor | undefined;
 
   /** @param accounts The owner's, and any other that it credits. */
   constructor(
-    protected readonly scope: Pick<WalletScope, 'wallet' | 'isForFinishedWork'>,
+    protected readonly scope: Pick<WalletScope, 'wallet' | 'isForFinishedWork' | 'actorOf'>,
     readonly accounts: readonly [Account] | readonly [Account, Account],
     protected readonly details: CheckedDetails,
   ) {
     this.account = accounts[0];
     this.idempotencyKey = details.idempotencyKey;
+    this.actor = scope.actorOf(details.more.actor);
   }
 
   /** The command's own rule. It gets wallets on which nothing is due any more. */
@@ -52,10 +53,10 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
     const { accounts } = this;
     const own = this.upToDate(draft, accounts[0]);
     const other = accounts[1] ? this.upToDate(draft, accounts[1]) : own;
-    const wasAbove = isAboveLow(own);
+    const [wasAbove, start] = [isAboveLow(own), draft.entries.length];
     if (!this.leavesDebtAlone) payDebtWithBlockedCredit(own, draft.nowMs);
     this.apply(own, other);
-    if (wasAbove && this.mayRaiseAlarm) raiseAlarmIfLow(own, draft.nowMs);
+    if (wasAbove && this.mayRaiseAlarm) raiseAlarmIfLow(own, draft.nowMs, start);
   }
 
   events(entries: readonly Entry[]): CashflowEvent[] {
@@ -80,10 +81,8 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
   }
 
   private upToDate(draft: Draft, account: Account): WalletDraft {
-    const wallet = new WalletDraft(draft, account, this.scope.wallet, this.details.note);
-    postDue(wallet);
-    catchUpIdle(wallet);
-    return wallet;
+    const { scope, details, actor } = this;
+    return withDuePosted(new WalletDraft(draft, account, scope.wallet, details.note, actor));
   }
 }
 

@@ -1,17 +1,18 @@
 import type { EntityManager } from 'typeorm';
 import type { Journal } from '../journal/journal';
 import type { Account } from '../journal/model/account';
+import type { Actor } from '../journal/model/entry';
 import { balanceOf, type Head, isDue } from '../journal/model/head';
 import { bySeq } from '../journal/model/lookup';
 import { toNumber } from '../money/amount';
 import { pow10 } from '../money/decimal';
 import { isLive, toAllowance } from './allowances/allowance-state';
 import { allowancesOf } from './allowances/allowances.feature';
-import { controlsOf, toControls } from './controls/controls.feature';
+import { toControls } from './controls/controls.feature';
 import type { CreditSummary } from './credits.types';
-import { headAt, wholeHeadAt } from './due';
+import { draftOfDue, headAt, wholeHeadAt } from './due';
 import { grantsOf } from './grants/grants.feature';
-import { holdsOf } from './holds/holds.feature';
+import { holdsOf, toHold } from './holds/holds.feature';
 import { spend } from './spend';
 import { storedDecimals, type Wallet, type Wallets } from './wallet';
 
@@ -61,8 +62,10 @@ export class WalletReads {
   }
 
   /** Throws what a deduct of the least amount would. */
-  async requireSomethingToSpend(account: Account): Promise<void> {
-    spend({ head: await this.wholeHeadOf(account), wallet: this.wallet }, { amount: 1n });
+  async requireSomethingToSpend(account: Account, actor: Actor | undefined): Promise<void> {
+    const { journal, wallets, manager } = this;
+    const own = draftOfDue(await journal.wholeHead(account, manager), wallets, journal.nowMs());
+    spend(own.actingFor(actor), { amount: 1n });
   }
 
   private async wholeHeadOf(account: Account): Promise<Readonly<Head>> {
@@ -99,14 +102,10 @@ export function toSummary(
       creditId: grant.origin ?? origins?.get(grant.grantSeq) ?? '',
       allowance: grant.allowance ?? null,
     })),
-    holds: holds.all().map(({ id, amount, deadlineMs }) => ({
-      id,
-      amount: toNumber(amount, decimals),
-      expiresAt: new Date(deadlineMs),
-    })),
+    holds: holds.all().map((it) => toHold(it, decimals)),
     allowances: allowancesOf(head)
       .filter(isLive)
       .map((it) => toAllowance(it, decimals)),
-    controls: toControls(controlsOf(head), decimals),
+    controls: toControls(head, decimals),
   };
 }

@@ -3,7 +3,7 @@ import { show } from '../errors/show';
 import type { Note } from '../input/details';
 import type { Draft } from '../journal/deciding/draft';
 import { type Account, accountOf, unitNameOfWallet } from '../journal/model/account';
-import { type EntryData, NO_BOOK } from '../journal/model/entry';
+import { type Actor, type Entry, type EntryData, NO_BOOK, toActor } from '../journal/model/entry';
 import type { Head } from '../journal/model/head';
 import type { Posting } from '../journal/model/posting';
 import { type EntryKind, KINDS } from '../kinds';
@@ -59,6 +59,10 @@ export class WalletScope {
   accountOf(owner: Owner): Account {
     return accountOf(this.owners.resolve(owner), this.wallet.name);
   }
+
+  actorOf(given: unknown): Actor | undefined {
+    return toActor(this.owners, given);
+  }
 }
 
 /** One owner's wallet at some moment. */
@@ -90,13 +94,20 @@ const RETURNING: readonly EntryKind[] = ['release', 'refund', 'reverse'];
 
 /** One owner's wallet in a draft. */
 export class WalletDraft implements WalletView {
-  /** @param note Goes on the request's own entries. */
+  /** The note and the actor go on the request's own entries. */
   constructor(
     readonly draft: Draft,
     readonly account: Account,
     readonly wallet: Wallet | undefined,
     private readonly note?: Note,
+    readonly actor = draft.sharedActor,
   ) {}
+
+  /** The same wallet, with this actor if the request has none. */
+  actingFor(actor: Actor | undefined): WalletDraft {
+    if (this.actor || !actor) return this;
+    return new WalletDraft(this.draft, this.account, this.wallet, this.note, actor);
+  }
 
   get head(): Readonly<Head> {
     return this.draft.head(this.account);
@@ -107,20 +118,21 @@ export class WalletDraft implements WalletView {
   }
 
   /** The direction and the other side come from the table of kinds, unless `more` has them. */
-  post(kind: EntryKind, amount: bigint, data: EntryData | null, more?: Partial<Posting>): void {
+  post(kind: EntryKind, amount: bigint, data: EntryData | null, more?: Partial<Posting>): Entry {
     const { draft, account, head } = this;
     const { credit, book = NO_BOOK } = KINDS[kind];
     // An entry that time causes is no part of the request, and needs no options.
     const wallet = more?.dueAtMs === undefined ? this.wallet : undefined;
     const note = wallet && this.note;
     const openBefore = openCountOf(head);
-    const { balance } = draft.post(account, {
+    const entry = draft.post(account, {
       kind,
       amount,
       data,
       decimals: wallet?.decimals ?? storedDecimals(head),
       description: note?.description,
       metadata: note?.metadata,
+      actor: wallet && this.actor,
       overdraft: data?.controls
         ? (data.controls.overdraft ?? this.wallet?.overdraft)
         : this.overdraft,
@@ -131,7 +143,7 @@ export class WalletDraft implements WalletView {
 
     const after = this.head;
     // Held credit counts, so that a hold can always go back.
-    withinLimit(holdsOf(after).total + max(balance, 0n), 'balance with its held credit');
+    withinLimit(holdsOf(after).total + max(entry.balance, 0n), 'balance with its held credit');
     if (
       wallet &&
       openCountOf(after) > Math.max(openBefore, MAX_OPEN) &&
@@ -141,6 +153,7 @@ export class WalletDraft implements WalletView {
         'The wallet is at the limit of 10,000 open grants and holds. Settle holds, or grant larger amounts less often.',
       );
     }
+    return entry;
   }
 
   /** Posts an entry that moves nothing. */

@@ -6,12 +6,14 @@ export class InsufficientCreditsException extends CashflowException {
   constructor(
     readonly requested: number,
     readonly available: number,
+    /** The name of the wallet. */
+    readonly wallet = 'default',
   ) {
     super(
       402,
       'INSUFFICIENT_CREDITS',
       `Insufficient credits: ${requested} requested, ${available} available. Add credits or ask for less.`,
-      { fields: { requested, available } },
+      { fields: { requested, available, wallet } },
     );
   }
 }
@@ -44,7 +46,7 @@ export class HoldExpiredException extends CashflowException {
     super(
       409,
       'HOLD_EXPIRED',
-      `Hold ${holdId} reached its deadline and was released. Use deduct() to charge the amount.`,
+      `Hold ${holdId} reached its deadline and was released. To charge it anyway, capture it with ifExpired: 'deduct'.`,
     );
   }
 }
@@ -92,7 +94,40 @@ export class ReversalExceededException extends CashflowException {
   }
 }
 
-/** The owner's wallet is frozen, so nothing can be spent from it. */
+/** A spending limit has too little left in this period. */
+export class SpendingLimitException extends CashflowException {
+  constructor(
+    /** The name of the limit. */
+    readonly limit: string,
+    readonly requested: number,
+    readonly remaining: number,
+    readonly resetsAt: Date,
+  ) {
+    super(
+      429,
+      'SPENDING_LIMIT',
+      `The spending limit ${show(limit)} has ${remaining} left until ${resetsAt.toISOString()}, and ${requested} was requested. Wait, or raise the limit.`,
+      { fields: { limit, requested, remaining, resetsAt } },
+    );
+  }
+}
+
+/** An owner cannot be closed while money is owed to them or by them. */
+export class OwnerHasMoneyException extends CashflowException {
+  constructor(
+    /** Each total that is not zero, in minor units, by its currency. */
+    readonly totals: Record<string, number>,
+  ) {
+    super(
+      409,
+      'OWNER_HAS_MONEY',
+      `The owner's total in ${Object.keys(totals).join(' and ')} is not 0. Pay it out or write it off, and close again.`,
+      { fields: { totals } },
+    );
+  }
+}
+
+/** The wallet or its owner is frozen, so nothing can be spent or paid out. */
 export class WalletFrozenException extends CashflowException {
   constructor() {
     super(403, 'WALLET_FROZEN', 'This wallet is frozen, so nothing can be spent from it.');

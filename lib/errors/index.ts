@@ -1,3 +1,4 @@
 export * from './balance.exceptions';
 export * from './cashflow.exception';
+export * from './charge.exceptions';
 export * from './credit.exceptions';

@@ -1,6 +1,7 @@
 import { InvalidInputException } from '../errors';
 import { hasFields, refuseValue } from '../errors/arguments';
 import { show } from '../errors/show';
+import type { Owner } from '../owners/ref';
 import { toMetadataJson } from './metadata';
 import { toDescription, toName } from './text';
 
@@ -14,12 +15,14 @@ export interface WriteDetails {
   metadata?: object | null;
   /** Makes the call safe to repeat: the same request again returns the first result. */
   idempotencyKey?: string;
+  /** The member, API key or employee on whose word the write is made. */
+  actor?: Owner | null;
 }
 
 /** Details, or just a description. */
 export type Details<More = unknown> = string | (WriteDetails & More);
 
-const COMMON = ['description', 'metadata', 'idempotencyKey'];
+const COMMON = ['description', 'metadata', 'idempotencyKey', 'actor'];
 
 /** The description and the metadata of an entry, the latter as JSON text. */
 export interface Note {
@@ -30,7 +33,7 @@ export interface Note {
 export interface CheckedDetails {
   readonly note: Note;
   readonly idempotencyKey: string | undefined;
-  /** The fields that only this operation takes, unchecked. */
+  /** The fields that only this operation takes, and the actor, unchecked. */
   readonly more: Readonly<Record<string | symbol, unknown>>;
 }
 

@@ -1,13 +1,17 @@
 import { Readable } from 'node:stream';
 import type { EntityManager } from 'typeorm';
+import type { Credit } from '../credits/credit';
 import { checkOnProgress, checkOptions, NoSurplus, refuseValue } from '../errors/arguments';
+import { freezesOf } from '../freezes/freezes.feature';
 import { importFrom } from '../import/pipeline/import';
 import type { ImportSource } from '../import/pipeline/import-source';
 import type { ImportOptions, ImportReport } from '../import/pipeline/import.types';
 import type { Units } from '../import/pipeline/row';
 import { type Details, DETAILS_ADVICE } from '../input/details';
 import { optionalMs } from '../input/instant';
+import type { Period } from '../input/period';
 import { checkManager, type Journal } from '../journal/journal';
+import { accountOf, ITEMS } from '../journal/model/account';
 import type { ReportReader } from '../journal/ports/report-reader';
 import type { Owner } from '../owners/ref';
 import { post } from '../posts/post';
@@ -21,10 +25,17 @@ import type {
   Verification,
   VerifyOptions,
 } from '../reports/reports.types';
+import { revenue, type RevenueRow } from '../reports/revenue';
 import { toRow, type Total, totalsOf } from '../reports/trial-balance';
 import { verify } from '../reports/verify/verify';
 import { traceCalls } from '../telemetry/trace-calls';
 import { erase } from './erase';
+import {
+  CloseCommand,
+  FreezeCommand,
+  type FreezeOptions,
+  type OwnerScope,
+} from './freeze.commands';
 
 /** The longest delay that a timer takes. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
@@ -32,6 +43,7 @@ const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 /** What concerns the ledger as a whole. */
 export class LedgerService {
   private readonly reports: Reports;
+  private readonly scope: OwnerScope;
 
   /** @internal */
   constructor(
@@ -42,17 +54,20 @@ export class LedgerService {
     private readonly manager?: EntityManager,
   ) {
     this.reports = new Reports(journal, units.wallets, reader);
+    this.scope = { owners: journal.owners, wallets: units.wallets };
   }
 
-  /** `post` and `erase` inside the transaction of `manager`. */
-  using(manager: EntityManager): Pick<LedgerService, 'post' | 'erase'> {
+  /** The writes, and `freezes`, inside the transaction of `manager`. */
+  using(
+    manager: EntityManager,
+  ): Pick<LedgerService, 'post' | 'freeze' | 'unfreeze' | 'freezes' | 'close' | 'erase'> {
     const { journal, units, reader, whenIdle } = this;
     return new LedgerService(journal, units, reader, whenIdle, checkManager(manager));
   }
 
   /**
    * Stores several writes, all or none. The callback is synchronous and returns its steps, which are
-   * decided in that order. The key covers the whole, and the description and metadata go on each step.
+   * decided in that order. The key covers the whole, and the description, metadata and actor go on each step.
    */
   @NoSurplus(DETAILS_ADVICE)
   async post<Steps extends readonly Step[] | []>(
@@ -62,6 +77,37 @@ export class LedgerService {
     const { journal, manager } = this;
     const { wallets } = this.units;
     return post({ journal, wallets, manager }, build, details) as Promise<PostResults<Steps>>;
+  }
+
+  /**
+   * Stops the owner's spending in every wallet, and their payouts, until the reason is lifted. It is
+   * safe to repeat, and returns all the reasons.
+   */
+  @NoSurplus(DETAILS_ADVICE)
+  async freeze(owner: Owner, options?: FreezeOptions): Promise<string[]> {
+    return this.journal.run(new FreezeCommand(this.scope, owner, options, true), this.manager);
+  }
+
+  /** Lifts one reason, and returns those that are left. The owner is frozen while there are any. */
+  @NoSurplus(DETAILS_ADVICE)
+  async unfreeze(owner: Owner, options?: FreezeOptions): Promise<string[]> {
+    return this.journal.run(new FreezeCommand(this.scope, owner, options, false), this.manager);
+  }
+
+  /** The reasons for which the owner is frozen, from the oldest. */
+  async freezes(owner: Owner): Promise<string[]> {
+    const account = accountOf(this.journal.owners.resolve(owner), ITEMS);
+    return [...freezesOf(await this.journal.wholeHead(account, this.manager))];
+  }
+
+  /**
+   * Freezes the owner with the reason 'closed', ends their allowances and holds, lets what is left pay
+   * any debt, and expires the rest. It returns the entries of what expired, and throws
+   * `OwnerHasMoneyException` while their total in any currency is not 0.
+   */
+  @NoSurplus(DETAILS_ADVICE)
+  async close(owner: Owner, details?: Details): Promise<Credit[]> {
+    return this.journal.run(new CloseCommand(this.scope, owner, details), this.manager);
   }
 
   /**
@@ -89,6 +135,11 @@ export class LedgerService {
   async trialBalance(options: TrialBalanceOptions = {}): Promise<TrialBalanceRow[]> {
     checkOptions('trialBalance', options, ['at']);
     return (await this.exactTrialBalance(optionalMs(options.at, 'at'))).map(toRow);
+  }
+
+  /** What paid credit was sold and earned in a period, for each wallet and currency. */
+  async revenue(period?: Period): Promise<RevenueRow[]> {
+    return revenue(this.reports, period);
   }
 
   /** @internal */
@@ -165,6 +216,11 @@ export class LedgerService {
 
 traceCalls(LedgerService, 'ledger', [
   'post',
+  'freeze',
+  'unfreeze',
+  'freezes',
+  'close',
+  'revenue',
   'trialBalance',
   'verify',
   'settleDue',

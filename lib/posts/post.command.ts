@@ -8,7 +8,7 @@ import { mergeMetadata } from '../input/metadata';
 import { type Applied, apply, type Command, replayOf } from '../journal/deciding/command';
 import type { Draft } from '../journal/deciding/draft';
 import { Account, accountOf, ITEMS } from '../journal/model/account';
-import type { Entry, KeySpan } from '../journal/model/entry';
+import type { Actor, Entry, KeySpan } from '../journal/model/entry';
 import type { CashflowEvent } from '../journal/model/event';
 import { keyOf } from '../journal/model/ids';
 import { byKey, byTransaction, type KeyLookup, type Lookup } from '../journal/model/lookup';
@@ -68,6 +68,7 @@ export class PostCommand implements Command<unknown[]> {
     private readonly steps: readonly Command[],
     private readonly details: CheckedDetails,
     wallets: Iterable<string>,
+    readonly sharedActor: Actor | undefined,
   ) {
     this.eachStep((step) => requireNoOtherKey(step, details.idempotencyKey));
     const accounts: Account[] = [];
@@ -90,9 +91,10 @@ export class PostCommand implements Command<unknown[]> {
 
   amend(posting: Posting): Posting {
     const { description, metadata } = this.details.note;
-    if (description === null && metadata === null) return posting;
+    if (description === null && metadata === null && !this.sharedActor) return posting;
     return {
       ...posting,
+      actor: posting.actor ?? this.sharedActor,
       description: posting.description ?? description,
       metadata: mergeMetadata(metadata, posting.metadata ?? null),
     };

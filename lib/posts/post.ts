@@ -4,6 +4,7 @@ import { CashflowException } from '../errors';
 import { checkDetails, type CheckedDetails } from '../input/details';
 import type { Command } from '../journal/deciding/command';
 import type { Journal } from '../journal/journal';
+import { type Actor, toActor } from '../journal/model/entry';
 import { finish, type Operation, type Reads } from '../journal/operation';
 import { PostCommand, StepRefusal } from './post.command';
 import type { PostSteps } from './post.types';
@@ -45,6 +46,7 @@ class PostOperation implements Operation<unknown[]> {
     private readonly callback: Callback,
     private readonly details: CheckedDetails,
     private readonly wallets: Wallets,
+    private readonly actor: Actor | undefined,
   ) {}
 
   async prepare(reads: Reads): Promise<PostCommand> {
@@ -57,7 +59,7 @@ class PostOperation implements Operation<unknown[]> {
     }
     // Even after a failure, no step may still be reading when the caller's transaction ends.
     const commands = commandsOf(await Promise.allSettled(prepared));
-    return new PostCommand(commands, this.details, this.wallets.keys());
+    return new PostCommand(commands, this.details, this.wallets.keys(), this.actor);
   }
 
   finish(stored: unknown[], isReplay: boolean): unknown[] {
@@ -74,12 +76,10 @@ export async function post(
   callback: Callback,
   given: unknown,
 ): Promise<unknown[]> {
-  const operation = new PostOperation(
-    new StepList(journal, wallets),
-    callback,
-    checkDetails(given),
-    wallets,
-  );
+  const details = checkDetails(given);
+  const actor = toActor(journal.owners, details.more.actor);
+  const steps = new StepList(journal, wallets);
+  const operation = new PostOperation(steps, callback, details, wallets, actor);
   try {
     return await journal.run(operation, manager);
   } catch (error) {

@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import type { Entry } from '../../journal/model/entry';
+import { actorOf, type Entry } from '../../journal/model/entry';
 import { CashflowEvent } from '../../journal/model/event';
 import type { Ref } from '../../owners/ref';
 import { type BalanceTransaction, toBalanceTransaction } from '../balance-transaction';
@@ -11,6 +11,8 @@ export abstract class BatchEvent extends CashflowEvent {
   readonly reference: Ref | null;
   /** The batch's items, as they were saved. */
   readonly items: BalanceTransaction[];
+  /** On whose word the batch was saved, dropped or made available. */
+  readonly actor: Ref | null;
 
   /** @internal `cause` is the first entry that the call wrote. */
   constructor(cause: Entry, items: readonly Entry[], Entity: Type<BalanceTransaction>) {
@@ -19,6 +21,7 @@ export abstract class BatchEvent extends CashflowEvent {
     this.owner = cause.account.owner;
     this.reference = items[0]?.item?.reference ?? null;
     this.items = items.map((entry) => toBalanceTransaction(entry, Entity));
+    this.actor = actorOf(cause);
   }
 }
 

@@ -7,7 +7,7 @@ import {
 } from '../../errors';
 import type { Command } from '../../journal/deciding/command';
 import { type Account, referenceKeyOf } from '../../journal/model/account';
-import { type Entry, unitsOf } from '../../journal/model/entry';
+import { type Actor, type Entry, unitsOf } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
 import type { Operation, Reads } from '../../journal/operation';
 import { toNumber } from '../../money/amount';
@@ -30,6 +30,8 @@ export class OpenBatch {
   ref: Ref | null = null;
   currency: string | undefined;
   idempotencyKey: string | undefined;
+  actor: Actor | undefined;
+  description: string | null = null;
   minimum: bigint | undefined;
   availableAtMs: number | undefined;
   /** False while it is being saved, and once it is. */
@@ -124,6 +126,8 @@ export class SaveBatchOperation<Result> implements Operation<Result, SavedBatch>
       reference: stored?.reference ?? null,
       idempotencyKey,
       maybeWritten,
+      actor: batch.actor,
+      description: batch.description,
       minimum,
       availableAtMs,
       unsaved,

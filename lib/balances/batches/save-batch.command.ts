@@ -2,11 +2,13 @@ import {
   CashflowException,
   InsufficientFundsException,
   MissingReferenceException,
+  WalletFrozenException,
 } from '../../errors';
+import { freezesOf } from '../../freezes/freezes.feature';
 import type { Command } from '../../journal/deciding/command';
 import type { Draft } from '../../journal/deciding/draft';
 import { type Account, accountOf, ITEMS, referenceKeyOf } from '../../journal/model/account';
-import { type Entry, opposite } from '../../journal/model/entry';
+import { type Actor, type Entry, opposite } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
 import type { Lookup } from '../../journal/model/lookup';
 import { MAX_UNITS, toNumber } from '../../money/amount';
@@ -28,6 +30,8 @@ export interface Batch {
   readonly reference: Ref | null;
   readonly idempotencyKey: string | undefined;
   readonly maybeWritten: boolean;
+  readonly actor: Actor | undefined;
+  readonly description: string | null;
   readonly minimum: bigint | undefined;
   readonly availableAtMs: number | undefined;
   readonly unsaved: readonly UnsavedItem[];
@@ -115,6 +119,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
       return worked;
     });
     const { account, minimum } = this.batch;
+    if (minimum !== undefined && freezesOf(draft.head(account)).length > 0)
+      throw new WalletFrozenException();
     const available = (): bigint =>
       availableOf(draft.head(account), (lines[0] as Line).balanceCurrency, draft.nowMs);
     const before = minimum === undefined ? 0n : available();
@@ -185,7 +191,7 @@ export class SaveBatchCommand implements Command<SavedBatch> {
   }
 
   private post(draft: Draft, line: Line): void {
-    const { account, reference, availableAtMs } = this.batch;
+    const { account, reference, availableAtMs, actor, description } = this.batch;
     const { key, amount, currency, exchangeRate, direction, counter } = line;
     const { currencies } = this.context;
     const shared = {
@@ -200,6 +206,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
         decimals: decimalsOf(currencies, currency),
         exchangeRate,
       },
+      actor,
+      description,
       metadata: line.metadata,
       data: availableAtMs === undefined ? null : { availableAtMs },
     };

@@ -1,6 +1,6 @@
 import type { CheckedDetails } from '../../input/details';
 import type { Draft } from '../../journal/deciding/draft';
-import { type Entry, NO_BOOK } from '../../journal/model/entry';
+import { type Actor, type Entry, NO_BOOK, toActor } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
 import type { BalanceContext } from '../balance-context';
 import { BatchMadeAvailable } from '../batches/batch.events';
@@ -11,6 +11,7 @@ import { pendingAt, postToItems } from './pending.feature';
 export class MakeAvailableCommand extends StoredBatchCommand<boolean> {
   readonly idempotencyKey: string | undefined;
   readonly weight = this.accounts.length;
+  private readonly actor: Actor | undefined;
 
   constructor(
     first: Entry,
@@ -20,6 +21,7 @@ export class MakeAvailableCommand extends StoredBatchCommand<boolean> {
   ) {
     super(first, entries, context);
     this.idempotencyKey = details.idempotencyKey;
+    this.actor = toActor(context.journal.owners, details.more.actor);
   }
 
   decide(draft: Draft): void {
@@ -32,6 +34,7 @@ export class MakeAvailableCommand extends StoredBatchCommand<boolean> {
     for (const account of wasPending ? this.accounts : [own]) {
       postToItems(draft, account, {
         ...this.details.note,
+        actor: this.actor,
         kind: 'available',
         direction: 'credit',
         amount: 0n,

@@ -7,7 +7,7 @@ import {
   renewalOf,
 } from '../../credits/allowances/allowance-state';
 import { allowancesOf } from '../../credits/allowances/allowances.feature';
-import { controlsOf, type ControlsState } from '../../credits/controls/controls.feature';
+import { type ControlsState, isFrozen } from '../../credits/controls/controls.feature';
 import { thresholdOf } from '../../credits/controls/low-balance';
 import { wholeHeadAt } from '../../credits/due';
 import { debtOf, grantsOf } from '../../credits/grants/grants.feature';
@@ -199,7 +199,7 @@ function walletStateOf(head: Readonly<Head>, wallet: Wallet | undefined): Wallet
     debt: debtOf(head),
     overdraft: overdraftOf({ head, wallet }),
     lowBalance: thresholdOf({ head, wallet }),
-    frozen: controlsOf(head).frozen ?? false,
+    frozen: isFrozen(head),
     grants: [...grants.all()],
     holds: holds.all(),
     allowances: allowancesOf(head).map(toAllowanceRow),

@@ -68,7 +68,6 @@ export class SetControlsCommand extends WalletCommand<Controls> {
   }
 
   result([entry]: readonly Entry[], draft: Draft): Controls {
-    const controls = entry?.data?.controls ?? controlsOf(draft.head(this.account));
-    return toControls(controls, this.scope.wallet.decimals);
+    return toControls(draft.head(this.account), this.scope.wallet.decimals, entry?.data?.controls);
   }
 }

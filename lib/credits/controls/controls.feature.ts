@@ -1,3 +1,4 @@
+import { freezesOf } from '../../freezes/freezes.feature';
 import { toExactJson, withBigints } from '../../journal/model/exact-json';
 import type { Feature, Head } from '../../journal/model/head';
 import { toNumber } from '../../money/amount';
@@ -10,12 +11,14 @@ export interface ControlsState {
   readonly lowBalance?: bigint;
 }
 
+export type LowCause = 'spending' | 'expiry' | 'reversal';
+
 declare module '../../journal/model/entry' {
   interface EntryData {
     /** All the controls, as the entry leaves them. */
     readonly controls?: ControlsState;
-    /** On an alarm: the threshold that was crossed, and what was held then. */
-    readonly low?: { threshold: bigint; held: bigint };
+    /** On an alarm: the threshold that was crossed, what was held then, and why it fell. */
+    readonly low?: { threshold: bigint; held: bigint; cause?: LowCause };
   }
 }
 
@@ -31,10 +34,19 @@ export const CONTROLS: Feature<ControlsState> = {
 
 export const controlsOf = (head: Readonly<Head>): ControlsState => head.state.of(CONTROLS);
 
-export function toControls(controls: ControlsState, decimals: number): Controls {
+/** Whether the wallet's own control or a freeze of its owner stops all spending. */
+export const isFrozen = (head: Readonly<Head>): boolean =>
+  controlsOf(head).frozen === true || freezesOf(head).length > 0;
+
+/** @param controls Those of an earlier entry, in place of the head's. */
+export function toControls(
+  head: Readonly<Head>,
+  decimals: number,
+  controls = controlsOf(head),
+): Controls {
   const { frozen = false, overdraft, lowBalance } = controls;
   return {
-    frozen,
+    frozen: frozen || freezesOf(head).length > 0,
     overdraftLimit: overdraft === undefined ? null : toNumber(overdraft, decimals),
     lowBalance: lowBalance === undefined ? null : toNumber(lowBalance, decimals),
   };

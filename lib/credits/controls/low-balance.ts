@@ -1,7 +1,9 @@
+import { freezesOf, CLOSED } from '../../freezes/freezes.feature';
+import type { Entry } from '../../journal/model/entry';
 import { balanceOf } from '../../journal/model/head';
 import { holdsOf } from '../holds/holds.feature';
 import type { WalletDraft, WalletView } from '../wallet';
-import { controlsOf } from './controls.feature';
+import { controlsOf, type LowCause } from './controls.feature';
 
 export const thresholdOf = ({ head, wallet }: WalletView): bigint | undefined =>
   controlsOf(head).lowBalance ?? wallet?.lowBalance;
@@ -15,9 +17,23 @@ export function isAboveLow(wallet: WalletView): boolean {
   return threshold !== undefined && fundsOf(wallet) >= threshold;
 }
 
-/** Call it after a whole request, or after all that is due at one instant, if `isAboveLow` before. */
-export function raiseAlarmIfLow(wallet: WalletDraft, atMs: number): void {
+/** A request that neither spends nor reverses can only have let credit expire. */
+function causeOf(entries: readonly Entry[]): LowCause {
+  const debits = entries.filter(({ direction, amount }) => direction === 'debit' && amount > 0n);
+  if (debits.some(({ kind }) => kind === 'reverse')) return 'reversal';
+  return debits.some(({ kind }) => kind !== 'expire') ? 'spending' : 'expiry';
+}
+
+/**
+ * Call it after a whole request, or after all that is due at one instant, if `isAboveLow` before.
+ * @param start For a request: how many entries the draft had before it.
+ */
+export function raiseAlarmIfLow(wallet: WalletDraft, atMs: number, start = Infinity): void {
+  const { head, draft } = wallet;
   const threshold = thresholdOf(wallet);
   if (threshold === undefined || fundsOf(wallet) >= threshold) return;
-  wallet.record('alarm', { low: { threshold, held: holdsOf(wallet.head).total } }, atMs);
+  // An alarm may charge a card, and an owner who has left must not be topped up.
+  if (freezesOf(head).includes(CLOSED)) return;
+  const cause = causeOf(draft.entries.slice(start));
+  wallet.record('alarm', { low: { threshold, held: holdsOf(head).total, cause } }, atMs);
 }

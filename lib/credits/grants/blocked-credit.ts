@@ -10,12 +10,16 @@ import { PLAIN_ID, plainSlice, resized, split } from './slices';
  */
 export function payDebtWithBlockedCredit(wallet: WalletDraft, atMs: number): void {
   const { head, overdraft } = wallet;
-  const grants = grantsOf(head);
-  if (grants.count === 0 || !wallet.wallet || debtOf(head) <= overdraft) return;
+  if (grantsOf(head).count === 0 || !wallet.wallet || debtOf(head) <= overdraft) return;
   // The release of a hold may yet repay some of it.
   const blocked = debtOf(head) - overdraft - (heldAfterClawbacks(head).get(PLAIN_ID) ?? 0n);
-  if (blocked <= 0n) return;
-  const [paying] = split([...grants.all()], blocked);
+  if (blocked > 0n) payDebtWithGrants(wallet, blocked, atMs);
+}
+
+/** Turns up to `amount` of the grants into plain credit, in the order of spending. */
+export function payDebtWithGrants(wallet: WalletDraft, amount: bigint, atMs: number): void {
+  const [paying] = split([...grantsOf(wallet.head).all()], amount);
+  if (paying.length === 0) return;
   // The balance stays as it is, so the slices add up to zero.
   const slices = [...paying.map((it) => resized(it, -it.amount)), plainSlice(sumOf(paying))];
   wallet.record('controls', { slices }, atMs);

@@ -1,5 +1,8 @@
 import BTree from 'sorted-btree';
+import type { Actor } from '../../journal/model/entry';
 import type { Feature, Head } from '../../journal/model/head';
+import { toNumber } from '../../money/amount';
+import type { Hold } from '../credits.types';
 import { grantsOf } from '../grants/grants.feature';
 import {
   decodeSlice,
@@ -15,6 +18,8 @@ declare module '../../journal/model/entry' {
   interface EntryData {
     /** A hold's deadline. It is on the hold, and on its release if the deadline caused that. */
     readonly deadlineMs?: number | undefined;
+    /** On a record that extends its target: the hold's amount, and its deadline from then on. */
+    readonly extension?: Pick<OpenHold, 'amount' | 'deadlineMs'>;
   }
 }
 
@@ -23,11 +28,18 @@ export interface OpenHold {
   readonly amount: bigint;
   readonly deadlineMs: number;
   readonly slices: readonly GrantSlice[];
+  readonly actor?: Actor | undefined;
   /** Orders the holds of one account from the oldest. */
   readonly rank: number;
 }
 
-type EncodedHold = [id: string, amount: string, deadlineMs: number, slices: EncodedSlice[]];
+type EncodedHold = [
+  id: string,
+  amount: string,
+  deadlineMs: number,
+  slices: EncodedSlice[],
+  actor?: Actor,
+];
 
 const byDeadline = (a: OpenHold, b: OpenHold): number =>
   a.deadlineMs - b.deadlineMs || a.rank - b.rank;
@@ -86,7 +98,16 @@ export class Holds {
 }
 
 const encodeAll = (holds: Holds, encode: (slice: GrantSlice) => EncodedSlice): EncodedHold[] =>
-  holds.all().map((it) => [it.id, `${it.amount}`, it.deadlineMs, it.slices.map(encode)]);
+  holds.all().map((it) => {
+    const encoded: EncodedHold = [it.id, `${it.amount}`, it.deadlineMs, it.slices.map(encode)];
+    if (it.actor) encoded.push(it.actor);
+    return encoded;
+  });
+
+function afterExtension(holds: Holds, id: string | null, deadlineMs: number): Holds {
+  const hold = holds.find(id);
+  return hold ? holds.without(id).plus([{ ...hold, deadlineMs }]) : holds;
+}
 
 /** Leaves out the order of the holds, and the origins of their grants. */
 const spell = (holds: Holds): string => JSON.stringify(encodeAll(holds, encodeSlice).sort());
@@ -95,13 +116,19 @@ export const HOLDS: Feature<Holds> = {
   empty: Holds.NONE,
   after(state, entry) {
     if (entry.kind === 'release') return state.with(HOLDS, state.of(HOLDS).without(entry.targetId));
-    if (entry.kind !== 'hold') return state;
-    const { id, amount, data, atMs, seq: rank } = entry;
+    const { id, kind, amount, data, atMs, seq: rank, targetId } = entry;
+    if (data?.extension)
+      return state.with(
+        HOLDS,
+        afterExtension(state.of(HOLDS), targetId, data.extension.deadlineMs),
+      );
+    if (kind !== 'hold') return state;
     const hold = {
       id,
       amount,
       deadlineMs: data?.deadlineMs ?? atMs,
       slices: slicesOf(entry),
+      actor: data?.actor,
       rank,
     };
     return state.with(HOLDS, state.of(HOLDS).plus([hold]));
@@ -112,11 +139,12 @@ export const HOLDS: Feature<Holds> = {
   encode: (holds) => JSON.stringify(encodeAll(holds, encodeWithOrigin)),
   decode: (json) =>
     Holds.NONE.plus(
-      (json as EncodedHold[]).map(([id, amount, deadlineMs, slices], index, { length }) => ({
+      (json as EncodedHold[]).map(([id, amount, deadlineMs, slices, actor], index, { length }) => ({
         id,
         amount: BigInt(amount),
         deadlineMs,
         slices: slices.map(decodeSlice),
+        actor,
         // Below every sequence number, since those rank the holds that come later.
         rank: index - length,
       })),
@@ -134,6 +162,11 @@ export const HOLDS: Feature<Holds> = {
 };
 
 export const holdsOf = (head: Readonly<Head>): Holds => head.state.of(HOLDS);
+
+export const toHold = (
+  { id, amount, deadlineMs }: Pick<OpenHold, 'id' | 'amount' | 'deadlineMs'>,
+  decimals: number,
+): Hold => ({ id, amount: toNumber(amount, decimals), expiresAt: new Date(deadlineMs) });
 
 /** How many grants and holds are open. Settling a hold never raises it. */
 export const openCountOf = (head: Readonly<Head>): number =>

@@ -14,10 +14,11 @@ export function settleHold(wallet: WalletDraft, hold: OpenHold, spent?: Spent): 
   const [captured, rest] = split(hold.slices, spent?.amount ?? 0n);
   const back = returnedCreditOf(wallet, rest, atMs, hold.id);
   const released = dataOf([...captured, ...back.slices], { claims: back.clawbacks, deadlineMs });
-  wallet.post('release', hold.amount, released, { targetId: hold.id, dueAtMs: deadlineMs });
+  const link = { targetId: hold.id, actor: (spent && wallet.actor) ?? hold.actor };
+  wallet.post('release', hold.amount, released, { ...link, dueAtMs: deadlineMs });
   if (spent && spent.amount > 0n) {
     const deducted = dataOf([...captured, ...spent.slices], { asked: spent.asked });
-    wallet.post('deduct', spent.amount, deducted, { targetId: hold.id });
+    wallet.post('deduct', spent.amount, deducted, link);
   }
   expireLosses(wallet, back, atMs);
 }

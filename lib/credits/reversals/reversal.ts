@@ -138,7 +138,7 @@ export function reversalOf(
   ifShort: IfShort,
 ): Reversal {
   const there = shares.map((share) => stillThere(head, share, ifShort));
-  const amount = applyIfShort(asked, sumOf(there), ifShort, decimals);
+  const amount = applyIfShort(asked, sumOf(there), ifShort, decimals, head.account.wallet);
   const found = spread(
     amount,
     there.map((it) => it.amount),

@@ -1,5 +1,5 @@
 import { type Account, accountOf } from '../model/account';
-import { type Entry, type KeySpan, unitNameOf } from '../model/entry';
+import { type Actor, type Entry, type KeySpan, unitNameOf } from '../model/entry';
 import { advance, copyHead, type Head } from '../model/head';
 import { newId } from '../model/ids';
 import { type Lookup, valueOf } from '../model/lookup';
@@ -18,6 +18,8 @@ export interface WriteRequest {
   readonly idempotencyKey?: string | undefined;
   /** Set if the key covers several transactions. It is stored beside the key. */
   readonly keySpan?: KeySpan | undefined;
+  /** The actor of each posting that the request itself causes, unless that has its own. */
+  readonly sharedActor?: Actor | undefined;
   /** Changes each posting that the request itself causes. */
   amend?(posting: Posting): Posting;
 }
@@ -55,6 +57,10 @@ export class Draft {
   /** If so, a command that changes nothing still posts an entry, which a replay can answer from. */
   get isKeyed(): boolean {
     return this.request.idempotencyKey !== undefined;
+  }
+
+  get sharedActor(): Actor | undefined {
+    return this.request.sharedActor;
   }
 
   head(account: Account): Readonly<Head> {

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { EntryKind } from '../../kinds';
-import type { Ref } from '../../owners/ref';
+import type { Owners } from '../../owners/owners';
+import { type Owner, Ref } from '../../owners/ref';
 import { type Account, ITEMS, type Unit, unitNameOfWallet } from './account';
 
 /** The side of an entry: a credit raises its account's balance, a debit lowers it. */
@@ -13,6 +14,9 @@ export type Direction = (typeof Direction)[keyof typeof Direction];
  * this interface, in its own folder. A field's name is stored, so it can never change.
  */
 export interface EntryData {
+  readonly actor?: Actor | undefined;
+  /** The date that a balance item was booked for, if that is before the entry's own. */
+  readonly effectiveAtMs?: number | undefined;
   /** The owner on the other side has the opposite entry under another date. */
   readonly datedApart?: true;
   /** A fingerprint of the arguments, compared when a key is repeated. */
@@ -21,6 +25,18 @@ export interface EntryData {
   readonly post?: KeySpan | undefined;
   readonly imported?: ImportMark;
 }
+
+/** The owner on whose word an entry was written. */
+export type Actor = readonly [type: string, id: string];
+
+export function toActor(owners: Owners, given: unknown): Actor | undefined {
+  if (given === undefined || given === null) return undefined;
+  const { type, id } = owners.resolve(given as Owner);
+  return [type, id];
+}
+
+export const actorOf = ({ data }: Pick<Entry, 'data'>): Ref | null =>
+  data?.actor ? new Ref(...data.actor) : null;
 
 /** Where an imported entry came from. The last two are digests, and an adjustment has only the source. */
 export type ImportMark = readonly [source: string, row?: number, content?: string, id?: string];
@@ -88,9 +104,10 @@ export function unitNameOf({ wallet }: Account, currency: string | null): string
   return wallet === ITEMS ? (currency ?? '') : unitNameOfWallet(wallet);
 }
 
-/** The units whose decimals an entry depends on. */
+/** The units whose decimals an entry depends on. A record beside balance items may have none. */
 export function unitsOf({ account, currency, decimals, item }: Entry): Unit[] {
   const own = { name: unitNameOf(account, currency), decimals };
+  if (!own.name) return [];
   return item ? [own, { name: item.currency, decimals: item.decimals }] : [own];
 }
 

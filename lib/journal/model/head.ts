@@ -46,6 +46,8 @@ export interface Feature<Value = unknown> {
 export interface UndoRule {
   readonly kind: EntryKind;
   readonly targetKinds: readonly EntryKind[];
+  /** Which entries of that kind it is about. Default: all. */
+  covers?(entry: Entry): boolean;
   withoutTarget(targetId: string | null): Fault;
   tooMuch(targetId: string, total: string, moved: string): Fault;
 }
@@ -174,7 +176,8 @@ export function advance(head: Head, entry: Entry, overdraft = 0n): void {
   head.atMs = entry.atMs;
   head.hash = entry.hash;
   const { balance: amount, decimals } = entry;
-  head.balances.set(unitNameOf(head.account, entry.currency), { amount, decimals });
+  const unit = unitNameOf(head.account, entry.currency);
+  if (unit) head.balances.set(unit, { amount, decimals });
   head.loadedState = head.state.after(entry);
   head.dueAtMs = head.state.dueAtMs(head, overdraft);
 }

@@ -3,6 +3,7 @@ import { withinLimit } from '../../money/amount';
 import type { Ref } from '../../owners/ref';
 import { type Account, referenceKeyOf, requestKeyOf } from './account';
 import {
+  type Actor,
   type Direction,
   type Entry,
   type EntryData,
@@ -19,6 +20,8 @@ type Optional = 'currency' | 'targetId' | 'data' | 'item' | 'description' | 'met
 /** What a rule gives of an entry. The rest follows from its place in the journal. */
 export type Posting = Pick<Entry, Required> &
   Partial<Pick<Entry, Optional>> & {
+    /** It goes into the entry's data. */
+    actor?: Actor | undefined;
     /** Time caused this entry, not the command: it is a transaction of its own, at this instant. */
     dueAtMs?: number | undefined;
     /** How far below zero the balance may be after it. That can put off what is due. */
@@ -59,7 +62,7 @@ export class PostedEntry implements Entry {
     readonly idempotencyKey: string | null,
   ) {
     const { account } = head;
-    const { currency = null, item = null } = posting;
+    const { currency = null, item = null, data = null, actor } = posting;
     this.account = account;
     this.seq = head.seq + 1;
     this.id = posting.id ?? newId();
@@ -71,7 +74,7 @@ export class PostedEntry implements Entry {
     this.decimals = posting.decimals;
     this.counter = posting.counter;
     this.targetId = posting.targetId ?? null;
-    this.data = posting.data ?? null;
+    this.data = actor ? { ...data, actor } : data;
     this.dataText = this.data && head.state.features.encodeData(this.data);
     this.item = item;
     this.referenceKey = item?.reference ? referenceKeyOf(account, item.reference) : null;

@@ -11,3 +11,4 @@ export type { MetadataValue } from './metadata-conditions';
 export type { MetadataFilter } from './metadata-conditions';
 export type { PeriodLength } from './periods';
 export type { GroupKey, TotalsOptions, TotalsRow } from './totals';
+export type { AccountList } from './account-list';

@@ -1,4 +1,4 @@
-import { decodeState, emptyHead, encodeState } from '../../features';
+import { decodeHeadState, emptyHead, encodeHeadState } from '../../features';
 import { Account, accountId } from '../../journal/model/account';
 import type { Head } from '../../journal/model/head';
 import { Ref } from '../../owners/ref';
@@ -22,11 +22,6 @@ function encodeBalances({ balances }: Head): string {
   return JSON.stringify(encoded);
 }
 
-function encodeStateColumn({ checkpointSeq, state }: Head): string | null {
-  if (checkpointSeq > 0) return `{"checkpoint":${checkpointSeq}}`;
-  return state.isEmpty ? null : encodeState(state);
-}
-
 export const KEY_COLUMNS: readonly Column<Head>[] = [
   ['owner_key', 'bytes', (head) => head.account.ownerKey],
   ['wallet', 'name', (head) => head.account.wallet],
@@ -43,7 +38,7 @@ export const STATE_COLUMNS: readonly Column<Head>[] = [
   ['at_ms', 'int', (head) => head.atMs],
   ['hash', 'bytes', (head) => head.hash],
   ['balances', 'text', encodeBalances],
-  ['open_credit', 'text', encodeStateColumn],
+  ['open_credit', 'text', encodeHeadState],
   ['due_at_ms', 'int', (head) => head.dueAtMs],
 ];
 
@@ -72,15 +67,7 @@ export function toHead(row: HeadRow | undefined, account: Account): Head {
     head.balances.set(unit, { amount: BigInt(amount), decimals });
   }
   head.dueAtMs = row.due_at_ms === null ? null : Number(row.due_at_ms);
-  if (row.open_credit === null) return head;
-
-  const stored = JSON.parse(row.open_credit) as object;
-  if (!('checkpoint' in stored)) {
-    head.loadedState = decodeState(stored);
-  } else {
-    head.checkpointSeq = stored.checkpoint as number;
-    head.loadedState = undefined;
-  }
+  if (row.open_credit !== null) decodeHeadState(row.open_credit, head);
   return head;
 }
 

@@ -5,6 +5,7 @@ import { OWN_TABLES, type Tables } from '../sql/tables';
 import { type FaultyView, Views } from '../views/views';
 import { createJournal } from './001-journal';
 import { addBundlesAndCheckpoints } from './002-bundles-and-checkpoints';
+import { addActorsAndBooks } from './003-actors-and-books';
 import { createTable, type Ddl, type SchemaEngine } from './ddl';
 import { indexForSearchIfQuick } from './indexes';
 
@@ -12,6 +13,7 @@ import { indexForSearchIfQuick } from './indexes';
 const MIGRATIONS: readonly ((ddl: Ddl, tables: Tables) => DbWork<void>)[] = [
   createJournal,
   addBundlesAndCheckpoints,
+  addActorsAndBooks,
 ];
 
 /** Owns the tables and their version, apart from the host's migrations and `synchronize`. */

@@ -1,0 +1,3 @@
+import './peers.mjs';
+
+export * from '../ai/index.js';
