@@ -46,7 +46,7 @@ const LAYERS = {
 
   // Clients of the services. Each has one door for what the public interface lacks.
   ai: PUBLIC,
-  stripe: PUBLIC,
+  stripe: [...PUBLIC, 'module/ledger-facts.ts'],
   console: PUBLIC,
   'console/reader': [...PUBLIC, ...RULES, 'features.ts', 'store', 'reports', 'ledger', 'module'],
   cli: [...PUBLIC, 'module/standalone.ts'],

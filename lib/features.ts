@@ -5,6 +5,8 @@ import { CONTROLS } from './credits/controls/controls.feature';
 import { GRANTS } from './credits/grants/grants.feature';
 import { decodeSlice, type EncodedSlice, encodeSlice } from './credits/grants/slices';
 import { HOLDS } from './credits/holds/holds.feature';
+import { LIMITS } from './credits/limits/limits.feature';
+import { PAID } from './credits/paid/paid.feature';
 import { REVERSALS } from './credits/reversals/reversals.feature';
 import { FREEZES } from './freezes/freezes.feature';
 import { type Account, ITEMS } from './journal/model/account';
@@ -51,6 +53,8 @@ const FEATURES = {
   pending: PENDING,
   earlierUse: EARLIER_USE,
   freezes: FREEZES,
+  limits: LIMITS,
+  paid: PAID,
 };
 type Name = keyof typeof FEATURES;
 

@@ -28,6 +28,8 @@ import {
   HoldCommand,
   ReleaseCommand,
 } from './holds/hold.commands';
+import { RemoveLimitCommand, SetLimitCommand } from './limits/limit.commands';
+import type { RemoveLimitOptions, SetLimitOptions, SpendingLimit } from './limits/limit.types';
 import { AddCommand, DeductCommand, TransferCommand } from './movement.commands';
 import type { PaidDetails } from './paid/paid.types';
 import { RefundCommand } from './reversals/refund.command';
@@ -60,6 +62,8 @@ export const OPERATIONS: {
   setAllowance: SetAllowanceCommand,
   cancelAllowance: CancelAllowanceCommand,
   setControls: SetControlsCommand,
+  setLimit: SetLimitCommand,
+  removeLimit: RemoveLimitCommand,
 };
 
 /** The writes of `CreditsService`. Every method of this class is also a step of a post. */
@@ -191,6 +195,18 @@ export class CreditWrites {
   @NoSurplus(DETAILS_ADVICE)
   async setControls(owner: Owner, options: ControlsOptions): Promise<Controls> {
     return this.run(new OPERATIONS.setControls(this.scope, owner, options));
+  }
+
+  /** Sets or changes the most that the wallet, or an actor in it, can spend in a period. It is safe to repeat. */
+  @NoSurplus(DETAILS_ADVICE)
+  async setLimit(owner: Owner, options: SetLimitOptions): Promise<SpendingLimit> {
+    return this.run(new OPERATIONS.setLimit(this.scope, owner, options));
+  }
+
+  /** Removes a spending limit, and says whether there was one. */
+  @NoSurplus(DETAILS_ADVICE)
+  async removeLimit(owner: Owner, options?: RemoveLimitOptions): Promise<boolean> {
+    return this.run(new OPERATIONS.removeLimit(this.scope, owner, options));
   }
 
   private run<Result>(operation: Operation<Result>): Promise<Result> {

@@ -27,6 +27,7 @@ import { creditSource } from './credit-source';
 import { CreditWrites, OPERATIONS } from './credit-writes';
 import type { CreditSummary, HistoryOptions } from './credits.types';
 import { findByKey } from './find-by-key';
+import type { SpendingLimit } from './limits/limit.types';
 import { DEFAULT_WALLET, walletNamed, type Wallets, WalletScope } from './wallet';
 import { type WalletAccount, walletAccounts, type WalletAccountsOptions } from './wallet-accounts';
 import { WalletReads } from './wallet-reads';
@@ -34,7 +35,15 @@ import { WalletReads } from './wallet-reads';
 const HISTORY_ADVICE = 'Pass the limit and the order in one object: { limit, order }.';
 
 const WRITES = Object.keys(OPERATIONS) as (keyof CreditWrites)[];
-const READS = ['balance', 'balances', 'has', 'balanceAt', 'summary', 'findByKey'] as const;
+const READS = [
+  'balance',
+  'balances',
+  'has',
+  'balanceAt',
+  'summary',
+  'limits',
+  'findByKey',
+] as const;
 const HISTORIES = ['history', 'byMetadata', 'historyWithMetadata'] as const;
 
 /** Wallets of credits. A write resolves once it is committed, unless it joins a transaction. */
@@ -103,6 +112,18 @@ export class CreditsService extends CreditWrites {
   /** The balance with its grants, open holds, allowances and controls. */
   async summary(owner: Owner): Promise<CreditSummary> {
     return this.reads.summary(this.scope.accountOf(owner));
+  }
+
+  /**
+   * The spending limits that bind an actor, or without one those of the whole wallet. With 'all', it
+   * gives every limit as it was set, where one for 'each' has nothing used.
+   */
+  async limits(owner: Owner, actor?: Owner | 'all' | null): Promise<SpendingLimit[]> {
+    const { scope } = this;
+    return this.reads.limits(
+      scope.accountOf(owner),
+      actor === 'all' ? actor : scope.actorOf(actor),
+    );
   }
 
   /** The entry that an add, deduct, refund, reversal or capture stored under this idempotency key. */

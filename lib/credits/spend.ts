@@ -6,7 +6,9 @@ import { isFrozen } from './controls/controls.feature';
 import type { IfShort } from './credits.types';
 import { slicesToTake } from './grants/flows';
 import type { GrantSlice } from './grants/slices';
-import { overdraftOf, storedDecimals, type WalletView } from './wallet';
+import { LIMITS } from './limits/limits.feature';
+import { allowedByLimits } from './limits/rules';
+import { overdraftOf, storedDecimals, type WalletDraft } from './wallet';
 
 declare module '../journal/model/entry' {
   interface EntryData {
@@ -35,11 +37,18 @@ export interface Spent {
 }
 
 /** Returns how much of `amount` may be spent, or throws. */
-type Guard = (wallet: WalletView, spending: Spending, amount: bigint) => bigint;
+type Guard = (wallet: WalletDraft, spending: Spending, amount: bigint) => bigint;
 
 const notFrozen: Guard = ({ head }, { held = 0n, isForFinishedWork }, amount) => {
   if (!isFrozen(head) || amount <= held || isForFinishedWork) return amount;
   throw new WalletFrozenException();
+};
+
+const withinLimits: Guard = (wallet, spending, amount) => {
+  const { held = 0n, ifShort = 'refuse', isForFinishedWork = false } = spending;
+  if (amount <= held || !wallet.head.state.has(LIMITS)) return amount;
+  const mustBeTaken = held > 0n || isForFinishedWork;
+  return allowedByLimits(wallet, amount, { held, ifShort, mustBeTaken });
 };
 
 const withinFunds: Guard = (view, { held = 0n, ifShort = 'refuse' }, amount) => {
@@ -52,13 +61,13 @@ const withinFunds: Guard = (view, { held = 0n, ifShort = 'refuse' }, amount) => 
 };
 
 /** In the order in which they are asked. Each gets the amount that the one before it allowed. */
-const GUARDS: readonly Guard[] = [notFrozen, withinFunds];
+const GUARDS: readonly Guard[] = [notFrozen, withinLimits, withinFunds];
 
 /**
  * The one gate that all spending passes. It decides what is taken, and the caller posts that.
  * Reversals, expiries and imported history are no spending.
  */
-export function spend(wallet: WalletView, spending: Spending): Spent {
+export function spend(wallet: WalletDraft, spending: Spending): Spent {
   const { held = 0n, amount: asked } = spending;
   let amount = asked;
   for (const guard of GUARDS) amount = guard(wallet, spending, amount);

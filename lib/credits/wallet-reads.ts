@@ -13,6 +13,9 @@ import type { CreditSummary } from './credits.types';
 import { draftOfDue, headAt, wholeHeadAt } from './due';
 import { grantsOf } from './grants/grants.feature';
 import { holdsOf, toHold } from './holds/holds.feature';
+import type { SpendingLimit } from './limits/limit.types';
+import { limitsOf } from './limits/limits.feature';
+import { inPresentPeriod, limitsBinding, toSpendingLimit } from './limits/rules';
 import { spend } from './spend';
 import { storedDecimals, type Wallet, type Wallets } from './wallet';
 
@@ -59,6 +62,15 @@ export class WalletReads {
       this.manager,
     );
     return toSummary(head, new Map(entries.map(({ seq, id }) => [seq, id])));
+  }
+
+  async limits(account: Account, actor: Actor | 'all' | undefined): Promise<SpendingLimit[]> {
+    const [head, nowMs] = [await this.wholeHeadOf(account), this.journal.nowMs()];
+    const limits =
+      actor === 'all' ? limitsOf(head).all.flatMap((it) => it.all()) : limitsBinding(head, actor);
+    return limits.map((it) =>
+      toSpendingLimit(inPresentPeriod(it, head, nowMs), storedDecimals(head)),
+    );
   }
 
   /** Throws what a deduct of the least amount would. */

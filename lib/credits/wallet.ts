@@ -13,6 +13,7 @@ import type { Owners } from '../owners/owners';
 import type { Owner } from '../owners/ref';
 import { controlsOf } from './controls/controls.feature';
 import { holdsOf, openCountOf } from './holds/holds.feature';
+import { withRevenue } from './paid/pricing';
 
 /** The rules of one wallet. */
 export interface WalletOptions {
@@ -125,10 +126,10 @@ export class WalletDraft implements WalletView {
     const wallet = more?.dueAtMs === undefined ? this.wallet : undefined;
     const note = wallet && this.note;
     const openBefore = openCountOf(head);
+    const direction = more?.direction ?? (credit === undefined ? 'debit' : 'credit');
     const entry = draft.post(account, {
       kind,
       amount,
-      data,
       decimals: wallet?.decimals ?? storedDecimals(head),
       description: note?.description,
       metadata: note?.metadata,
@@ -137,7 +138,13 @@ export class WalletDraft implements WalletView {
         ? (data.controls.overdraft ?? this.wallet?.overdraft)
         : this.overdraft,
       ...more,
-      direction: more?.direction ?? (credit === undefined ? 'debit' : 'credit'),
+      data: withRevenue(head, {
+        kind,
+        direction,
+        data: more?.data ?? data,
+        targetId: more?.targetId,
+      }),
+      direction,
       counter: more?.counter ?? book,
     });
 

@@ -82,13 +82,16 @@ export class RefundExceededException extends CashflowException {
 export class ReversalExceededException extends CashflowException {
   constructor(
     readonly requested: number,
-    /** What has neither expired nor been reversed. */
+    /** What has neither expired nor been reversed. For `undoReversal`, what is left to undo. */
     readonly reversible: number,
+    action: 'reverse' | 'undo' = 'reverse',
   ) {
     super(
       409,
       'REVERSAL_EXCEEDED',
-      `Cannot reverse ${requested}: ${reversible} of this entry has neither expired nor been reversed. Use deduct() to take more.`,
+      action === 'undo'
+        ? `Cannot undo ${requested}: ${reversible} of this reversal is left to undo.`
+        : `Cannot reverse ${requested}: ${reversible} of this entry has neither expired nor been reversed. Use deduct() to take more.`,
       { fields: { requested, reversible } },
     );
   }

@@ -1,4 +1,5 @@
 import { DateTime } from 'luxon';
+import { refuseValue } from '../../errors/arguments';
 import { instantOf, offsetAt } from '../../input/time-zone';
 import type { AllowanceTerms } from './allowance-state';
 
@@ -34,6 +35,15 @@ export function spellEvery(every: string): string | undefined {
   return count === 1 ? unit : unit && `${count} ${unit}s`;
 }
 
+export function toEvery(value: unknown): string {
+  const every = typeof value === 'string' ? spellEvery(value) : undefined;
+  if (every) return every;
+  refuseValue(
+    "The option every must be 'hour', 'day', 'week', 'month' or 'year', or from 1 to 9,999 of them as in '3 months'",
+    value,
+  );
+}
+
 /** Always reckoned from the anchor, so that the 31st comes back after February. */
 function startOf({ anchorMs, timeZone }: Schedule, count: number, unit: Unit): number {
   if (count === 0 || unit === 'hour') return anchorMs + count * HOUR_MS;
@@ -57,7 +67,7 @@ export const hasSameLength = (a: string, b: string): boolean =>
   a === b || roughMsOf(a) === roughMsOf(b);
 
 /** The period that holds the instant, with its number. Those before the anchor are negative. */
-function numberedPeriodAt(schedule: Schedule, atMs: number): Period & { index: number } {
+export function numberedPeriodAt(schedule: Schedule, atMs: number): Period & { index: number } {
   const [count, unit] = lengthOf(schedule.every);
   const start = (index: number): number => startOf(schedule, index * count, unit);
   let index = Math.floor((atMs - schedule.anchorMs) / (count * UNIT_MS[unit]));
