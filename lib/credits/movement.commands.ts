@@ -7,6 +7,9 @@ import type { IfShort, TransferResult } from './credits.types';
 import { expiryOf, ifShortOf, priorityOf, requireFuture } from './details';
 import { afterDebt, slicesToReceive } from './grants/flows';
 import { dataOf, DEFAULT_PRIORITY } from './grants/slices';
+import { lotsOf, lotsReceived } from './paid/carried-price';
+import type { Prices } from './paid/prices';
+import { hasOtherPrice, priceOf, purchaseOf } from './paid/purchase';
 import { spend } from './spend';
 import type { WalletDraft, WalletScope } from './wallet';
 import { CreditCommand, isJust, lastOf, WalletCommand } from './wallet-command';
@@ -15,25 +18,28 @@ export class AddCommand extends CreditCommand {
   private readonly amount: bigint;
   private readonly expiresAtMs: number | null;
   private readonly priority: number | undefined;
+  private readonly price: Prices | undefined;
 
   constructor(scope: WalletScope, owner: Owner, amount: unknown, given: unknown) {
-    super(scope, [scope.accountOf(owner)], checkDetails(given, ['expiresAt', 'priority']));
+    super(scope, [scope.accountOf(owner)], checkDetails(given, ['expiresAt', 'priority', 'paid']));
     this.amount = toPositiveUnits(amount, scope.wallet.decimals);
     this.expiresAtMs = expiryOf(this.details);
     this.priority = priorityOf(this.details);
+    this.price = priceOf(this.details);
   }
 
   protected apply(own: WalletDraft): void {
-    const { amount, expiresAtMs, priority } = this;
+    const { amount, expiresAtMs, priority, price } = this;
     const { head, draft, overdraft } = own;
     if (expiresAtMs !== null) requireFuture(draft.nowMs, expiresAtMs);
-    const grantSeq = expiresAtMs === null && priority === undefined ? 0 : head.seq + 1;
+    const grantSeq = expiresAtMs === null && priority === undefined && !price ? 0 : head.seq + 1;
     const added = { grantSeq, amount, expiresAtMs, priority: priority ?? DEFAULT_PRIORITY };
-    own.post('add', amount, dataOf(afterDebt(head, overdraft, [added])));
+    const slices = afterDebt(head, overdraft, [added]);
+    own.post('add', amount, dataOf(slices, price && purchaseOf(added, price)));
   }
 
   isSameRequest(first: readonly Entry[]): boolean {
-    return isJust(first, 'add', this.amount);
+    return isJust(first, 'add', this.amount) && !hasOtherPrice(lastOf(first), this.price);
   }
 }
 
@@ -73,11 +79,16 @@ export class TransferCommand extends WalletCommand<TransferResult> {
     const { amount } = this;
     const [from, to] = [sender.account, recipient.account];
     const sent = spend(sender, { amount }).slices;
-    sender.post('transfer', amount, dataOf(sent), { direction: 'debit', counter: to.owner });
-
     const { head, overdraft } = recipient;
-    const got = from.id === to.id ? sent : afterDebt(head, overdraft, slicesToReceive(head, sent));
-    recipient.post('transfer', amount, dataOf(got), { direction: 'credit', counter: from.owner });
+    // The prices are those of the sender's credit before it leaves.
+    const isToSelf = from.id === to.id;
+    const brought = isToSelf ? sent : slicesToReceive(head, sent, sender.head);
+    const paid = isToSelf ? lotsOf(head, sent) : lotsReceived(sender.head, sent, head, brought);
+    const got = isToSelf ? sent : afterDebt(head, overdraft, brought);
+
+    sender.post('transfer', amount, dataOf(sent), { direction: 'debit', counter: to.owner });
+    const data = dataOf(got, paid && { paid });
+    recipient.post('transfer', amount, data, { direction: 'credit', counter: from.owner });
   }
 
   isSameRequest(first: readonly Entry[]): boolean {

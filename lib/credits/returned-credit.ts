@@ -6,7 +6,12 @@ import { uncountReturned } from './allowances/postings';
 import { postExpiry } from './grants/expiry';
 import { afterDebt } from './grants/flows';
 import { grantIdOf, type GrantSlice, isPlain, merged, plainSlice, resized } from './grants/slices';
-import { chargedOnHold, type Clawback, clawbacksOf } from './reversals/reversals.feature';
+import {
+  chargedOnHold,
+  type Clawback,
+  clawbacksOf,
+  withClawback,
+} from './reversals/reversals.feature';
 import type { WalletDraft } from './wallet';
 
 /** Credit that expires as soon as it is back. */
@@ -16,7 +21,7 @@ interface Loss {
   readonly creditId?: string;
 }
 
-/** What becomes of credit that returns to a wallet: by a release, a refund or a reversal. */
+/** What becomes of credit that returns to a wallet: by a release, a refund, a reversal or its undoing. */
 export interface ReturnedCredit {
   readonly slices: readonly GrantSlice[];
   readonly clawbacks: readonly Clawback[] | undefined;
@@ -36,7 +41,12 @@ function underTodaysTerms(head: Readonly<Head>, slice: GrantSlice): GrantSlice {
 }
 
 /** Sets apart what the owner no longer has a right to: it was reversed, or the plan has shrunk. */
-function sortOut(head: Readonly<Head>, slice: GrantSlice, sorted: Sorted): void {
+function sortOut(
+  head: Readonly<Head>,
+  slice: GrantSlice,
+  standing: readonly Clawback[],
+  sorted: Sorted,
+): void {
   const { kept, losses, clawbacks } = sorted;
   let rest = slice.amount;
   const take = (most: bigint): bigint => {
@@ -48,7 +58,7 @@ function sortOut(head: Readonly<Head>, slice: GrantSlice, sorted: Sorted): void 
   if (allowance?.status === 'running') {
     losses.push({ slice: resized(slice, take(allowance.used - givenBy(allowance))) });
   }
-  for (const it of clawbacksOf(head)) {
+  for (const it of standing) {
     if (rest === 0n || it.grantId !== grantIdOf(slice)) continue;
     const [plain, lost] = [take(it.toPlain), take(it.toExpire)];
     kept.push(plainSlice(plain));
@@ -64,17 +74,22 @@ function isOver(head: Readonly<Head>, slice: GrantSlice, atMs: number): boolean 
   return sourceOf(allowancesOf(head), slice)?.status !== 'running';
 }
 
-/** Post the result's slices and clawbacks with the entry, and then call `expireLosses`. */
+/**
+ * Post the result's slices and clawbacks with the entry, and then call `expireLosses`.
+ * @param eased A clawback that the same entry lowers first.
+ */
 export function returnedCreditOf(
   { head, overdraft }: WalletDraft,
   returned: readonly GrantSlice[],
   atMs: number,
   endedHoldId?: string,
+  eased?: Clawback,
 ): ReturnedCredit {
-  if (returned.every(isPlain)) return { slices: returned, clawbacks: undefined, losses: [] };
-  const sorted: Sorted = { kept: [], losses: [], clawbacks: [] };
+  if (returned.every(isPlain)) return { slices: returned, clawbacks: eased && [eased], losses: [] };
+  const standing = eased ? withClawback(clawbacksOf(head), eased) : clawbacksOf(head);
+  const sorted: Sorted = { kept: [], losses: [], clawbacks: eased ? [eased] : [] };
   for (const slice of merged(returned.map((it) => underTodaysTerms(head, it)))) {
-    sortOut(head, slice, sorted);
+    sortOut(head, slice, standing, sorted);
   }
   const isLate = (slice: GrantSlice): boolean => isOver(head, slice, atMs);
   const overdue = sorted.kept.filter(isLate).map((slice) => ({ slice }));

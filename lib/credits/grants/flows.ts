@@ -2,9 +2,18 @@
 import type { Head } from '../../journal/model/head';
 import { max, min } from '../../money/decimal';
 import { openCountOf } from '../holds/holds.feature';
+import { isPaid } from '../paid/carried-price';
+import { lotOf } from '../paid/paid.feature';
 import { chargedOnHold } from '../reversals/reversals.feature';
 import { bySpendingOrder, debtOf, grantsOf, plainCreditOf } from './grants.feature';
-import { DEFAULT_PRIORITY, type GrantSlice, isPlain, plainSlice, resized } from './slices';
+import {
+  DEFAULT_PRIORITY,
+  grantIdOf,
+  type GrantSlice,
+  isPlain,
+  plainSlice,
+  resized,
+} from './slices';
 
 /** From this many open grants and holds on, small transfers must not take a wallet to its limit. */
 export const CROWDED = 1000;
@@ -60,19 +69,34 @@ export function afterDebt(
   return paid > 0n ? [plainSlice(paid), ...rest] : rest;
 }
 
+/** The grant that credit with this expiry joins in a crowded wallet. A purchase keeps its own price. */
+function grantToJoin(
+  head: Readonly<Head>,
+  expiresAtMs: number | null,
+  hasPrice: boolean,
+): GrantSlice | undefined {
+  if (openCountOf(head) < CROWDED) return undefined;
+  const like = grantsOf(head).newestWith(DEFAULT_PRIORITY, expiresAtMs);
+  const lot = like && lotOf(head, grantIdOf(like));
+  return (lot ? lot.isReceived : !hasPrice) ? like : undefined;
+}
+
 /**
- * What the recipient of a transfer gets. Each slice keeps its expiry, but not its priority. In a
- * crowded wallet, it joins the newest grant with the same terms.
+ * What each slice of a transfer becomes for the recipient. It keeps its expiry and its price, but not
+ * its priority. In a crowded wallet, it joins the newest grant with the same terms.
  */
 export function slicesToReceive(
   head: Readonly<Head>,
   sent: readonly GrantSlice[],
+  sender: Readonly<Head>,
 ): readonly GrantSlice[] {
   if (sent.every(isPlain)) return sent;
-  const priority = DEFAULT_PRIORITY;
-  return sent.map(({ amount, expiresAtMs }) => {
-    if (expiresAtMs === null) return plainSlice(amount);
-    const like = openCountOf(head) >= CROWDED && grantsOf(head).newestWith(priority, expiresAtMs);
-    return { grantSeq: like ? like.grantSeq : head.seq + 1, amount, expiresAtMs, priority };
+  const priced = new Set(sent.filter((it) => isPaid(sender, it)).map((it) => it.expiresAtMs));
+  return sent.map((slice) => {
+    const { amount, expiresAtMs } = slice;
+    if (expiresAtMs === null && !isPaid(sender, slice)) return plainSlice(amount);
+    const like = grantToJoin(head, expiresAtMs, priced.has(expiresAtMs));
+    const grantSeq = like?.grantSeq ?? head.seq + 1;
+    return { grantSeq, amount, expiresAtMs, priority: DEFAULT_PRIORITY };
   });
 }

@@ -67,7 +67,7 @@ export class Grants {
   }
 
   /** The newest grant with these terms, unless it is an allowance's. */
-  newestWith(priority: number, expiresAtMs: number): GrantSlice | undefined {
+  newestWith(priority: number, expiresAtMs: number | null): GrantSlice | undefined {
     const [, grant] = this.tree.nextLowerPair({ priority, expiresAtMs, grantSeq: NEVER }) ?? [];
     const isLike = grant?.priority === priority && grant.expiresAtMs === expiresAtMs;
     return isLike && grant.allowance === undefined ? grant : undefined;

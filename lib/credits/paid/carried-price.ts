@@ -2,28 +2,21 @@
 import type { Head } from '../../journal/model/head';
 import { sumOf } from '../../money/decimal';
 import { grantIdOf, type GrantSlice, isPlain, merged } from '../grants/slices';
-import { type Figures, type Lot, lotOf, worthOf } from './paid.feature';
+import { type Lot, lotOf, worthOf } from './paid.feature';
 import { minus, type Prices, total } from './prices';
 
 export const isPaid = (head: Readonly<Head>, slice: GrantSlice): boolean =>
   !isPlain(slice) && lotOf(head, grantIdOf(slice)) !== undefined;
 
+export const lotsOf = (head: Readonly<Head>, slices: readonly GrantSlice[]): Lot[] =>
+  slices.flatMap((it) => lotOf(head, grantIdOf(it)) ?? []);
+
 /** By how much the worth of a wallet falls if these slices leave it. */
-export function priceOfSlices(head: Readonly<Head>, slices: readonly GrantSlice[]): Prices {
+function priceOfSlices(head: Readonly<Head>, slices: readonly GrantSlice[]): Prices {
   return merged(slices).reduce<Prices>((sum, slice) => {
     const lot = lotOf(head, grantIdOf(slice));
     return lot ? total(sum, worthOf(lot), minus(worthOf(lot, slice.amount))) : sum;
   }, {});
-}
-
-/** The figures of the side that gives these slices, and of the side that gets them. */
-export function movedWith(
-  head: Readonly<Head>,
-  slices: readonly GrantSlice[],
-): [from?: Figures, to?: Figures] {
-  if (!slices.some((it) => isPaid(head, it))) return [];
-  const price = priceOfSlices(head, slices);
-  return [{ moved: minus(price) }, { moved: price }];
 }
 
 /**

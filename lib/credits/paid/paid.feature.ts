@@ -20,11 +20,12 @@ export interface Lot {
   readonly isReceived?: true | undefined;
 }
 
-/** What an entry does to deferred revenue, which rises by `sold + moved - used - expired - reversed`. */
+/**
+ * What an entry does to deferred revenue, which rises by `sold - used - expired - reversed`. A transfer
+ * is use on one side, and takes as much back on the other.
+ */
 export interface Figures {
   readonly sold?: Prices | undefined;
-  /** Between two owners. The two sides cancel out, so no report shows it. */
-  readonly moved?: Prices | undefined;
   readonly used?: Prices | undefined;
   readonly expired?: Prices | undefined;
   readonly reversed?: Prices | undefined;
@@ -84,9 +85,9 @@ export const PAID: Feature<Lots> = {
   mismatch: ['grant', "the head's paid credit is not what the entries leave"],
   checkEntry(head, { data }, faults) {
     if (!data?.paid && !data?.revenue) return;
-    const { sold, moved, used, expired, reversed } = data.revenue ?? {};
+    const { sold, used, expired, reversed } = data.revenue ?? {};
     const gone = total(used, expired, reversed);
-    if (isNothing(total(fallOf(head, data.paid ?? []), sold, moved, minus(gone)))) return;
+    if (isNothing(total(fallOf(head, data.paid ?? []), sold, minus(gone)))) return;
     faults.push(['grant', 'its revenue is not the change in the worth of the paid credit']);
   },
   checkHead(_stored, replayed, faults) {

@@ -31,8 +31,8 @@ function gainsOf(head: Readonly<Head>, entry: Unpriced): Map<string, bigint> {
 }
 
 function reversedOnHold(head: Readonly<Head>, entry: Unpriced, grantId: string): bigint {
-  const clawbacks = [...(entry.data?.claims ?? []), ...clawbacksOf(head)];
-  const charged = clawbacks.find((it) => it.grantId === grantId)?.toPlain ?? 0n;
+  const clawbacks = [...clawbacksOf(head), ...(entry.data?.claims ?? [])];
+  const charged = clawbacks.findLast((it) => it.grantId === grantId)?.toPlain ?? 0n;
   if (charged === 0n) return 0n;
   const own = (slices: readonly GrantSlice[] = []): bigint =>
     sumOf(slices.filter((it) => grantIdOf(it) === grantId));
@@ -57,7 +57,7 @@ function lotsAfter(head: Readonly<Head>, entry: Unpriced): Lot[] {
 /** Whatever the entry does not say of a fall in worth is use, as when credit pays a debt. */
 function figuresOf({ kind, data }: Unpriced, fall: Prices): Figures | undefined {
   const given = data?.revenue ?? {};
-  const rest = total(fall, given.sold, given.moved, minus(given.reversed));
+  const rest = total(fall, given.sold, minus(given.reversed));
   const all = Object.entries({ ...given, [kind === 'expire' ? 'expired' : 'used']: rest });
   const figures = all.filter(([, prices]) => prices && !isNothing(total(prices)));
   return figures.length > 0 ? Object.fromEntries(figures) : undefined;
@@ -65,7 +65,7 @@ function figuresOf({ kind, data }: Unpriced, fall: Prices): Figures | undefined 
 
 /**
  * The entry's data, with its lots and its figures. A rule gives only what the head cannot tell: in
- * `paid`, the prices of lots that may be new or empty, and in `revenue`, what is sold, moved or reversed.
+ * `paid`, the prices of lots that may be new or empty, and in `revenue`, what is sold or reversed.
  */
 export function withRevenue(head: Readonly<Head>, entry: Unpriced): EntryData | null {
   const { data } = entry;

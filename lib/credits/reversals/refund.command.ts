@@ -13,6 +13,7 @@ import { sumOf } from '../../money/decimal';
 import type { Owner } from '../../owners/ref';
 import { amountOrWhole } from '../details';
 import { dataOf, slicesOf, split } from '../grants/slices';
+import { freedByRefund } from '../limits/rules';
 import { expireLosses, returnedCreditOf } from '../returned-credit';
 import type { WalletDraft, WalletScope } from '../wallet';
 import { CreditCommand } from '../wallet-command';
@@ -48,7 +49,11 @@ export class RefundCommand extends CreditCommand {
     const [, stillSpent] = split(slicesOf(deduct).toReversed(), refunded);
     const { nowMs } = own.draft;
     const back = returnedCreditOf(own, split(stillSpent, amount)[0], nowMs);
-    const data = dataOf(back.slices, { claims: back.clawbacks });
+    const data = dataOf(back.slices, {
+      claims: back.clawbacks,
+      paid: deduct.data?.paid,
+      counted: freedByRefund(own.head, deduct, refunded, amount),
+    });
     own.post('refund', amount, data, { targetId: deduct.id });
     expireLosses(own, back, nowMs);
   }

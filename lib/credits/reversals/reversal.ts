@@ -37,15 +37,21 @@ export interface Reversal {
   readonly clawbacks: readonly Clawback[];
 }
 
+/** The grant that an add made. It is plain credit if there is none, as when all of it paid a debt. */
+export const homeOf = (add: Entry): GrantSlice =>
+  slicesOf(add).find((slice) => !isPlain(slice)) ?? plainSlice(0n);
+
 /** @param sent The sender's entry, if `source` is a transfer. */
 export function sharesBroughtBy(source: Entry, sent: Entry | undefined): Share[] {
   const grants = slicesOf(source).filter((slice) => !isPlain(slice));
   // What an add paid of a debt counts as spent from its grant.
-  const given = sent ? slicesOf(sent) : [resized(grants[0] ?? plainSlice(0n), source.amount)];
+  const given = sent ? slicesOf(sent) : [resized(homeOf(source), source.amount)];
   const byExpiry = new Map(grants.map((grant) => [grant.expiresAtMs, grant]));
+  const priced = new Set(sent?.data?.paid?.map(({ grantId }) => grantId));
   const shares = new Map<string, { home: GrantSlice; sent: GrantSlice[] }>();
   for (const slice of given) {
-    const home = byExpiry.get(slice.expiresAtMs) ?? plainSlice(0n);
+    const becamePlain = sent && slice.expiresAtMs === null && !priced.has(grantIdOf(slice));
+    const home = (becamePlain ? undefined : byExpiry.get(slice.expiresAtMs)) ?? plainSlice(0n);
     const share = shares.get(grantIdOf(home)) ?? { home: resized(home, 0n), sent: [] };
     share.sent.push(slice);
     share.home = resized(home, share.home.amount + slice.amount);
@@ -54,7 +60,7 @@ export function sharesBroughtBy(source: Entry, sent: Entry | undefined): Share[]
   return [...shares.values()];
 }
 
-/** What a received transfer brought to a grant, or what a reversal or an expiry took of it. */
+/** What a received transfer brought to a grant, or what a reversal or an expiry took of it. An undoing is negative. */
 export function changeOf({ kind, direction, data }: Entry, grantId: string): bigint {
   if (kind === 'reverse')
     return sumOf(data?.reversal?.undone.filter((it) => it.grantId === grantId) ?? []);
@@ -75,7 +81,9 @@ export function whatIsLeft({ home, sent }: Share, source: Entry, since: readonly
     kind === 'transfer' && typeof counter !== 'string' && !source.account.owner.equals(counter);
   const joins = new Set(since.filter(isJoin).map(({ id }): string | null => id));
 
-  const reversed = total((it) => it.kind === 'reverse' && it.targetId === source.id);
+  const reversed = total(
+    (it) => it.kind === 'reverse' && (it.data?.undoes ?? it.targetId) === source.id,
+  );
   const closed = total((it) => it.kind === 'expire' && it.targetId === source.id && !isLate(it));
   const expired = total((it) => it.kind === 'expire' && isLate(it));
   const joined = total(isJoin) - total((it) => it.kind === 'reverse' && joins.has(it.targetId));

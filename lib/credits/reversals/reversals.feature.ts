@@ -1,3 +1,4 @@
+import type { Entry } from '../../journal/model/entry';
 import { toExactJson, withBigints } from '../../journal/model/exact-json';
 import type { Feature, Head } from '../../journal/model/head';
 import { min } from '../../money/decimal';
@@ -22,13 +23,22 @@ declare module '../../journal/model/entry' {
   interface EntryData {
     /** On a reversal: whether it asked for all, and what it undid of each grant or of plain credit. */
     readonly reversal?: { isAll: boolean; undone: { grantId: string; amount: bigint }[] };
+    /** On the undoing of a reversal: the id of the add. Its target is the reversal. */
+    readonly undoes?: string;
     /** The clawbacks that the entry changes, as it leaves them. */
     readonly claims?: readonly Clawback[] | undefined;
   }
 }
 
+/** Whether it takes credit back. The other entries of its kind give that to a sender, or undo it. */
+export const isReversal = ({ kind, direction }: Entry): boolean =>
+  kind === 'reverse' && direction === 'debit';
+
+export const isUndoing = ({ kind, direction, counter }: Entry): boolean =>
+  kind === 'reverse' && direction === 'credit' && typeof counter === 'string';
+
 /** A clawback with nothing left is removed. */
-function withClawback(all: readonly Clawback[], one: Clawback): readonly Clawback[] {
+export function withClawback(all: readonly Clawback[], one: Clawback): readonly Clawback[] {
   const others = all.filter((it) => it.creditId !== one.creditId || it.grantId !== one.grantId);
   return one.toPlain + one.toExpire > 0n ? [...others, one] : others;
 }
@@ -55,6 +65,7 @@ export const REVERSALS: Feature<readonly Clawback[]> = {
     },
     {
       kind: 'reverse',
+      covers: (entry) => !isUndoing(entry),
       targetKinds: ['add', 'transfer'],
       withoutTarget: (id) => [
         'reversal',
@@ -63,6 +74,16 @@ export const REVERSALS: Feature<readonly Clawback[]> = {
       tooMuch: (id, total, moved) => [
         'reversal',
         `the reversals of ${id} come to ${total}, but it moved ${moved}`,
+      ],
+    },
+    {
+      kind: 'reverse',
+      covers: isUndoing,
+      targetKinds: ['reverse'],
+      withoutTarget: (id) => ['reversal', `it undoes ${id}, which is no reversal of this account`],
+      tooMuch: (id, total, moved) => [
+        'reversal',
+        `the undoings of ${id} come to ${total}, but it reversed ${moved}`,
       ],
     },
   ],

@@ -1,13 +1,13 @@
-import type { Command } from '../../journal/deciding/command';
-import type { Operation } from '../../journal/operation';
+import { checkDetails } from '../../input/details';
+import { toUnits } from '../../money/amount';
 import type { Owner } from '../../owners/ref';
 import type { Credit } from '../credit';
 import type { WalletScope } from '../wallet';
+import { ReversingOperation } from './reverse.command';
 
-export class ReverseUpToOperation implements Operation<Credit | null> {
-  constructor(_scope: WalletScope, _owner: Owner, _id: string, _total: unknown, _given: unknown) {}
-
-  prepare(): Command<Credit | null> {
-    throw new Error('PLACEHOLDER');
+export class ReverseUpToOperation extends ReversingOperation<Credit | null> {
+  constructor(scope: WalletScope, owner: Owner, id: string, total: unknown, given: unknown) {
+    const wanted = { total: toUnits(total, scope.wallet.decimals, 'total') };
+    super(scope, owner, id, wanted, checkDetails(given, ['ifShort']));
   }
 }

@@ -4,10 +4,9 @@ import {
   ReversalExceededException,
 } from '../../errors';
 import { checkDetails, type CheckedDetails } from '../../input/details';
-import type { Draft } from '../../journal/deciding/draft';
 import { type Account, accountOf } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
-import { asId } from '../../journal/model/ids';
+import { asId, newId } from '../../journal/model/ids';
 import { byTransaction, type Lookup } from '../../journal/model/lookup';
 import type { Operation, Reads } from '../../journal/operation';
 import { toNumber, toPositiveUnits } from '../../money/amount';
@@ -15,14 +14,15 @@ import { sumOf } from '../../money/decimal';
 import type { Owner } from '../../owners/ref';
 import { type Credit, toCredit } from '../credit';
 import type { IfShort } from '../credits.types';
-import { amountOrWhole, ifShortOf } from '../details';
-import { CROWDED } from '../grants/flows';
-import { dataOf, grantIdOf, type GrantSlice } from '../grants/slices';
-import { openCountOf } from '../holds/holds.feature';
+import { amountOrWhole, fingerprintOf, ifShortOf } from '../details';
+import { dataOf } from '../grants/slices';
+import { reversedOf } from '../paid/purchase';
 import { expireLosses, returnedCreditOf } from '../returned-credit';
 import type { WalletDraft, WalletScope } from '../wallet';
-import { askedOf, lastOf, WalletCommand } from '../wallet-command';
-import { changeOf, reversalOf, type Share, sharesBroughtBy, whatIsLeft } from './reversal';
+import { askedOf, WalletCommand } from '../wallet-command';
+import { byTarget, reversedBy, SourceHistory } from './history';
+import { reversalOf, sharesBroughtBy, whatIsLeft } from './reversal';
+import { isReversal } from './reversals.feature';
 
 function whyIrreversible({ kind, direction, data, counter, account }: Entry): string | undefined {
   if (data?.allowance) return 'belongs to an allowance. Use setAllowance() or cancelAllowance()';
@@ -35,26 +35,28 @@ function whyIrreversible({ kind, direction, data, counter, account }: Entry): st
     : undefined;
 }
 
+/** An amount, where null is all that is left, or the running total to bring the reversals up to. */
+type Wanted = { readonly amount: bigint | null } | { readonly total: bigint };
+
 /** Reads the entry first, since only that tells whether a sender's account has to be locked too. */
-export class ReverseOperation implements Operation<Credit> {
+export abstract class ReversingOperation<
+  Result extends Credit | null,
+> implements Operation<Result> {
   private readonly account: Account;
-  private readonly details: CheckedDetails;
-  private readonly amount: bigint | null;
   private readonly ifShort: IfShort;
 
   constructor(
     private readonly scope: WalletScope,
     owner: Owner,
     private readonly id: string,
-    given: unknown,
+    private readonly wanted: Wanted,
+    private readonly details: CheckedDetails,
   ) {
     this.account = scope.accountOf(owner);
-    this.details = checkDetails(given, ['amount', 'ifShort']);
-    this.amount = amountOrWhole(this.details, (it) => toPositiveUnits(it, scope.wallet.decimals));
-    this.ifShort = ifShortOf(this.details);
+    this.ifShort = ifShortOf(details);
   }
 
-  async prepare(reads: Reads): Promise<ReverseCommand> {
+  async prepare(reads: Reads): Promise<ReverseCommand<Result>> {
     const value = asId(this.id);
     for (const field of ['id', 'transactionId'] as const) {
       const found = value ? await reads.readLatest({ field, value }) : [];
@@ -62,7 +64,7 @@ export class ReverseOperation implements Operation<Credit> {
       if (!source) continue;
       const why = whyIrreversible(source);
       if (!why)
-        return new ReverseCommand(this.scope, source, this.amount, this.ifShort, this.details);
+        return new ReverseCommand(this.scope, source, this.wanted, this.ifShort, this.details);
       throw new InvalidInputException(
         `Only an add or a received transfer can be reversed, and entry ${source.id} ${why}.`,
       );
@@ -71,38 +73,53 @@ export class ReverseOperation implements Operation<Credit> {
   }
 }
 
-class ReverseCommand extends WalletCommand<Credit> {
-  readonly lookups: readonly [transaction: Lookup, since: Lookup];
-  private readonly histories = new Map<string, Lookup>();
+export class ReverseOperation extends ReversingOperation<Credit> {
+  constructor(scope: WalletScope, owner: Owner, id: string, given: unknown) {
+    const details = checkDetails(given, ['amount', 'ifShort']);
+    const amount = amountOrWhole(details, (it) => toPositiveUnits(it, scope.wallet.decimals));
+    super(scope, owner, id, { amount }, details);
+  }
+}
 
-  /** @param amount Null is all that is left. */
+class ReverseCommand<Result extends Credit | null> extends WalletCommand<Result> {
+  readonly lookups: readonly [transaction: Lookup, since: Lookup];
+  /** A later command of the same commit looks up its undoings, so each decision must give it one id. */
+  private readonly entryId = newId();
+  private readonly history: SourceHistory;
+  /** Only for a running total, which the entries do not show. */
+  private readonly request: string | undefined;
+
   constructor(
     scope: WalletScope,
     private readonly source: Entry,
-    private readonly amount: bigint | null,
+    private readonly wanted: Wanted,
     private readonly ifShort: IfShort,
     details: CheckedDetails,
   ) {
-    const { account, counter } = source;
+    const { account, counter, id } = source;
     const sender = typeof counter === 'string' ? undefined : accountOf(counter, account.wallet);
     super(scope, sender ? [account, sender] : [account], details);
-    this.lookups = [byTransaction(source.transactionId), { field: 'targetId', value: source.id }];
+    this.lookups = [byTransaction(source.transactionId), byTarget(id)];
+    this.history = new SourceHistory(source);
+    this.request = 'total' in wanted ? fingerprintOf('reverseUpTo', { id, ...wanted }) : undefined;
   }
 
   protected apply(own: WalletDraft, sender: WalletDraft): void {
-    const { source, ifShort } = this;
+    const { source, ifShort, request } = this;
     const { draft } = own;
     // The transaction that wrote it may have been rolled back since it was read.
     if (draft.find(this.account, this.lookups[0]).length === 0)
       throw new CreditNotFoundException(source.id);
     const [sent] = sender === own ? [] : draft.find(sender.account, this.lookups[0]);
-    const shares = this.sharesLeft(draft, sharesBroughtBy(source, sent));
+    const brought = sharesBroughtBy(source, sent);
+    const since = this.history.entriesIn(draft, brought);
+    const shares = brought.map((share) => whatIsLeft(share, source, since));
 
     const left = sumOf(shares.map(({ home }) => home));
-    const asked = this.amount ?? (left || source.amount);
-    if (asked > left || asked === 0n) {
-      const { decimals } = source;
-      throw new ReversalExceededException(toNumber(asked, decimals), toNumber(left, decimals));
+    const asked = this.askedOut(left);
+    if (asked <= 0n) {
+      if (draft.isKeyed) own.record('controls', { request });
+      return;
     }
     const reversal = reversalOf(own.head, source, shares, asked, ifShort);
     const amount = sumOf(reversal.taken);
@@ -110,13 +127,17 @@ class ReverseCommand extends WalletCommand<Credit> {
       asked: amount < asked ? asked : undefined,
       reversal: { isAll: asked === left, undone: reversal.undone },
       claims: reversal.clawbacks.length > 0 ? reversal.clawbacks : undefined,
+      request,
+      revenue: reversedOf(source, since, reversedBy(since) + amount, amount === left),
     });
     const counter = sent && source.counter;
-    own.post('reverse', amount, data, { direction: 'debit', counter, targetId: source.id });
+    const id = this.entryId;
+    own.post('reverse', amount, data, { id, direction: 'debit', counter, targetId: source.id });
     if (!sent) return;
 
     const back = returnedCreditOf(sender, reversal.returned, draft.nowMs);
-    sender.post('reverse', amount, dataOf(back.slices, { claims: back.clawbacks }), {
+    const returned = dataOf(back.slices, { claims: back.clawbacks, paid: sent.data?.paid });
+    sender.post('reverse', amount, returned, {
       direction: 'credit',
       counter: sent.counter,
       targetId: sent.id,
@@ -125,41 +146,30 @@ class ReverseCommand extends WalletCommand<Credit> {
   }
 
   isSameRequest(first: readonly Entry[]): boolean {
-    const own = first.find(({ kind, direction }) => kind === 'reverse' && direction === 'debit');
+    const { wanted } = this;
+    if (first[0]?.data?.request !== this.request) return false;
+    if ('total' in wanted) return true;
+    const own = first.find(isReversal);
     if (own?.targetId !== this.source.id) return false;
-    return this.amount === null ? own.data?.reversal?.isAll === true : this.amount === askedOf(own);
+    return wanted.amount === null
+      ? own.data?.reversal?.isAll === true
+      : wanted.amount === askedOf(own);
   }
 
-  result(entries: readonly Entry[]): Credit {
-    return toCredit(lastOf(entries.filter(({ direction }) => direction === 'debit')));
+  /** Only a running total can leave it without an entry. */
+  result(entries: readonly Entry[]): Result {
+    const own = entries.find(isReversal);
+    return (own ? toCredit(own) : null) as Result;
   }
 
-  /** Reads a grant's other entries only if it has expired, or if other transfers may have joined it. */
-  private sharesLeft(draft: Draft, shares: readonly Share[]): Share[] {
-    const { account, source } = this;
-    const head = draft.head(account);
-    const lookups = shares.flatMap(({ home }) => {
-      if (home.expiresAtMs === null) return [];
-      const hasExpired = home.expiresAtMs <= Math.max(draft.nowMs, head.atMs);
-      const mayBeShared = home.grantSeq !== source.seq || openCountOf(head) >= CROWDED;
-      return hasExpired || mayBeShared ? [this.historyOf(home)] : [];
-    });
-    // Asks for all of them at once, since `find` stops at the first that is missing.
-    for (const lookup of lookups) draft.findIfLoaded(lookup);
-    const since = [this.lookups[1], ...lookups].flatMap((lookup) => draft.find(account, lookup));
-    const distinct = [...new Map(since.map((entry) => [entry.id, entry])).values()];
-    return shares.map((share) => whatIsLeft(share, source, distinct));
-  }
-
-  /** Finds what has happened to a grant since the entry. Each decision must ask with the same lookup. */
-  private historyOf(grant: GrantSlice): Lookup {
-    const [value, { account, atMs: sinceMs, seq }] = [grantIdOf(grant), this.source];
-    const lookup = this.histories.get(value) ?? {
-      field: (entry: Entry) => (entry.seq > seq && changeOf(entry, value) !== 0n ? value : null),
-      value,
-      scan: { account, sinceMs, kinds: ['transfer', 'reverse', 'expire'], dataHas: grant.grantSeq },
-    };
-    this.histories.set(value, lookup);
-    return lookup;
+  /** How much it asks of the `left` that can be reversed. Only a running total can come to nothing. */
+  private askedOut(left: bigint): bigint {
+    const { wanted, source } = this;
+    const isTotal = 'total' in wanted;
+    const asked = isTotal ? wanted.total : (wanted.amount ?? (left || source.amount));
+    const most = isTotal ? source.amount : left;
+    if (asked <= most && (isTotal || asked > 0n)) return asked - (most - left);
+    const { decimals } = source;
+    throw new ReversalExceededException(toNumber(asked, decimals), toNumber(left, decimals));
   }
 }

@@ -1,7 +1,7 @@
 import { EMPTY_STATE } from '../../features';
 import type { Entry } from '../../journal/model/entry';
 import type { UndoRule } from '../../journal/model/head';
-import type { Position, StoredEntry } from '../../journal/ports/report-reader';
+import type { Position, StoredEntry, Undone } from '../../journal/ports/report-reader';
 import { type AccountPage, idOf, type Reports } from '../reports';
 import { AccountReplay, type Findings } from './account-replay';
 import { faultOfUndoing, type RecordedUnits } from './checks';
@@ -90,15 +90,31 @@ export class ChainWalk {
   }
 
   private async checkUndoings(rule: UndoRule, all: readonly Undoing[]): Promise<void> {
-    const undoings = all.filter(({ entry }) => entry.kind === rule.kind);
+    const undoings = all.filter(
+      ({ entry }) => entry.kind === rule.kind && (rule.covers?.(entry) ?? true),
+    );
     if (undoings.length === 0) return;
     const ids = [...new Set(undoings.flatMap(({ entry }) => entry.targetId ?? []))];
     const found = await this.reports.read((it) => it.undone(rule, ids));
-    const targets = new Map(found.map((target) => [target.id, target]));
+    const targets = new Map<string, Undone>();
+    for (const it of found) {
+      targets.set(it.id, it.total > it.amount ? await this.netOfUndone(rule, it) : it);
+    }
     for (const { row, entry, replay } of undoings) {
       const fault = faultOfUndoing(rule, entry, targets.get(entry.targetId ?? ''));
       if (fault) this.findings.add(row, replay.owner, fault);
     }
+  }
+
+  /** An undoing can be undone in turn, as a reversal can, and then counts that much less. */
+  private async netOfUndone({ kind }: UndoRule, target: Undone): Promise<Undone> {
+    const rule = UNDO_RULES.find(({ targetKinds }) => targetKinds.includes(kind));
+    if (!rule) return target;
+    const lookup = { field: 'targetId', value: target.id } as const;
+    const followers = await this.reports.journal.read((it) => it.lookup(lookup), undefined);
+    const ids = followers.filter(({ seq }) => seq <= target.lastSeq).map(({ id }) => id);
+    const undone = await this.reports.read((it) => it.undone(rule, ids));
+    return { ...target, total: undone.reduce((net, it) => net - it.total, target.total) };
   }
 }
 
