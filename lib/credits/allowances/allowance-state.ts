@@ -1,4 +1,5 @@
 import { toNumber } from '../../money/amount';
+import { max, min } from '../../money/decimal';
 import type { Allowance } from '../credits.types';
 import type { GrantSlice } from '../grants/slices';
 
@@ -13,8 +14,23 @@ export interface AllowanceTerms {
   readonly priority: number;
 }
 
+/** An exact fraction of minor units, so that a series of changes is rounded only once. */
+export type Share = readonly [numerator: bigint, denominator: bigint];
+
+/** What prorated changes leave. Other allowances have none of it. */
+export interface Proration {
+  /** What the period gives in place of `amount`. */
+  readonly share?: Share | undefined;
+  /** Use that the period does not cover and the next one inherits. Read it with `overuseOf`. */
+  readonly overuse?: bigint | undefined;
+  /** The part of `used` that was inherited, from the grants since `sinceSeq`. */
+  readonly brought?: { readonly amount: bigint; readonly sinceSeq: number } | undefined;
+  /** Whether the first period of `next` has a share. */
+  readonly proratesNext?: true | undefined;
+}
+
 /** An allowance in one period. */
-export interface AllowanceState extends AllowanceTerms {
+export interface AllowanceState extends AllowanceTerms, Proration {
   readonly name: string;
   readonly status: 'waiting' | 'running' | 'ended';
   /** If it is not running and starts again before this instant, it keeps `used` and `carried`. */
@@ -30,9 +46,17 @@ export interface AllowanceState extends AllowanceTerms {
   readonly used: bigint;
 }
 
+/** What the period gives while it runs. */
+export const totalOf = ({ carried, amount, share }: AllowanceState): bigint =>
+  carried + (share ? share[0] / share[1] : amount);
+
 /** What the period has given so far. */
-export const givenBy = ({ status, carried, amount }: AllowanceState): bigint =>
-  status === 'running' ? carried + amount : 0n;
+export const givenBy = (allowance: AllowanceState): bigint =>
+  allowance.status === 'running' ? totalOf(allowance) : 0n;
+
+/** The use that the next period inherits. Credit that has come back since the change lessens it. */
+export const overuseOf = (it: AllowanceState): bigint =>
+  it.overuse ? min(it.overuse, max(it.used - totalOf(it), 0n)) : 0n;
 
 /** Whether what was used and carried still counts. */
 export const keepsUseAt = ({ status, keptUntilMs }: AllowanceState, atMs: number): boolean =>
@@ -40,7 +64,7 @@ export const keepsUseAt = ({ status, keptUntilMs }: AllowanceState, atMs: number
 
 /** An allowance that has ended is kept for as long as a restart would inherit its use. */
 export const isKeptAt = (allowance: AllowanceState, atMs: number): boolean =>
-  allowance.status !== 'ended' || keepsUseAt(allowance, atMs);
+  allowance.status !== 'ended' || keepsUseAt(allowance, atMs) || overuseOf(allowance) > 0n;
 
 export function remainingOf(allowance: AllowanceState): bigint {
   const left = givenBy(allowance) - allowance.used;
@@ -56,8 +80,8 @@ export const renewalOf = ({ status, renewsAtMs, endsAtMs }: AllowanceState): num
   status !== 'ended' && renewsAtMs < (endsAtMs ?? Infinity) ? renewsAtMs : null;
 
 /** Whether a renewal would expire as much as it adds, and change nothing else. */
-const isIdle = ({ status, next, used, carried, rollover }: AllowanceState): boolean =>
-  status === 'running' && !next && used === 0n && carried === rollover;
+const isIdle = ({ status, next, used, carried, rollover, share }: AllowanceState): boolean =>
+  status === 'running' && !next && !share && used === 0n && carried === rollover;
 
 /** When it next needs an entry. The renewals of an idle one need none, unless they pay a debt. */
 export function dueTimeOf(allowance: AllowanceState, hasDebt: boolean): number {

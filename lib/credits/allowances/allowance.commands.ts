@@ -17,9 +17,9 @@ import type { WalletDraft, WalletScope } from '../wallet';
 import { WalletCommand } from '../wallet-command';
 import { type AllowanceState, isKeptAt, isLive, toAllowance } from './allowance-state';
 import { allowancesOf, encodeAllowance } from './allowances.feature';
-import { spellEvery } from './calendar';
+import { toEvery } from './calendar';
 import { postChange } from './postings';
-import { type AskedTerms, cancelled, changed } from './rules';
+import { type AskedTerms, cancelled, changed, currentOf, renewedNow } from './rules';
 
 const MAX_ALLOWANCES = 10;
 /** This also counts cancelled ones, which are kept until their period would have ended. */
@@ -36,6 +36,7 @@ abstract class AllowanceCommand<Result extends Allowance | null> extends WalletC
     details: CheckedDetails,
     private readonly name: string,
     private readonly request: string,
+    private readonly options?: Pick<AskedTerms, 'prorate' | 'renewNow'>,
   ) {
     super(scope, [account], details);
   }
@@ -59,7 +60,7 @@ abstract class AllowanceCommand<Result extends Allowance | null> extends WalletC
     // A key is stored even if nothing changes, so that its repeat cannot undo a later change.
     const mustStore = own.draft.isKeyed;
     if (after && (mustStore || !before || encodeAllowance(after) !== encodeAllowance(before))) {
-      postChange(own, before, after, this.request);
+      postChange(own, before, after, this.request, this.options);
     } else if (mustStore) {
       own.record('allowance', { request: this.request });
     }
@@ -79,7 +80,8 @@ export class SetAllowanceCommand extends AllowanceCommand<Allowance> {
     const account = scope.accountOf(owner);
     const details = checkDetails(given, SET_OPTIONS, false);
     const asked = toAskedTerms(details, scope.wallet.decimals);
-    super(scope, account, details, asked.name, fingerprintOf('set', asked));
+    const { name, prorate, renewNow } = asked;
+    super(scope, account, details, name, fingerprintOf('set', asked), { prorate, renewNow });
     this.asked = asked;
   }
 
@@ -99,8 +101,13 @@ export class SetAllowanceCommand extends AllowanceCommand<Allowance> {
         'The wallet has had 100 allowances whose periods have not ended. Use the same names again.',
       );
     }
-    // The entry of the change comes first, and the add after it makes the grant.
-    return changed(before, this.inZone(before), own.draft.nowMs, own.head.seq + 2);
+    const { nowMs, isKeyed } = own.draft;
+    const asked = this.inZone(currentOf(before, nowMs));
+    if (!asked.renewNow) return changed(before, asked, nowMs);
+    if (isKeyed) return renewedNow(before, asked, nowMs);
+    throw new InvalidInputException(
+      "renewNow gives a whole period each time, so it needs an idempotencyKey, such as the paid invoice's id.",
+    );
   }
 
   /** A bare date is the start of that day in the allowance's zone. */
@@ -159,6 +166,8 @@ const SET_OPTIONS = [
   'priority',
   'endsAt',
   'when',
+  'prorate',
+  'renewNow',
 ];
 
 const nameOf = ({ more: { name = 'default' } }: CheckedDetails): string =>
@@ -167,13 +176,10 @@ const nameOf = ({ more: { name = 'default' } }: CheckedDetails): string =>
 const whenOf = (details: CheckedDetails, byDefault: AskedTerms['when']): AskedTerms['when'] =>
   oneOf(details, 'when', ['now', 'renewal']) ?? byDefault;
 
-function toEvery(value: unknown): string {
-  const every = typeof value === 'string' ? spellEvery(value) : undefined;
-  if (every) return every;
-  refuseValue(
-    "The option every must be 'hour', 'day', 'week', 'month' or 'year', or from 1 to 9,999 of them as in '3 months'",
-    value,
-  );
+function isSet({ more }: CheckedDetails, option: string): true | undefined {
+  const { [option]: value = false } = more;
+  if (typeof value !== 'boolean') refuseValue(`The option ${option} must be true or false`, value);
+  return value || undefined;
 }
 
 function toTimeZone(value: unknown): string | undefined {
@@ -191,6 +197,12 @@ function toAskedTerms(details: CheckedDetails, decimals: number): AskedTerms {
       `The rollover can be at most 1,000 times the amount, and ${show(more.rollover)} is more. For credit that never expires, use add().`,
     );
   }
+  const [when, renewNow] = [whenOf(details, 'now'), isSet(details, 'renewNow')];
+  if (renewNow && when === 'renewal') {
+    throw new InvalidInputException(
+      "renewNow cannot go with when: 'renewal'. Leave one of them out.",
+    );
+  }
   return {
     name: nameOf(details),
     amount,
@@ -200,6 +212,8 @@ function toAskedTerms(details: CheckedDetails, decimals: number): AskedTerms {
     rollover,
     priority: priorityOf(details) ?? DEFAULT_PRIORITY,
     endsAtMs: endsAt === null ? null : toEpochMs(endsAt, 'endsAt'),
-    when: whenOf(details, 'now'),
+    when,
+    prorate: isSet(details, 'prorate'),
+    renewNow,
   };
 }

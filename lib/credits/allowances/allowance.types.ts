@@ -33,6 +33,17 @@ export interface AllowanceOptions extends WriteDetails {
    * renewal carries over, and its `endsAt` applies at once.
    */
   when?: 'now' | 'renewal';
+  /**
+   * Gives the present period only the share of the change that is left of it. Use above a lowered share
+   * stays `used` until later periods cover it. Default: false.
+   */
+  prorate?: boolean;
+  /**
+   * For a new period that has been paid for: renews at once, with nothing used. It needs an
+   * `idempotencyKey`. With `prorate`, nothing rolls over, and use beyond the old period's elapsed share
+   * still counts. Default: false.
+   */
+  renewNow?: boolean;
 }
 
 /** Which allowance to cancel, and when. */

@@ -1,5 +1,6 @@
 import { compare } from '../../input/compare';
 import type { Entry } from '../../journal/model/entry';
+import { toExactJson, withBigints } from '../../journal/model/exact-json';
 import type { AccountState, Feature, Head } from '../../journal/model/head';
 import { min } from '../../money/decimal';
 import { areSameGrants, debtOf, GRANTS, grantsOf, withOrigin } from '../grants/grants.feature';
@@ -10,6 +11,7 @@ import {
   type AllowanceTerms,
   dueTimeOf,
   isKeptAt,
+  type Proration,
   remainingOf,
 } from './allowance-state';
 import { renewed } from './rules';
@@ -18,6 +20,9 @@ declare module '../../journal/model/entry' {
   interface EntryData {
     /** The allowance that the entry changes or renews, as the entry leaves it. */
     readonly allowance?: AllowanceState | undefined;
+    // The options of a change. They also keep format 2 from an allowance that it would get wrong.
+    readonly prorate?: true | undefined;
+    readonly renewNow?: true | undefined;
   }
 }
 
@@ -69,6 +74,7 @@ function isRightRenewal(head: Readonly<Head>, { kind, seq, atMs, amount, data }:
   return (
     after.carried === due.carried &&
     after.amount === due.amount &&
+    after.used >= due.used &&
     amount <= remainingOf(due) - min(remainingOf(before), due.carried)
   );
 }
@@ -126,6 +132,7 @@ type EncodedAllowance = [
   times: [startMs: number, renewsAtMs: number, endsAtMs: number | null, keptUntilMs: number | null],
   terms: EncodedTerms,
   next: EncodedTerms | null,
+  proration?: unknown,
 ];
 
 function encodeTerms(it: AllowanceTerms): EncodedTerms {
@@ -149,11 +156,13 @@ export function encodeAllowance(it: AllowanceState): string {
     encodeTerms(it),
     it.next && encodeTerms(it.next),
   ];
-  return JSON.stringify(encoded);
+  const { share, overuse, brought, proratesNext } = it;
+  if (!(share ?? overuse ?? brought ?? proratesNext)) return JSON.stringify(encoded);
+  return toExactJson([...encoded, { share, overuse, brought, proratesNext }]);
 }
 
 function decodeAllowance(encoded: EncodedAllowance): AllowanceState {
-  const [name, status, grantSeq, carried, used, times, terms, next] = encoded;
+  const [name, status, grantSeq, carried, used, times, terms, next, proration] = encoded;
   const [startMs, renewsAtMs, endsAtMs, keptUntilMs] = times;
   return {
     name,
@@ -167,5 +176,6 @@ function decodeAllowance(encoded: EncodedAllowance): AllowanceState {
     keptUntilMs,
     ...decodeTerms(terms),
     next: next && decodeTerms(next),
+    ...(withBigints(proration) as Proration | undefined),
   };
 }

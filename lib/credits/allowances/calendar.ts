@@ -30,7 +30,7 @@ function parse(every: string): [count: number, unit: Unit] | undefined {
 }
 
 /** The one spelling of a length, such as 'month' or '5 hours'. Undefined if it is none. */
-export function spellEvery(every: string): string | undefined {
+function spellEvery(every: string): string | undefined {
   const [count, unit] = parse(every) ?? [];
   return count === 1 ? unit : unit && `${count} ${unit}s`;
 }
@@ -62,6 +62,9 @@ export function roughMsOf(every: string): number {
   return Math.round(count * UNIT_MS[unit]);
 }
 
+export const hasSchedule = (a: Schedule, b: Schedule): boolean =>
+  a.every === b.every && a.anchorMs === b.anchorMs && a.timeZone === b.timeZone;
+
 /** True for 'week' and '7 days'. */
 export const hasSameLength = (a: string, b: string): boolean =>
   a === b || roughMsOf(a) === roughMsOf(b);
@@ -83,6 +86,12 @@ export function periodAt(schedule: Schedule, atMs: number): Period | undefined {
   const { startMs, renewsAtMs } = numberedPeriodAt(schedule, atMs);
   return { startMs, renewsAtMs };
 }
+
+/** A whole period that starts at the instant, whatever the anchor. */
+export const periodFrom = (schedule: Schedule, startMs: number): Period => ({
+  startMs,
+  renewsAtMs: startOf({ ...schedule, anchorMs: startMs }, ...lengthOf(schedule.every)),
+});
 
 /** How many periods start after `fromMs` and up to `toMs`, had the schedule always been in force. */
 export function renewalsBetween(schedule: Schedule, fromMs: number, toMs: number): bigint {

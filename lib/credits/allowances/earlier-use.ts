@@ -5,8 +5,8 @@ import type { Feature } from '../../journal/model/head';
 import { max, min } from '../../money/decimal';
 import type { GrantSlice } from '../grants/slices';
 import { type AllowanceState, keepsUseAt } from './allowance-state';
-import { hasSameLength, renewalsBetween, roughMsOf } from './calendar';
-import { hasSchedule } from './rules';
+import { hasSameLength, hasSchedule, renewalsBetween, roughMsOf } from './calendar';
+import { plusEarlierUse } from './proration';
 
 /** What the owner has taken from the plans with one length of period. */
 interface Tally {
@@ -68,11 +68,28 @@ export interface Move {
   readonly isRenewal?: boolean;
 }
 
+/** What a move means for the tallies. */
+interface Turn extends Move {
+  readonly isNewPeriod: boolean;
+  /** The running period is left before its end. */
+  readonly isLeft: boolean;
+  /** Another schedule comes into force. */
+  readonly isSwitch: boolean;
+}
+
 /** The data of an entry that changes an allowance. */
 export interface Changed {
   readonly allowance: AllowanceState;
   readonly earlierUse: EarlierUse | undefined;
 }
+
+/** As an entry's data, it clears the tallies. */
+export const noEarlierUse = (name: string): EarlierUse => ({
+  name,
+  tallies: [],
+  counted: 0n,
+  charged: 0n,
+});
 
 /** Whole periods from one instant to another, whatever the anchor. */
 const periodsBetween = (every: string, fromMs: number, toMs: number): bigint =>
@@ -101,10 +118,11 @@ function plusUse(tallies: readonly Tally[], every: string, use: bigint): Tally[]
   });
 }
 
-/** Changes the tally of a length, or starts it as `fresh`, and makes it the latest. */
-function withLatest(all: readonly Tally[], fresh: Tally, change: (it: Tally) => Tally): Tally[] {
-  const own = all.find(({ every }) => hasSameLength(every, fresh.every));
-  return [change(own ?? fresh), ...all.filter((it) => it !== own)];
+/** Makes the tally of a length the latest, or starts it as `fresh`. It lasts at least as long as that. */
+function withLatest(all: readonly Tally[], fresh: Tally): Tally[] {
+  const own = all.find(({ every }) => hasSameLength(every, fresh.every)) ?? fresh;
+  const untilMs = Math.max(own.untilMs, fresh.untilMs);
+  return [{ ...own, untilMs }, ...all.filter((it) => it !== own)];
 }
 
 /** Drops the part of a tally that time has covered, so that unused periods cannot be saved up. */
@@ -113,15 +131,56 @@ function restarted(tally: Tally, atMs: number, inPeriod: bigint): Tally {
   return isCovered ? { ...tally, sinceMs: atMs, taken: min(tally.taken, inPeriod) } : tally;
 }
 
-/**
- * Raises `used` by earlier use that still counts, under two rules. A switch to another schedule
- * counts the use of each period that was left before its end, unless that was much longer. And the plans
- * of one length give no more periods, together, than the present one would have given by itself.
- */
-export function withEarlierUse(
-  earlier: EarlierUse | undefined,
-  { before, after, atMs, isRenewal = false }: Move,
-): Changed {
+/** Brings the use of the period so far into the tallies. */
+function tallied(earlier: EarlierUse, { before, after, isRenewal }: Move): EarlierUse {
+  if (!before) return earlier;
+  // Credit that was carried in is spent first, and was counted in its own period. Use that the next
+  // period inherits is counted there.
+  const passedOn = after.carried - (after.brought?.amount ?? 0n);
+  const carriedOut = isRenewal && before.status === 'running' ? passedOn : 0n;
+  const counted = max(before.used - earlier.charged + carriedOut - before.carried, 0n);
+  const tallies = plusUse(earlier.tallies, before.every, counted - earlier.counted);
+  return { ...earlier, tallies, counted };
+}
+
+/** Notes the period that is left, and gives the plan that comes into force its tally. */
+function turned(earlier: EarlierUse, turn: Turn): EarlierUse {
+  const { before, after, atMs } = turn;
+  let { tallies } = earlier;
+  if (before && turn.isLeft) {
+    const { every, amount, startMs: sinceMs, renewsAtMs: untilMs } = before;
+    const taken = earlier.counted;
+    tallies = withLatest(tallies, { every, most: max(amount, taken), sinceMs, taken, untilMs });
+  }
+  // Only a renewal takes the use that it passes on out of the tallies.
+  const inherited = before?.status === 'running' ? 0n : (after.brought?.amount ?? 0n);
+  const { counted, charged } = turn.isNewPeriod ? { counted: inherited, charged: 0n } : earlier;
+  const { every, amount } = after;
+  if (turn.isSwitch) {
+    tallies = tallies.map((it, index) => restarted(it, atMs, index === 0 ? counted : 0n));
+    tallies = withLatest(tallies, { every, most: amount, sinceMs: atMs, taken: 0n, untilMs: atMs });
+  }
+  const isInForce = (it: Tally): boolean =>
+    after.status === 'running' && hasSameLength(it.every, every);
+  tallies = tallies.map((it) => (isInForce(it) ? { ...it, most: max(it.most, amount) } : it));
+  return { ...earlier, tallies, counted, charged };
+}
+
+/** A switch counts the use of each period that was left before its end, unless that was much longer. */
+const unfinishedUse = ({ tallies }: EarlierUse, { after, atMs }: Move): bigint =>
+  tallies
+    .filter((it) => atMs < it.untilMs && countsFor(it, after.every))
+    .reduce((sum, it) => sum + aheadOf(it, atMs), 0n);
+
+/** The plans of one length give no more periods, together, than the present one would have by itself. */
+function useBeyondRenewals({ tallies }: EarlierUse, { after, atMs }: Move): bigint {
+  const own = tallies.find(({ every }) => hasSameLength(every, after.every));
+  return own ? own.taken - own.most * renewalsBetween(after, own.sinceMs, atMs) : 0n;
+}
+
+/** Raises `used` by earlier use that still counts, under the two rules above. */
+export function withEarlierUse(earlier: EarlierUse | undefined, move: Move): Changed {
+  const { before, after, atMs, isRenewal = false } = move;
   const [wasRunning, isRunning] = [before?.status === 'running', after.status === 'running'];
   const isNewPeriod = !before || (isRenewal && wasRunning) || !keepsUseAt(before, atMs);
   const isSameSchedule = !!before && hasSchedule(before, after) && (wasRunning || !isNewPeriod);
@@ -129,48 +188,18 @@ export function withEarlierUse(
   const isSwitch = isRunning && !isSameSchedule && (wasRunning || !!earlier);
   if (!earlier && !isLeft && !isSwitch) return { allowance: after, earlierUse: undefined };
 
-  // Credit that was carried in is spent first, and was counted in its own period.
-  let { tallies = [], counted = 0n, charged = 0n } = earlier ?? {};
-  if (before) {
-    const carriedOut = isRenewal && wasRunning ? after.carried : 0n;
-    const use = max(before.used - charged + carriedOut - before.carried, 0n);
-    tallies = plusUse(tallies, before.every, use - counted);
-    counted = use;
-  }
-  const unfinished = tallies.filter((it) => atMs < it.untilMs && countsFor(it, after.every));
-  let owed = isSwitch ? unfinished.reduce((sum, it) => sum + aheadOf(it, atMs), 0n) : 0n;
-  if (before && isLeft) {
-    const { every, amount, startMs: sinceMs, renewsAtMs: untilMs } = before;
-    const fresh = { every, most: max(amount, counted), sinceMs, taken: counted, untilMs };
-    tallies = withLatest(tallies, fresh, (it) => ({
-      ...it,
-      untilMs: Math.max(it.untilMs, untilMs),
-    }));
-  }
-  if (isNewPeriod) [counted, charged] = [0n, 0n];
-
-  const { every, amount } = after;
-  if (isSwitch) {
-    tallies = tallies.map((it, index) => restarted(it, atMs, index === 0 ? counted : 0n));
-    const fresh = { every, most: amount, sinceMs: atMs, taken: 0n, untilMs: atMs };
-    tallies = withLatest(tallies, fresh, (it) => ({ ...it, untilMs: Math.max(it.untilMs, atMs) }));
-  }
-  if (isRunning) {
-    tallies = tallies.map((it) => {
-      if (!hasSameLength(it.every, every)) return it;
-      const most = max(it.most, amount);
-      const beyond = it.taken - most * renewalsBetween(after, it.sinceMs, atMs);
-      if (isSwitch || isRenewal) owed = max(owed, beyond);
-      return { ...it, most };
-    });
-  }
-
-  const raise = max(owed - counted - charged, 0n);
+  const upToNow = tallied(earlier ?? noEarlierUse(after.name), move);
+  const next = turned(upToNow, { ...move, isNewPeriod, isLeft, isSwitch });
+  const owed = max(
+    isSwitch ? unfinishedUse(upToNow, move) : 0n,
+    isSwitch || (isRenewal && isRunning) ? useBeyondRenewals(next, move) : 0n,
+  );
+  const raise = max(owed - next.counted - next.charged, 0n);
   // In the middle of a period, a new tally could not tell its own use from that of another length.
-  if (isRenewal) tallies = tallies.filter((it) => !isOutdated(it, atMs));
+  const tallies = next.tallies.filter((it) => !isRenewal || !isOutdated(it, atMs));
   return {
-    allowance: { ...after, used: after.used + raise },
-    earlierUse: { name: after.name, tallies, counted, charged: charged + raise },
+    allowance: plusEarlierUse(after, raise),
+    earlierUse: { ...next, tallies, charged: next.charged + raise },
   };
 }
 

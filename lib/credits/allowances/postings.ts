@@ -5,13 +5,14 @@ import { max, min, sumOf } from '../../money/decimal';
 import { postExpiry } from '../grants/expiry';
 import { afterDebt } from '../grants/flows';
 import { debtOf } from '../grants/grants.feature';
-import { dataOf, type GrantSlice, isPlain } from '../grants/slices';
+import { dataOf, type GrantSlice, isPlain, resized } from '../grants/slices';
 import { holdsOf } from '../holds/holds.feature';
 import type { DueStep, WalletDraft } from '../wallet';
 import {
   allowanceSlice,
   type AllowanceState,
   dueTimeOf,
+  isKeptAt,
   keepsUseAt,
   remainingOf,
 } from './allowance-state';
@@ -20,10 +21,12 @@ import {
   type Changed,
   EARLIER_USE,
   type Move,
+  noEarlierUse,
   withEarlierUse,
   withoutReturned,
 } from './earlier-use';
-import { caughtUp, ended, renewed } from './rules';
+import { withoutBrought } from './proration';
+import { type AskedTerms, caughtUp, currentOf, ended, NEW_GRANT, renewed } from './rules';
 
 const earlierUseOf = ({ head }: WalletDraft, name: string): Changed['earlierUse'] =>
   head.state.of(EARLIER_USE).find((it) => it.name === name);
@@ -59,11 +62,21 @@ export function postChange(
   before: AllowanceState | undefined,
   after: AllowanceState,
   request: string,
+  options?: Pick<AskedTerms, 'prorate' | 'renewNow'>,
 ): void {
-  const { allowance, earlierUse } = changedBy(wallet, { before, after, atMs: wallet.draft.nowMs });
-  const gain = remainingOf(allowance) - (before ? remainingOf(before) : 0n);
-  if (before && gain < 0n) expire(wallet, before, -gain);
-  wallet.record('allowance', { allowance, request, earlierUse });
+  const { nowMs: atMs } = wallet.draft;
+  const earlier = earlierUseOf(wallet, after.name);
+  const { allowance: next, earlierUse } = options?.renewNow
+    ? { allowance: after, earlierUse: earlier && noEarlierUse(after.name) }
+    : withEarlierUse(earlier, { before: currentOf(before, atMs), after, atMs });
+  const left = before ? remainingOf(before) : 0n;
+  const stays = options?.renewNow ? next.carried : min(left, remainingOf(next));
+  const gain = remainingOf(next) - stays;
+  if (before) expire(wallet, before, left - stays);
+  // The entry of the change comes first, and the add after it makes the grant, if there is one.
+  const newSeq = wallet.head.seq + (gain > 0n ? 2 : 1);
+  const allowance = next.grantSeq === NEW_GRANT ? { ...next, grantSeq: newSeq } : next;
+  wallet.record('allowance', { allowance, request, earlierUse, ...options });
   if (gain > 0n) add(wallet, { allowance, earlierUse: undefined }, gain);
 }
 
@@ -71,13 +84,17 @@ export function postChange(
 export function uncountReturned(wallet: WalletDraft, slice: GrantSlice, atMs: number): void {
   const name = slice.allowance;
   if (name === undefined) return;
-  const before = allowancesOf(wallet.head).find((it) => it.name === name && keepsUseAt(it, atMs));
-  if (before?.grantSeq === slice.grantSeq) return;
-  const left = withoutReturned(earlierUseOf(wallet, name), before?.every, slice, atMs);
-  if (!left) return;
-  const { earlierUse, freed } = left;
-  if (!before) return wallet.record('allowance', { earlierUse }, atMs);
-  const allowance = { ...before, used: before.used - freed };
+  const before = allowancesOf(wallet.head).find((it) => it.name === name && isKeptAt(it, atMs));
+  const current = before && keepsUseAt(before, atMs) ? before : undefined;
+  if (current?.grantSeq === slice.grantSeq) return;
+  const lessened = before && withoutBrought(before, slice);
+  const rest = resized(slice, slice.amount - (lessened ? before.used - lessened.used : 0n));
+  const left = withoutReturned(earlierUseOf(wallet, name), current?.every, rest, atMs);
+  if (!left && lessened === before) return;
+  const { earlierUse, freed = 0n } = left ?? {};
+  if (!lessened || (!current && lessened === before))
+    return wallet.record('allowance', { earlierUse }, atMs);
+  const allowance = { ...lessened, used: lessened.used - freed };
   const gain = remainingOf(allowance) - remainingOf(before);
   add(wallet, { allowance, earlierUse }, gain, { dueAtMs: atMs });
 }
@@ -101,7 +118,9 @@ function renewOrEnd(wallet: WalletDraft, current: AllowanceState, atMs: number):
   expire(wallet, current, left - stays, atMs);
   // A summary names the add before it is written, so its id must not depend on when that is.
   const id = idAt(atMs, wallet.account.id, current.name, `${current.grantSeq}/${atMs}`);
-  const allowance = { ...next, grantSeq: after.used > 0n ? current.grantSeq : wallet.head.seq + 1 };
+  // After a wait it keeps its grant, so that a refund of what was used can still come back to it.
+  const keepsGrant = current.status === 'waiting' && keepsUseAt(current, atMs) && after.used > 0n;
+  const allowance = { ...next, grantSeq: keepsGrant ? current.grantSeq : wallet.head.seq + 1 };
   add(wallet, { allowance, earlierUse }, remainingOf(next) - stays, { id, dueAtMs: atMs });
 }
 
