@@ -99,7 +99,7 @@ abstract class OwnerCommand<Result> implements Command<Result>, Operation<Result
   protected freezesWith(draft: Draft, reason: string): readonly string[] {
     const before = freezesOf(draft.head(this.accounts[0]));
     if (before.includes(reason)) return before;
-    if (before.length < MAX_REASONS) return [...before, reason];
+    if (before.length < MAX_REASONS || reason === CLOSED) return [...before, reason];
     throw new InvalidInputException(
       'The owner is at the limit of 100 reasons to be frozen, and stays frozen. Lift one first.',
     );
