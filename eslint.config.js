@@ -42,7 +42,6 @@ const LAYERS = {
   ledger: [...RULES, 'posts', 'reports', 'import/pipeline'],
   module: [...RULES, 'features.ts', 'store', 'outbox', 'ledger', 'reports'],
   http: [...BASICS, 'journal', 'credits', 'module'],
-  'http/charging': [...BASICS, 'journal', 'credits'],
 
   // Clients of the services. Each has one door for what the public interface lacks.
   ai: PUBLIC,

@@ -1,6 +1,9 @@
 import { PENDING } from './balances/pending/pending.feature';
+import { BACKDATED } from './balances/periods/backdated.feature';
+import { CLOSES } from './balances/periods/closes.feature';
 import { ALLOWANCES } from './credits/allowances/allowances.feature';
 import { EARLIER_USE } from './credits/allowances/earlier-use';
+import { RUNS } from './credits/charges/runs.feature';
 import { CONTROLS } from './credits/controls/controls.feature';
 import { GRANTS } from './credits/grants/grants.feature';
 import { decodeSlice, type EncodedSlice, encodeSlice } from './credits/grants/slices';
@@ -53,8 +56,11 @@ const FEATURES = {
   pending: PENDING,
   earlierUse: EARLIER_USE,
   freezes: FREEZES,
+  runs: RUNS,
   limits: LIMITS,
   paid: PAID,
+  backdated: BACKDATED,
+  closes: CLOSES,
 };
 type Name = keyof typeof FEATURES;
 

@@ -1,3 +1,4 @@
+import { CLOSES_ACCOUNT } from '../balances/periods/closes.feature';
 import {
   BatchAlreadySavedException,
   IdempotencyConflictException,
@@ -144,6 +145,8 @@ export class PostCommand implements Command<unknown[]> {
     const steps = ids.map((id) => draft.findIfLoaded(byTransaction(id)));
     const theirs = new Set(steps.flat().flatMap(ownerKeysOf));
     const ours = new Set(this.accounts.map(({ ownerKey }) => ownerKey));
+    // A backdated batch locks it, and writes nothing there.
+    ours.delete(CLOSES_ACCOUNT.ownerKey);
     return (
       steps.every((entries) => entries.length > 0) &&
       theirs.size === ours.size &&

@@ -49,6 +49,12 @@ export function inLockOrder(accounts: readonly Account[]): Account[] {
 export const requestKeyOf = (account: Account, idempotencyKey: string): string =>
   keyOf(account.ownerKey, account.wallet, idempotencyKey);
 
+/** An idempotency key that no application can spell, as no name contains NUL. */
+export const scopedKey = (scope: string, key: string): string => `${scope}\0${key}`;
+
+/** The text that is stored of a key. Its scope goes only into its hash. */
+export const withoutScope = (key: string): string => key.slice(key.indexOf('\0') + 1);
+
 /** Finds an owner's items on a reference. */
 export const referenceKeyOf = (account: Account, reference: Ref): string =>
   keyOf(account.ownerKey, reference.type, reference.id);

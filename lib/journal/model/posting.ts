@@ -1,7 +1,7 @@
 import type { EntryKind } from '../../kinds';
 import { withinLimit } from '../../money/amount';
 import type { Ref } from '../../owners/ref';
-import { type Account, referenceKeyOf, requestKeyOf } from './account';
+import { type Account, referenceKeyOf, requestKeyOf, withoutScope } from './account';
 import {
   type Actor,
   type Direction,
@@ -50,6 +50,7 @@ export class PostedEntry implements Entry {
   readonly item: ItemFields | null;
   readonly referenceKey: string | null;
   readonly requestKey: string | null;
+  readonly idempotencyKey: string | null;
   readonly description: string | null;
   readonly metadata: string | null;
   readonly hash: string;
@@ -59,7 +60,7 @@ export class PostedEntry implements Entry {
     posting: Posting,
     readonly atMs: number,
     readonly transactionId: string,
-    readonly idempotencyKey: string | null,
+    idempotencyKey: string | null,
   ) {
     const { account } = head;
     const { currency = null, item = null, data = null, actor } = posting;
@@ -79,6 +80,7 @@ export class PostedEntry implements Entry {
     this.item = item;
     this.referenceKey = item?.reference ? referenceKeyOf(account, item.reference) : null;
     this.requestKey = idempotencyKey === null ? null : requestKeyOf(account, idempotencyKey);
+    this.idempotencyKey = idempotencyKey && withoutScope(idempotencyKey);
     this.description = posting.description ?? null;
     this.metadata = posting.metadata ?? null;
     this.hash = hashEntry(head.hash, this);
