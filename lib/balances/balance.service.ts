@@ -3,15 +3,17 @@ import { InvalidQueryException } from '../errors';
 import { NoSurplus, refuseValue } from '../errors/arguments';
 import { checkDetails, type Details, DETAILS_ADVICE } from '../input/details';
 import { type Instant, toEpochMs } from '../input/instant';
-import { checkManager, type Session } from '../journal/journal';
+import { checkPeriod, type Period, PERIOD_ADVICE } from '../input/period';
+import type { Command } from '../journal/deciding/command';
+import { checkManager } from '../journal/journal';
 import { type Account, accountOf, ITEMS } from '../journal/model/account';
-import type { Entry } from '../journal/model/entry';
 import { balanceOf, type Head } from '../journal/model/head';
 import { asId, isVersion7 } from '../journal/model/ids';
 import { byTransaction } from '../journal/model/lookup';
 import { type AccountList, EntryQuery } from '../journal/query';
 import { toNumber } from '../money/amount';
 import { decimalsOf, toCurrencyCode } from '../money/currency';
+import { spellingsOf } from '../owners/owner-class';
 import type { Owner } from '../owners/ref';
 import { traceCalls } from '../telemetry/trace-calls';
 import { Balance } from './balance';
@@ -22,9 +24,10 @@ import {
 } from './balance-accounts';
 import { type BalanceContext, checkDecimals } from './balance-context';
 import type { BalanceTransaction } from './balance-transaction';
-import { DropBatchCommand } from './batches/stored-batch.commands';
+import { DropBatchCommand, type StoredBatchCommand } from './batches/stored-batch.commands';
 import { MakeAvailableCommand } from './pending/make-available.command';
 import { pendingAt } from './pending/pending.feature';
+import { DatedMoney, type Statement } from './statement';
 import { transactionSource } from './transaction-source';
 
 /** An owner's money in one currency, in minor units. */
@@ -36,6 +39,12 @@ export interface BalanceSummary {
   /** `total` minus `pending`. */
   available: number;
 }
+
+/** The details of a write to a saved batch, or just a description. */
+export type BatchDetails = Details<{
+  /** Another owner's batch then counts as unknown. `owner: undefined` is refused, lest a slip allow any. */
+  owner?: Owner;
+}>;
 
 /** Payments, fees, taxes and refunds, as typed items saved in batches. Amounts are minor units. */
 export class BalanceService {
@@ -52,17 +61,25 @@ export class BalanceService {
     return new Balance(this.context, this.accountOf(owner));
   }
 
-  /** The owner's credits minus debits in one balance currency, now or at an instant. */
+  /** The owner's credits minus debits in one balance currency, now or effective at an instant. */
   async total(owner: Owner, currency: string, at?: Instant): Promise<number> {
     const { journal, manager } = this.context;
     const [account, code] = [this.accountOf(owner), toCurrencyCode(currency)];
-    const atMs = at === undefined ? undefined : toEpochMs(at);
-    const { head, balance } =
-      atMs === undefined
-        ? await this.latestBalance(account, code)
-        : await journal.read((it) => it.balanceAt(account, code, atMs), manager);
+    if (at !== undefined) {
+      const money = await this.moneyFrom(account, code, toEpochMs(at) + 1);
+      return toNumber(await money.opening());
+    }
+    const [head] = (await journal.read((it) => it.heads([account]), manager)) as [Head];
     this.checkCurrency(head, code);
-    return toNumber(balance);
+    return toNumber(balanceOf(head, code));
+  }
+
+  /** The owner's opening total, each line of a period, and the closing total. It shows no metadata. */
+  @NoSurplus(PERIOD_ADVICE)
+  async statement(owner: Owner, currency: string, period?: Period): Promise<Statement> {
+    const { fromMs, beforeMs } = checkPeriod('statement', period);
+    const money = await this.moneyFrom(this.accountOf(owner), toCurrencyCode(currency), fromMs);
+    return money.statement(beforeMs);
   }
 
   /** The owner's total in one balance currency, and how much of it is pending or available now. */
@@ -103,9 +120,9 @@ export class BalanceService {
    * Cancels a batch with opposite entries, and returns the number of its items: zero if it is
    * unknown or already dropped. The rules of other batches are not checked again.
    */
-  async dropBatch(batchId: string): Promise<number> {
-    const { session, first, entries } = await this.findBatch(batchId);
-    return first ? session.write(new DropBatchCommand(first, entries, this.context)) : 0;
+  @NoSurplus(DETAILS_ADVICE)
+  async dropBatch(batchId: string, details?: BatchDetails): Promise<number> {
+    return (await this.writeToBatch(DropBatchCommand, batchId, details)) ?? 0;
   }
 
   /**
@@ -113,23 +130,30 @@ export class BalanceService {
    * pending. An unknown or dropped batch is not.
    */
   @NoSurplus(DETAILS_ADVICE)
-  async makeAvailable(batchId: string, details?: Details): Promise<boolean> {
-    const checked = checkDetails(details);
-    const { session, first, entries } = await this.findBatch(batchId);
-    if (!first) return false;
-    return session.write(new MakeAvailableCommand(first, entries, this.context, checked));
+  async makeAvailable(batchId: string, details?: BatchDetails): Promise<boolean> {
+    return (await this.writeToBatch(MakeAvailableCommand, batchId, details)) ?? false;
   }
 
-  private async findBatch(
+  /** Undefined if the batch is unknown, or is not that of the owner in the details. */
+  private async writeToBatch<Result>(
+    Write: new (...args: ConstructorParameters<typeof StoredBatchCommand>) => Command<Result>,
     batchId: string,
-  ): Promise<{ session: Session; first: Entry | undefined; entries: Entry[] }> {
+    given: unknown,
+  ): Promise<Result | undefined> {
+    const { journal, manager } = this.context;
     if (typeof batchId !== 'string') {
       refuseValue('The batch id must be what batchId() returned', batchId);
     }
+    const details = checkDetails(given, ['owner']);
+    // A user who was not found must not get at everyone's batches.
+    const owners =
+      'owner' in details.more ? spellingsOf(journal.owners.resolve(details.more.owner)) : undefined;
     const id = asId(batchId);
-    const session = this.context.journal.session(this.context.manager, 'write');
+    const session = journal.session(manager, 'write');
     const entries = id && isVersion7(id) ? await session.readLatest(byTransaction(id)) : [];
-    return { session, first: entries.find(({ kind }) => kind === 'item'), entries };
+    const first = entries.find(({ kind }) => kind === 'item');
+    if (!first || owners?.every((it) => !it.equals(first.account.owner))) return undefined;
+    return session.write(new Write(first, entries, this.context, details));
   }
 
   /** A misspelt code must not read as zero, but one that has left the options stays readable. */
@@ -138,13 +162,10 @@ export class BalanceService {
     checkDecimals(this.context, [{ name: code, decimals }]);
   }
 
-  private async latestBalance(
-    account: Account,
-    currency: string,
-  ): Promise<{ head: Head; balance: bigint }> {
-    const { journal, manager } = this.context;
-    const [head] = (await journal.read((it) => it.heads([account]), manager)) as [Head];
-    return { head, balance: balanceOf(head, currency) };
+  private async moneyFrom(account: Account, code: string, fromMs?: number): Promise<DatedMoney> {
+    const money = await DatedMoney.from(this.context, account, code, fromMs);
+    this.checkCurrency(money.head, code);
+    return money;
   }
 
   private accountOf(owner: Owner): Account {
@@ -152,4 +173,10 @@ export class BalanceService {
   }
 }
 
-traceCalls(BalanceService, 'balances', ['total', 'summary', 'dropBatch', 'makeAvailable']);
+traceCalls(BalanceService, 'balances', [
+  'total',
+  'summary',
+  'statement',
+  'dropBatch',
+  'makeAvailable',
+]);

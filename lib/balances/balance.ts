@@ -16,6 +16,7 @@ import type { Only } from './batches/batch-calculator';
 import { OpenBatch, SaveBatchOperation } from './batches/open-batch';
 import { attach, type BalanceItem, type ItemClass, keyOfClass } from './items/balance-item';
 import { validateAlone } from './items/item-validation';
+import { type EffectiveOptions, toEffectiveDate } from './periods/effective-date';
 
 /** One batch of an owner's balance items, beside the saved items of its reference. */
 export class Balance {
@@ -80,6 +81,26 @@ export class Balance {
   }
 
   /**
+   * Makes `save()` throw `MaximumBalanceException` if the batch would leave the owner's total in its
+   * currency above this, pending or not. It is in minor units, and may be negative.
+   */
+  maximumBalance(amount: Amount): this {
+    this.batch.requireOpen();
+    this.batch.maximum = toSignedUnits(amount, 0, 'maximum balance');
+    return this;
+  }
+
+  /**
+   * Books the batch for an earlier date, by which totals and reports then go. `save()` throws if that
+   * is in the future, and `PeriodClosedException` if it is in a closed period.
+   */
+  effectiveAt(at: Instant, options?: EffectiveOptions): this {
+    this.batch.requireOpen();
+    this.batch.effective = toEffectiveDate(at, options);
+    return this;
+  }
+
+  /**
    * Keeps the batch pending until then, also for an owner who is its counter-account. Once a write
    * has found that time to have come, the batch stays available even if the clock goes back.
    */
@@ -124,11 +145,11 @@ export class Balance {
     return this;
   }
 
-  /** An empty batch for the same owner, reference, currency and minimum balance. */
+  /** An empty batch for the same owner, reference, currency, and minimum and maximum balance. */
   fresh(): Balance {
-    const { context, account, ref, currency, minimum } = this.batch;
+    const { context, account, ref, currency, minimum, maximum } = this.batch;
     const next = new Balance(context, account);
-    Object.assign(next.batch, { ref, currency, minimum });
+    Object.assign(next.batch, { ref, currency, minimum, maximum });
     return next;
   }
 

@@ -86,6 +86,38 @@ export class InsufficientFundsException extends CashflowException {
   }
 }
 
+/** The batch would leave the total above its `maximumBalance`. Amounts are minor units. */
+export class MaximumBalanceException extends CashflowException {
+  constructor(
+    readonly maximum: number,
+    /** What the owner's total would be. */
+    readonly total: number,
+  ) {
+    super(
+      409,
+      'MAXIMUM_BALANCE',
+      `The batch would leave a total of ${total}, which is above its maximum balance of ${maximum}.`,
+      { fields: { maximum, total } },
+    );
+  }
+}
+
+/** The write would be effective in a period that `closePeriod` has closed. */
+export class PeriodClosedException extends CashflowException {
+  constructor(
+    /** The first instant that is open. */
+    readonly closedBefore: Date,
+  ) {
+    const iso = closedBefore.toISOString();
+    super(
+      409,
+      'PERIOD_CLOSED',
+      `The books are closed before ${iso}. Use a later date, or reopen the period.`,
+      { fields: { closedBefore: iso } },
+    );
+  }
+}
+
 /** An amount was asked of an item that the balance does not have. */
 export class BalanceItemNotFoundException extends CashflowException {
   constructor(readonly key: string) {
@@ -119,11 +151,13 @@ export class BalanceItemLimitException extends CashflowException {
     readonly total: string,
     /** What the limiting items add up to. */
     readonly limit: string,
+    togetherWith: readonly string[] = [],
   ) {
+    const keys = [key, ...togetherWith].map((it) => `"${it}"`).join(' and ');
     super(
       409,
       'BALANCE_ITEM_LIMIT',
-      `Items "${key}" would total ${total}, more than the ${limit} of "${limitKey}". Lower the amount.`,
+      `Items ${keys} would total ${total}, more than the ${limit} of "${limitKey}". Lower the amount.`,
     );
   }
 }

@@ -21,6 +21,9 @@ export interface Span {
 export const PERIOD_OPTIONS = ['from', 'before', 'timeZone'];
 
 /** @internal */
+export const PERIOD_ADVICE = 'Pass the period in one object: { from, before, timeZone }.';
+
+/** @internal */
 export function toTimeZone(timeZone: unknown = 'UTC'): string {
   if (typeof timeZone === 'string' && isTimeZone(timeZone)) return timeZone;
   refuseValue('timeZone must be an IANA name such as "Europe/Berlin"', timeZone);

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import type { EntityManager } from 'typeorm';
+import { ClosePeriodCommand, ReopenPeriodCommand } from '../balances/periods/period.commands';
 import type { Credit } from '../credits/credit';
 import { checkOnProgress, checkOptions, NoSurplus, refuseValue } from '../errors/arguments';
 import { freezesOf } from '../freezes/freezes.feature';
@@ -9,24 +10,30 @@ import type { ImportOptions, ImportReport } from '../import/pipeline/import.type
 import type { Units } from '../import/pipeline/row';
 import { type Details, DETAILS_ADVICE } from '../input/details';
 import { optionalMs } from '../input/instant';
-import type { Period } from '../input/period';
+import { checkPeriod, type Period, PERIOD_ADVICE } from '../input/period';
 import { checkManager, type Journal } from '../journal/journal';
 import { accountOf, ITEMS } from '../journal/model/account';
 import type { ReportReader } from '../journal/ports/report-reader';
-import type { Owner } from '../owners/ref';
+import { type Owner, Ref } from '../owners/ref';
 import { post } from '../posts/post';
 import type { PostResults, PostSteps, Step } from '../posts/post.types';
+import { storeTotals } from '../reports/closed-totals';
 import { exportText, toExportRequest } from '../reports/export/export';
 import { Reports, settleDue } from '../reports/reports';
 import type {
+  ClosedPeriod,
+  ClosePeriodOptions,
   ExportOptions,
+  MovementsRow,
+  ReopenPeriodOptions,
   TrialBalanceOptions,
   TrialBalanceRow,
   Verification,
   VerifyOptions,
 } from '../reports/reports.types';
 import { revenue, type RevenueRow } from '../reports/revenue';
-import { toRow, type Total, totalsOf } from '../reports/trial-balance';
+import { standingCloses } from '../reports/tally';
+import { movementsOf, toRow, type Total, totalsOf } from '../reports/trial-balance';
 import { verify } from '../reports/verify/verify';
 import { traceCalls } from '../telemetry/trace-calls';
 import { erase } from './erase';
@@ -57,10 +64,21 @@ export class LedgerService {
     this.scope = { owners: journal.owners, wallets: units.wallets };
   }
 
-  /** The writes, and `freezes`, inside the transaction of `manager`. */
+  /** The writes, with `freezes` and `closedPeriods`, inside the transaction of `manager`. */
   using(
     manager: EntityManager,
-  ): Pick<LedgerService, 'post' | 'freeze' | 'unfreeze' | 'freezes' | 'close' | 'erase'> {
+  ): Pick<
+    LedgerService,
+    | 'post'
+    | 'freeze'
+    | 'unfreeze'
+    | 'freezes'
+    | 'close'
+    | 'closePeriod'
+    | 'reopenPeriod'
+    | 'closedPeriods'
+    | 'erase'
+  > {
     const { journal, units, reader, whenIdle } = this;
     return new LedgerService(journal, units, reader, whenIdle, checkManager(manager));
   }
@@ -135,6 +153,44 @@ export class LedgerService {
   async trialBalance(options: TrialBalanceOptions = {}): Promise<TrialBalanceRow[]> {
     checkOptions('trialBalance', options, ['at']);
     return (await this.exactTrialBalance(optionalMs(options.at, 'at'))).map(toRow);
+  }
+
+  /** The trial balance's accounts over a period: each one's opening, debits, credits and closing. */
+  @NoSurplus(PERIOD_ADVICE)
+  async movements(period?: Period): Promise<MovementsRow[]> {
+    const span = checkPeriod('movements', period);
+    const present = { nowMs: this.journal.nowMs(), wallets: this.units.wallets };
+    return this.reports.readAtOnce((it) => movementsOf(it, span, present));
+  }
+
+  /**
+   * Closes everything before an instant, so that no report of that time changes any more, and says
+   * whether any of it was open. It also stores the totals, from which later reports start. Inside a
+   * transaction it leaves those to a repeat of the call after the commit.
+   */
+  @NoSurplus('Pass the details in the same object: { before, description }.')
+  async closePeriod(options: ClosePeriodOptions): Promise<boolean> {
+    const command = new ClosePeriodCommand(this.journal.owners, options);
+    const session = this.journal.session(this.manager, 'write');
+    const wasOpen = await session.write(command);
+    if (!session.transaction) await storeTotals(this.reports, command.atMs);
+    return wasOpen;
+  }
+
+  /** Undoes each close that ends after `from`, and returns how many there were. */
+  @NoSurplus('Pass the details in the same object: { from, description }.')
+  async reopenPeriod(options: ReopenPeriodOptions): Promise<number> {
+    return this.journal.write(new ReopenPeriodCommand(this.journal.owners, options), this.manager);
+  }
+
+  /** The closes that stand, from the earliest. */
+  async closedPeriods(): Promise<ClosedPeriod[]> {
+    const closes = await this.journal.read(() => standingCloses(this.reader), this.manager);
+    return closes.map(({ beforeMs, closedAtMs, actor }) => ({
+      before: new Date(beforeMs),
+      closedAt: new Date(closedAtMs),
+      actor: actor && new Ref(...actor),
+    }));
   }
 
   /** What paid credit was sold and earned in a period, for each wallet and currency. */
@@ -221,6 +277,9 @@ traceCalls(LedgerService, 'ledger', [
   'freezes',
   'close',
   'revenue',
+  'movements',
+  'closePeriod',
+  'reopenPeriod',
   'trialBalance',
   'verify',
   'settleDue',

@@ -1,10 +1,12 @@
 import type { ProblemCode } from '../errors/problem-code';
+import type { WriteDetails } from '../input/details';
 import type { Instant } from '../input/instant';
+import type { Period } from '../input/period';
 import type { Owner, Ref } from '../owners/ref';
 
 /** Options of `LedgerService.trialBalance`. */
 export interface TrialBalanceOptions {
-  /** Counts what happened up to and including this instant. Default: everything until now. */
+  /** Counts what is effective up to and including this instant. Default: everything until now. */
   at?: Instant;
 }
 
@@ -18,6 +20,38 @@ export interface TrialBalanceRow {
   debits: string;
   /** Written like `debits`. */
   credits: string;
+}
+
+/** One account of the trial balance over a period. `debits` and `credits` are the period's own. */
+export interface MovementsRow extends TrialBalanceRow {
+  /** Credits minus debits when the period starts. It is written like `debits`, and can be negative. */
+  opening: string;
+  /** The same when it ends. */
+  closing: string;
+}
+
+/** Options of `LedgerService.closePeriod`. */
+export interface ClosePeriodOptions extends WriteDetails {
+  /** The first instant that stays open. It must be at least an hour ago. */
+  before: Instant;
+  /** An IANA name. A bare date is the start of that day there. Default: `'UTC'`. */
+  timeZone?: string;
+}
+
+/** Options of `LedgerService.reopenPeriod`. */
+export interface ReopenPeriodOptions extends WriteDetails {
+  /** The earliest instant that has to be open. */
+  from: Instant;
+  /** An IANA name. A bare date is the start of that day there. Default: `'UTC'`. */
+  timeZone?: string;
+}
+
+/** A close that stands. */
+export interface ClosedPeriod {
+  /** It closed everything before this instant. */
+  before: Date;
+  closedAt: Date;
+  actor: Ref | null;
 }
 
 /** Options of `LedgerService.verify`. */
@@ -55,9 +89,9 @@ export interface Verification {
 /** Something in the tables that the ledger cannot have written. */
 export interface Problem {
   code: ProblemCode;
-  /** The account in words: `user:42 wallet:default`, or `shop:7 items` for balance items. */
+  /** The account in words: `user:42 wallet:default`, `shop:7 items` for balance items, or `closed periods`. */
   account: string;
-  /** Null if the account's row is missing or unreadable. */
+  /** Null if the account's row is missing or unreadable, and for the closed periods. */
   owner: Ref | null;
   /** The `owner_key` column in hex, which finds the rows even without an owner. */
   ownerKey: string;
@@ -72,13 +106,13 @@ export interface Problem {
 }
 
 /** Options of `LedgerService.export`. */
-export interface ExportOptions {
+export interface ExportOptions extends Period {
   /** CSV with a row for each entry, or a journal that hledger reads. */
   format: 'csv' | 'hledger';
   /** Leave it out for all owners. `owner: undefined` is refused, lest a slip export everyone. */
   owner?: Owner;
   /** The first instant of the period. What came before makes the opening balances. */
   from?: Instant;
-  /** The last instant of the period, which is included. */
+  /** The last instant of the period, which is included. It takes the place of `before`. */
   to?: Instant;
 }

@@ -1,13 +1,13 @@
-import { draftOfDue } from '../credits/due';
-import type { Wallets } from '../credits/wallet';
 import { compare } from '../input/compare';
+import type { Span } from '../input/period';
 import { type Direction, opposite, signedAmount } from '../journal/model/entry';
 import type { DbWork } from '../journal/ports/journal-store';
-import type { ReportReader, StoredAccount, Sum, Turnover } from '../journal/ports/report-reader';
+import type { ReportReader, Sum, Turnover } from '../journal/ports/report-reader';
 import { isMovement } from '../kinds';
 import { abs, formatUnits } from '../money/decimal';
-import { ACCOUNTS_PER_PAGE, headOf, unitOf } from './reports';
-import type { TrialBalanceRow } from './reports.types';
+import { unitOf } from './reports';
+import type { MovementsRow, TrialBalanceRow } from './reports.types';
+import { type Present, talliedBefore, talliedIn, type Tally } from './tally';
 
 /** The name under which a report sums all the owners of a type. */
 export const ownersAccount = (ownerType: string): string => `owners:${ownerType}`;
@@ -28,14 +28,26 @@ export interface Total extends Record<Direction, bigint> {
   readonly decimals: number;
 }
 
+const keyOf = ({ unit, account }: Pick<Total, 'unit' | 'account'>): string => `${unit}\0${account}`;
+
 class Totals {
   private readonly totals = new Map<string, Total>();
 
-  /** An owner on the other side has an entry of its own; a book account has none. */
-  add(turnover: Turnover): void {
-    const { ownerType, book, direction } = turnover;
-    this.post(ownersAccount(ownerType), direction, turnover);
-    if (book !== null) this.post(bookAccount(book), opposite(direction), turnover);
+  /** @param isCut They end at an instant, which can lie between the two sides of a movement. */
+  constructor(turnovers: readonly Turnover[], isCut: boolean) {
+    // An owner on the other side has an entry of its own; a book account has none.
+    for (const turnover of turnovers) {
+      const { ownerType, book, direction } = turnover;
+      this.post(ownersAccount(ownerType), direction, turnover);
+      if (book !== null) this.post(bookAccount(book), opposite(direction), turnover);
+    }
+    if (isCut) for (const sum of inTransit(turnovers)) this.post(IN_TRANSIT, sum.direction, sum);
+  }
+
+  /** Credits minus debits. */
+  netOf(like: Total): bigint {
+    const { credit = 0n, debit = 0n } = this.totals.get(keyOf(like)) ?? {};
+    return credit - debit;
   }
 
   sorted(): Total[] {
@@ -46,7 +58,7 @@ class Totals {
 
   post(account: string, direction: Direction, sum: Sum): void {
     const unit = unitOf(sum);
-    const key = `${unit}\0${account}`;
+    const key = keyOf({ unit, account });
     const { decimals } = sum;
     const total = this.totals.get(key) ?? { account, unit, decimals, debit: 0n, credit: 0n };
     this.totals.set(key, total);
@@ -70,37 +82,49 @@ function inTransit(turnovers: readonly Turnover[]): Sum[] {
     }));
 }
 
-/** Needs one view of the ledger: an expiry written between its statements would be missed. */
+export const TURNOVER: Tally<Turnover> = {
+  name: 'turnover',
+  between: (reader, span) => reader.turnover(span),
+  of(entry) {
+    if (!isMovement(entry)) return [];
+    const { currency, decimals, direction, amount, counter } = entry;
+    const { wallet, owner } = entry.account;
+    const book = typeof counter === 'string' ? counter : null;
+    return [{ wallet, currency, decimals, direction, amount, ownerType: owner.type, book }];
+  },
+};
+
+/**
+ * The trial balance up to and including an instant. It needs one view of the ledger.
+ * @param present Without it, only what is written counts.
+ */
 export function* totalsOf(
   reader: ReportReader,
   atMs: number | undefined,
-  due: { byMs: number; nowMs: number; wallets: Wallets } | undefined,
+  present: Present | undefined,
 ): DbWork<Total[]> {
-  const totals = new Totals();
-  const turnovers = yield* reader.turnover(atMs);
-  for (const turnover of turnovers) totals.add(turnover);
-  if (atMs !== undefined) {
-    for (const sum of inTransit(turnovers)) totals.post(IN_TRANSIT, sum.direction, sum);
-  }
-  if (!due) return totals.sorted();
-  const { byMs: dueByMs, nowMs, wallets } = due;
+  const isCut = atMs !== undefined;
+  const turnovers = yield* talliedBefore(reader, TURNOVER, isCut ? atMs + 1 : undefined, present);
+  return new Totals(turnovers, isCut).sorted();
+}
 
-  let page: StoredAccount[] = [];
-  do {
-    page = yield* reader.accounts(
-      { after: page.at(-1), dueByMs, withState: true },
-      ACCOUNTS_PER_PAGE,
-    );
-    for (const stored of page) {
-      for (const entry of draftOfDue(headOf(stored), wallets, dueByMs, nowMs).draft.entries) {
-        if (!isMovement(entry) || entry.atMs > (atMs ?? Infinity)) continue;
-        const { account, counter } = entry;
-        const book = typeof counter === 'string' ? counter : null;
-        totals.add({ ...entry, wallet: account.wallet, ownerType: account.owner.type, book });
-      }
-    }
-  } while (page.length === ACCOUNTS_PER_PAGE);
-  return totals.sorted();
+/** What lies between the trial balances at the two ends of a span. It needs one view of the ledger. */
+export function* movementsOf(
+  reader: ReportReader,
+  span: Span,
+  present: Present,
+): DbWork<MovementsRow[]> {
+  const { earlier, within } = yield* talliedIn(reader, TURNOVER, span, present);
+  const [openings, moved] = [new Totals(earlier, true), new Totals(within, true)];
+  // What is in transit all through the period moves nothing, and still needs its row.
+  for (const sum of inTransit(earlier)) moved.post(IN_TRANSIT, 'debit', { ...sum, amount: 0n });
+  return moved.sorted().map((total) => {
+    const { account, unit, debits, credits } = toRow(total);
+    const shown = (units: bigint): string => formatUnits(units, total.decimals);
+    const opening = openings.netOf(total);
+    const closing = opening + moved.netOf(total);
+    return { account, unit, opening: shown(opening), debits, credits, closing: shown(closing) };
+  });
 }
 
 export function toRow({ account, unit, decimals, debit, credit }: Total): TrialBalanceRow {

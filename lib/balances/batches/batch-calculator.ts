@@ -211,14 +211,21 @@ export class BatchCalculator {
  * compared only where one currency must make up for another.
  */
 export function checkLimits({ key, rules }: UnsavedItem, calculator: BatchCalculator): void {
-  for (const other of rules.limitedBy) {
-    const [totals, limits] = [calculator.ownSums(key), calculator.ownSums(other)];
+  for (const { by, togetherWith } of rules.limitedBy) {
+    const counted = [...new Set([key, ...togetherWith])].filter((it) => calculator.count(it) > 0);
+    const totals = new Map<string, bigint>();
+    for (const [currency, sum] of counted.flatMap((it) => [...calculator.ownSums(it)])) {
+      totals.set(currency, (totals.get(currency) ?? 0n) + sum);
+    }
+    const limits = calculator.ownSums(by);
     if ([...totals].every(([currency, total]) => total <= (limits.get(currency) ?? 0n))) continue;
 
     const inCurrency = new Set([...totals.keys(), ...limits.keys()]).size > 1 ? 'balance' : 'own';
-    const total = calculator.sum(key, undefined, inCurrency);
-    const limit = limits.size > 0 ? calculator.sum(other, undefined, inCurrency) : 0n;
-    if (total > limit)
-      throw new BalanceItemLimitException(key, other, String(total), String(limit));
+    const total = counted.reduce((sum, it) => sum + calculator.sum(it, undefined, inCurrency), 0n);
+    const limit = limits.size > 0 ? calculator.sum(by, undefined, inCurrency) : 0n;
+    if (total > limit) {
+      const others = counted.filter((it) => it !== key);
+      throw new BalanceItemLimitException(key, by, String(total), String(limit), others);
+    }
   }
 }

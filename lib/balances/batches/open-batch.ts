@@ -18,6 +18,7 @@ import type { BalanceItem } from '../items/balance-item';
 import { validateAsync } from '../items/item-validation';
 import { type Line, liveItems, toLine } from '../items/line';
 import { GetterScope, isDerived, toUnsaved, type UnsavedItem } from '../items/unsaved-item';
+import type { EffectiveDate } from '../periods/effective-date';
 import { BatchCalculator } from './batch-calculator';
 import { BatchItems } from './batch-items';
 import { type Batch, SaveBatchCommand, type SavedBatch } from './save-batch.command';
@@ -33,6 +34,8 @@ export class OpenBatch {
   actor: Actor | undefined;
   description: string | null = null;
   minimum: bigint | undefined;
+  maximum: bigint | undefined;
+  effective: EffectiveDate | undefined;
   availableAtMs: number | undefined;
   /** False while it is being saved, and once it is. */
   isOpen = true;
@@ -129,6 +132,8 @@ export class SaveBatchOperation<Result> implements Operation<Result, SavedBatch>
       actor: batch.actor,
       description: batch.description,
       minimum,
+      maximum: batch.maximum,
+      effective: batch.effective,
       availableAtMs,
       unsaved,
       isDerived: unsaved.some((it) => isDerived(it, scope)),

@@ -1,6 +1,7 @@
 import {
   CashflowException,
   InsufficientFundsException,
+  MaximumBalanceException,
   MissingReferenceException,
   WalletFrozenException,
 } from '../../errors';
@@ -10,6 +11,7 @@ import type { Draft } from '../../journal/deciding/draft';
 import { type Account, accountOf, ITEMS, referenceKeyOf } from '../../journal/model/account';
 import { type Actor, type Entry, opposite } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
+import { balanceOf } from '../../journal/model/head';
 import type { Lookup } from '../../journal/model/lookup';
 import { MAX_UNITS, toNumber } from '../../money/amount';
 import { decimalsOf } from '../../money/currency';
@@ -21,6 +23,8 @@ import { validateWhole } from '../items/item-validation';
 import { type Line, liveItems, moneyOf, toLine } from '../items/line';
 import type { UnsavedItem } from '../items/unsaved-item';
 import { availableOf, postToItems } from '../pending/pending.feature';
+import { CLOSES_ACCOUNT } from '../periods/closes.feature';
+import { backdatedMs, type EffectiveDate } from '../periods/effective-date';
 import { type BatchCalculator, checkLimits } from './batch-calculator';
 import { BatchSaved } from './batch.events';
 
@@ -33,6 +37,8 @@ export interface Batch {
   readonly actor: Actor | undefined;
   readonly description: string | null;
   readonly minimum: bigint | undefined;
+  readonly maximum: bigint | undefined;
+  readonly effective: EffectiveDate | undefined;
   readonly availableAtMs: number | undefined;
   readonly unsaved: readonly UnsavedItem[];
   /** Some item is known to read the others. */
@@ -71,6 +77,10 @@ function requireMinimum(minimum: bigint, before: bigint, after: bigint): void {
   throw new InsufficientFundsException(shown(before - after), shown(before - minimum));
 }
 
+function requireMaximum(maximum: bigint, total: bigint): void {
+  if (total > maximum) throw new MaximumBalanceException(toNumber(maximum), toNumber(total));
+}
+
 export class SaveBatchCommand implements Command<SavedBatch> {
   readonly transactionId: string;
   readonly accounts: readonly [Account, ...Account[]];
@@ -90,7 +100,9 @@ export class SaveBatchCommand implements Command<SavedBatch> {
       typeof counter === 'string' ? [] : [accountOf(counter, ITEMS)],
     );
     this.transactionId = batch.id;
-    this.accounts = [account, ...counters];
+    this.accounts = batch.effective
+      ? [account, ...counters, CLOSES_ACCOUNT]
+      : [account, ...counters];
     this.idempotencyKey = batch.idempotencyKey;
     this.maybeWritten = batch.maybeWritten;
     this.onReference = reference
@@ -103,7 +115,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
   }
 
   decide(draft: Draft): void {
-    const { unsaved, reference } = this.batch;
+    const { unsaved, reference, effective, availableAtMs } = this.batch;
+    const effectiveAtMs = effective && backdatedMs(draft, effective);
     const lines = this.againstSaved(draft, (calculator) => {
       const count = (key: string): number => calculator.count(key);
       for (const it of unsaved) {
@@ -118,14 +131,18 @@ export class SaveBatchCommand implements Command<SavedBatch> {
       for (const it of unsaved) checkLimits(it, calculator);
       return worked;
     });
-    const { account, minimum } = this.batch;
+    const { account, minimum, maximum } = this.batch;
     if (minimum !== undefined && freezesOf(draft.head(account)).length > 0)
       throw new WalletFrozenException();
-    const available = (): bigint =>
-      availableOf(draft.head(account), (lines[0] as Line).balanceCurrency, draft.nowMs);
+    const { balanceCurrency } = lines[0] as Line;
+    const available = (): bigint => availableOf(draft.head(account), balanceCurrency, draft.nowMs);
     const before = minimum === undefined ? 0n : available();
-    for (const line of lines) this.post(draft, line);
+    const data =
+      (availableAtMs ?? effectiveAtMs) === undefined ? null : { availableAtMs, effectiveAtMs };
+    for (const line of lines) this.post(draft, line, data);
     if (minimum !== undefined) requireMinimum(minimum, before, available());
+    if (maximum !== undefined)
+      requireMaximum(maximum, balanceOf(draft.head(account), balanceCurrency));
   }
 
   /** Derived amounts are worked out as the first attempt saw them, so they cannot count its items. */
@@ -190,8 +207,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
     });
   }
 
-  private post(draft: Draft, line: Line): void {
-    const { account, reference, availableAtMs, actor, description } = this.batch;
+  private post(draft: Draft, line: Line, data: Entry['data']): void {
+    const { account, reference, actor, description } = this.batch;
     const { key, amount, currency, exchangeRate, direction, counter } = line;
     const { currencies } = this.context;
     const shared = {
@@ -209,7 +226,7 @@ export class SaveBatchCommand implements Command<SavedBatch> {
       actor,
       description,
       metadata: line.metadata,
-      data: availableAtMs === undefined ? null : { availableAtMs },
+      data,
     };
     postToItems(draft, account, { ...shared, kind: 'item', direction, counter });
     if (typeof counter === 'string') return;

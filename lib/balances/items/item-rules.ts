@@ -1,17 +1,30 @@
 import { DuplicateBalanceItemException, MissingRequiredBalanceItemException } from '../../errors';
+import { checkOptions, refuseValue } from '../../errors/arguments';
 import { type ItemClass, keyOfClass } from './balance-item';
 
 interface Declared {
   unique: boolean;
   requires: (ItemClass | string)[];
-  limitedBy: (ItemClass | string)[];
+  limitedBy: Limit[];
+}
+
+/** Options of `@LimitedBy`. */
+export interface LimitOptions {
+  /** Other items that count against the same limit. Give each of them the rule too. */
+  togetherWith?: readonly (ItemClass | string)[];
+}
+
+/** @internal */
+export interface Limit<Item = ItemClass | string> {
+  readonly by: Item;
+  readonly togetherWith: readonly Item[];
 }
 
 /** @internal An item's rules, its ancestors' included. Other items are named by key. */
 export interface ItemRules {
   readonly unique: boolean;
   readonly requires: readonly string[];
-  readonly limitedBy: readonly string[];
+  readonly limitedBy: readonly Limit<string>[];
 }
 
 const declared = new WeakMap<object, Declared>();
@@ -39,9 +52,14 @@ export function Requires(other: ItemClass | string): ClassDecorator {
  * Keeps the sum of these items within the sum of the other class's on the same reference. Where
  * they all share a currency, it compares in that one, whatever their exchange rates.
  */
-export function LimitedBy(other: ItemClass | string): ClassDecorator {
-  keyOfClass(other);
-  return declare((rules) => rules.limitedBy.push(other));
+export function LimitedBy(other: ItemClass | string, options: LimitOptions = {}): ClassDecorator {
+  checkOptions('LimitedBy', options, ['togetherWith']);
+  const { togetherWith = [] } = options;
+  if (!Array.isArray(options.togetherWith ?? [])) {
+    refuseValue('togetherWith must be a list of item classes or keys', togetherWith);
+  }
+  for (const item of [other, ...togetherWith]) keyOfClass(item);
+  return declare((rules) => rules.limitedBy.push({ by: other, togetherWith: [...togetherWith] }));
 }
 
 /** @internal */
@@ -54,7 +72,9 @@ export function rulesOf(type: object): ItemRules {
   return {
     unique: lineage.some((rules) => rules.unique),
     requires: lineage.flatMap((rules) => rules.requires).map(keyOfClass),
-    limitedBy: lineage.flatMap((rules) => rules.limitedBy).map(keyOfClass),
+    limitedBy: lineage
+      .flatMap((rules) => rules.limitedBy)
+      .map((it) => ({ by: keyOfClass(it.by), togetherWith: it.togetherWith.map(keyOfClass) })),
   };
 }
 

@@ -1,3 +1,4 @@
+import { effectiveMsOf } from '../../balances/periods/backdated.feature';
 import { parseMetadata } from '../../input/metadata';
 import { decide, identityOf } from '../../journal/deciding/command';
 import { WorkingSet } from '../../journal/deciding/working-set';
@@ -27,6 +28,8 @@ export interface CheckContext {
   readonly source: string;
   readonly units: Units;
   readonly problems: Problems;
+  /** The head of the account that has the closed periods. */
+  readonly closes: Head;
   /** False if some row could not be read. Such a row must not be reported as one that has vanished. */
   readonly hasAllRows: boolean;
   readonly tally: { imported: number; skipped: number; adjustments: ImportAdjustment[] };
@@ -184,7 +187,11 @@ class AccountCheck {
 
     const command = commandOf(chunk, units, (row, error) => problems.add(toProblem(row, error)));
     const lookups = [...identityOf(command), ...(command.lookups ?? [])];
-    const working = new WorkingSet({ heads: [this.head], lookups, entries: this.drops });
+    const working = new WorkingSet({
+      heads: [this.head, context.closes],
+      lookups,
+      entries: this.drops,
+    });
     const outcome = decide(working, command, context.nowMs());
     if (!outcome.ok) throw outcome.refusal;
     this.head = working.head(account);
@@ -203,7 +210,7 @@ function addToPreview(preview: ImportPreviewRow[], rows: Row[], entries: readonl
       owner: entry.account.owner,
       wallet: entry.account.wallet,
       amount: toNumber(signedAmount(entry), entry.decimals, 'amount'),
-      at: new Date(entry.atMs),
+      at: new Date(effectiveMsOf(entry)),
       expiresAt: expiresAtMs === undefined ? null : new Date(expiresAtMs),
       description: entry.description,
       metadata: parseMetadata(entry.metadata),

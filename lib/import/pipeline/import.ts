@@ -1,3 +1,4 @@
+import { CLOSES_ACCOUNT } from '../../balances/periods/closes.feature';
 import { DEFAULT_WALLET } from '../../credits/wallet';
 import { InvalidInputException } from '../../errors';
 import { checkOnProgress, checkOptions, refuseValue } from '../../errors/arguments';
@@ -151,6 +152,7 @@ class Import {
       source,
       units,
       problems,
+      closes: await reports.journal.wholeHead(CLOSES_ACCOUNT, undefined),
       hasAllRows,
       tally,
       chunks: [],

@@ -5,7 +5,7 @@ import { InvalidInputException } from '../../errors';
 import { show } from '../../errors/show';
 import type { Command } from '../../journal/deciding/command';
 import type { Draft } from '../../journal/deciding/draft';
-import { type Account, referenceKeyOf } from '../../journal/model/account';
+import { referenceKeyOf } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
 import { idAt, newId } from '../../journal/model/ids';
@@ -25,7 +25,7 @@ interface Links {
 /** Posts rows as balance items, in their own currencies and under no rule. True means they were new. */
 export class ItemRowsCommand implements Command<boolean> {
   readonly transactionId = newId();
-  readonly accounts: readonly [Account];
+  readonly accounts: PostingRows['accounts'];
   readonly idempotencyKey: string;
   readonly lookups: readonly Lookup[];
   readonly weight: number;
@@ -36,7 +36,7 @@ export class ItemRowsCommand implements Command<boolean> {
     private readonly rows: PostingRows,
   ) {
     const { chunk } = rows;
-    this.accounts = [chunk.account];
+    this.accounts = rows.accounts;
     this.idempotencyKey = rows.idempotencyKey;
     this.weight = chunk.rows.length;
     for (const row of chunk.rows) this.links.set(row, this.linksOf(row.item as RowItem));

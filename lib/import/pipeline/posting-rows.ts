@@ -1,7 +1,10 @@
+import { CLOSES_ACCOUNT } from '../../balances/periods/closes.feature';
+import { openInstant } from '../../balances/periods/effective-date';
 import { dataOf, type GrantSlice } from '../../credits/grants/slices';
 import { InvalidDateException } from '../../errors';
 import { parseMetadata, withField } from '../../input/metadata';
 import type { Draft } from '../../journal/deciding/draft';
+import { type Account, ITEMS } from '../../journal/model/account';
 import type { Entry, ImportMark } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
 import type { Posting } from '../../journal/model/posting';
@@ -49,6 +52,8 @@ export class PostingRows {
    * writes. The other is a replay if it has the same rows, and is refused if not.
    */
   readonly idempotencyKey: string;
+  /** Rows with dates must not race a close. */
+  readonly accounts: readonly [Account] | readonly [Account, Account];
   /** A fingerprint of the rows, compared when the key is repeated. */
   private readonly request: string;
   private readonly borrowedTimes: ReadonlyMap<Row, number>;
@@ -57,7 +62,9 @@ export class PostingRows {
     readonly chunk: ImportChunk,
     private readonly refuse: Refuse,
   ) {
-    const { source, before, rows } = chunk;
+    const { account, source, before, rows } = chunk;
+    const hasDates = rows.some(({ atMs }) => atMs !== undefined);
+    this.accounts = hasDates ? [account, CLOSES_ACCOUNT] : [account];
     this.borrowedTimes = borrowedTimesOf(rows);
     this.idempotencyKey = `import/${source}/${before}`;
     this.request = digestOf(...rows.map(({ id, content, amount }) => `${id}${content}${amount}`));
@@ -80,7 +87,10 @@ export class PostingRows {
     }
   }
 
-  /** A row older than the account's last entry takes that entry's time, and keeps its own in metadata. */
+  /**
+   * A row older than the account's last entry takes that entry's time, and keeps its own in metadata.
+   * An item also keeps it as its effective date.
+   */
   postingOf(row: Row, draft: Draft, slices: readonly GrantSlice[] = []): RowPosting {
     const { account, source, rows } = this.chunk;
     const { atMs, description, metadata } = row;
@@ -89,20 +99,27 @@ export class PostingRows {
         `The date ${new Date(atMs).toISOString()} is in the future. Check it, and the time zone.`,
       );
     }
-    const goesBack = atMs !== undefined && atMs < draft.head(account).atMs;
-    const pastMs = atMs ?? this.borrowedTimes.get(row);
+    const lastMs = draft.head(account).atMs;
+    const goesBack = atMs !== undefined && atMs < lastMs && row.content !== undefined;
+    const effectiveAtMs = goesBack && account.wallet === ITEMS ? atMs : undefined;
+    let pastMs = atMs ?? this.borrowedTimes.get(row);
+    if (pastMs !== undefined) {
+      // A date that the row has only borrowed, as an adjustment has, gives way to a close.
+      const defers = atMs === undefined || row.content === undefined;
+      pastMs = openInstant(draft, { atMs: effectiveAtMs ?? Math.max(pastMs, lastMs), defers });
+    }
     return {
       direction: row.amount.startsWith('-') ? 'debit' : 'credit',
       amount: abs(BigInt(row.amount)),
       pastMs: pastMs === undefined ? undefined : Math.min(pastMs, draft.nowMs),
       description,
-      metadata:
-        goesBack && row.content !== undefined
-          ? metadataWith(metadata, 'originalDate', new Date(atMs).toISOString())
-          : metadata,
+      metadata: goesBack
+        ? metadataWith(metadata, 'originalDate', new Date(atMs).toISOString())
+        : metadata,
       data: dataOf(slices, {
         request: row === rows[0] ? this.request : undefined,
         imported: markOf(source, row),
+        effectiveAtMs,
       }),
     };
   }

@@ -46,7 +46,7 @@ export class WalletRowsCommand extends WalletCommand<boolean> {
     private readonly rows: PostingRows,
   ) {
     const { chunk, idempotencyKey } = rows;
-    super({ wallet, isForFinishedWork: false, actorOf: () => undefined }, [chunk.account], {
+    super({ wallet, isForFinishedWork: false, actorOf: () => undefined }, rows.accounts, {
       note: NO_NOTE,
       idempotencyKey,
       more: {},

@@ -1,3 +1,4 @@
+import type { Span } from '../../input/period';
 import type { Account } from '../model/account';
 import type { Direction, Entry } from '../model/entry';
 import type { Head, UndoRule } from '../model/head';
@@ -35,7 +36,7 @@ export interface Range {
   readonly upTo?: Position | undefined;
 }
 
-/** Both ends are included. */
+/** Of effective dates. Both ends are included. */
 export interface Period {
   readonly fromMs?: number | undefined;
   readonly toMs?: number | undefined;
@@ -60,7 +61,7 @@ export interface Turnover extends Sum {
 export interface Side extends Sum, AccountKey {
   readonly id: string;
   readonly seq: number;
-  /** Null if the entry says that its opposite has another date. */
+  /** Its effective date, or null if it says that its opposite has another. */
   readonly sharedAtMs: number | null;
   readonly transactionId: string;
   readonly targetId: string | null;
@@ -101,7 +102,8 @@ export interface ReportReader {
   /** All that these accounts have, in no order. The caller bounds them by the accounts' heads. */
   bareEntriesOf(accounts: readonly Account[]): DbWork<Entry[]>;
 
-  turnover(toMs: number | undefined): DbWork<Turnover[]>;
+  /** This and `sumsByAccount` go by effective dates. */
+  turnover(span: Span): DbWork<Turnover[]>;
   sumsByAccount(range: Range, toMs: number): DbWork<(Sum & AccountKey)[]>;
 
   /** Those of these entries that are valid targets under the rule, and have been undone. */
@@ -113,4 +115,22 @@ export interface ReportReader {
   sidesBetween(afterId: string | undefined, upToId: string): DbWork<Side[]>;
   /** The entries of these batches, and every drop of them. */
   sidesOfDropped(batchIds: readonly string[]): DbWork<Side[]>;
+}
+
+declare module './journal-store' {
+  /** Some of an account's balance items in one currency, with their opposites and drops. */
+  interface ItemWindow {
+    readonly account: Account;
+    readonly currency: string;
+    /** Later entries are left out, so that several reads agree. */
+    readonly lastSeq: number;
+    readonly booked: Span;
+    readonly effective: Span;
+  }
+  interface JournalReader {
+    /** Credits minus debits. */
+    netOf(window: ItemWindow): DbWork<bigint>;
+    /** In no order, and without their metadata. */
+    itemsOf(window: ItemWindow, limit: number): DbWork<Entry[]>;
+  }
 }

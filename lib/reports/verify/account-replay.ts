@@ -1,3 +1,4 @@
+import { CLOSES_ACCOUNT } from '../../balances/periods/closes.feature';
 import type { Fault } from '../../errors/problem-code';
 import { messageOf } from '../../errors/show';
 import { emptyHead } from '../../features';
@@ -8,6 +9,8 @@ import { keyOf } from '../../journal/model/ids';
 import type { AccountKey, StoredAccount, StoredEntry } from '../../journal/ports/report-reader';
 import { Ref } from '../../owners/ref';
 import type { Problem, Verification } from '../reports.types';
+import { idOf } from '../reports';
+import type { ClosedPeriods } from './closed-periods';
 import { faultsOfEntry, faultsOfHead, type RecordedUnits } from './checks';
 
 /** A ledger that is damaged throughout must not fill the memory. */
@@ -26,11 +29,17 @@ export class Findings {
   problems = 0;
   private readonly listed: Problem[] = [];
 
-  add(place: Place, owner: Ref | null, [code, text]: Fault): void {
+  constructor(readonly closedPeriods: ClosedPeriods) {}
+
+  add(place: Place, known: Ref | null, [code, text]: Fault): void {
     if (++this.problems > MAX_PROBLEMS) return;
     const { ownerKey, wallet, seq, id: entryId } = place;
     const isItems = wallet === ITEMS;
-    const account = `${owner?.toString() ?? ownerKey} ${isItems ? 'items' : unitNameOfWallet(wallet)}`;
+    const isOfCloses = idOf(place) === CLOSES_ACCOUNT.id;
+    const owner = isOfCloses ? null : known;
+    const account = isOfCloses
+      ? 'closed periods'
+      : `${owner?.toString() ?? ownerKey} ${isItems ? 'items' : unitNameOfWallet(wallet)}`;
     const message = `${account}, entry ${seq}${entryId ? ` (${entryId})` : ''}: ${text}.`;
     const names = { account, owner, ownerKey, wallet: isItems ? null : wallet };
     this.listed.push({ code, ...names, seq, entryId, message });
@@ -82,6 +91,7 @@ export class AccountReplay {
       const entry = row.decode(this.head.account);
       const faults = faultsOfEntry(this.head, entry, this.units);
       advance(this.head, entry);
+      this.findings.closedPeriods.take(entry);
       this.report(row, this.lost ? faults.filter(([code]) => code === 'sequence') : faults);
       this.lost = false;
       return entry;

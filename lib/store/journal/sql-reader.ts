@@ -2,7 +2,12 @@ import { type Account, type Unit, unitNameOfWallet } from '../../journal/model/a
 import type { Entry } from '../../journal/model/entry';
 import { type Head, isDue } from '../../journal/model/head';
 import type { IndexedField, Lookup, Scan } from '../../journal/model/lookup';
-import type { DbWork, JournalReader, StateSource } from '../../journal/ports/journal-store';
+import type {
+  DbWork,
+  ItemWindow,
+  JournalReader,
+  StateSource,
+} from '../../journal/ports/journal-store';
 import type {
   DueAccount,
   Grouped,
@@ -30,6 +35,7 @@ import {
   toOwnedEntries,
 } from './entry-rows';
 import { HEAD_COLUMNS, type HeadRow, headsOf, isAmong, OWNER_COLUMNS, toHead } from './head-rows';
+import { itemsOfWindow, netOfWindow } from './item-window';
 import { dueAccounts } from './owner-rows';
 
 /** This stays under SQLite's limit of 32,766 values in a statement. */
@@ -152,6 +158,14 @@ export class SqlReader implements JournalReader {
     return whole.hash === head.hash || whole.atMs <= atMs
       ? { head: whole, balance: BigInt(row?.balance ?? 0) }
       : yield* this.balanceAt(account, currency, atMs);
+  }
+
+  netOf(window: ItemWindow): DbWork<bigint> {
+    return netOfWindow(this.tables, window);
+  }
+
+  itemsOf(window: ItemWindow, limit: number): DbWork<Entry[]> {
+    return itemsOfWindow(this.tables, window, limit);
   }
 
   select(selection: Selection): DbWork<Selected> {

@@ -72,7 +72,7 @@ export function toSide(row: EntryRow): Side {
     ownerKey: row.owner_key,
     id: row.id,
     seq: Number(row.seq),
-    sharedAtMs: data?.datedApart ? null : Number(row.at_ms),
+    sharedAtMs: data?.effectiveAtMs ?? (data?.datedApart ? null : Number(row.at_ms)),
     transactionId: row.transaction_id,
     targetId: row.target_id ?? null,
     kind: row.kind,

@@ -1,3 +1,4 @@
+import type { Span } from '../../input/period';
 import type { Account } from '../../journal/model/account';
 import { type Entry, NO_BOOK } from '../../journal/model/entry';
 import type { UndoRule } from '../../journal/model/head';
@@ -36,6 +37,7 @@ import {
   sql,
 } from '../sql/sql';
 import type { Tables } from '../sql/tables';
+import { entriesIn, isEffectiveIn } from './open-entries';
 import {
   columnsNamed,
   SIDE_COLUMNS,
@@ -73,8 +75,7 @@ function whereWithin(dialect: Dialect, { after, upTo }: Range, { fromMs, toMs }:
   return where(
     after && compareKey(dialect, 'e', '>', after),
     upTo && compareKey(dialect, 'e', '<=', upTo),
-    fromMs !== undefined && sql`e.at_ms >= ${fromMs}`,
-    toMs !== undefined && sql`e.at_ms <= ${toMs}`,
+    isEffectiveIn(dialect, { fromMs, beforeMs: toMs === undefined ? undefined : toMs + 1 }),
   );
 }
 
@@ -152,16 +153,16 @@ export class SqlReportReader implements ReportReader {
     return entriesOf(rows, accounts);
   }
 
-  *turnover(toMs: number | undefined): DbWork<Turnover[]> {
-    const { accounts, entries } = this.tables;
+  *turnover(span: Span): DbWork<Turnover[]> {
+    const entries = yield* entriesIn(this.reader, span);
     const key = raw(SUM_KEY.map((name) => `e.${name}`).join(', '));
     const list = selectList(this.dialect, 't', columnsNamed(...SUM_KEY, 'owner_type', 'book'));
     const rows = yield* query<SumRow & Halves & { owner_type: string; book: string | null }>(sql`
       SELECT ${list}, t.high, t.low FROM (
         SELECT a.owner_type, CASE WHEN e.counter_type IS NULL THEN e.counter_id END AS book,
           ${key}, ${sumInHalves('e.amount')}
-        FROM ${entries} e JOIN ${accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
-        ${whereWithin(this.dialect, {}, { toMs })} GROUP BY a.owner_type, book, ${key}
+        FROM ${entries.from} JOIN ${this.tables.accounts} a ON a.owner_key = e.owner_key AND a.wallet = e.wallet
+        WHERE ${entries.where} GROUP BY a.owner_type, book, ${key}
       ) t`);
     return rows
       .filter((row) => row.book !== NO_BOOK)
