@@ -106,4 +106,12 @@ export interface Grouped extends DueTime {
   readonly units: Unit[];
 }
 
+/** Some of a wallet's accounts that have entries, in the order of their owners' types and ids. */
+export interface AccountRange {
+  readonly wallet: string;
+  readonly ownerType: string | undefined;
+  readonly after: Pick<Ref, 'type' | 'id'> | undefined;
+  readonly limit: number;
+}
+
 export type Answer = Selected | Summed | Grouped;

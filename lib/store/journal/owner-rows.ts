@@ -1,13 +1,22 @@
 import { Account } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
+import type { Head } from '../../journal/model/head';
 import type { DbWork } from '../../journal/ports/journal-store';
-import type { DueAccount } from '../../journal/query/selection';
+import type { AccountRange, DueAccount } from '../../journal/query/selection';
 import type { Ref } from '../../owners/ref';
 import { selectList } from '../sql/columns';
 import { bytes, chunksOf, join, MAX_IN_LIST, query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { type EntryRow, toEntry } from './entry-rows';
-import { type AccountRow, KEY_COLUMNS, OWNER_COLUMNS, toAccount } from './head-rows';
+import {
+  ACCOUNT_COLUMNS,
+  type AccountRow,
+  type HeadRow,
+  KEY_COLUMNS,
+  OWNER_COLUMNS,
+  toAccount,
+  toHead,
+} from './head-rows';
 
 const listOf = ({ dialect }: Tables): Sql =>
   selectList(dialect, 'a', [...KEY_COLUMNS, ...OWNER_COLUMNS]);
@@ -39,6 +48,23 @@ export function* withOwners(tables: Tables, rows: readonly EntryRow[]): DbWork<E
     const owner = owners.get(row.owner_key);
     return owner ? [toEntry(row, new Account(owner, row.owner_key, row.wallet))] : [];
   });
+}
+
+const OWNER_ORDER = ['a.owner_type', 'a.owner_id'].map(raw);
+
+/** Walks the index of owners, which no write changes. An account that was only locked has no entry. */
+export function* listHeads(tables: Tables, range: AccountRange): DbWork<Head[]> {
+  const { dialect } = tables;
+  const { wallet, ownerType, after, limit } = range;
+  const tests = [sql`a.wallet = ${wallet} AND a.seq > 0`];
+  if (ownerType !== undefined) {
+    tests.push(sql`a.owner_type = ${ownerType} AND a.owner_id > ${after?.id ?? ''}`);
+  } else if (after) tests.push(dialect.compareKey(OWNER_ORDER, '>', [after.type, after.id]));
+  const rows = yield* query<AccountRow & HeadRow>(sql`
+    SELECT ${selectList(dialect, 'a', ACCOUNT_COLUMNS)} ${dialect.inIndexOrder}
+    FROM ${tables.accounts} a ${dialect.forceIndex?.(tables.index('accounts_owner')) ?? raw('')}
+    WHERE ${join(tests, ' AND ')} ORDER BY ${join(OWNER_ORDER)} LIMIT ${limit}`);
+  return rows.map((row) => toHead(row, toAccount(row)));
 }
 
 const DUE_ORDER = ['a.due_at_ms', 'a.owner_key'].map(raw);
