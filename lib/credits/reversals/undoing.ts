@@ -52,8 +52,9 @@ export function creditUndone(own: WalletDraft, undoing: Undoing): ReturnedCredit
   const charged = sumOf(slices.filter((it) => grantIdOf(it) !== grantId));
   const stillAway = min(charged, before?.toPlain ?? 0n);
   const plain = sumOf(slices.filter(isPlain));
-  // Plain credit that has been spent since would have been the grant's, so it makes no debt.
-  const cameBack = min(charged - stillAway, plain + max(plainCreditOf(head), 0n));
+  // What has been spent since, or has paid a debt, would have gone that way from the grant too.
+  const spare = min(plainCreditOf(head) + own.overdraft, max(plainCreditOf(head), 0n));
+  const cameBack = min(charged - stillAway, max(plain + spare, 0n));
   const returned = [
     plainSlice(plain - cameBack),
     ...slices.filter((it) => !isPlain(it)),
