@@ -194,6 +194,7 @@ export class LedgerService {
   }
 
   /** What paid credit was sold and earned in a period, for each wallet and currency. */
+  @NoSurplus(PERIOD_ADVICE)
   async revenue(period?: Period): Promise<RevenueRow[]> {
     return revenue(this.reports, period);
   }

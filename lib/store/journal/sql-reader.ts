@@ -9,6 +9,7 @@ import type {
   StateSource,
 } from '../../journal/ports/journal-store';
 import type {
+  AccountRange,
   DueAccount,
   Grouped,
   Grouping,
@@ -36,7 +37,7 @@ import {
 } from './entry-rows';
 import { HEAD_COLUMNS, type HeadRow, headsOf, isAmong, OWNER_COLUMNS, toHead } from './head-rows';
 import { itemsOfWindow, netOfWindow } from './item-window';
-import { dueAccounts } from './owner-rows';
+import { dueAccounts, listHeads } from './owner-rows';
 
 /** This stays under SQLite's limit of 32,766 values in a statement. */
 const MAX_ACCOUNTS_PER_READ = 30_000;
@@ -182,6 +183,10 @@ export class SqlReader implements JournalReader {
 
   dueAccounts(wallet: string, byMs: number, after?: DueAccount): DbWork<DueAccount[]> {
     return dueAccounts(this.tables, wallet, byMs, after);
+  }
+
+  listHeads(range: AccountRange): DbWork<Head[]> {
+    return listHeads(this.tables, range);
   }
 
   selectOwnedEntries(field: IndexedField, values: readonly string[]): Sql {
