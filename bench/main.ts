@@ -6,6 +6,7 @@ import { withApp } from './app';
 import { benchContention } from './contention';
 import { benchCrowded } from './crowded';
 import { benchImport } from './import';
+import { benchLimits } from './limits';
 import { benchLongHistory } from './long-history';
 import { benchReports } from './reports';
 import { benchSellers } from './sellers';
@@ -56,6 +57,10 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
   async plans(engine, newDatabase) {
     await benchAllowance(engine, await newDatabase());
     await benchRenewals(engine, await newDatabase(), Number(flags.wallets));
+  },
+
+  async limits(engine, newDatabase) {
+    await benchLimits(engine, await newDatabase());
   },
 
   async posts(engine, newDatabase) {

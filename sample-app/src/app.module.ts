@@ -19,6 +19,7 @@ import { Order } from './orders/order.entity';
 import { OrdersModule } from './orders/orders.module';
 import { PlansModule } from './plans/plans.module';
 import { ShopModule } from './shop/shop.module';
+import { TeamsModule } from './teams/teams.module';
 import { UsageModule } from './usage/usage.module';
 import { User } from './users/user.entity';
 import { UsersModule } from './users/users.module';
@@ -42,6 +43,7 @@ import { UsersModule } from './users/users.module';
     PlansModule,
     MeteredModule,
     UsageModule,
+    TeamsModule,
     OrdersModule,
     MarketModule,
     ShopModule,

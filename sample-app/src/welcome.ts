@@ -26,6 +26,11 @@ Give user 4 a plan and a top-up, stream a reply that is charged by the word, and
   curl -N ${url}/users/4/replies ${json} '{"text":"word the by Pay"}'
   curl ${url}/webhooks/payments ${json} '{"type":"dispute.opened",${charge}}'
   curl ${url}/users/4/credits/summary
+Give a team credits and cap each member. The last request passes user 1's cap, and gets a 429:
+  curl ${url}/teams/acme/credits ${json} '{"amount":1000}'
+  curl -X PUT ${url}/teams/acme/cap ${json} '{"amount":300}'
+  curl ${url}/teams/acme/members/1/deduct ${json} '{"amount":250}'
+  curl ${url}/teams/acme/members/1/deduct ${json} '{"amount":100}'
 Check out an order, then refund part of it:
   curl -X POST ${url}/orders/6/checkout
   curl ${url}/orders/6/refunds ${json} '{"amount":2500}'

@@ -278,44 +278,41 @@ describe('the guide to payments', () => {
 
 describe('the guide to teams', () => {
   const page = usePage('docs/guides/teams.md');
+  const team = ref('team', 't');
   const teams = () => page.get('TeamsService');
-  const spend = (userId: string, amount: number, jobId: string) =>
-    teams().spend('t', userId, amount, jobId);
+  const spend = (userId: string, amount: number, work = () => Promise.resolve()) =>
+    teams().run('t', userId, amount, work);
+  const left = async () => (await teams().capsOf('t', '1'))[0].remaining;
 
   it('has the figures of its table', () =>
     page.followTable(
-      async () => [await page.credits.balance(ref('team', 't')), await teams().capLeft('t', '1')],
+      async () => [await page.credits.balance(team), await left()],
       [
-        () => Promise.all([teams().topUp('t', 1000, 'a'), teams().setCap('t', '1', 300, 'a')]),
-        () => Promise.all(times(2, () => spend('1', 250, 'a'))),
-        () => expect(spend('1', 100, 'b')).rejects.toMatchObject({ status: 403 }),
-        () => teams().setCap('t', '1', 2000, 'b'),
-        () => expect(spend('1', 800, 'b')).rejects.toMatchObject({ status: 402 }),
+        () => Promise.all([page.credits.add(team, 1000), teams().setCap('t', 300)]),
+        () => spend('1', 250),
+        () => expect(spend('1', 100)).rejects.toMatchObject({ status: 429 }),
+        () => Promise.all(times(2, () => teams().setCap('t', 2000, '1'))),
+        () => expect(spend('1', 800)).rejects.toMatchObject({ status: 402 }),
         () => page.clock.set('2030-02-01'),
       ],
     ));
 
   it('keeps to both limits in a race, and totals by member', async () => {
-    await teams().topUp('t', 500, 'a');
-    for (const member of ['1', '2']) await teams().setCap('t', member, 300, 'a');
-    const race = (member: string) => tally(times(8, (job) => spend(member, 100, String(job))));
-    expect(await race('1')).toEqual({ ok: 3, ForbiddenException: 5 });
+    await page.credits.add(team, 500);
+    await teams().setCap('t', 300);
+    const race = (member: string) => tally(times(8, () => spend(member, 100)));
+    expect(await race('1')).toEqual({ ok: 3, SpendingLimitException: 5 });
     expect(await race('2')).toEqual({ ok: 2, InsufficientCreditsException: 6 });
     expect(await teams().spendingByMember('t', new Date('2030-01-01'))).toMatchObject([
-      { group: { 'metadata.userId': '1' }, debits: 300 },
-      { group: { 'metadata.userId': '2' }, debits: 200 },
+      { group: { actor: ref('user', 1) }, debits: 300 },
+      { group: { actor: ref('user', 2) }, debits: 200 },
     ]);
   });
 
-  it('gives nothing without a cap, and nothing new for leaving and joining', async () => {
-    await teams().topUp('t', 500, 'a');
-    await teams().setCap('other', '1', 300, 'a');
-    expect(await outcomeOf(spend('1', 1, 'a'))).toBe('ForbiddenException');
-    await teams().setCap('t', '1', 300, 'a');
-    await spend('1', 100, 'a');
-    await teams().remove('t', '1', 'a');
-    expect(await outcomeOf(spend('1', 1, 'b'))).toBe('ForbiddenException');
-    await teams().setCap('t', '1', 300, 'b');
-    expect(await teams().capLeft('t', '1')).toBe(200);
+  it('takes nothing of the cap for work that fails', async () => {
+    await page.credits.add(team, 500);
+    await teams().setCap('t', 300);
+    expect(await outcomeOf(spend('1', 300, () => Promise.reject(new Error('No'))))).toBe('Error');
+    expect([await page.credits.balance(team), await left()]).toEqual([500, 300]);
   });
 });

@@ -1,6 +1,7 @@
 /* eslint-disable @typescript-eslint/no-unsafe-call, @typescript-eslint/no-unsafe-return -- the guides' services are untyped here */
 import { NestFactory } from '@nestjs/core';
-import { BalanceService, OutboxService, ref } from 'nestjs-cashflow';
+import { EventEmitter2 } from '@nestjs/event-emitter';
+import { BalanceService, CreditsLow, OutboxService, ref } from 'nestjs-cashflow';
 import { fromRows } from 'nestjs-cashflow/import';
 import { DataSource } from 'typeorm';
 import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
@@ -127,32 +128,34 @@ describe('the guide to deleting a user', () => {
     expect(JSON.stringify(await page.credits.history(user))).not.toContain('Private');
   });
 
-  it('finishes at the second call if the first is cut off, and beside a capture', async () => {
+  it('finishes at the second call if the first is cut off, and charges no card', async () => {
+    await page.credits.setControls(user, { lowBalance: 10 });
     await Promise.all([subscribe(), subscribe('bonus'), buy()]);
-    const hold = await page.credits.hold(user, 30);
-    const release = jest.spyOn(page.credits, 'release').mockRejectedValueOnce(new Error('Cut off'));
-    await expect(close()).rejects.toThrow('Cut off');
-    release.mockImplementationOnce(async (owner, id) => {
-      await page.credits.capture(user, hold.id);
-      return page.credits.release(owner, id);
-    });
+    const topUp = jest.fn();
+    page.app.get(EventEmitter2).on(CreditsLow.event, topUp);
+    for (const step of ['close', 'erase'] as const) {
+      jest.spyOn(page.ledger, step).mockRejectedValueOnce(new Error('Cut off'));
+      await expect(close()).rejects.toThrow('Cut off');
+    }
     await close();
     page.clock.set('2030-02-15');
     expect(await page.credits.summary(user)).toMatchObject({ balance: 0, held: 0, allowances: [] });
+    expect(JSON.stringify(await page.credits.history(user))).not.toContain('Private');
+    expect(topUp).not.toHaveBeenCalled();
   });
 
-  it('tells bought credit from a plan and a gift, and refunds it from a frozen wallet', async () => {
-    const topUp = await buy();
+  it('finds what is left of a purchase, and refunds it from a frozen wallet', async () => {
+    const { id } = await page.credits.add(user, 50, { paid: { amount: 500, currency: 'USD' } });
     await page.credits.deduct(user, 20);
     await subscribe();
-    await page.credits.add(user, 15, { priority: 1, description: 'Gift' });
-    await page.credits.setControls(user, { frozen: true });
+    await page.credits.add(user, 15, 'Gift');
+    await page.ledger.freeze(user);
 
-    const { balance, grants } = await page.credits.summary(user);
-    const amount = grants.reduce((left, grant) => left - grant.remaining, balance);
+    const { grants } = await page.credits.summary(user);
+    const amount = grants.find(({ creditId }) => creditId === id)!.remaining;
     expect(amount).toBe(30);
-    await page.credits.reverse(user, topUp.id, { amount, ifShort: 'debt' });
-    expect(await page.credits.summary(user)).toMatchObject({ balance: 215, grants });
+    await page.credits.reverseUpTo(user, id, amount, { ifShort: 'debt' });
+    expect(await page.credits.balance(user)).toBe(215);
     await close();
     expect(await state()).toEqual([0, 0]);
   });

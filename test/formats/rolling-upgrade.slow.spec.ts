@@ -252,7 +252,7 @@ function rollingUpgrade() {
       await boot(current);
       for (const autoMigrate of [true, false]) {
         await expect(boot(first.release, { autoMigrate })).rejects.toThrow(
-          /version 2, newer.*Upgrade nestjs-cashflow/,
+          /version 3, newer.*Upgrade nestjs-cashflow/,
         );
       }
     });

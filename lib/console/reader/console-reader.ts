@@ -4,6 +4,7 @@
 import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { LedgerService } from '../..';
+import { CLOSES_ACCOUNT } from '../../balances/periods/closes.feature';
 import { SettleDueCommand } from '../../credits/due';
 import { CashflowConfigurationException } from '../../errors';
 import { accountOf } from '../../journal/model/account';
@@ -119,8 +120,9 @@ export class ConsoleReader implements OnModuleInit {
     return (await this.read(indexesOf)).canSearch;
   }
 
-  ownerTypes(limit: number): Promise<string[]> {
-    return this.read((it) => ownerTypes(it, limit));
+  async ownerTypes(limit: number): Promise<string[]> {
+    const types = await this.read((it) => ownerTypes(it, limit + 1));
+    return types.filter((type) => type !== CLOSES_ACCOUNT.owner.type).slice(0, limit);
   }
 
   ownersIn(ranges: readonly OwnerRange[], limit: number): Promise<Ref[]> {

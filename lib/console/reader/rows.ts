@@ -16,7 +16,13 @@ import { holdsOf, type OpenHold } from '../../credits/holds/holds.feature';
 import { DEFAULT_WALLET, overdraftOf, type Wallet } from '../../credits/wallet';
 import { emptyHead } from '../../features';
 import { accountOf, ITEMS } from '../../journal/model/account';
-import { type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
+import {
+  actorOf,
+  type Entry,
+  type EntryData,
+  signedAmount,
+  unitNameOf,
+} from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
 import { isMovement, KINDS } from '../../kinds';
 import { configuredUnits, type Settings } from '../../module/cashflow.settings';
@@ -59,6 +65,11 @@ export interface LedgerEntry extends Series, Omit<Entry, 'account' | 'data'> {
   readonly controls: ControlsState | undefined;
   /** On an alarm, the threshold that the wallet fell below. */
   readonly lowBalance: bigint | undefined;
+  readonly actor: Ref | null;
+  /** On a backdated item, the date that it was booked for. */
+  readonly effectiveAtMs: number | null;
+  /** What a record of the kind 'controls' can say besides. */
+  readonly record: Pick<EntryData, 'freezes' | 'limit' | 'removedLimit' | 'extension'>;
 }
 
 /** The balance of a series now, counting what is due but not written yet. */
@@ -134,6 +145,9 @@ export function toLedgerEntry(entry: Entry): LedgerEntry {
     allowance: data?.allowance && toAllowanceRow(data.allowance),
     controls: data?.controls,
     lowBalance: data?.low?.threshold,
+    actor: actorOf(entry),
+    effectiveAtMs: data?.effectiveAtMs ?? null,
+    record: data ?? {},
   };
 }
 

@@ -72,6 +72,24 @@ function ofControls({ controls = {}, decimals }: LedgerEntry): string {
     .join(', ');
 }
 
+function whom(actor: readonly string[] | 'each' | null): string {
+  if (actor === null) return 'the whole wallet';
+  return actor === 'each' ? 'each actor' : actor.join(' ');
+}
+
+function ofRecord({ record, grants, decimals }: LedgerEntry, zone: Zone): string {
+  const { freezes, limit, removedLimit, extension } = record;
+  if (freezes)
+    return freezes.length > 0 ? `Frozen for: ${freezes.join(', ')}` : 'No freeze is left';
+  if (limit) {
+    const { name, actor, amount, every, resetsAtMs } = limit;
+    return `Limit ${name} for ${whom(actor)}: ${money(amount, decimals)} every ${every}, next reset on ${zone.moment(resetsAtMs).day}`;
+  }
+  if (removedLimit) return `Limit ${removedLimit.name} for ${whom(removedLimit.actor)} was removed`;
+  if (extension) return `A hold was extended until ${zone.moment(extension.deadlineMs).day}`;
+  return grants.length > 0 ? 'Grants paid a debt' : 'A request that moved nothing';
+}
+
 /** The console's own wording for an entry, from all but its description. */
 export function explain(entry: LedgerEntry, zone: Zone): string {
   const { kind, allowance, controls, lowBalance, decimals } = entry;
@@ -80,12 +98,16 @@ export function explain(entry: LedgerEntry, zone: Zone): string {
     return entry.wasPending ? 'A pending batch was made available' : 'The batch was not pending';
   }
   if (controls) return ofControls(entry);
-  if (kind === 'controls') return 'Grants paid a debt beyond the overdraft limit';
+  if (kind === 'controls') return ofRecord(entry, zone);
   if (lowBalance !== undefined) return `Fell below ${money(lowBalance, decimals)}`;
   if (allowance) return `From the allowance ${allowance.name}`;
-  if (kind === 'expire') return 'The rest of a grant expired';
+  if (kind === 'expire')
+    return entry.grants.length > 0 ? 'The rest of a grant expired' : 'Forfeited on closing';
   if (kind === 'refund') return 'Given back from a deduct';
-  if (kind === 'reverse') return 'An earlier entry was reversed';
+  if (kind === 'reverse') {
+    const isUndoing = entry.direction === 'credit' && typeof entry.counter === 'string';
+    return isUndoing ? 'A reversal was undone' : 'An earlier entry was reversed';
+  }
   if (kind === 'release') return entry.deadlineMs ? 'A hold ran out' : 'A hold was settled';
   return kind === 'deduct' && entry.targetId ? 'Capture of a hold' : 'No description';
 }
@@ -112,7 +134,9 @@ function notesOf(entry: LedgerEntry, { links, zone }: Visit): Note[] {
   if (entry.description && !entry.isMovement) notes.push(['now', explain(entry, zone)]);
   if (reference)
     notes.push(['for', `${reference.type} ${reference.id}`, links.reference(reference)]);
-  const { availableAtMs } = entry;
+  const { actor, effectiveAtMs, availableAtMs } = entry;
+  if (actor) notes.push(['by', `${actor.type} ${actor.id}`]);
+  if (effectiveAtMs !== null) notes.push(['effective', zone.moment(effectiveAtMs).day]);
   if (availableAtMs !== null) notes.push(['available', zone.moment(availableAtMs).day]);
   if (conversion) notes.push(['from', conversion]);
   for (const [key, value] of metadata.slice(0, MAX_NOTES)) {

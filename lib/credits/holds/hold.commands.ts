@@ -20,7 +20,7 @@ import { dataOf } from '../grants/slices';
 import { spend, type Spent } from '../spend';
 import type { WalletDraft, WalletScope } from '../wallet';
 import { askedOf, isJust, lastOf, WalletCommand } from '../wallet-command';
-import { holdsOf, type OpenHold, toHold } from './holds.feature';
+import { holdsOf, type HoldTerms, type OpenHold, toHold } from './holds.feature';
 import { settleHold } from './settle';
 
 const DEFAULT_HOLD_MS = 15 * 60 * 1000;
@@ -83,8 +83,7 @@ abstract class OnHoldCommand<Result> extends WalletCommand<Result> {
 
   /** The hold's release, and what has followed it. */
   protected endOfHold(draft: Draft): Entry[] {
-    const entries = draft.find(this.account, { field: 'targetId', value: this.holdId });
-    return entries.filter(({ data }) => !data?.extension);
+    return draft.find(this.account, { field: 'targetId', value: this.holdId });
   }
 }
 
@@ -99,18 +98,18 @@ export class ExtendHoldCommand extends OnHoldCommand<Hold> {
   protected applyToOpen(own: WalletDraft, hold: OpenHold): void {
     if (this.deadlineMs <= hold.deadlineMs && !own.draft.isKeyed) return;
     const deadlineMs = Math.max(this.deadlineMs, hold.deadlineMs);
-    const extension = { amount: hold.amount, deadlineMs };
-    own.actingFor(hold.actor).post('controls', 0n, { extension }, { targetId: hold.id });
+    const extension = { id: hold.id, amount: hold.amount, deadlineMs };
+    own.actingFor(hold.actor).record('controls', { extension });
   }
 
   /** As for a hold, a repeat may have worked out its deadline afresh. */
   isSameRequest([first]: readonly Entry[]): boolean {
-    return first?.data?.extension !== undefined && first.targetId === this.holdId;
+    return first?.data?.extension?.id === this.holdId;
   }
 
   result([entry]: readonly Entry[], draft: Draft): Hold {
     const hold = entry?.data?.extension ?? holdsOf(draft.head(this.account)).find(this.holdId);
-    return toHold({ ...(hold as OpenHold), id: this.holdId }, this.scope.wallet.decimals);
+    return toHold(hold as HoldTerms, this.scope.wallet.decimals);
   }
 }
 
@@ -147,7 +146,7 @@ abstract class SettleHoldCommand extends OnHoldCommand<Credit> {
   }
 
   isSameRequest(first: readonly Entry[], draft: Draft): boolean {
-    if (first[0]?.targetId !== this.holdId || first[0].data?.extension) return false;
+    if (first[0]?.targetId !== this.holdId) return false;
     const release = first[0].kind === 'release' ? first[0] : this.endOfHold(draft)[0];
     const deduct = first.find(({ kind }) => kind === 'deduct');
     return (

@@ -18,8 +18,8 @@ declare module '../../journal/model/entry' {
   interface EntryData {
     /** A hold's deadline. It is on the hold, and on its release if the deadline caused that. */
     readonly deadlineMs?: number | undefined;
-    /** On a record that extends its target: the hold's amount, and its deadline from then on. */
-    readonly extension?: Pick<OpenHold, 'amount' | 'deadlineMs'>;
+    /** The hold that a record extends, with its new deadline. A long job makes many, so it has no target. */
+    readonly extension?: HoldTerms;
   }
 }
 
@@ -32,6 +32,8 @@ export interface OpenHold {
   /** Orders the holds of one account from the oldest. */
   readonly rank: number;
 }
+
+export type HoldTerms = Pick<OpenHold, 'id' | 'amount' | 'deadlineMs'>;
 
 type EncodedHold = [
   id: string,
@@ -104,7 +106,7 @@ const encodeAll = (holds: Holds, encode: (slice: GrantSlice) => EncodedSlice): E
     return encoded;
   });
 
-function afterExtension(holds: Holds, id: string | null, deadlineMs: number): Holds {
+function afterExtension(holds: Holds, { id, deadlineMs }: HoldTerms): Holds {
   const hold = holds.find(id);
   return hold ? holds.without(id).plus([{ ...hold, deadlineMs }]) : holds;
 }
@@ -116,12 +118,8 @@ export const HOLDS: Feature<Holds> = {
   empty: Holds.NONE,
   after(state, entry) {
     if (entry.kind === 'release') return state.with(HOLDS, state.of(HOLDS).without(entry.targetId));
-    const { id, kind, amount, data, atMs, seq: rank, targetId } = entry;
-    if (data?.extension)
-      return state.with(
-        HOLDS,
-        afterExtension(state.of(HOLDS), targetId, data.extension.deadlineMs),
-      );
+    const { id, kind, amount, data, atMs, seq: rank } = entry;
+    if (data?.extension) return state.with(HOLDS, afterExtension(state.of(HOLDS), data.extension));
     if (kind !== 'hold') return state;
     const hold = {
       id,
@@ -163,10 +161,11 @@ export const HOLDS: Feature<Holds> = {
 
 export const holdsOf = (head: Readonly<Head>): Holds => head.state.of(HOLDS);
 
-export const toHold = (
-  { id, amount, deadlineMs }: Pick<OpenHold, 'id' | 'amount' | 'deadlineMs'>,
-  decimals: number,
-): Hold => ({ id, amount: toNumber(amount, decimals), expiresAt: new Date(deadlineMs) });
+export const toHold = ({ id, amount, deadlineMs }: HoldTerms, decimals: number): Hold => ({
+  id,
+  amount: toNumber(amount, decimals),
+  expiresAt: new Date(deadlineMs),
+});
 
 /** How many grants and holds are open. Settling a hold never raises it. */
 export const openCountOf = (head: Readonly<Head>): number =>
