@@ -16,14 +16,16 @@ export { Balance } from './balances/balance';
 export type { BalanceAccount, BalanceAccountsOptions } from './balances/balance-accounts';
 export { BalanceItem, type ItemClass } from './balances/items/balance-item';
 export { BalanceTransaction } from './balances/balance-transaction';
-export { BalanceService, type BalanceSummary } from './balances/balance.service';
+export { BalanceService, type BalanceSummary, type BatchDetails } from './balances/balance.service';
 export {
   BatchDropped,
   type BatchEvent,
   BatchMadeAvailable,
   BatchSaved,
 } from './balances/batches/batch.events';
-export { LimitedBy, Requires, Unique } from './balances/items/item-rules';
+export { LimitedBy, type LimitOptions, Requires, Unique } from './balances/items/item-rules';
+export type { EffectiveOptions } from './balances/periods/effective-date';
+export type { Statement, StatementLine } from './balances/statement';
 export { StoredBalanceItem } from './balances/items/balance-item';
 
 export type * from './credits/allowances/allowance.types';

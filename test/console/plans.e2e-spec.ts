@@ -34,6 +34,38 @@ describe.each(twoEngines)('plans in the console on $name', (engine) => {
     expect(textOf(page.text)).toContain('credits:reversed');
   });
 
+  it('explains limits, freezes and closing, and says who acted', async () => {
+    const [{ credits, ledger, clock }, team] = [served, ref('team', 1)];
+    const actor = ref('staff', '<b>kim');
+    clock.set(day(1));
+    await credits.add(team, 50, { actor });
+    await credits.setLimit(team, { amount: 30, every: 'month', actor: 'each' });
+    const { id } = await credits.hold(team, 5);
+    for (const n of [2, 3, 4]) await credits.extendHold(team, id, { expiresAt: day(n) });
+    await credits.capture(team, id);
+    await credits.removeLimit(team, { actor: 'each' });
+    await ledger.freeze(team, { reason: '<i>fraud' });
+    const [forfeit] = await ledger.close(team);
+    await ledger.closePeriod({ before: day(0) });
+
+    const { text } = await served.get('/account', { type: 'team', id: '1' }).expect(200);
+    expect(textOf(text)).toMatch(/Spending\s+Frozen/);
+    expect(text).not.toMatch(/<i>fraud|<b>kim/);
+    expect(rowsOf(sectionOf(text, 'history')).map((row) => row[1])).toEqual(
+      expect.arrayContaining([
+        'Expiry Forfeited on closing',
+        'Controls Frozen for: <i>fraud, closed',
+        'Controls Limit default for each actor was removed',
+        'Controls A hold was extended until 5 Jan 2030',
+        'Controls Limit default for each actor: 30.00 every month, next reset on 1 Feb 2030',
+        'Add No description by staff <b>kim',
+      ]),
+    );
+    await served.get('/transaction', { id: forfeit!.transactionId }).expect(200);
+    expect((await served.get('/').expect(200)).text).not.toContain('closed-periods');
+    expect((await served.get('/owners').expect(200)).text).not.toContain('nestjs-cashflow');
+  });
+
   it('shows each allowance in its present period', async () => {
     const [{ credits, clock }, user] = [served, ref('user', 2)];
     clock.set(day(2));

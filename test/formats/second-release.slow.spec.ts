@@ -1,7 +1,10 @@
 import * as current from 'nestjs-cashflow';
+import { creditEvents } from '../../lib/credits/credits.events';
+import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
 import { engines, type TestDatabase } from '../support/engines';
+import { eventually } from '../support/eventually';
 import { bootLedger, type TestLedger } from '../support/ledger';
-import { outcomeOf } from '../support/outcomes';
+import { outcomeOf, tally, times } from '../support/outcomes';
 import { hasReleases } from '../support/release-commits';
 import { countRows, day } from '../support/suite-ledger';
 import { buildRelease } from './releases';
@@ -126,6 +129,16 @@ function besideSecondRelease() {
       expect(await next.credits.balance(next.user('begun'))).toBe(0);
     });
 
+    it('gives no cause for an alarm that it stored', async () => {
+      await old.credits.setControls(old.user('low'), { lowBalance: 1 });
+      await old.credits.add(old.user('low'), 1);
+      await old.credits.deduct(old.user('low'), 1);
+      const { journal } = next.app.get(CashflowRuntime);
+      const { id } = old.events.at(-1)!;
+      const entries = await journal.read((it) => it.lookup({ field: 'id', value: id }), undefined);
+      expect(creditEvents(entries)).toMatchObject([{ lowBalance: 1, cause: null }]);
+    });
+
     it('reads and verifies what this release writes', async () => {
       const { credits, user } = next;
       for (const n of [0, 1]) await upAndDown(next, 'new', n);
@@ -149,6 +162,114 @@ function besideSecondRelease() {
       expect(await read(old)).toBe(await read(next));
       expect((await old.ledger.verify()).problems).toEqual([]);
     });
+
+    // From here on the ledger has accounts that the old release cannot verify.
+    it.each([0, 40])(
+      'never ignores or erases a limit or a freeze, beside %i grants',
+      async (grants) => {
+        const ids = ['limited', 'frozen'].map((it) => `${it}-${grants}`);
+        for (const id of ids) {
+          // It remembers each head, and with 40 grants has stored a checkpoint that is older than the change.
+          await Promise.all(
+            times(grants, (priority) => old.credits.add(old.user(id), 1, { priority })),
+          );
+          await old.credits.add(old.user(id), 10);
+        }
+        await next.credits.setLimit(next.user(ids[0]!), { amount: 0, every: 'day' });
+        await next.ledger.freeze(next.user(ids[1]!));
+
+        const rows = await countRows(next);
+        const { credits, ledger, user } = old;
+        for (const owner of ids.map(user)) {
+          const writes = [
+            () => credits.deduct(owner, 1),
+            () => credits.add(owner, 1),
+            () => credits.setControls(owner, { frozen: false, lowBalance: 1 }),
+            () => ledger.transaction((manager) => credits.using(manager).hold(owner, 1)),
+          ];
+          for (const write of writes) expect(await outcomeOf(write())).not.toMatch(/^ok|Unknown/);
+        }
+        expect(await countRows(next)).toBe(rows);
+      },
+    );
+
+    it('pays nothing out to a frozen seller who has pending money', async () => {
+      class Line extends second.release.BalanceItem {
+        readonly amount = 10;
+        constructor(readonly direction: current.Direction) {
+          super();
+        }
+      }
+      const batch = () => old.balances.for(old.user('seller')).currency('USD');
+      await batch().insert(new Line('credit')).save();
+      await batch().availableAt(day(9)).insert(new Line('credit')).save();
+      await next.ledger.freeze(next.user('seller'));
+      const payout = batch().minimumBalance(0).insert(new Line('debit'));
+      expect(await outcomeOf(payout.save())).not.toMatch(/^ok|Unknown/);
+      expect(await next.balances.total(next.user('seller'), 'USD')).toBe(20);
+    });
+
+    it('does not boot again on the new format', async () => {
+      await expect(boot(second.release)).rejects.toThrow(/version 3, newer.*Upgrade/);
+    });
+  });
+
+  it.each(engines)('loses nothing in a rolling upgrade under load on $name', async (engine) => {
+    const database = await engine.createDatabase();
+    const running: Instance[] = [];
+    async function boot(release: Release) {
+      const cashflow = { events: { outbox: true } };
+      const t = await bootLedger(engine, { database, cashflow, release, sharded: false });
+      running.push({ ...t, user: (id) => release.ref('user', id) });
+      return running.at(-1)!;
+    }
+    try {
+      const old = await boot(second.release);
+      const ids = times(8, String);
+      await Promise.all(ids.map((id) => old.credits.add(old.user(id), 1e6)));
+
+      const acknowledged: string[] = [];
+      let [calls, goal] = [0, Infinity];
+      async function caller({ credits, ledger, user }: Instance, n: number) {
+        while (calls < goal) {
+          const [owner, details] = [user(ids[calls % 8]!), { description: `${calls++}` }];
+          const call =
+            n % 4 > 0 || engine.dialect === 'sqlite'
+              ? credits.deduct(owner, 1, details)
+              : ledger.transaction((manager) => credits.using(manager).deduct(owner, 1, details));
+          if ((await outcomeOf(call)) === 'ok') acknowledged.push(details.description);
+          // SQLite never yields by itself.
+          await new Promise(setImmediate);
+        }
+      }
+      const load = times(8, (n) => caller(old, n));
+      const next = await boot(current).catch((error: unknown) => {
+        goal = 0;
+        throw error;
+      });
+      load.push(...times(8, (n) => caller(next, n)));
+      goal = calls + 200;
+      await Promise.all(load);
+      expect(acknowledged).toHaveLength(calls);
+
+      // The new features come into use while the old instance is still running.
+      goal = calls + 400;
+      await tally([
+        ...[old, next].flatMap((it) => times(8, (n) => caller(it, n))),
+        next.ledger.freeze(next.user('0')),
+        next.credits.setLimit(next.user('1'), { amount: 5, every: 'year' }),
+      ]);
+      const deducts = await next.credits.queryAll().where('kind', 'deduct').get();
+      expect(deducts.map((it) => it.description).sort()).toEqual(acknowledged.sort());
+      expect(await next.ledger.freezes(next.user('0'))).toEqual(['default']);
+      expect(await next.credits.limits(next.user('1'))).toMatchObject([{ used: 5 }]);
+      expect((await next.ledger.verify()).problems).toEqual([]);
+      const heard = () => new Set([...old.events, ...next.events].map(({ id }) => id));
+      await eventually(() => expect(heard().size).toBe(8 + deducts.length));
+    } finally {
+      for (const instance of running) await instance.close();
+      await database.drop();
+    }
   });
 }
 

@@ -5,7 +5,7 @@ import { runInMigration } from '../../lib/module/cashflow.migration';
 import { Migrator } from '../../lib/store/migrations/migrator';
 import type { Sql } from '../../lib/store/sql/sql';
 import { migrate, useDatabase, withDataSource } from '../hosts/support';
-import { engines } from '../support/engines';
+import { engines, type TestDatabase } from '../support/engines';
 import { eventually } from '../support/eventually';
 import type { TestLedger } from '../support/ledger';
 import { countRows, qualified, withLedger } from '../support/suite-ledger';
@@ -30,7 +30,22 @@ function* killedAt(steps: DbWork<void>, isLast: (text: string) => boolean): DbWo
   }
 }
 
-describe.each(engines)('the migration to format 2 on $name', (engine) => {
+/** Returns the statements that changed something. Closing the connection ends its locks. */
+async function migrateUpTo(database: TestDatabase, count: number) {
+  const changes: string[] = [];
+  const isLast = (text: string) => CHANGE.test(text) && changes.push(text.trim()) === count;
+  await withDataSource(database.options, (dataSource) =>
+    runInMigration(dataSource.createQueryRunner(), cashflow, ({ schema, reader }) =>
+      killedAt(new Migrator(schema, reader.tables).migrate(), isLast),
+    ),
+  ).catch((error: unknown) => expect(error).toBeInstanceOf(Killed));
+  return changes;
+}
+
+const targetsOf = (changes: string[]) =>
+  new Set(changes.map((text) => /cashflow_([a-z_]+?)(_[\da-f]{8}|_due)?\W/.exec(text)?.[1]));
+
+describe.each(engines)('the migration from format 1 on $name', (engine) => {
   const suite = useDatabase(engine);
   beforeEach(() => loadDump(1, engine, suite.database));
   const table = (suffix: string) => qualified(suite, `cashflow_${suffix}`);
@@ -45,27 +60,12 @@ describe.each(engines)('the migration to format 2 on $name', (engine) => {
       },
     );
 
-  /** Returns the statements that changed something. Closing the connection ends its locks. */
-  async function migrateUpTo(count: number) {
-    const changes: string[] = [];
-    const isLast = (text: string) => CHANGE.test(text) && changes.push(text.trim()) === count;
-    await withDataSource(suite.database.options, (dataSource) =>
-      runInMigration(dataSource.createQueryRunner(), cashflow, ({ schema, reader }) =>
-        killedAt(new Migrator(schema, reader.tables).migrate(), isLast),
-      ),
-    ).catch((error: unknown) => expect(error).toBeInstanceOf(Killed));
-    return changes;
-  }
-
   it('changes no table of format 1, but for its version and three indexes', async () => {
-    const changes = await migrateUpTo(Infinity);
-    const targets = changes.map(
-      (text) => /cashflow_([a-z_]+?)(_[\da-f]{8}|_due)?\W/.exec(text)?.[1],
-    );
+    const changes = await migrateUpTo(suite.database, Infinity);
     const routine = { postgres: ['append'], citus: ['append'], mysql: ['write'] }[
       engine.name as string
     ];
-    expect(new Set(targets)).toEqual(
+    expect(targetsOf(changes)).toEqual(
       new Set([
         ...['schema', 'unit_claims', 'account_checkpoints', 'outbox_bundles'],
         ...['entries_time', 'entries_order', 'entries_key'],
@@ -95,11 +95,11 @@ describe.each(engines)('the migration to format 2 on $name', (engine) => {
   it('can be killed after each of its steps, and is then finished by the next run', async () => {
     for (let count = 1, isWhole = false; !isWhole; count += 1) {
       await outdateView();
-      isWhole = (await migrateUpTo(count)).length < count;
+      isWhole = (await migrateUpTo(suite.database, count)).length < count;
       await migrate(suite.database);
       await open(async (t) => {
         expect([count, await countRows(t, 'cashflow_credits')]).toEqual([count, 16]);
-        expect(await countRows(t, 'cashflow_schema')).toBe(2);
+        expect(await countRows(t, 'cashflow_schema')).toBe(3);
         expect(await t.ledger.verify()).toEqual(SOUND);
       });
       const added = ['unit_claims', 'account_checkpoints', 'outbox_bundles'];
@@ -111,7 +111,7 @@ describe.each(engines)('the migration to format 2 on $name', (engine) => {
       await suite.sql(
         ...indexes.map((index) => `DROP INDEX ${index}`),
         ...added.map((suffix) => `DROP TABLE ${table(suffix)}`),
-        `DELETE FROM ${table('schema')} WHERE version = 2`,
+        `DELETE FROM ${table('schema')} WHERE version > 1`,
       );
     }
     expect(suite.warnings).toEqual([]);
@@ -182,5 +182,37 @@ describe.each(engines)('the migration to format 2 on $name', (engine) => {
     };
     await open(write, { autoMigrate: true }, database);
     expect(log).toHaveBeenCalledWith(expect.stringMatching(/CREATE ROUTINE.*EXECUTE/));
+  });
+});
+
+describe.each(engines)('the migration from format 2 on $name', (engine) => {
+  const suite = useDatabase(engine);
+
+  it('changes no stored row, and can be killed after each of its steps', async () => {
+    await loadDump(2, engine, suite.database);
+    const table = (suffix: string) => qualified(suite, `cashflow_${suffix}`);
+    const stored = () =>
+      withDataSource(suite.database.options, async (it) => [
+        await it.query(`SELECT * FROM ${table('entries')} ORDER BY id`),
+        await it.query(`SELECT * FROM ${table('accounts')} ORDER BY owner_key, wallet`),
+      ]);
+    const before = await stored();
+    const options = { database: suite.database, cashflow: { ...cashflow, autoMigrate: false } };
+
+    for (let count = 1, isWhole = false; !isWhole; count += 1) {
+      const changes = await migrateUpTo(suite.database, count);
+      isWhole = changes.length < count;
+      const others = ['schema', 'credits', 'balance_transactions', 'append', 'write'];
+      expect([...targetsOf(changes)].filter((it) => !others.includes(it!))).toEqual([]);
+      await migrate(suite.database);
+      await withLedger(engine, options, async (t) => {
+        expect(await countRows(t, 'cashflow_schema')).toBe(3);
+        const rows = await t.dataSource.query(`SELECT actor_id FROM ${table('credits')}`);
+        expect(rows).toEqual(Array(16).fill({ actor_id: null }));
+        expect(await t.ledger.verify()).toEqual(SOUND);
+      });
+      await suite.sql(`DELETE FROM ${table('schema')} WHERE version = 3`);
+    }
+    expect(await stored()).toEqual(before);
   });
 });
