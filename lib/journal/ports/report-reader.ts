@@ -1,6 +1,6 @@
 import type { Span } from '../../input/period';
 import type { Account } from '../model/account';
-import type { Direction, Entry } from '../model/entry';
+import type { Direction, Entry, EntryData } from '../model/entry';
 import type { Head, UndoRule } from '../model/head';
 import type { DbWork } from './journal-store';
 
@@ -104,6 +104,10 @@ export interface ReportReader {
 
   /** This and `sumsByAccount` go by effective dates. */
   turnover(span: Span): DbWork<Turnover[]>;
+  /** Each distinct `revenue` in the data of a span's entries, and how many have it. */
+  revenueFigures(
+    span: Span,
+  ): DbWork<{ wallet: string; figures: EntryData['revenue']; count: bigint }[]>;
   sumsByAccount(range: Range, toMs: number): DbWork<(Sum & AccountKey)[]>;
 
   /** Those of these entries that are valid targets under the rule, and have been undone. */

@@ -22,6 +22,7 @@ import { BARE_ENTRY_COLUMNS, entriesOf, type EntryRow, lookupTable } from '../jo
 import { isAmong } from '../journal/head-rows';
 import { accountsByDueTime } from '../journal/owner-rows';
 import type { SqlReader } from '../journal/sql-reader';
+import { revenueFigures } from '../revenue/revenue-figures';
 import { type Halves, joinHalves, selectList, sumInHalves } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
 import {
@@ -171,6 +172,10 @@ export class SqlReportReader implements ReportReader {
         ownerType: row.owner_type,
         book: row.book,
       }));
+  }
+
+  revenueFigures(span: Span): ReturnType<ReportReader['revenueFigures']> {
+    return revenueFigures(this.reader, span);
   }
 
   *sumsByAccount(range: Range, toMs: number): DbWork<(Sum & AccountKey)[]> {
