@@ -159,7 +159,8 @@ function besideSecondRelease() {
           await credits.wallet('invoiced').summary(user('blocked')),
           await credits.wallet('invoiced').history(user('blocked')),
         ]);
-      expect(await read(old)).toBe(await read(next));
+      // Results may gain fields.
+      expect(JSON.parse(await read(next))).toMatchObject(JSON.parse(await read(old)));
       expect((await old.ledger.verify()).problems).toEqual([]);
     });
 

@@ -162,8 +162,9 @@ export class ConsoleReader implements OnModuleInit {
     return new EntryList(selection, this.read);
   }
 
-  latest(limit: number): Promise<LedgerEntry[]> {
-    return this.entries((it) => latestEntries(it, limit));
+  async latest(limit: number): Promise<LedgerEntry[]> {
+    const entries = await this.entries((it) => latestEntries(it, limit));
+    return entries.filter(({ owner }) => !owner.equals(CLOSES_ACCOUNT.owner));
   }
 
   /** Up to `limit` entries that have one of these ids in the field, in no particular order. */
