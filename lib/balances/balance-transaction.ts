@@ -5,6 +5,7 @@ import { LedgerView, ViewField, ViewNameOrRef, ViewRef } from '../journal/view-e
 import { toNumber } from '../money/amount';
 import type { Ref } from '../owners/ref';
 import { toLine } from './items/line';
+import { effectiveMsOf } from './periods/backdated.feature';
 
 /**
  * One stored balance item, or its opposite on the account of a counter-account owner. It is also a
@@ -35,10 +36,12 @@ export class BalanceTransaction {
   @ViewNameOrRef('counter_account') counterAccount!: string | Ref;
   @ViewField('metadata', 'metadata') metadata!: Record<string, unknown>;
   @ViewField('created_at', 'time') createdAt!: Date;
-  /** On whose word the batch was saved. */
-  actor!: Ref | null;
-  /** The batch's. */
-  description!: string | null;
+  /** On whose word its batch was saved. */
+  @ViewRef() actor!: Ref | null;
+  /** That of its batch. */
+  @ViewField('description') description!: string | null;
+  /** The date under which the books show it. It is `createdAt`, unless its batch was backdated. */
+  @ViewField('effective_at', 'time') effectiveAt!: Date;
 }
 
 /** @internal */
@@ -49,7 +52,7 @@ export function toBalanceTransaction(
   const line = toLine(entry);
   return Object.assign(new Entity(), {
     id: entry.id,
-    batchId: entry.transactionId,
+    batchId: entry.kind === 'drop' ? entry.targetId : entry.transactionId,
     owner: entry.account.owner,
     reference: entry.item?.reference ?? null,
     key: line.key,
@@ -64,5 +67,6 @@ export function toBalanceTransaction(
     createdAt: new Date(entry.atMs),
     actor: actorOf(entry),
     description: entry.description,
+    effectiveAt: new Date(effectiveMsOf(entry)),
   });
 }

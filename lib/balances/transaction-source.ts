@@ -2,16 +2,18 @@ import { show } from '../errors/show';
 import type { Journal } from '../journal/journal';
 import { type Account, ITEMS, referenceKeyOf, type Unit } from '../journal/model/account';
 import { Direction, unitsOf } from '../journal/model/entry';
-import type { QueryField } from '../journal/query';
+import type { FilterField } from '../journal/query';
 import { choiceField } from '../journal/query/choice-field';
 import { all, any, asksEqual, compare, type Condition, refuse } from '../journal/query/condition';
 import {
   amountField,
+  effectiveTimeField,
   type EntrySource,
   type Field,
   idField,
   nullable,
   ownerField,
+  ownerRefField,
   plainField,
   refField,
   textField,
@@ -38,8 +40,8 @@ function whereReference(owners: Owners, account: Account | undefined): Where {
       account
         ? compare('referenceKey', operator, referenceKeyOf(account, it))
         : both(
-            compare('referenceId', operator, it.id),
             compare('referenceType', operator, it.type),
+            compare('referenceId', operator, it.id),
           );
     return either(...spellingsOf(owners.resolve(value)).map(isIt));
   });
@@ -67,9 +69,9 @@ function toRate(value: unknown): number {
 const fieldsOf = (
   journal: Journal,
   account: Account | undefined,
-): Record<Exclude<QueryField<BalanceTransaction>, 'actor' | 'description'> | 'owner', Field> => ({
+): Record<FilterField<BalanceTransaction> | 'owner', Field> => ({
   id: idField('id'),
-  batchId: idField('transactionId'),
+  batchId: { ...idField('transactionId'), columns: ['batchId'] },
   owner: ownerField,
   reference: refField('referenceType', 'referenceId', whereReference(journal.owners, account)),
   key: textField('itemKey'),
@@ -81,6 +83,9 @@ const fieldsOf = (
   balanceCurrency: plainField('currency', toCurrencyCode),
   counterAccount: refField('counterType', 'counterId', whereCounterAccount(journal.owners)),
   createdAt: timeField,
+  actor: ownerRefField(journal.owners, 'actorType', 'actorId'),
+  description: textField('description'),
+  effectiveAt: effectiveTimeField,
 });
 
 function unitsIn(answer: Answer): Unit[] {
@@ -102,6 +107,7 @@ export function transactionSource(
     account: account ?? { wallet: ITEMS },
     decimals: 0,
     fields: fieldsOf(journal, account),
+    hasEffectiveDates: true,
     alwaysBy: ['balanceCurrency'],
     summands: {
       amount: { amount: 'itemAmount', currency: 'itemCurrency' },

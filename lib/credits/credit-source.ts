@@ -3,49 +3,29 @@ import type { Journal } from '../journal/journal';
 import { type Account, unitNameOfWallet } from '../journal/model/account';
 import { Direction } from '../journal/model/entry';
 import { isDue } from '../journal/model/head';
-import type { QueryField } from '../journal/query';
+import type { FilterField } from '../journal/query';
 import { choiceField } from '../journal/query/choice-field';
-import {
-  all,
-  any,
-  asksEqual,
-  compare,
-  type Condition,
-  requiredOf,
-} from '../journal/query/condition';
+import { type Condition, requiredOf } from '../journal/query/condition';
 import {
   amountField,
   type EntrySource,
   type Field,
   idField,
-  nullable,
   ownerField,
-  refField,
+  ownerRefField,
   textField,
   timeField,
 } from '../journal/query/entry-source';
 import type { DueAccount } from '../journal/query/selection';
 import { CREDIT_KINDS } from '../kinds';
-import type { Owners } from '../owners/owners';
 import { type Credit, toCredit } from './credit';
 import { SettleDueCommand } from './due';
 import type { Wallet } from './wallet';
 
-function counterpartyField(owners: Owners): Field {
-  const where = nullable('counterType', (operator, value, name) => {
-    const [equal, { type, id }] = [asksEqual(operator, name), owners.resolve(value)];
-    const parts = [compare('counterType', operator, type), compare('counterId', operator, id)];
-    return equal ? all(...parts) : any({ test: 'unset', field: 'counterType' }, ...parts);
-  });
-  const field = refField('counterType', 'counterId', where);
-  // A book account is no counterparty.
-  return { ...field, read: (values) => values[0] && field.read(values) };
-}
-
 const fieldsOf = (
   { name, decimals }: Wallet,
   journal: Journal,
-): Record<Exclude<QueryField<Credit>, 'actor'> | 'owner', Field> => ({
+): Record<FilterField<Credit> | 'owner', Field> => ({
   id: idField('id'),
   transactionId: idField('transactionId'),
   owner: ownerField,
@@ -57,7 +37,8 @@ const fieldsOf = (
   description: textField('description'),
   createdAt: timeField,
   targetId: idField('targetId'),
-  counterparty: counterpartyField(journal.owners),
+  counterparty: ownerRefField(journal.owners, 'counterType', 'counterId'),
+  actor: ownerRefField(journal.owners, 'actorType', 'actorId'),
 });
 
 /** The kinds of entry that time causes. */
@@ -67,10 +48,13 @@ const DUE_KINDS: unknown[] = ['add', 'expire', 'release'];
 function dueByMsOf(condition: Condition, nowMs: number): number | undefined {
   let byMs = nowMs;
   for (const it of requiredOf(condition)) {
-    if (it.test !== 'field') continue;
-    if (it.field === 'kind' && it.operator === '=' && !DUE_KINDS.includes(it.value))
-      return undefined;
-    if (it.field === 'atMs' && it.operator.startsWith('<')) byMs = Math.min(byMs, Number(it.value));
+    const isEquality = it.test === 'in' || (it.test === 'field' && it.operator === '=');
+    if (isEquality && it.field === 'kind') {
+      const kinds = it.test === 'in' ? it.values : [it.value];
+      if (!kinds.some((kind) => DUE_KINDS.includes(kind))) return undefined;
+    }
+    if (it.test === 'field' && it.field === 'atMs' && it.operator.startsWith('<'))
+      byMs = Math.min(byMs, Number(it.value));
   }
   return byMs;
 }

@@ -35,7 +35,7 @@ export class Credit {
   /** The other owner of a transfer, or of its reversal. */
   @ViewRef() counterparty!: Ref | null;
   /** On whose word it was written. */
-  actor!: Ref | null;
+  @ViewRef() actor!: Ref | null;
 }
 
 export function toCredit(entry: Entry): Credit {

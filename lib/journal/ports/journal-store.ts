@@ -1,10 +1,12 @@
 import type { EntityManager } from 'typeorm';
+import type { Span } from '../../input/period';
 import type { Account, Unit } from '../model/account';
 import type { Entry } from '../model/entry';
 import type { CashflowEvent } from '../model/event';
 import type { Head } from '../model/head';
 import type { Lookup } from '../model/lookup';
 import type {
+  AccountRange,
   DueAccount,
   Grouped,
   Grouping,
@@ -157,6 +159,16 @@ export interface StateSource {
   readonly latest?: boolean;
 }
 
+/** Some of an account's balance items in one currency, with their opposites and drops. */
+export interface ItemWindow {
+  readonly account: Account;
+  readonly currency: string;
+  /** Later entries are left out, so that several reads agree. */
+  readonly lastSeq: number;
+  readonly booked: Span;
+  readonly effective: Span;
+}
+
 /** The statements behind the services' reads. */
 export interface JournalReader {
   /** In the order given. A head may lack its state, unless `needsState` picks it. */
@@ -174,12 +186,18 @@ export interface JournalReader {
     currency: string | null,
     atMs: number,
   ): DbWork<{ head: Head; balance: bigint }>;
+  /** Credits minus debits. */
+  netOf(window: ItemWindow): DbWork<bigint>;
+  /** In no order, and without their metadata. */
+  itemsOf(window: ItemWindow, limit: number): DbWork<Entry[]>;
   select(selection: Selection): DbWork<Selected>;
   /** Without a summand, it only counts. */
   sum(selection: Selection, summand?: Summand): DbWork<Summed>;
   groups(selection: Selection, grouping: Grouping): DbWork<Grouped>;
   /** Some of a wallet's accounts that have something due: the earliest, or the next after one. */
   dueAccounts(wallet: string, byMs: number, after?: DueAccount): DbWork<DueAccount[]>;
+  /** The heads may lack their state. */
+  listHeads(range: AccountRange): DbWork<Head[]>;
   /** Entries of any account. `latest` sees past the snapshot of the caller's transaction. */
   lookup(lookup: Lookup, latest?: boolean): DbWork<Entry[]>;
   units(): DbWork<Unit[]>;

@@ -1,5 +1,6 @@
 import { InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
+import { toExactJson } from '../model/exact-json';
 
 /** How a field or a metadata value is compared. `<>` is another spelling of `!=`. */
 export type Operator = '=' | '!=' | '<>' | '<' | '<=' | '>' | '>=';
@@ -15,9 +16,14 @@ export type MetadataPath = readonly string[];
 export type EntryField =
   | 'id'
   | 'transactionId'
+  /** The batch of an item, or the batch that a drop cancels. */
+  | 'batchId'
   | 'targetId'
   | 'wallet'
   | 'atMs'
+  | 'effectiveAtMs'
+  | 'actorType'
+  | 'actorId'
   | 'kind'
   | 'direction'
   | 'amount'
@@ -40,6 +46,7 @@ export type FieldValue = string | number | bigint;
 export type MetadataCondition = { readonly path: MetadataPath } & (
   | { readonly test: 'has' | 'null' }
   | { readonly test: 'equals' | 'differs' | 'contains'; readonly value: JsonScalar }
+  | { readonly test: 'among'; readonly values: readonly JsonScalar[] }
   | { readonly test: 'orders'; readonly operator: Comparison; readonly value: string | number }
   | { readonly test: 'length'; readonly operator: Comparison; readonly value: number }
 );
@@ -49,6 +56,7 @@ export type Condition =
   | MetadataCondition
   | { readonly test: 'all' | 'any'; readonly parts: readonly Condition[] }
   | { readonly test: 'set' | 'unset'; readonly field: EntryField }
+  | { readonly test: 'in'; readonly field: EntryField; readonly values: readonly FieldValue[] }
   | {
       readonly test: 'field';
       readonly field: EntryField;
@@ -67,6 +75,29 @@ export const NOTHING = any();
 
 export function compare(field: EntryField, operator: Comparison, value: FieldValue): Condition {
   return { test: 'field', field, operator, value };
+}
+
+const alternativesOf = (condition: Condition): Condition[] =>
+  condition.test === 'any' ? condition.parts.flatMap(alternativesOf) : [condition];
+
+/** Like `any`, but alternatives that differ only in their last value become one list of values. */
+export function anyAsLists(conditions: readonly Condition[]): Condition {
+  const lists = new Map<string, { first: Condition[]; field: EntryField; values: FieldValue[] }>();
+  const others: Condition[] = [];
+  for (const alternative of conditions.flatMap(alternativesOf)) {
+    const first = requiredOf(alternative);
+    const last = first.pop();
+    if (last?.test === 'field' && last.operator === '=') {
+      const key = toExactJson([first, last.field]);
+      const list = lists.get(key) ?? { first, field: last.field, values: [] };
+      lists.set(key, list);
+      list.values.push(last.value);
+    } else others.push(alternative);
+  }
+  const listed = Array.from(lists.values(), ({ first, field, values }) =>
+    all(...first, { test: 'in', field, values }),
+  );
+  return any(...listed, ...others);
 }
 
 /** The conditions that every match must meet, which are those that an index can serve. */

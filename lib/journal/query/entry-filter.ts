@@ -3,9 +3,11 @@ import { NoSurplus } from '../../errors/arguments';
 import type { Instant } from '../../input/instant';
 import type { Owner } from '../../owners/ref';
 import { all, any, type Condition, EVERYTHING, type Operator, refuse } from './condition';
-import { fieldCondition, type Fields } from './entry-source';
+import { fieldAmong, fieldCondition, type Fields } from './entry-source';
 import {
   MAX_CONDITIONS,
+  MAX_LISTED,
+  metadataAmong,
   metadataComparison,
   metadataContains,
   type MetadataFilter,
@@ -15,6 +17,11 @@ import {
   type MetadataValue,
   refuseCount,
 } from './metadata-conditions';
+
+function listedIn(condition: Condition): number {
+  if ('values' in condition) return condition.values.length;
+  return 'parts' in condition ? condition.parts.reduce((sum, it) => sum + listedIn(it), 0) : 0;
+}
 
 /** Conditions in the order written: a list of alternatives (OR), each a list of conditions (AND). */
 class Clauses {
@@ -28,6 +35,9 @@ class Clauses {
 
   add(joint: 'and' | 'or', conditions: readonly Condition[], count: number): Clauses {
     if (this.count + count > MAX_CONDITIONS) refuseCount();
+    if (listedIn(all(...this.alternatives.flat(), ...conditions)) > MAX_LISTED) {
+      refuse("The query's lists have more than the limit of 10,000 values in all.");
+    }
     const earlier = [...this.alternatives];
     const continued = joint === 'and' ? (earlier.pop() ?? []) : [];
     return new Clauses([...earlier, [...continued, ...conditions]], this.count + count);
@@ -46,8 +56,14 @@ class Clauses {
 /** `[operator,] value`. The operator is `=` unless it is given. */
 export type Operands<Value> = [value: Value] | [operator: Operator, value: Value];
 
-/** The properties of a result that `where` can compare. */
-export type QueryField<Item> = Exclude<keyof Item & string, 'owner' | 'metadata'>;
+/** The properties of a result that `where` can compare. It grows whenever results gain one. */
+export type FilterField<Item> = Exclude<keyof Item & string, 'owner' | 'metadata'>;
+
+/** The members that `FilterField` had in release 0.2. It never grows, so a `switch` over it stays whole. */
+export type QueryField<Item> = Exclude<
+  FilterField<Item>,
+  'actor' | ('batchId' extends keyof Item ? 'description' | 'effectiveAt' : never)
+>;
 
 /** What a field can be compared with: text, an amount, an instant, an owner or null. */
 export type QueryValue = string | number | bigint | Instant | Owner | null;
@@ -58,6 +74,7 @@ export type FilterGroup<Item> = (group: EntryFilter<Item>) => EntryFilter<Item>;
 type Joint = 'and' | 'or';
 
 const CONTAINS_ADVICE = 'Pass several values as one array, and no operator.';
+const LIST_ADVICE = 'Pass the values as one array.';
 const PRESENCE_ADVICE = 'Pass one key. To compare its value, use whereMetadata().';
 
 /** Conditions on entries. It is immutable: each method returns a copy. AND binds tighter than OR. */
@@ -73,7 +90,7 @@ export class EntryFilter<Item> {
   }
 
   /** Compares a field of the result. */
-  where(field: QueryField<Item>, ...operands: Operands<QueryValue>): this;
+  where(field: FilterField<Item>, ...operands: Operands<QueryValue>): this;
   /** Adds a group of conditions in brackets. */
   where(group: FilterGroup<Item>): this;
   where(subject: unknown, ...operands: unknown[]): this {
@@ -81,11 +98,23 @@ export class EntryFilter<Item> {
   }
 
   /** `where`, joined by OR. */
-  orWhere(field: QueryField<Item>, ...operands: Operands<QueryValue>): this;
+  orWhere(field: FilterField<Item>, ...operands: Operands<QueryValue>): this;
   /** A group in brackets, joined by OR. */
   orWhere(group: FilterGroup<Item>): this;
   orWhere(subject: unknown, ...operands: unknown[]): this {
     return this.addFieldOrGroup('or', subject, operands);
+  }
+
+  /** The field equals one of up to 1,000 values. An empty list matches nothing. */
+  @NoSurplus(LIST_ADVICE, InvalidQueryException)
+  whereIn(field: FilterField<Item>, values: readonly QueryValue[]): this {
+    return this.add('and', [fieldAmong(this.fields, field, values)]);
+  }
+
+  /** `whereIn`, joined by OR. */
+  @NoSurplus(LIST_ADVICE, InvalidQueryException)
+  orWhereIn(field: FilterField<Item>, values: readonly QueryValue[]): this {
+    return this.add('or', [fieldAmong(this.fields, field, values)]);
   }
 
   /** Compares the value under a key, by its type: `123` is not `'123'`. Nest keys with dots. */
@@ -96,6 +125,18 @@ export class EntryFilter<Item> {
   /** `whereMetadata`, joined by OR. */
   orWhereMetadata(key: string, ...operands: Operands<MetadataValue>): this {
     return this.add('or', [metadataComparison(key, operands)]);
+  }
+
+  /** The value under the key equals one of up to 1,000. An empty list matches nothing. */
+  @NoSurplus(LIST_ADVICE, InvalidQueryException)
+  whereMetadataIn(key: string, values: readonly MetadataValue[]): this {
+    return this.add('and', [metadataAmong(key, values)]);
+  }
+
+  /** `whereMetadataIn`, joined by OR. */
+  @NoSurplus(LIST_ADVICE, InvalidQueryException)
+  orWhereMetadataIn(key: string, values: readonly MetadataValue[]): this {
+    return this.add('or', [metadataAmong(key, values)]);
   }
 
   /** The key holds an array with this element, or with each of these. */

@@ -1,5 +1,5 @@
 import { CurrencyMismatchException, InvalidQueryException } from '../../errors';
-import { checkObject, NoSurplus } from '../../errors/arguments';
+import { NoSurplus } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { toNumber } from '../../money/amount';
 import { traceCalls } from '../../telemetry/trace-calls';
@@ -8,49 +8,36 @@ import type { DbWork, JournalReader } from '../ports/journal-store';
 import { refuse } from './condition';
 import { EntryFilter } from './entry-filter';
 import type { EntrySource } from './entry-source';
-import { fromCursor, toCount, toCursor, toOrder, toPageSize } from './paging';
-import { type Answer, type Grouping, positionOf, type Range, type Selection } from './selection';
+import {
+  checkPageOptions,
+  fromCursor,
+  type Page,
+  type PageOptions,
+  toCount,
+  toCursor,
+  toOrder,
+  toPageSize,
+} from './paging';
+import { type Answer, positionOf, type Range, type Selection } from './selection';
 import {
   type ExactRow,
-  type GroupKey,
+  type GroupField,
   totalsOf,
   type TotalsOptions,
   type TotalsRow,
   toTotalsRow,
 } from './totals';
 
-/** Which page to read. */
-export interface PageOptions {
-  /** Clamped to 1..1000. Default: the query's own limit, or 10. */
-  limit?: number;
-  /** The `nextCursor` of the page before. Leave it out for the first page. */
-  cursor?: string | null;
-}
-
-/** Some entries, and the way to the next ones. */
-export interface Page<Item> {
-  items: Item[];
-  /** Null on the last page. */
-  nextCursor: string | null;
-}
+export type { Page };
 
 /** If every entry has the largest allowed metadata, one page holds 32 MiB of it. */
 const STREAM_PAGE_SIZE = 500;
-
-/** Unknown fields are allowed, since the options may be a request's whole DTO. */
-function checkPageOptions(options: PageOptions): PageOptions {
-  checkObject('page', options, ['limit', 'cursor'], InvalidQueryException);
-  const { cursor, nextCursor } = options as PageOptions & { nextCursor?: unknown };
-  if ((cursor ?? null) === null && nextCursor !== undefined && nextCursor !== cursor) {
-    refuse('page() takes the nextCursor of the page before as cursor: { cursor: nextCursor }.');
-  }
-  return options;
-}
 
 /** Finds entries. One owner's query reaches no other, whatever is OR-ed. Each method returns a copy. */
 export class EntryQuery<Item> extends EntryFilter<Item> {
   private readonly range: Range = { order: 'desc' };
   private readonly inheritsMetadata: boolean = false;
+  private readonly keepsDropped: boolean = false;
 
   /** @internal */
   constructor(private readonly source: EntrySource<Item>) {
@@ -79,6 +66,15 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
    */
   inheritMetadata(): this {
     return this.with({ inheritsMetadata: true });
+  }
+
+  /**
+   * Keeps the items of dropped batches, and adds the opposite entries that cancel them, under the
+   * same `batchId`. The totals are then those of the trial balance. Credits have nothing to add.
+   */
+  @NoSurplus('To leave dropped items out, do not call it.', InvalidQueryException)
+  withDropped(): this {
+    return this.with({ keepsDropped: true });
   }
 
   /** Every entry that matches, unless there is a `limit`. */
@@ -129,8 +125,8 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
    * Adds up the entries that `get()` would return, by period and group. Rows come in order of period.
    * Balance items are also grouped by `balanceCurrency`, and add their converted amounts.
    */
-  @NoSurplus('Pass one object: { every, timeZone, by, top }.', InvalidQueryException)
-  async totals<Key extends GroupKey<Item> = never>(
+  @NoSurplus('Pass one object: { every, timeZone, by, top, rankBy }.', InvalidQueryException)
+  async totals<Key extends GroupField<Item> = never>(
     options?: TotalsOptions<Key>,
   ): Promise<TotalsRow<Item, Key>[]> {
     const rows = await this.exactTotals(options ?? {});
@@ -138,11 +134,12 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   /** @internal */
-  exactTotals(
-    options: TotalsOptions<string>,
-    topBy: Grouping['topBy'] = 'debits',
-  ): Promise<ExactRow[]> {
-    return totalsOf(this.source, this.selection(), options, topBy);
+  exactTotals(options: TotalsOptions<string>, rankBy = options.rankBy): Promise<ExactRow[]> {
+    return totalsOf(
+      this.source,
+      this.selection(),
+      rankBy === options.rankBy ? options : { ...options, rankBy },
+    );
   }
 
   /**
@@ -183,9 +180,9 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
 
   private selection(): Selection {
     const { account, withHidden } = this.source;
-    const { range, inheritsMetadata } = this;
+    const { range, inheritsMetadata, keepsDropped: withDropped } = this;
     const condition = this.clauses.toCondition();
-    return { ...range, account, withHidden, inheritsMetadata, condition };
+    return { ...range, account, withHidden, withDropped, inheritsMetadata, condition };
   }
 
   private read<Result extends Answer>(

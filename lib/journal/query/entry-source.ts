@@ -1,11 +1,15 @@
 import { show } from '../../errors/show';
 import { toEpochMs } from '../../input/instant';
 import { toNumber, toSignedUnits } from '../../money/amount';
+import type { Owners } from '../../owners/owners';
 import { Ref } from '../../owners/ref';
 import type { Entry } from '../model/entry';
 import { asId } from '../model/ids';
 import type { DbWork, JournalReader } from '../ports/journal-store';
 import {
+  all,
+  any,
+  anyAsLists,
   asksEqual,
   compare,
   type Comparison,
@@ -17,7 +21,7 @@ import {
   refuse,
   toOperands,
 } from './condition';
-import { toMetadataPath, toText } from './metadata-conditions';
+import { toList, toMetadataPath, toText } from './metadata-conditions';
 import type { Answer, GroupColumn, GroupValue, Selection, Summand } from './selection';
 
 /** Turns a comparison with a value into a condition on entries. */
@@ -42,17 +46,27 @@ const FINER_THAN_MS = /[.,]\d{3}\d*[1-9]/;
 const fieldNamed = (fields: Fields, name: unknown): Field | undefined =>
   typeof name === 'string' && Object.hasOwn(fields, name) ? fields[name] : undefined;
 
+function whereOf(fields: Fields, name: unknown): Where {
+  const where = fieldNamed(fields, name)?.where;
+  if (where) return where;
+  const names = Object.keys(fields).filter((it) => fields[it]?.where);
+  return refuse(
+    `${show(name)} is not a field. Use whereMetadata() for metadata, or one of: ${names.join(', ')}.`,
+  );
+}
+
 export function fieldCondition(
   fields: Fields,
   name: unknown,
   operands: readonly unknown[],
 ): Condition {
-  const where = fieldNamed(fields, name)?.where;
-  if (where) return where(...toOperands(name as string, operands), name as string);
-  const names = Object.keys(fields).filter((it) => fields[it]?.where);
-  return refuse(
-    `${show(name)} is not a field. Use whereMetadata() for metadata, or one of: ${names.join(', ')}.`,
-  );
+  return whereOf(fields, name)(...toOperands(name as string, operands), name as string);
+}
+
+/** Each value means what it means to `where`. */
+export function fieldAmong(fields: Fields, name: string, values: unknown): Condition {
+  whereOf(fields, name);
+  return anyAsLists(toList(name, values).map((it) => fieldCondition(fields, name, [it])));
 }
 
 export function groupNamed(fields: Fields, name: unknown): Group {
@@ -110,20 +124,23 @@ export const idField = (stored: EntryField): Field => ({
   }),
 });
 
-export const timeField: Field = {
+const instantField = (stored: EntryField): Field => ({
   where: nullable('atMs', (operator, value, name) => {
     const atMs = toEpochMs(value, name);
     if (typeof value !== 'string' || !FINER_THAN_MS.test(value)) {
-      return compare('atMs', operator, atMs);
+      return compare(stored, operator, atMs);
     }
     // The time lies between this millisecond and the next, where no entry can be.
     if (operator === '=') return NOTHING;
     if (operator === '!=') return EVERYTHING;
-    return compare('atMs', operator.startsWith('<') ? '<=' : '>', atMs);
+    return compare(stored, operator.startsWith('<') ? '<=' : '>', atMs);
   }),
-  columns: ['atMs'],
+  columns: [stored],
   read: ([text]) => new Date(Number(text)),
-};
+});
+
+export const timeField = instantField('atMs');
+export const effectiveTimeField = instantField('effectiveAtMs');
 
 /** A query of one owner takes the place of a comparison. */
 export const ownerField: Field = { columns: ['owner'], read: ([owner]) => owner };
@@ -135,6 +152,17 @@ export const refField = (type: EntryField, id: EntryField, where: Where): Field 
   read: ([type, id]) => (typeof type === 'string' ? new Ref(type, id as string) : id),
 });
 
+/** An owner or null. A book account has an id's column but no type, and counts as null. */
+export function ownerRefField(owners: Owners, type: EntryField, id: EntryField): Field {
+  const where = nullable(type, (operator, value, name) => {
+    const [equal, owner] = [asksEqual(operator, name), owners.resolve(value)];
+    const parts = [compare(type, operator, owner.type), compare(id, operator, owner.id)];
+    return equal ? all(...parts) : any({ test: 'unset', field: type }, ...parts);
+  });
+  const field = refField(type, id, where);
+  return { ...field, read: (values) => values[0] && field.read(values) };
+}
+
 /** What a service tells a query about one account, or about all owners. */
 export interface EntrySource<Item> {
   readonly account: Selection['account'];
@@ -144,6 +172,8 @@ export interface EntrySource<Item> {
   readonly fields: Fields;
   /** What `totals()` always groups by, in addition to its `by` option. */
   readonly alwaysBy?: readonly string[];
+  /** Whether its entries can be backdated, so that the periods of `totals()` go by effective dates. */
+  readonly hasEffectiveDates?: boolean;
   /** What `sum()` can add, by the name of the result's property. */
   readonly summands: Readonly<Record<string, Summand>>;
   /** The decimals of the amounts that results show. */

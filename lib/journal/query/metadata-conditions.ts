@@ -3,6 +3,7 @@ import { InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
 import { checkStorable } from '../../input/text';
 import {
+  any,
   asksEqual,
   type Condition,
   type JsonScalar,
@@ -19,6 +20,19 @@ const MAX_KEY_CHARACTERS = 1000;
 const MAX_KEY_LEVELS = 16;
 const MAX_TEXT_CHARACTERS = 65_536;
 export const MAX_CONDITIONS = 100;
+
+const MAX_LIST = 1000;
+/** In all of a query's lists. The engines limit the values of a statement. */
+export const MAX_LISTED = 10_000;
+
+/** A copy in which a hole is `undefined`, and so is refused as a value. */
+export function toList(subject: string, values: unknown): unknown[] {
+  if (!Array.isArray(values)) {
+    refuse(`The values for ${subject} must be an array, not ${show(values)}.`);
+  }
+  if (values.length <= MAX_LIST) return Array.from(values as unknown[]);
+  return refuse(`The list for ${subject} is longer than the limit of 1,000 values. Split it.`);
+}
 
 export function refuseCount(): never {
   return refuse(`The query has more than the limit of ${MAX_CONDITIONS} conditions.`);
@@ -78,6 +92,14 @@ export function metadataComparison(key: unknown, operands: readonly unknown[]): 
     return { test: asksEqual(operator, 'a boolean') ? 'equals' : 'differs', path, value };
   }
   return { test: 'orders', path, operator, value };
+}
+
+export function metadataAmong(key: unknown, list: unknown): Condition {
+  const path = toMetadataPath(key);
+  const given = toList(subjectOf(key), list).map((it) => toScalar(subjectOf(key), it));
+  const values = given.filter((it) => it !== null);
+  const parts: Condition[] = values.length > 0 ? [{ test: 'among', path, values }] : [];
+  return given.includes(null) ? any(...parts, { test: 'null', path }) : any(...parts);
 }
 
 /** One condition for each value that the array must hold. */

@@ -1,10 +1,37 @@
+import { InvalidQueryException } from '../../errors';
+import { checkObject } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { keyOf } from '../model/ids';
 import { refuse } from './condition';
 import type { Order, Position, Selection } from './selection';
 
+/** Which page to read. */
+export interface PageOptions {
+  /** Clamped to 1..1000. Default: the query's own limit, or 10. */
+  limit?: number;
+  /** The `nextCursor` of the page before. Leave it out for the first page. */
+  cursor?: string | null;
+}
+
+/** Some entries or accounts, and the way to the next ones. */
+export interface Page<Item> {
+  items: Item[];
+  /** Null on the last page. */
+  nextCursor: string | null;
+}
+
 const DEFAULT_PAGE_SIZE = 10;
 const MAX_PAGE_SIZE = 1000;
+
+/** Unknown fields are allowed, since the options may be a request's whole DTO. */
+export function checkPageOptions(options: PageOptions): PageOptions {
+  checkObject('page', options, ['limit', 'cursor'], InvalidQueryException);
+  const { cursor, nextCursor } = options as PageOptions & { nextCursor?: unknown };
+  if ((cursor ?? null) === null && nextCursor !== undefined && nextCursor !== cursor) {
+    refuse('page() takes the nextCursor of the page before as cursor: { cursor: nextCursor }.');
+  }
+  return options;
+}
 
 export const toOrder = (order: unknown): Order =>
   typeof order === 'string' && order.toLowerCase() === 'asc' ? 'asc' : 'desc';

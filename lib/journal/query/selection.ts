@@ -38,6 +38,8 @@ export interface Selection extends Range {
   readonly condition: Condition;
   /** Also takes the entries that queries hide: cancelled ones, their cancellations, and pure records. */
   readonly withHidden?: boolean;
+  /** Also takes the items of dropped batches, and the entries that cancel them. */
+  readonly withDropped?: boolean;
   /** An entry without metadata counts as having that of the entry it follows. */
   readonly inheritsMetadata?: boolean;
 }
@@ -82,10 +84,12 @@ export type GroupValue = string | Ref | null;
 export interface Grouping {
   readonly columns: readonly GroupColumn[];
   readonly every: PeriodLength | undefined;
+  /** The time that puts an entry in its period. */
+  readonly time: 'atMs' | 'effectiveAtMs';
   readonly timeZone: string;
   readonly top: number | undefined;
-  /** 'net' is debits minus credits. */
-  readonly topBy: 'debits' | 'net';
+  /** The largest debits come first, or the lowest net. */
+  readonly rankBy: 'debits' | 'net';
 }
 
 export interface GroupedRow {

@@ -6,17 +6,24 @@ import { compare } from '../../input/compare';
 import { isTimeZone } from '../../input/time-zone';
 import { toNumber } from '../../money/amount';
 import { refuse } from './condition';
+import type { FilterField, QueryField } from './entry-filter';
 import { type EntrySource, type Group, groupNamed } from './entry-source';
 import { toCount } from './paging';
 import { PERIOD_LENGTHS, type PeriodLength } from './periods';
 import { type GroupedRow, type Grouping, MAX_GROUPS, type Selection } from './selection';
 
 /** A property of a result, or a path into its metadata such as `'metadata.model'`. */
-export type GroupKey<Item> = Exclude<keyof Item & string, 'metadata'> | `metadata.${string}`;
+export type GroupField<Item> = Exclude<keyof Item & string, 'metadata'> | `metadata.${string}`;
+
+/** The members that `GroupField` had in release 0.2. Like `QueryField`, it never grows. */
+export type GroupKey<Item> = Exclude<
+  GroupField<Item>,
+  Exclude<FilterField<Item>, QueryField<Item>>
+>;
 
 /** How `totals()` divides the entries. */
 export interface TotalsOptions<Key extends string = never> {
-  /** Without it, all of time is one period. */
+  /** Without it, all of time is one period. Balance items go by `effectiveAt`. */
   every?: PeriodLength;
   /** An IANA name, whose clocks say when a period starts. Default: `'UTC'`. */
   timeZone?: string;
@@ -24,6 +31,8 @@ export interface TotalsOptions<Key extends string = never> {
   by?: readonly Key[];
   /** Returns only this many rows: those with the largest debits, largest first. */
   top?: number;
+  /** With `'net'`, `top` keeps the rows with the lowest net, lowest first. Default: `'debits'`. */
+  rankBy?: 'debits' | 'net';
 }
 
 /** The entries of one period and group, added up exactly. */
@@ -52,9 +61,14 @@ const MAX_BY = 4;
 
 function checked(
   options: TotalsOptions<string>,
-): TotalsOptions<string> & { timeZone: string; by: readonly string[] } {
-  checkOptions('totals', options, ['every', 'timeZone', 'by', 'top'], InvalidQueryException);
-  const { every, timeZone = 'UTC', by = [], top } = options;
+): Omit<Grouping, 'columns' | 'time'> & { by: readonly string[] } {
+  checkOptions(
+    'totals',
+    options,
+    ['every', 'timeZone', 'by', 'top', 'rankBy'],
+    InvalidQueryException,
+  );
+  const { every, timeZone = 'UTC', by = [], top, rankBy = 'debits' } = options;
   if (every !== undefined && !PERIOD_LENGTHS.includes(every)) {
     refuse(`every must be one of ${PERIOD_LENGTHS.join(', ')}, not ${show(every)}.`);
   }
@@ -64,7 +78,10 @@ function checked(
   if (!Array.isArray(by) || by.length > MAX_BY) {
     refuse(`by must be a list of at most four names, such as ['kind'], not ${show(by)}.`);
   }
-  return { every, timeZone, by, top: top === undefined ? top : toCount(top, 'top') };
+  if (rankBy !== 'debits' && rankBy !== 'net') {
+    refuse(`rankBy must be "debits" or "net", not ${show(rankBy)}.`);
+  }
+  return { every, timeZone, by, rankBy, top: top === undefined ? top : toCount(top, 'top') };
 }
 
 /** Spells a value as JSON with sorted keys, so that equal values get equal text. */
@@ -119,13 +136,13 @@ export async function totalsOf(
   source: EntrySource<unknown>,
   selection: Selection,
   options: TotalsOptions<string>,
-  topBy: Grouping['topBy'],
 ): Promise<ExactRow[]> {
-  const { every, timeZone, by, top } = checked(options);
+  const { every, timeZone, by, top, rankBy } = checked(options);
   const names = [...by, ...(source.alwaysBy ?? [])];
   const groups = new Map(names.map((name) => [name, groupNamed(source.fields, name)]));
   const columns = [...groups.values()].flatMap((it) => it.columns);
-  const grouping = { columns, every, timeZone, top, topBy };
+  const time = source.hasEffectiveDates ? 'effectiveAtMs' : 'atMs';
+  const grouping: Grouping = { columns, every, time, timeZone, top, rankBy };
 
   const { rows } = await source.read((it) => it.groups(selection, grouping), selection);
   if (rows.length > MAX_GROUPS) {
@@ -135,7 +152,7 @@ export async function totalsOf(
   if (top === undefined) return all.sort(inOrder);
   // Ties keep the database's order, so that a smaller `top` gives the start of a larger one.
   const sizeOf = ({ debits, credits }: ExactRow): bigint =>
-    topBy === 'net' ? debits - credits : debits;
+    rankBy === 'net' ? debits - credits : debits;
   return all.sort((a, b) => compare(sizeOf(b), sizeOf(a))).slice(0, top);
 }
 

@@ -1,5 +1,6 @@
 import { stringify } from 'csv-stringify/sync';
-import { type Direction, type Entry, unitNameOf } from '../../journal/model/entry';
+import { effectiveMsOf } from '../../balances/periods/backdated.feature';
+import { actorOf, type Direction, type Entry, unitNameOf } from '../../journal/model/entry';
 import { formatUnits } from '../../money/decimal';
 import { type Format, isOpening, type Line } from './lines';
 
@@ -71,6 +72,10 @@ const COLUMNS: Record<string, (line: Line) => Cell> = {
   target_id: ofEntry((entry) => entry.targetId),
   metadata: ofEntry((entry) => entry.metadata),
   available_at: ofEntry((entry) => instant(entry.data?.availableAtMs ?? null)),
+  actor_type: ofEntry((entry) => actorOf(entry)?.type),
+  actor_id: ofEntry((entry) => actorOf(entry)?.id),
+  effective_at: (line) =>
+    instant(isOpening(line) ? line.atMs : effectiveMsOf(line)),
 };
 
 const CELLS = Object.values(COLUMNS);

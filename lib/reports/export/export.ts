@@ -1,9 +1,9 @@
-import { InvalidDateException } from '../../errors';
+import { InvalidDateException, InvalidInputException } from '../../errors';
 import { checkOptions, refuseValue } from '../../errors/arguments';
-import { optionalMs } from '../../input/instant';
+import { PERIOD_OPTIONS, toLocalMs, toSpan, toTimeZone } from '../../input/period';
 import { accountOf, ITEMS } from '../../journal/model/account';
 import type { Head } from '../../journal/model/head';
-import type { Period, Range } from '../../journal/ports/report-reader';
+import type { Period, Position, Range } from '../../journal/ports/report-reader';
 import type { Owners } from '../../owners/owners';
 import type { Ref } from '../../owners/ref';
 import { headOf, type Reports, settleDue } from '../reports';
@@ -19,26 +19,37 @@ export interface ExportRequest extends Period {
   readonly owner: Ref | undefined;
 }
 
-function formatOf(name: unknown, owner: Ref | undefined): Format {
+function formatOf(name: unknown, owner: Ref | undefined, timeZone: string): Format {
   if (name === 'csv') return csvFormat;
-  if (name === 'hledger') return hledgerFormat(owner);
+  if (name === 'hledger') return hledgerFormat(owner, timeZone);
   refuseValue('The format must be "csv" or "hledger"', name);
 }
 
-export function toExportRequest(options: ExportOptions, owners: Owners): ExportRequest {
-  checkOptions('export', options, ['format', 'owner', 'from', 'to']);
-  // A user who was not found must not be sent everyone's entries.
-  const owner = 'owner' in options ? owners.resolve(options.owner) : undefined;
-  const [fromMs, toMs] = [optionalMs(options.from, 'from'), optionalMs(options.to, 'to')];
-  if (fromMs !== undefined && toMs !== undefined && fromMs > toMs) {
-    throw new InvalidDateException('The period ends before it starts. Swap "from" and "to".');
+function periodOf(options: ExportOptions): Period {
+  const { fromMs, beforeMs } = toSpan(options);
+  if (options.to === undefined) {
+    return { fromMs, toMs: beforeMs === undefined ? undefined : beforeMs - 1 };
   }
-  return { format: formatOf(options.format, owner), owner, fromMs, toMs };
+  if (beforeMs !== undefined) {
+    throw new InvalidInputException('A period has one end. Give "before" or "to", not both.');
+  }
+  const toMs = toLocalMs(options.to, 'to', options.timeZone);
+  if (toMs >= (fromMs ?? toMs)) return { fromMs, toMs };
+  throw new InvalidDateException('The period ends before it starts. Swap "from" and "to".');
 }
 
-/** Bounded by the period's end as well, so that one account is not read past it. */
+export function toExportRequest(options: ExportOptions, owners: Owners): ExportRequest {
+  checkOptions('export', options, ['format', 'owner', ...PERIOD_OPTIONS, 'to']);
+  // A user who was not found must not be sent everyone's entries.
+  const owner = 'owner' in options ? owners.resolve(options.owner) : undefined;
+  const format = formatOf(options.format, owner, toTimeZone(options.timeZone));
+  return { format, owner, ...periodOf(options) };
+}
+
+/** A wallet is not read past the period's end, but an item that was booked later may be effective in it. */
 function rangeOf({ account: { ownerKey, wallet } }: Head, toMs: number): Range {
-  return { after: [ownerKey, wallet, -(2n ** 62n)], upTo: [ownerKey, wallet, BigInt(toMs)] };
+  const upTo: Position = wallet === ITEMS ? [ownerKey, wallet] : [ownerKey, wallet, BigInt(toMs)];
+  return { after: [ownerKey, wallet, -(2n ** 62n)], upTo };
 }
 
 /** The text of an export, in pieces of bounded size. */
@@ -54,7 +65,7 @@ export async function* exportText(
   // One cut for all accounts, however long the export takes. An account may be ahead of the clock.
   const { lastAtMs } = await reports.read((it) => it.extent(ownerKey));
   const toMs = Math.min(wantedToMs ?? Infinity, lastAtMs ?? 0);
-  const period: Period = { fromMs, toMs };
+  const period = { fromMs, toMs, bookedByMs: lastAtMs ?? 0 };
 
   yield format.header;
   if (lastAtMs === null) return;

@@ -1,5 +1,6 @@
-import { DAY_MS } from '../../input/time-zone';
-import { type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
+import { effectiveMsOf } from '../../balances/periods/backdated.feature';
+import { DAY_MS, offsetAt } from '../../input/time-zone';
+import { actorOf, type Entry, signedAmount, unitNameOf } from '../../journal/model/entry';
 import { isMovement } from '../../kinds';
 import { formatUnits } from '../../money/decimal';
 import type { Ref } from '../../owners/ref';
@@ -50,7 +51,9 @@ function commodity(unit: string): string {
   return /^[A-Z]+$/.test(unit) ? unit : `"${symbolText(unit)}"`;
 }
 
-const HEADER = `; Debits are positive and credits negative. Dates are UTC.
+const headerIn = (
+  timeZone: string,
+): string => `; Debits are positive and credits negative. Dates are ${timeZone}.
 ; Characters that would be journal syntax are percent-encoded.
 
 decimal-mark .
@@ -64,7 +67,8 @@ interface Money {
   readonly decimals: number;
 }
 
-const dateOf = (atMs: number): string => new Date(atMs).toISOString().slice(0, 10);
+const dateOf = (atMs: number, timeZone: string, daysEarlier = 0): string =>
+  new Date(atMs + offsetAt(timeZone, atMs) - daysEarlier * DAY_MS).toISOString().slice(0, 10);
 
 const posting = (account: string, debit: bigint, { decimals, unit }: Money): string =>
   `    ${account}  ${formatUnits(debit, decimals)} ${commodity(unit)}\n`;
@@ -73,24 +77,34 @@ const postings = (account: string, other: string, debit: bigint, money: Money): 
   `${posting(account, debit, money)}${posting(other, -debit, money)}\n`;
 
 /** It is dated the day before, since hledger would count it in any report that starts with the period. */
-function opening(account: string, debit: bigint, money: Money, atMs: number): string {
-  return `${dateOf(atMs - DAY_MS)} opening balance\n${postings(account, OPENING_BALANCES, debit, money)}`;
+function opening(
+  account: string,
+  debit: bigint,
+  money: Money,
+  atMs: number,
+  timeZone: string,
+): string {
+  return `${dateOf(atMs, timeZone, 1)} opening balance\n${postings(account, OPENING_BALANCES, debit, money)}`;
 }
 
-const ownersOpening = (it: Opening): string =>
-  opening(ownerName(it.account.owner), -it.balance, it, it.atMs);
+const ownersOpening = (it: Opening, timeZone: string): string =>
+  opening(ownerName(it.account.owner), -it.balance, it, it.atMs, timeZone);
 
 function tagsOf(entry: Entry): string {
   const { atMs, targetId, item, metadata } = entry;
-  const availableAtMs = entry.data?.availableAtMs ?? null;
+  const { availableAtMs, effectiveAtMs } = entry.data ?? {};
   const isConverted = item !== null && item.exchangeRate !== '1';
   const tags = {
     time: new Date(atMs).toISOString(),
+    effective: effectiveAtMs !== undefined && new Date(effectiveAtMs).toISOString(),
+    actor: actorOf(entry)?.toString(),
+    // An item's title is its key.
+    description: item && entry.description,
     target: targetId,
     reference: item?.reference?.toString(),
     original: isConverted && `${formatUnits(item.amount, item.decimals)} ${item.currency}`,
     rate: isConverted && item.exchangeRate,
-    available: availableAtMs !== null && new Date(availableAtMs).toISOString(),
+    available: availableAtMs !== undefined && new Date(availableAtMs).toISOString(),
     metadata,
   };
   return Object.entries(tags)
@@ -98,7 +112,7 @@ function tagsOf(entry: Entry): string {
     .join('');
 }
 
-function transaction(entry: Entry): string {
+function transaction(entry: Entry, timeZone: string): string {
   const { account, currency, decimals } = entry;
   const counter = entry.data?.datedApart ? IN_TRANSIT : entry.counter;
   const other = typeof counter === 'string' ? bookName(bookAccount(counter)) : ownerName(counter);
@@ -107,14 +121,15 @@ function transaction(entry: Entry): string {
   const kind = entry.kind === 'counter' ? 'item' : entry.kind;
   const words = entry.item?.key ?? entry.description;
   const title = words ? `${kind}: ${descriptionText(words)}` : kind;
-  const head = `${dateOf(entry.atMs)} (${entry.transactionId}) ${title}\n${tagsOf(entry)}`;
+  const date = dateOf(effectiveMsOf(entry), timeZone);
+  const head = `${date} (${entry.transactionId}) ${title}\n${tagsOf(entry)}`;
   const owner = ownerName(account.owner);
   if (!isMovement(entry)) return `${head}${posting(owner, 0n, money)}\n`;
   return head + postings(owner, other, -signedAmount(entry), money);
 }
 
 /** @param only The one owner whose entries are exported, if it is not all. */
-export function hledgerFormat(only: Ref | undefined): Format {
+export function hledgerFormat(only: Ref | undefined, timeZone: string): Format {
   // Where both sides of a movement between owners are exported, the debit speaks for both.
   const isToldByOtherSide = ({ counter, direction, data }: Entry): boolean =>
     typeof counter !== 'string' &&
@@ -123,16 +138,18 @@ export function hledgerFormat(only: Ref | undefined): Format {
     (!only || only.equals(counter));
 
   return {
-    header: HEADER,
+    header: headerIn(timeZone),
     lines: (lines) =>
       lines
         .filter((line) => isOpening(line) || !isToldByOtherSide(line))
-        .map((line) => (isOpening(line) ? ownersOpening(line) : transaction(line)))
+        .map((line) =>
+          isOpening(line) ? ownersOpening(line, timeZone) : transaction(line, timeZone),
+        )
         .join(''),
     bookOpenings: (totals, atMs) =>
       totals
         .filter((it) => !isOwnersAccount(it.account) && it.debit !== it.credit)
-        .map((it) => opening(bookName(it.account), it.debit - it.credit, it, atMs))
+        .map((it) => opening(bookName(it.account), it.debit - it.credit, it, atMs, timeZone))
         .join(''),
   };
 }

@@ -1,6 +1,6 @@
 import { StorageException } from '../../errors';
 import { compare } from '../../input/compare';
-import type { Account } from '../../journal/model/account';
+import { type Account, ITEMS } from '../../journal/model/account';
 import { type Entry, signedAmount } from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
 import type { Period, Range, StoredEntry } from '../../journal/ports/report-reader';
@@ -70,17 +70,43 @@ function decode(row: StoredEntry, account: Account): Entry {
   }
 }
 
+/**
+ * A stored balance counts what was booked before the entry, whatever its effective date. An export
+ * shows the one that its own lines add up to, which differs only beside backdated items.
+ */
+class RunningBalances {
+  private account: Account | undefined;
+  private readonly byUnit = new Map<string | null, bigint>();
+
+  constructor(private readonly openings: ReadonlyMap<string, Opening[]> | undefined) {}
+
+  /** Takes each account's entries in their order. */
+  after(entry: Entry): Entry {
+    const { account, currency } = entry;
+    if (account.wallet !== ITEMS) return entry;
+    if (account !== this.account) {
+      this.account = account;
+      this.byUnit.clear();
+      for (const it of this.openings?.get(account.id) ?? []) this.byUnit.set(it.unit, it.balance);
+    }
+    const balance = (this.byUnit.get(currency) ?? 0n) + signedAmount(entry);
+    this.byUnit.set(currency, balance);
+    return balance === entry.balance ? entry : { ...entry, balance };
+  }
+}
+
 /** The lines of some accounts that follow each other, each as far as its head, a page at a time. */
 export async function* linesOf(
   reports: Reports,
   heads: readonly Head[],
-  period: Period,
+  period: Period & { readonly bookedByMs: number },
   range: Range,
 ): AsyncGenerator<Line[]> {
   const byId = new Map(heads.map((head) => [head.account.id, head]));
   const { fromMs } = period;
   const openings =
     fromMs === undefined ? undefined : await openingsOf(reports, byId, range, fromMs);
+  const balances = new RunningBalances(openings);
   const unopened = heads.toReversed();
   let current: Head | undefined;
   /** Accounts without an entry in the period have their openings too. */
@@ -104,7 +130,7 @@ export async function* linesOf(
       if (!head) continue;
       openUpTo(head, lines);
       const entry = decode(row, head.account);
-      if (isExported(entry)) lines.push(entry);
+      if (isExported(entry) && entry.atMs <= period.bookedByMs) lines.push(balances.after(entry));
     }
     const last = rows[ENTRIES_PER_PAGE - 1];
     if (!last) openUpTo(heads.at(-1), lines);

@@ -1,5 +1,8 @@
 import { ITEMS } from '../../journal/model/account';
 import {
+  all,
+  any,
+  compare,
   type Condition,
   type EntryField,
   type JsonScalar,
@@ -38,9 +41,11 @@ export const isOnValue = (
   it: Condition,
 ): it is Condition & { path: MetadataPath; value: JsonScalar } => it.test === 'equals';
 
-const LOOKUPS = (['id', 'transactionId', 'targetId', 'referenceKey', 'referenceId'] as const).map(
-  isEqual,
-);
+const isListed = (field: EntryField) => (it: Condition) => it.test === 'in' && it.field === field;
+
+const LOOKUPS = (
+  ['id', 'transactionId', 'targetId', 'referenceKey', 'referenceId'] as const
+).flatMap((field) => [isEqual(field), isListed(field)]);
 
 /** Whether an index finds each of the alternatives, as with a list of ids. */
 const isSeveral = (it: Condition): boolean =>
@@ -48,6 +53,29 @@ const isSeveral = (it: Condition): boolean =>
   it.parts.every((part) =>
     requiredOf(part).some((one) => isSeveral(one) || LOOKUPS.some((fits) => fits(one))),
   );
+
+/** Lets a condition on a batch's id also find the entries that cancel the batch, and name it as their target. */
+function acrossDrops(it: Condition): Condition {
+  if ('parts' in it) return { ...it, parts: it.parts.map(acrossDrops) };
+  if (!('field' in it) || it.field !== 'transactionId') return it;
+  const isLookup = isEqual('transactionId')(it) || it.test === 'in';
+  const onBatch: Condition = { ...it, field: 'batchId' };
+  return isLookup ? all(any(it, { ...it, field: 'targetId' }), onBatch) : onBatch;
+}
+
+/** No entry is booked before it is effective, so a lower bound on that also narrows the index of times. */
+function boundsOnBooking(it: Condition): Condition[] {
+  if (it.test !== 'field' || it.field !== 'effectiveAtMs') return [];
+  return ['=', '>', '>='].includes(it.operator) ? [compare('atMs', '>=', it.value)] : [];
+}
+
+/** The selection as the store reads it, in terms that its indexes know. */
+export function forIndexes(selection: Selection): Selection {
+  const { account, condition: given, withDropped } = selection;
+  const condition = withDropped && account.wallet === ITEMS ? acrossDrops(given) : given;
+  const bounds = requiredOf(condition).flatMap(boundsOnBooking);
+  return { ...selection, condition: all(condition, ...bounds) };
+}
 
 /** The first that fits is taken, so those that find the fewest entries come first. */
 export function accessPathOf({ account, condition, inheritsMetadata }: Selection): AccessPath {
@@ -59,6 +87,11 @@ export function accessPathOf({ account, condition, inheritsMetadata }: Selection
     ['target', 'none', isEqual('targetId')],
     ['reference', 'time', isEqual('referenceKey')],
     ['order', 'time', isEqual('referenceId')],
+    ['id', 'none', isListed('id')],
+    ['transaction', 'none', isListed('transactionId')],
+    ['target', 'none', isListed('targetId')],
+    ['reference', 'none', isListed('referenceKey')],
+    ['order', 'none', isListed('referenceId')],
     ['several', 'none', isSeveral],
     ['find', isOneOwner ? 'whole' : 'none', (it) => isOnValue(it) && !inherits],
     ['currency', 'whole', (it) => isOneOwner && isEqual('currency')(it)],

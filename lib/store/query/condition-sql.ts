@@ -8,22 +8,61 @@ import type {
 } from '../../journal/query/condition';
 import { RECORD_KINDS } from '../../kinds';
 import type { Dialect } from '../sql/dialect';
-import { type Bytes, bytes, join, raw, type Sql, sql } from '../sql/sql';
+import { actorSql, effectiveMsSql } from '../sql/entry-data';
+import {
+  type Bytes,
+  bytes,
+  chunksOf,
+  isIn,
+  join,
+  raw,
+  type Sql,
+  sql,
+  type SqlValue,
+} from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
 /** A field is kept in the column of the same name, in snake case. */
 export const columnOf = (field: EntryField): string =>
   field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
+/** The value of a field of the entry `e`, which need not have a column. */
+export function expressionOf(dialect: Dialect, field: EntryField): string {
+  switch (field) {
+    case 'batchId':
+      return 'COALESCE(e.target_id, e.transaction_id)';
+    case 'effectiveAtMs':
+      return effectiveMsSql(dialect);
+    case 'actorType':
+    case 'actorId':
+      return actorSql(dialect, field === 'actorType' ? 'type' : 'id');
+    default:
+      return `e.${columnOf(field)} ${field === 'description' ? dialect.byCodePoint : ''}`;
+  }
+}
+
 /** The database parses both sides, so two numbers with the same spelling are always equal. */
-function compareNumbers(
+const asNumber = (dialect: Dialect, text: Sql | string): Sql =>
+  sql`CAST(${text} AS ${raw(dialect.doubleType)})`;
+
+const compareNumbers = (
   dialect: Dialect,
   text: Sql,
   operator: Comparison,
   value: Sql | string,
-): Sql {
-  const type = raw(dialect.doubleType);
-  return sql`CAST(${text} AS ${type}) ${raw(operator)} CAST(${value} AS ${type})`;
+): Sql => sql`${asNumber(dialect, text)} ${raw(operator)} ${asNumber(dialect, value)}`;
+
+/** A field and some values, in the forms in which they compare. */
+function operandsOf(
+  dialect: Dialect,
+  field: EntryField,
+  values: readonly FieldValue[],
+): [Sql, (Sql | SqlValue)[]] {
+  const stored = raw(expressionOf(dialect, field));
+  if (field === 'exchangeRate') {
+    return [asNumber(dialect, stored), values.map((it) => asNumber(dialect, String(it)))];
+  }
+  return [stored, values.map((it) => (field === 'referenceKey' ? bytes(String(it)) : it))];
 }
 
 function fieldSql(
@@ -33,11 +72,8 @@ function fieldSql(
   value: FieldValue,
 ): Sql {
   if (field === 'currency' && operator === '=') return dialect.inCurrency(String(value));
-  const column = raw(`e.${columnOf(field)}`);
-  if (field === 'exchangeRate') return compareNumbers(dialect, column, operator, String(value));
-  const collation = raw(field === 'description' ? dialect.byCodePoint : '');
-  const bound = field === 'referenceKey' ? bytes(String(value)) : value;
-  return sql`${column} ${collation} ${raw(operator)} ${bound}`;
+  const [stored, bound] = operandsOf(dialect, field, [value]);
+  return sql`${stored} ${raw(operator)} ${join(bound)}`;
 }
 
 function metadataSql(dialect: Dialect, condition: MetadataCondition, metadata: string): Sql {
@@ -54,6 +90,8 @@ function metadataSql(dialect: Dialect, condition: MetadataCondition, metadata: s
       return sql`(NOT ${has})`;
     case 'equals':
       return found.equals(condition.value);
+    case 'among':
+      return found.isAmong(condition.values);
     case 'differs':
       return sql`(${has} AND NOT (${found.equals(condition.value)}))`;
     case 'contains':
@@ -81,12 +119,16 @@ export function conditionSql(dialect: Dialect, condition: Condition, metadata = 
     case 'any': {
       const [separator, empty] = condition.test === 'all' ? [' AND ', 'TRUE'] : [' OR ', 'FALSE'];
       const parts = condition.parts.map((part) => conditionSql(dialect, part, metadata));
-      return parts.length > 0 ? sql`(${join(parts, separator)})` : raw(empty);
+      // SQLite refuses a chain of 1,000, which a list of owners of as many types would be.
+      const chains = chunksOf(parts, 100).map((it) => sql`(${join(it, separator)})`);
+      return chains.length > 1 ? sql`(${join(chains, separator)})` : (chains[0] ?? raw(empty));
     }
     case 'set':
-      return raw(`e.${columnOf(condition.field)} IS NOT NULL`);
+      return raw(`${expressionOf(dialect, condition.field)} IS NOT NULL`);
     case 'unset':
-      return raw(`e.${columnOf(condition.field)} IS NULL`);
+      return raw(`${expressionOf(dialect, condition.field)} IS NULL`);
+    case 'in':
+      return isIn(...operandsOf(dialect, condition.field, condition.values));
     case 'field':
       return fieldSql(dialect, condition.field, condition.operator, condition.value);
     default:
@@ -115,6 +157,9 @@ export function hasNoDrop(tables: Tables, ownerKey?: Sql | Bytes): Sql {
 export function isLiveItem(tables: Tables, account?: Account): Sql {
   return sql`e.kind IN ('item', 'counter') AND ${hasNoDrop(tables, account && bytes(account.ownerKey))}`;
 }
+
+/** Tests that the entry `e` of an account of balance items moves money. */
+export const IS_ITEM_OR_DROP = raw("e.kind IN ('item', 'counter', 'drop')");
 
 /** Tests that the entry `e` of a wallet moves credit. */
 export const IS_MOVEMENT = raw(`e.kind NOT IN (${RECORD_KINDS.map((it) => `'${it}'`).join(', ')})`);

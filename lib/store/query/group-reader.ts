@@ -18,10 +18,13 @@ import { ENTRY_COLUMNS } from '../journal/entry-rows';
 import { ownersByKey } from '../journal/owner-rows';
 import { joinHalves, sumInHalves, sumToCompare } from '../sql/columns';
 import type { ColumnType, Dialect } from '../sql/dialect';
+import { effectiveMsSql, mayHaveField } from '../sql/entry-data';
 import { join, query, raw, type Row, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
-import { columnOf } from './condition-sql';
+import { forIndexes } from './access-path';
+import { columnOf, expressionOf } from './condition-sql';
 import { Matches } from './matches';
+import { pathOfList } from './page-probes';
 import { dueAtMsOf } from './selection-reader';
 
 /** One thing that the entries are grouped by. */
@@ -34,19 +37,28 @@ interface Key {
 }
 
 /** Nests the steps as a binary search, so that a row takes few comparisons however many there are. */
-function stepSql(steps: readonly TimeStep[]): string {
+function stepSql(steps: readonly TimeStep[], time: string): string {
   const half = steps.length >> 1;
   const { fromMs, value } = steps[half] as TimeStep;
   if (half === 0) return `(${value})`;
-  const [earlier, later] = [steps.slice(0, half), steps.slice(half)].map(stepSql);
-  return `CASE WHEN e.at_ms < ${fromMs} THEN ${earlier} ELSE ${later} END`;
+  const [earlier, later] = [steps.slice(0, half), steps.slice(half)].map((it) => stepSql(it, time));
+  return `CASE WHEN ${time} < ${fromMs} THEN ${earlier} ELSE ${later} END`;
 }
 
-function periodKey({ steps, lengthMs }: Periods): Key {
-  const local = `(e.at_ms + ${stepSql(steps)})`;
-  const key = lengthMs
+function periodSql({ steps, lengthMs }: Periods, time: string): string {
+  const local = `(${time} + ${stepSql(steps, time)})`;
+  return lengthMs
     ? `${local} - (${local} + ${-FIRST_MONDAY_MS}) % ${lengthMs}`
-    : stepSql(steps);
+    : stepSql(steps, time);
+}
+
+/** The steps name the time often, so only a backdated entry takes those that read it from JSON. */
+function periodKey(dialect: Dialect, periods: Periods, time: Grouping['time']): Key {
+  const asBooked = periodSql(periods, 'e.at_ms');
+  const key =
+    time === 'atMs'
+      ? asBooked
+      : `CASE WHEN ${mayHaveField(time)} THEN ${periodSql(periods, effectiveMsSql(dialect))} ELSE ${asBooked} END`;
   return { name: 'period_key', type: 'int', value: raw(key) };
 }
 
@@ -56,9 +68,10 @@ function keyOf(dialect: Dialect, matches: Matches, column: GroupColumn, index: n
     const value = dialect.json.at(column, matches.metadata).text;
     return { name, type: 'text', isJson: true, value };
   }
-  const stored = column === 'owner' ? 'owner_key' : columnOf(column);
-  const [, type = 'name'] = ENTRY_COLUMNS.find(([known]) => known === stored) ?? [];
-  return { name, type, value: raw(`e.${stored} ${type === 'text' ? dialect.byCodePoint : ''}`) };
+  if (column === 'owner') return { name, type: 'bytes', value: raw('e.owner_key') };
+  // A field without a column arrives as exact text if it is selected as a name.
+  const [, type = 'name'] = ENTRY_COLUMNS.find(([known]) => known === columnOf(column)) ?? [];
+  return { name, type, value: raw(expressionOf(dialect, column)) };
 }
 
 function groupedBy(dialect: Dialect, { name, type }: Key): { by: string; value: string } {
@@ -81,7 +94,7 @@ function selectGroups(
   dialect: Dialect,
   matches: Matches,
   keys: Key[],
-  { top, topBy }: Pick<Grouping, 'top' | 'topBy'>,
+  { top, rankBy }: Pick<Grouping, 'top' | 'rankBy'>,
 ): Sql {
   const entries = matches.select(sql`
     ${join([raw('e.decimals'), ...keys.map(({ name, value }) => sql`${value} AS ${raw(name)}`)])},
@@ -91,7 +104,7 @@ function selectGroups(
   const values = grouped.map((it) => `${dialect.asText(it.type, it.value)} AS ${it.name}, `);
   // Every engine must keep the same rows among equal debits, but they differ on where NULL sorts.
   const ties = grouped.map(({ value }) => `, ${value} IS NOT NULL, ${value}`);
-  const less = topBy === 'net' ? sql`- (${sumToCompare('m.credit')})` : raw('');
+  const less = rankBy === 'net' ? sql`- (${sumToCompare('m.credit')})` : raw('');
   const order = sql`ORDER BY ${sumToCompare('m.debit')} ${less} DESC ${raw(ties.join(''))}`;
   return sql`
     SELECT ${raw(values.join(''))} count(*) AS matches, ${raw(top === undefined ? '0' : hasObjects(dialect, keys))} AS has_objects, min(m.decimals) AS decimals,
@@ -100,29 +113,35 @@ function selectGroups(
     ${top === undefined ? raw('') : order} LIMIT ${Math.min(top ?? Infinity, MAX_GROUPS + 1)}`;
 }
 
+/** Selects the first and the last time. No index has the effective ones, so those take a pass of their own. */
+function selectSpan(dialect: Dialect, matches: Matches, { every, time }: Grouping): Sql {
+  const due = sql`${matches.dueAtMs} AS due_at_ms`;
+  if (time === 'atMs' || !every) {
+    return sql`SELECT ${matches.bound('first')} AS first_ms, ${matches.bound('last')} AS last_ms, ${due}`;
+  }
+  const times = matches.select(raw(`${effectiveMsSql(dialect)} AS time_ms`));
+  return sql`SELECT min(time_ms) AS first_ms, max(time_ms) AS last_ms, ${due} FROM (${times}) m`;
+}
+
 /** Adds up a selection by period and group. */
-export function* readGroups(
-  tables: Tables,
-  selection: Selection,
-  grouping: Grouping,
-): DbWork<Grouped> {
+export function* readGroups(tables: Tables, given: Selection, grouping: Grouping): DbWork<Grouped> {
   const { dialect } = tables;
-  const { columns, every, timeZone } = grouping;
-  const whole = new Matches(tables, selection);
-  const [span] = yield* query(sql`
-    SELECT ${whole.bound('first')} AS first_ms, ${whole.bound('last')} AS last_ms,
-      ${whole.dueAtMs} AS due_at_ms`);
+  const { columns, every, time, timeZone } = grouping;
+  const selection = forIndexes(given);
+  const path = yield* pathOfList(tables, selection);
+  const unlimited = new Matches(tables, { ...selection, limit: undefined, offset: undefined }, path);
+  const [span] = yield* query(selectSpan(dialect, unlimited, grouping));
   const dueAtMs = dueAtMsOf(span);
   if (!span?.first_ms) return { rows: [], units: [], dueAtMs };
 
   const [fromMs, toMs] = [Number(span.first_ms), Number(span.last_ms)];
   const periods = every && periodsOf(every, timeZone, fromMs, toMs);
   // An entry written since then may lie outside this span, where it would have no period.
-  const within = [compare('atMs', '>=', fromMs), compare('atMs', '<=', toMs)];
+  const within = [compare(time, '>=', fromMs), compare(time, '<=', toMs)];
   const condition = all(selection.condition, ...within);
-  const matches = periods ? new Matches(tables, { ...selection, condition }) : whole;
+  const matches = new Matches(tables, periods ? { ...selection, condition } : selection, path);
   const keys = columns.map((column, index) => keyOf(dialect, matches, column, index));
-  const allKeys = periods ? [periodKey(periods), ...keys] : keys;
+  const allKeys = periods ? [periodKey(dialect, periods, time), ...keys] : keys;
   const select = (top: number | undefined): Sql =>
     selectGroups(dialect, matches, allKeys, { ...grouping, top });
   let found = yield* query(select(grouping.top));

@@ -1,5 +1,5 @@
 import { ITEMS } from '../../journal/model/account';
-import { requiredOf } from '../../journal/query/condition';
+import { type Condition, requiredOf } from '../../journal/query/condition';
 import type { Order, Selection } from '../../journal/query/selection';
 import { isAmong } from '../journal/head-rows';
 import { IS_IN_TIME_INDEX } from '../migrations/indexes';
@@ -14,7 +14,7 @@ import {
   isOnTime,
   isOnValue,
 } from './access-path';
-import { conditionSql, IS_MOVEMENT, isLiveItem } from './condition-sql';
+import { conditionSql, IS_ITEM_OR_DROP, IS_MOVEMENT, isLiveItem } from './condition-sql';
 
 /**
  * The aliases of an entry and its chain of targets. The longest is a refund, its capture and its
@@ -26,6 +26,10 @@ const POSITION = ['e.at_ms', 'e.owner_key', 'e.seq'].map(raw);
 
 /** The same test, in a form for which no engine uses an index. */
 const unindexed = (test: Sql): Sql => sql`CASE WHEN ${test} THEN TRUE ELSE FALSE END`;
+
+/** What else an engine must be told to look a list of metadata values up in their index. */
+export const namingIndex = ({ json }: Dialect, it: Condition): Sql[] =>
+  it.test === 'among' && json.indexedAmong ? [json.indexedAmong(it.path, it.values)] : [];
 
 const orderBy = (columns: readonly string[], order: Order): Sql =>
   raw(`ORDER BY ${columns.map((it) => `e.${it} ${order.toUpperCase()}`).join(', ')}`);
@@ -67,9 +71,10 @@ export class Matches {
    */
   select(columns: Sql, orderedBy?: readonly string[]): Sql {
     const { dialect, tables, path } = this;
-    const { account, condition, order, limit, offset, withHidden } = this.selection;
+    const { account, condition, order, limit, offset, withHidden, withDropped } = this.selection;
     const one = account.ownerKey === undefined ? undefined : account;
-    const isShown = account.wallet === ITEMS ? isLiveItem(tables, one) : IS_MOVEMENT;
+    const isItem = withDropped ? IS_ITEM_OR_DROP : isLiveItem(tables, one);
+    const isShown = account.wallet === ITEMS ? isItem : IS_MOVEMENT;
     const required = requiredOf(condition);
     const inTime = this.inTime(required.filter(isOnTime));
     // A page shows a planner only the tests that its own index serves.
@@ -84,6 +89,7 @@ export class Matches {
       this.inScope(path),
       ...(isPage && !isOrdered ? inTime.map(unindexed) : inTime),
       ...others,
+      ...path.served.flatMap((it) => namingIndex(dialect, it)),
       ...(withHidden ? [] : [isShown]),
     ];
     // Adding 0 keeps a planner from walking another index for the sake of its order.
@@ -106,15 +112,18 @@ export class Matches {
   }
 
   /** Keeps the indexes that start with the wallet from a path that has a better one. */
-  private inScope({ index }: AccessPath): Sql {
+  private inScope({ index, served, suffix }: AccessPath): Sql {
     const { account, limit } = this.selection;
     const { ownerKey, wallet } = account;
     const inWallet = sql`e.wallet = ${wallet}`;
     const needsWallet = !index || index === 'find' || index === 'currency';
     const tests = [needsWallet ? inWallet : unindexed(inWallet)];
-    if (ownerKey !== undefined) tests.push(sql`e.owner_key = ${bytes(ownerKey)}`);
-    // Only a page has made sure that its metadata key has an index.
-    else if (!index || (index === 'find' && limit === undefined)) tests.push(IS_IN_TIME_INDEX);
+    const ofOwner = ownerKey && sql`e.owner_key = ${bytes(ownerKey)}`;
+    const isList = served.some((it) => 'values' in it);
+    if (ofOwner) tests.push((isList && this.dialect.asUnselective?.(ofOwner)) || ofOwner);
+    // Only a page or a list of values has made sure that its metadata key has an index.
+    else if (!index || (index === 'find' && limit === undefined && !suffix))
+      tests.push(IS_IN_TIME_INDEX);
     return join(tests, ' AND ');
   }
 

@@ -2,11 +2,11 @@ import type { DbWork } from '../../journal/ports/journal-store';
 import { all, compare, type Condition, requiredOf } from '../../journal/query/condition';
 import type { Selection } from '../../journal/query/selection';
 import { firstSuffixOf, hasFormerTimeIndex, suffixOf, TIME_INDEX } from '../migrations/indexes';
-import { findsRow, query, raw, sql } from '../sql/sql';
+import { bytes, findsRow, join, query, raw, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 import { type AccessPath, accessPathOf, BY_TIME, isOnTime, isOnValue } from './access-path';
 import { conditionSql } from './condition-sql';
-import { Matches } from './matches';
+import { Matches, namingIndex } from './matches';
 
 // Small reads that go before a page, to find out which index serves it and where it ends.
 
@@ -22,10 +22,38 @@ function byTimeOfAll(tables: Tables, present: ReadonlyMap<string, string>): Acce
   return { served: [], order, suffix: TIME_INDEX };
 }
 
+/**
+ * The index of a metadata key, for a list of its values. A page through it sorts all their entries,
+ * so it is taken for a page only if those are few. Undefined if there is no such path.
+ */
+export function* pathOfList(tables: Tables, selection: Selection): DbWork<AccessPath | undefined> {
+  const { dialect } = tables;
+  const { account, condition, limit, inheritsMetadata } = selection;
+  const lists = requiredOf(condition).filter((it) => it.test === 'among');
+  const { index = 'currency' } = accessPathOf(selection);
+  if (lists.length === 0 || inheritsMetadata || index !== 'currency') return undefined;
+  const present = yield* dialect.indexer.list(tables);
+  const list = lists.find(({ path }) => present.has(tables.nameOf(suffixOf(path))));
+  if (!list) return undefined;
+
+  const suffix = suffixOf(list.path);
+  const path: AccessPath = { index: 'find', served: [list], order: 'none', suffix };
+  if (limit === undefined) return path;
+  const tests = [conditionSql(dialect, list), ...namingIndex(dialect, list)];
+  if (account.ownerKey) tests.push(sql`e.owner_key = ${bytes(account.ownerKey)}`);
+  const areMany = yield* findsRow(sql`
+    SELECT 1 AS found FROM ${tables.entries} e ${dialect.forceIndex?.(tables.index(suffix)) ?? raw('')}
+    WHERE ${join(tests, ' AND ')} AND e.wallet = ${account.wallet}
+    LIMIT 1 OFFSET ${10 * (limit + list.values.length)}`);
+  return areMany ? undefined : path;
+}
+
 /** A ledger need not have the indexes for metadata and for all owners, so a page looks them up. */
 export function* pathOfPage(tables: Tables, selection: Selection): DbWork<AccessPath> {
   const { dialect } = tables;
   const { account, condition, limit, after } = selection;
+  const ofList = yield* pathOfList(tables, selection);
+  if (ofList) return ofList;
   const path = accessPathOf(selection);
   const isOneOwner = account.ownerKey !== undefined;
   // Unless it is told the name of a metadata index, MariaDB reads it from the owner's first match.
@@ -42,7 +70,8 @@ export function* pathOfPage(tables: Tables, selection: Selection): DbWork<Access
   const served = path.served.filter(indexOf);
   const [first, second] = served;
   if (!first) return byTime;
-  if (path.order !== 'none') return second ? path : { ...path, suffix: indexOf(first) };
+  if (path.order !== 'none' || path.index === 'order')
+    return second ? path : { ...path, suffix: indexOf(first) };
   if (byTime.order === 'none') return path;
   return (yield* rareValue(tables, selection, served, byTime)) ?? byTime;
 }

@@ -7,10 +7,10 @@ import { withOwners } from '../journal/owner-rows';
 import { type Halves, joinHalves, sumInHalves } from '../sql/columns';
 import { query, raw, type Row, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
-import { type AccessPath, accessPathOf } from './access-path';
+import { type AccessPath, accessPathOf, forIndexes } from './access-path';
 import { columnOf } from './condition-sql';
 import { Matches } from './matches';
-import { endOfPage, pathOfPage } from './page-probes';
+import { endOfPage, pathOfList, pathOfPage } from './page-probes';
 
 export const dueAtMsOf = (row: Partial<Row> | undefined): number | null =>
   row?.due_at_ms ? Number(row.due_at_ms) : null;
@@ -38,11 +38,8 @@ function* readRows(
 }
 
 /** Reads the entries, and for one account its next due time, in one statement. */
-export function* readEntries(
-  tables: Tables,
-  entryList: Sql,
-  selection: Selection,
-): DbWork<Selected> {
+export function* readEntries(tables: Tables, entryList: Sql, given: Selection): DbWork<Selected> {
+  const selection = forIndexes(given);
   const { account, order } = selection;
   let rows: EntryRow[];
   try {
@@ -65,8 +62,9 @@ export function* readEntries(
   return { entries, dueAtMs: dueAtMsOf(rows.find((row) => !row.id)) };
 }
 
-export function* readSum(tables: Tables, selection: Selection, summand?: Summand): DbWork<Summed> {
-  const matches = new Matches(tables, selection);
+export function* readSum(tables: Tables, given: Selection, summand?: Summand): DbWork<Summed> {
+  const selection = forIndexes(given);
+  const matches = new Matches(tables, selection, yield* pathOfList(tables, selection));
   const columns = summand
     ? `e.${columnOf(summand.amount)} AS amount, e.${columnOf(summand.currency)} AS currency,
           e.${summand.amount === 'amount' ? 'decimals' : 'item_decimals'} AS decimals`

@@ -13,6 +13,8 @@ interface JsonValue {
   readonly text: Sql;
   /** Tests for the same type and the same value. A metadata index can serve it. */
   equals(value: JsonScalar): Sql;
+  /** The same for any of these values. The index needs `indexedAmong`, where there is that. */
+  isAmong(values: readonly JsonScalar[]): Sql;
   /** The text, compared by code point. This and the members below need a value of their type. */
   readonly string: Sql;
   /** The number as text, which can be cast to the dialect's `doubleType`. */
@@ -36,6 +38,8 @@ export interface JsonDialect {
   asParsed?(value: number): Sql;
   /** Follows `entries e` on an engine that uses an index only if the query names its column. */
   indexJoin?(wanted: readonly { path: MetadataPath; value: JsonScalar }[]): Sql;
+  /** On such an engine, a test that names the column of a key which is known to have an index. */
+  indexedAmong?(path: MetadataPath, values: readonly JsonScalar[]): Sql;
 }
 
 /** What an indexer needs of `Tables`. */
@@ -159,6 +163,8 @@ export interface Dialect {
 
   /** Follows a table's name to force an index, where the planner would otherwise avoid it. */
   forceIndex?(index: Sql): Sql;
+  /** Marks a test as true of most rows, where the planner would else prefer its index to a list's. */
+  asUnselective?(test: Sql): Sql;
   /** Whether a statement failed because it forced an index that is not there. */
   isMissingIndex?(error: unknown): boolean;
   /** Runs a SELECT once for each key, where a UNION of that many would be slow to plan. */

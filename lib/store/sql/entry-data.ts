@@ -12,8 +12,8 @@ export const mayHaveField = (field: string, alias = 'e'): string =>
 
 /** The type or the id of the entry's actor, or NULL. */
 export function actorSql({ data }: Dialect, part: 'type' | 'id', alias = 'e'): string {
-  const value = data.name(`${alias}.terms`, [2, 'actor', part === 'type' ? 0 : 1]);
-  return `CASE WHEN ${mayHaveField('actor', alias)} THEN ${value} END`;
+  const terms = `CASE WHEN ${mayHaveField('actor', alias)} THEN ${alias}.terms END`;
+  return data.name(terms, [2, 'actor', part === 'type' ? 0 : 1]);
 }
 
 /** The earlier date of a backdated entry, in milliseconds. It is NULL for any other entry. */

@@ -101,6 +101,12 @@ export function chunksOf<T>(items: readonly T[], size: number): T[][] {
   return Array.from({ length: count }, (_, index) => items.slice(index * size, (index + 1) * size));
 }
 
+/** Tests for one of some values, of which there must be at least one. */
+export function isIn(expression: Sql, values: readonly (Sql | SqlValue)[]): Sql {
+  const lists = chunksOf(values, MAX_IN_LIST).map((it) => sql`${expression} IN (${join(it)})`);
+  return sql`(${join(lists, ' OR ')})`;
+}
+
 // A failed statement is thrown into the work, which can catch it like any other error.
 
 export function runSync<Result>(work: DbWork<Result>, execute: (statement: Sql) => Row[]): Result {

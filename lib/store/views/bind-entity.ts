@@ -38,6 +38,8 @@ const ISO_TEXT: ValueTransformer = {
   from: (text: string | null) => text && new Date(text),
 };
 
+const TIME_COLUMNS = ['created_at', 'effective_at'];
+
 /** Makes entities select their time through an expression. SQL that names the property gets the column. */
 export function readTimesAsText(
   dataSource: DataSource,
@@ -45,19 +47,21 @@ export function readTimesAsText(
   asText: (column: string) => string,
 ): void {
   // Some releases of TypeORM quote the alias only in the select list.
-  const query = (alias: string): string => asText(`"${alias.replaceAll('"', '')}".created_at`);
+  const queryOf = (name: string) => (alias: string) =>
+    asText(`"${alias.replaceAll('"', '')}".${name}`);
   const columns = bound
     .flatMap((it) => it.columns)
-    .filter((it) => it.databaseName === 'created_at');
+    .filter((it) => TIME_COLUMNS.includes(it.databaseName));
   const change = (to: object): void => columns.forEach((column) => Object.assign(column, to));
-  change({ isVirtualProperty: true, query });
+  for (const column of columns) column.query = queryOf(column.databaseName);
+  change({ isVirtualProperty: true });
   // Older ones leave such a property out unless a query asks for it.
   const selects = bound.map(({ target }) => dataSource.createQueryBuilder(target, 'e').getQuery());
-  if (selects.every((it) => it.includes(query('e'))))
+  if (selects.every((it) => it.includes(queryOf('created_at')('e'))))
     return change({ type: String, transformer: ISO_TEXT });
   change({ isVirtualProperty: false });
   new Logger('Cashflow').warn(
-    "Under this DateStyle and this release of TypeORM, the repositories give createdAt as null. Upgrade TypeORM, or give it extra: { options: '-c DateStyle=ISO' }.",
+    "Under this DateStyle and this release of TypeORM, the repositories give createdAt and effectiveAt as null. Upgrade TypeORM, or give it extra: { options: '-c DateStyle=ISO' }.",
   );
 }
 
@@ -82,8 +86,8 @@ function pointAtView(dataSource: DataSource, metadata: EntityMetadata, view: str
   for (const column of metadata.columns) {
     if (!column.givenDatabaseName) continue;
     let name = column.givenDatabaseName;
-    if (name === 'created_at' && engineTypeOf(options)?.dialect.views.needsTimeAsText) {
-      name = 'created_at_text';
+    if (TIME_COLUMNS.includes(name) && engineTypeOf(options)?.dialect.views.needsTimeAsText) {
+      name = `${name}_text`;
       column.type = String;
       column.transformer = UTC_TEXT;
     }

@@ -5,6 +5,7 @@ import { formatUnits } from '../../money/decimal';
 import type { SchemaEngine } from '../migrations/ddl';
 import { IS_MOVEMENT, isLiveItem } from '../query/condition-sql';
 import type { Dialect } from '../sql/dialect';
+import { actorSql, effectiveMsSql } from '../sql/entry-data';
 import { query, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
 
@@ -24,6 +25,21 @@ function timeColumns({ views }: Dialect): Columns {
   return {
     created_at: time,
     ...(views.needsTimeAsText && { created_at_text: `CAST(${time} AS CHAR)` }),
+  };
+}
+
+const actorColumns = (dialect: Dialect): Columns => ({
+  actor_type: actorSql(dialect, 'type'),
+  actor_id: actorSql(dialect, 'id'),
+});
+
+function effectiveColumns(dialect: Dialect): Columns {
+  const ms = effectiveMsSql(dialect);
+  const time = dialect.views.timeOf(ms);
+  return {
+    effective_at_ms: ms,
+    ...(dialect.views.needsTimeAsText && { effective_at_text: `CAST(${time} AS CHAR)` }),
+    effective_at: time,
   };
 }
 
@@ -87,7 +103,11 @@ function creditsView(tables: Tables): ViewDefinition {
     counterparty_type: 'e.counter_type',
     counterparty_id: 'CASE WHEN e.counter_type IS NOT NULL THEN e.counter_id END',
   };
-  return viewOfEntries(tables, { ...columns, ...links }, sql`a.wallet <> '' AND ${IS_MOVEMENT}`);
+  return viewOfEntries(
+    tables,
+    { ...columns, ...links, ...actorColumns(dialect) },
+    sql`a.wallet <> '' AND ${IS_MOVEMENT}`,
+  );
 }
 
 function balancesView(tables: Tables): ViewDefinition {
@@ -111,8 +131,13 @@ function balancesView(tables: Tables): ViewDefinition {
   });
   const atMs = availableAtMs(tables);
   const pending = { available_at: dialect.views.timeOf(atMs), available_at_ms: atMs };
+  const later = {
+    ...actorColumns(dialect),
+    description: 'e.description',
+    ...effectiveColumns(dialect),
+  };
   const isShown = sql`a.wallet = '' AND ${isLiveItem(tables)}`;
-  return viewOfEntries(tables, { ...columns, ...pending }, isShown);
+  return viewOfEntries(tables, { ...columns, ...pending, ...later }, isShown);
 }
 
 interface View extends ViewDefinition {

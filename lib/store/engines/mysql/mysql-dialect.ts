@@ -2,7 +2,7 @@ import { keyOf } from '../../../journal/model/ids';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { JsonScalar, MetadataPath } from '../../../journal/query/condition';
 import type { DataPath, Dialect, Indexer, JsonDialect, TableNames } from '../../sql/dialect';
-import { bytes, findsRow, join, MAX_IN_LIST, query, raw, type Sql, sql } from '../../sql/sql';
+import { bytes, findsRow, isIn, join, MAX_IN_LIST, query, raw, type Sql, sql } from '../../sql/sql';
 import {
   hasEntryKey,
   hasValueInText,
@@ -68,6 +68,7 @@ const mysqlJson: JsonDialect = {
       isPresent: sql`${found} IS NOT NULL`,
       text: sql`NULLIF(${spelling(withOwnKeys(found, path))}, ${spelling(raw("'null'"))})`,
       equals: (value) => sql`${spelling(found)} = ${spelling(toJson(value))}`,
+      isAmong: (values) => isIn(spelling(found), values.map(toJson).map(spelling)),
       string: spelling(sql`JSON_UNQUOTE(${found})`),
       number: sql`JSON_UNQUOTE(${found})`,
       length: sql`JSON_LENGTH(${found})`,
@@ -95,6 +96,9 @@ const mysqlJson: JsonDialect = {
     );
     return sql`NATURAL JOIN (SELECT ${join(columns)}) wanted`;
   },
+
+  indexedAmong: (path, values) =>
+    isIn(raw(`e.${indexColumnOf(path)}`), values.map(toJson).map(indexedPartOf)),
 };
 
 const ofEntries = (tables: TableNames): Sql =>

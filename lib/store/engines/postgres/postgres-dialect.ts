@@ -1,7 +1,7 @@
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { MetadataPath } from '../../../journal/query/condition';
 import type { DataPath, Dialect, Indexer, JsonDialect } from '../../sql/dialect';
-import { join, query, raw, type Sql, sql } from '../../sql/sql';
+import { isIn, join, query, raw, type Sql, sql } from '../../sql/sql';
 import { INDEXED_LENGTH, releaseOrUndo, SAVEPOINT, standardSql } from '../../sql/standard-sql';
 
 /** With a text operand, `->` never takes a key of digits for a position in an array. */
@@ -29,6 +29,10 @@ const postgresJson: JsonDialect = {
         // comparison would spoil its estimate.
         return sql`(${indexedPartOf(found)} = ${indexedPartOf(wanted)}
           AND (length(${wanted}::text) < ${INDEXED_LENGTH} OR ${found} = ${wanted}))`;
+      },
+      isAmong(values): Sql {
+        const wanted = values.map((it) => sql`${JSON.stringify(it)}::jsonb`);
+        return sql`(${isIn(indexedPartOf(found), wanted.map(indexedPartOf))} AND ${isIn(found, wanted)})`;
       },
       string: sql`(${found} #>> '{}') COLLATE "C"`,
       number: sql`(${found} #>> '{}')`,

@@ -2,7 +2,7 @@ import { TransactionEndedException } from '../../../errors';
 import type { DbWork } from '../../../journal/ports/journal-store';
 import type { MetadataPath } from '../../../journal/query/condition';
 import type { Dialect, Indexer, JsonDialect } from '../../sql/dialect';
-import { query, raw, type Sql, sql } from '../../sql/sql';
+import { isIn, query, raw, type Sql, sql } from '../../sql/sql';
 import {
   hasEntryKey,
   hasValueInText,
@@ -38,6 +38,11 @@ const sqliteJson: JsonDialect = {
       isPresent: sql`${found} IS NOT NULL`,
       text: sql`NULLIF(${found}, 'null')`,
       equals: (value) => sql`${found} = ${JSON.stringify(value)}`,
+      isAmong: (values) =>
+        isIn(
+          found,
+          values.map((it) => JSON.stringify(it)),
+        ),
       string: sql`(${json} ->> ${at})`,
       number: found,
       length: sql`json_array_length(${json}, ${at})`,
@@ -79,7 +84,8 @@ export const sqliteDialect: Dialect = {
   json: sqliteJson,
   indexer: sqliteIndexer,
   data: {
-    name: (column, path) => `json_extract(${column}, ${toDataPathLiteral(path)})`,
+    // The cast lets a view's column be compared with a number, as a column of text can be.
+    name: (column, path) => `CAST(json_extract(${column}, ${toDataPathLiteral(path)}) AS TEXT)`,
     int: (column, path) => `json_extract(${column}, ${toDataPathLiteral(path)})`,
   },
   views: {
@@ -106,6 +112,7 @@ export const sqliteDialect: Dialect = {
     sql`(e.at_ms, e.seq) ${raw(operator)} (${atMs}, ${seq})`,
   /** With statistics, SQLite would walk the primary key for it. */
   inCurrency: (code) => sql`likelihood(e.currency = ${code}, 0.001)`,
+  asUnselective: (test) => sql`likelihood(${test}, 0.9)`,
   notExists: (select) => sql`NOT EXISTS (${select})`,
 
   /** Some errors end a SQLite transaction, after which a savepoint would commit by itself. */
