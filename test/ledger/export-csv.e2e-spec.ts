@@ -46,6 +46,9 @@ describe.each(engines)('the CSV export on $name', (engine) => {
     expect({ ...row, metadata: JSON.parse(row!.metadata!) }).toEqual({
       time: '2030-01-01T00:00:00.000Z',
       available_at: '',
+      actor_type: '',
+      actor_id: '',
+      effective_at: '2030-01-01T00:00:00.000Z',
       owner_type: 'user',
       owner_id: 'a',
       unit: 'USD',

@@ -74,8 +74,7 @@ const COLUMNS: Record<string, (line: Line) => Cell> = {
   available_at: ofEntry((entry) => instant(entry.data?.availableAtMs ?? null)),
   actor_type: ofEntry((entry) => actorOf(entry)?.type),
   actor_id: ofEntry((entry) => actorOf(entry)?.id),
-  effective_at: (line) =>
-    instant(isOpening(line) ? line.atMs : effectiveMsOf(line)),
+  effective_at: (line) => instant(isOpening(line) ? line.atMs : effectiveMsOf(line)),
 };
 
 const CELLS = Object.values(COLUMNS);

@@ -129,7 +129,11 @@ export function* readGroups(tables: Tables, given: Selection, grouping: Grouping
   const { columns, every, time, timeZone } = grouping;
   const selection = forIndexes(given);
   const path = yield* pathOfList(tables, selection);
-  const unlimited = new Matches(tables, { ...selection, limit: undefined, offset: undefined }, path);
+  const unlimited = new Matches(
+    tables,
+    { ...selection, limit: undefined, offset: undefined },
+    path,
+  );
   const [span] = yield* query(selectSpan(dialect, unlimited, grouping));
   const dueAtMs = dueAtMsOf(span);
   if (!span?.first_ms) return { rows: [], units: [], dueAtMs };
