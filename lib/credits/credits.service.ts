@@ -10,6 +10,7 @@ import {
 import { show } from '../errors/show';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkManager, type Journal } from '../journal/journal';
+import type { Operation } from '../journal/operation';
 import {
   type AccountList,
   EntryQuery,
@@ -22,6 +23,8 @@ import { toOrder, toPageSize } from '../journal/query/paging';
 import { type Amount, toUnits } from '../money/amount';
 import type { Owner } from '../owners/ref';
 import { traceCalls } from '../telemetry/trace-calls';
+import type { ChargeMeter, ChargeOptions } from './charges/charge.types';
+import { Charger, type LedgerCharges } from './charges/charger';
 import type { Credit } from './credit';
 import { creditSource } from './credit-source';
 import { CreditWrites, OPERATIONS } from './credit-writes';
@@ -54,6 +57,7 @@ export class CreditsService extends CreditWrites {
   constructor(
     journal: Journal,
     private readonly wallets: Wallets,
+    private readonly charges: LedgerCharges,
     scope = new WalletScope(journal.owners, walletNamed(wallets, DEFAULT_WALLET)),
     manager?: EntityManager,
   ) {
@@ -63,25 +67,36 @@ export class CreditsService extends CreditWrites {
 
   /** The same service on a wallet of `credits.wallets`. */
   wallet(name: string): CreditsService {
-    const { journal, wallets, manager } = this;
-    const scope = new WalletScope(
-      journal.owners,
-      walletNamed(wallets, name ?? ''),
-      this.scope.isForFinishedWork,
-    );
-    return new CreditsService(journal, wallets, scope, manager);
+    const wallet = walletNamed(this.wallets, name ?? '');
+    return this.on(new WalletScope(this.journal.owners, wallet, this.scope.isForFinishedWork));
   }
 
   /** The same service inside the transaction of `manager`. */
   using(manager: EntityManager): CreditsService {
-    return new CreditsService(this.journal, this.wallets, this.scope, checkManager(manager));
+    return this.on(this.scope, checkManager(manager));
   }
 
   /** @internal The same service, to pay for work that is done already. A freeze does not stop that. */
   forFinishedWork(): CreditsService {
-    const { journal, wallets, manager } = this;
-    const scope = new WalletScope(journal.owners, this.scope.wallet, true);
-    return new CreditsService(journal, wallets, scope, manager);
+    return this.on(new WalletScope(this.journal.owners, this.scope.wallet, true));
+  }
+
+  /**
+   * Holds the price, runs the work, pays, and resolves with the work's result. An `amount` is paid
+   * only if the work succeeds. With an `estimate`, the meter's sum is paid however the work ends.
+   *
+   * @example
+   * ```ts
+   * await credits.charge(user, { amount: 5, idempotencyKey: job.id }, () => render(job));
+   * ```
+   */
+  @NoSurplus('Pass the options in one object, before the work.')
+  async charge<Result>(
+    owner: Owner,
+    options: ChargeOptions,
+    work: (meter: ChargeMeter) => Result,
+  ): Promise<Awaited<Result>> {
+    return this.charger().charge(owner, options, work);
   }
 
   /** What the owner can spend now, after holds and expiry. Zero for a new owner. */
@@ -185,14 +200,23 @@ export class CreditsService extends CreditWrites {
   }
 
   /** @internal */
-  get decimals(): number {
-    return this.scope.wallet.decimals;
+  charger(): Charger {
+    return new Charger(this, this.journal, this.scope, this.manager, this.charges);
+  }
+
+  /** @internal */
+  write<Result>(operation: Operation<Result>): Promise<Result> {
+    return this.journal.run(operation, this.manager);
   }
 
   /** @internal Throws what a deduct of the least amount would. */
   requireSomethingToSpend(owner: Owner, actor?: Owner | null): Promise<void> {
     const { scope } = this;
     return this.reads.requireSomethingToSpend(scope.accountOf(owner), scope.actorOf(actor));
+  }
+
+  private on(scope: WalletScope, manager = this.manager): CreditsService {
+    return new CreditsService(this.journal, this.wallets, this.charges, scope, manager);
   }
 
   private historyOf(

@@ -1,5 +1,4 @@
-export type { CreditMeter } from './charging/metered-charge';
 export { EntryQueryDto, HistoryQueryDto, paginate } from './paginate';
 export { ChargeCredits } from './routes/charge-credits.decorator';
+export type { ChargeCreditsOptions } from './routes/charge-options';
 export { Meter } from './routes/meter';
-export type { ChargeCreditsOptions } from './routes/route-charger';

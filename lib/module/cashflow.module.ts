@@ -29,7 +29,9 @@ function service<T>(provide: Type<T>, useFactory: (runtime: CashflowRuntime) => 
 
 /** What the module provides and exports. */
 const SERVICES = [
-  service(CreditsService, ({ journal, settings }) => new CreditsService(journal, settings.wallets)),
+  service(CreditsService, ({ journal, settings, charges }) => {
+    return new CreditsService(journal, settings.wallets, charges);
+  }),
   service(BalanceService, ({ journal, settings: { currencies, balanceEntity } }) => {
     return new BalanceService({ journal, currencies, entity: balanceEntity });
   }),

@@ -7,6 +7,7 @@ import {
 } from '@nestjs/common';
 import type { EventEmitter2, EventEmitterReadinessWatcher } from '@nestjs/event-emitter';
 import type { DataSource } from 'typeorm';
+import { LedgerCharges } from '../credits/charges/charger';
 import { withTimeout } from '../errors/fallbacks';
 import { EMPTY_STATE } from '../features';
 import { Clock } from '../journal/clock';
@@ -38,8 +39,7 @@ export class CashflowRuntime
   readonly journal: Journal;
   readonly clock: Clock;
   readonly outbox: OutboxService;
-  /** Writes that must happen before shutdown. Each is called and awaited before the journal closes. */
-  readonly lastWrites = new Set<() => Promise<unknown>>();
+  readonly charges: LedgerCharges;
   readonly unawaited = new Unawaited();
   private readonly relay: Relay | undefined;
 
@@ -53,6 +53,7 @@ export class CashflowRuntime
   ) {
     const { lockTimeoutMs, balanceEntity } = settings;
     this.clock = found.clock;
+    this.charges = new LedgerCharges(dataSource, this.unawaited.track);
     const deps = { database: store.database, store: store.outbox, balanceEntity };
     this.relay = settings.outbox && emitter ? new Relay(deps, emitter) : undefined;
     this.outbox = new OutboxService(deps, () => this.relay?.wake());
@@ -166,8 +167,8 @@ export class CashflowRuntime
 
   private async close(): Promise<void> {
     outboxes.delete(this.outbox);
-    if (this.lastWrites.size > 0)
-      await Promise.all(Array.from(this.lastWrites, (write) => write()));
+    const ending = this.charges.close();
+    if (ending) await ending;
     await this.journal.close();
   }
 }

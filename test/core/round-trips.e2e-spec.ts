@@ -51,6 +51,13 @@ describeServers(
             const { id } = await t.credits.hold(a, 5);
             return () => t.credits.capture(a, id);
           }),
+          charge: await of((a) => t.credits.charge(a, { amount: 5 }, String)),
+          keyedCharge: await of((a) =>
+            t.credits.charge(a, { amount: 5, idempotencyKey: 'key' }, String),
+          ),
+          keyedMeter: await of((a) =>
+            t.credits.charge(a, { estimate: 0, idempotencyKey: 'key' }, (meter) => meter.add(1)),
+          ),
           fromAllowance: await roundTrips(async (a) => {
             await t.credits.setAllowance(a, { amount: 5, every: 'month' });
             return () => t.credits.deduct(a, 1);
@@ -93,6 +100,7 @@ describeServers(
         expect(counted).toEqual({
           ...{ transfer: 1, keyed: 1, first: 1, refused: 1, capture: 1, fromAllowance: 1 },
           ...{ post: 1, payout: 1, afterAnother: 2, unique: 2, twoOrders: 2, inTransaction: 3 },
+          ...{ charge: 2, keyedCharge: 2, keyedMeter: 2 },
           postsInTransaction: 4,
           // It also sets the isolation level.
           inLedgerTransaction: engine.dialect === 'mysql' ? 4 : 3,

@@ -41,8 +41,9 @@ const STATUSES = {
   403: 'WalletFrozen',
   404: 'HoldNotFound CreditNotFound BalanceItemNotFound',
   409: `IdempotencyConflict HoldSettled HoldExpired RefundExceeded ReversalExceeded
-    DuplicateBalanceItem
+    DuplicateBalanceItem ChargeInProgress AlreadyCharged OwnerHasMoney
     BalanceItemLimit CurrencyMismatch BatchAlreadySaved TransactionConflict`,
+  429: 'SpendingLimit',
   500: 'CashflowConfiguration BalanceNotSet CircularAmount TransactionEnded Storage CommitOutcomeUnknown',
   503: 'LockTimeout LedgerUnavailable',
 };
@@ -52,6 +53,8 @@ const classes = Object.entries(STATUSES).flatMap(([status, names]) =>
 
 function instanceOf(name: string): CashflowException {
   if (name === 'CircularAmountException') return new cashflow.CircularAmountException(['detail']);
+  if (name === 'SpendingLimitException')
+    return new cashflow.SpendingLimitException('default', 2, 1, new Date(0));
   const exported = cashflow as unknown as Record<string, new (...args: unknown[]) => never>;
   return new exported[name]!('detail', 'detail', 'detail', 'detail');
 }
@@ -113,6 +116,7 @@ describe.each(stacks)('errors with no set-up on $platform and $engine.name', (st
       message: expect.stringContaining('10 requested, 7.5 available'),
       requested: 10,
       available: 7.5,
+      wallet: 'default',
     });
   });
 

@@ -72,6 +72,7 @@ describe('a microservice over TCP', () => {
       code: 'INSUFFICIENT_CREDITS',
       message: expect.stringContaining('10'),
       requested: 10,
+      wallet: 'default',
       available: 5,
     });
     expect(work).toHaveBeenCalledTimes(1);

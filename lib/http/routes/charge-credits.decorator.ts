@@ -7,34 +7,72 @@ import {
   type Type,
   UseInterceptors,
 } from '@nestjs/common';
-import { defer, finalize, type Observable } from 'rxjs';
+import { catchError, concatMap, defer, finalize, isObservable, type Observable, of } from 'rxjs';
+import type { Charger } from '../../credits/charges/charger';
+import { earlierPaymentOf } from '../../credits/charges/keyed-run';
 import { CreditsService } from '../../credits/credits.service';
 import { withTimeout } from '../../errors/fallbacks';
 import { CashflowRuntime } from '../../module/cashflow.runtime';
+import { type ChargeCreditsOptions, checkChargeOptions } from './charge-options';
 import { type ChargedCall, type Exchange, exchangeOf } from './exchange';
 import { hasMeter, runMetered } from './meter';
-import { RouteCharger, type ChargeCreditsOptions, checkChargeOptions } from './route-charger';
+import { RouteCharger } from './route-charger';
 import { runCharged } from './settlement';
 
-function interceptorOf(options: ChargeCreditsOptions, isMetered: boolean): Type<NestInterceptor> {
+/** Counts the `@ChargeCredits` of a handler, so that each has keys of its own. */
+const CHARGES = Symbol('CashflowCharges');
+
+/** The answer of `onRepeat`, or else the refusal. */
+function answerRepeat(
+  { onRepeat }: ChargeCreditsOptions,
+  context: ExecutionContext,
+  exchange: Exchange,
+  refusal: unknown,
+): Observable<unknown> {
+  const payment = earlierPaymentOf(refusal);
+  if (!onRepeat || !payment) throw refusal;
+  return defer(() => Promise.resolve(onRepeat(context, payment))).pipe(
+    concatMap((answer) => {
+      if (answer === undefined && !exchange.begun()) throw refusal;
+      return isObservable(answer) ? answer : of(answer);
+    }),
+  );
+}
+
+function interceptorOf(
+  options: ChargeCreditsOptions,
+  isMetered: boolean,
+  place: string,
+): Type<NestInterceptor> {
   @Injectable()
   class ChargeCreditsInterceptor implements NestInterceptor {
-    private readonly charger: RouteCharger;
+    private readonly charger: Charger;
+    private readonly route: RouteCharger;
 
     constructor(
       credits: CreditsService,
       private readonly runtime: CashflowRuntime,
     ) {
-      this.charger = new RouteCharger(credits, runtime, options);
+      const { wallet } = options;
+      this.charger = (wallet === undefined ? credits : credits.wallet(wallet)).charger();
+      this.route = new RouteCharger(this.charger, runtime.journal.owners, options, place);
     }
 
     intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
-      const [{ charger }, exchange] = [this, exchangeOf(context)];
+      const [{ route }, exchange] = [this, exchangeOf(context)];
       return defer(() => {
         const call = this.follow(next, exchange);
-        return isMetered
-          ? runMetered(() => charger.reserveEstimate(context), context, call, exchange)
-          : runCharged(() => charger.reserve(context), call, exchange);
+        const values = isMetered
+          ? runMetered(() => route.reserveEstimate(context), context, call, exchange)
+          : runCharged(() => route.reserve(context), call, exchange);
+        if (!options.onRepeat) return values;
+        return values.pipe(
+          catchError((error: unknown) => {
+            // The handler may have made a charge of its own.
+            if (call.hasStarted()) throw error;
+            return answerRepeat(options, context, exchange, error);
+          }),
+        );
       });
     }
 
@@ -42,21 +80,21 @@ function interceptorOf(options: ChargeCreditsOptions, isMetered: boolean): Type<
     private follow(next: CallHandler<unknown>, exchange: Exchange): ChargedCall {
       const { unawaited, settings } = this.runtime;
       const transaction = this.charger.followTransaction();
-      let isRunning = false;
+      let state: 'waiting' | 'running' | 'ended' = 'waiting';
       let done!: () => void;
       const written = new Promise<void>((resolve) => (done = resolve));
       unawaited.track(written);
       // A handler or a transaction that is still going may itself be waiting for the response's end.
       exchange.beforeFreeze(() =>
-        isRunning || transaction() === 'open'
+        state === 'running' || transaction() === 'open'
           ? undefined
           : withTimeout(settings.lockTimeoutMs, written, () => undefined),
       );
       const handle = (): Observable<unknown> => {
-        isRunning = true;
-        return next.handle().pipe(finalize(() => (isRunning = false)));
+        state = 'running';
+        return next.handle().pipe(finalize(() => (state = 'ended')));
       };
-      return { handle, done };
+      return { handle, done, hasStarted: () => state !== 'waiting' };
     }
   }
   return mixin(ChargeCreditsInterceptor);
@@ -65,7 +103,8 @@ function interceptorOf(options: ChargeCreditsOptions, isMetered: boolean): Type<
 /**
  * Charges for each call of a route or a GraphQL resolver. It holds the price before the handler
  * runs (402 if the wallet cannot cover it), captures it on success and releases it on failure.
- * With a `@Meter()` parameter, it charges by use instead. Two decorators on one handler both charge.
+ * With a `@Meter()` parameter, it charges by use instead.Two decorators on one handler both charge.
+ * With an `idempotencyKey`, a repeat gets a 409 while the first call runs and after it has succeeded.
  *
  * Without a meter, a stream pays as it begins: `@Sse()` before its first event or when it completes
  * without one, a `StreamableFile` when it is returned, and `@Res()` with the first byte of the body.
@@ -89,6 +128,10 @@ export function ChargeCredits(options: ChargeCreditsOptions): MethodDecorator {
   checkChargeOptions(options);
   // The decorators of a method's parameters have run by the time that its own do.
   return (target, method, descriptor): void => {
-    UseInterceptors(interceptorOf(options, hasMeter(target, method)))(target, method, descriptor);
+    const count = ((Reflect.getOwnMetadata(CHARGES, target, method) as number) ?? 0) + 1;
+    Reflect.defineMetadata(CHARGES, count, target, method);
+    const place = `${String(method)} ${count}`;
+    const interceptor = interceptorOf(options, hasMeter(target, method), place);
+    UseInterceptors(interceptor)(target, method, descriptor);
   };
 }

@@ -15,6 +15,7 @@ interface DeliveryListener {
 export interface ChargedCall extends CallHandler<unknown> {
   /** Says that the call's charge has nothing more to write. */
   readonly done: () => void;
+  hasStarted(): boolean;
 }
 
 /** What a charge needs to know about the call that it pays for, whatever the transport. */

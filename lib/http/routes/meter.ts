@@ -1,8 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type CallHandler, createParamDecorator, type ExecutionContext } from '@nestjs/common';
-import { concatMap, defer, finalize, Observable } from 'rxjs';
+import { concatMap, defer, finalize, Observable, tap } from 'rxjs';
+import type { CreditMeter } from '../../credits/charges/charge.types';
+import type { MeteredCharge } from '../../credits/charges/metered-charge';
 import { CashflowConfigurationException } from '../../errors';
-import type { CreditMeter, MeteredCharge } from '../charging/metered-charge';
 import type { ChargedCall, Exchange } from './exchange';
 
 /** The meters of one call: one for each `@ChargeCredits` on its handler. */
@@ -80,14 +81,19 @@ export function runMetered(
   exchange: Exchange,
 ): Observable<unknown> {
   const reserved = reserve();
+  let [result, hasSucceeded]: [unknown, boolean] = [undefined, false];
   const pay = async (): Promise<void> => {
     const charge = await reserved;
-    await exchange.over(false);
-    await charge.end();
+    const hasResponseFailed = await exchange.over(false);
+    await (hasSucceeded && !hasResponseFailed ? charge.succeed() : charge.fail());
   };
   return defer(() => reserved).pipe(
     concatMap((charge) => withMeter(context, charge, handler)),
-    // It fails only if nothing was reserved, and the client is told why.
+    tap({
+      next: (value) => (result = value),
+      complete: () => (hasSucceeded = !exchange.failed(result)),
+    }),
+    // If nothing was reserved, the client is told why. A payment that fails is logged.
     finalize(() => void pay().then(handler.done, handler.done)),
   );
 }

@@ -11,8 +11,8 @@ import {
   type ObservableNotification,
   takeLast,
 } from 'rxjs';
+import type { FixedCharge } from '../../credits/charges/fixed-charge';
 import { nextTurn } from '../../errors/next-turn';
-import type { Charge } from '../charging/charge';
 import type { ChargedCall, Exchange } from './exchange';
 
 type Outcome = ObservableNotification<unknown>;
@@ -52,13 +52,13 @@ function settled(
 
 /** Runs the handler once its price is reserved. */
 export function runCharged(
-  reserve: () => Promise<Charge | undefined>,
+  reserve: () => Promise<FixedCharge | undefined>,
   handler: ChargedCall,
   exchange: Exchange,
 ): Observable<unknown> {
   const reserved = reserve();
   let settlement: Settlement | undefined;
-  const run = (charge: Charge | undefined): Observable<unknown> => {
+  const run = (charge: FixedCharge | undefined): Observable<unknown> => {
     if (!charge) return handler.handle();
     const values = handler.handle();
     settlement = new Settlement(charge, exchange);
@@ -67,7 +67,7 @@ export function runCharged(
   // Bound to this call: it may be cancelled from inside another request's transaction.
   const end = AsyncResource.bind(() => {
     // It fails only if nothing was reserved, and the client is told why.
-    const ended = settlement?.end() ?? reserved.then((charge) => charge?.release());
+    const ended = settlement?.end() ?? reserved.then((charge) => charge?.fail());
     ended.then(handler.done, handler.done);
   });
   return defer(() => reserved).pipe(concatMap(run), finalize(end));
@@ -90,7 +90,7 @@ class Settlement {
   private collecting: Promise<void> | undefined;
 
   constructor(
-    private readonly charge: Charge,
+    private readonly charge: FixedCharge,
     private readonly exchange: Exchange,
   ) {
     exchange.watch({
@@ -145,7 +145,7 @@ class Settlement {
   }
 
   private async waive(): Promise<void> {
-    await this.charge.release();
+    await this.charge.fail();
     // The handler may have started a pipe, whose first bytes went meanwhile.
     await this.exchange.heldBack()?.catch(() => undefined);
     this.mayDeliver = false;
