@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
+import { book, shop } from '../books/support';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { outcomeOf } from '../support/outcomes';
 import type { ServerProcess } from '../support/own-servers';
@@ -100,5 +101,32 @@ export function laggingNodeThatDoesNotWait(galera: Galera) {
     assert.deepEqual(await statement(ahead.credits, keyed), ['add 100 → 100', 'deduct 30 → 70']);
     assert.deepEqual((await ahead.ledger.verify()).problems, []);
     return 'it warned at boot, read an old balance and refused early, but spent nothing twice';
+  });
+}
+
+/** The batch only reads the closes, and Galera compares only the rows that a transaction has written. */
+export function closeOnAnotherNode(galera: Galera) {
+  return withInstances(galera, async (instances) => {
+    const [ahead, behind] = await instances.bootOnEach(galera.nodes);
+    // The first close makes the row of the closes, and the second changes it.
+    for (const year of [2020, 2021]) {
+      await book(behind, 100, { on: `${year}-01-15` });
+      const outcomes = await whileBehind(galera.nodes[1]!, ahead, async () => {
+        await ahead.ledger.closePeriod({ before: `${year}-02-01` });
+        const late = behind.dataSource.createQueryRunner();
+        // As if the close had come just after the batch's last wait for the other nodes.
+        await late.query('SET SESSION wsrep_sync_wait = 0');
+        const save = late.manager.transaction((manager) =>
+          book({ balances: behind.balances.using(manager) }, 5, { on: `${year}-01-20` }),
+        );
+        const release = () =>
+          late.query('SET SESSION wsrep_sync_wait = 1').then(() => late.release());
+        return [outcomeOf(save.finally(release))];
+      });
+      assert.deepEqual(outcomes, ['QueryFailedError']);
+    }
+    assert.equal(await ahead.balances.total(shop, 'USD'), 200);
+    assert.deepEqual((await ahead.ledger.verify()).problems, []);
+    return 'a node that had not heard of the close could not commit the batch';
   });
 }

@@ -1,7 +1,7 @@
 // `npm run test:cluster [words]`: the ledger on three MariaDB Galera nodes that it starts itself.
 import { bootAfterADeadMigration, bootAllAtOnce } from './booting';
 import { Galera, statusOf, connected } from './galera';
-import { laggingNodeThatDoesNotWait, laggingNodeThatWaits } from './lagging';
+import { closeOnAnotherNode, laggingNodeThatDoesNotWait, laggingNodeThatWaits } from './lagging';
 import { lastCreditOnEveryNode, oneKeyOnEveryNode, overtakenTransaction } from './racing';
 import { spendWhileANodeStops } from './spending';
 
@@ -16,6 +16,7 @@ const CHECKS: Record<string, (galera: Galera) => Promise<string>> = {
   'an overtaken transaction stores and emits nothing': overtakenTransaction,
   'a lagging node with wsrep_sync_wait = 1': laggingNodeThatWaits,
   'a lagging node with wsrep_sync_wait = 0': laggingNodeThatDoesNotWait,
+  'a backdated batch races a close': closeOnAnotherNode,
   'one wallet is spent while a node shuts down': (galera) => spendWhileANodeStops(galera, 'clean'),
   'one wallet is spent while a node is killed': (galera) => spendWhileANodeStops(galera, 'crash'),
 };

@@ -120,21 +120,3 @@ export interface ReportReader {
   /** The entries of these batches, and every drop of them. */
   sidesOfDropped(batchIds: readonly string[]): DbWork<Side[]>;
 }
-
-declare module './journal-store' {
-  /** Some of an account's balance items in one currency, with their opposites and drops. */
-  interface ItemWindow {
-    readonly account: Account;
-    readonly currency: string;
-    /** Later entries are left out, so that several reads agree. */
-    readonly lastSeq: number;
-    readonly booked: Span;
-    readonly effective: Span;
-  }
-  interface JournalReader {
-    /** Credits minus debits. */
-    netOf(window: ItemWindow): DbWork<bigint>;
-    /** In no order, and without their metadata. */
-    itemsOf(window: ItemWindow, limit: number): DbWork<Entry[]>;
-  }
-}
