@@ -35,13 +35,14 @@ export function hasOtherPrice({ data }: Entry, price: Prices | undefined): boole
  * @param isLast Nothing is left to reverse, so it takes all of the price that has not expired.
  */
 export function reversedOf(
-  add: Entry,
+  source: Entry,
   since: readonly Entry[],
   reversed: bigint,
   isLast: boolean,
 ): Figures | undefined {
-  const lot = add.data?.paid?.[0];
-  if (!lot) return undefined;
+  const lot = source.data?.paid?.[0];
+  // A transfer sells nothing, so its reversal only moves the price back.
+  if (!lot || source.kind !== 'add') return undefined;
   const soFar = (figure: keyof Figures): Prices =>
     since.reduce((sum, { data }) => total(sum, data?.revenue?.[figure]), {});
   const kept = isLast ? soFar('expired') : shareOf(lot.price, lot.size - reversed, lot.size);
