@@ -1,23 +1,25 @@
 import { StoreTotalsCommand } from '../balances/periods/period.commands';
 import type { ClosedTotals } from '../balances/periods/closes.feature';
+import { toExactJson } from '../journal/model/exact-json';
 import type { DbWork } from '../journal/ports/journal-store';
 import type { ReportReader } from '../journal/ports/report-reader';
 import { type Reports, settleDue } from './reports';
+import { REVENUE } from './revenue';
 import { standingCloses, talliedBefore, type Tally } from './tally';
 import { TURNOVER } from './trial-balance';
 
 /** What a close stores. */
-export const TALLIES: readonly Tally<object>[] = [TURNOVER];
+export const TALLIES: readonly Tally<object>[] = [TURNOVER, REVENUE];
 
 /** They are one row of the journal, which has to fit into a statement on every engine. */
-const MAX_STORED_ROWS = 10_000;
+const MAX_STORED_BYTES = 2_000_000;
 
 function* totalsBefore(reader: ReportReader, beforeMs: number): DbWork<ClosedTotals | undefined> {
   // Without a wallet's options, its debtors cannot be settled. Their renewals would be missing for good.
   if ((yield* reader.accounts({ dueByMs: beforeMs - 1 }, 1)).length > 0) return undefined;
   const totals: Record<string, object[]> = {};
   for (const tally of TALLIES) totals[tally.name] = yield* talliedBefore(reader, tally, beforeMs);
-  return Object.values(totals).flat().length <= MAX_STORED_ROWS ? totals : undefined;
+  return Buffer.byteLength(toExactJson(totals)) <= MAX_STORED_BYTES ? totals : undefined;
 }
 
 /**
