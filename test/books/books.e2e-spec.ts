@@ -14,13 +14,14 @@ import {
   ref,
 } from 'nestjs-cashflow';
 import { fromRows, type ImportRow } from 'nestjs-cashflow/import';
+import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
 import { signed } from '../marketplace/support';
 import { engines } from '../support/engines';
 import { bootLedger, type TestLedger } from '../support/ledger';
 import { attempt, outcomeOf, rolledBack, tally, times, whileOpen } from '../support/outcomes';
 import { Payment } from '../support/payment-items';
 import { newSale } from '../support/sale';
-import { countRows, qualified } from '../support/suite-ledger';
+import { countRows, day, qualified, withLedger } from '../support/suite-ledger';
 import { ann, batchOf, bob, book, linesOf, shop, useEmptyBooks } from './support';
 
 abstract class Undoing extends BalanceItem {
@@ -280,6 +281,50 @@ describe.each(engines)('the books on $name', (engine) => {
       expect(linesOf(await t.ledger.trialBalance({ at: END_OF_JANUARY }))).toContain(
         'owners:shop USD 0.00 1.00',
       );
+    });
+
+    it('can be one of more than a head holds', async () => {
+      await book(other, 100, { on: day(-30) });
+      const before = times(34, (n) => day(n - 33));
+      await t.ledger.transaction(async (manager) => {
+        for (const at of before) await t.ledger.using(manager).closePeriod({ before: at });
+      });
+      await close('2030-01-01');
+      await expect(book(other, 1, { on: day(-1) })).rejects.toThrow(PeriodClosedException);
+      expect((await other.ledger.closedPeriods()).map((it) => it.before)).toEqual(before);
+      expect(linesOf(await other.ledger.trialBalance())).toContain('owners:shop USD 0.00 1.00');
+    });
+
+    it('stores no totals that a reopening has overtaken', async () => {
+      await book(t, 100, { on: '2030-01-05' });
+      const { journal } = t.app.get(CashflowRuntime);
+      const write = journal.write.bind(journal);
+      // With nothing due, the totals are the close's only write through this door.
+      const overtaken = jest.spyOn(journal, 'write').mockImplementationOnce(async (...args) => {
+        await other.ledger.reopenPeriod({ from: '2030-01-01' });
+        await book(other, 5, { on: '2030-01-06' });
+        await other.ledger.transaction((it) =>
+          other.ledger.using(it).closePeriod({ before: '2030-02-01' }),
+        );
+        return write(...args);
+      });
+      await close().finally(() => overtaken.mockRestore());
+      expect(linesOf(await t.ledger.trialBalance())).toContain('owners:shop USD 0.00 1.05');
+    });
+
+    it('stores no totals while a renewal is due that it lacks the options for', async () => {
+      const cashflow = { clock: t.clock.now, credits: { wallets: { gpu: { overdraftLimit: 5 } } } };
+      await withLedger(engine, { database: t.database, cashflow }, async ({ credits, ledger }) => {
+        t.clock.set('2030-01-01');
+        await credits.wallet('gpu').setAllowance(ann, { amount: 10, every: 'week' });
+        await credits.wallet('gpu').deduct(ann, 15);
+        t.clock.set('2030-02-02');
+        const january = await ledger.movements(JANUARY);
+        await close();
+        expect(await ledger.movements(JANUARY)).toEqual(january);
+        await ledger.settleDue();
+        expect(await ledger.movements(JANUARY)).toEqual(january);
+      });
     });
 
     it('is not made or undone again by the repeat of a key', async () => {

@@ -1,5 +1,5 @@
 import { signed } from '../marketplace/support';
-import { engines, sqlite } from '../support/engines';
+import { sqlite, twoEngines } from '../support/engines';
 import { times } from '../support/outcomes';
 import { countRows, day, withLedger } from '../support/suite-ledger';
 import { book, shop } from './support';
@@ -26,7 +26,7 @@ it(
   120_000,
 );
 
-it.each(engines)(
+it.each(twoEngines)(
   'stores the totals of 10,000 book accounts, and does without those of 20,000, on $name',
   (engine) =>
     withLedger(engine, {}, async (t) => {

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
+import { BooksController } from './books.controller';
 import { ShopController } from './shop.controller';
 
-@Module({ controllers: [ShopController] })
+@Module({ controllers: [ShopController, BooksController] })
 export class ShopModule {}
