@@ -1,1 +1,3 @@
-export {};
+export { StripeCredits } from './stripe-credits';
+export { CashflowStripeModule } from './stripe.module';
+export type * from './stripe.types';
