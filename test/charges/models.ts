@@ -1,14 +1,10 @@
-import { createRequire } from 'node:module';
-import type * as Ai from 'ai';
-import type * as AiTest from 'ai/test';
+import * as ai from 'ai';
+import * as AiTest from 'ai/test';
 
-/** `npm run test:compat -- ai-7` names a file beside another version of the SDK. */
-const load = createRequire(process.env.CASHFLOW_TEST_AI_FROM ?? __filename);
+export { ai };
 
-export const ai = load('ai') as typeof Ai;
-const mocks = load('ai/test') as typeof AiTest & {
-  MockLanguageModelV4?: typeof AiTest.MockLanguageModelV3;
-};
+/** `npm run test:compat -- ai-7` runs the specs on that version, whose models are newer. */
+const mocks: typeof AiTest & { MockLanguageModelV4?: typeof AiTest.MockLanguageModelV3 } = AiTest;
 const MockModel = mocks.MockLanguageModelV4 ?? mocks.MockLanguageModelV3;
 
 type Model = AiTest.MockLanguageModelV3;

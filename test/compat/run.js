@@ -1,5 +1,6 @@
 // Tries the package as its users get it: `npm run test:compat [-- <check>…]`.
 // It needs the npm registry and git, and works in a temporary folder outside the checkout.
+const { checkAi7 } = require('./ai');
 const { checkApplication, checkTypescript7 } = require('./application');
 const { checkCoreSuite } = require('./core-suite');
 const { checkLowestPeers, checkLowestTypescript } = require('./lowest');
@@ -15,6 +16,7 @@ const CHECKS = {
   'typeorm-1.0': (workspace) => checkCoreSuite(workspace, 'typeorm-1.0', { typeorm: '1.0.0' }),
   'lowest-peers': checkLowestPeers,
   'lowest-typescript': checkLowestTypescript,
+  'ai-7': checkAi7,
   'typescript-7': (workspace) => {
     checkTypescript7(workspace, { nest: 11 });
     checkTypescript7(workspace, { nest: 12, esm: true });

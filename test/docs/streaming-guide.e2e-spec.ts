@@ -1,6 +1,8 @@
 import { once } from 'node:events';
 import type { NextFunction, Request, Response } from 'express';
 import { ref } from 'nestjs-cashflow';
+import { finish, refusal, type Script, streaming, usageOf, words } from '../charges/models';
+import { deductsOf, walletOf } from '../charges/support';
 import { eventually } from '../support/eventually';
 import { gate, times } from '../support/outcomes';
 import { usePage } from './run-page';
@@ -16,8 +18,25 @@ describe('the guide to streaming', () => {
         next();
       }),
   });
-  const chat = (tokens: number) =>
-    page.http.post('/chat').send({ prompt: times(tokens, () => 'a').join(' ') });
+
+  /** Takes the place of the page's model, so that no provider is ever called. */
+  function answerWith(...scripts: (Script | Error)[]) {
+    const models = page.get('Models');
+    const model = Object.assign(streaming(...scripts), { modelId: models.chat.modelId as string });
+    return (models.chat = model);
+  }
+  beforeEach(() => {
+    answerWith();
+    jest.spyOn(console, 'error').mockImplementation();
+  });
+  afterEach(() => jest.restoreAllMocks());
+
+  const chat = () =>
+    fetch(`${page.url}/chat`, {
+      method: 'POST',
+      headers: { 'Content-Type': 'application/json' },
+      body: JSON.stringify({ prompt: 'x'.repeat(400) }),
+    });
   const settled = () =>
     eventually(async () => {
       const { held, balance } = await page.credits.summary(user);
@@ -25,64 +44,66 @@ describe('the guide to streaming', () => {
       return balance;
     });
 
-  /** The next reply has so many tokens, then waits for `pause`, and then would never end. */
-  const interrupt = (tokens: number, pause: () => Promise<unknown>) =>
-    jest.spyOn(page.get('Model'), 'stream').mockImplementationOnce(async function* () {
-      for (let count = 0; ; count++) {
-        if (count === tokens) await pause();
-        yield { text: 'a ', tokens: 1 };
-      }
-    });
-
   it('has the figures of its table', async () => {
     await page.credits.add(user, 10);
+    const model = answerWith(
+      [...words(2), finish(usageOf(100, 200))],
+      refusal(401),
+      [...words(20), { type: 'error', error: 'Overloaded' }],
+      [...words(2), () => once(response, 'close'), finish(usageOf(100, 800))],
+    );
     let status: number;
-    const ask = async (tokens: number) => ({ status } = await chat(tokens));
-    const failAfter = (tokens: number) => {
-      interrupt(tokens, () => Promise.reject(new Error('The model is down.')));
-      return ask(1);
-    };
-    const hangUp = async () => {
-      interrupt(3, () => once(response, 'close'));
-      const reply = await fetch(`${page.url}/chat`, {
-        method: 'POST',
-        headers: { 'Content-Type': 'application/json' },
-        body: '{}',
-      });
-      status = reply.status;
-      await reply.body?.cancel();
+    const ask = async (hangsUp = false) => {
+      const reply = await chat();
+      ({ status } = reply);
+      await (hangsUp ? reply.body?.cancel() : reply.text());
     };
     await page.followTable(
       async () => [status, await settled()],
-      [() => ask(4), () => failAfter(0), () => failAfter(4), hangUp, () => ask(40), () => ask(1)],
+      [ask, ask, ask, () => ask(true), ask],
     );
+    expect(model.doStreamCalls).toHaveLength(4);
   });
 
-  it('streams the reply, and stores the tags with each charge', async () => {
-    await page.credits.add(user, 20);
-    await chat(2).expect(201, 'a a ');
-    await chat(2).expect(201, 'a a ');
-    expect(await settled()).toBe(19);
-    expect(await page.credits.query(user).where('kind', 'deduct').get()).toMatchObject(
-      times(2, () => ({ amount: 0.5, metadata: { feature: 'chat', model: 'large' } })),
-    );
+  it('streams the reply, and has stored the charge with its tags by the end', async () => {
+    await page.credits.add(user, 10);
+    answerWith([...words(2), finish(usageOf(100, 2))]);
+    expect(await (await chat()).text()).toBe('abc abc ');
+    expect(await deductsOf(page.credits, user)).toMatchObject([
+      { amount: 0.11, metadata: { feature: 'chat', model: 'openai/gpt-5', outputTokens: 2 } },
+    ]);
   });
 
-  it('holds the estimate for 15 minutes, and calls no model for a request beside it', async () => {
-    await page.credits.add(user, 9);
-    const [started, finish] = [gate(), gate()];
-    const model = interrupt(0, async () => {
-      started.open();
-      await finish.opened;
-      throw new Error('The model is down.');
-    });
-    const first = chat(1).then();
-    await started.opened;
-    await chat(1).expect(402);
-    expect(model).toHaveBeenCalledTimes(1);
-    page.clock.advance(15 * 60_000);
-    expect(await page.credits.balance(user)).toBe(9);
-    finish.open();
-    await first;
+  it('answers 429 at a spending limit', async () => {
+    await page.credits.add(user, 10);
+    await page.credits.setLimit(user, { amount: 5, every: 'day' });
+    expect(await (await chat()).json()).toMatchObject({ statusCode: 429, code: 'SPENDING_LIMIT' });
+  });
+
+  it('runs once for a user who presses Stop ten times with 10 credits', async () => {
+    await page.credits.add(user, 10);
+    const end = gate();
+    const model = answerWith([...words(1), () => end.opened, finish(usageOf(100, 1000))]);
+    const statuses = [];
+    for (let count = 0; count < 10; count++) {
+      const reply = await chat();
+      statuses.push(reply.status);
+      await reply.body?.cancel();
+    }
+    expect(statuses).toEqual([200, ...times(9, () => 402)]);
+    expect(await walletOf(page.credits, user)).toEqual({ balance: 4.9, held: 5.1 });
+    end.open();
+    expect(await settled()).toBe(4.9);
+    expect(model.doStreamCalls).toHaveLength(1);
+  });
+
+  it('outlives a connection to the provider that breaks', async () => {
+    await page.credits.add(user, 10);
+    const seen = gate();
+    answerWith([...words(20), () => seen.opened, () => Promise.reject(new Error('terminated'))]);
+    const reply = await chat();
+    seen.open();
+    await reply.text();
+    expect(await settled()).toBe(9.8);
   });
 });

@@ -41,7 +41,7 @@ const STATUSES = {
   403: 'WalletFrozen',
   404: 'HoldNotFound CreditNotFound BalanceItemNotFound',
   409: `IdempotencyConflict HoldSettled HoldExpired RefundExceeded ReversalExceeded
-    DuplicateBalanceItem ChargeInProgress AlreadyCharged OwnerHasMoney
+    DuplicateBalanceItem ChargeInProgress AlreadyCharged OwnerHasMoney PeriodClosed MaximumBalance
     BalanceItemLimit CurrencyMismatch BatchAlreadySaved TransactionConflict`,
   429: 'SpendingLimit',
   500: 'CashflowConfiguration BalanceNotSet CircularAmount TransactionEnded Storage CommitOutcomeUnknown',
@@ -53,6 +53,7 @@ const classes = Object.entries(STATUSES).flatMap(([status, names]) =>
 
 function instanceOf(name: string): CashflowException {
   if (name === 'CircularAmountException') return new cashflow.CircularAmountException(['detail']);
+  if (name === 'PeriodClosedException') return new cashflow.PeriodClosedException(new Date(0));
   if (name === 'SpendingLimitException')
     return new cashflow.SpendingLimitException('default', 2, 1, new Date(0));
   const exported = cashflow as unknown as Record<string, new (...args: unknown[]) => never>;

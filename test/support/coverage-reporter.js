@@ -22,6 +22,7 @@ function ownServer(name, program) {
 const partsOfSlowSpecs = () => [
   ['Chromium', installed('chromium'), 'put chromium on the PATH'],
   ['hledger', installed('hledger'), 'put hledger on the PATH'],
+  ['BullMQ', hasProgram('redis-server'), 'put redis-server on the PATH'],
   ['prompts in a terminal', runs('python3', '-c', 'import pty'), 'put python3 on the PATH'],
   ['the rolling upgrade', hasReleases, 'use a clone with its whole history'],
   ['MariaDB server settings', ...ownServer('mariadb', 'mariadbd')],

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { Body, Controller, Param, Post, StreamableFile, UseGuards } from '@nestjs/common';
-import { ApiOperation, ApiParam } from '@nestjs/swagger';
+import { ApiHeader, ApiOperation, ApiParam } from '@nestjs/swagger';
+import type { Request } from 'express';
 import { ChargeCredits, type CreditMeter, Meter } from 'nestjs-cashflow';
 import { UsersService } from '../users/users.service';
 import { SummarizeDto, TextDto } from './metered.dto';
@@ -25,7 +26,18 @@ export class MeteredController {
   @ApiOperation({ summary: 'Count the words of a text, for 1 credit' })
   @ApiParam({ name: 'id', type: String })
   @UseGuards(PathUserGuard)
-  @ChargeCredits({ amount: 1, owner: userOf, description: 'Word count' })
+  @ApiHeader({
+    name: 'Idempotency-Key',
+    required: false,
+    description: 'Once a request under this key is paid for, another gets a 409 and does not run.',
+  })
+  @ChargeCredits({
+    amount: 1,
+    owner: userOf,
+    description: 'Word count',
+    idempotencyKey: (context) =>
+      context.switchToHttp().getRequest<Request>().get('Idempotency-Key'),
+  })
   countWords(@Body() { text }: TextDto): { words: number } {
     return { words: wordsOf(text).length };
   }

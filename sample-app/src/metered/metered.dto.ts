@@ -1,10 +1,16 @@
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import { IsInt, Length, Max, Min } from 'class-validator';
+import { IsInt, IsPositive, Length, Max, Min } from 'class-validator';
 
 export class TextDto {
   @ApiProperty({ example: 'Holds reserve credit. Captures take what the work really cost.' })
   @Length(1, 10_000)
   text!: string;
+}
+
+export class DailyLimitDto {
+  @ApiProperty({ example: 50 })
+  @IsPositive()
+  amount!: number;
 }
 
 export class SummarizeDto extends TextDto {

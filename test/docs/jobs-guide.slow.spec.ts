@@ -1,0 +1,99 @@
+import type { Queue } from 'bullmq';
+import { ref } from 'nestjs-cashflow';
+import { start, walletOf } from '../charges/support';
+import { eventually } from '../support/eventually';
+import { gate } from '../support/outcomes';
+import { startRedis } from '../support/own-redis';
+import { hasProgram } from '../support/programs';
+import { usePage } from './run-page';
+
+(hasProgram('redis-server') ? describe : describe.skip)('the guide to background jobs', () => {
+  let redis: Awaited<ReturnType<typeof startRedis>>;
+  const earlierUrl = process.env.REDIS_URL;
+  beforeAll(async () => {
+    redis = await startRedis();
+    process.env.REDIS_URL = redis.url;
+  });
+  afterAll(async () => {
+    if (earlierUrl === undefined) delete process.env.REDIS_URL;
+    else process.env.REDIS_URL = earlierUrl;
+    await redis.stop();
+  });
+  const page = usePage('docs/guides/jobs.md');
+
+  const user = ref('user', 1);
+  const data = { userId: '1', scene: 'A cat' };
+  const queue = () => page.get('Renders').queue as Queue;
+  const request = () => page.get('Renders').request(data) as Promise<string>;
+
+  /** Waits for a state of the job, and meanwhile cuts its delays short. */
+  const until = (jobId: string, wanted: string) =>
+    eventually(async () => {
+      const state = await queue().getJobState(jobId);
+      if (state === 'delayed' && wanted !== state) await queue().promoteJobs();
+      expect(state).toBe(wanted);
+    });
+
+  it('has the figures of its table', async () => {
+    await page.credits.add(user, 22);
+    const render = jest.spyOn(page.get('Renderer'), 'render');
+    const failures = (count: number) => {
+      for (let n = 0; n < count; n++) render.mockRejectedValueOnce(new Error('Out of memory'));
+    };
+    let first: string;
+
+    /** Another worker's run has the job's key, and stops extending its hold. */
+    async function besideStalledRun(jobId: string) {
+      const options = { amount: 5, idempotencyKey: `render:${jobId}`, holdForMs: 60_000 };
+      const stalled = await start(page.credits, user, options);
+      await page.get('Renderer').render(jobId, data.scene);
+      await queue().add('render', data, { jobId });
+      await until(jobId, 'delayed');
+      page.clock.advance(60_000);
+      await until(jobId, 'completed');
+      return stalled;
+    }
+
+    await page.followTable(async () => {
+      const { balance, held } = await walletOf(page.credits, user);
+      const runs = render.mock.calls.length;
+      render.mockClear();
+      expect(held).toBe(0);
+      return [runs, balance];
+    }, [
+      async () => until((first = await request()), 'completed'),
+      async () => {
+        await queue().remove(first);
+        await queue().add('render', data, { jobId: first });
+        await until(first, 'completed');
+      },
+      async () => (failures(2), until(await request(), 'completed')),
+      async () => (failures(3), until(await request(), 'failed')),
+      () => besideStalledRun('dies'),
+      async () => (await besideStalledRun('stalls')).succeed(),
+      async () => {
+        const jobId = await request();
+        await until(jobId, 'failed');
+        expect(await queue().getJob(jobId)).toMatchObject({
+          attemptsMade: 1,
+          failedReason: expect.stringContaining('Insufficient credits'),
+        });
+      },
+    ]);
+  });
+
+  it('lets a running job finish and pay at a shutdown', async () => {
+    await page.credits.add(user, 22);
+    const [started, finish] = [gate(), gate()];
+    jest.spyOn(page.get('Renderer'), 'render').mockImplementation(() => {
+      started.open();
+      return finish.opened;
+    });
+    await request();
+    await started.opened;
+    const closed = page.get('Renders').onModuleDestroy();
+    finish.open();
+    await closed;
+    expect(await walletOf(page.credits, user)).toEqual({ balance: 17, held: 0 });
+  });
+});
