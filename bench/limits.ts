@@ -1,7 +1,7 @@
 import { type CreditsService, type Ref, ref } from 'nestjs-cashflow';
 import type { DataSourceOptions } from 'typeorm';
 import { type BenchApp, bootApp } from './app';
-import { compare, type Operations, whole } from './measure';
+import { compare, mean, type Operations, whole } from './measure';
 
 const PLENTY = 1_000_000_000;
 const AT_ONCE = 1000;
@@ -52,7 +52,8 @@ export async function benchLimits(engine: string, database: DataSourceOptions): 
       const plain = await deducts(`plain-${actors}`, apps, 0);
       const limited = await deducts(`limited-${actors}`, apps, actors);
       const title = `${engine}: two limits, with ${whole(actors)} actors`;
-      await compare(title, ['Plain', 'Limited'], plain, limited);
+      // A median would leave out the rare write that stores a checkpoint.
+      await compare(title, ['Plain', 'Limited'], plain, limited, mean);
     }
   } finally {
     for (const app of apps) await app.close();

@@ -52,12 +52,16 @@ export const SAMPLES = 300;
 
 export type Operations = Record<string, () => Promise<unknown>>;
 
+export const mean = (values: readonly number[]): number =>
+  values.reduce((sum, value) => sum + value, 0) / values.length;
+
 /** Times each operation in two cases, in turn. */
 export async function compare(
   title: string,
   cases: [string, string],
   first: Operations,
   second: Operations,
+  average = median,
 ): Promise<void> {
   const rows: string[][] = [];
   for (const [name, inFirst] of Object.entries(first)) {
@@ -67,7 +71,7 @@ export async function compare(
       firstMs.push(await timed(inFirst));
       secondMs.push(await timed(inSecond));
     }
-    const [a, b] = [median(firstMs), median(secondMs)];
+    const [a, b] = [average(firstMs), average(secondMs)];
     rows.push([name, a.toFixed(3), b.toFixed(3), (b / a).toFixed(2)]);
   }
   printTable(title, ['Call', ...cases.map((it) => `${it}, ms`), 'Ratio'], rows);

@@ -14,7 +14,7 @@ import { WalletCommand } from '../wallet-command';
 import type { SpendingLimit } from './limit.types';
 import { limitsNamed, limitsOf } from './limits.feature';
 import { actorKeyOf, type Limit, type Subject } from './named-limits';
-import { caughtUp, hasSchedule, nextResetMs, requireRoomFor, toSpendingLimit } from './rules';
+import { caughtUp, hasSchedule, nextResetMs, requireRoomIn, toSpendingLimit } from './rules';
 
 const MAX_NAMES = 10;
 
@@ -86,9 +86,9 @@ export class SetLimitCommand extends LimitCommand<SpendingLimit> {
         'The wallet has limits under 10 names already. Remove some first.',
       );
     }
-    if (isOneActor(actor)) requireRoomFor(actor, named);
-
     const before = isOneActor(actor) ? named.forActor(actorKeyOf(actor)) : named.find(actor);
+    if (isOneActor(actor) && before === named.each) requireRoomIn(named);
+
     const timeZone = this.timeZone ?? before?.timeZone ?? 'UTC';
     const asked = this.anchorIn(timeZone);
     const schedule = {

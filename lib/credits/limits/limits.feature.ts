@@ -1,9 +1,17 @@
-import BTree from 'sorted-btree';
+import type BTree from 'sorted-btree';
 import { compare } from '../../input/compare';
 import type { Entry } from '../../journal/model/entry';
 import type { Feature, Head } from '../../journal/model/head';
 import { sumOf } from '../../money/decimal';
-import { actorKeyOf, type Count, type Limit, NamedLimits, put, type Subject } from './named-limits';
+import {
+  actorKeyOf,
+  type Count,
+  type Limit,
+  NamedLimits,
+  put,
+  type Subject,
+  treeOf,
+} from './named-limits';
 
 /** The entry at which some credit was spent, and the key of the actor who spent it. */
 export interface Spender {
@@ -127,11 +135,11 @@ function decodeName([name, limits, counts]: EncodedName): NamedLimits {
     key,
     { used: BigInt(used), sinceSeq },
   ]);
-  return new NamedLimits(name, whole, each, own, new BTree(pairs));
+  return new NamedLimits(name, whole, each, own, treeOf(pairs));
 }
 
 export const LIMITS: Feature<Limits> = {
-  empty: { all: [], holds: new BTree() },
+  empty: { all: [], holds: treeOf() },
   after(state, entry) {
     const { limit, removedLimit: removed } = entry.data ?? {};
     const before = state.of(LIMITS);
@@ -152,7 +160,7 @@ export const LIMITS: Feature<Limits> = {
   decode(json) {
     const [names, holds] = json as Encoded;
     const pairs = holds.map(([id, seq, actor]): [string, Spender] => [id, { seq, actor }]);
-    return { all: names.map(decodeName), holds: new BTree(pairs) };
+    return { all: names.map(decodeName), holds: treeOf(pairs) };
   },
   mismatch: [
     'head',

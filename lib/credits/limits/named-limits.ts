@@ -1,4 +1,5 @@
 import BTree from 'sorted-btree';
+import { compare } from '../../input/compare';
 import type { Actor } from '../../journal/model/entry';
 
 /** Whom a limit binds. Null is the whole wallet. */
@@ -26,9 +27,13 @@ export interface Limit extends LimitSchedule, Count {
 }
 
 /** The length keeps a colon in a type from making two actors one. */
-export const actorKeyOf = ([type, id]: Actor): string => `${type.length}:${type}:${id}`;
+export const actorKeyOf = ([type, id]: Actor): string => [type.length, type, id].join(':');
 
-const EMPTY = new BTree<string, never>();
+/** The library's own comparison takes any type, and is slower for it. */
+export const treeOf = <Value>(pairs?: [string, Value][]): BTree<string, Value> =>
+  new BTree(pairs, compare);
+
+const EMPTY = treeOf<never>();
 
 /**
  * The limits of one name. A value shares all but a few nodes with the one before it, so a write costs
@@ -68,11 +73,9 @@ export class NamedLimits {
   forActor(key: string): Limit | undefined {
     const { each } = this;
     const count = each && this.counts.get(key);
-    return this.own.get(key) ?? (count ? { ...each, ...count } : each);
-  }
-
-  knows(key: string): boolean {
-    return this.own.has(key) || this.counts.has(key);
+    return (
+      this.own.get(key) ?? (count ? { ...each, used: count.used, sinceSeq: count.sinceSeq } : each)
+    );
   }
 
   /**

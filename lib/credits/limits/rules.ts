@@ -61,8 +61,9 @@ export function limitsBinding(head: Readonly<Head>, actor: Actor | undefined): L
   return binding;
 }
 
-export function requireRoomFor(actor: Actor, named: NamedLimits): void {
-  if (named.actors < MAX_ACTORS || named.knows(actorKeyOf(actor))) return;
+/** Call it for an actor who has neither a count nor a limit under this name. */
+export function requireRoomIn(named: NamedLimits): void {
+  if (named.actors < MAX_ACTORS) return;
   throw new InvalidInputException(
     'The wallet is at the limit of 10,000 actors in a period. Give some of them a wallet of their own.',
   );
@@ -81,8 +82,8 @@ export function allowedByLimits(
 ): bigint {
   const { actor } = wallet;
   const binding = limitsBinding(wallet.head, actor).map((it) => caughtUp(wallet, it));
-  if (actor && !mustBeTaken) {
-    for (const named of limitsOf(wallet.head).all) if (named.each) requireRoomFor(actor, named);
+  for (const named of mustBeTaken ? [] : limitsOf(wallet.head).all) {
+    if (named.each && binding.includes(named.each)) requireRoomIn(named);
   }
   const exceeded = binding.filter((it) => amount > held + remainingOf(it));
   if (exceeded.length === 0 || ifShort === 'debt') return amount;

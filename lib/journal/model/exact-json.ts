@@ -1,7 +1,7 @@
-const hasBigint = (value: unknown): boolean =>
-  typeof value === 'object' && value !== null
-    ? Object.values(value).some(hasBigint)
-    : typeof value === 'bigint';
+function hasBigint(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value === 'bigint';
+  return (Array.isArray(value) ? value : Object.values(value)).some(hasBigint);
+}
 
 /** Many applications give `BigInt` a `toJSON`, so `converted` may no longer be a bigint. */
 function tagBigint(this: Record<string, unknown>, key: string, converted: unknown): unknown {
