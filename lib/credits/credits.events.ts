@@ -4,6 +4,7 @@ import { CashflowEvent } from '../journal/model/event';
 import { type CreditEventName, KINDS } from '../kinds';
 import { toNumber } from '../money/amount';
 import type { Ref } from '../owners/ref';
+import { isUndoing } from './reversals/reversals.feature';
 
 /** What the events of one wallet entry share. */
 export abstract class CreditEvent extends CashflowEvent {
@@ -148,17 +149,13 @@ const EVENTS: Record<CreditEventName, new (entry: Entry) => CashflowEvent> = {
   low: CreditsLow,
 };
 
-/** The reversal of a transfer also credits a wallet, but that comes from another owner. */
-const isUndoneReversal = ({ kind, direction, counter }: Entry): boolean =>
-  kind === 'reverse' && direction === 'credit' && typeof counter === 'string';
-
 /** @internal The events of wallet entries, given in the order written. */
 export function creditEvents(entries: readonly Entry[]): CashflowEvent[] {
   // Not `[]`, for the same reason as `Draft.entries`.
   const events = Array.of<CashflowEvent>();
   entries.forEach((entry, index) => {
     const name = KINDS[entry.kind][entry.direction];
-    if (name) events.push(new (isUndoneReversal(entry) ? ReversalUndone : EVENTS[name])(entry));
+    if (name) events.push(new (isUndoing(entry) ? ReversalUndone : EVENTS[name])(entry));
     const sent = entries[index - 1];
     if (entry.kind === 'transfer' && entry.direction === 'credit' && sent)
       events.push(new CreditsTransferred(sent, entry));
