@@ -3,6 +3,8 @@ import { parseArgs } from 'node:util';
 import type { DataSourceOptions } from 'typeorm';
 import { type Engine, engines, type TestDatabase } from '../test/support/engines';
 import { withApp } from './app';
+import { benchCharges } from './charges';
+import { benchCloses } from './closes';
 import { benchContention } from './contention';
 import { benchCrowded } from './crowded';
 import { benchImport } from './import';
@@ -61,6 +63,14 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
 
   async limits(engine, newDatabase) {
     await benchLimits(engine, await newDatabase());
+  },
+
+  async charges(engine, newDatabase) {
+    await benchCharges(engine, await newDatabase());
+  },
+
+  async closes(engine, newDatabase) {
+    await benchCloses(engine, newDatabase, Number(flags.entries) / 200);
   },
 
   async posts(engine, newDatabase) {

@@ -20,6 +20,10 @@ Get the data of a usage chart, and the top spenders:
 Pay for a metered call. User 4 has no credits, and gets a 402:
   curl ${url}/users/1/summaries ${json} '{"text":"Hold first. Capture later."}'
   curl ${url}/users/4/word-counts ${json} '{"text":"one two"}'
+Stream a model's reply, paid by the token. Then send one keyed request twice, and the second gets a 409:
+  curl -N ${url}/users/1/chat ${json} '{"text":"token the by Pay"}'
+  curl ${url}/users/1/word-counts -H 'Idempotency-Key: k1' ${json} '{"text":"one two"}'
+  curl ${url}/users/1/word-counts -H 'Idempotency-Key: k1' ${json} '{"text":"one two"}'
 Give user 4 a plan and a top-up, stream a reply that is charged by the word, and take a chargeback:
   curl -X PUT ${url}/users/4/plan ${json} '{"plan":"pro"}'
   curl ${url}/webhooks/payments ${json} '{"type":"payment.succeeded",${charge}}'
