@@ -60,10 +60,12 @@ export function* listHeads(tables: Tables, range: AccountRange): DbWork<Head[]> 
   if (ownerType !== undefined) {
     tests.push(sql`a.owner_type = ${ownerType} AND a.owner_id > ${after?.id ?? ''}`);
   } else if (after) tests.push(dialect.compareKey(OWNER_ORDER, '>', [after.type, after.id]));
+  // MariaDB sorts if the order names a column that is fixed.
+  const order = OWNER_ORDER.slice(ownerType === undefined ? 0 : 1);
   const rows = yield* query<AccountRow & HeadRow>(sql`
     SELECT ${selectList(dialect, 'a', ACCOUNT_COLUMNS)} ${dialect.inIndexOrder}
     FROM ${tables.accounts} a ${dialect.forceIndex?.(tables.index('accounts_owner')) ?? raw('')}
-    WHERE ${join(tests, ' AND ')} ORDER BY ${join(OWNER_ORDER)} LIMIT ${limit}`);
+    WHERE ${join(tests, ' AND ')} ORDER BY ${join(order)} LIMIT ${limit}`);
   return rows.map((row) => toHead(row, toAccount(row)));
 }
 
