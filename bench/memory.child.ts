@@ -42,11 +42,19 @@ async function importCsv({ ledger }: BenchApp): Promise<number> {
   return imported;
 }
 
+async function listAccounts({ credits }: BenchApp): Promise<number> {
+  const list = credits.accounts({ ownerType: process.argv[3] || undefined });
+  let count = 0;
+  for await (const { balance } of list.stream()) count += Math.sign(balance);
+  return count;
+}
+
 const JOBS: Record<string, (app: BenchApp) => Promise<number>> = {
   burst,
   stream,
   renew,
   importCsv,
+  listAccounts,
 };
 
 /** On Linux, `maxRSS` starts from the parent's size, which would hide a smaller job. */
