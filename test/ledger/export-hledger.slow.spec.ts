@@ -191,3 +191,73 @@ interface Transaction {
   ttags: [string, string][];
   tpostings: { paccount: string; pamount: { acommodity: string }[] }[];
 }
+
+(hasHledger ? describe : describe.skip).each(twoEngines)(
+  'hledger reading a year of $name',
+  (engine) => {
+    const timeZone = 'Pacific/Auckland';
+    const firstOf = (month: number) => new Date(Date.UTC(2030, month)).toISOString().slice(0, 10);
+    /** Daylight saving time ends there in April, and starts again in September. */
+    const startOf = (month: number) =>
+      Date.parse(`${firstOf(month)}T00:00:00+${month >= 4 && month <= 8 ? 12 : 13}:00`);
+
+    /** Random work, with batches that are booked at each month's ends, backdated over them, and dropped. */
+    async function writeYear(t: TestLedger) {
+      const run = workload(t, 28);
+      let count = 0;
+      const book = async (effectiveMs: number) => {
+        count += 1;
+        const other = ['fees:gateway', OWNERS[(count + 1) % 4]!, 'income'][count % 3];
+        const batch = t.balances.for(OWNERS[count % 4]!).currency(CURRENCIES[count % 2]!);
+        batch.insert(signed(count % 5 ? 101 * count : -77 * count, other));
+        return (
+          await batch.effectiveAt(new Date(effectiveMs), { ifClosed: 'defer' }).save()
+        ).batchId();
+      };
+      for (let month = 0; month <= 12; month++) {
+        const startMs = startOf(month);
+        t.clock.set(startMs - 1);
+        const last = await book(startMs - 1);
+        await t.credits.add(OWNERS[0]!, 3, { expiresAt: new Date(startMs) });
+        t.clock.set(startMs);
+        await book(startMs);
+        if (month % 2) await t.balances.dropBatch(last);
+        for (let step = 0; step < 8; step++) {
+          t.clock.advance(2.5 * 86_400_000);
+          await run(8);
+          await book([startMs - 1, startMs, startMs - step * 9 * 86_400_000][step % 3]!);
+        }
+        if (month % 4 === 2) await t.ledger.closePeriod({ before: firstOf(month), timeZone });
+      }
+    }
+
+    it(
+      "computes each local month's movements from that month's export",
+      () =>
+        withLedger(engine, { cashflow }, async (t) => {
+          await writeYear(t);
+          for (let month = 0; month < 12; month++) {
+            const period = { from: firstOf(month), before: firstOf(month + 1), timeZone };
+            const rows = await t.ledger.movements(period);
+            const journal = await journalOf(t, period);
+            const computed = (...query: string[]) =>
+              sums(
+                balancesIn(journal, 'not:equity:opening-balances', ...query).map(
+                  ([name, ...rest]) => [name.replace(/^(owners:\w+):.*/, '$1'), ...rest] as const,
+                ),
+              );
+            const reported = (column: 'opening' | 'debits' | 'credits' | 'closing', sign = -1n) =>
+              sums(rows.map((it) => [it.account, it.unit, sign * units(it[column])]));
+            const within = ['-b', period.from, '-e', period.before];
+
+            expect(Object.keys(reported('debits')).length).toBeGreaterThan(8);
+            expect(computed('-e', period.from)).toEqual(reported('opening'));
+            expect(computed(...within, 'amt:>0')).toEqual(reported('debits', 1n));
+            expect(computed(...within, 'amt:<0')).toEqual(reported('credits'));
+            expect(computed()).toEqual(reported('closing'));
+          }
+        }),
+      180_000,
+    );
+  },
+);
