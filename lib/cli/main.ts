@@ -10,6 +10,7 @@ import {
   settleCommand,
   verifyCommand,
 } from './commands/maintenance.commands';
+import { closePeriodCommand, reopenPeriodCommand, reportCommand } from './commands/period.commands';
 import { EXIT, misuse, toFailure } from './failure';
 import { Arguments, COMMON_FLAGS, type Flags } from './flags';
 import { type Io, type Outcome, Printer } from './printer';
@@ -23,6 +24,9 @@ const COMMANDS: readonly Command[] = [
   importCommand,
   settleCommand,
   eraseCommand,
+  closePeriodCommand,
+  reopenPeriodCommand,
+  reportCommand,
 ];
 
 type Token = NonNullable<ReturnType<typeof parseArgs>['tokens']>[number];

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { createInterface } from 'node:readline';
-import type { Failure } from './failure';
+import { EXIT, Failure } from './failure';
 import type { Secrets } from './secrets';
 
 export interface Output {
@@ -24,11 +24,17 @@ export interface Io {
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
 /** Escapes what a terminal would act on. It uses JSON's escapes, so JSON text keeps its meaning. */
-const printable = (text: string): string =>
+export const printable = (text: string): string =>
   text.replace(UNSAFE, (it) => `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
-export const printableLines = (text: string): string =>
-  text.split(/\r?\n/).map(printable).join('\n');
+/** Escapes each piece on its own, so it must be whole lines. Only a terminal gets them escaped. */
+export async function printData(text: string, stdout: Output): Promise<void> {
+  try {
+    await stdout.write(stdout.isTTY ? text.split(/\r?\n/).map(printable).join('\n') : text);
+  } catch (error) {
+    throw asClosedPipe(error);
+  }
+}
 
 /** `1 entry`, `1,200 entries`. */
 export const counted = (count: number, one: string, many = `${one}s`): string =>
@@ -61,8 +67,10 @@ export interface Outcome {
   readonly lines: readonly string[];
 }
 
-export const isClosedPipe = (error: unknown): boolean =>
-  (error as NodeJS.ErrnoException).code === 'EPIPE';
+const isClosedPipe = (error: unknown): boolean => (error as NodeJS.ErrnoException).code === 'EPIPE';
+
+export const asClosedPipe = (error: unknown): unknown =>
+  isClosedPipe(error) ? new Failure('', 'CLOSED_PIPE', EXIT.closedPipe) : error;
 
 /** Results go to stdout, and all else to stderr. */
 export class Printer {

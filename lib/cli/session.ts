@@ -5,6 +5,7 @@ import type { LedgerService } from '..';
 import { hasFields } from '../errors/arguments';
 import { messageOf } from '../errors/show';
 import { engineTypeOf, StandaloneLedger } from '../module/standalone';
+import type { CurrencyDecimals } from '../money/currency';
 import { connect, databaseOf } from './database';
 import { misuse } from './failure';
 import type { Arguments } from './flags';
@@ -43,7 +44,7 @@ async function configure(args: Arguments, needsOptions: boolean): Promise<Standa
   if (args.has('no-config')) return new StandaloneLedger({});
   if (needsOptions) {
     throw misuse(
-      "What this command writes depends on the wallets' decimals and floors, and on the outbox. Pass --config with a file of the application's CashflowModule options, or --no-config if it has none.",
+      "What this command does depends on the wallets' decimals and floors, and on the outbox. Pass --config with a file of the application's CashflowModule options, or --no-config if it has none.",
     );
   }
   return new StandaloneLedger();
@@ -54,13 +55,14 @@ const MIGRATE_ADVICE =
 
 interface Purpose {
   readonly migrates?: boolean;
-  /** Whether the default options could make the command write something wrong. */
+  /** Whether the default options could make the command write or print something wrong. */
   readonly needsOptions?: boolean;
 }
 
 interface OpenLedger {
   readonly ledger: LedgerService;
   readonly tablePrefix: string;
+  readonly currencies: CurrencyDecimals;
   readonly dataSource: DataSource;
 }
 
@@ -89,7 +91,8 @@ export class Session {
     const schema = migrates ? 'migrate' : { advice: MIGRATE_ADVICE };
     const { ledger, close } = await standalone.start(dataSource, schema, () => this.lostEvents++);
     await this.closeLater(close);
-    return { ledger, tablePrefix: standalone.tablePrefix, dataSource };
+    const { tablePrefix, currencies } = standalone;
+    return { ledger, tablePrefix, currencies, dataSource };
   }
 
   /** @param ifMissing The advice for a SQLite file that is not there. Without it, the file is made. */

@@ -7,6 +7,7 @@ import type { CashflowOptions } from './cashflow.options';
 import { CashflowRuntime } from './cashflow.runtime';
 import { type Settings, toSettings } from './cashflow.settings';
 
+export { BYTE_ORDER_MARK, csvRows, figure } from '../reports/export/csv.format';
 export { engineTypeOf, urlFormatOf } from '../store/engines/engine-types';
 
 /** A ledger that runs without a Nest application, and so without listeners. */
@@ -25,6 +26,10 @@ export class StandaloneLedger {
 
   get tablePrefix(): string {
     return this.settings.tablePrefix;
+  }
+
+  get currencies(): Settings['currencies'] {
+    return this.settings.currencies;
   }
 
   /**

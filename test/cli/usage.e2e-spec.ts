@@ -10,7 +10,17 @@ import { bootLedger } from '../support/ledger';
 import { flagsOf, run, runJson, useFolder } from './run';
 
 const folder = useFolder();
-const NAMES = ['migrate', 'verify', 'export', 'import', 'settle', 'erase'];
+const NAMES = [
+  'migrate',
+  'verify',
+  'export',
+  'import',
+  'settle',
+  'erase',
+  'close-period',
+  'reopen-period',
+  'report',
+];
 const file = join(folder.path, 'ledger.sqlite');
 const url = ['--url', file];
 

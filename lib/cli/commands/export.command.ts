@@ -3,12 +3,12 @@ import { rmSync, statSync } from 'node:fs';
 import { open, realpath, rename, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { ExportOptions } from '../..';
-import { toEpochMs } from '../../input/instant';
+import { isBareDate } from '../../input/instant';
 import { fileOf } from '../database';
-import { EXIT, Failure, misuse } from '../failure';
+import { misuse } from '../failure';
 import type { Arguments } from '../flags';
-import { counted, isClosedPipe, type Output, printableLines } from '../printer';
-import { type Command, toOwner } from './command';
+import { asClosedPipe, counted, printData } from '../printer';
+import { type Command, PERIOD_FLAGS, timeOf, toOwner } from './command';
 
 /** Whoever reads `path` finds what it held before, or all of the new text, also after a crash. */
 async function writeWholeFile(
@@ -41,20 +41,22 @@ async function writeWholeFile(
   }
 }
 
-const DATE = /^\d{4}-\d\d-\d\d$/;
-
 function optionsOf(args: Arguments): ExportOptions {
-  const [format = 'csv', owner, from, to] = ['format', 'owner', 'from', 'to'].map((it) =>
+  const [format = 'csv', owner, timeZone] = ['format', 'owner', 'time-zone'].map((it) =>
     args.get(it),
   );
   if (format !== 'csv' && format !== 'hledger') throw misuse('--format is csv or hledger.');
-  const instant = (flag: string, text: string | undefined): Date | undefined =>
-    text === undefined ? undefined : new Date(toEpochMs(text, `value of ${flag}`));
+  if (args.has('to') && args.has('before')) throw misuse('Give --before or --to, not both.');
+  // A last day is included whole, up to the millisecond before the next one.
+  const to = timeOf(args, 'to', 1);
+  if (to && isBareDate(args.get('to'))) to.setTime(to.getTime() - 1);
   return {
     format,
     ...(owner !== undefined && { owner: toOwner(owner) }),
-    from: instant('--from', from),
-    to: instant('--to', to && DATE.test(to) ? `${to}T23:59:59.999Z` : to),
+    from: timeOf(args, 'from'),
+    before: timeOf(args, 'before'),
+    to,
+    timeZone,
   };
 }
 
@@ -66,13 +68,6 @@ function isSameFile(...paths: [string, string]): boolean {
   return a !== undefined && a.ino === b?.ino && a.dev === b.dev;
 }
 
-/** Escapes each chunk on its own, which is safe because a chunk of an export is whole lines. */
-async function print(chunks: AsyncIterable<Buffer>, stdout: Output): Promise<void> {
-  for await (const chunk of chunks) {
-    await stdout.write(stdout.isTTY ? printableLines(String(chunk)) : String(chunk));
-  }
-}
-
 export const exportCommand: Command = {
   name: 'export',
   summary: 'Writes the journal as CSV, or for hledger.',
@@ -81,8 +76,8 @@ export const exportCommand: Command = {
     format: { value: 'name', help: 'csv, the default, or hledger' },
     output: { value: 'file', short: 'o', help: 'Appears only once it is whole. Default: stdout' },
     owner: { value: 'type:id', help: 'Only this owner' },
-    from: { value: 'time', help: 'The first day in UTC, or instant: 2030-01-31T09:00:00Z' },
-    to: { value: 'time', help: 'The last day or instant, which is included' },
+    ...PERIOD_FLAGS,
+    to: { value: 'time', help: 'The last day or instant, instead of --before' },
   },
 
   async run({ args, io, session, printer }) {
@@ -109,9 +104,10 @@ export const exportCommand: Command = {
       }
     }
     try {
-      await (output ? writeWholeFile(output, chunks(), io.signal) : print(chunks(), io.stdout));
+      if (output) await writeWholeFile(output, chunks(), io.signal);
+      else for await (const chunk of chunks()) await printData(String(chunk), io.stdout);
     } catch (error) {
-      throw isClosedPipe(error) ? new Failure('', 'CLOSED_PIPE', EXIT.closedPipe) : error;
+      throw asClosedPipe(error);
     }
     const lines = output ? [`Wrote ${counted(bytes, 'byte')} to ${output}.`] : [];
     return { result: { ok: true, output, bytes }, lines };
