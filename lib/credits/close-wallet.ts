@@ -15,10 +15,11 @@ const NOTHING = { amount: 0n, slices: [], asked: undefined };
 export function closeWallet(wallet: WalletDraft): void {
   const { nowMs } = wallet.draft;
   payDebtWithBlockedCredit(wallet, nowMs);
+  // The holds come first, so that an allowance's held credit is forfeited with the rest of it.
+  for (const hold of holdsOf(wallet.head).all()) settleHold(wallet, hold, NOTHING);
   for (const allowance of allowancesOf(wallet.head).filter(isLive)) {
     postChange(wallet, allowance, cancelled(allowance, 'now', nowMs), 'close');
   }
-  for (const hold of holdsOf(wallet.head).all()) settleHold(wallet, hold, NOTHING);
   payDebtWithGrants(wallet, debtOf(wallet.head), nowMs);
   for (const grant of [...grantsOf(wallet.head).all()]) postExpiry(wallet, grant, undefined);
   const plain = plainCreditOf(wallet.head);

@@ -146,6 +146,10 @@ export function wholeHeadAt(head: Head, wallets: Wallets, atMs: number): Readonl
   return wallet.head;
 }
 
+/** How much of a debt a renewal pays depends on the overdraft limit, which is among the options. */
+export const lacksOptions = ({ head, wallet }: WalletView): boolean =>
+  !wallet && allowancesOf(head).length > 0 && debtOf(head) > 0n;
+
 /** Writes what is due on one account, and counts the entries that move credit. */
 export class SettleDueCommand implements Command<number> {
   readonly transactionId = newId();
@@ -162,9 +166,7 @@ export class SettleDueCommand implements Command<number> {
 
   decide(draft: Draft): void {
     const own = new WalletDraft(draft, this.accounts[0], this.wallet);
-    // How much of a debt a renewal pays depends on the overdraft limit, which is among the options.
-    const needsOptions = allowancesOf(own.head).length > 0 && debtOf(own.head) > 0n;
-    if (!this.wallet && needsOptions) return;
+    if (lacksOptions(own)) return;
     postDue(own);
     // A head that was written under a lower limit is due though nothing happens. An entry ends that.
     if (isDue(own.head, draft.nowMs)) catchUpIdle(own);

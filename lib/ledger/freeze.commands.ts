@@ -2,8 +2,8 @@ import { closeWallet } from '../credits/close-wallet';
 import { type Credit, toCredit } from '../credits/credit';
 import { creditEvents, CreditsLow } from '../credits/credits.events';
 import { fingerprintOf } from '../credits/details';
-import { withDuePosted } from '../credits/due';
-import { type Wallet, WalletDraft, type Wallets } from '../credits/wallet';
+import { lacksOptions, withDuePosted } from '../credits/due';
+import { type Wallet, WalletDraft, walletNamed, type Wallets } from '../credits/wallet';
 import { InvalidInputException, OwnerHasMoneyException } from '../errors';
 import { CLOSED, freezesOf } from '../freezes/freezes.feature';
 import { checkDetails, type CheckedDetails, type WriteDetails } from '../input/details';
@@ -11,9 +11,10 @@ import { toName } from '../input/text';
 import type { Command } from '../journal/deciding/command';
 import type { Draft } from '../journal/deciding/draft';
 import { type Account, accountOf, ITEMS, WALLET_UNIT_PREFIX } from '../journal/model/account';
-import { type Actor, type Entry, NO_BOOK, toActor } from '../journal/model/entry';
+import { type Actor, type Entry, toActor } from '../journal/model/entry';
 import type { CashflowEvent } from '../journal/model/event';
 import { newId } from '../journal/model/ids';
+import { RECORD } from '../journal/model/posting';
 import type { Operation, Reads } from '../journal/operation';
 import { toNumber } from '../money/amount';
 import type { Owners } from '../owners/owners';
@@ -38,7 +39,9 @@ abstract class OwnerCommand<Result> implements Command<Result>, Operation<Result
   readonly transactionId = newId();
   readonly idempotencyKey: string | undefined;
   readonly accounts: [Account, ...Account[]];
-  private readonly wallets: Map<string, Wallet>;
+  protected readonly wallets: Wallets;
+  /** Enough to write a record in each wallet that only other instances have options for. */
+  private readonly standIns = new Map<string, Wallet>();
   private readonly owner: Ref;
   private readonly actor: Actor | undefined;
 
@@ -50,7 +53,7 @@ abstract class OwnerCommand<Result> implements Command<Result>, Operation<Result
   ) {
     this.owner = owners.resolve(owner);
     this.accounts = [accountOf(this.owner, ITEMS)];
-    this.wallets = new Map(wallets);
+    this.wallets = wallets;
     this.idempotencyKey = details.idempotencyKey;
     this.actor = toActor(owners, details.more.actor);
   }
@@ -58,14 +61,14 @@ abstract class OwnerCommand<Result> implements Command<Result>, Operation<Result
   abstract decide(draft: Draft): void;
   abstract result(entries: readonly Entry[], draft: Draft): Result;
 
-  /** It also covers the wallets that only other instances have options for. */
   async prepare(reads: Reads): Promise<this> {
     for (const { name: unit, decimals } of await reads.read((it) => it.units())) {
       const name = unit.slice(WALLET_UNIT_PREFIX.length);
       if (unit.startsWith(WALLET_UNIT_PREFIX) && !this.wallets.has(name))
-        this.wallets.set(name, { name, decimals, overdraft: 0n });
+        this.standIns.set(name, { name, decimals, overdraft: 0n });
     }
-    for (const name of this.wallets.keys()) this.accounts.push(accountOf(this.owner, name));
+    for (const name of [...this.wallets.keys(), ...this.standIns.keys()])
+      this.accounts.push(accountOf(this.owner, name));
     return this;
   }
 
@@ -84,13 +87,14 @@ abstract class OwnerCommand<Result> implements Command<Result>, Operation<Result
     const differs = (account: Account): boolean =>
       freezesOf(draft.head(account)).join('\0') !== freezes.join('\0');
     if (differs(items) || draft.isKeyed) {
-      const record = { kind: 'controls', direction: 'credit', amount: 0n, decimals: 0 } as const;
-      const data = { freezes, request };
-      draft.post(items, { ...record, ...details.note, counter: NO_BOOK, actor, data });
+      draft.post(items, { ...RECORD, ...details.note, actor, data: { freezes, request } });
     }
     return accounts.map((account) => {
-      const options = this.wallets.get(account.wallet);
-      const wallet = withDuePosted(new WalletDraft(draft, account, options, details.note, actor));
+      const due = new WalletDraft(draft, account, this.wallets.get(account.wallet));
+      // A freeze cannot wait for an instance that has the options. What was due is then dated later.
+      if (!lacksOptions(due)) withDuePosted(due);
+      const options = due.wallet ?? this.standIns.get(account.wallet);
+      const wallet = new WalletDraft(draft, account, options, details.note, actor);
       if (differs(account)) wallet.record('controls', { freezes });
       return wallet;
     });
@@ -118,8 +122,8 @@ export class FreezeCommand extends OwnerCommand<string[]> {
   ) {
     // A bare string would be the description, and the caller may well mean the reason.
     const details = checkDetails(given, ['reason'], false);
-    // A dispute's id that is undefined must not lift the default reason.
-    const reason = 'reason' in details.more ? toName(details.more.reason, 'reason') : 'default';
+    const { reason: asked = 'default' } = details.more;
+    const reason = toName(asked, 'reason');
     super(scope, owner, details, fingerprintOf('freeze', { reason, isFrozen }));
     this.reason = reason;
   }
@@ -146,6 +150,11 @@ export class CloseCommand extends OwnerCommand<Credit[]> {
     if (owed.length > 0) {
       const totals = owed.map(([currency, { amount }]) => [currency, toNumber(amount)] as const);
       throw new OwnerHasMoneyException(Object.fromEntries(totals));
+    }
+    for (const account of this.accounts.slice(1)) {
+      // This throws, and names the option.
+      if (lacksOptions({ head: draft.head(account), wallet: undefined }))
+        walletNamed(this.wallets, account.wallet);
     }
     for (const wallet of this.setFreezes(draft, this.freezesWith(draft, CLOSED)))
       closeWallet(wallet);

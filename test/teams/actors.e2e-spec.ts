@@ -178,13 +178,17 @@ describe.each(twoEngines)('wallets for teams on $name', (engine) => {
     await t.credits.setAllowance(team, { amount: 20, every: 'day' });
     await t.credits.cancelAllowance(team, { when: 'now' });
     await add(day(1));
+    const { id } = await t.credits.hold(team, 20, { expiresAt: day(9) });
+    t.clock.set(day(1));
+    await t.credits.capture(team, id, { amount: 1 });
+    await add(day(2));
     t.clock.set(day(2));
     await t.credits.deduct(team, 1, { ifShort: 'debt' });
     const alarms = t.events
       .filter((it) => it instanceof CreditsLow)
       .filter((it) => it.owner.equals(team));
     expect(alarms.map((it) => it.cause)).toEqual([
-      ...['spending', 'spending', 'spending', 'reversal', 'expiry', 'expiry'],
+      ...['spending', 'spending', 'spending', 'reversal', 'expiry', 'expiry', 'expiry'],
     ]);
   });
 

@@ -112,10 +112,10 @@ describe.each(twoEngines)('an owner as a whole on $name', (engine) => {
       expect(await t.ledger.freezes(user)).toHaveLength(101);
     });
 
-    it('refuses a missing reason or a bare one, and writes nothing', async () => {
+    it('refuses an empty reason or a bare one, and writes nothing', async () => {
       await t.ledger.freeze(user);
       const rows = await countRows(t);
-      for (const bad of [{ reason: undefined }, { reason: '' }, { reasons: 'a' }, 'dp_1']) {
+      for (const bad of [{ reason: null }, { reason: '' }, { reasons: 'a' }, 'dp_1']) {
         expect(await outcomeOf(t.ledger.unfreeze(user, bad as never))).toMatch(/InvalidInput/);
         expect(await outcomeOf(t.ledger.freeze(user, bad as never))).toMatch(/InvalidInput/);
       }
@@ -134,6 +134,23 @@ describe.each(twoEngines)('an owner as a whole on $name', (engine) => {
     });
   });
 
+  it('lets no credit pay a debt in a wallet whose overdraft limit it does not know', async () => {
+    const cashflow = { credits: { wallets: { invoiced: { overdraftLimit: 100 } } } };
+    await withLedger(engine, { database: t.database, cashflow }, async (other) => {
+      const [invoiced, planned] = [other.credits.wallet('invoiced'), newOwner()];
+      other.clock.set(day(0));
+      for (const owner of [user, planned]) await invoiced.deduct(owner, 100);
+      await invoiced.add(user, 150, { expiresAt: day(1) });
+      await invoiced.setAllowance(planned, { amount: 50, every: 'day' });
+      for (const { clock } of [t, other]) clock.set(day(3));
+      for (const owner of [user, planned]) await t.ledger.freeze(owner);
+      expect(await invoiced.balances([user, planned])).toEqual([-100, -50]);
+      await expect(t.ledger.close(planned)).rejects.toThrow(/no wallet "invoiced"/);
+      await other.ledger.close(planned);
+      expect(await invoiced.balance(planned)).toBe(-100);
+    });
+  });
+
   describe('when closed', () => {
     it('forfeits all as expiries, with no alarm, and gets nothing more', async () => {
       await t.credits.setAllowance(user, { amount: 200, every: 'month' });
@@ -145,7 +162,7 @@ describe.each(twoEngines)('an owner as a whole on $name', (engine) => {
 
       const lost = await t.ledger.close(user, { description: 'Left us', actor: support });
       expect(lost).toMatchObject(
-        [20, 50, 3].map((amount) => ({ kind: 'expire', amount, actor: support })),
+        [200, 20, 50, 3].map((amount) => ({ kind: 'expire', amount, actor: support })),
       );
       expect(new Set(await heard(t))).toEqual(new Set(['CreditsReleased', 'CreditsExpired']));
       t.clock.set(day(70));

@@ -38,6 +38,7 @@ it('counts 10,000 actors in a period, and refuses one more but for a capture', (
 
   const stored = encodeState(working.head(account).state);
   expect(encodeState(decodeState(JSON.parse(stored)))).toBe(stored);
+  run(new SetLimitCommand(scope, team, { ...terms, actor: team }), 1);
   deduct(10_000, 1);
-  expect(working.head(account).state.size).toBe(2);
+  expect(working.head(account).state.size).toBe(3);
 });

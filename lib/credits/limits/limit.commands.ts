@@ -13,7 +13,7 @@ import type { WalletDraft, WalletScope } from '../wallet';
 import { WalletCommand } from '../wallet-command';
 import type { SpendingLimit } from './limit.types';
 import { limitsNamed, limitsOf } from './limits.feature';
-import { actorKeyOf, type Limit, type Subject } from './named-limits';
+import { actorKeyOf, type Limit, type NamedLimits, type Subject } from './named-limits';
 import { caughtUp, hasSchedule, nextResetMs, requireRoomIn, toSpendingLimit } from './rules';
 
 const MAX_NAMES = 10;
@@ -51,6 +51,13 @@ abstract class LimitCommand<Result> extends WalletCommand<Result> {
     return true;
   }
 
+  /** One actor's limit is compared with the one for 'each', which has to be in the present period. */
+  protected limitsIn(own: WalletDraft): NamedLimits {
+    const { each } = limitsNamed(limitsOf(own.head), this.name);
+    if (each && isOneActor(this.subject)) caughtUp(own, each);
+    return limitsNamed(limitsOf(own.head), this.name);
+  }
+
   isSameRequest([first]: readonly Entry[]): boolean {
     return first?.data?.request === this.request;
   }
@@ -79,8 +86,8 @@ export class SetLimitCommand extends LimitCommand<SpendingLimit> {
 
   protected apply(own: WalletDraft): void {
     const { name, subject: actor, amount, every, request } = this;
+    const named = this.limitsIn(own);
     const { head, draft } = own;
-    const named = limitsNamed(limitsOf(head), name);
     if (named.size === 0 && limitsOf(head).all.length >= MAX_NAMES) {
       throw new InvalidInputException(
         'The wallet has limits under 10 names already. Remove some first.',
@@ -134,12 +141,12 @@ export class RemoveLimitCommand extends LimitCommand<boolean> {
 
   protected apply(own: WalletDraft): void {
     const { name, subject: actor, request } = this;
-    const named = limitsNamed(limitsOf(own.head), name);
+    const named = this.limitsIn(own);
     const limit = named.find(actor);
     if (!limit) return own.draft.isKeyed ? own.record('controls', { request }) : undefined;
 
     // The actor falls under the limit for 'each' again.
-    const each = isOneActor(actor) && named.each ? caughtUp(own, named.each) : undefined;
+    const each = isOneActor(actor) ? named.each : undefined;
     const { used, sinceSeq } =
       each && isSamePeriod(each, limit) ? limit : { used: 0n, sinceSeq: own.head.seq + 1 };
     own.record('controls', {

@@ -12,7 +12,7 @@ export interface RemoveLimitOptions extends Omit<WriteDetails, 'actor'> {
    * Whom it binds: one actor, or with 'each' every actor who has none of their own by this name.
    * Leave the property out for the whole wallet. `undefined` is refused, as it is likely a slip.
    */
-  actor?: Owner | 'each' | null;
+  actor?: Owner | 'each';
 }
 
 /** The terms of a spending limit. */

@@ -9,6 +9,7 @@ import {
   type EntryData,
   hashEntry,
   type ItemFields,
+  NO_BOOK,
   signedAmount,
 } from './entry';
 import { balanceOf, type Head } from './head';
@@ -31,6 +32,15 @@ export type Posting = Pick<Entry, Required> &
     /** A fixed id, for an entry that a read can name before it is written. */
     id?: string | undefined;
   };
+
+/** An entry beside balance items that moves nothing, and so has no currency. */
+export const RECORD = {
+  kind: 'controls',
+  direction: 'credit',
+  amount: 0n,
+  decimals: 0,
+  counter: NO_BOOK,
+} as const satisfies Posting;
 
 /** The entry that a posting makes when it follows `head`. */
 export class PostedEntry implements Entry {
