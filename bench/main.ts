@@ -2,6 +2,7 @@ import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import type { DataSourceOptions } from 'typeorm';
 import { type Engine, engines, type TestDatabase } from '../test/support/engines';
+import { benchAccounts } from './accounts';
 import { withApp } from './app';
 import { benchCharges } from './charges';
 import { benchCloses } from './closes';
@@ -71,6 +72,10 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
 
   async closes(engine, newDatabase) {
     await benchCloses(engine, newDatabase, Number(flags.entries) / 200);
+  },
+
+  async accounts(engine, newDatabase) {
+    await benchAccounts(engine, await newDatabase(), Number(flags.wallets));
   },
 
   async posts(engine, newDatabase) {
