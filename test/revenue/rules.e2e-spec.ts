@@ -42,13 +42,21 @@ describe.each(engines)('revenue on $name', (engine) => {
 
   const pack = (more = {}) => credits.add(ann, 1000, { ...usd(999), ...more });
 
-  it('makes 400 used and 599 expired of the pack, before and after the expiry is written', async () => {
+  it('makes 400 used and 599 expired of the pack, whether the expiry is due, written or closed', async () => {
     await pack(EXPIRING);
     t.clock.set(day(10));
     await credits.deduct(ann, 400);
     t.clock.set(day(40));
-    for (const settles of [false, true]) {
-      if (settles) await t.ledger.settleDue();
+    const closing = (days: number) => () => t.ledger.closePeriod({ before: day(days) });
+    const reopening = () => t.ledger.reopenPeriod({ from: day(0) });
+    for (const change of [
+      () => null,
+      closing(20),
+      () => t.ledger.settleDue(),
+      closing(35),
+      reopening,
+    ]) {
+      await change();
       expect(await t.ledger.revenue()).toEqual([
         {
           wallet,

@@ -179,6 +179,23 @@ describe.each(engines)('running totals and undone reversals on $name', (engine) 
       },
     );
 
+    it.each([
+      [0, { balance: -10, grants: [] }],
+      [50, { balance: -10, grants: [{ remaining: 30 }] }],
+    ])(
+      'lets refunded credit pay only debt beyond an overdraft of %d',
+      async (overdraftLimit, expected) => {
+        const { owner, id } = await bought(100, EXPIRING);
+        await t.credits.setControls(owner, { overdraftLimit });
+        const deduct = await t.credits.deduct(owner, 140, DEBT);
+        const reversal = await t.credits.reverse(owner, id, { amount: 30, ...DEBT });
+        await t.credits.refund(owner, deduct.id, { amount: 70 });
+        await t.credits.deduct(owner, 40, DEBT);
+        await t.credits.undoReversal(owner, reversal.id);
+        expect(await t.credits.summary(owner)).toMatchObject(expected);
+      },
+    );
+
     it.each([100, 60])('opens a closed grant again, of which %d was spent', async (spent) => {
       const { owner, id } = await bought(100, EXPIRING);
       const deduct = await t.credits.deduct(owner, spent);

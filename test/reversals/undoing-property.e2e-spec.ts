@@ -45,8 +45,9 @@ describe.each(engines.slice(0, 1))('reversing and undoing, on $name', (engine) =
       if (op === 'release') await credits.release(owner, one('hold'));
       if (op === 'capture') ids.deduct!.push((await credits.capture(owner, one('hold'))).id);
       if (op === 'deduct' || op === 'debt') {
-const ifShort = op === 'debt' ? op : 'refuse';
-ids.deduct!.push((await credits.deduct(owner, amount, { ifShort })).id);}
+        const ifShort = op === 'debt' ? op : 'refuse';
+        ids.deduct!.push((await credits.deduct(owner, amount, { ifShort })).id);
+      }
       if (op === 'hold')
         ids.hold!.push((await credits.hold(owner, amount, { expiresAt: day(life ?? 30) })).id);
     }

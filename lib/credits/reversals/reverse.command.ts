@@ -116,7 +116,7 @@ class ReverseCommand<Result extends Credit | null> extends WalletCommand<Result>
     const shares = brought.map((share) => whatIsLeft(share, source, since));
 
     const left = sumOf(shares.map(({ home }) => home));
-    const asked = this.askedOut(left);
+    const asked = this.amountToAsk(left);
     if (asked <= 0n) {
       if (draft.isKeyed) own.record('controls', { request });
       return;
@@ -163,7 +163,7 @@ class ReverseCommand<Result extends Credit | null> extends WalletCommand<Result>
   }
 
   /** How much it asks of the `left` that can be reversed. Only a running total can come to nothing. */
-  private askedOut(left: bigint): bigint {
+  private amountToAsk(left: bigint): bigint {
     const { wanted, source } = this;
     const isTotal = 'total' in wanted;
     const asked = isTotal ? wanted.total : (wanted.amount ?? (left || source.amount));
