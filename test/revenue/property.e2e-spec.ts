@@ -45,9 +45,7 @@ describe.each(twoEngines)('revenue over random histories, on $name', (engine) =>
 
     const report = async (from?: number, before?: number) => {
       const period = { from: from === undefined ? from : day(from), before: before && day(before) };
-      return (await t.ledger.revenue(period as never)).filter((it) =>
-        currencies.includes(it.currency),
-      );
+      return (await t.ledger.revenue(period)).filter((it) => currencies.includes(it.currency));
     };
 
     async function wait() {

@@ -89,7 +89,7 @@ describe.each(engines)('revenue on $name', (engine) => {
   it('leaves the last cent to the last credit', async () => {
     await credits.add(ann, 3, usd(100));
     const closings = [];
-    for (const _ of times(3, String)) {
+    while (closings.length < 3) {
       await credits.deduct(ann, 1);
       closings.push((await figures()).closing);
     }
