@@ -8,6 +8,7 @@ import {
   SpendingLimitException,
   WalletFrozenException,
 } from 'nestjs-cashflow';
+import { CashflowRuntime } from '../../lib/module/cashflow.runtime';
 import { twoEngines } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { bootLedger, newOwner } from '../support/ledger';
@@ -181,7 +182,7 @@ describe.each(twoEngines)('credits.charge on $name', (engine) => {
   describe('its hold', () => {
     const deadline = async () => (await t.credits.summary(user)).holds[0]?.expiresAt.getTime();
 
-    it.each([{ amount: 5 }, { estimate: 5, idempotencyKey: 'key' }])(
+    it.each([{ amount: 5 }, { estimate: 0, idempotencyKey: 'key' }])(
       'is extended for as long as the work runs, and never by more than holdForMs: %j',
       async (price) => {
         const run = await start(t.credits, user, { ...price, holdForMs: 60 });
@@ -224,6 +225,20 @@ describe.each(twoEngines)('credits.charge on $name', (engine) => {
       await t.ledger.transaction((manager) => t.credits.using(manager).charge(user, options, work));
       expect(await wallet()).toEqual({ balance: 15, held: 0 });
       await expect(charge(options)).rejects.toMatchObject({ code: 'ALREADY_CHARGED' });
+    });
+
+    it('may finish and pay while a shutdown waits for the transaction', async () => {
+      const first = await bootLedger(engine, { database: t.database });
+      let closed!: Promise<void>;
+      await first.ledger.transaction(async (manager) => {
+        const run = await start(first.credits.using(manager), user, options);
+        if (price.estimate) run.meter.add(5);
+        closed = first.close();
+        await eventually(() => expect(first.app.get(CashflowRuntime).charges.isClosed).toBe(true));
+        await run.succeed();
+      });
+      await closed;
+      expect(await wallet()).toEqual({ balance: 15, held: 0 });
     });
 
     it('pays by itself for work that outlives a rollback', async () => {

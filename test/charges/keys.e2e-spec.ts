@@ -55,6 +55,7 @@ describe.each(engines)('the key of a charge on $name', (engine) => {
       const [last] = await t.credits.history(user);
       const refusal = { status: 409, code: 'ALREADY_CHARGED', creditId: last?.id };
       await expect(repeat(price)).rejects.toMatchObject(refusal);
+      expect(await t.credits.findByKey(user, idempotencyKey)).toEqual(last);
       expect(last?.kind).toBe(cost > 0 ? 'deduct' : 'release');
       expect(work).not.toHaveBeenCalled();
       expect(await wallet()).toEqual({ balance: 20 - cost, held: 0 });
@@ -123,6 +124,22 @@ describe.each(engines)('the key of a charge on $name', (engine) => {
     await expect(repeat()).rejects.toThrow(IdempotencyConflictException);
     expect(work).not.toHaveBeenCalled();
   });
+
+  // SQLite has one writer at a time.
+  if (engine.dialect !== 'sqlite') {
+    it('is seen from a transaction whose snapshot is older than the payment', async () => {
+      await t.dataSource.transaction(async (manager) => {
+        const joined = t.credits.using(manager);
+        await joined.balance(user);
+        await repeat();
+        // The first instance learns of the latest head, so its guess is right.
+        await t.credits.add(user, 1);
+        const again = joined.charge(user, { amount: 5, idempotencyKey }, work);
+        await expect(again).rejects.toThrow(AlreadyChargedException);
+      });
+      expect(work).toHaveBeenCalledTimes(1);
+    });
+  }
 
   it('holds among so many running charges that they need a checkpoint', async () => {
     const finish = gate();

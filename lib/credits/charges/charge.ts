@@ -43,6 +43,8 @@ export interface ChargeTerms {
   readonly key: string | undefined;
   readonly ifShort: IfShort;
   readonly holdForMs: number | undefined;
+  /** Whether its payment joins the caller's transaction, as its hold does. */
+  readonly paysInTransaction: boolean;
 }
 
 /** Whether a hold is part of a transaction of the application's, and what state that is in. */
@@ -94,13 +96,15 @@ export abstract class Charge<Deps extends ChargeDeps = ChargeDeps> {
   }
 
   /** Ends it as a failure, since nothing can be written later. It never fails. */
-  shutDown(): Promise<unknown> {
+  async shutDown(): Promise<void> {
+    // It ends with its transaction, whose lock a write of its own would wait for.
+    if (this.deps.paysInTransaction && this.deps.transaction() === 'open') return;
     this.shutdown.abort(shutdownError());
-    return this.fail(this.deps.detached);
+    await this.fail(this.deps.detached);
   }
 
   /** Ends it after its work has failed. It never fails itself. */
-  abstract fail(credits: ChargedWallet): Promise<unknown>;
+  abstract fail(credits: ChargedWallet): Promise<void>;
 
   /** Ends it after its work has succeeded, and throws if that could not be paid. */
   abstract succeed(credits: ChargedWallet): Promise<void>;

@@ -160,7 +160,7 @@ export class Charger {
     const opening = this.hold(terms, units, isEstimate).then(async (deps) => {
       const charge = toCharge(deps);
       if (!charges.isClosed) return charge;
-      await charge.shutDown();
+      await charge.fail(deps.credits);
       throw shutdownError();
     });
     return charges.finishBeforeClosing(opening);
@@ -207,6 +207,7 @@ export class Charger {
       key: details.idempotencyKey,
       ifShort: oneOf(details, 'ifShort', IF_SHORT) ?? 'debt',
       holdForMs,
+      paysInTransaction: true,
     };
   }
 }

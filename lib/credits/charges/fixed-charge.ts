@@ -117,11 +117,6 @@ export class FixedCharge extends Charge<FixedChargeDeps> {
     return true;
   }
 
-  /** A hold that is part of an open transaction ends with that. */
-  override async shutDown(): Promise<void> {
-    if (this.deps.transaction() !== 'open') await super.shutDown();
-  }
-
   /** Releases the hold, unless it is paid. */
   async fail(credits = this.deps.credits): Promise<void> {
     const { owner, note, hold } = this.deps;

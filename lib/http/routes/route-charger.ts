@@ -50,7 +50,10 @@ export class RouteCharger {
   async reserveEstimate(context: ExecutionContext): Promise<MeteredCharge> {
     const [estimate, key] = [await this.priceOf(context), await this.keyOf(context)];
     const terms = await this.termsOf(context, key);
-    return this.charger.holdEstimate(terms, estimate).catch(this.explain);
+    // The work has been done, whatever becomes of the request's transaction.
+    return this.charger
+      .holdEstimate({ ...terms, paysInTransaction: false }, estimate)
+      .catch(this.explain);
   }
 
   /** A fixed price that the wallet cannot hold is the programmer's mistake, not the client's. */
@@ -79,7 +82,8 @@ export class RouteCharger {
     const metadata = typeof given === 'function' ? await (given as MetadataOf)(context) : given;
     const acting = (await options.actor?.(context)) ?? null;
     const actor = acting === null ? null : owners.resolve(acting);
-    const terms = { owner, note: { description, metadata, actor }, ifShort, holdForMs, key };
+    const note = { description, metadata, actor };
+    const terms = { owner, note, key, ifShort, holdForMs, paysInTransaction: true };
     if (key === undefined) return terms;
     const scope = [context.getClass().name, this.place, pathOf(context), actor?.type, actor?.id];
     return { ...terms, key: scopedKey(JSON.stringify(scope), key) };
