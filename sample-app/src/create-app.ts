@@ -13,7 +13,9 @@ export async function createApp(
   database: DataSourceOptions,
   options?: NestApplicationOptions,
 ): Promise<INestApplication> {
-  const app = await NestFactory.create(AppModule.on(database), { abortOnError: false, ...options });
+  // Stripe's signature covers the body as it was sent.
+  const usual = { abortOnError: false, rawBody: true };
+  const app = await NestFactory.create(AppModule.on(database), { ...usual, ...options });
   const about = new DocumentBuilder().setTitle('Demo shop').setDescription(DESCRIPTION).build();
   SwaggerModule.setup('docs', app, () => SwaggerModule.createDocument(app, about));
   return app.init();

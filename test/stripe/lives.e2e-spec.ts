@@ -4,7 +4,7 @@ import { ref } from 'nestjs-cashflow';
 import { type FakeEvent, StripeRefusal } from '../../sample-app/src/stripe/fake/store';
 import { twoEngines } from '../support/engines';
 import { propertyRuns } from '../support/property-runs';
-import { Life, stepsOf, sum } from './lives';
+import { Life, PRORATIONS, stepsOf, sum } from './lives';
 import { START, useShop } from './shop';
 
 const ANY_STEPS = stepsOf(
@@ -62,13 +62,13 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
   const t = useShop(engine);
   let lives = 0;
 
-  function newLife() {
+  function newLife(proration?: (typeof PRORATIONS)[number]) {
     const { store } = t.fake;
     for (const [id, { object }] of store.objects) if (object !== 'price') store.objects.delete(id);
     t.take();
     t.fake.intercept = undefined;
     t.clock.set(START);
-    return new Life(t.fake, t.clock, `${t.customer}_${++lives}`);
+    return new Life(t.fake, t.clock, `${t.customer}_${++lives}`, proration);
   }
 
   async function walletOf(type: string, { customer }: Life) {
@@ -179,33 +179,40 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
   it('never get more credit from the portal than they have paid for', async () => {
     const { stripeCredits } = await t.another({ free: undefined });
 
-    const property = fc.asyncProperty(PORTAL_STEPS, async (steps) => {
-      const life = newLife();
-      const user = ref('user', life.customer);
-      let [spent, slack] = [0, 0];
+    const property = fc.asyncProperty(
+      PORTAL_STEPS,
+      fc.constantFrom(...PRORATIONS),
+      async (steps, proration) => {
+        const life = newLife(proration);
+        const user = ref('user', life.customer);
+        let [spent, slack] = [0, 0];
 
-      /** The customer spends all that they can, except in the hour that Stripe takes to collect a renewal. */
-      async function spendAll() {
-        const last = t.take().at(-1);
-        if (last) await stripeCredits.handle({ ...last, type: 'customer.subscription.updated' });
-        if (life.invoices.some(({ status }) => status === 'draft')) return;
-        const balance = await t.credits.balance(user);
-        if (balance > 0) spent += (await t.credits.deduct(user, balance)).amount;
-        // A credit costs a cent on every plan.
-        const paid = life.invoices.reduce((total, it) => total + (it.amount_paid ?? 0), 0);
-        expect(spent).toBeLessThanOrEqual(paid + slack);
-      }
+        /** The customer spends all that they can, except in the hour that Stripe takes to collect a renewal. */
+        async function spendAll() {
+          const last = t.take().at(-1);
+          if (last) await stripeCredits.handle({ ...last, type: 'customer.subscription.updated' });
+          if (life.invoices.some(({ status }) => status === 'draft')) return;
+          const balance = await t.credits.balance(user);
+          if (balance > 0) spent += (await t.credits.deduct(user, balance)).amount;
+          // A credit costs a cent on every plan.
+          const paid = life.invoices.reduce((total, it) => total + (it.amount_paid ?? 0), 0);
+          expect(spent).toBeLessThanOrEqual(paid + slack);
+        }
 
-      for (const { hours, deed, n } of [...steps, { hours: 1500, deed: 'payUp', n: 0 } as const]) {
-        await life.wait(hours, spendAll);
-        await spendAll();
-        // Stripe rounds each proration to a cent. It credits a year by the day, and months differ in length.
-        const { price, quantity = 0 } = life.live?.items.data[0] ?? {};
-        slack += 2 + (price?.lookup_key === 'pro_yearly' ? 300 * quantity : 0);
-        life.deeds[deed](n);
-        await spendAll();
-      }
-    });
-    await fc.assert(property, propertyRuns(4));
+        for (const { hours, deed, n } of [
+          ...steps,
+          { hours: 1500, deed: 'payUp', n: 0 } as const,
+        ]) {
+          await life.wait(hours, spendAll);
+          await spendAll();
+          // Stripe rounds each proration to a cent. It credits a year by the day, and months differ in length.
+          const { price, quantity = 0 } = life.live?.items.data[0] ?? {};
+          slack += 2 + (price?.lookup_key === 'pro_yearly' ? 300 * quantity : 0);
+          life.deeds[deed](n);
+          await spendAll();
+        }
+      },
+    );
+    await fc.assert(property, { ...propertyRuns(4), endOnFailure: true });
   }, 3_600_000);
 });

@@ -7,6 +7,8 @@ import { HOUR } from './shop';
 
 const PLANS = ['basic', 'pro', 'pro_yearly', 'bulk_yearly'];
 
+export const PRORATIONS = ['always_invoice', 'create_prorations', 'none'] as const;
+
 /** One customer at the fake. A deed that makes no sense at the moment does nothing. */
 export class Life {
   readonly purchases: { intent: string | null; credits: number; amount: number }[] = [];
@@ -19,6 +21,8 @@ export class Life {
     private readonly fake: FakeStripe,
     private readonly clock: MovableClock,
     readonly customer: string,
+    /** A portal has one setting for all changes. Without it, each has its own. */
+    private readonly proration?: (typeof PRORATIONS)[number],
   ) {}
 
   get live() {
@@ -88,16 +92,16 @@ export class Life {
       this.fake.subscriptions.change(this.live, {
         price: pick([...PLANS, 'basic', 'pro'], n),
         quantity: pick([1, 1, 2, 7], n >> 3),
-        proration: pick(
-          ['always_invoice', 'always_invoice', 'create_prorations', 'none'] as const,
-          n >> 5,
-        ),
+        proration: this.proration ?? pick(['always_invoice', ...PRORATIONS] as const, n >> 5),
       });
     },
     giveNotice: () =>
       this.live && this.fake.subscriptions.cancelAtPeriodEnd(this.live, !this.live.cancel_at),
     cancel: (n: number) =>
-      this.live && this.fake.subscriptions.cancel(this.live, { prorate: n % 2 === 0 }),
+      this.live &&
+      this.fake.subscriptions.cancel(this.live, {
+        prorate: n % 2 === 0 && this.proration !== 'none',
+      }),
     loseCard: () => this.fake.payments.declined.add(this.customer),
     payUp: () => {
       this.fake.payments.declined.delete(this.customer);

@@ -13,7 +13,7 @@ const RESOURCES: Record<string, [object: string, ...filters: string[]]> = {
   subscriptions: ['subscription', 'customer', 'status'],
   invoices: ['invoice', 'customer', 'subscription', 'status'],
   invoice_payments: ['invoice_payment', 'invoice', 'status'],
-  prices: ['price'],
+  prices: ['price', 'lookup_keys[0]'],
 };
 const ROUTE = /^\/v1\/(checkout\/sessions|\w+)(?:\/(\w+))?(?:\/(lines|line_items))?$/;
 const ANY_LIST = /^(limit|starting_after|expand\[\d*\]|created\[[gl]te\])$/;
@@ -33,6 +33,7 @@ function matches(item: Stored, query: URLSearchParams, filters: string[]): boole
     ...fields,
     ...((parent as Fields | undefined)?.subscription_details as object),
   };
+  all['lookup_keys[0]'] = all.lookup_key;
   const { created = 0 } = item;
   if (created > Number(query.get('created[lte]') ?? Infinity)) return false;
   if (created < Number(query.get('created[gte]') ?? 0)) return false;
