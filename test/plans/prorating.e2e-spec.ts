@@ -207,6 +207,15 @@ describe.each(twoEngines)('paid changes of a plan on $name', (engine) => {
       expect(await risen.plan()).toMatchObject({ used: 0 });
     });
 
+    it('is no more than the share fell by, after an unprorated fall', async () => {
+      const it = customer(t);
+      await it.set(5000);
+      await it.spend();
+      await it.set(1000);
+      await it.on(19).prorate(900);
+      expect(await it.on(20).plan()).toMatchObject({ used: 5, remaining: 895 });
+    });
+
     it.each([
       [0, 2000, 500],
       [20, 2000, 500],

@@ -85,8 +85,9 @@ export function withShare(
   const next = { ...after, share, brought: kept?.brought };
   if (!kept) return bringing(next, before, overuse);
   const rise = totalOf(next) - totalOf(kept);
-  const isLowered = prorate && isRunning && rise < 0n;
-  return withOveruse(next, isLowered ? next.used - totalOf(next) : overuse - max(rise, 0n));
+  if (!prorate || !isRunning || rise >= 0n) return withOveruse(next, overuse - max(rise, 0n));
+  // Only what the share falls by is owed, and not use that an unprorated fall has forgiven.
+  return withOveruse(next, min(next.used - totalOf(next), overuse - rise));
 }
 
 /** Whether both give the same amount for the same period. */
