@@ -1,6 +1,6 @@
 // The rules of balance items, over a plain list of batches.
 import { type BatchRequest, type Item, OWNERS } from './steps';
-import { NEVER } from './coins';
+import { NEVER, sum } from './coins';
 import { Refusal, refuseIf } from './refusal';
 import { sharedDate } from './wallet-model';
 
@@ -11,19 +11,21 @@ export interface Batch {
   owner: number;
   reference?: number;
   currency: string;
+  actor?: number;
   /** `value` is in the batch's currency, and negative for a debit. */
   lines: { kind: Item['kind']; value: number; counterOwner?: number }[];
   /** The date of its entries in the account of each party. */
   savedAt: Dates;
   droppedAt?: Dates;
   availableAt?: number;
+  /** Only if it is backdated. */
+  effectiveAt?: number;
   /** The parties for whom its wait is over, wherever the clock goes. */
   availableFor: number[];
   /** Each makeAvailable that left entries. */
   releases: { at: Dates; wasPending: boolean }[];
 }
 
-export const sum = (numbers: number[]) => numbers.reduce((total, n) => total + n, 0);
 export const payee = (owner: number, { to }: { to: number }) => (owner + to) % OWNERS;
 
 const partiesOf = ({ owner, lines }: Pick<Batch, 'owner' | 'lines'>) => [
@@ -53,6 +55,20 @@ function writeTo(batches: Batch[], parties: number[], clock: number, postDate?: 
   return Object.fromEntries(parties.map((party, n) => [party, Math.max(date, lastTimes[n]!)]));
 }
 
+/** An entry that moves nothing counts as a batch without lines. */
+export function noteRecord(batches: Batch[], owner: number, date: number) {
+  const savedAt = { [owner]: Math.max(date, lastTimeOf(batches, owner)) };
+  batches.push({
+    id: '',
+    owner,
+    currency: 'USD',
+    lines: [],
+    savedAt,
+    availableFor: [],
+    releases: [],
+  });
+}
+
 const isPending = (batch: Batch, party: number, clock: number) =>
   clock < (batch.availableAt ?? clock) && !batch.droppedAt && !batch.availableFor.includes(party);
 
@@ -80,13 +96,14 @@ export const liveBatches = (batches: Batch[], owner: number, reference?: number)
   );
 
 export function applyBatch(
-  batches: Batch[],
+  { batches, freezes }: { batches: Batch[]; freezes: string[][] },
   request: BatchRequest,
   clock: number,
   id: string,
   postDate?: number,
 ) {
-  const { owner, reference, currency, items, availableAt, minimum = -Infinity } = request;
+  const { owner, reference, currency, items, availableAt, actor, minimum = -Infinity } = request;
+  const { effectiveAt = clock } = request;
   const siblings = liveBatches(batches, owner, reference);
   const saved = siblings.flatMap((batch) => batch.lines);
   const totalOf = (kind: 'payment' | 'refund') =>
@@ -96,6 +113,7 @@ export function applyBatch(
   const paid = totalOf('payment');
 
   refuseIf({
+    InvalidDate: effectiveAt > clock,
     CurrencyMismatch: siblings.some((batch) => batch.currency !== currency),
     MissingReference: isNew('fee') && reference === undefined,
     DuplicateBalanceItem: [...saved, ...items].filter(({ kind }) => kind === 'fee').length > 1,
@@ -103,6 +121,8 @@ export function applyBatch(
     MissingRequiredBalanceItem: isNew('refund') && paid === 0,
     BalanceItemLimit: isNew('refund') && totalOf('refund') > paid,
   });
+
+  refuseIf({ WalletFrozen: minimum > -Infinity && freezes[owner]!.length > 0 });
 
   const lines = items.map((item): Batch['lines'][number] => {
     const { kind } = item;
@@ -114,9 +134,10 @@ export function applyBatch(
   const available = () => summaryOf(batches, owner, currency, clock).available;
   const before = available();
   const batch: Batch = {
-    ...{ id, owner, reference, currency, lines, availableAt },
+    ...{ id, owner, reference, currency, lines, availableAt, actor },
     ...{ savedAt: {}, availableFor: [], releases: [] },
   };
+  if (effectiveAt < clock) batch.effectiveAt = effectiveAt;
   batches.push(batch);
   batch.savedAt = writeTo(batches, partiesOf(batch), clock, postDate);
   if (available() >= minimum) return;
@@ -152,7 +173,7 @@ export function totalAt(batches: Batch[], owner: number, currency: string, at: n
   const standing = batches.filter(
     (batch) =>
       batch.currency === currency &&
-      batch.savedAt[owner]! <= at &&
+      (batch.effectiveAt ?? batch.savedAt[owner]!) <= at &&
       at < (batch.droppedAt?.[owner] ?? at + 1),
   );
   return sum(standing.map((batch) => netFor(batch, owner)));

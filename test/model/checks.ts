@@ -1,16 +1,20 @@
 import type { Credit } from 'nestjs-cashflow';
-import { liveBatches, sum, summaryOf, totalAt } from './batch-model';
-import { type Account, balanceOf, NEVER, openHolds } from './coins';
+import { liveBatches, summaryOf, totalAt } from './batch-model';
+import { type Account, balanceOf, NEVER, openHolds, sum } from './coins';
+import { slotOf } from './keys';
+import { limitsOn } from './limit-model';
 import { livePlans, remainingOf } from './plan-model';
-import { CURRENCIES, type Wallet, WALLETS } from './steps';
+import { ACTORS, CURRENCIES, type Request, type Wallet, WALLETS } from './steps';
 import { passTime } from './wallet-model';
-import { dateOf, type Services, type World } from './world';
+import { actorOf, dateOf, type Services, type World } from './world';
 
 function seenAt(account: Account, minute: number) {
   const copy = structuredClone(account);
   passTime(copy, minute);
   return copy;
 }
+
+const everyOf = ({ hours }: { hours: number }) => (hours === 1 ? 'hour' : `${hours} hours`);
 
 /** Sums amounts by label, keeping the order in which the labels first appear. */
 function totals(pairs: [string, number][]) {
@@ -52,15 +56,38 @@ export async function checkSummary(
     holds: holds.toSorted(byId),
     allowances: livePlans(model).map((plan) => ({
       ...{ name: plan.name, amount: plan.amount, rollover: plan.rollover, timeZone: 'UTC' },
-      every: plan.hours === 1 ? 'hour' : `${plan.hours} hours`,
+      every: everyOf(plan),
       used: plan.used,
       remaining: remainingOf(plan),
       periodStart: dateOf(plan.status === 'waiting' ? plan.renewsAt : plan.start),
       renewsAt: plan.renewsAt < plan.endsAt ? dateOf(plan.renewsAt) : null,
       endsAt: dateOrNull(plan.endsAt),
     })),
-    controls: { frozen: false, overdraftLimit: null, lowBalance: null, ...model.controls },
+    controls: {
+      ...{ overdraftLimit: null, lowBalance: null, ...model.controls },
+      frozen: Boolean(model.controls.frozen || model.freezes.length),
+    },
   });
+
+  for (const actor of model.limits.length > 0 ? ACTORS : []) {
+    const found = await credits.wallet(wallet).limits(world.owners[owner]!, actorOf(actor));
+    const expected = limitsOn(model, actor, world.clock).map((it) => ({
+      ...{ name: it.name, actor: it.who === 'each' ? it.who : actorOf(it.who), amount: it.amount },
+      ...{ every: everyOf(it), timeZone: 'UTC', used: it.used, remaining: it.remaining },
+      resetsAt: dateOf(it.resetsAt),
+    }));
+    expect({ actor, found }).toEqual({ actor, found: expected });
+  }
+}
+
+/** A key finds the entry that its first call returned, if that moved credit within one wallet. */
+export async function checkKey({ state, owners }: World, { credits }: Services, request: Request) {
+  if (!request.key || !('wallet' in request)) return;
+  const first = state.keys[slotOf(request, state)!];
+  const found = await credits.wallet(request.wallet).findByKey(owners[request.owner]!, request.key);
+  if (!first) expect(found).toBeNull();
+  else if (first.result.kind && first.result.kind !== 'release')
+    expect(found).toEqual(first.result);
 }
 
 /** Compares every owner's total, pending and available money with the model. */
@@ -115,25 +142,48 @@ export async function checkTimeline(world: World) {
 
 /** Listeners must have heard of exactly what was committed. */
 export function checkEvents({ instances, owners, state }: World) {
-  type Heard = { owner?: { id: string }; wallet?: string; amount?: number; occurredAt: Date };
+  type Heard = {
+    owner?: { id: string };
+    wallet?: string;
+    amount?: number;
+    occurredAt: Date;
+    actor?: { id: string } | null;
+  };
+  // Credit is also added and expired by time, on nobody's word.
+  const by = (event: string, actor?: number | string) =>
+    /Added|Expired|Low/.test(event) ? '' : actor;
   const real = (instances.flatMap((t) => t.events) as Heard[]).flatMap(
     (event): [string, number][] => {
       const index = owners.findIndex(({ id }) => id === event.owner?.id);
-      const label = [index, event.wallet, event.constructor.name, event.occurredAt.toJSON()].join();
+      const { name } = event.constructor;
+      const label = [
+        index,
+        event.wallet,
+        name,
+        event.occurredAt.toJSON(),
+        by(name, event.actor?.id),
+      ].join();
       return index < 0 ? [] : [[label, event.amount ?? 1]];
     },
   );
 
   const expected: [string, number][] = [];
-  const note = (owner: number, wallet: string, event: string, at: number, amount = 1) =>
-    expected.push([[owner, wallet, event, dateOf(at).toJSON()].join(), amount]);
+  const note = (
+    owner: number,
+    wallet: string,
+    event: string,
+    at: number,
+    actor?: number,
+    amount = 1,
+  ) =>
+    expected.push([[owner, wallet, event, dateOf(at).toJSON(), by(event, actor)].join(), amount]);
   for (const wallet of WALLETS) {
     state.accounts[wallet].forEach(({ log }, owner) =>
-      log.forEach(({ event, at, amount }) => note(owner, wallet, event, at, amount)),
+      log.forEach(({ event, at, actor, amount }) => note(owner, wallet, event, at, actor, amount)),
     );
   }
-  for (const { owner, savedAt, droppedAt, releases } of state.batches) {
-    note(owner, '', 'BatchSaved', savedAt[owner]!);
+  for (const { owner, savedAt, droppedAt, releases, actor, lines } of state.batches) {
+    if (lines.length > 0) note(owner, '', 'BatchSaved', savedAt[owner]!, actor);
     if (droppedAt !== undefined) note(owner, '', 'BatchDropped', droppedAt[owner]!);
     for (const { at, wasPending } of releases) {
       if (wasPending) note(owner, '', 'BatchMadeAvailable', at[owner]!);

@@ -1,6 +1,8 @@
 // A wallet, written for plainness: it tracks every single credit as a coin. The files of the model
-// share no code with the library, but for the one rule that plan-model.ts names.
+// share no code with the library, but for the rules that plan-model.ts names.
+import type { Proration } from '../../lib/credits/allowances/allowance-state';
 import type { withEarlierUse } from '../../lib/credits/allowances/earlier-use';
+import type { Limit, Spending } from './limit-model';
 import type { PlanTerms } from './steps';
 
 export interface Coin {
@@ -9,6 +11,8 @@ export interface Coin {
   /** Counts the grants of an account from 1. Plain credit has 0. */
   grant: number;
   plan?: string;
+  /** Paid credit is a grant even without an expiry, also for whoever it is sent to. */
+  isPaid?: boolean;
 }
 
 export interface Plan extends Required<Omit<PlanTerms, 'when' | 'endsAt'>> {
@@ -24,29 +28,42 @@ export interface Plan extends Required<Omit<PlanTerms, 'when' | 'endsAt'>> {
   used: number;
   /** The largest amount that it has had in this period. */
   peak: number;
+  proration?: Proration;
 }
 
 export interface Account {
   coins: Coin[];
   debt: number;
   grants: number;
-  holds: Record<string, { coins: Coin[]; deadline: number; ended?: 'HoldSettled' | 'HoldExpired' }>;
+  holds: Record<
+    string,
+    { coins: Coin[]; deadline: number; actor?: number; ended?: 'HoldSettled' | 'HoldExpired' }
+  >;
   /** The coins of each deduction that can still be refunded, in the order taken. */
   spent: Record<string, Coin[]>;
   /** What each add or transfer brought, as it was before it came, by the grant that it went to. */
-  brought: Record<string, { sender?: number; shares: { home: Coin; coins: Coin[] }[] } | 'fixed'>;
+  brought: Record<
+    string,
+    { sender?: number; amount: number; shares: { home: Coin; coins: Coin[] }[] } | 'fixed'
+  >;
   /** What becomes of the coins of a reversed grant that come back. */
   claims: { source: string; home: Coin; toPlain: number; toExpire: number }[];
+  /** The coins of each reversal that can still be given back, in that order. */
+  reversals: Record<string, { source: string; coins: Coin[]; closes: boolean; isUndone?: boolean }>;
   expired: { coin: Coin; source?: string; isLate: boolean }[];
   plans: Record<string, Plan>;
   earlierUse: Record<string, Parameters<typeof withEarlierUse>[0]>;
   options: { overdraftLimit: number; lowBalance?: number };
   controls: { frozen?: boolean; overdraftLimit?: number | null; lowBalance?: number | null };
+  /** The owner's reasons to be frozen. */
+  freezes: string[];
+  limits: Limit[];
+  spendings: Spending[];
   /** The most that the owner has a right to, spent or not. It is counted apart from the coins. */
   given: number;
   lastAt: number;
   /** Every event, as its time, its name, its amount, and the balance after it. */
-  log: { at: number; event: string; amount: number; balance: number }[];
+  log: { at: number; event: string; amount: number; balance: number; actor?: number }[];
 }
 
 export const NEVER = 1e9;
@@ -55,8 +72,10 @@ export const plain: Coin = { priority: 50, expiresAt: NEVER, grant: 0 };
 export const emptyAccount = (options: Account['options']): Account => ({
   ...{ coins: [], debt: 0, grants: 0, holds: {}, spent: {}, brought: {}, claims: [], expired: [] },
   ...{ plans: {}, earlierUse: {}, options, controls: {}, given: 0, lastAt: -NEVER, log: [] },
+  ...{ reversals: {}, freezes: [], limits: [], spendings: [] },
 });
 
+export const sum = (numbers: number[]) => numbers.reduce((total, n) => total + n, 0);
 export const copies = (coin: Coin, count: number) => Array<Coin>(count).fill(coin);
 export const sameGrant = (a: Coin, b: Coin) => a.grant === b.grant && a.expiresAt === b.expiresAt;
 export const balanceOf = (account: Account) => account.coins.length - account.debt;
@@ -75,13 +94,20 @@ export function coinOf({ name, priority, renewsAt, endsAt, grant }: Plan): Coin 
   return { priority, expiresAt: Math.min(renewsAt, endsAt), grant, plan: name };
 }
 
-export function givenBy({ status, carried, amount }: Plan) {
-  return status === 'running' ? carried + amount : 0;
+export function givenBy({ status, carried, amount, proration }: Plan) {
+  const [share, per] = proration?.share ?? [BigInt(amount), 1n];
+  return status === 'running' ? carried + Number(share / per) : 0;
 }
 
-export function record(account: Account, at: number, event: string, amount: number) {
+export function record(
+  account: Account,
+  at: number,
+  event: string,
+  amount: number,
+  actor?: number,
+) {
   account.lastAt = Math.max(at, account.lastAt);
-  account.log.push({ at: account.lastAt, event, amount, balance: balanceOf(account) });
+  account.log.push({ at: account.lastAt, event, amount, balance: balanceOf(account), actor });
 }
 
 /** Returns the coins that paid no debt. */
@@ -180,7 +206,11 @@ const chargedOnHold = (account: Account) =>
 /** Coins that a debt keeps the owner from spending pay that debt. */
 export function payBlocked(account: Account, at: number) {
   const coming = plainAmong(heldAsReturned(account));
-  const count = Math.min(account.debt - overdraftOf(account) - coming, account.coins.length);
+  payDebt(account, account.debt - overdraftOf(account) - coming, at);
+}
+
+export function payDebt(account: Account, most: number, at: number) {
+  const count = Math.min(most, account.coins.length);
   if (count <= 0) return;
   take(account, count);
   account.debt -= count;
@@ -193,5 +223,6 @@ export function watchingLow(account: Account, at: number, step: () => void) {
   const isLow = () => balanceOf(account) + heldCoins(account).length < threshold;
   const wasLow = isLow();
   step();
-  if (!wasLow && isLow()) record(account, at, 'CreditsLow', 1);
+  if (!wasLow && isLow() && !account.freezes.includes('closed'))
+    record(account, at, 'CreditsLow', 1);
 }

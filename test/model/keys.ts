@@ -1,7 +1,7 @@
 // Where a key is kept, and which requests count as repeats under it.
 import { payee } from './batch-model';
 import { refusalsOf } from './refusal';
-import { type Change, OWNERS, type Request, type Write } from './steps';
+import { type Change, isOnOwner, OWNERS, type Request, type Write } from './steps';
 import { otherOwnerOf } from './wallet-model';
 import type { State } from './world';
 
@@ -31,7 +31,17 @@ export function ownersOf(request: Request, { accounts }: State) {
   return [request.key, ...[...owners].sort()].join();
 }
 
-const DEFINING = ['op', 'amount', 'to', 'target', 'reference', 'currency', 'items', 'kind'];
+const DEFINING = [
+  'op',
+  'amount',
+  'to',
+  'target',
+  'reference',
+  'currency',
+  'items',
+  'kind',
+  'reason',
+];
 
 function spelling(it: Request): string {
   if (it.op === 'post') return `post of ${it.writes.map(spelling).join()}`;
@@ -52,9 +62,9 @@ export function isRespelt(first: State['keys'][string], request: Request): boole
     );
   }
   const spelt = (one: Request): Request => {
-    if (one.op === 'makeAvailable') return one;
+    if (one.op === 'makeAvailable' || one.op === 'extendHold') return one;
     if (
-      one.op === 'reverse' &&
+      (one.op === 'reverse' || one.op === 'undoReversal') &&
       !('amount' in first.request && first.request.amount && 'amount' in request && request.amount)
     )
       return { ...one, amount: 0 };
@@ -71,7 +81,7 @@ const withOtherTerms = (write: Write): Write =>
 
 /** A near miss of an earlier request, which chance alone would hardly ever make. */
 export function changed(request: Request, change?: Change): Request {
-  if (!change || request.op === 'makeAvailable') return request;
+  if (!change || request.op === 'makeAvailable' || isOnOwner(request)) return request;
   if (request.op !== 'post') return withOtherTerms(request);
 
   const { writes, key } = request;

@@ -46,7 +46,10 @@ describe.each(engines)('random sequences of every operation on $name', (engine) 
 
   async function check(steps: fc.Arbitrary<Step[]>, test: (sequence: Step[]) => Promise<unknown>) {
     const property = fc.asyncProperty(steps, async (sequence) => void (await test(sequence)));
-    await fc.assert(property, { ...settings, interruptAfterTimeLimit: timeLimitMs });
+    await fc.assert(property, {
+      ...settings,
+      interruptAfterTimeLimit: timeLimitMs,
+    });
 
     expect(await t.ledger.verify()).toMatchObject({ ok: true, problems: [] });
     const net = new Map<string, bigint>();
@@ -55,6 +58,9 @@ describe.each(engines)('random sequences of every operation on $name', (engine) 
       net.set(unit, (net.get(unit) ?? 0n) + minor(debits) - minor(credits));
     }
     expect([...net].filter(([, difference]) => difference !== 0n)).toEqual([]);
+    for (const { opening, sold, used, expired, reversed, closing } of await t.ledger.revenue({})) {
+      expect(opening + sold - used - expired - reversed).toBe(closing);
+    }
   }
 
   it(

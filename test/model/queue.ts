@@ -1,4 +1,4 @@
-import type { Request, Write } from './steps';
+import { isOnOwner, type Request, type Write } from './steps';
 
 /** A call joins its account's queue only after it has prepared, so a quicker one overtakes it. */
 function slowness(request: Request) {
@@ -7,15 +7,15 @@ function slowness(request: Request) {
 }
 
 /**
- * Those of the requests that are served in a known order when made at once, in that order. A reversal
- * and makeAvailable first read their entries, and between accounts no order is expected.
+ * Those of the requests that are served in a known order when made at once, in that order. A reversal,
+ * a freeze and makeAvailable read before they queue, and between accounts no order is expected.
  */
 export function oneQueue(requests: Request[]): Request[] {
   const owner = requests.find((it) => it.op !== 'post')?.owner ?? 0;
-  const isInLine = (it: Write) => it.owner === owner && it.op !== 'reverse';
+  const isInLine = (it: Write) => it.owner === owner && !it.op.startsWith('reverse');
   return requests
     .flatMap((it): Request[] => {
-      if (it.op === 'makeAvailable') return [];
+      if (it.op === 'makeAvailable' || isOnOwner(it)) return [];
       if (it.op !== 'post') return isInLine(it) ? [it] : [];
       const writes = it.writes.filter((write) => isInLine(write) && write.op !== 'batch');
       return writes.length > 0 ? [{ ...it, writes }] : [];

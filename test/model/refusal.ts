@@ -21,8 +21,13 @@ export function refuseIf(faults: Record<string, unknown>) {
   if (reasons.length > 0) throw new Refusal(reasons);
 }
 
-/** How much is taken of `asked`. It throws for whatever is wrong, with the other faults given. */
-export function afterShortfall(asked: number, there: number, ifShort = 'refuse', faults = {}) {
-  refuseIf({ ...faults, InsufficientCredits: asked > there && ifShort === 'refuse' });
+/** How much is taken of `asked`. */
+export function afterShortfall(
+  asked: number,
+  there: number,
+  ifShort = 'refuse',
+  refusal = 'InsufficientCredits',
+) {
+  refuseIf({ [refusal]: asked > there && ifShort === 'refuse' });
   return ifShort === 'partial' ? Math.min(asked, there) : asked;
 }

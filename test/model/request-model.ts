@@ -1,7 +1,8 @@
 // Hands each request to its model. A post is its steps, one after the other, on one copy of the state.
 import { applyBatch, applyMakeAvailable, lastTimeOf, payee } from './batch-model';
+import { applyToOwner } from './owner-model';
 import { Refusal, refusalsOf } from './refusal';
-import type { PostRequest, Request, Write } from './steps';
+import { isOnOwner, type PostRequest, type Request, type Write } from './steps';
 import { applyCredit, otherOwnerOf, sharedDate } from './wallet-model';
 import type { Result, State } from './world';
 
@@ -9,9 +10,17 @@ export const idOf = (result?: Result) => result?.id ?? result?.transactionId ?? 
 
 const atStep = (index: number) => (reason: string) => `${reason} at step ${index}`;
 
-function applyWrite(state: State, write: Write, clock: number, id: string, postDate?: number) {
-  if (write.op === 'batch') applyBatch(state.batches, write, clock, id, postDate);
-  else applyCredit(write, state.accounts[write.wallet], clock, id, postDate);
+function applyWrite(
+  state: State,
+  write: Write,
+  clock: number,
+  result: Result | string,
+  postDate?: number,
+) {
+  const id = typeof result === 'string' ? result : idOf(result);
+  if (write.op === 'batch') return applyBatch(state, write, clock, id, postDate);
+  const answer = applyCredit(write, state.accounts[write.wallet], clock, id, postDate);
+  if (typeof result !== 'string' && answer !== undefined) expect(result).toEqual({ answer });
 }
 
 function lastTimesOf({ accounts, batches }: State, write: Write) {
@@ -26,12 +35,18 @@ function lastTimesOf({ accounts, batches }: State, write: Write) {
   return owners.map((owner) => wallet[owner]!.lastAt);
 }
 
-function applyPost(state: State, { writes, key }: PostRequest, clock: number, result?: Result) {
+function applyPost(
+  state: State,
+  { writes, key, actor }: PostRequest,
+  clock: number,
+  result?: Result,
+) {
   const lastTimes = writes.flatMap((write) => lastTimesOf(state, write));
   const date = sharedDate(clock, lastTimes);
   for (const [index, write] of writes.entries()) {
-    const id = idOf(result?.steps?.[index]) || `step ${index}`;
-    const reasons = refusalsOf(() => applyWrite(state, { ...write, key }, clock, id, date));
+    const step = { ...write, key, actor: write.actor ?? actor };
+    const real = result?.steps?.[index] ?? `step ${index}`;
+    const reasons = refusalsOf(() => applyWrite(state, step, clock, real, date));
     if (reasons.length > 0) throw new Refusal(reasons.map(atStep(index)));
   }
 }
@@ -42,7 +57,12 @@ function applyPost(state: State, { writes, key }: PostRequest, clock: number, re
  */
 export function applyRequest(state: State, request: Request, clock: number, result?: Result) {
   if (request.op === 'post') return applyPost(state, request, clock, result);
-  if (request.op !== 'makeAvailable') return applyWrite(state, request, clock, idOf(result));
+  if (isOnOwner(request)) {
+    const reasons = applyToOwner(state, request, clock);
+    if (result && request.op !== 'close') expect(result).toEqual({ answer: reasons });
+    return;
+  }
+  if (request.op !== 'makeAvailable') return applyWrite(state, request, clock, result ?? '');
   const answer = applyMakeAvailable(state.batches, request.target, clock, Boolean(request.key));
   if (result) expect(result).toEqual({ answer });
 }
@@ -57,8 +77,8 @@ export function earlyRefusalsOf(request: Request, state: State, clock: number): 
         : earlyRefusalsOf(write, state, clock).map(atStep(index)),
     );
   }
-  if (request.op !== 'batch' && request.op !== 'reverse') return [];
-  const isEarly = request.op === 'reverse' ? /NotFound|InvalidInput/ : /Duplicate|MissingReference/;
+  if (request.op !== 'batch' && request.op !== 'reverse' && request.op !== 'reverseUpTo') return [];
+  const isEarly = request.op === 'batch' ? /Duplicate|MissingReference/ : /NotFound|InvalidInput/;
   const reasons = refusalsOf(() => applyWrite(structuredClone(state), request, clock, ''));
   return reasons.filter((name) => isEarly.test(name));
 }

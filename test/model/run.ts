@@ -1,12 +1,20 @@
 import type { EntityManager } from 'typeorm';
 import { rolledBack } from '../support/outcomes';
 import { applyDrop } from './batch-model';
-import { checkMoney, checkSummary } from './checks';
+import { checkKey, checkMoney, checkSummary } from './checks';
 import { changed, isRespelt, isSame, ownersOf, slotOf } from './keys';
 import { oneQueue } from './queue';
 import { applyRequest, earlyRefusalsOf, idOf } from './request-model';
 import { refusalsOf } from './refusal';
-import { OWNERS, type Request, type Step, type Wallet, type Write } from './steps';
+import {
+  isOnOwner,
+  OWNERS,
+  type Request,
+  type Step,
+  type Wallet,
+  WALLETS,
+  type Write,
+} from './steps';
 import { passTime } from './wallet-model';
 import { dateOf, type Result, type Services, World } from './world';
 
@@ -27,6 +35,7 @@ export class Run extends World {
   private readonly holds: { id: string; wallet: Wallet; owner: number }[] = [];
   private readonly deductions: typeof this.holds = [];
   private readonly inflows: typeof this.holds = [];
+  private readonly reversals: typeof this.holds = [];
   private readonly batches: { id: string; owner: number; currency: string }[] = [];
   private readonly keyed: Request[] = [];
 
@@ -104,6 +113,7 @@ export class Run extends World {
         return {
           op: 'post',
           key: step.key,
+          actor: step.actor,
           writes: writes.map((it) => ({ ...it, key: undefined })),
         };
       }
@@ -112,25 +122,25 @@ export class Run extends World {
         return batch && { op: step.op, key: step.key, owner: batch.owner, target: batch.id };
       }
       default:
-        return this.writeFor(step);
+        return isOnOwner(step) ? step : this.writeFor(step);
     }
   }
 
   private writeFor(step: Step): Write | undefined {
     const at = (minutes?: number) => (minutes === undefined ? minutes : this.clock + minutes);
+    if ('asStranger' in step) {
+      const { pick, asStranger, ...terms } = step;
+      const { deductions: refund, inflows: reverse, reversals: undoReversal } = this;
+      const earlier = { refund, reverse, reverseUpTo: reverse, undoReversal }[step.op as string];
+      const found = picked(earlier ?? this.holds, pick);
+      if (!found) return undefined;
+      const owner = (found.owner + Number(asStranger)) % OWNERS;
+      const write = { ...terms, owner, wallet: found.wallet, target: found.id };
+      return write.op === 'extendHold'
+        ? { ...write, expiresAt: this.clock + write.expiresAt }
+        : write;
+    }
     switch (step.op) {
-      case 'capture':
-      case 'release':
-      case 'reverse':
-      case 'refund': {
-        const { op, key, amount, ifShort } = step;
-        const earlier = { refund: this.deductions, reverse: this.inflows }[op as string];
-        const found = picked(earlier ?? this.holds, step.pick);
-        if (!found) return undefined;
-        const owner = (found.owner + Number(step.asStranger)) % OWNERS;
-        const request = { key, owner, wallet: found.wallet, target: found.id };
-        return op === 'release' ? { ...request, op } : { ...request, op, amount, ifShort };
-      }
       case 'setAllowance': {
         const { anchor, endsAt } = step.terms;
         return { ...step, terms: { ...step.terms, anchor: at(anchor), endsAt: at(endsAt) } };
@@ -139,11 +149,13 @@ export class Run extends World {
       case 'hold':
         return { ...step, expiresAt: at(step.expiresAt) };
       case 'batch':
-        return { ...step, availableAt: at(step.availableAt) };
+        return { ...step, availableAt: at(step.availableAt), effectiveAt: at(step.effectiveAt) };
       case 'deduct':
       case 'transfer':
       case 'cancelAllowance':
       case 'setControls':
+      case 'setLimit':
+      case 'removeLimit':
         return step;
       default:
         return undefined;
@@ -163,13 +175,19 @@ export class Run extends World {
         currencies.add(it.currency);
       } else if (it.op === 'makeAvailable') {
         currencies.add(this.batches.find(({ id }) => id === it.target)!.currency);
+      } else if (isOnOwner(it)) {
+        for (const wallet of WALLETS) accounts.set(wallet + it.owner, [wallet, it.owner]);
+        expect(await services.ledger.freezes(this.owners[it.owner]!)).toEqual(
+          this.state.freezes[it.owner],
+        );
       } else {
-        const hasTwoSides = it.op === 'transfer' || it.op === 'reverse';
+        const hasTwoSides = it.op === 'transfer' || it.op.startsWith('reverse');
         for (const owner of hasTwoSides ? this.owners.keys() : [it.owner]) {
           accounts.set(it.wallet + owner, [it.wallet, owner]);
         }
       }
     }
+    for (const request of requests) await checkKey(this, services, request);
     for (const currency of currencies) await checkMoney(this, services, currency);
     for (const account of accounts.values()) await checkSummary(this, services, ...account);
   }
@@ -193,11 +211,12 @@ export class Run extends World {
       request.writes.forEach((write, index) => this.remember(write, result.steps![index]!));
     } else if (request.op === 'batch') {
       this.batches.push({ id, owner: request.owner, currency: request.currency });
-    } else if (request.op !== 'makeAvailable') {
+    } else if ('wallet' in request) {
       const made = { id, wallet: request.wallet, owner: request.owner };
       if (request.op === 'hold') this.holds.push(made);
       if (request.op === 'add') this.inflows.push(made);
       if (request.op === 'transfer') this.inflows.push({ ...made, owner: request.to });
+      if (result.kind === 'reverse' && request.op !== 'undoReversal') this.reversals.push(made);
       if (result.kind === 'deduct') this.deductions.push(made);
     }
   }

@@ -12,10 +12,25 @@ export type Wallet = keyof typeof WALLET_OPTIONS;
 export const WALLETS = Object.keys(WALLET_OPTIONS) as Wallet[];
 export const CURRENCIES = ['USD', 'GBP'];
 
-interface OnAccount {
-  wallet: Wallet;
+export const ACTORS = [undefined, 0, 1];
+
+interface OnOwner {
   owner: number;
   key?: string;
+  actor?: number;
+}
+
+interface OnAccount extends OnOwner {
+  wallet: Wallet;
+}
+
+export interface LimitTerms {
+  name: string;
+  /** Undefined is the whole wallet. */
+  who?: number | 'each';
+  amount: number;
+  hours: number;
+  anchor?: number;
 }
 
 export interface PlanTerms {
@@ -29,16 +44,27 @@ export interface PlanTerms {
   when: 'now' | 'renewal';
 }
 
+export interface PlanChange extends PlanTerms {
+  prorate?: boolean;
+  renewNow?: boolean;
+}
+
 export type CreditRequest = OnAccount &
   (
-    | { op: 'add'; amount: number; expiresAt?: number; priority?: number }
+    | { op: 'add'; amount: number; expiresAt?: number; priority?: number; isPaid?: boolean }
     | { op: 'deduct'; amount: number; ifShort?: IfShort }
     | { op: 'transfer'; amount: number; to: number }
     | { op: 'hold'; amount: number; expiresAt?: number }
-    | { op: 'capture' | 'refund'; target: string; amount?: number; ifShort?: IfShort }
+    | { op: 'extendHold'; target: string; expiresAt: number }
+    | { op: 'capture'; target: string; amount?: number; ifShort?: IfShort; ifExpired?: 'deduct' }
+    | { op: 'refund'; target: string; amount?: number }
+    | { op: 'undoReversal'; target: string; amount?: number }
+    | { op: 'reverseUpTo'; target: string; amount: number; ifShort?: IfShort }
+    | { op: 'setLimit'; terms: LimitTerms }
+    | { op: 'removeLimit'; terms: Pick<LimitTerms, 'name' | 'who'> }
     | { op: 'release'; target: string }
     | { op: 'reverse'; target: string; amount?: number; ifShort?: IfShort }
-    | { op: 'setAllowance'; terms: PlanTerms }
+    | { op: 'setAllowance'; terms: PlanChange }
     | { op: 'cancelAllowance'; terms: Pick<PlanTerms, 'name' | 'when'> }
     | {
         op: 'setControls';
@@ -51,15 +77,14 @@ export type Item =
   | { kind: 'payout'; amount: number; to: number }
   | { kind: 'fee' };
 
-export interface BatchRequest {
+export interface BatchRequest extends OnOwner {
   op: 'batch';
-  owner: number;
   reference?: number;
   currency: string;
   items: Item[];
   availableAt?: number;
+  effectiveAt?: number;
   minimum?: number;
-  key?: string;
 }
 
 /** What can be a step of a post. */
@@ -69,29 +94,37 @@ export interface PostRequest {
   op: 'post';
   writes: Write[];
   key?: string;
+  actor?: number;
 }
 
+export type OwnerRequest = OnOwner &
+  ({ op: 'freeze' | 'unfreeze'; reason: string } | { op: 'close' });
+
 export type Request =
-  Write | PostRequest | { op: 'makeAvailable'; owner: number; target: string; key?: string };
+  | Write
+  | PostRequest
+  | OwnerRequest
+  | { op: 'makeAvailable'; owner: number; target: string; key?: string };
+
+export const isOnOwner = (it: Request | Step): it is OwnerRequest =>
+  ['freeze', 'unfreeze', 'close'].includes(it.op);
 
 /** How a retry differs from the request that it repeats. */
 export type Change = 'terms' | 'shorter' | 'longer' | 'owner' | 'amount' | 'alone';
 
+type Picking<It> = It extends unknown
+  ? Omit<It, 'target' | 'owner' | 'wallet'> & { pick: number; asStranger: boolean }
+  : never;
+
 /** A step counts its instants from the clock, and `pick`s among earlier results, newest first. */
 export type Step =
   | Exclude<Write, { target: string }>
-  | {
-      op: 'capture' | 'release' | 'refund' | 'reverse';
-      pick: number;
-      ifShort?: IfShort;
-      asStranger: boolean;
-      amount?: number;
-      key?: string;
-    }
+  | Picking<Extract<Write, { target: string }>>
+  | OwnerRequest
   | { op: 'drop'; pick: number }
   | { op: 'retry' | 'retryPost'; pick: number; change?: Change }
   | { op: 'makeAvailable'; pick: number; key?: string }
-  | { op: 'post'; steps: Step[]; key?: string }
+  | { op: 'post'; steps: Step[]; key?: string; actor?: number }
   | { op: 'history'; wallet: Wallet; owner: number }
   | { op: 'clock' | 'wait'; by: number }
   | { op: 'syncClocks'; slower: boolean }
@@ -128,8 +161,9 @@ const weighted = (...options: [number, fc.Arbitrary<Step>][]) =>
 
 const priority = rarely(fc.constantFrom(10, 50, 90));
 const ifShort = maybe(op('partial', 'debt'));
-const onAccount = { wallet, owner, key };
-const onEntry = { pick, asStranger, key };
+const actor = fc.constantFrom(0, ...ACTORS);
+const onAccount = { wallet, owner, key, actor };
+const onEntry = { pick, asStranger, key, actor: maybe(actor) };
 const orNone = (value: fc.Arbitrary<number>) => maybe(fc.option(value));
 
 const controls = fc.record({
@@ -138,15 +172,24 @@ const controls = fc.record({
   lowBalance: orNone(between(0, 20)),
 });
 
-const add = fc.record({ op: op('add'), ...onAccount, amount: between(1, 30), expiresAt, priority });
+const add = fc.record({
+  op: op('add'),
+  ...onAccount,
+  amount: between(1, 30),
+  expiresAt,
+  priority,
+  isPaid: rarely(fc.constant(true)),
+});
 
 const onBatch = {
   op: op('batch'),
   owner,
   key,
+  actor,
   reference: fc.constantFrom(0, 0, 0, 1, undefined),
   currency: op('USD', 'USD', 'USD', 'USD', 'GBP'),
   availableAt: maybe(fc.constantFrom(-1, 0, 1, 5, 10, 20, 60, 500)),
+  effectiveAt: rarely(fc.constantFrom(-500, -30, -5, -5, 0, 1)),
   minimum: rarely(fc.constantFrom(0, 0, -30, 40)),
 };
 
@@ -170,10 +213,22 @@ const write = weighted(
   [4, fc.record({ op: op('deduct'), ...onAccount, amount, ifShort })],
   [3, fc.record({ op: op('transfer'), ...onAccount, amount, to: between(0, OWNERS - 1) })],
   [4, fc.record({ op: op('hold'), ...onAccount, amount, expiresAt })],
-  [3, fc.record({ op: op('capture'), ...onEntry, amount: maybe(between(0, 20)), ifShort })],
+  [
+    3,
+    fc.record({
+      op: op('capture'),
+      ...onEntry,
+      amount: maybe(between(0, 20)),
+      ifShort,
+      ifExpired: maybe(op('deduct')),
+    }),
+  ],
+  [2, fc.record({ op: op('extendHold'), ...onEntry, expiresAt: between(-2, 70) })],
   [1, fc.record({ op: op('release'), ...onEntry })],
   [3, fc.record({ op: op('refund'), ...onEntry, amount: maybe(between(1, 6)) })],
   [4, fc.record({ op: op('reverse'), ...onEntry, amount: maybe(between(1, 6)), ifShort })],
+  [2, fc.record({ op: op('reverseUpTo'), ...onEntry, amount: between(0, 14), ifShort })],
+  [3, fc.record({ op: op('undoReversal'), ...onEntry, amount: maybe(between(1, 6)) })],
   [1, fc.record({ op: op('setControls'), ...onAccount, terms: controls })],
   [5, fc.record({ ...onBatch, items: fc.array(item, { minLength: 1, maxLength: 3 }) })],
   [3, plainBatch],
@@ -181,8 +236,17 @@ const write = weighted(
 
 const change = op('terms', 'shorter', 'longer', 'owner', 'amount', 'alone');
 
+// A freeze stops most other steps, so it is lifted more often than it is set.
+const reason = op('dispute', 'dispute', 'closed');
+const ownerWrite = weighted(
+  [1, fc.record({ op: op('freeze'), owner, key, actor, reason })],
+  [1, fc.record({ op: op('close'), owner, key, actor })],
+  [6, fc.record({ op: op('unfreeze'), owner, key, actor, reason })],
+);
+
 const underAnyClock = weighted(
-  [38, write],
+  [42, write],
+  [4, ownerWrite],
   [2, fc.record({ op: op('drop'), pick })],
   [3, fc.record({ op: op('makeAvailable'), pick, key: maybe(op('a', 'm'), 3) })],
   [3, fc.record({ op: op('retry'), pick, change: rarely(op('terms')) })],
@@ -197,11 +261,12 @@ function postOf(inner: fc.Arbitrary<Step>) {
     op: op('post'),
     steps: fc.array(step, { minLength: 1, maxLength: 4 }),
     key: maybe(op('a', 'b', 'p', 'q', 'r', 's'), 3),
+    actor: maybe(actor),
   });
 }
 
 const whichPlan = { name: op('plan', 'plan', 'plan', 'bonus'), when: op('now', 'now', 'renewal') };
-const planTerms = fc.record({
+const planTerms = {
   ...whichPlan,
   amount: fc.constantFrom(3, 10, 10, 20),
   hours: fc.constantFrom(1, 1, 1, 2),
@@ -209,10 +274,46 @@ const planTerms = fc.record({
   rollover: fc.constantFrom(0, 0, 5, 25),
   priority: fc.constantFrom(50, 50, 10),
   endsAt: rarely(fc.constantFrom(0, 5, 20, 65, 200)),
+};
+
+// A coin cannot be divided, so only the wallet without decimals has shares.
+const prorated = fc.record({
+  op: op('setAllowance'),
+  ...onAccount,
+  wallet: op('strict'),
+  terms: fc.record({ ...planTerms, prorate: fc.constant(true) }),
+});
+const renewedNow = fc.record({
+  op: op('setAllowance'),
+  ...onAccount,
+  wallet: op('strict'),
+  key: maybe(op('a', 'w', 'x', 'y', 'z'), 8),
+  terms: fc.record({
+    ...planTerms,
+    when: op('now'),
+    renewNow: fc.constant(true),
+    prorate: maybe(fc.constant(true)),
+  }),
 });
 
+const whichLimit = {
+  name: op('cap', 'cap', 'cap', 'other'),
+  who: fc.constantFrom('each' as const, 'each' as const, 0, ...ACTORS),
+};
+const limitTerms = fc.record({
+  ...whichLimit,
+  amount: fc.constantFrom(0, 8, 15, 15, 30, 30),
+  hours: fc.constantFrom(1, 1, 1, 2),
+  anchor: rarely(fc.constantFrom(-50, 10)),
+});
+
+/** The writes that have periods. */
 const planWrite = weighted(
-  [3, fc.record({ op: op('setAllowance'), ...onAccount, terms: planTerms })],
+  [3, fc.record({ op: op('setAllowance'), ...onAccount, terms: fc.record(planTerms) })],
+  [3, prorated],
+  [1, renewedNow],
+  [3, fc.record({ op: op('setLimit'), ...onAccount, terms: limitTerms })],
+  [1, fc.record({ op: op('removeLimit'), ...onAccount, terms: fc.record(whichLimit) })],
   [1, fc.record({ op: op('cancelAllowance'), ...onAccount, terms: fc.record(whichPlan) })],
 );
 
@@ -254,7 +355,7 @@ export const stepsUnderWrongClocks = sequencesOf(
 export const stepsWithPlans = sequencesOf(
   weighted(
     [30, underAnyClock],
-    [8, planWrite],
+    [14, planWrite],
     [4, postOf(weighted([4, write], [1, planWrite]))],
     [2, fc.record({ op: op('history'), wallet, owner })],
     [6, fc.record({ op: op('wait'), by: fc.constantFrom(1, 5, 5, 10, 10, 20, 60, 400) })],

@@ -19,13 +19,30 @@ import {
   watchingLow,
 } from './coins';
 import { cancelPlan, comeBack, livePlans, renewOrEnd, setPlan } from './plan-model';
+import { limitsOn, removeLimit, setLimit, unspend } from './limit-model';
 import { afterShortfall, Refusal, refuseIf } from './refusal';
-import { noteBrought, reverse, sourceOf } from './reversal-model';
+import { noteBrought, reverse, sourceOf, undoReversal } from './reversal-model';
 import type { CreditRequest } from './steps';
 
 /** The parties to a movement share a date, but for one that is over a minute ahead of the clock. */
 export const sharedDate = (clock: number, lastTimes: number[]) =>
   Math.max(clock, ...lastTimes.filter((at) => at <= clock + 1));
+
+/** Gives back what a hold does not pay of `amount`. */
+export function endHold(
+  account: Account,
+  id: string,
+  amount: number,
+  [now, date]: [number, number],
+  actor?: number,
+) {
+  const { coins } = Object.assign(account.holds[id]!, { ended: 'HoldSettled' });
+  unspend(account, id, coins.slice(amount).length);
+  comeBack(account, coins.slice(amount), now, () => {
+    record(account, date, 'CreditsReleased', coins.length, actor);
+    if (amount > 0) record(account, date, 'CreditsDeducted', amount, actor);
+  });
+}
 
 /** Lets everything happen that is due by `now`. */
 export function passTime(account: Account, now: number) {
@@ -46,10 +63,9 @@ export function passTime(account: Account, now: number) {
       for (const plan of livePlans(account)) {
         if (coinOf(plan).expiresAt === minute) renewOrEnd(account, plan, minute);
       }
-      for (const [, hold] of openHolds(account).filter(([, it]) => it.deadline === minute)) {
+      for (const [id, hold] of openHolds(account).filter(([, it]) => it.deadline === minute)) {
+        endHold(account, id, 0, [minute, minute], hold.actor);
         hold.ended = 'HoldExpired';
-        const tell = () => record(account, minute, 'CreditsReleased', hold.coins.length);
-        comeBack(account, hold.coins, minute, tell);
       }
     });
   }
@@ -58,19 +74,24 @@ export function passTime(account: Account, now: number) {
 /** A priority is its owner's own. */
 function received(recipient: Account, coins: Coin[]) {
   const grant = ++recipient.grants;
-  return coins.map(({ expiresAt }) =>
-    expiresAt === NEVER ? plain : { priority: 50, expiresAt, grant },
+  const paid = new Set(coins.filter((it) => it.isPaid).map((it) => it.expiresAt));
+  return coins.map(({ expiresAt, isPaid }) =>
+    expiresAt === NEVER && !isPaid
+      ? plain
+      : { priority: 50, expiresAt, grant, isPaid: paid.has(expiresAt) },
   );
 }
 
 export function otherOwnerOf(request: CreditRequest, account: Account) {
   if (request.op === 'transfer') return request.to;
-  return request.op === 'reverse' ? sourceOf(account, request.target).sender : undefined;
+  const isReversal = request.op === 'reverse' || request.op === 'reverseUpTo';
+  return isReversal ? sourceOf(account, request.target).sender : undefined;
 }
 
 /**
  * Carries out a request, or throws a Refusal and leaves the accounts fit only to be thrown away.
  * `id` names the entry that the request makes. A step of a post has the date of its post.
+ * It returns the answer, where that is a plain value.
  */
 export function applyCredit(
   request: CreditRequest,
@@ -84,8 +105,10 @@ export function applyCredit(
   const date = postDate ?? sharedDate(now, [account.lastAt, other.lastAt]);
   passTime(account, now);
   passTime(other, now);
-  if (request.op !== 'setAllowance' && request.op !== 'setControls') payBlocked(account, now);
-  watchingLow(account, now, () => apply(request, account, other, [now, date], id));
+  if (!/^set|Limit$/.test(request.op)) payBlocked(account, now);
+  let answer: unknown;
+  watchingLow(account, now, () => (answer = apply(request, account, other, [now, date], id)));
+  return answer;
 }
 
 function apply(
@@ -95,29 +118,42 @@ function apply(
   [now, date]: [number, number],
   id: string,
 ) {
-  const available = Math.max(balanceOf(account) + overdraftOf(account), 0);
-  const frozen = { WalletFrozen: account.controls.frozen };
-  const log = (event: string, amount: number) => record(account, date, event, amount);
+  const log = (event: string, amount: number, actor = request.actor) =>
+    record(account, date, event, amount, actor);
+  const write = () => void (account.lastAt = Math.max(account.lastAt, date));
+  /** How much is taken, after the freeze, the limits and the funds have had their say in turn. */
+  const allowed = (asked: number, ifShort?: string, held = 0, actor = request.actor) => {
+    refuseIf({ WalletFrozen: asked > held && (account.controls.frozen || account.freezes.length) });
+    const room = Math.min(...limitsOn(account, actor, now).map((it) => it.remaining));
+    const available = Math.max(balanceOf(account) + overdraftOf(account), 0);
+    const amount = afterShortfall(asked, held + room, ifShort, 'SpendingLimit');
+    return afterShortfall(amount, held + available, ifShort);
+  };
+  const spend = (amount: number, actor = request.actor) => {
+    account.spendings.push({ id, actor, at: now, amount });
+    return take(account, amount);
+  };
 
   switch (request.op) {
     case 'add': {
-      const { amount, priority = 50, expiresAt = NEVER } = request;
+      const { amount, priority = 50, expiresAt = NEVER, isPaid } = request;
       refuseIf({ InvalidDate: expiresAt <= now });
-      const grant = request.priority === undefined && expiresAt === NEVER ? 0 : ++account.grants;
-      const coins = copies({ priority, expiresAt, grant }, amount);
+      const isPlain = request.priority === undefined && expiresAt === NEVER && !isPaid;
+      const grant = isPlain ? 0 : ++account.grants;
+      const coins = copies({ priority, expiresAt, grant, isPaid }, amount);
       noteBrought(account, id, coins, put(account, coins));
       return log('CreditsAdded', amount);
     }
     case 'deduct': {
-      const amount = afterShortfall(request.amount, available, request.ifShort, frozen);
-      account.spent[id] = take(account, amount);
+      const amount = allowed(request.amount, request.ifShort);
+      account.spent[id] = spend(amount);
       return log('CreditsDeducted', amount);
     }
     case 'transfer': {
-      const amount = afterShortfall(request.amount, available, 'refuse', frozen);
+      const amount = allowed(request.amount);
       account.brought[id] = 'fixed';
       if (other !== account) {
-        const coins = take(account, amount);
+        const coins = spend(amount);
         noteBrought(other, id, coins, put(other, received(other, coins)), request.owner);
         account.given -= amount;
       }
@@ -126,40 +162,60 @@ function apply(
     }
     case 'hold': {
       const { amount, expiresAt: deadline = now + 15 } = request;
-      afterShortfall(amount, available, 'refuse', { ...frozen, InvalidDate: deadline <= now });
-      account.holds[id] = { coins: take(account, amount), deadline };
+      refuseIf({ InvalidDate: deadline <= now });
+      account.holds[id] = { coins: spend(allowed(amount)), deadline, actor: request.actor };
       return log('CreditsHeld', amount);
+    }
+    case 'extendHold': {
+      const hold = account.holds[request.target];
+      if (!hold || hold.ended) throw new Refusal([hold?.ended ?? 'HoldNotFound']);
+      if (request.key || request.expiresAt > hold.deadline) write();
+      hold.deadline = Math.max(hold.deadline, request.expiresAt);
+      return undefined;
     }
     case 'capture':
     case 'release': {
       const hold = account.holds[request.target];
-      if (!hold || hold.ended) throw new Refusal([hold?.ended ?? 'HoldNotFound']);
-      const held = hold.coins.length;
-      const { amount: asked = held, ifShort } =
-        request.op === 'capture' ? request : { amount: 0, ifShort: undefined };
-      const amount = afterShortfall(asked, held + available, ifShort, asked > held ? frozen : {});
-      hold.ended = 'HoldSettled';
+      const terms: { amount?: number; ifShort?: string; ifExpired?: string } =
+        request.op === 'capture' ? request : { amount: 0 };
+      const isLate = hold?.ended === 'HoldExpired' && terms.ifExpired;
+      if (!hold || (hold.ended && !isLate)) throw new Refusal([hold?.ended ?? 'HoldNotFound']);
+      const [held, actor] = [isLate ? [] : hold.coins, request.actor ?? hold.actor];
+      const asked = terms.amount ?? hold.coins.length;
+      const amount = allowed(asked, terms.ifShort, held.length, actor);
       account.spent[id] = [
-        ...hold.coins.slice(0, amount),
-        ...take(account, Math.max(0, amount - held)),
+        ...held.slice(0, amount),
+        ...spend(Math.max(0, amount - held.length), actor),
       ];
-      return comeBack(account, hold.coins.slice(amount), now, () => {
-        log('CreditsReleased', held);
-        if (amount > 0) log('CreditsDeducted', amount);
-      });
+      if (isLate) {
+        hold.ended = 'HoldSettled';
+        return asked > 0 ? log('CreditsDeducted', amount, actor) : write();
+      }
+      endHold(account, request.target, amount, [now, date], actor);
+      for (const it of account.spendings) if (it.id === request.target) it.id = id;
+      return undefined;
     }
     case 'refund': {
       const coins = account.spent[request.target];
       if (!coins) throw new Refusal(['CreditNotFound']);
       const amount = request.amount ?? coins.length;
       refuseIf({ RefundExceeded: amount === 0 || amount > coins.length });
+      unspend(account, request.target, amount);
       return comeBack(account, coins.splice(-amount).reverse(), now, () =>
         log('CreditsRefunded', amount),
       );
     }
     case 'reverse':
-      return reverse(request, account, other === account ? undefined : other, [now, date]);
+    case 'reverseUpTo':
+      return reverse(request, account, other === account ? undefined : other, [now, date], id);
+    case 'undoReversal':
+      return undoReversal(request, account, [now, date]);
+    case 'setLimit':
+      return setLimit(account, request.terms);
+    case 'removeLimit':
+      return removeLimit(account, request.terms);
     case 'setAllowance':
+      refuseIf({ InvalidInput: request.terms.renewNow && !request.key });
       return setPlan(account, request.terms, now);
     case 'cancelAllowance':
       return cancelPlan(account, request.terms.name, request.terms.when, now);
@@ -172,7 +228,7 @@ function apply(
       for (const [name, value] of Object.entries(request.terms)) {
         if (value !== undefined) Object.assign(account.controls, { [name]: value });
       }
-      if (request.key || shown() !== before) account.lastAt = Math.max(account.lastAt, date);
+      if (request.key || shown() !== before) write();
     }
   }
 }

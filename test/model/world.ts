@@ -31,18 +31,26 @@ export interface Result {
 export interface State {
   accounts: Record<Wallet, Account[]>;
   batches: Batch[];
+  /** Each owner's reasons. */
+  freezes: string[][];
   keys: Record<string, { request: Request; result: Result; owners?: string }>;
 }
 
 export type Services = Pick<TestLedger, 'credits' | 'balances'> & {
-  ledger: Pick<TestLedger['ledger'], 'post'>;
+  ledger: Pick<TestLedger['ledger'], 'post' | 'freeze' | 'unfreeze' | 'close' | 'freezes'>;
 };
 
 export const dateOf = (minute: number) => after(day(0), minute * 60_000);
 
+export const actorOf = (index?: number) => (index === undefined ? null : ref('member', index));
+
+/** In cents, for each credit. */
+const PRICE = 7;
+
 function resultOf({ op }: Write, answer: unknown): Result {
   if (op === 'batch') return { id: (answer as Balance).batchId() };
-  return op === 'cancelAllowance' || op === 'setControls' ? { answer } : (answer as Result);
+  const isPlain = typeof answer !== 'object' || answer === null || op === 'setControls';
+  return isPlain ? { answer } : (answer as Result);
 }
 
 /** One run: new owners in the real ledger, and the model's view of them. */
@@ -57,6 +65,7 @@ export class World {
       loose: times(OWNERS, () => emptyAccount(WALLET_OPTIONS.loose)),
     },
     batches: [],
+    freezes: times(OWNERS, () => []),
     keys: {},
   };
 
@@ -84,6 +93,17 @@ export class World {
         const details = { idempotencyKey: request.key };
         return { answer: await services.balances.makeAvailable(request.target, details) };
       }
+      case 'freeze':
+      case 'unfreeze':
+      case 'close': {
+        const { op, owner, key, actor } = request;
+        const details = {
+          idempotencyKey: key,
+          actor: actorOf(actor),
+          ...('reason' in request && { reason: request.reason }),
+        };
+        return { answer: await services.ledger[op](this.owners[owner]!, details) };
+      }
       case 'batch':
         return resultOf(request, await this.realBatch(services, request).save());
       default:
@@ -91,7 +111,7 @@ export class World {
     }
   }
 
-  private async sendPost(services: Services, { writes, key }: PostRequest) {
+  private async sendPost(services: Services, { writes, key, actor }: PostRequest) {
     const results = await services.ledger.post(
       ({ credits, save }) =>
         writes.map((write) =>
@@ -99,7 +119,7 @@ export class World {
             ? save(this.realBatch(services, write))
             : (this.call(credits, write) as Step),
         ),
-      { idempotencyKey: key },
+      { idempotencyKey: key, actor: actorOf(actor) },
     );
     return { steps: writes.map((write, index) => resultOf(write, results[index])) };
   }
@@ -108,9 +128,13 @@ export class World {
     const balance = this.balance(services, request.owner, request.reference);
     if (request.key) balance.idempotencyKey(request.key);
     if (request.availableAt !== undefined) balance.availableAt(dateOf(request.availableAt));
+    if (request.effectiveAt !== undefined) balance.effectiveAt(dateOf(request.effectiveAt));
     if (request.minimum !== undefined) balance.minimumBalance(request.minimum);
     const items = request.items.map((item) => this.realItem(request.owner, item));
-    return balance.currency(request.currency).insert(...items);
+    return balance
+      .actor(actorOf(request.actor))
+      .currency(request.currency)
+      .insert(...items);
   }
 
   private call(wallets: Services['credits'] | CreditSteps, request: CreditRequest) {
@@ -118,6 +142,10 @@ export class World {
     const credits = wallets.wallet(request.wallet);
     const details = {
       idempotencyKey: request.key,
+      actor: actorOf(request.actor),
+      ...('ifExpired' in request && { ifExpired: request.ifExpired }),
+      ...('isPaid' in request &&
+        request.isPaid && { paid: { amount: request.amount * PRICE, currency: 'USD' } }),
       ...('ifShort' in request && { ifShort: request.ifShort }),
       ...('priority' in request && { priority: request.priority }),
       ...('expiresAt' in request &&
@@ -128,7 +156,24 @@ export class World {
         return credits.transfer(owner, this.owners[request.to]!, request.amount, details);
       case 'release':
         return credits.release(owner, request.target, details);
+      case 'extendHold':
+        return credits.extendHold(owner, request.target, {
+          ...details,
+          expiresAt: dateOf(request.expiresAt),
+        });
+      case 'reverseUpTo':
+        return credits.reverseUpTo(owner, request.target, request.amount, details);
+      case 'setLimit':
+      case 'removeLimit': {
+        const { name, who } = request.terms;
+        const which = { ...details, name, actor: who === 'each' ? who : actorOf(who) };
+        if (request.op === 'removeLimit') return credits.removeLimit(owner, which);
+        const { amount, hours, anchor } = request.terms;
+        const from = anchor === undefined ? anchor : dateOf(anchor);
+        return credits.setLimit(owner, { ...which, amount, every: `${hours} hours`, anchor: from });
+      }
       case 'capture':
+      case 'undoReversal':
       case 'reverse':
       case 'refund': {
         const { op, target, amount } = request;
