@@ -19,6 +19,7 @@ import { Order } from './orders/order.entity';
 import { OrdersModule } from './orders/orders.module';
 import { PlansModule } from './plans/plans.module';
 import { ShopModule } from './shop/shop.module';
+import { StripeModule } from './stripe/stripe.module';
 import { TeamsModule } from './teams/teams.module';
 import { UsageModule } from './usage/usage.module';
 import { User } from './users/user.entity';
@@ -41,6 +42,7 @@ import { UsersModule } from './users/users.module';
     UsersModule,
     CreditsModule,
     PlansModule,
+    StripeModule,
     MeteredModule,
     UsageModule,
     TeamsModule,

@@ -24,6 +24,9 @@ Stream a model's reply, paid by the token. Then send one keyed request twice, an
   curl -N ${url}/users/1/chat ${json} '{"text":"token the by Pay"}'
   curl ${url}/users/1/word-counts -H 'Idempotency-Key: k1' ${json} '{"text":"one two"}'
   curl ${url}/users/1/word-counts -H 'Idempotency-Key: k1' ${json} '{"text":"one two"}'
+Buy two packs through Stripe, and refund one. Without STRIPE_SECRET_KEY, a fake on this machine plays Stripe:
+  curl ${url}/users/2/purchases ${json} '{"quantity":2}'
+  curl ${url}/users/2/purchases/latest/refunds ${json} '{"amount":999}'
 Give user 4 a plan and a top-up, stream a reply that is charged by the word, and take a chargeback:
   curl -X PUT ${url}/users/4/plan ${json} '{"plan":"pro"}'
   curl ${url}/webhooks/payments ${json} '{"type":"payment.succeeded",${charge}}'
