@@ -43,7 +43,7 @@ const IDS = [
 ];
 const ACTORS = [...IDS.map((id) => ref('key', id)), ref('Key', 'a'), ref('key ', 'a')];
 
-const amountsOf = async (query: EntryQuery<{ amount: number }>) =>
+const amountsOf = async <Item extends { amount: number }>(query: EntryQuery<Item>) =>
   (await query.order('asc').get()).map((it) => it.amount);
 
 describe.each(engines)('queries on $name', (engine) => {
@@ -332,3 +332,6 @@ true satisfies Same<QueryField<Credit>, OfCredits>;
 true satisfies Same<QueryField<BalanceTransaction>, OfItems>;
 true satisfies Same<GroupKey<Credit>, OfCredits | 'owner' | `metadata.${string}`>;
 true satisfies Same<GroupKey<BalanceTransaction>, OfItems | 'owner' | `metadata.${string}`>;
+
+void (<Item>(query: EntryQuery<Item>, field: QueryField<Item>, key: GroupKey<Item>) =>
+  query.where(field, null).totals({ by: [key] }));
