@@ -89,6 +89,7 @@ export class MysqlWriter extends RowLockingWriter {
 
   override *write(changes: Changes, waitMs: number, within?: CallerTransaction): DbWork<void> {
     if (within) this.noteWritten(changes, within);
+    if (this.server.isGalera && changes.entries.length > 0) yield* this.touchUnmoved(changes);
     yield* super.write(changes, waitMs);
   }
 
@@ -165,6 +166,21 @@ export class MysqlWriter extends RowLockingWriter {
     const chunks = chunksOf(accounts, this.dialect.rowsPerStatement);
     const upserts = chunks.map((chunk) => this.upsertForLock(chunk));
     yield* this.waits.run(waitMs, upserts);
+  }
+
+  /**
+   * Galera shares no locks, and compares only the rows that transactions have changed. So a head that
+   * a decision merely rested on, such as that of the closed periods, is changed and changed back.
+   */
+  private *touchUnmoved({ before, after }: Changes): DbWork<void> {
+    const moved = new Set(after.map(({ account }) => account.id));
+    const unmoved = before.filter(({ account, seq }) => seq > 0 && !moved.has(account.id));
+    for (const heads of chunksOf(unmoved, this.dialect.rowsPerStatement)) {
+      const accounts = heads.map(({ account }) => account);
+      const flip = sql`UPDATE ${this.tables.accounts} a ${this.dialect.primaryKeyHint}
+        SET a.seq = -a.seq WHERE ${isAmong(accounts, 'a')}`;
+      for (const statement of [flip, flip]) yield* query(statement);
+    }
   }
 
   private *isVisible(account: Account): DbWork<boolean> {

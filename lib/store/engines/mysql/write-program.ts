@@ -166,6 +166,7 @@ export function optionalRoutines(tables: Tables): Routines {
 /** What the boot found out about the server. */
 export interface MysqlServer {
   readonly isMariadb: boolean;
+  readonly isGalera?: boolean;
   /** MariaDB's SKIP LOCKED joins each row's queue for a moment, which can be taken for a deadlock. */
   readonly prefersNowait?: boolean;
   /** Absent if the server does not let us run one, or is a Galera node. */
@@ -184,9 +185,14 @@ export function* probeServer(
     const [row] = yield* query(raw('SELECT @@innodb_rollback_on_timeout + 0 AS ends'));
     // Where a refused NOWAIT ends the whole transaction, it is the greater harm.
     const prefersNowait = Number(row?.ends) === 0;
-    return { isMariadb: true, prefersNowait, program: runs ? compoundStatement : undefined };
+    return {
+      isMariadb: true,
+      isGalera,
+      prefersNowait,
+      program: runs ? compoundStatement : undefined,
+    };
   }
-  if (isGalera) return { isMariadb: false };
+  if (isGalera) return { isMariadb: false, isGalera };
 
   const program = new WriteProcedure(tables);
   if (yield* isAllowed(tryOut(program))) return { isMariadb: false, program };
