@@ -56,6 +56,12 @@ export type Condition =
   | MetadataCondition
   | { readonly test: 'all' | 'any'; readonly parts: readonly Condition[] }
   | { readonly test: 'set' | 'unset'; readonly field: EntryField }
+  /** Whether the entry's data has a value under these keys. They go into the SQL, so no user may choose them freely. */
+  | {
+      readonly test: 'data';
+      readonly keys: readonly [string, ...string[]];
+      readonly isSet: boolean;
+    }
   | { readonly test: 'in'; readonly field: EntryField; readonly values: readonly FieldValue[] }
   | {
       readonly test: 'field';

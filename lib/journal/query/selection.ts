@@ -10,6 +10,8 @@ export type Order = 'asc' | 'desc';
 interface AllOwners {
   readonly wallet: string;
   readonly ownerKey?: undefined;
+  /** Only the owners of this type. */
+  readonly ownerType?: string | undefined;
 }
 
 /** A place among entries, which are ordered by time, then by owner's key, then by number. */

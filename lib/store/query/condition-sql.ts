@@ -8,7 +8,7 @@ import type {
 } from '../../journal/query/condition';
 import { RECORD_KINDS } from '../../kinds';
 import type { Dialect } from '../sql/dialect';
-import { actorSql, effectiveMsSql } from '../sql/entry-data';
+import { actorSql, effectiveMsSql, mayHaveField } from '../sql/entry-data';
 import {
   type Bytes,
   bytes,
@@ -127,6 +127,12 @@ export function conditionSql(dialect: Dialect, condition: Condition, metadata = 
       return raw(`${expressionOf(dialect, condition.field)} IS NOT NULL`);
     case 'unset':
       return raw(`${expressionOf(dialect, condition.field)} IS NULL`);
+    case 'data': {
+      if (condition.keys.some((key) => /\W/.test(key))) throw new Error('A key of data is a word.');
+      const terms = `CASE WHEN ${mayHaveField(condition.keys[0])} THEN e.terms END`;
+      const value = dialect.data.name(terms, [2, ...condition.keys]);
+      return raw(`(${value}) IS ${condition.isSet ? 'NOT NULL' : 'NULL'}`);
+    }
     case 'in':
       return isIn(...operandsOf(dialect, condition.field, condition.values));
     case 'field':

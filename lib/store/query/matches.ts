@@ -91,6 +91,7 @@ export class Matches {
       ...others,
       ...path.served.flatMap((it) => namingIndex(dialect, it)),
       ...(withHidden ? [] : [isShown]),
+      ...this.ofOwnerType(),
     ];
     // Adding 0 keeps a planner from walking another index for the sake of its order.
     const position = [isOrdered ? 'at_ms' : 'at_ms + 0', ...(one ? [] : ['owner_key']), 'seq'];
@@ -109,6 +110,15 @@ export class Matches {
     return sql`(SELECT e.at_ms FROM ${this.tables.entries} e ${this.indexChoice(BY_TIME)}
       WHERE ${join([this.inScope(BY_TIME), ...onTime], ' AND ')}
       ${orderBy(['at_ms'], which === 'first' ? 'asc' : 'desc')} LIMIT 1)`;
+  }
+
+  private ofOwnerType(): Sql[] {
+    const { account } = this.selection;
+    if (account.ownerKey !== undefined || account.ownerType === undefined) return [];
+    return [
+      sql`(SELECT a.owner_type FROM ${this.tables.accounts} a
+        WHERE a.owner_key = e.owner_key AND a.wallet = e.wallet) = ${account.ownerType}`,
+    ];
   }
 
   /** Keeps the indexes that start with the wallet from a path that has a better one. */
