@@ -208,7 +208,7 @@ const plainBatch = fc.record({
   ),
 });
 
-const write = weighted(
+const creditWrite = weighted(
   [7, add],
   [4, fc.record({ op: op('deduct'), ...onAccount, amount, ifShort })],
   [3, fc.record({ op: op('transfer'), ...onAccount, amount, to: between(0, OWNERS - 1) })],
@@ -230,6 +230,10 @@ const write = weighted(
   [2, fc.record({ op: op('reverseUpTo'), ...onEntry, amount: between(0, 14), ifShort })],
   [3, fc.record({ op: op('undoReversal'), ...onEntry, amount: maybe(between(1, 6)) })],
   [1, fc.record({ op: op('setControls'), ...onAccount, terms: controls })],
+);
+
+const write = weighted(
+  [37, creditWrite],
   [5, fc.record({ ...onBatch, items: fc.array(item, { minLength: 1, maxLength: 3 }) })],
   [3, plainBatch],
 );
@@ -351,13 +355,23 @@ export const stepsUnderWrongClocks = sequencesOf(
   ),
 );
 
+const wait = fc.record({ op: op('wait'), by: fc.constantFrom(1, 5, 5, 10, 10, 20, 60, 400) });
+
+/** Limits and shares decide little unless many writes meet in one wallet. */
+const inOneWallet = weighted([8, creditWrite], [3, planWrite]).map((step): Step =>
+  'wallet' in step ? { ...step, wallet: 'strict', owner: 0 } : step,
+);
+
 /** The two clocks agree and go forward, so no answer may depend on when a wallet is looked at. */
-export const stepsWithPlans = sequencesOf(
-  weighted(
-    [30, underAnyClock],
-    [14, planWrite],
-    [4, postOf(weighted([4, write], [1, planWrite]))],
-    [2, fc.record({ op: op('history'), wallet, owner })],
-    [6, fc.record({ op: op('wait'), by: fc.constantFrom(1, 5, 5, 10, 10, 20, 60, 400) })],
+export const stepsWithPlans = fc.oneof(
+  sequencesOf(
+    weighted(
+      [30, underAnyClock],
+      [14, planWrite],
+      [4, postOf(weighted([4, write], [1, planWrite]))],
+      [2, fc.record({ op: op('history'), wallet, owner })],
+      [6, wait],
+    ),
   ),
+  sequencesOf(weighted([30, inOneWallet], [2, postOf(inOneWallet)], [1, ownerWrite], [3, wait])),
 );
