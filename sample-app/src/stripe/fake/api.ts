@@ -1,6 +1,7 @@
 // The routes of Stripe's API that the fake knows, with its lists, filters and expansions.
 import type { FakePayments } from './payments';
 import { type Store, type Stored, StripeRefusal } from './store';
+import type { FakeSubscriptions } from './subscriptions';
 
 type Fields = Record<string, unknown>;
 
@@ -72,23 +73,43 @@ export function read(store: Store, { pathname, searchParams: query }: URL): obje
   return { ...page, data: page.data.map((it) => show(store, it, within)) };
 }
 
-export function write(payments: FakePayments, { pathname }: URL, form: URLSearchParams): object {
-  const customer = form.get('customer');
+/** The fields of a form that make up one object, such as `metadata[userId]`. */
+function fieldsOf(form: URLSearchParams, name: string): Record<string, string> {
+  const own = [...form].filter(([key]) => key.startsWith(`${name}[`));
+  return Object.fromEntries(own.map(([key, value]) => [key.slice(name.length + 1, -1), value]));
+}
+
+export function write(
+  { payments, subscriptions }: { payments: FakePayments; subscriptions: FakeSubscriptions },
+  { pathname }: URL,
+  form: URLSearchParams,
+): object {
+  const [customer, metadata] = [form.get('customer'), fieldsOf(form, 'metadata')];
   const amount = form.has('amount') ? Number(form.get('amount')) : undefined;
-  const metadata = Object.fromEntries(
-    [...form].flatMap(([name, value]) =>
-      name.startsWith('metadata[') ? [[name.slice(9, -1), value]] : [],
-    ),
-  );
   if (pathname === '/v1/refunds') return payments.refund(form.get('payment_intent'), amount);
   if (pathname === '/v1/payment_intents' && amount && form.get('confirm') === 'true') {
     return payments.charge({ amount, customer, currency: form.get('currency') ?? 'usd', metadata });
   }
-  if (pathname === '/v1/checkout/sessions') {
-    const price = form.get('line_items[0][price]') ?? '';
-    const lines = [{ price, quantity: Number(form.get('line_items[0][quantity]')) }];
-    const reference = form.get('client_reference_id') ?? undefined;
-    return payments.openSession({ customer, lines, reference, metadata });
+  if (pathname !== '/v1/checkout/sessions') {
+    throw new StripeRefusal(404, 'resource_missing', `The fake cannot POST to ${pathname}.`);
   }
-  throw new StripeRefusal(404, 'resource_missing', `The fake cannot POST to ${pathname}.`);
+  const { price = '', quantity } = fieldsOf(form, 'line_items[0]');
+  if (form.get('mode') === 'subscription') {
+    // The customer pays at once, and there is no page to send them to.
+    const terms = {
+      quantity: Number(quantity),
+      metadata: fieldsOf(form, 'subscription_data[metadata]'),
+    };
+    return {
+      object: 'checkout.session',
+      subscription: subscriptions.start(customer ?? '', price, terms).id,
+    };
+  }
+  const reference = form.get('client_reference_id') ?? undefined;
+  return payments.openSession({
+    customer,
+    lines: [{ price, quantity: Number(quantity) }],
+    reference,
+    metadata,
+  });
 }

@@ -41,7 +41,8 @@ export class FakeStripe {
   calls = 0;
   /** Runs once the answer is ready. It can hold the answer back, or throw a `StripeRefusal` in its place. */
   intercept: ((url: URL) => unknown) | undefined;
-  private readonly answers = new Map<unknown, Answer>();
+  /** By idempotency key. Stripe forgets them after a day. */
+  readonly answers = new Map<unknown, Answer>();
   private readonly server = createServer((request, response) => void this.serve(request, response));
 
   private constructor(clock: () => Date, run?: string) {
@@ -107,7 +108,7 @@ export class FakeStripe {
   /** A repeated idempotency key gets the first answer, even if that was a decline. */
   private post({ headers }: IncomingMessage, url: URL, form: URLSearchParams): Answer {
     const key = headers['idempotency-key'];
-    const answer = this.answers.get(key) ?? answerOf(() => write(this.payments, url, form));
+    const answer = this.answers.get(key) ?? answerOf(() => write(this, url, form));
     if (key) this.answers.set(key, answer);
     return answer;
   }

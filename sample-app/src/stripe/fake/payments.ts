@@ -101,6 +101,7 @@ export class FakePayments {
     const intent = this.startIntent(fields);
     if (!this.declined.has(intent.customer as string)) return this.succeed(intent);
     intent.status = 'requires_payment_method';
+    intent.last_payment_error = { type: 'card_error', code: 'card_declined' };
     this.store.emit('payment_intent.payment_failed', intent);
     const more = { type: 'card_error', payment_intent: intent };
     throw new StripeRefusal(402, 'card_declined', 'Your card was declined.', more);
