@@ -155,8 +155,10 @@ export class StripeCredits {
   private async bookPlans(customer: string): Promise<void> {
     const { settings, facts } = this;
     const owner = await this.ownerOfPlans(customer);
+    // Cancelling a closed owner's subscription must not start the free plan.
+    if (!owner || (await this.ledger.freezes(owner)).includes('closed')) return;
     let booked: Standing[] | undefined;
-    for (let round = 0; owner; round++) {
+    for (let round = 0; ; round++) {
       // The ledger is read before Stripe, so that an old answer is never held against a newer write.
       const running = new Map<Slot, Running | undefined>();
       for (const slot of settings.prices.slots) {

@@ -174,6 +174,36 @@ describe('a plan from Stripe', () => {
     ]);
   });
 
+  it("reads every page of a subscription's items and of an invoice's lines", async () => {
+    const subscription = t.subscriptions.start(t.customer, 'newsletter');
+    for (let item = 1; item <= 11; item++) {
+      const price = item === 11 ? 'basic' : 'newsletter';
+      t.subscriptions.change(subscription, { item, price, proration: 'create_prorations' });
+    }
+    t.at('2030-05-02');
+    await t.hint();
+    expect(await t.balance()).toBe(1000);
+  });
+
+  it("takes a proration that is listed as an invoice item's", async () => {
+    const subscription = await subscribe('basic');
+    t.at('2030-04-16');
+    t.subscriptions.change(subscription, { price: 'pro' });
+    for (const line of t.invoices.of(subscription).at(-1)!.lines.data) {
+      line.parent = { invoice_item_details: { proration: true, subscription: subscription.id } };
+    }
+    await t.hint();
+    expect(await t.balance()).toBe(3000);
+  });
+
+  it('starts no plan for an owner who is closed', async () => {
+    const subscription = await subscribe('pro');
+    await t.ledger.close(t.user);
+    t.subscriptions.cancel(subscription);
+    await t.hint();
+    expect(await t.plan()).toBeUndefined();
+  });
+
   it('gives a short first period the share that it costs, and renews on the billing date', async () => {
     await t.credits.setAllowance(t.user, { amount: 200, every: 'month' });
     await t.spend(200);

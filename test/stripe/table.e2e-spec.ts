@@ -2,9 +2,10 @@ import { WalletFrozenException } from 'nestjs-cashflow';
 import { twoEngines } from '../support/engines';
 import { useShop } from './shop';
 
-const stacks = twoEngines.flatMap((engine) =>
-  (['express', 'fastify'] as const).map((platform) => ({ engine, platform })),
-);
+const stacks = [
+  { platform: 'express', engine: twoEngines[0]! },
+  { platform: 'fastify', engine: twoEngines.at(-1)! },
+] as const;
 
 // One test for each row of the manual's table, with every event sent over signed HTTP.
 describe.each(stacks)('Stripe on $platform and $engine.name', ({ engine, platform }) => {

@@ -6,6 +6,7 @@ import { idOf, msOf } from '../objects';
 import type { Level, PriceList, Slot } from '../price-list';
 
 type Line = Stripe.InvoiceLineItem;
+type ItemDetails = Stripe.InvoiceLineItem.Parent.SubscriptionItemDetails;
 
 /** The item of a live subscription that decides an allowance. */
 export interface Subscribed {
@@ -58,8 +59,11 @@ export const isTrial = ({ subscription }: Subscribed): boolean =>
 export const startOf = (it: Subscribed): number =>
   (isTrial(it) && it.subscription.trial_start) || it.item.current_period_start;
 
-export const detailsOf = (line: Line): Stripe.InvoiceLineItem.Parent['subscription_item_details'] =>
-  line.parent?.subscription_item_details ?? null;
+/** Undefined unless the line is for a subscription's item, or prorates one. */
+export function detailsOf({ parent }: Line): Partial<ItemDetails> | undefined {
+  const { subscription_item_details: item, invoice_item_details: other } = parent ?? {};
+  return item ?? (other?.proration ? other : undefined);
+}
 
 const isCredit = (line: Line): boolean =>
   line.amount < 0 || Boolean(detailsOf(line)?.proration_details?.credited_items);

@@ -30,7 +30,11 @@ export async function readSubscriptions(
   // Without a status, the list leaves out the cancelled ones. Stripe limits the rest to 500.
   const older = has_more ? await allOf(stripe.subscriptions.list(filter)) : [];
   const known = new Set(data.map(({ id }) => id));
-  return [...data, ...older.filter(({ id }) => !known.has(id))].filter(hasStarted);
+  const all = [...data, ...older.filter(({ id }) => !known.has(id))].filter(hasStarted);
+  for (const { id, items } of all.filter((it) => it.items.has_more && it.status !== 'canceled')) {
+    items.data = await allOf(stripe.subscriptionItems.list({ subscription: id, ...PAGE }));
+  }
+  return all;
 }
 
 export async function readPayer(stripe: Stripe, it: Stripe.Subscription): Promise<StripePayer> {

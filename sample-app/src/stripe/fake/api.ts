@@ -14,6 +14,7 @@ const RESOURCES: Record<string, [object: string, ...filters: string[]]> = {
   subscriptions: ['subscription', 'customer', 'status'],
   invoices: ['invoice', 'customer', 'subscription', 'status'],
   invoice_payments: ['invoice_payment', 'invoice', 'status'],
+  subscription_items: ['subscription_item', 'subscription'],
   prices: ['price', 'lookup_keys[0]'],
 };
 const ROUTE = /^\/v1\/(checkout\/sessions|\w+)(?:\/(\w+))?(?:\/(lines|line_items))?$/;
@@ -45,10 +46,19 @@ function matches(item: Stored, query: URLSearchParams, filters: string[]): boole
 
 /** A session's items come only on request, and an object embeds only the first ten of its lines. */
 function show(store: Store, item: Stored, expand: string[]): Fields {
-  const { line_items: items, lines, ...rest } = item as Stored & Record<string, { data: Stored[] }>;
-  const shown: Fields = { ...rest, lines: lines && pageOf(lines.data) };
+  const {
+    line_items: bought,
+    lines,
+    items,
+    ...rest
+  } = item as Stored & Record<string, { data: Stored[] }>;
+  const shown: Fields = {
+    ...rest,
+    lines: lines && pageOf(lines.data),
+    items: items && pageOf(items.data),
+  };
   for (const name of expand) {
-    if (name === 'line_items') shown[name] = pageOf(items?.data ?? []);
+    if (name === 'line_items') shown[name] = pageOf(bought?.data ?? []);
     else if (shown[name]) shown[name] = show(store, store.get(shown[name]), []);
   }
   return shown;
@@ -62,10 +72,10 @@ export function read(store: Store, { pathname, searchParams: query }: URL): obje
   if (stray) throw new StripeRefusal(400, 'parameter_unknown', `Unknown parameter: ${stray}`);
   const expand = [...query].flatMap(([name, value]) => (name.startsWith('expand') ? value : []));
 
-  if (id && part) {
-    const whole = store.get<Stored & Record<string, { data: Stored[] }>>(id);
-    return pageOf(whole[part]?.data ?? [], query);
-  }
+  const partOf = (whole: unknown, name: string): object =>
+    pageOf(store.get<Stored & Record<string, { data: Stored[] }>>(whole)[name]?.data ?? [], query);
+  if (id && part) return partOf(id, part);
+  if (object === 'subscription_item') return partOf(query.get('subscription'), 'items');
   if (id) return show(store, store.get(id), expand);
   const found = store.all(object).filter((it) => matches(it, query, filters));
   const page = pageOf(found.reverse(), query);

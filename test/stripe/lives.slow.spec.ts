@@ -173,7 +173,7 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
         expect([own.packs, wallet.packs]).toEqual([sum(hundredths), sum(hundredths)]);
       },
     );
-    await fc.assert(property, { ...propertyRuns(2), endOnFailure: true });
+    await fc.assert(property, { ...propertyRuns(8), endOnFailure: true });
   }, 3_600_000);
 
   it('never get more credit from the portal than they have paid for', async () => {
@@ -213,6 +213,6 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
         }
       },
     );
-    await fc.assert(property, { ...propertyRuns(4), endOnFailure: true });
+    await fc.assert(property, { ...propertyRuns(20), endOnFailure: true });
   }, 3_600_000);
 });
