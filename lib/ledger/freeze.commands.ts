@@ -6,6 +6,7 @@ import { lacksOptions, withDuePosted } from '../credits/due';
 import { type Wallet, WalletDraft, walletNamed, type Wallets } from '../credits/wallet';
 import { InvalidInputException, OwnerHasMoneyException } from '../errors';
 import { CLOSED, freezesOf } from '../freezes/freezes.feature';
+import { compare } from '../input/compare';
 import { checkDetails, type CheckedDetails, type WriteDetails } from '../input/details';
 import { toName } from '../input/text';
 import type { Command } from '../journal/deciding/command';
@@ -161,7 +162,9 @@ export class CloseCommand extends OwnerCommand<Credit[]> {
   }
 
   result(entries: readonly Entry[]): Credit[] {
-    return entries.filter(({ kind }) => kind === 'expire').map(toCredit);
+    // A replay finds the entries of several accounts in another order than they were written in.
+    const expiries = entries.filter(({ kind }) => kind === 'expire');
+    return expiries.sort((a, b) => compare(a.account.wallet, b.account.wallet)).map(toCredit);
   }
 
   /** An expiry that was due before the close may have raised an alarm, which must not charge a card now. */

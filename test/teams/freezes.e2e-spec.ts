@@ -213,6 +213,8 @@ describe.each(twoEngines)('an owner as a whole on $name', (engine) => {
 
     it('books later credit, and expires it by closing again, though not under the same key', async () => {
       await t.credits.add(user, 5);
+      await t.credits.setControls(user, { lowBalance: 1 });
+      await t.credits.wallet('points').add(user, 5);
       const first = await t.ledger.close(user, { idempotencyKey: 'close' });
       expect(await t.ledger.close(user)).toEqual([]);
       await t.credits.add(user, 8);
