@@ -1,5 +1,6 @@
 import { CashflowConfigurationException } from '../errors';
 import { checkOptions, hasFields, refuseValue } from '../errors/arguments';
+import { unlessThrown } from '../errors/fallbacks';
 import { messageOf, show } from '../errors/show';
 import type { ChargeDetails, ChargeMeter, CreditsService, Owner } from '../index';
 import { isCount, priceTokens, type TokenPrice } from './prices';
@@ -137,7 +138,9 @@ class ModelCall {
     try {
       return await call();
     } catch (error) {
-      if (!this.stop) this.tally.see({ type: 'error' });
+      // An error under status 200 is an answer that broke off.
+      const wasAccepted = (error as { statusCode?: unknown } | undefined)?.statusCode === 200;
+      if (!this.stop && !wasAccepted) this.tally.see({ type: 'error' });
       throw error;
     }
   }
@@ -156,14 +159,16 @@ class ModelCall {
     if (this.isCounted || !used) return;
     this.isCounted = true;
     const { input, output, cacheRead, cacheWrite } = used.tokens;
-    meter.add(priceTokens(this.price, used.tokens), {
+    const metadata = {
       model: this.modelId,
       inputTokens: input + cacheRead + cacheWrite,
       outputTokens: output,
       cacheReadTokens: cacheRead,
       cacheWriteTokens: cacheWrite,
       ...(used.isEstimate && { estimated: true }),
-    });
+    };
+    // If the metadata grows too large, the meter logs that and still charges. The answer must stand.
+    unlessThrown(() => meter.add(priceTokens(this.price, used.tokens), metadata));
   }
 }
 

@@ -103,7 +103,8 @@ export class TokenTally {
     const isSilent = !input && !output;
     if (isSilent && this.hasFailed && !this.hasOutputBegun) return undefined;
     // Some providers report zeros when they have no figures.
-    if (isSilent && this.hasOutputBegun) input = output = undefined;
+    if (isSilent && this.hasOutputBegun) input = undefined;
+    if (!output && this.hasOutputBegun) output = undefined;
 
     const isEstimate = input === undefined || output === undefined;
     input = Math.max((input ?? this.promptTokens) - cached, 0);

@@ -4,6 +4,7 @@ import {
   type ChargeOptions,
   InsufficientCreditsException,
   LedgerUnavailableException,
+  LockTimeoutException,
   type Ref,
   SpendingLimitException,
   WalletFrozenException,
@@ -94,6 +95,16 @@ describe.each(twoEngines)('credits.charge on $name', (engine) => {
       await t.ledger.close(user);
       await run.succeed();
       expect(await wallet()).toEqual({ balance: -5, held: 0 });
+    });
+
+    it('is paid if its hold is released while the payment waits for the lock', async () => {
+      const run = await start(t.credits, user, { amount: 5 });
+      jest.spyOn(t.credits, 'capture').mockImplementationOnce(async (owner, holdId) => {
+        await t.credits.release(owner, holdId);
+        throw new LockTimeoutException();
+      });
+      await run.succeed();
+      expect(await wallet()).toEqual({ balance: 15, held: 0 });
     });
 
     it('is paid although the work has spoilt its metadata', async () => {
@@ -200,9 +211,8 @@ describe.each(twoEngines)('credits.charge on $name', (engine) => {
     it('leaves the account readable by the last release, unless its deadline has come near', async () => {
       const inNewFormat = async () => {
         const accounts = qualified(t, 'cashflow_accounts');
-        const rows = await t.dataSource.query(`SELECT open_credit FROM ${accounts}`);
-        return rows.filter((row: object) => JSON.stringify(row).includes('format3'))
-          .length as number;
+        const rows = await t.dataSource.query<object[]>(`SELECT open_credit FROM ${accounts}`);
+        return rows.filter((row) => JSON.stringify(row).includes('format3')).length;
       };
       const before = await inNewFormat();
       const run = await start(t.credits, user, { amount: 5, holdForMs: 60 });

@@ -1,3 +1,4 @@
+import { Logger } from '@nestjs/common';
 import * as fc from 'fast-check';
 import {
   CashflowConfigurationException,
@@ -125,7 +126,7 @@ describe.each(engines.slice(0, 1))('chargeTokens on $name', (engine) => {
       'throws for a model without a valid price in %j',
       async (prices) => {
         const model = streaming();
-        const call = ai.generateText({ model: paid(model, { prices } as object), prompt });
+        const call = ai.generateText({ model: paid(model, { prices: prices as never }), prompt });
         await expect(call).rejects.toThrow(CashflowConfigurationException);
         expect(model.doGenerateCalls).toEqual([]);
       },
@@ -154,6 +155,16 @@ describe.each(engines.slice(0, 1))('chargeTokens on $name', (engine) => {
       const result = stream(paid(streaming([...words(20), finish(usageOf(7, 3))])));
       expect(await result.text).toBe('abc '.repeat(20));
       expect(await payments()).toEqual([tokens(0.37, 7, 3)]);
+    });
+
+    it('pays and answers although its metadata has no room for the counts', async () => {
+      const logged = jest.spyOn(Logger.prototype, 'error').mockImplementation();
+      const metadata = { long: 'x'.repeat(65_500) };
+      const model = paid(modelOf({ doGenerate: answer(usageOf(10, 1)) }), { metadata });
+      expect((await ai.generateText({ model, prompt })).text).toBe('Hi');
+      expect(await payments()).toEqual([{ amount: 0.2, ...metadata }]);
+      expect(logged).toHaveBeenCalledTimes(1);
+      logged.mockRestore();
     });
 
     it('goes into debt for more than the wallet has', async () => {
@@ -195,6 +206,7 @@ describe.each(engines.slice(0, 1))('chargeTokens on $name', (engine) => {
     it.each<[string, Script, object]>([
       ['has no figures', [...words(5), finish()], estimated(0.6, 10, 5)],
       ['has zeros for figures', [...words(5), finish(usageOf(0, 0))], estimated(0.6, 10, 5)],
+      ['has a zero for its output', [...words(5), finish(usageOf(70, 0))], estimated(1.2, 70, 5)],
       ['has half of its figures', [...words(5), finish(usageOf(70))], estimated(1.2, 70, 5)],
       ['has nonsense for figures', [...words(5), finish(usageOf(NaN, -1))], estimated(0.6, 10, 5)],
       ['just ends', words(5), estimated(0.6, 10, 5)],
@@ -211,6 +223,12 @@ describe.each(engines.slice(0, 1))('chargeTokens on $name', (engine) => {
       const model = paid(modelOf({ doGenerate: answer(usageOf(), prompt) }));
       await ai.generateText({ model, prompt });
       expect(await payments()).toEqual([estimated(1.1, 10, 10)]);
+    });
+
+    it('pays for its prompt if its answer breaks off', async () => {
+      const model = paid(modelOf({ doGenerate: () => Promise.reject(refusal(200)) }));
+      await expect(ai.generateText({ model, prompt })).rejects.toThrow();
+      expect(await payments()).toEqual([estimated(0.1, 10, 0)]);
     });
 
     it('gives a slow reader all that came before the error', async () => {

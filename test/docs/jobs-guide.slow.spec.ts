@@ -7,6 +7,12 @@ import { startRedis } from '../support/own-redis';
 import { hasProgram } from '../support/programs';
 import { usePage } from './run-page';
 
+interface Renders {
+  queue: Queue;
+  request(data: object): Promise<string>;
+  onModuleDestroy(): Promise<void>;
+}
+
 (hasProgram('redis-server') ? describe : describe.skip)('the guide to background jobs', () => {
   let redis: Awaited<ReturnType<typeof startRedis>>;
   const earlierUrl = process.env.REDIS_URL;
@@ -23,8 +29,10 @@ import { usePage } from './run-page';
 
   const user = ref('user', 1);
   const data = { userId: '1', scene: 'A cat' };
-  const queue = () => page.get('Renders').queue as Queue;
-  const request = () => page.get('Renders').request(data) as Promise<string>;
+  const renders = () => page.get('Renders') as Renders;
+  const renderer = () => page.get('Renderer') as { render(...args: string[]): Promise<void> };
+  const queue = () => renders().queue;
+  const request = () => renders().request(data);
 
   /** Waits for a state of the job, and meanwhile cuts its delays short. */
   const until = (jobId: string, wanted: string) =>
@@ -46,7 +54,7 @@ import { usePage } from './run-page';
     async function besideStalledRun(jobId: string) {
       const options = { amount: 5, idempotencyKey: `render:${jobId}`, holdForMs: 60_000 };
       const stalled = await start(page.credits, user, options);
-      await page.get('Renderer').render(jobId, data.scene);
+      await renderer().render(jobId, data.scene);
       await queue().add('render', data, { jobId });
       await until(jobId, 'delayed');
       page.clock.advance(60_000);
@@ -91,7 +99,7 @@ import { usePage } from './run-page';
     });
     await request();
     await started.opened;
-    const closed = page.get('Renders').onModuleDestroy();
+    const closed = renders().onModuleDestroy();
     finish.open();
     await closed;
     expect(await walletOf(page.credits, user)).toEqual({ balance: 17, held: 0 });

@@ -80,6 +80,19 @@ describe('the guide to streaming', () => {
     expect(await (await chat()).json()).toMatchObject({ statusCode: 429, code: 'SPENDING_LIMIT' });
   });
 
+  it('answers 403 if the wallet is frozen by the time of a retry', async () => {
+    await page.credits.add(user, 10);
+    const model = answerWith();
+    model.doStream = () => page.ledger.freeze(user).then(() => Promise.reject(refusal(503)));
+    expect(await (await chat()).json()).toMatchObject({ statusCode: 403 });
+  });
+
+  it('takes only text as a prompt', async () => {
+    await page.credits.add(user, 10);
+    const prompt = [{ role: 'user', content: 'Hi' }];
+    await page.http.post('/chat').send({ prompt }).expect(400);
+  });
+
   it('runs once for a user who presses Stop ten times with 10 credits', async () => {
     await page.credits.add(user, 10);
     const end = gate();

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
 import {
   Controller,
@@ -198,6 +199,35 @@ describe.each(stacks)('@ChargeCredits with a key on $platform and $engine.name',
     await expectBalance(42);
   });
 
+  it.each([
+    ['/fixed', 40],
+    ['/metered', 46],
+  ])('counts a success at %s whose answer cannot be sent', async (path, balance) => {
+    work.mockReturnValue({ n: 1n });
+    await call(path).expect(500);
+    await expectBalance(balance);
+    expect(await codeOf(path)).toBe('ALREADY_CHARGED');
+  });
+
+  it.each([
+    ['/brief', 0],
+    ['/brief?key=k', 10],
+  ])('after a hang-up at %s, goes on holding %d', async (path, held) => {
+    served.clock.advance(0);
+    const { started, resume } = pause();
+    const client = connect(served, path);
+    await started;
+    await client.drop();
+    served.clock.advance(45);
+    await sleep(50);
+    // A write that follows any extension.
+    await credits.add(user, 1);
+    served.clock.advance(15);
+    expect(await walletOf(credits, user)).toMatchObject({ held });
+    resume();
+    await expectBalance(41);
+  });
+
   it('has no key without a value, and refuses one that is too long', async () => {
     for (const path of times(2, () => ['/fixed', '/fixed?key=']).flat())
       await served.http.get(path).expect(200);
@@ -274,12 +304,14 @@ describe.each(stacks)('@ChargeCredits with a key on $platform and $engine.name',
       await call('/answered').expect(418);
     });
 
-    it('may write to the response, or give a stream of events', async () => {
+    it('answers on a route with @Res(), and may give a stream of events', async () => {
       await call('/raw').expect(200, 'first');
       onRepeat.mockImplementationOnce((context: ExecutionContext) => {
         context.switchToHttp().getResponse<Reply>().send('again');
       });
       await call('/raw').expect(200, 'again');
+      onRepeat.mockReturnValueOnce({ stored: true });
+      await call('/raw').expect(200, { stored: true });
       await call('/events').expect(200, /first/);
       onRepeat.mockReturnValue(of({ data: 'one' }, { data: 'two' }));
       await call('/events').expect(200, /one[^]*two/);

@@ -45,6 +45,8 @@ export interface ChargeTerms {
   readonly holdForMs: number | undefined;
   /** Whether its payment joins the caller's transaction, as its hold does. */
   readonly paysInTransaction: boolean;
+  /** While this says so, its hold is left to lapse. */
+  readonly isAbandoned?: (() => boolean) | undefined;
 }
 
 /** Whether a hold is part of a transaction of the application's, and what state that is in. */
@@ -147,7 +149,7 @@ export abstract class Charge<Deps extends ChargeDeps = ChargeDeps> {
 
   private async extend({ id }: Hold, marginMs: number): Promise<void> {
     const { detached, owner, holdForMs } = this.deps;
-    if (this.isExtending) return;
+    if (this.isExtending || this.deps.isAbandoned?.()) return;
     this.isExtending = true;
     try {
       const nowMs = this.deps.nowMs();

@@ -1,4 +1,8 @@
-import { CreditNotFoundException, type HoldSettledException } from '../../errors';
+import {
+  CashflowException,
+  CreditNotFoundException,
+  type HoldSettledException,
+} from '../../errors';
 import { messageOf } from '../../errors/show';
 import { newId } from '../../journal/model/ids';
 import type { Credit } from '../credit';
@@ -32,7 +36,7 @@ export class FixedCharge extends Charge<FixedChargeDeps> {
   private taking: Promise<void> | undefined;
   private releasing: Promise<unknown> | undefined;
   private payment: Credit | undefined;
-  private state: 'held' | 'tried' | 'paid' = 'held';
+  private state: 'held' | 'in doubt' | 'paid' = 'held';
   private isInArrears = false;
 
   private get isPaid(): boolean {
@@ -71,7 +75,8 @@ export class FixedCharge extends Charge<FixedChargeDeps> {
     return (this.taking ??= this.payOnce(credits).then(
       () => void (this.state = 'paid'),
       (error: unknown) => {
-        this.state = 'tried';
+        const hasWrittenNothing = error instanceof CashflowException && error.getStatus() !== 500;
+        if (!hasWrittenNothing) this.state = 'in doubt';
         this.taking = undefined;
         throw error;
       },

@@ -7,37 +7,21 @@ import {
   type Type,
   UseInterceptors,
 } from '@nestjs/common';
-import { catchError, concatMap, defer, finalize, isObservable, type Observable, of } from 'rxjs';
+import { HttpAdapterHost } from '@nestjs/core';
+import { catchError, defer, finalize, type Observable } from 'rxjs';
 import type { Charger } from '../../credits/charges/charger';
-import { earlierPaymentOf } from '../../credits/charges/keyed-run';
 import { CreditsService } from '../../credits/credits.service';
 import { withTimeout } from '../../errors/fallbacks';
 import { CashflowRuntime } from '../../module/cashflow.runtime';
 import { type ChargeCreditsOptions, checkChargeOptions } from './charge-options';
 import { type ChargedCall, type Exchange, exchangeOf } from './exchange';
 import { hasMeter, runMetered } from './meter';
+import { answerRepeat } from './repeat';
 import { RouteCharger } from './route-charger';
 import { runCharged } from './settlement';
 
 /** Counts the `@ChargeCredits` of a handler, so that each has keys of its own. */
 const CHARGES = Symbol('CashflowCharges');
-
-/** The answer of `onRepeat`, or else the refusal. */
-function answerRepeat(
-  { onRepeat }: ChargeCreditsOptions,
-  context: ExecutionContext,
-  exchange: Exchange,
-  refusal: unknown,
-): Observable<unknown> {
-  const payment = earlierPaymentOf(refusal);
-  if (!onRepeat || !payment) throw refusal;
-  return defer(() => Promise.resolve(onRepeat(context, payment))).pipe(
-    concatMap((answer) => {
-      if (answer === undefined && !exchange.begun()) throw refusal;
-      return isObservable(answer) ? answer : of(answer);
-    }),
-  );
-}
 
 function interceptorOf(
   options: ChargeCreditsOptions,
@@ -52,6 +36,7 @@ function interceptorOf(
     constructor(
       credits: CreditsService,
       private readonly runtime: CashflowRuntime,
+      private readonly host: HttpAdapterHost,
     ) {
       const { wallet } = options;
       this.charger = (wallet === undefined ? credits : credits.wallet(wallet)).charger();
@@ -63,14 +48,14 @@ function interceptorOf(
       return defer(() => {
         const call = this.follow(next, exchange);
         const values = isMetered
-          ? runMetered(() => route.reserveEstimate(context), context, call, exchange)
-          : runCharged(() => route.reserve(context), call, exchange);
+          ? runMetered(() => route.reserveEstimate(context, exchange), context, call, exchange)
+          : runCharged(() => route.reserve(context, exchange), call, exchange);
         if (!options.onRepeat) return values;
         return values.pipe(
           catchError((error: unknown) => {
             // The handler may have made a charge of its own.
             if (call.hasStarted()) throw error;
-            return answerRepeat(options, context, exchange, error);
+            return answerRepeat(error, options, context, exchange, this.host);
           }),
         );
       });

@@ -84,8 +84,8 @@ export function runMetered(
   let [result, hasSucceeded]: [unknown, boolean] = [undefined, false];
   const pay = async (): Promise<void> => {
     const charge = await reserved;
-    const hasResponseFailed = await exchange.over(false);
-    await (hasSucceeded && !hasResponseFailed ? charge.succeed() : charge.fail());
+    await exchange.over(false);
+    await (hasSucceeded ? charge.succeed() : charge.fail());
   };
   return defer(() => reserved).pipe(
     concatMap((charge) => withMeter(context, charge, handler)),

@@ -10,6 +10,7 @@ import type { Amount } from '../../money/amount';
 import { parseDecimal } from '../../money/decimal';
 import type { Owners } from '../../owners/owners';
 import type { ChargeCreditsOptions } from './charge-options';
+import type { Exchange } from './exchange';
 
 type MetadataOf = (context: ExecutionContext) => object | undefined | Promise<object | undefined>;
 
@@ -37,19 +38,19 @@ export class RouteCharger {
   ) {}
 
   /** Undefined if the call has neither a price nor a key. */
-  async reserve(context: ExecutionContext): Promise<FixedCharge | undefined> {
+  async reserve(context: ExecutionContext, exchange: Exchange): Promise<FixedCharge | undefined> {
     const [amount, key] = [await this.priceOf(context), await this.keyOf(context)];
     // A free call need not have an owner.
     if (key === undefined && parseDecimal(amount, 'amount').digits === 0n) return undefined;
-    const terms = await this.termsOf(context, key);
+    const terms = await this.termsOf(context, exchange, key);
     // If a lapsed hold leaves it short, it withholds its answer. Under a key, every success is paid.
     const ifShort = key === undefined ? 'refuse' : terms.ifShort;
     return this.charger.holdPrice({ ...terms, ifShort }, amount).catch(this.explain);
   }
 
-  async reserveEstimate(context: ExecutionContext): Promise<MeteredCharge> {
+  async reserveEstimate(context: ExecutionContext, exchange: Exchange): Promise<MeteredCharge> {
     const [estimate, key] = [await this.priceOf(context), await this.keyOf(context)];
-    const terms = await this.termsOf(context, key);
+    const terms = await this.termsOf(context, exchange, key);
     // The work has been done, whatever becomes of the request's transaction.
     return this.charger
       .holdEstimate({ ...terms, paysInTransaction: false }, estimate)
@@ -75,7 +76,11 @@ export class RouteCharger {
     return key === '' ? undefined : toName(key, 'idempotency key');
   }
 
-  private async termsOf(context: ExecutionContext, key: string | undefined): Promise<ChargeTerms> {
+  private async termsOf(
+    context: ExecutionContext,
+    exchange: Exchange,
+    key: string | undefined,
+  ): Promise<ChargeTerms> {
     const { options, owners } = this;
     const { description, metadata: given, ifShort = 'debt', holdForMs } = options;
     const owner = owners.resolve(await options.owner(context));
@@ -84,7 +89,8 @@ export class RouteCharger {
     const actor = acting === null ? null : owners.resolve(acting);
     const note = { description, metadata, actor };
     const terms = { owner, note, key, ifShort, holdForMs, paysInTransaction: true };
-    if (key === undefined) return terms;
+    // A handler whose client has gone may wait for ever, as for 'drain'. Only a key needs it held.
+    if (key === undefined) return { ...terms, isAbandoned: () => exchange.dropped() };
     const scope = [context.getClass().name, this.place, pathOf(context), actor?.type, actor?.id];
     return { ...terms, key: scopedKey(JSON.stringify(scope), key) };
   }
