@@ -57,7 +57,8 @@ function playerOn(t: TestLedger) {
       drop: () => t.balances.dropBatch(pick('batch')),
       async import() {
         const source = fromRows(() => [row]);
-        if (!(await t.ledger.import(source, { name: `run-${index}` })).ok) return 'PERIOD_CLOSED';
+        const { ok } = await t.ledger.import(source, { name: `run-${index}` });
+        return ok || 'PERIOD_CLOSED';
       },
     };
     return actions[op]!().then(
@@ -77,6 +78,11 @@ async function reportsOf({ ledger, balances }: TestLedger, period: Period & { be
     movements: await ledger.movements(period),
     revenue: await ledger.revenue(period),
     totals: await Promise.all(OWNERS.map((owner) => balances.total(owner, 'USD', at))),
+    queried: await balances
+      .queryAll()
+      .withDropped()
+      .where('effectiveAt', '<', period.before)
+      .totals({ every: 'week' }),
     statements: await Promise.all(OWNERS.map((owner) => balances.statement(owner, 'USD', period))),
   };
 }

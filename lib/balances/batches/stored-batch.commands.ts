@@ -2,10 +2,11 @@ import type { CheckedDetails, Note } from '../../input/details';
 import type { Command } from '../../journal/deciding/command';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Account } from '../../journal/model/account';
-import { type Actor, type Entry, NO_BOOK, opposite, toActor } from '../../journal/model/entry';
+import { type Actor, type Entry, opposite, toActor } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
 import { newId } from '../../journal/model/ids';
 import { byTransaction, type Lookup } from '../../journal/model/lookup';
+import { RECORD } from '../../journal/model/posting';
 import type { BalanceContext } from '../balance-context';
 import { postToItems } from '../pending/pending.feature';
 import { BatchDropped } from './batch.events';
@@ -88,8 +89,7 @@ export class DropBatchCommand extends StoredBatchCommand<number> {
   /** A key is stored even if nothing changes, so that it cannot serve another batch later. */
   private storeKey(draft: Draft): void {
     if (!draft.isKeyed) return;
-    const record = { kind: 'controls', direction: 'credit', amount: 0n, decimals: 0 } as const;
     const data = { request: this.request };
-    draft.post(this.first.account, { ...record, ...this.note, counter: NO_BOOK, data });
+    draft.post(this.first.account, { ...RECORD, ...this.note, data });
   }
 }

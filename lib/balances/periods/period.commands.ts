@@ -4,29 +4,15 @@ import { checkDetails, type Note } from '../../input/details';
 import { toLocalMs } from '../../input/period';
 import type { Command } from '../../journal/deciding/command';
 import type { Draft } from '../../journal/deciding/draft';
-import {
-  type Actor,
-  type Entry,
-  type EntryData,
-  NO_BOOK,
-  toActor,
-} from '../../journal/model/entry';
+import { type Actor, type Entry, type EntryData, toActor } from '../../journal/model/entry';
 import type { CashflowEvent } from '../../journal/model/event';
 import { newId } from '../../journal/model/ids';
-import type { Posting } from '../../journal/model/posting';
+import { RECORD } from '../../journal/model/posting';
 import type { Owners } from '../../owners/owners';
 import { closedBeforeMs, type ClosedTotals, CLOSES_ACCOUNT, closesOf } from './closes.feature';
 
 /** A write that names no date is not held against the closes, so it gets this long to commit. */
 const MIN_AGE_MS = 3_600_000;
-
-const RECORD = {
-  kind: 'controls',
-  direction: 'credit',
-  amount: 0n,
-  decimals: 0,
-  counter: NO_BOOK,
-} as const satisfies Posting;
 
 /** A write to the account of closes. */
 abstract class ClosesCommand {

@@ -1,7 +1,6 @@
 import type { Span } from '../../input/period';
 import { ITEMS } from '../../journal/model/account';
 import type { DbWork } from '../../journal/ports/journal-store';
-import type { SqlReader } from '../journal/sql-reader';
 import { IS_IN_TIME_INDEX, TIME_INDEX } from '../migrations/indexes';
 import type { Dialect } from '../sql/dialect';
 import { backdatedMsSql, effectiveMsSql } from '../sql/entry-data';
@@ -37,7 +36,7 @@ function* walletsIn({ dialect }: Tables, entries: Sql): DbWork<string[]> {
  * start and the ledger has its index of times, no earlier entry is read.
  */
 export function* entriesIn(
-  { dialect, tables }: Pick<SqlReader, 'dialect' | 'tables'>,
+  { dialect, tables }: { readonly dialect: Dialect; readonly tables: Tables },
   span: Span,
 ): DbWork<{ from: Sql; where: Sql }> {
   const where = isEffectiveIn(dialect, span);

@@ -46,7 +46,11 @@ export class MarketService {
         .post(
           ({ credits, save }) =>
             sale.credits > 0 ? [save(batch), credits.deduct(buyer, sale.credits)] : [save(batch)],
-          { description: `Sale ${sale.id}`, metadata: { sale_id: sale.id } },
+          {
+            description: `Sale ${sale.id}`,
+            metadata: { sale_id: sale.id },
+            idempotencyKey: `sale:${sale.id}`,
+          },
         );
       return manager.save(
         Object.assign(sale, { batchId: batch.batchId(), creditId: paid?.id ?? null }),
