@@ -208,6 +208,25 @@ describe.each(engines)('running totals and undone reversals on $name', (engine) 
       );
     });
 
+    it('does not bring back what expired while the grant was closed', async () => {
+      const { owner, id } = await bought(100, EXPIRING);
+      const deduct = await t.credits.deduct(owner, 60);
+      const reversal = await t.credits.reverse(owner, id, PARTIAL);
+      await t.credits.refund(owner, deduct.id);
+      expect(await t.credits.undoReversal(owner, reversal.id)).toMatchObject({
+        runningBalance: 40,
+      });
+    });
+
+    it('returns a debt as plain credit, though a grant has paid it', async () => {
+      const { owner, id } = await bought(100);
+      await t.credits.deduct(owner, 100);
+      const reversal = await t.credits.reverse(owner, id, DEBT);
+      await t.credits.add(owner, 100, EXPIRING);
+      await t.credits.undoReversal(owner, reversal.id);
+      expect(await t.credits.summary(owner)).toMatchObject({ balance: 100, grants: [] });
+    });
+
     it('keeps a grant closed while some of the reversal stands', async () => {
       const { owner, id } = await bought(100, EXPIRING);
       const deduct = await t.credits.deduct(owner, 60);

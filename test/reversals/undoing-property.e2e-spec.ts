@@ -48,14 +48,19 @@ describe.each(engines.slice(0, 1))('reversing and undoing, on $name', (engine) =
         const ifShort = op === 'debt' ? op : 'refuse';
         ids.deduct!.push((await credits.deduct(owner, amount, { ifShort })).id);
       }
-      if (op === 'hold')
-        ids.hold!.push((await credits.hold(owner, amount, { expiresAt: day(life ?? 30) })).id);
+      if (op === 'hold' || op === 'longHold') {
+        const expiresAt = day((op === 'hold' && life) || 30);
+        ids.hold!.push((await credits.hold(owner, amount, { expiresAt })).id);
+      }
     }
 
     return {
       play: (move: Move) => unlessRefused(play(move)),
       async reverse(all: Reversals) {
         for (const details of all) {
+          // Asking for all would close the grant, and no undoing brings back what then expires.
+          const left = made.reduce((rest, it) => rest - it.amount, 100);
+          if (details.ifShort === 'partial' && details.amount === left) continue;
           const entry = await unlessRefused(credits.reverse(owner, add.id, details));
           if (entry) made.push(entry);
         }
@@ -128,8 +133,8 @@ describe.each(engines.slice(0, 1))('reversing and undoing, on $name', (engine) =
     fc.assert(
       fc.asyncProperty(
         life,
-        fc.tuple(moves('add', 'add', 'deduct', 'hold'), moves('wait', 'capture'), settling),
-        // Credit that pays another reversal's debt is spent, so the newest goes first, as the manual says.
+        // Credit that pays a reversal's debt is spent. So no hold lapses, and the newest is undone first.
+        fc.tuple(moves('add', 'add', 'deduct', 'longHold'), moves('wait', 'capture'), settling),
         reversals.map((all) => all.filter(({ ifShort }) => ifShort !== 'partial')),
         fc.constant(true),
         async (...story) => {
