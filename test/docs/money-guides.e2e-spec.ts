@@ -40,14 +40,8 @@ describe('the guide to a marketplace', () => {
   /** What the bank has sent, by id. It sends an id only once. */
   let sent: Map<string, { sellerId: string; cents: number }>;
   let bank: jest.SpyInstance;
-  const send = async ({
-    payoutId,
-    ...payout
-  }: {
-    payoutId: string;
-    sellerId: string;
-    cents: number;
-  }) => void sent.set(payoutId, payout);
+  const send = ({ payoutId, ...payout }: { payoutId: string; sellerId: string; cents: number }) =>
+    Promise.resolve(void sent.set(payoutId, payout));
   const sentTo = (id: string) => [...sent].filter(([, it]) => it.sellerId === id);
   const centsTo = (id: string) => sentTo(id).map(([, { cents }]) => cents);
   beforeEach(() => {
@@ -97,6 +91,7 @@ describe('the guide to a marketplace', () => {
   });
 
   it('returns tax and commission exactly, and takes a repeat after later refunds', async () => {
+    await orders().paid(order);
     const claims = [3667, 1, 3667, 3665].map((amount, id) => claim(`${id}`, amount));
     for (const it of [...claims, ...claims]) await orders().refund(order, it);
     await orders().paid(order);
@@ -183,6 +178,18 @@ describe('the guide to a marketplace', () => {
     expect(sentTo('s')).toEqual([[bank.mock.calls[0][0].payoutId, { sellerId: 's', cents: 7000 }]]);
   });
 
+  it("sends a seller's later payout while an earlier one keeps failing", async () => {
+    await earn(orderOf('1', { s: 11_000 }));
+    bank.mockImplementation((payout) =>
+      payout.cents === 7000 ? Promise.reject(new Error('No.')) : send(payout),
+    );
+    for (const id of ['2', '3', '4']) {
+      await payouts().run();
+      await earn(orderOf(id, { s: 11_000 }));
+    }
+    expect(centsTo('s')).toEqual([9000, 9000]);
+  });
+
   it.each<[string, (payoutId: string) => Promise<unknown>]>([
     ['the bank has refused', (payoutId) => payouts().failed('s', payoutId)],
     [
@@ -210,7 +217,9 @@ describe('the guide to a marketplace', () => {
 
   it('refuses what comes before its order or payout, and a claim on a seller who has no part', async () => {
     await expect(orders().delivered(order, 's')).rejects.toMatchObject({ status: 404 });
-    await expect(payouts().failed('s', 'a')).rejects.toMatchObject({ status: 404 });
+    await expect(payouts().failed('s', 'a')).rejects.toThrow('There is no such payout.');
+    await expect(orders().refund(order, claim('a', 5))).rejects.toMatchObject({ status: 400 });
+    expect(await earnings()).toEqual([0, 0, 0]);
     await expect(orders().disputeClosed(order, claim('d', 5, 'u'), 'lost')).rejects.toMatchObject({
       status: 400,
     });
@@ -280,7 +289,9 @@ describe('the guide to reports', () => {
       await orders.paid(earlier);
       page.clock.set(february.from);
       await orders.disputeClosed(earlier, claim('d', 500), 'lost');
-      await orders.refund(orderOf('refunded', { s: 7000, t: 3000 }), claim('a', 2000));
+      const refunded = orderOf('refunded', { s: 7000, t: 3000 });
+      await orders.paid(refunded);
+      await orders.refund(refunded, claim('a', 2000));
       await orders.paid(orderOf('foreign', { s: 10_000 }, WON));
       expect(
         await differences(

@@ -50,7 +50,7 @@ const PRICE = 7;
 function resultOf({ op }: Write, answer: unknown): Result {
   if (op === 'batch') return { id: (answer as Balance).batchId() };
   const isPlain = typeof answer !== 'object' || answer === null || op === 'setControls';
-  return isPlain ? { answer } : (answer as Result);
+  return isPlain ? { answer } : answer;
 }
 
 /** One run: new owners in the real ledger, and the model's view of them. */
