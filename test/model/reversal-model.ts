@@ -93,7 +93,7 @@ export function reverse(
     if (share) {
       share.taken += 1;
       if (remove(account, (it) => sameGrant(it, share.home), 1).length > 0) continue;
-      account.debt += 1;
+      if (remove(account, isPlain, 1).length === 0) account.debt += 1;
       share.held += 1;
     } else {
       shares.find((it) => it.taken + it.charged < it.left)!.charged += 1;
