@@ -124,9 +124,12 @@ describe.each(engines.slice(0, 1))('chargeTokens on $name', (engine) => {
 
     it.each([{}, { large: { input: 1 } }, { large: { input: 1, output: -1 } }])(
       'throws for a model without a valid price in %j',
-      async (prices) => {
+      async (table) => {
         const model = streaming();
-        const call = ai.generateText({ model: paid(model, { prices: prices as never }), prompt });
+        const call = ai.generateText({
+          model: paid(model, { prices: table as ChargeTokensOptions['prices'] }),
+          prompt,
+        });
         await expect(call).rejects.toThrow(CashflowConfigurationException);
         expect(model.doGenerateCalls).toEqual([]);
       },
@@ -134,8 +137,7 @@ describe.each(engines.slice(0, 1))('chargeTokens on $name', (engine) => {
 
     it.each([{ idempotencyKey: 'a' }, { prices: undefined }, { expectedOutputTokens: -1 }])(
       'refuses the option %j',
-      (options) =>
-        expect(() => paid(streaming(), options as object)).toThrow(CashflowConfigurationException),
+      (options) => expect(() => paid(streaming(), options)).toThrow(CashflowConfigurationException),
     );
   });
 
