@@ -1,7 +1,7 @@
 // Allowances that renew eagerly: every period is gone through, however long the wallet sleeps.
 // How much earlier use still counts, and what share a period has, is the library's to say, since a copy
 // of those rules would share their faults. The specs in test/plans test the bounds that they must keep.
-import type { AllowanceState } from '../../lib/credits/allowances/allowance-state';
+import { type AllowanceState, overuseOf } from '../../lib/credits/allowances/allowance-state';
 import { withEarlierUse, withoutReturned } from '../../lib/credits/allowances/earlier-use';
 import {
   bringing,
@@ -35,6 +35,8 @@ export const livePlans = ({ plans }: Account) =>
     .sort()
     .map((name) => plans[name]!)
     .filter(({ status }) => status !== 'ended');
+
+const keepsUse = (plan: Plan, at: number) => plan.status === 'running' || at < plan.keptUntil;
 
 function periodAt({ anchor, hours }: Pick<Plan, 'anchor' | 'hours'>, at: number) {
   if (at < anchor) return undefined;
@@ -102,6 +104,11 @@ function become(account: Account, plan: Plan, at: number, most = remainingOf(pla
   const peak = Math.max(plan.peak, givenBy(plan) - plan.carried);
   account.given += peak - plan.peak;
   plan.peak = peak;
+
+  for (const it of Object.values(account.plans)) {
+    const isOver = it.status === 'ended' && !keepsUse(it, at) && overuseOf(toState(it)) === 0n;
+    if (isOver) delete account.plans[it.name];
+  }
 }
 
 /** Gives coins back. Those of a period that was left early may then count as used no longer. */
@@ -110,23 +117,21 @@ export function comeBack(account: Account, coins: Coin[], now: number, tell: () 
   for (const coin of lost.filter(
     (it, index) => lost.findIndex((other) => sameGrant(it, other)) === index,
   )) {
-    const found = account.plans[coin.plan ?? ''];
-    const plan =
-      found?.status === 'running' || now < (found?.keptUntil ?? -NEVER) ? found : undefined;
-    if (!found || plan?.grant === coin.grant) continue;
+    if (coin.plan === undefined) continue;
+    const found = account.plans[coin.plan];
+    const plan = found && keepsUse(found, now) ? found : undefined;
+    if (plan?.grant === coin.grant) continue;
     const amount = BigInt(lost.filter((it) => sameGrant(it, coin)).length);
-    const lessened = withState(
-      found,
-      withoutBrought(toState(found), { grantSeq: coin.grant, amount }),
-    );
-    const slice = {
-      amount: amount - BigInt(found.used - lessened.used),
-      expiresAtMs: coin.expiresAt * 60_000,
-    };
+    const lessened =
+      found && withState(found, withoutBrought(toState(found), { grantSeq: coin.grant, amount }));
+    const rest = amount - BigInt(lessened ? found.used - lessened.used : 0);
+    const slice = { amount: rest, expiresAtMs: coin.expiresAt * 60_000 };
     const every = plan && toState(plan).every;
-    const left = withoutReturned(account.earlierUse[found.name], every, slice, now * 60_000);
-    if (left) account.earlierUse[found.name] = left.earlierUse;
-    become(account, { ...lessened, used: lessened.used - Number(left?.freed ?? 0) }, now);
+    const left = withoutReturned(account.earlierUse[coin.plan], every, slice, now * 60_000);
+    if (left) account.earlierUse[coin.plan] = left.earlierUse;
+    if (lessened && (rest < amount || (left && plan))) {
+      become(account, { ...lessened, used: lessened.used - Number(left?.freed ?? 0) }, now);
+    }
   }
 }
 
