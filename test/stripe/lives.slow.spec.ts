@@ -89,9 +89,10 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
 
     const property = fc.asyncProperty(
       ANY_STEPS,
-      fc.boolean(),
+      fc.constantFrom('often', 'once', 'never'),
       fc.nat(),
-      async (steps, syncsOften, seed) => {
+      async (steps, syncs, seed) => {
+        const syncsOften = syncs === 'often';
         const [life, random] = [newLife(), randomOf(seed)];
         const anyInstance = () => instances[random() < 0.5 ? 0 : 1]!;
         const waiting: FakeEvent[] = [];
@@ -107,7 +108,8 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
           const sendSome = () =>
             waiting.splice(0).flatMap((event) => {
               const [luck, order] = [random(), random()];
-              if (luck < 0.3) waiting.push(event);
+              // Only sync can make up for an event that is lost.
+              if (luck < 0.3 || (luck > 0.6 && syncs === 'never')) waiting.push(event);
               if (luck < 0.2 || luck > 0.6) return [];
               return sleep(order * 5).then(async () => {
                 if ((await anyInstance().send(event)) !== 200) waiting.push(event);
@@ -152,7 +154,8 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
 
         await life.wait(1, () => happen(() => undefined));
         await happen(life.deeds.payUp);
-        await sync();
+        if (syncs !== 'never') await sync();
+        else await Promise.all(waiting.map((event) => t.deliver(anyInstance(), [event])));
         const own = await walletOf('user', life);
         const wallet = await walletOf('orderly', life);
         expect([own.terms, own.freezes]).toEqual([wallet.terms, wallet.freezes]);
