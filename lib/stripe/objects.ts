@@ -37,6 +37,10 @@ export interface Returns {
 
 export const NO_RETURNS: Returns = { refunds: [], disputes: [] };
 
+/** Whether its expanded charge shows no dispute, and no refund but failed ones. */
+export const isUntouched = ({ latest_charge: charge }: Stripe.PaymentIntent): boolean =>
+  typeof charge === 'object' && charge?.disputed === false && charge.amount_refunded === 0;
+
 export async function readReturns(stripe: Stripe, paymentIntent: string): Promise<Returns> {
   const filter = { payment_intent: paymentIntent, ...PAGE };
   const refunds = await allOf(stripe.refunds.list(filter));

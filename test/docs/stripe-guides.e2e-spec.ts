@@ -113,11 +113,8 @@ function useGuide(page: string) {
     steps: (() => unknown)[],
     read = async () => [await balance()],
   ) {
-    const rows = textOf(page)
-      .match(/(^\|.*\n)+/gm)!
-      [index]!.trim()
-      .split('\n')
-      .slice(2);
+    const tables = textOf(page).match(/(^\|.*\n)+/gm)!;
+    const rows = tables[index]!.trim().split('\n').slice(2);
     const toNumber = (cell: string) => Number(cell.replaceAll(',', '').replace('−', '-'));
     const seen = [];
     for (const step of steps) {

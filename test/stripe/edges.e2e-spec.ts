@@ -345,7 +345,7 @@ describe('a plan from Stripe', () => {
     t.at('2030-04-17');
     await change(subscription, { price: 'bulk_yearly', quantity: 1 });
     expect([subscription.status, await t.balance()]).toEqual(['active', 0]);
-    t.subscriptions.cancel(subscription, { prorate: true });
+    t.subscriptions.cancel(subscription, { prorate: true, invoiceNow: true });
     expect([(await subscribe('pro')).status, await t.balance()]).toEqual(['active', 0]);
     t.payments.declined.clear();
     t.subscriptions.pay(subscription);
@@ -361,16 +361,112 @@ describe('a plan from Stripe', () => {
     expect([subscription.status, await t.balance()]).toEqual(['active', 0]);
   });
 
-  it('remembers what was spent of time that a cancellation credited back', async () => {
-    const without = await t.another({ free: undefined });
-    const subscription = await subscribe('pro', {}, without);
+  it.each([true, false])(
+    'remembers what was spent of time that a cancellation credited, with an invoice: %s',
+    async (invoiceNow) => {
+      const without = await t.another({ free: undefined });
+      const subscription = await subscribe('pro', {}, without);
+      await t.spend(5000);
+      t.at('2030-04-04');
+      t.subscriptions.cancel(subscription, { prorate: true, invoiceNow });
+      await t.hint(without);
+      t.at('2030-09-01');
+      await subscribe('pro', {}, without);
+      expect([t.invoices.balances.get(t.customer), Math.floor(await t.balance())]).toEqual([
+        0, 500,
+      ]);
+    },
+  );
+
+  it('carries what was spent of a renewal at a level that Stripe no longer bills', async () => {
+    const subscription = await subscribe('basic', { quantity: 3 });
+    t.at('2030-04-30T23:59');
+    t.subscriptions.change(subscription, { quantity: 1, proration: 'none' });
+    t.at('2030-05-10');
+    await t.spend(2400);
+    await t.hint();
+    const at = (date: string) => t.credits.balanceAt(t.user, date);
+    expect([await t.balance(), await at('2030-06-01'), await at('2030-07-01')]).toEqual([
+      0, 0, 600,
+    ]);
+  });
+
+  it('carries what was spent of time that a move to an unlisted price will credit', async () => {
+    const subscription = await subscribe('pro');
     await t.spend(5000);
-    t.at('2030-04-04');
-    t.subscriptions.cancel(subscription, { prorate: true });
-    await t.hint(without);
-    t.at('2030-09-01');
-    await subscribe('pro', {}, without);
-    expect([t.invoices.balances.get(t.customer), Math.floor(await t.balance())]).toEqual([0, 500]);
+    await change(subscription, { price: 'newsletter', proration: 'create_prorations' });
+    t.at('2030-05-31');
+    await change(subscription, { price: 'pro', proration: 'create_prorations' });
+    t.at('2030-06-02');
+    await t.hint();
+    expect(await t.balance()).toBe(400);
+  });
+
+  it("does not let a second subscription wipe the first one's use", async () => {
+    await subscribe('pro');
+    await t.spend(5000);
+    t.subscriptions.cancel(await subscribe('basic'));
+    await t.hint();
+    expect(await t.plan()).toMatchObject({ amount: 5000, remaining: 0 });
+  });
+
+  it.each([
+    ['a later rise', { quantity: 51 }, 2000],
+    ['a new billing date', { price: 'bulk_yearly', quantity: 1 }, 11_000],
+  ])('gives %s only the share that a lost payment did not cover', async (_, to, left) => {
+    const subscription = await subscribe('basic');
+    await change(subscription, { quantity: 50 });
+    const intent = t.invoices.intentOf(t.invoices.of(subscription).at(-1)!);
+    await change(subscription, to);
+    t.payments.decide(t.payments.dispute(intent), 'lost');
+    await t.hint();
+    expect(await t.balance()).toBe(left);
+  });
+
+  it('takes no credit for a void invoice as money, but is not put off by an upgrade that never applied', async () => {
+    const subscription = await subscribe('basic');
+    t.payments.declined.add(t.customer);
+    t.subscriptions.change(subscription, { quantity: 500 });
+    t.invoices.of(subscription).at(-1)!.status = 'void';
+    await change(subscription, { quantity: 499 });
+    expect(await t.balance()).toBe(1000);
+
+    t.subscriptions.cancel(subscription);
+    t.payments.declined.clear();
+    t.invoices.balances.clear();
+    const next = await subscribe('basic');
+    const [item] = next.items.data;
+    t.payments.declined.add(t.customer);
+    t.subscriptions.change(next, { quantity: 2 });
+    [t.invoices.of(next).at(-1)!.status, next.items.data[0]] = ['void', item];
+    t.payments.declined.clear();
+    await change(next, { quantity: 3 });
+    expect(await t.plan()).toMatchObject({ amount: 3000 });
+  });
+
+  it('gives a customer who returns within a period their new one when its sent invoice is paid', async () => {
+    const first = await subscribe('basic');
+    await t.spend(1000);
+    t.at('2030-04-05');
+    t.subscriptions.cancel(first);
+    const second = await subscribe('basic', { daysUntilDue: 14 });
+    expect(await t.balance()).toBe(0);
+    t.subscriptions.pay(second);
+    await t.hint();
+    expect(await t.balance()).toBe(1000);
+  });
+
+  it('restores the period when a rise is paid after Stripe gave up on it', async () => {
+    const subscription = await subscribe('basic');
+    t.at('2030-04-16');
+    t.payments.declined.add(t.customer);
+    t.subscriptions.change(subscription, { quantity: 2 });
+    t.subscriptions.update(subscription, { status: 'unpaid' });
+    await t.hint();
+    t.payments.declined.clear();
+    t.subscriptions.pay(subscription);
+    await t.hint();
+    expect(await t.balance()).toBe(1500);
   });
 
   it('drops the rollover of a renewal that came after an end which it had not heard of', async () => {

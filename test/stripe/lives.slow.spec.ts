@@ -28,6 +28,7 @@ const ANY_STEPS = stepsOf(
       'change',
       'change',
       'giveNotice',
+      'subscribeAgain',
       'cancel',
       'loseCard',
       'payUp',
@@ -43,6 +44,7 @@ const PORTAL_STEPS = stepsOf(
     'change',
     'change',
     'giveNotice',
+    'subscribeAgain',
     'cancel',
     'loseCard',
     'payUp',
@@ -194,7 +196,7 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
         async function spendAll() {
           const last = t.take().at(-1);
           if (last) await stripeCredits.handle({ ...last, type: 'customer.subscription.updated' });
-          if (life.invoices.some(({ status }) => status === 'draft')) return;
+          if (life.isCollecting) return;
           const balance = await t.credits.balance(user);
           if (balance > 0) spent += (await t.credits.deduct(user, balance)).amount;
           // A credit costs a cent on every plan.

@@ -31,6 +31,12 @@ export class Life {
     );
   }
 
+  /** Whether a renewal's invoice is still a draft. */
+  get isCollecting() {
+    const going = this.subscriptions.filter(({ status }) => status !== 'canceled');
+    return going.some((it) => this.fake.invoices.of(it).some(({ status }) => status === 'draft'));
+  }
+
   get invoices() {
     return this.subscriptions.flatMap((it) => this.fake.invoices.of(it));
   }
@@ -81,16 +87,17 @@ export class Life {
       const status = pick(['won', 'lost', 'lost', 'appeal_under_review'], n >> 3);
       if (dispute && dispute.status !== 'won') this.fake.payments.decide(dispute, status);
     },
-    subscribe: (n: number, trialDays?: number) => {
-      if (this.live) return;
+    subscribe: (n: number, trialDays?: number, isSecond = false) => {
+      if (this.live && !isSecond) return;
       const terms = { quantity: 1 + ((n >> 2) % 3), trialDays };
       this.subscriptions.push(this.fake.subscriptions.start(this.customer, pick(PLANS, n), terms));
     },
+    subscribeAgain: (n: number) => this.deeds.subscribe(n, undefined, true),
     trial: (n: number) => this.deeds.subscribe(n, pick([7, 30, 45], n >> 4)),
     change: (n: number) => {
       if (!this.live) return this.deeds.subscribe(n);
       this.fake.subscriptions.change(this.live, {
-        price: pick([...PLANS, 'basic', 'pro'], n),
+        price: pick([...PLANS, 'basic', 'pro', 'newsletter'], n),
         quantity: pick([1, 1, 2, 7], n >> 3),
         proration: this.proration ?? pick(['always_invoice', ...PRORATIONS] as const, n >> 5),
       });
@@ -101,6 +108,7 @@ export class Life {
       this.live &&
       this.fake.subscriptions.cancel(this.live, {
         prorate: n % 2 === 0 && this.proration !== 'none',
+        invoiceNow: n % 4 === 0,
       }),
     loseCard: () => this.fake.payments.declined.add(this.customer),
     payUp: () => {
@@ -116,11 +124,16 @@ export class Life {
   async wait(hours: number, atEachStop: () => Promise<unknown>) {
     const untilMs = this.clock.now().getTime() + hours * HOUR;
     while (this.clock.now().getTime() < untilMs) {
-      const drafts = this.live
-        ? this.fake.invoices.of(this.live).filter((it) => it.status === 'draft')
-        : [];
-      const due = [this.live?.items.data[0].current_period_end ?? Infinity];
-      const stopMs = 1000 * Math.min(...due, ...drafts.map(({ created }) => created + 3600));
+      const all = this.subscriptions.filter(
+        ({ status }) => !['canceled', 'incomplete'].includes(status),
+      );
+      const due = all.flatMap((it) => [
+        it.items.data[0].current_period_end,
+        ...this.fake.invoices
+          .of(it)
+          .flatMap(({ status, created }) => (status === 'draft' ? created + 3600 : [])),
+      ]);
+      const stopMs = 1000 * Math.min(...due);
       this.clock.set(Math.min(untilMs, stopMs));
       this.fake.subscriptions.catchUp();
       if (stopMs <= untilMs) await atEachStop();

@@ -6,7 +6,7 @@ import { LedgerFacts } from '../../lib/module/ledger-facts';
 import { Settings } from '../../lib/stripe/settings';
 import { StripeRefusal } from '../../sample-app/src/stripe/fake/store';
 import { sqlite } from '../support/engines';
-import { DAY, type Options, optionsFor, startInstance, useShop } from './shop';
+import { DAY, optionsFor, startInstance, useShop } from './shop';
 
 const t = useShop(sqlite);
 
@@ -41,7 +41,7 @@ describe('the options of the Stripe module', () => {
     [{ webhookSecret: 'whsec_abc\n' }, /^(?!.*abc).*without spaces/s],
     [{ stripe: 'sk_live_abc' }, /^(?!.*abc).*stripe must be a client/],
   ])('refuse %j', (options, message) => {
-    const given = optionsFor(t.fake, options as Options);
+    const given = optionsFor(t.fake, options);
     expect(() => new Settings(given, t.app.get(LedgerFacts), true)).toThrow(message);
   });
 
@@ -181,7 +181,7 @@ describe("Stripe's events", () => {
     answers.push(await t.post(request));
 
     expect(answers.map(({ status }) => status)).toEqual([500, 500, 500, 500, 500]);
-    expect(t.logged).toEqual(answers.map(() => expect.stringContaining('Invalid API Key')));
+    expect(t.logged).toEqual(Array(5).fill(expect.stringContaining('Invalid API Key')));
     const shown = inspect([answers, t.logged, t.stripeCredits], { depth: 5 });
     for (const secret of [apiKey, webhookSecret, client_secret])
       expect(shown).not.toContain(secret);
@@ -236,10 +236,10 @@ describe("Stripe's events", () => {
       await measure();
       return calls;
     };
-    expect(await callsAfter(1)).toEqual([20, 10]);
+    expect(await callsAfter(1)).toEqual([22, 10]);
     // It takes one more page each of subscriptions and invoices to find the live one and its period's first.
-    expect(await callsAfter(110)).toEqual([25, 10]);
-    expect(await callsAfter(250)).toEqual([25, 10]);
+    expect(await callsAfter(110)).toEqual([27, 10]);
+    expect(await callsAfter(250)).toEqual([27, 10]);
     expect(await t.plan()).toMatchObject({ amount: 362_000 });
   });
 

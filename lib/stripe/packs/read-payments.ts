@@ -1,5 +1,5 @@
 import type Stripe from 'stripe';
-import { allOf, idOf, NO_RETURNS, PAGE, readReturns } from '../objects';
+import { allOf, idOf, isUntouched, NO_RETURNS, PAGE, readReturns } from '../objects';
 import type { PaymentObjects } from './pack-rules';
 
 /** Names a payment by its PaymentIntent, or by its Checkout Session. */
@@ -47,9 +47,7 @@ export async function* readPayments(
   for (const intent of intents.reverse().filter(({ status }) => status === 'succeeded')) {
     const id = { intent: intent.id };
     const session = byIntent.get(intent.id);
-    const charge = typeof intent.latest_charge === 'object' ? intent.latest_charge : null;
-    const isUntouched = charge?.disputed === false && charge.amount_refunded === 0;
-    const returns = isUntouched ? NO_RETURNS : await readReturns(stripe, intent.id);
+    const returns = isUntouched(intent) ? NO_RETURNS : await readReturns(stripe, intent.id);
     yield [id, { intent, session, items: await readItems(stripe, session), ...returns }];
   }
   for (const session of sessions.reverse().filter((it) => !it.payment_intent)) {

@@ -15,14 +15,12 @@ export async function readRunning(
   const allowance = allowances.find((it) => it.name === name);
   if (!allowance) return undefined;
   const units = (amount: number): bigint => toUnits(amount, wallet.decimals);
-  const amount = units(allowance.amount);
   return {
-    amount,
+    amount: units(allowance.amount),
     rollover: units(allowance.rollover),
     every: allowance.every,
     startMs: allowance.periodStart.getTime(),
     endsAtMs: allowance.endsAt?.getTime() ?? null,
-    hasCarried: units(allowance.used) + units(allowance.remaining) > amount,
   };
 }
 

@@ -13,6 +13,14 @@ export interface Subscribed {
   readonly slot: Slot;
   readonly subscription: Stripe.Subscription;
   readonly item: Stripe.SubscriptionItem;
+  /** The customer's other subscriptions for that allowance, live or not. */
+  readonly others: readonly Stripe.Subscription[];
+}
+
+/** Of what an invoice cost, how much was paid with real money, or with credit for real money. */
+export interface Funding {
+  readonly cost: bigint;
+  readonly real: bigint;
 }
 
 export interface Billed extends Subscribed {
@@ -22,8 +30,8 @@ export interface Billed extends Subscribed {
   readonly prices: ReadonlyMap<string, Stripe.Price>;
   /** The ids of paid invoices whose money has gone back. */
   readonly returned: ReadonlySet<string>;
-  /** The result of `unfundedOf`. */
-  readonly unfunded: readonly string[];
+  /** By id. An invoice without one was paid in full, if it is paid. */
+  readonly fundings: ReadonlyMap<string, Funding>;
 }
 
 /** As much of `level` as `limit` covers. It keeps the limit's periods, since longer ones give credit sooner. */
@@ -65,7 +73,7 @@ export function detailsOf({ parent }: Line): Partial<ItemDetails> | undefined {
   return item ?? (other?.proration ? other : undefined);
 }
 
-const isCredit = (line: Line): boolean =>
+export const isCredit = (line: Line): boolean =>
   line.amount < 0 || Boolean(detailsOf(line)?.proration_details?.credited_items);
 
 export const priceIdOf = (line: Line): string | null => idOf(line.pricing?.price_details?.price);
@@ -89,77 +97,69 @@ export function ownInvoiceOf(
   return best.find(({ status }) => status !== 'void') ?? best[0];
 }
 
-/** The invoice's last word on the allowance. Its level is undefined if it only credits unused time. */
-export function lastLineOf(
+/** What an invoice says of the allowance from each instant on, in order. Credit for unused time alone leaves no level. */
+export function changesOf(
   billed: Billed,
   list: PriceList,
   invoice: Stripe.Invoice,
-): { level: Level | undefined; line: Line } | undefined {
+): { level: Level | undefined; line: Line }[] {
   const others = billed.subscription.items.data.filter((it) => it !== billed.item);
-  const lines = linesOf(billed, invoice).flatMap((line) => {
+  const byStart = new Map<number, { level: Level | undefined; line: Line }>();
+  for (const line of linesOf(billed, invoice)) {
     const price = billed.prices.get(priceIdOf(line) ?? '');
     const level = price && levelOf(list, billed.slot, price, line.quantity);
     const isOthers = others.some(({ id }) => id === detailsOf(line)?.subscription_item);
     // A prebilled invoice has lines for later periods too.
-    if (!level || isOthers || line.period.start >= billed.item.current_period_end) return [];
-    return { line, level: isCredit(line) ? undefined : level };
-  });
-  const latest = Math.max(...lines.map(({ line }) => line.period.start));
-  const last = lines.filter(({ line }) => line.period.start === latest);
-  return last.find(({ level }) => level) ?? last[0];
+    const { start } = line.period;
+    if (!level || isOthers || start >= billed.item.current_period_end) continue;
+    // Stripe lists the newest proration first.
+    if (!byStart.get(start)?.level)
+      byStart.set(start, { line, level: isCredit(line) ? undefined : level });
+  }
+  return [...byStart].sort(([a], [b]) => a - b).map(([, change]) => change);
 }
 
-/**
- * Stripe credits the unused time of an invoice even if nobody has paid it. So after an unpaid one, a
- * paid invoice proves nothing, and can only lower the level.
- */
-export function paidLevel(
+/** The share of a level that real money has paid for. */
+export function funded(level: Level | undefined, funding: Funding | undefined): Level | undefined {
+  if (!level || !funding) return level;
+  const shareOf = (units: bigint): bigint => (units * funding.real) / funding.cost;
+  const amount = shareOf(level.amount);
+  return amount > 0n ? { ...level, amount, rollover: min(level.rollover, amount) } : undefined;
+}
+
+const lowerOrNone = (limit: Level | undefined, level: Level | undefined): Level | undefined =>
+  limit && level && lower(limit, level);
+
+/** Follows the paid invoices from the period's base to its latest level, and notes the lowest on the way. */
+export function paidLevels(
   billed: Billed,
   list: PriceList,
-  later: readonly Stripe.Invoice[],
+  paid: readonly Stripe.Invoice[],
   base: Level | undefined,
-): Level | undefined {
-  let [paid, owes] = [base, false];
-  for (const invoice of later.filter(({ status }) => status !== 'void' && status !== 'draft')) {
-    const last = lastLineOf(billed, list, invoice);
-    if (!last) continue;
-    const { id, status } = invoice;
-    if (status !== 'paid' || billed.returned.has(id)) owes = true;
-    else if (!owes && !billed.unfunded.includes(id)) paid = last.level;
-    else paid = paid && last.level && lower(paid, last.level);
+): { paidFor: Level | undefined; lowest: Level | undefined } {
+  let [paidFor, lowest] = [base, base];
+  for (const invoice of paid) {
+    for (const { level } of changesOf(billed, list, invoice)) {
+      // A fall needs no money, so what was paid for before still covers it.
+      const covered = lowerOrNone(paidFor, level);
+      const bought = funded(level, billed.fundings.get(invoice.id));
+      paidFor =
+        bought === level || (bought?.amount ?? 0n) > (covered?.amount ?? 0n) ? bought : covered;
+      lowest = lowerOrNone(lowest, paidFor);
+    }
   }
-  return paid;
+  return { paidFor, lowest };
 }
 
 export const usesCredit = ({ lines, starting_balance: balance }: Stripe.Invoice): boolean =>
   balance < 0 || lines.data.some(({ amount }) => amount < 0);
 
-const hasFailed = ({ status, due_date, attempt_count }: Stripe.Invoice, nowMs: number): boolean =>
-  status === 'uncollectible' ||
-  (status === 'open' && (due_date ? msOf(due_date) <= nowMs : attempt_count > 0));
-
-/**
- * The ids of the invoices that were paid with credit which nobody has paid for: they come after a failed
- * invoice whose time Stripe has credited back.
- * @param invoices All of a customer's, oldest first.
- */
-export function unfundedOf(invoices: readonly Stripe.Invoice[], nowMs: number): string[] {
-  const timeOf = (line: Line): string => `${detailsOf(line)?.subscription} ${line.period.end}`;
-  const unpaid = new Set<string>();
-  let isCredited = false;
-  return invoices.flatMap((invoice) => {
-    const lines = invoice.lines.data.filter(detailsOf);
-    isCredited ||= lines.some((line) => isCredit(line) && unpaid.has(timeOf(line)));
-    if (hasFailed(invoice, nowMs)) {
-      for (const line of lines.filter(({ amount }) => amount > 0)) unpaid.add(timeOf(line));
-    }
-    return isCredited && usesCredit(invoice) ? invoice.id : [];
-  });
-}
+const hasFailed = ({ due_date, attempt_count }: Stripe.Invoice, nowMs: number): boolean =>
+  due_date ? msOf(due_date) <= nowMs : attempt_count > 0;
 
 export function isPastDue(billed: Billed, own: Stripe.Invoice | undefined, nowMs: number): boolean {
   const { invoices, subscription } = billed;
-  if (own?.status === 'paid') return billed.unfunded.includes(own.id);
+  if (own?.status === 'paid') return billed.fundings.get(own.id)?.real === 0n;
   if (subscription.status === 'past_due' || subscription.pause_collection) return true;
   // The status follows the latest invoice alone, so a downgrade would hide a failed renewal.
   if (own?.status === 'open') return own !== invoices.at(-1) && hasFailed(own, nowMs);

@@ -10,10 +10,11 @@ import {
   intervalOf,
   isPastDue,
   isTrial,
-  lastLineOf,
+  changesOf,
+  funded,
   levelOf,
   ownInvoiceOf,
-  paidLevel,
+  paidLevels,
   startOf,
   type Subscribed,
   usesCredit,
@@ -33,12 +34,22 @@ export interface Period {
   readonly base: Level | undefined;
   /** The base, or what a later invoice has paid for. Undefined if that is nothing. */
   readonly paidFor: Level | undefined;
-  /** 'anchor' is the first period after a trial, a short first period or a pause. */
-  readonly begins: 'subscription' | 'move' | 'anchor' | 'renewal';
+  /** The least that was paid for at any time of the period. */
+  readonly lowest: Level | undefined;
+  /** The id of its latest paid invoice. */
+  readonly lastPaid: string | undefined;
+  /**
+   * A 'move' cuts an earlier period short, of this subscription or another. 'anchor' follows a trial, a
+   * short first period or a pause. 'earlier' is before the option `since`.
+   */
+  readonly begins: 'subscription' | 'move' | 'anchor' | 'renewal' | 'earlier';
   readonly isPaid: boolean;
   readonly isWithdrawn: boolean;
-  /** Its invoice is for 0, credits unused time or draws on the customer's balance. */
-  readonly isOnCredit: boolean;
+  /**
+   * Its invoice is for 0, credits unused time or draws on the customer's balance. Or an older subscription
+   * is live, which would take over again with nothing used.
+   */
+  readonly keepsUse: boolean;
   /** It starts between two billing dates, and costs only that share of the price. */
   readonly isPartial: boolean;
   /** Stripe has no invoice for it, so nothing shows what it began with. */
@@ -52,6 +63,12 @@ function endOf({ subscription, item }: Subscribed): number | null {
   return at ? msOf(at) : atPeriodEnd ? msOf(item.current_period_end) : null;
 }
 
+export const isLive = ({ status }: Stripe.Subscription): boolean =>
+  ['active', 'trialing', 'past_due'].includes(status);
+
+export const isFor = ({ items }: Stripe.Subscription, list: PriceList, slot: Slot): boolean =>
+  items.data.some(({ price }) => list.plan(price)?.slot === slot);
+
 /** @param subscriptions Newest first. */
 export function newestLive(
   subscriptions: readonly Stripe.Subscription[],
@@ -59,13 +76,19 @@ export function newestLive(
   slot: Slot,
   nowMs: number,
 ): Subscribed | undefined {
-  return subscriptions
-    .filter(({ status }) => ['active', 'trialing', 'past_due'].includes(status))
+  const own = subscriptions.filter((it) => isFor(it, list, slot));
+  return own
+    .filter(isLive)
     .flatMap((subscription) =>
       subscription.items.data
         .filter(({ price, quantity }) => levelOf(list, slot, price, quantity))
         .sort((a, b) => b.created - a.created)
-        .map((item) => ({ slot, subscription, item })),
+        .map((item) => ({
+          slot,
+          subscription,
+          item,
+          others: own.filter((it) => it !== subscription),
+        })),
     )
     .find((it) => (endOf(it) ?? Infinity) > nowMs);
 }
@@ -80,7 +103,10 @@ function anchorBefore(startMs: number, anchorMs: number, every: string): number 
 }
 
 function beginningOf(billed: Billed, own: Stripe.Invoice | undefined): Period['begins'] {
-  if (own?.billing_reason === 'subscription_create') return 'subscription';
+  const overlaps = billed.others.some(({ items }) =>
+    items.data.some((it) => it.current_period_end > startOf(billed)),
+  );
+  if (own?.billing_reason === 'subscription_create') return overlaps ? 'move' : 'subscription';
   if (own?.billing_reason === 'subscription_update') return 'move';
   return own && startOf(billed) === billed.subscription.billing_cycle_anchor ? 'anchor' : 'renewal';
 }
@@ -91,12 +117,19 @@ export function periodOf(billed: Billed, policy: Policy, nowMs: number): Period 
   const [start, anchor] = [startOf(billed), subscription.billing_cycle_anchor];
   const current = levelOf(list, slot, item.price, item.quantity) as Level;
   const own = ownInvoiceOf(billed, invoices);
-  const first = own && lastLineOf(billed, list, own);
+  const first = own && changesOf(billed, list, own).at(-1);
   const isAddedLater = item.created > subscription.created && item.created >= start;
-  const base = own ? first?.level : isAddedLater ? undefined : current;
+  const base = own
+    ? funded(first?.level, billed.fundings.get(own.id))
+    : isAddedLater
+      ? undefined
+      : current;
   // A trial's invoices are all paid, as they are for 0, so a rise within it would cost nothing.
   const later = isTrial(billed) ? [] : invoices.slice(own ? invoices.indexOf(own) + 1 : 0);
-  const paidFor = paidLevel(billed, list, later, base);
+  const isPaid = ({ id, status }: Stripe.Invoice): boolean =>
+    status === 'paid' && !billed.returned.has(id);
+  const paid = later.filter(isPaid);
+  const { paidFor, lowest } = paidLevels(billed, list, paid, base);
   const paidAt = own?.status_transitions.paid_at ?? own?.created ?? start;
   const isProrated = first ? detailsOf(first.line)?.proration : anchor > start;
   return {
@@ -108,11 +141,14 @@ export function periodOf(billed: Billed, policy: Policy, nowMs: number): Period 
     current,
     base,
     paidFor,
-    begins: msOf(paidAt) < policy.sinceMs ? 'renewal' : beginningOf(billed, own),
+    lowest,
+    lastPaid: (paid.at(-1) ?? (own && isPaid(own) ? own : undefined))?.id,
+    begins: msOf(paidAt) < policy.sinceMs ? 'earlier' : beginningOf(billed, own),
     isPaid: own?.status === 'paid',
     isWithdrawn:
       billed.returned.has(own?.id ?? '') || (!policy.keepsPastDue && isPastDue(billed, own, nowMs)),
-    isOnCredit: own !== undefined && (own.total <= 0 || usesCredit(own)),
+    keepsUse:
+      billed.others.some(isLive) || (own !== undefined && (own.total <= 0 || usesCredit(own))),
     isPartial: !isTrial(billed) && start !== anchor && isProrated === true,
     isUnbilled: !own && paidFor === base,
     renewsWithStripe: subscription.status === 'active' && paidFor?.every === intervalOf(item.price),

@@ -1,8 +1,19 @@
 // The number of calls here depends on the price list, and never on how long a customer has been one.
 import type Stripe from 'stripe';
-import { allOf, idOf, isLost, PAGE, payerOf, readReturns, returnedOf } from '../objects';
+import {
+  allOf,
+  idOf,
+  isLost,
+  isUntouched,
+  PAGE,
+  payerOf,
+  readReturns,
+  returnedOf,
+} from '../objects';
 import type { Policy } from '../settings';
 import type { StripePayer } from '../stripe.types';
+import { endingOf, wasCutShort } from './ending';
+import { fundingOf } from './funding';
 import {
   type Billed,
   linesOf,
@@ -10,15 +21,18 @@ import {
   priceIdOf,
   startOf,
   type Subscribed,
-  unfundedOf,
   usesCredit,
 } from './invoices';
-import { newestLive, periodOf } from './period';
-import { endingOf, hasStarted, type Standing } from './plan-rules';
+import { isLive, newestLive, periodOf } from './period';
+import type { Standing } from './plan-rules';
 
 const HOUR = 3600;
 /** Of the period's invoices that have more lines than Stripe embeds, so many at each end are read in full. */
 const LONG_INVOICES = 3;
+/** Of a customer's invoices with a refund or a dispute, the latest so many are looked into. */
+const TOUCHED_INVOICES = 5;
+
+const hasStarted = ({ status }: Stripe.Subscription): boolean => !status.startsWith('incomplete');
 
 /** Those that ever began, newest first. Of the cancelled ones it has the latest hundred at most. */
 export async function readSubscriptions(
@@ -73,7 +87,27 @@ async function isReturned(stripe: Stripe, invoice: Stripe.Invoice): Promise<bool
   return returned >= BigInt(invoice.amount_paid);
 }
 
-async function readBilled(stripe: Stripe, it: Subscribed, nowMs: number): Promise<Billed> {
+/** A customer's latest invoices, oldest first, and those of them whose money may have gone back. */
+async function readAccount(
+  stripe: Stripe,
+  customer: string,
+): Promise<[all: Stripe.Invoice[], touched: Stripe.Invoice[]]> {
+  const { data } = await stripe.invoices.list({ customer, expand: ['data.payments'], ...PAGE });
+  const intents = await stripe.paymentIntents.list({
+    customer,
+    expand: ['data.latest_charge'],
+    ...PAGE,
+  });
+  const ids = intents.data.flatMap((it) =>
+    it.status !== 'succeeded' || isUntouched(it) ? [] : it.id,
+  );
+  const touched = data.filter(({ payments }) =>
+    payments?.data.some(({ payment }) => ids.includes(idOf(payment.payment_intent) ?? '')),
+  );
+  return [data.reverse(), touched.slice(0, TOUCHED_INVOICES)];
+}
+
+async function readBilled(stripe: Stripe, it: Subscribed): Promise<Billed> {
   const invoices = await readInvoices(stripe, it);
   const prices = new Map(it.subscription.items.data.map(({ price }) => [price.id, price]));
   // A line has only the id of its price, and the price list may know it by its lookup key.
@@ -85,15 +119,30 @@ async function readBilled(stripe: Stripe, it: Subscribed, nowMs: number): Promis
       invoice.status === 'paid' && invoice.amount_paid > 0 && linesOf(it, invoice).length > 0,
   );
   const own = ownInvoiceOf(it, invoices);
+  // Credit can come from any earlier invoice, even another subscription's.
+  const isOnCredit = invoices.some((other) => usesCredit(other) && linesOf(it, other).length > 0);
+  const [all, touched] = isOnCredit
+    ? await readAccount(stripe, idOf(it.subscription.customer) as string)
+    : [[], []];
+  const doubted = [...paid.filter((other) => other === own || other === paid.at(-1)), ...touched];
   const returned = new Set<string>();
-  for (const invoice of paid.filter((other) => other === own || other === paid.at(-1))) {
+  for (const invoice of new Map(doubted.map((other) => [other.id, other])).values()) {
     if (await isReturned(stripe, invoice)) returned.add(invoice.id);
   }
-  // The customer's balance may come from another subscription.
-  const customer = idOf(it.subscription.customer) as string;
-  const onCredit = invoices.some((other) => usesCredit(other) && linesOf(it, other).length > 0);
-  const all = onCredit ? (await stripe.invoices.list({ customer, ...PAGE })).data.reverse() : [];
-  return { ...it, invoices, prices, returned, unfunded: unfundedOf(all, nowMs) };
+  return { ...it, invoices, prices, returned, fundings: fundingOf(all, returned) };
+}
+
+/** A prorated cancellation makes no invoice unless it is asked to. */
+async function hasPendingCredit(stripe: Stripe, customer: string): Promise<boolean> {
+  try {
+    const { data } = await stripe.invoiceItems.list({ customer, pending: true, ...PAGE });
+    return data.some(({ proration, amount }) => proration && amount < 0);
+  } catch (error) {
+    // Deleting a customer cancels their subscriptions too, and leaves nothing to credit.
+    const { statusCode, code } = error as { statusCode?: number; code?: string };
+    if (statusCode === 404 || code === 'resource_missing') return false;
+    throw error;
+  }
 }
 
 /** One for each allowance of the price list. None for a customer who has never subscribed. */
@@ -105,13 +154,17 @@ export async function readStandings(
 ): Promise<Standing[]> {
   const { prices } = policy;
   const subscriptions = await readSubscriptions(stripe, customer);
+  const isCredited =
+    subscriptions.some(wasCutShort) &&
+    !subscriptions.some(isLive) &&
+    (await hasPendingCredit(stripe, customer));
   const standings: Standing[] = [];
   for (const slot of subscriptions.length > 0 ? prices.slots : []) {
     const live = newestLive(subscriptions, prices, slot, nowMs);
     standings.push({
       slot,
-      period: live && periodOf(await readBilled(stripe, live, nowMs), policy, nowMs),
-      ending: endingOf(subscriptions, prices, slot, nowMs),
+      period: live && periodOf(await readBilled(stripe, live), policy, nowMs),
+      ending: endingOf(subscriptions, isCredited, prices, slot, nowMs),
       free: prices.freeIn(slot),
     });
   }

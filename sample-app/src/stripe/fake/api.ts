@@ -15,6 +15,7 @@ const RESOURCES: Record<string, [object: string, ...filters: string[]]> = {
   invoices: ['invoice', 'customer', 'subscription', 'status'],
   invoice_payments: ['invoice_payment', 'invoice', 'status'],
   subscription_items: ['subscription_item', 'subscription'],
+  invoiceitems: ['invoiceitem', 'customer', 'pending'],
   prices: ['price', 'lookup_keys[0]'],
 };
 const ROUTE = /^\/v1\/(checkout\/sessions|\w+)(?:\/(\w+))?(?:\/(lines|line_items))?$/;
@@ -36,6 +37,7 @@ function matches(item: Stored, query: URLSearchParams, filters: string[]): boole
     ...((parent as Fields | undefined)?.subscription_details as object),
   };
   all['lookup_keys[0]'] = all.lookup_key;
+  all.pending = String(all.invoice === null);
   const { created = 0 } = item;
   if (created > Number(query.get('created[lte]') ?? Infinity)) return false;
   if (created < Number(query.get('created[gte]') ?? 0)) return false;
@@ -59,7 +61,10 @@ function show(store: Store, item: Stored, expand: string[]): Fields {
   };
   for (const name of expand) {
     if (name === 'line_items') shown[name] = pageOf(bought?.data ?? []);
-    else if (shown[name]) shown[name] = show(store, store.get(shown[name]), []);
+    else if (name === 'payments') {
+      const all = store.all<Stored & Fields>('invoice_payment');
+      shown[name] = pageOf(all.filter(({ invoice }) => invoice === item.id));
+    } else if (shown[name]) shown[name] = show(store, store.get(shown[name]), []);
   }
   return shown;
 }

@@ -13,6 +13,10 @@ export type Subscription = Omit<
   'items'
 > & { customer: string; items: { data: [Item, ...Item[]] } };
 
+/** A proration that outlives its subscription. */
+type LeftOver = Omit<Line, 'object'> &
+  Pick<Stripe.InvoiceItem, 'object' | 'customer' | 'proration'>;
+
 export interface Terms {
   quantity?: number;
   trialDays?: number;
@@ -137,11 +141,23 @@ export class FakeSubscriptions {
     this.update(it, { cancel_at, cancel_at_period_end: cancels });
   }
 
-  /** With `prorate`, the unused time goes to the customer's balance. */
-  cancel(it: Subscription, { prorate = false, at = this.store.now } = {}): void {
+  /** With `prorate`, the unused time is credited, on a last invoice or else on the customer's next one. */
+  cancel(
+    it: Subscription,
+    { prorate = false, invoiceNow = false, at = this.store.now } = {},
+  ): void {
     if (prorate && it.status !== 'trialing') {
       for (const item of it.items.data) this.defer(it, this.lineOf(it, item, at, -1));
-      this.collect(it, this.draft(it, 'subscription_update', []));
+      if (invoiceNow) this.collect(it, this.draft(it, 'subscription_update', []));
+      for (const line of this.pending.get(it.id) ?? []) {
+        this.store.put<LeftOver>({
+          ...line,
+          object: 'invoiceitem',
+          customer: it.customer,
+          invoice: null,
+          proration: true,
+        });
+      }
     }
     Object.assign(it, { status: 'canceled', ended_at: at });
     this.store.emit('customer.subscription.deleted', it);
@@ -230,9 +246,17 @@ export class FakeSubscriptions {
     lines: Line[],
     at?: number,
   ): Invoice {
-    const all = [...(this.pending.get(it.id) ?? []), ...lines];
+    const left = this.store
+      .all<LeftOver>('invoiceitem')
+      .filter(({ customer, invoice }) => customer === it.customer && !invoice);
+    const all = [
+      ...(this.pending.get(it.id) ?? []),
+      ...left.map((line) => ({ ...line, object: undefined })),
+      ...lines,
+    ];
     this.pending.delete(it.id);
     const invoice = this.invoices.draft(it, reason, all, at);
+    for (const item of left) item.invoice = invoice.id;
     it.latest_invoice = invoice.id;
     return invoice;
   }
