@@ -1,92 +1,15 @@
-import type { CanActivate, ModuleMetadata, Type } from '@nestjs/common';
-import {
-  Controller,
-  type DynamicModule,
-  Get,
-  Injectable,
-  Module,
-  Req,
-  Res,
-  SetMetadata,
-  UseGuards,
-  VERSION_NEUTRAL,
-} from '@nestjs/common';
+import type { CanActivate, ModuleMetadata, Provider, Type } from '@nestjs/common';
+import { Controller, type DynamicModule, Module, UseGuards, VERSION_NEUTRAL } from '@nestjs/common';
 import { show } from '../errors/show';
 import { isTimeZone } from '../input/time-zone';
+import { CONSOLE_ACTIONS, type ConsoleActions, Operators } from './actions/operators';
+import { ConsoleRoutes, PAGES, RoutesWithActions } from './console.routes';
 import { Responder } from './http/responder';
-import { Visit } from './http/visit';
+import { CONSOLE_PATH, UnknownPages } from './http/unknown-pages';
 import { OWNER_DIRECTORY, type OwnerDirectory, OwnerLookup } from './owner-directory';
-import { AccountPage } from './pages/account.page';
-import { BookPage } from './pages/book.page';
-import { OverviewPage } from './pages/overview.page';
-import { OwnersPage } from './pages/owners.page';
-import { ReferencePage } from './pages/reference.page';
-import { TransactionPage } from './pages/transaction.page';
 import { ConsoleReader, refuse } from './reader/console-reader';
 import { Scans } from './scans';
 import { Zone } from './zone';
-
-/**
- * The routes read the URL and write the response themselves, so the host's pipes and interceptors
- * have nothing to reshape. Ids travel in the query: a path cannot carry `..`, and Fastify limits
- * the length of its parameters.
- * @internal
- */
-@Injectable()
-// What @ApiExcludeController() sets, without a dependency on @nestjs/swagger.
-@SetMetadata('swagger/apiExcludeController', [true])
-export class ConsoleRoutes {
-  constructor(
-    private readonly zone: Zone,
-    private readonly respond: Responder,
-    private readonly overviewPage: OverviewPage,
-    private readonly ownersPage: OwnersPage,
-    private readonly accountPage: AccountPage,
-    private readonly transactionPage: TransactionPage,
-    private readonly referencePage: ReferencePage,
-    private readonly bookPage: BookPage,
-  ) {}
-
-  @Get()
-  home(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.overviewPage, Visit.ofHome(request, this.zone), response);
-  }
-
-  @Get('overview')
-  overview(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.overviewPage, Visit.of(request, this.zone), response);
-  }
-
-  @Get('owners')
-  owners(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.ownersPage, Visit.of(request, this.zone), response);
-  }
-
-  @Get('account')
-  account(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.accountPage, Visit.of(request, this.zone), response);
-  }
-
-  @Get('history.csv')
-  history(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.accountPage.download, Visit.of(request, this.zone), response);
-  }
-
-  @Get('transaction')
-  transaction(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.transactionPage, Visit.of(request, this.zone), response);
-  }
-
-  @Get('reference')
-  reference(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.referencePage, Visit.of(request, this.zone), response);
-  }
-
-  @Get('book')
-  book(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.respond.with(this.bookPage, Visit.of(request, this.zone), response);
-  }
-}
 
 /** Where the console is, and who may see it. */
 export interface CashflowConsoleOptions {
@@ -94,15 +17,17 @@ export interface CashflowConsoleOptions {
   path?: string;
   /** At least one, as for `@UseGuards()`. Whoever passes them all can read every account. */
   guards: readonly (CanActivate | Type<CanActivate>)[];
-  /** Modules that export what the guards and `owners` inject. */
+  /** Modules that export what the guards, `owners` and `actions` inject. */
   imports?: ModuleMetadata['imports'];
   /** The IANA zone of the times on the pages and the days in the filters. Default: `'UTC'`. */
   timeZone?: string;
   /** Gives owners their names, and finds them by your own search. An injectable class, or an object. */
   owners?: OwnerDirectory | Type<OwnerDirectory>;
+  /** Lets operators change the ledger. An injectable class, or an object. Default: the pages only read. */
+  actions?: ConsoleActions | Type<ConsoleActions>;
 }
 
-const OPTION_NAMES = ['path', 'guards', 'imports', 'timeZone', 'owners'];
+const OPTION_NAMES = ['path', 'guards', 'imports', 'timeZone', 'owners', 'actions'];
 /** Plain segments only, since Express and Fastify read other characters as patterns. */
 const PATH = /^\/?([\w~-][\w.~-]*(\/|$))*$/;
 
@@ -138,9 +63,31 @@ function checkOwners(owners: unknown): void {
   }
 }
 
+/** A misspelt `allow` would allow everything, so an object may have no other property. */
+function checkActions(actions: unknown): void {
+  const isClass = typeof actions === 'function' && !!actions.prototype;
+  if (actions === undefined || isClass) return;
+  const { actor, allow } = (actions ?? {}) as Record<string, unknown>;
+  if (typeof actor !== 'function') {
+    refuse(`actions must be a class or an object with actor(request), not ${show(actions)}.`);
+  }
+  if (allow !== undefined && typeof allow !== 'function')
+    refuse(`actions.allow must be a method, not ${show(allow)}.`);
+  const isLiteral = Object.getPrototypeOf(actions) === Object.prototype;
+  const unknown = Object.keys(actions as object).find(
+    (name) => name !== 'actor' && name !== 'allow',
+  );
+  if (isLiteral && unknown) refuse(`actions.${unknown} is not an option. Use actor and allow.`);
+}
+
+const provide = (token: symbol, given: object | null): Provider =>
+  typeof given === 'function'
+    ? { provide: token, useClass: given as Type }
+    : { provide: token, useValue: given };
+
 function checkOptions(
   options: CashflowConsoleOptions | undefined,
-): Required<CashflowConsoleOptions> {
+): Required<Omit<CashflowConsoleOptions, 'actions'>> {
   const {
     path = 'cashflow',
     guards = [],
@@ -160,20 +107,23 @@ function checkOptions(
     );
   }
   checkOwners(owners);
+  checkActions(options?.actions);
   return { path, guards, imports, timeZone, owners };
 }
 
-/** Read-only web pages over the ledger, for support and finance. Import it beside `CashflowModule`. */
+/** Web pages over the ledger, for support and finance. Import it beside `CashflowModule`. */
 @Module({})
 export class CashflowConsoleModule {
   /** Throws `CashflowConfigurationException` unless it is given a guard. */
   static forRoot(options: CashflowConsoleOptions): DynamicModule {
     const { path, guards, imports, timeZone, owners } = checkOptions(options);
 
+    const Routes = options.actions ? RoutesWithActions : ConsoleRoutes;
+
     // Nest keeps a path and guards on the class, so each console gets a class of its own.
     @Controller({ path, version: VERSION_NEUTRAL })
     @UseGuards(...guards)
-    class CashflowConsoleController extends ConsoleRoutes {}
+    class CashflowConsoleController extends Routes {}
 
     return {
       module: CashflowConsoleModule,
@@ -181,19 +131,16 @@ export class CashflowConsoleModule {
       controllers: [CashflowConsoleController],
       providers: [
         { provide: Zone, useValue: new Zone(timeZone) },
-        typeof owners === 'function'
-          ? { provide: OWNER_DIRECTORY, useClass: owners }
-          : { provide: OWNER_DIRECTORY, useValue: owners },
+        { provide: CONSOLE_PATH, useValue: path },
+        provide(OWNER_DIRECTORY, owners),
+        provide(CONSOLE_ACTIONS, options.actions ?? null),
         ConsoleReader,
         OwnerLookup,
         Responder,
         Scans,
-        OverviewPage,
-        OwnersPage,
-        AccountPage,
-        TransactionPage,
-        ReferencePage,
-        BookPage,
+        Operators,
+        UnknownPages,
+        ...PAGES,
       ],
     };
   }

@@ -1,4 +1,7 @@
 // These names are public: the trial balance and the exports use them.
+import { refuseValue } from '../errors/arguments';
+import { InvalidAmountException } from '../errors';
+import { toSignedUnits } from '../money/amount';
 import { abs, formatUnits } from '../money/decimal';
 
 export const DEFAULT_WALLET = 'default';
@@ -33,6 +36,26 @@ export function money(units: bigint, decimals: number): string {
 
 export const signedMoney = (units: bigint, decimals: number): string =>
   (units > 0n ? '+' : '') + money(units, decimals);
+
+/** A number that a service gave, in whole units. */
+export const moneyOf = (amount: number, decimals: number): string =>
+  money(toSignedUnits(amount, decimals), decimals);
+
+/** An amount of a report, which has all the decimals of its unit. */
+export const unitsOfText = (text: string): { amount: bigint; decimals: number } => ({
+  amount: BigInt(text.replace('.', '')),
+  decimals: text.split('.')[1]?.length ?? 0,
+});
+
+export const capitalized = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1);
+
+/** Reads a typed amount. One that would have to be rounded, or could be read two ways, is refused. */
+export function typedUnits(text: string, decimals: number): bigint {
+  const fraction = /^\d+(?:\.(\d+))?$/.exec(text);
+  if (fraction && (fraction[1]?.length ?? 0) <= decimals) return toSignedUnits(text, decimals);
+  const example = formatUnits(1250n * 10n ** BigInt(decimals), decimals);
+  refuseValue(`Write the amount like ${example}`, text, InvalidAmountException);
+}
 
 export const count = (value: number): string => money(BigInt(value), 0);
 

@@ -42,6 +42,10 @@ export class OwnerLookup {
     private readonly reader: ConsoleReader,
   ) {}
 
+  get canSearch(): boolean {
+    return !!this.directory.search;
+  }
+
   /** In the order of the owners, with '' for one without a name. The list is empty after a failure. */
   async names(owners: readonly Ref[]): Promise<string[]> {
     if (!this.directory.names || owners.length === 0) return [];

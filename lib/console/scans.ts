@@ -4,7 +4,7 @@ import { ConsoleReader } from './reader/console-reader';
 import { partial } from './views/partials';
 
 /** Up to this many entries, reading them all takes a moment, and a page does it itself. */
-const SMALL_LEDGER = 20_000;
+export const SMALL_LEDGER = 20_000;
 const FRESH_MS = 300_000;
 const MAX_KEPT = 100;
 const MAX_WAITING = 10;
@@ -53,6 +53,11 @@ export class Scans implements OnModuleDestroy {
   async isLedgerLarge(): Promise<boolean> {
     this.isLarge ||= await this.reader.hasMoreEntriesThan(SMALL_LEDGER);
     return this.isLarge;
+  }
+
+  /** Drops all that was read, once an action has changed the ledger. */
+  forget(): void {
+    this.kept.clear();
   }
 
   /** @param names The key under which the result is kept. */

@@ -38,6 +38,11 @@ export class Zone {
     return `${day} ${time}`;
   }
 
+  /** Such as `Jan 2026`. */
+  month(atMs: number): string {
+    return this.moment(atMs).day.replace(/^\d+ /, '');
+  }
+
   /** @param date A valid one, such as `2026-01-31`. */
   day(date: string): Day {
     return this.dayFrom(Date.parse(date));
@@ -46,6 +51,14 @@ export class Zone {
   /** The day that holds the instant, or the one that is `days` after that. */
   dayAt(atMs: number, days = 0): Day {
     return this.dayFrom((Math.floor(this.wallMs(atMs) / DAY_MS) + days) * DAY_MS);
+  }
+
+  /** The first and the last day of the month that holds the instant, or is `months` after that. */
+  monthAt(atMs: number, months = 0): [first: Day, last: Day] {
+    const start = new Date(this.dayAt(atMs).date);
+    start.setUTCMonth(start.getUTCMonth() + months, 1);
+    const firstMs = start.getTime();
+    return [this.dayFrom(firstMs), this.dayFrom(start.setUTCMonth(start.getUTCMonth() + 1, 0))];
   }
 
   private wallMs(atMs: number): number {

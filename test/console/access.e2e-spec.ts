@@ -1,7 +1,7 @@
 import { PATH_METADATA } from '@nestjs/common/constants';
 import { CreditsService } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
-import { ConsoleRoutes } from '../../lib/console/console.module';
+import { ConsoleRoutes } from '../../lib/console/console.routes';
 import { stacks } from '../http/serve';
 import { type Books, keepBooks, MARKUP, odd, writeMarkup } from './support/books';
 import { linksOf, textOf } from './support/html';
@@ -14,6 +14,8 @@ const ROUTES = Object.values(Object.getOwnPropertyDescriptors(ConsoleRoutes.prot
   .map(({ value }) => Reflect.getMetadata(PATH_METADATA, value) as string | undefined)
   .flatMap((path) => (path === undefined ? [] : [path === '/' ? '' : `/${path}`]));
 
+const SPENT = { section: 'credits', unit: 'wallet:default', figure: 'spent' };
+
 describe.each(setups)('the console on $engine.name and $platform under "$prefix"', (setup) => {
   let served: ServedConsole;
   let books: Books;
@@ -22,6 +24,9 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
       '/transaction': { id: books.batchId },
       '/reference': { type: 'order', id: '1' },
       '/book': { name: 'fees:gateway' },
+      '/entries': SPENT,
+      '/entries.csv': SPENT,
+      '/statement.csv': { type: 'seller', id: '7', currency: 'USD' },
     })[route] ?? { type: 'user', id: '1' };
 
   beforeAll(async () => {
@@ -32,7 +37,7 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
   afterAll(() => served.close());
 
   it('refuses each route when the guard does, before it reads anything', async () => {
-    expect(ROUTES).toHaveLength(8);
+    expect(ROUTES).toHaveLength(15);
     const log = jest.spyOn(served.app.get(DataSource).logger, 'logQuery');
     for (const route of ROUTES) {
       const { body } = await served.http.get(route).query(queryFor(route)).expect(403);
@@ -60,7 +65,8 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
   });
 
   it('takes no method that could change anything', async () => {
-    for (const route of ROUTES) {
+    await served.get('/action', { do: 'give', ...queryFor('') }).expect(404);
+    for (const route of [...ROUTES, '/action']) {
       for (const method of ['post', 'put', 'patch', 'delete'] as const) {
         await served.http[method](route).set(STAFF).expect(404);
       }
@@ -82,15 +88,18 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
         showsMarkup.add(url.slice(served.home.length).split('?')[0]!);
       for (const link of linksOf(html, url)) {
         expect(link.url.startsWith(served.home)).toBe(true);
-        if (!link.url.includes('from=')) queue.add(link.url);
+        // Periods have no end, and the rows behind figures have specs of their own.
+        if (!/from=|month=|figure=|kind=/.test(link.url)) queue.add(link.url);
       }
     }
     expect([...showsMarkup].sort()).toEqual([
       '',
       '/account',
+      '/accounts',
       '/book',
       '/overview',
       '/owners',
+      '/period',
       '/reference',
       '/transaction',
     ]);
@@ -99,7 +108,10 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
 
   it.each([
     ['/overview', 'at from to'],
-    ['/owners', 'q type afterType afterId'],
+    ['/period', 'month to until'],
+    ['/entries', 'section unit account figure cursor trail'],
+    ['/accounts', 'list unit type cursor'],
+    ['/owners', 'q type cursor'],
     ['/account', 'type id wallet currency from to key test value cursor'],
     ['/transaction', 'id page'],
     ['/reference', 'type id cursor'],
@@ -112,6 +124,18 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
         expect([name, status < 500, type]).toEqual([name, true, 'text/html']);
         expect(text).not.toMatch(/<img|<script|<%/);
       }
+    }
+  });
+
+  it('gives a browser a page for a mistyped address, with links that work', async () => {
+    for (const path of ['/acount', '/a/b/']) {
+      const { text } = await served.get(path).accept('text/html').expect(404);
+      expect(textOf(text)).toContain('No such page');
+      expect(linksOf(text, served.home + path)).toContainEqual({
+        label: 'Overview',
+        url: `${served.home}/overview`,
+      });
+      await served.get(path).accept('json').expect(404).expect('Content-Type', /json/);
     }
   });
 

@@ -1,8 +1,11 @@
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { delimiter, join } from 'node:path';
+import type { ExecutionContext } from '@nestjs/common';
 import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
-import type { Ref } from 'nestjs-cashflow';
+import { type Ref, ref } from 'nestjs-cashflow';
 import { sqlite } from '../support/engines';
 import { type Books, buyer, keepBooks, MARKUP, odd, writeMarkup } from './support/books';
 import { fillUp } from './support/large';
@@ -19,9 +22,28 @@ const CLIPPED =
   "[...document.querySelectorAll('.card')].some((it) => it.scrollWidth > it.clientWidth)";
 
 const nameOf = (owner: Ref) => (owner.equals(buyer) ? 'Buyer' : MARKUP + 'W'.repeat(100));
+let directory: 'works' | 'fails' | 'hangs' = 'works';
+const answer = <Value>(value: Value) =>
+  new Promise<Value>((resolve, reject) => {
+    if (directory === 'works') resolve(value);
+    if (directory === 'fails') reject(new Error('The directory is down.'));
+  });
 const owners = {
-  names: (all: Ref[]) => Promise.resolve(all.map((it) => (it.type === 'shop' ? null : nameOf(it)))),
-  search: (text: string) => Promise.resolve(text === 'buyer@example.com' ? [buyer] : []),
+  names: (all: Ref[]) => answer(all.map((it) => (it.type === 'shop' ? null : nameOf(it)))),
+  search: (text: string) => answer(text === 'buyer@example.com' ? [buyer] : []),
+};
+const actions = { actor: () => ref('staff', 'kim') };
+
+/** The controls that a thumb could miss. */
+const SMALL = `[...document.querySelectorAll('button, .button, select, input:not([type=hidden]), nav a')]
+  .filter((it) => it.getBoundingClientRect().height < 44).map((it) => it.outerHTML)`;
+
+/** Admits the staff's header, or a cookie, which a browser also sends with another site's form. */
+const guard = {
+  canActivate(context: ExecutionContext) {
+    const { headers } = context.switchToHttp().getRequest();
+    return headers['x-role'] === 'staff' || headers.cookie === 'role=staff';
+  },
 };
 
 (executablePath ? describe : describe.skip)('the console in Chromium', () => {
@@ -52,10 +74,20 @@ const owners = {
     beforeAll(async () => {
       served = await serveConsole(
         { engine: sqlite, platform },
-        { prefix: 'api', console: { timeZone: 'Asia/Kathmandu', owners } },
+        {
+          prefix: 'api',
+          console: { timeZone: 'Asia/Kathmandu', owners, actions, guards: [guard] },
+        },
       );
       books = await keepBooks(served);
       const { credit, batchId } = await writeMarkup(served);
+      await served.credits.setLimit(odd, {
+        name: MARKUP.slice(0, 40),
+        amount: 5,
+        every: 'day',
+        actor: odd,
+      });
+      await served.ledger.freeze(odd, { reason: MARKUP, description: MARKUP, actor: odd });
       const at = (route: string, query: Record<string, string>) =>
         `${served.home}/${route}?${new URLSearchParams(query).toString()}`;
       urls = {
@@ -67,11 +99,17 @@ const owners = {
         reference: at('reference', { ...odd }),
         book: at('book', { name: MARKUP }),
         transaction: at('transaction', { id: credit.transactionId }),
+        period: at('period', {}),
+        rows: at('entries', { section: 'account', unit: 'USD', account: MARKUP, figure: 'debits' }),
+        frozen: at('accounts', { list: 'frozen' }),
+        payouts: at('accounts', { list: 'payout', unit: 'USD', type: 'seller' }),
+        action: at('action', { do: 'reverse', entry: credit.id }),
         batch: at('transaction', { id: batchId }),
       };
     });
     afterAll(() => served.close());
     afterEach(async () => {
+      directory = 'works';
       await page.context().close();
       expect(complaints).toEqual([]);
     });
@@ -99,14 +137,14 @@ const owners = {
         page.waitForEvent('download'),
         link('Download CSV').click(),
       ]);
-      expect(download.suggestedFilename()).toBe('user-1-credits.csv');
+      expect(download.suggestedFilename()).toBe('user-1-credits-pages-gt-5.csv');
       const lines = (await readFile(await download.path(), 'utf8')).trim().split('\n');
       expect(lines.slice(1)).toEqual([expect.stringContaining('Report')]);
 
       await link('Deduct Report').click();
       await heading('Deduct');
       expect(await page.locator('#details').innerText()).toContain('report-1');
-      await link(/^Refund/).click();
+      await link(/^Refund Given/).click();
       await heading('Refund');
     });
 
@@ -117,14 +155,14 @@ const owners = {
       await page.keyboard.press('Tab');
       expect(await focused().innerText()).toBe('Skip to content');
       expect((await focused().boundingBox())?.y).toBeGreaterThanOrEqual(0);
-      for (let tab = 0; tab < 3; tab++) await page.keyboard.press('Tab');
+      for (let tab = 0; tab < 5; tab++) await page.keyboard.press('Tab');
       await page.keyboard.type(books.batchId);
       await page.keyboard.press('Enter');
       await heading('Batch');
 
       await page.keyboard.press('Tab');
       await page.keyboard.press('Enter');
-      await page.keyboard.press('Tab');
+      for (let tab = 0; tab < 2; tab++) await page.keyboard.press('Tab');
       expect(await focused().innerText()).toBe('shop 1');
       await page.keyboard.press('Enter');
       await heading('shop 1');
@@ -146,8 +184,17 @@ const owners = {
             elements: await page.locator('img, script').count(),
             width: await page.evaluate('document.documentElement.scrollWidth'),
             clipped: await page.evaluate(CLIPPED),
+            small: width < 400 ? await page.evaluate(SMALL) : [],
             background: await page.evaluate('getComputedStyle(document.body).backgroundColor'),
-          }).toEqual({ name, showsText: true, elements: 0, width, clipped: false, background });
+          }).toEqual({
+            name,
+            showsText: true,
+            elements: 0,
+            width,
+            clipped: false,
+            small: [],
+            background,
+          });
         }
       },
     );
@@ -175,11 +222,12 @@ const owners = {
         await link('user 1 Buyer').click();
         await heading('user 1 Buyer');
 
-        await page.getByLabel('Kind').selectOption('Hold');
+        await page.getByLabel('From', { exact: true }).fill('2026-03-08');
         await page.getByRole('button', { name: 'Filter' }).click();
-        await page.waitForURL(/kind=hold/);
+        await page.waitForURL(/from=2026/);
         expect(await page.locator('#history .amount').allInnerTexts()).toEqual([
           '−25.00',
+          '+200.00',
           '−40.00',
         ]);
         const steps = page.locator('#history ol > li:visible');
@@ -207,6 +255,148 @@ const owners = {
       await link('fees:gateway').click();
       await heading('fees:gateway');
       expect(await page.locator('.months td:visible').last().innerText()).toBe('3.20 Cr');
+    });
+
+    /** Tabs to the control with this name, as someone without a mouse does. */
+    async function tabTo(role: 'link' | 'button' | 'textbox', name: string) {
+      const control = page.getByRole(role, { name, exact: true }).first();
+      await control.waitFor();
+      for (let tabs = 0; !(await control.evaluate((it) => it.matches(':focus'))); tabs++) {
+        expect(tabs).toBeLessThan(60);
+        await page.keyboard.press('Tab');
+      }
+    }
+    async function press(role: 'link' | 'button', name: string) {
+      await tabTo(role, name);
+      await page.keyboard.press('Enter');
+    }
+    async function downloaded(role: 'link' | 'button', name: string) {
+      const [download] = await Promise.all([page.waitForEvent('download'), press(role, name)]);
+      return readFile(await download.path(), 'utf8');
+    }
+
+    it("leads by keyboard from a month to a figure's rows, and from a list to a statement", async () => {
+      await open({ viewport: { width: 360, height: 800 } });
+      await page.goto(served.home);
+      await press('link', 'Period');
+      await heading('Mar 2026');
+      await press('link', '20.00');
+      await heading('Refunded');
+      expect(await downloaded('link', 'Download CSV')).toContain('"refund",,20.00');
+      await page.goBack();
+      await page.getByRole('link', { name: 'Entries as CSV' }).focus();
+      expect(await downloaded('link', 'Journal for hledger')).toContain('fees:gateway');
+
+      await page.goto(urls.owners!);
+      await press('link', 'Lists');
+      await heading('In debt');
+      await press('link', 'Ready for a payout');
+      await heading('Ready for a payout');
+      await page.getByLabel('Wallet or currency').selectOption('USD');
+      await press('button', 'Show');
+      await page.waitForURL(/unit=USD/);
+      await link(/^seller 7/).press('Enter');
+      expect(await downloaded('button', 'Download statement')).toContain(
+        '2026-03-20,"closing",,,,,80.00',
+      );
+    });
+
+    it('takes each action by keyboard on a phone, with markup as its reason', async () => {
+      await open({ viewport: { width: 360, height: 800 } });
+      const [{ credits, ledger }, user] = [served, ref('user', 3)];
+      const [add, deduct, hold] = [
+        await credits.add(user, 50),
+        await credits.deduct(user, 8),
+        await credits.hold(user, 2),
+      ];
+      const steps = [
+        ['account?type=user&id=3', 'Give credit', '5', 'Balance 40.00 45.00'],
+        [`transaction?id=${deduct.id}`, 'Refund', '3', 'Balance 45.00 48.00'],
+        [`transaction?id=${add.id}`, 'Reverse', '10', 'Balance 48.00 38.00'],
+        [`transaction?id=${hold.id}`, 'Release', '', 'Balance 38.00 40.00'],
+        ['account?type=user&id=3', 'Freeze', '', 'Freezes None console-'],
+        ['account?type=user&id=3', 'Unfreeze', '', ' None'],
+        ['period?month=2026-01', 'Close the period', '', 'Nothing 31 Jan 2026 23:59:59'],
+      ] as const;
+      for (const [path, action, amount, change] of steps) {
+        await page.goto(`${served.home}/${path}#main`);
+        await press('link', action);
+        await heading(action);
+        if (amount) {
+          await tabTo('textbox', 'Amount in credits');
+          await page.keyboard.insertText(amount);
+        }
+        await tabTo('textbox', 'Reason');
+        await page.keyboard.insertText(MARKUP);
+        await page.keyboard.press('Enter');
+        expect((await page.locator('#changes').innerText()).replace(/\s+/g, ' ')).toContain(change);
+        expect(await page.locator('form.task').innerText()).toContain(MARKUP);
+        expect(await page.evaluate(`[${CLIPPED}, ${SMALL}]`)).toEqual([false, []]);
+        await press('button', 'Confirm');
+        await page.getByText('The action is booked.').waitFor();
+        expect(await page.locator('img, script').count()).toBe(0);
+      }
+      const booked = await credits
+        .query(user)
+        .where('actor', actions.actor())
+        .where('description', MARKUP)
+        .count();
+      expect([booked, await credits.balance(user), await ledger.freezes(user)]).toEqual([
+        4,
+        40,
+        [],
+      ]);
+      expect(await page.locator('#status').innerText()).toMatch(
+        /^Closed on 20 Mar 2026 17:45:00 by staff kim/,
+      );
+    });
+
+    it("refuses another site's form, with which the browser sends the cookie", async () => {
+      const fields = {
+        do: 'give',
+        type: 'user',
+        id: '4',
+        amount: '5',
+        reason: 'x',
+        step: 'confirm',
+        key: '0'.repeat(36),
+      };
+      const inputs = Object.entries(fields).map(
+        ([name, value]) => `<input name="${name}" value="${value}">`,
+      );
+      const other = createServer((_request, response) =>
+        response
+          .setHeader('Content-Type', 'text/html')
+          .end(
+            `<form method="post" action="${served.home}/action">${inputs.join('')}<button>Go</button></form>`,
+          ),
+      );
+      await new Promise<void>((listening) => other.listen(0, '127.0.0.1', listening));
+      const origin = `http://127.0.0.1:${(other.address() as AddressInfo).port}`;
+      try {
+        await open({ extraHTTPHeaders: {} });
+        await page.context().addCookies([{ name: 'role', value: 'staff', url: served.origin }]);
+        await page.goto(origin);
+        await page.getByRole('button').click();
+        await heading('Sent from another site');
+        expect(await served.credits.balance(ref('user', 4))).toBe(0);
+        complaints = complaints.filter((url) => !url.startsWith(origin));
+      } finally {
+        other.close().closeAllConnections();
+      }
+    });
+
+    it('does without a directory that fails or hangs, and has a page for a mistyped address', async () => {
+      await open();
+      directory = 'fails';
+      await page.goto(`${served.home}/owners?q=buyer@example.com`);
+      await page.getByText('The application’s search failed').waitFor();
+      directory = 'hangs';
+      await page.goto(`${served.home}/account?type=user&id=1`);
+      expect(await page.getByRole('heading', { level: 1 }).innerText()).toBe('user 1');
+      directory = 'works';
+      await page.goto(`${served.home}/acount`);
+      await heading('No such page');
     });
 
     // Last, since it leaves the ledger large.

@@ -1,10 +1,8 @@
 import { type Ref, ref } from 'nestjs-cashflow';
 import { engines } from '../support/engines';
 import { day } from '../support/suite-ledger';
-import { rowsOf, sectionOf } from './support/html';
+import { cents, csvOf, rowsOf, sectionOf, sum } from './support/html';
 import { serveConsole, type ServedConsole } from './support/serve-console';
-
-const cents = (text = '') => Number(text.replace('−', '-').replace(/[,.]/g, ''));
 
 describe.each(engines)('holds in a history on $name', (engine) => {
   let served: ServedConsole;
@@ -50,15 +48,23 @@ describe.each(engines)('holds in a history on $name', (engine) => {
       ]);
     });
 
+    const HELD = ['Hold Render model large', '−50.00', '50.00'];
+    const RELEASED = ['Release A hold was settled pages 3 hold Render', '+50.00', '95.00'];
+    const DEDUCTED = ['Deduct Capture of a hold pages 3 hold Render', '−40.00', '55.00'];
+
     it.each([
-      [{ key: 'model', value: 'large' }, [CAPTURED]],
-      [{ key: 'pages' }, [CAPTURED]],
-      [{ kind: 'hold' }, [RAN_OUT, CAPTURED]],
-      [{ kind: 'release' }, [RAN_OUT, CAPTURED]],
-      [{ from: '2030-01-02' }, [RAN_OUT, CAPTURED]],
-      [{ kind: 'hold', to: '2030-01-01' }, [['Hold Render model large', '−50.00', '50.00']]],
-    ])('shows the whole of it, as the period left it, under %j', async (filter, expected) => {
+      [{ key: 'model', value: 'large' }, [HELD]],
+      [{ key: 'pages' }, [DEDUCTED, RELEASED]],
+      [{ kind: 'hold' }, [['Hold No description', '−7.00', '48.00'], HELD]],
+      [{ kind: 'release' }, [['Release A hold ran out', '+7.00', '55.00'], RELEASED]],
+      [{ from: '2030-01-02' }, [RAN_OUT, DEDUCTED, RELEASED]],
+      [{ kind: 'hold', to: '2030-01-01' }, [HELD]],
+    ])('shows the steps that %j keeps, which add up to its download', async (filter, expected) => {
       expect(await lines(filter)).toEqual(expected);
+      const file = csvOf((await served.get('/history.csv', { ...user, ...filter })).text);
+      expect(sum(file.map((it) => cents(it.credit) - cents(it.debit)))).toBe(
+        sum(expected.map((it) => cents(it[1]))),
+      );
     });
   });
 

@@ -1,15 +1,20 @@
-import { createMetadataIndex, createSearchIndexes } from 'nestjs-cashflow';
+import { createMetadataIndex, createSearchIndexes, ref } from 'nestjs-cashflow';
 import { DataSource } from 'typeorm';
 import { withRunner } from '../queries/support/migrate';
+import { plansOf } from '../queries/support/plans';
 import { twoEngines } from '../support/engines';
 import { eventually } from '../support/eventually';
-import { gate } from '../support/outcomes';
+import { gate, times } from '../support/outcomes';
+import { Payment } from '../support/payment-items';
 import { buyer, keepBooks } from './support/books';
-import { rowsOf, sectionOf, textOf } from './support/html';
+import { linksOf, rowsOf, sectionOf, sum, textOf } from './support/html';
 import { fillUp } from './support/large';
 import { serveConsole, type ServedConsole } from './support/serve-console';
 
 const LOADING = 'The journal is large, and is being read.';
+
+/** How many entries go into closed months, beside those that make the ledger large. */
+const CLOSED_ENTRIES = Number(process.env.CASHFLOW_TEST_CLOSED_ENTRIES ?? 3000);
 
 describe.each(twoEngines)('the console of a large ledger on $name', (engine) => {
   let served: ServedConsole;
@@ -87,7 +92,11 @@ describe.each(twoEngines)('the console of a large ledger on $name', (engine) => 
     expect(found(await html('/owners', { q: 'report-1' }))).toEqual(['user 1']);
     expect(await html('/reference', { type: 'order', id: '1' })).toContain('Where the money is');
     const without = await html('/owners', { q: 'ch_123' });
-    expect([found(without), without.includes('Search all metadata')]).toEqual([[], true]);
+    expect([found(without), without.includes('Nothing matches')]).toEqual([[], false]);
+    expect(linksOf(without, served.home)).toContainEqual({
+      label: 'Search further',
+      url: expect.stringContaining('q=ch_123&all=1'),
+    });
     expect(await html('/owners', { q: 'ch_123', all: '1' })).toContain(LOADING);
     expect(found(await loaded('/owners', { q: 'ch_123', all: '1' }))).toEqual(['user 1']);
 
@@ -98,4 +107,62 @@ describe.each(twoEngines)('the console of a large ledger on $name', (engine) => 
     expect(found(await html('/owners', { q: 'ch_123' }))).toEqual(['user 1']);
     expect(found(await html('/owners', { q: '123' }))).toEqual(['user 1', 'user 1']);
   });
+
+  it('keeps the rows and the downloads of a figure as of the same instant', async () => {
+    const page = await loaded('/period');
+    served.clock.advance(60_000);
+    await served.credits.deduct(buyer, 1);
+    const pathOf = (label: string) =>
+      linksOf(page, `${served.home}/period`)
+        .find((it) => it.label === label)!
+        .url.slice(served.home.length);
+    expect(await html(pathOf('Figures as CSV'))).toContain('"spent",140.50');
+    expect(rowsOf(await loaded(pathOf('140.50'))).map((row) => row[3])).toEqual([
+      '40.00 credits',
+      '100.50 credits',
+    ]);
+  });
+
+  it(
+    'reads only the open month for the overview and the period, once the others are closed',
+    async () => {
+      const { credits, balances, ledger, clock } = served;
+      const trade = async (entries: number, atOnce: number) => {
+        for (let done = 0; done < entries; done += atOnce) {
+          const users = times(atOnce / 4, (n) => ref('customer', n % 20));
+          await Promise.all(
+            users.map((it) => credits.add(it, 3, { paid: { amount: 30, currency: 'USD' } })),
+          );
+          await Promise.all(users.map((it) => credits.deduct(it, 3)));
+          await balances
+            .for(ref('shop', 2))
+            .currency('USD')
+            .insert(...times(atOnce / 2, () => new Payment(15)))
+            .save();
+        }
+      };
+      for (const month of [3, 4, 5]) {
+        clock.set(Date.UTC(2026, month, 25));
+        await trade(CLOSED_ENTRIES / 3, 1000);
+        clock.set(Date.UTC(2026, month + 1, 5));
+        await ledger.closePeriod({ before: Date.UTC(2026, month + 1) });
+      }
+      await trade(40, 40);
+
+      for (const route of ['/overview', '/period']) {
+        let page = '';
+        const plans = await plansOf(
+          engine,
+          served.app.get(DataSource),
+          async () => (page = await loaded(route)),
+        );
+        expect(textOf(page)).toMatch(/From 1 Jul 2026.* Sold 30.00 .* Spent 30.00 /);
+        // Even the smallest closed month has 1,000 entries.
+        const reads = plans.map(({ rowsRead, statement }) => ({ rowsRead, statement }));
+        expect(sum(reads.map((it) => it.rowsRead))).toBeGreaterThan(40);
+        expect(reads.filter(({ rowsRead }) => rowsRead > 200)).toEqual([]);
+      }
+    },
+    60_000 + CLOSED_ENTRIES,
+  );
 });

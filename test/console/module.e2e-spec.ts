@@ -1,5 +1,7 @@
 import {
   type CanActivate,
+  Controller,
+  Get,
   Inject,
   Injectable,
   Module,
@@ -48,6 +50,10 @@ describe('CashflowConsoleModule.forRoot', () => {
     [{ guards: [StaffGuard], owners: () => [] }, /owners must be a class or an object/],
     [{ guards: [StaffGuard], owners: null }, /owners must be a class or an object/],
     [{ guards: [StaffGuard], owners: { names: [] } }, /owners.names must be a method/],
+    [{ guards: [StaffGuard], actions: true }, /actions must be a class or an object with actor/],
+    [{ guards: [StaffGuard], actions: { allow: () => true } }, /with actor\(request\)/],
+    [{ guards: [StaffGuard], actions: { actor() {}, allow: false } }, /allow must be a method/],
+    [{ guards: [StaffGuard], actions: { actor() {}, allows() {} } }, /allows is not an option/],
   ])('refuses %p', (options, message) => {
     const boot = () => CashflowConsoleModule.forRoot(options as CashflowConsoleOptions);
     expect(boot).toThrow(CashflowConfigurationException);
@@ -180,6 +186,21 @@ describe.each(['express', 'fastify'] as const)('the console in a host on %s', (p
     await served.http.get('').set('x-token', 'open').expect(403);
     await served.get('').expect(401);
     await served.get('').set('x-token', 'open').expect(200);
+  });
+
+  it("leaves the host's own routes under its path to the host", async () => {
+    @Controller('admin/ledger')
+    class HostController {
+      @Get('notes/:id')
+      notes() {
+        return 'open to all';
+      }
+    }
+    @Module({ controllers: [HostController] })
+    class HostModule {}
+
+    await serve({ imports: [HostModule] });
+    await served.http.get('/notes/1').accept('text/html').expect(200, 'open to all');
   });
 
   it('keeps the guards of two consoles apart', async () => {

@@ -78,12 +78,14 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       const page = await html('/account', { ...buyer });
       expect(await served.credits.summary(buyer)).toMatchObject({ balance: 1235, held: 25 });
       expect(textOf(sectionOf(page, 'balance'))).toContain(
-        'Balance now 1,235.00 credits Of which in grants 175.00 On hold 25.00',
+        'Balance now 1,235.00 credits On hold 25.00',
       );
       expect(page).toContain(
         'It starts at 1,230.00 and ends at 1,235.00; the lowest point is 1,060.00',
       );
-      expect(rowsOf(sectionOf(page, 'grants'))).toEqual([['1 Jun 2026 00:00:00', '10', '175.00']]);
+      expect(rowsOf(sectionOf(page, 'grants'))).toEqual([
+        ['Loyalty', '1 Jun 2026 00:00:00', '10', '175.00'],
+      ]);
       expect(rowsOf(sectionOf(page, 'holds'))).toEqual([
         ['Archive', '1 Apr 2026 00:00:00', '25.00'],
       ]);
@@ -138,6 +140,9 @@ describe.each(engines)('the pages of the console on $name', (engine) => {
       [{ kind: 'add' }, ['+200.00', '+30.00', '+1,200.00']],
       [{ kind: 'deduct' }, ['−40.00', '−100.50']],
       [{ kind: 'refund', key: 'pages' }, ['+20.00']],
+      [{ kind: 'hold' }, ['−25.00', '−50.00']],
+      [{ kind: 'release' }, ['+50.00']],
+      [{ kind: 'spending' }, ['−40.00', '+20.00', '−100.50']],
     ])('filters a history and its download by %j', async (filter, amounts) => {
       expect((await history({ ...buyer, ...filter })).map((row) => row[3])).toEqual(amounts);
       const csv = await html('/history.csv', { ...buyer, ...filter });

@@ -26,7 +26,7 @@ describe.each(twoEngines)('pending money in the console on $name', (engine) => {
     expect(textOf(page)).toMatch(/Pending\s+20.00\s+Available\s+301.00/);
     expect(page).not.toContain('<i>7');
     expect(rowsOf(sectionOf(page, 'pending'))).toEqual([
-      ['order <i>7', '8 Jan 2030 00:00:00', '+20.00'],
+      ['order <i>7', '8 Jan 2030 00:00:00', '20.00'],
     ]);
     expect(rowsOf(sectionOf(page, 'history'))[0]?.[1]).toBe(
       'Available A pending batch was made available',
@@ -34,7 +34,7 @@ describe.each(twoEngines)('pending money in the console on $name', (engine) => {
 
     const batch = async () => textOf(await read('/transaction', { id: early }));
     expect(await batch()).toMatch(
-      /made available early, on 1 Jan 2030.*Available from\s+8 Jan 2030/s,
+      /made available early, on 1 Jan 2030.*Booked as pending until 8 Jan 2030/s,
     );
     await balances.dropBatch(early);
     expect(await batch()).toContain('This batch was dropped');

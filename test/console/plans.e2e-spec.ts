@@ -22,10 +22,10 @@ describe.each(twoEngines)('plans in the console on $name', (engine) => {
     expect(text).not.toContain('<i>pro');
     expect(rowsOf(sectionOf(text, 'history')).map((row) => row[1])).toEqual([
       'Add From the allowance <i>pro',
-      'Expiry The rest of a grant expired grant From the allowance <i>pro, 1 Jan 2030',
+      'Expiry The rest of a grant expired plan <i>pro',
       'Low Fell below 120.00',
       'Reversal An earlier entry was reversed',
-      'Add No description',
+      'Add No description reversed 50.00 of 50.00',
       'Controls Frozen, low below 120.00',
       'Add From the allowance <i>pro',
       'Allowance <i>pro: 100.00 every day, up to 30.00 carried over',

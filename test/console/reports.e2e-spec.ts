@@ -44,7 +44,7 @@ describe.each(engines)("the console's reports and search on $name", (engine) => 
     it('adds each wallet up from opening to closing, with an expiry that is not written yet', async () => {
       const [wallet, tokens] = cards(await html(''), 'flows');
       expect(equationOf(wallet)).toBe(
-        'Opening 1,230.00 + Added 210.00 − Spent 129.50 − Expired 33.00 − Reversed 7.00 = Closing 1,270.50',
+        'Opening 1,230.00 + Sold 0.00 + Given 210.00 − Spent 149.50 + Refunded 20.00 − Expired 33.00 − Reversed 7.00 = Closing 1,270.50',
       );
       expect(equationOf(tokens)).toMatch(/^Opening −40 .* Closing −40$/);
       expect(rowsOf(wallet!)).toEqual([
@@ -126,7 +126,7 @@ describe.each(engines)("the console's reports and search on $name", (engine) => 
         'Drop payment against external',
       ]);
       expect(await story('3')).toEqual([
-        'Item payment against external available 1 May 2026',
+        'Item payment against external',
         'Item Refund against external',
         'Item gateway-fee against fees:gateway',
         'Available A pending batch was made available',

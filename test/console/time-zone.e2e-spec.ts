@@ -55,7 +55,7 @@ describe.each(twoEngines)('the time zone of the console on $name', (engine) => {
       from: '2026-03-29',
       to: '2026-03-29',
     });
-    expect(csv.match(/2026-03-\S{15}Z/g)).toEqual([
+    expect(csv.match(/^2026-03-\S{15}Z/gm)).toEqual([
       '2026-03-28T23:00:00.000Z',
       '2026-03-29T21:59:59.999Z',
     ]);

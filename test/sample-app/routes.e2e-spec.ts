@@ -1,4 +1,5 @@
 import { Logger } from '@nestjs/common';
+import { ref } from 'nestjs-cashflow';
 import { Clock } from '../../sample-app/src/common/clock';
 import { twoEngines, type TestDatabase } from '../support/engines';
 import { openShop, type Shop } from './shop';
@@ -24,7 +25,12 @@ describe.each(twoEngines)('the sample app on $name', (engine) => {
   describe('users', () => {
     it('lists them with their balances', async () => {
       const id = await shop.newUser(12.5);
-      expect((await shop.read('/users'))[0]).toEqual({ id, name: 'Test user', balance: 12.5 });
+      expect((await shop.read('/users'))[0]).toEqual({
+        id,
+        name: 'Test user',
+        email: null,
+        balance: 12.5,
+      });
     });
 
     it('gives each its own id when they come together', async () => {
@@ -36,10 +42,13 @@ describe.each(twoEngines)('the sample app on $name', (engine) => {
       await shop.http.get(`/users/${id}/credits`).expect(404);
     });
 
-    it.each([{}, { name: '' }, { name: 'a\u0000' }, { name: 'a', id: 1 }])(
-      'refuses the user %j',
-      async (body) => void (await shop.post('/users', body).expect(400)),
-    );
+    it.each([
+      {},
+      { name: '' },
+      { name: 'a\u0000' },
+      { name: 'a', id: 1 },
+      { name: 'a', email: 'a' },
+    ])('refuses the user %j', async (body) => void (await shop.post('/users', body).expect(400)));
   });
 
   describe('credits', () => {
@@ -200,6 +209,16 @@ describe.each(twoEngines)('the sample app on $name', (engine) => {
       expect(await shop.balanceOf(userId)).toBe(4000);
     });
 
+    it('counts the credits of a refund as reversed, and not as spent', async () => {
+      const { userId, path } = await paidOrder();
+      await shop.post(`${path}/refunds`, { amount: 2500 }).expect(201);
+      const history = await shop.credits.history(ref('user', userId));
+      expect(history.map(({ kind, amount }) => [kind, amount])).toEqual([
+        ['reverse', 2500],
+        ['add', 10000],
+      ]);
+    });
+
     it('pays nothing back when the credits are spent', async () => {
       const { userId, path } = await paidOrder();
       await shop.post(`/users/${userId}/credits/deduct`, { amount: 9000 }).expect(201);
@@ -247,7 +266,12 @@ describe.each(twoEngines)('the sample app on $name', (engine) => {
   it.each([
     ['/console/overview', 'owed:gateway-fees'],
     ['/console/owners?q=user', 'user'],
-    ['/console/owners?q=SER+2', '<bdi class="name">User 2</bdi>'],
+    ['/console/owners?q=zoe', '<bdi class="name">Zoë Martin</bdi>'],
+    ['/console/owners?q=Ravi%40example.com', '<bdi class="name">Ravi Patel</bdi>'],
+    ['/console/owners?q=Order+2', 'reference?type=order&amp;id=2'],
+    ['/console/reference?type=order&id=2', '1,500.00 of 7,500.00'],
+    ['/console/accounts?list=debt', 'Tom Reyes'],
+    ['/console/action?do=give&type=user&id=1', 'Give credit'],
     ['/console/account?type=user&id=1', 'Scheduled archive run'],
     ['/console/account?type=shop&id=demo&currency=EUR', 'gateway-fee'],
     ['/console/history.csv?type=user&id=1', 'Promotion: welcome'],
@@ -258,6 +282,13 @@ describe.each(twoEngines)('the sample app on $name', (engine) => {
       .expect('WWW-Authenticate', /^Basic/);
     await shop.http.get(path).auth('admin', 'wrong').expect(401);
     expect((await shop.http.get(path).auth('admin', 'demo').expect(200)).text).toContain(text);
+  });
+
+  it("finds a charge in the console by the client's key", async () => {
+    const path = `/users/${await shop.newUser(10)}/credits/deduct`;
+    const { body } = await shop.post(path, { amount: 3 }).set('Idempotency-Key', 'req-7f3a');
+    const { text } = await shop.http.get('/console/owners?q=req-7f3a').auth('admin', 'demo');
+    expect(text).toContain(`transaction?id=${body.transactionId}`);
   });
 
   it('serves Swagger UI, with the parameters of the package DTOs', async () => {

@@ -6,6 +6,7 @@ import { Injectable, Logger } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { CashflowException } from '../../errors';
 import { messageOf } from '../../errors/show';
+import { Operators } from '../actions/operators';
 import { OwnerLookup } from '../owner-directory';
 import { isLoading, LOAD_SCRIPT } from '../scans';
 import { template, withNames } from '../views/partials';
@@ -34,18 +35,20 @@ const layoutView = template(`<!doctype html>
   <header class="top"><div class="wrap">
     <span class="brand"><svg viewBox="0 0 24 24" aria-hidden="true">${MARK}</svg>Cashflow</span>
     <nav aria-label="Console">
-      <% for (const [route, label] of [['overview', 'Overview'], ['owners', 'Owners']]) { %>
+      <% for (const [route, label] of [['overview', 'Overview'], ['period', 'Period'], ['accounts', 'Lists'], ['owners', 'Owners']]) { %>
         <a href="<%= it.links.to(route) %>"
           <% if (it.section === route) { %>aria-current="page"<% } %>><%= label %></a>
       <% } %>
     </nav>
     <form role="search" aria-label="Ledger" action="<%= it.links.to('owners') %>">
       <input type="search" name="q" accesskey="/" autocomplete="off" spellcheck="false"
-        aria-label="Find an owner, an order, a key or an id" placeholder="Find an owner, order, key or id">
+        aria-label="Find an owner, a reference, a key, an id, or words of a description" placeholder="Owner, reference, key, id or words">
     </form>
   </div></header>
-  <main id="main" class="wrap" tabindex="-1"><%~ it.body %></main>
-  <footer class="wrap">This console is read-only. All times are <%= it.timeZone === 'UTC' ? '' : 'in ' %><%= it.timeZone %>.</footer>
+  <main id="main" class="wrap" tabindex="-1">
+    <% if (!it.isReadOnly) { %><p id="booked" class="notice good" role="status">The action is booked.</p><% } %>
+    <%~ it.body %></main>
+  <footer class="wrap"><%= it.isReadOnly ? 'This console is read-only. ' : '' %>All times are <%= it.timeZone === 'UTC' ? '' : 'in ' %><%= it.timeZone %>.</footer>
   <% if (it.script) { %><script><%~ it.script %></script><% } %>
 </body>
 </html>`);
@@ -89,6 +92,7 @@ export class Responder {
   constructor(
     private readonly host: HttpAdapterHost,
     private readonly directory: OwnerLookup,
+    private readonly operators: Operators,
   ) {}
 
   /** An error of the ledger becomes a page. Any other goes to the host's exception filters. */
@@ -97,7 +101,13 @@ export class Responder {
       const answer = await page.answer(visit);
       if ('body' in answer) await this.html(answer, visit, response);
       else if ('open' in answer) await this.download(answer, visit, response);
-      else await this.send(response, 302, { Location: answer.location }, '');
+      else
+        await this.send(
+          response,
+          visit.request.method === 'POST' ? 303 : 302,
+          { Location: answer.location },
+          '',
+        );
     } catch (error) {
       if (!(error instanceof CashflowException)) throw error;
       if (error.getStatus() >= 500) this.logger.error(error.message, error.stack);
@@ -116,19 +126,32 @@ export class Responder {
       response,
       page.status ?? 200,
       headers,
-      layoutView({ ...page, body, script, links, styles: STYLES, timeZone: zone.name }),
+      layoutView({
+        ...page,
+        body,
+        script,
+        links,
+        styles: STYLES,
+        timeZone: zone.name,
+        isReadOnly: !this.operators.areOn,
+      }),
     );
   }
 
   private async download(file: Download, visit: Visit, response: object): Promise<void> {
+    const name = file.name.filter(Boolean).map((part) => part.slice(0, 50));
+    const filename = `${name
+      .join('-')
+      .replace(/[^\w.-]+/g, '_')
+      .slice(0, 200)}.${file.type}`;
     const headers = {
-      'Content-Type': 'text/csv; charset=utf-8',
-      'Content-Disposition': `attachment; filename="${file.filename.replace(/[^\w.-]+/g, '_')}"`,
+      'Content-Type': `text/${file.type === 'csv' ? 'csv' : 'plain'}; charset=utf-8`,
+      'Content-Disposition': `attachment; filename="${filename}"`,
     };
     if (!visit.wantsBody) return this.send(response, 200, headers, '');
 
     // Until the first rows are read, a failure can still be shown as a page.
-    const rows = file.open();
+    const rows = await file.open();
     await once(rows, 'readable');
     this.setHeaders(response, headers);
     const raw = rawOf(response);

@@ -1,5 +1,6 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
-import { type CashflowException, InvalidDateException } from '../../errors';
+import { CashflowException, InvalidDateException } from '../../errors';
 import { show } from '../../errors/show';
 import { toEpochMs } from '../../input/instant';
 import { checkStorable } from '../../input/text';
@@ -8,8 +9,20 @@ import { ITEMS, type Series } from '../reader/console-reader';
 import { template } from '../views/partials';
 import type { Day, Zone } from '../zone';
 
+export type Section = 'overview' | 'period' | 'accounts' | 'owners';
 type Route =
-  'overview' | 'owners' | 'account' | 'history.csv' | 'transaction' | 'reference' | 'book';
+  | Section
+  | 'account'
+  | 'transaction'
+  | 'reference'
+  | 'book'
+  | 'entries'
+  | 'action'
+  | 'history.csv'
+  | 'statement.csv'
+  | 'period.csv'
+  | 'entries.csv'
+  | 'export';
 export type Parameters = Record<string, string | undefined>;
 
 /** The query parameters that name one running balance. */
@@ -41,9 +54,9 @@ export class Links {
   }
 
   /** A name such as `credits:spent` means the default wallet's, unless the address says otherwise. */
-  book(name: string, wallet: string, cursor?: string): string {
+  book(name: string, wallet: string, more?: Parameters): string {
     const items = wallet === ITEMS && name.startsWith('credits:') ? '1' : '';
-    return this.to('book', { name, wallet, items, cursor });
+    return this.to('book', { name, wallet, items, ...more });
   }
 
   transaction(id: string): string {
@@ -52,10 +65,12 @@ export class Links {
 }
 
 /** What Express and Fastify both put on a request. */
-interface Request {
+export interface Request {
   method: string;
   url: string;
   originalUrl?: string;
+  headers: IncomingHttpHeaders;
+  body?: unknown;
 }
 
 /** One request, read from its URL, so that the host's query parser does not matter. */
@@ -65,10 +80,11 @@ export class Visit {
   private readonly parameters: URLSearchParams;
 
   private constructor(
-    { method, url, originalUrl }: Request,
+    readonly request: Request,
     readonly zone: Zone,
     baseOf: (last: string) => string,
   ) {
+    const { method, url, originalUrl } = request;
     const [path = '', ...search] = (originalUrl ?? url).split('?');
     this.links = new Links(baseOf(path.slice(path.lastIndexOf('/') + 1)));
     this.wantsBody = method !== 'HEAD';
@@ -83,6 +99,16 @@ export class Visit {
   /** A visit to the console's own path, which lies one level above its pages. */
   static ofHome(request: object, zone: Zone): Visit {
     return new Visit(request as Request, zone, (last) => (last ? `./${last}/` : './'));
+  }
+
+  /** A visit to an address that lies `depth` folders below the pages. */
+  static below(request: object, zone: Zone, depth: number): Visit {
+    return new Visit(request as Request, zone, () => `./${'../'.repeat(depth)}`);
+  }
+
+  /** Adds the fields of a form that was sent. From then on, they are read like the query's. */
+  include(fields: URLSearchParams): void {
+    for (const [name, value] of fields) this.parameters.set(name, value);
   }
 
   /** A query parameter, or '' if it is missing. */
@@ -107,7 +133,7 @@ export interface Html {
   readonly status?: number;
   readonly title: string;
   /** The entry of the navigation that the page belongs to. */
-  readonly section?: 'overview' | 'owners';
+  readonly section?: Section;
   /** Rendered by a template, so already escaped. */
   readonly body: string;
 }
@@ -117,9 +143,11 @@ interface Redirect {
 }
 
 export interface Download {
-  readonly filename: string;
+  /** The parts of the file's name. Empty ones are left out. */
+  readonly name: readonly string[];
+  readonly type: 'csv' | 'journal';
   /** Not called for a HEAD request. */
-  readonly open: () => Readable;
+  readonly open: () => Readable | Promise<Readable>;
 }
 
 export type Answer = Html | Redirect | Download;
@@ -136,12 +164,18 @@ const problemView = template(`
   <a class="button" href="<%= it.links.to('owners') %>">Find an owner</a>
 </section>`);
 
-function problem(status: number, title: string, text: string, links: Links): Html {
+export function problem(status: number, title: string, text: string, links: Links): Html {
   return { status, title, body: problemView({ status, title, text, links }) };
 }
 
 export const notFound = (title: string, text: string, links: Links): Html =>
   problem(404, title, text, links);
+
+/** The message of a mistake in what was asked. Any other error is thrown again. */
+export function mistakeOf(error: unknown): string {
+  if (error instanceof CashflowException && error.getStatus() < 500) return error.message;
+  throw error;
+}
 
 /** The message of a server fault may quote SQL or a host name, so it goes to the log alone. */
 export function failure(error: CashflowException, links: Links): Html {

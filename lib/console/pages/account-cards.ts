@@ -1,5 +1,6 @@
 import { MAX_UNITS } from '../../money/amount';
-import { money, shorten, signedMoney } from '../format';
+import { sumOf } from '../../money/decimal';
+import { money, shorten } from '../format';
 import type { Visit } from '../http/visit';
 import type {
   AccountDetails,
@@ -9,8 +10,10 @@ import type {
   PendingState,
   WalletState,
 } from '../reader/console-reader';
-import { EMPTY, partial, TIME } from '../views/partials';
+import { EMPTY, FIGURE, partial, TIME } from '../views/partials';
+import { UNNAMED } from '../views/entry-line';
 import type { Moment, Zone } from '../zone';
+import { type Plan, planAt } from './entry-notes';
 
 const MAX_ROWS = 25;
 /** Enough to name the reference of each pending batch that is shown, unless the batches are large. */
@@ -24,8 +27,19 @@ interface Cards {
   pending?: object;
 }
 
-function toAllowanceLine(allowance: AllowanceRow, decimals: number, zone: Zone): object {
-  const { name, status, every, timeZone, rollover, carried, next } = allowance;
+/** What a reader knows an allowance by now: the description that set its terms, and its name if it has one. */
+export function titleOf(name: string, plans: readonly Plan[], nowMs: number): string {
+  const title = planAt(plans, name, nowMs)?.title ?? (name === UNNAMED ? 'Plan' : name);
+  return name === UNNAMED || title === name ? title : `${title} (${name})`;
+}
+
+function toAllowanceLine(
+  allowance: AllowanceRow,
+  name: string,
+  decimals: number,
+  zone: Zone,
+): object {
+  const { status, every, timeZone, rollover, carried, next } = allowance;
   const shown = (units: bigint): string => money(units, decimals);
   const at = (atMs: number | null): Moment | null => (atMs === null ? null : zone.moment(atMs));
   const remarks = [
@@ -48,10 +62,9 @@ function toAllowanceLine(allowance: AllowanceRow, decimals: number, zone: Zone):
 }
 
 function walletFigures(state: WalletState, decimals: number): Cards['figures'] {
-  const { granted, held, debt, overdraft, lowBalance, frozen } = state;
+  const { held, debt, overdraft, lowBalance, frozen } = state;
   const limit = overdraft === MAX_UNITS ? 'No limit' : money(overdraft, decimals);
   return [
-    { label: 'Of which in grants', value: money(granted, decimals) },
     { label: 'On hold', value: money(held, decimals) },
     debt > 0n && { label: 'Debt', value: money(debt, decimals) },
     overdraft > 0n && { label: 'Overdraft limit', value: limit },
@@ -65,17 +78,23 @@ async function walletCards(
   state: WalletState,
   { decimals }: Holding,
   { links, zone }: Visit,
+  plans: readonly Plan[],
 ): Promise<Cards> {
+  const nameOf = (name: string): string => titleOf(name, plans, reader.nowMs());
   const [grants, holds] = [state.grants.slice(0, MAX_ROWS), state.holds.slice(0, MAX_ROWS)];
-  const ids = holds.map(({ id }) => id);
-  const entries = await reader.lookUp('id', ids, MAX_ROWS);
+  const ids = [...holds.map(({ id }) => id), ...grants.flatMap(({ origin }) => origin ?? [])];
+  const entries = await reader.lookUp('id', ids, ids.length);
+  const textOf = (id: string | undefined, fallback: string): string =>
+    shorten(entries.find((entry) => entry.id === id)?.description || fallback, 80);
   return {
     figures: walletFigures(state, decimals),
     allowances: state.allowances
       .filter(({ status }) => status !== 'ended')
-      .map((allowance) => toAllowanceLine(allowance, decimals, zone)),
+      .map((allowance) => toAllowanceLine(allowance, nameOf(allowance.name), decimals, zone)),
     open: {
-      grants: grants.map(({ amount, priority, expiresAtMs }) => ({
+      grants: grants.map(({ amount, priority, expiresAtMs, origin, allowance }) => ({
+        text: allowance === undefined ? textOf(origin, 'Grant') : nameOf(allowance),
+        href: allowance === undefined && origin && links.transaction(origin),
         amount: money(amount, decimals),
         priority,
         expiresAt: expiresAtMs === null ? null : zone.moment(expiresAtMs),
@@ -83,7 +102,7 @@ async function walletCards(
       moreGrants: state.grants.length - grants.length,
       holds: holds.map(({ id, amount, deadlineMs }) => ({
         href: links.transaction(id),
-        text: shorten(entries.find((entry) => entry.id === id)?.description || 'Hold', 80),
+        text: textOf(id, 'Hold'),
         amount: money(amount, decimals),
         deadline: zone.moment(deadlineMs),
       })),
@@ -98,26 +117,31 @@ async function pendingCards(
   { amount, decimals }: Holding,
   { links, zone }: Visit,
 ): Promise<Cards> {
-  if (state.batches.length === 0) return { figures: [] };
-  const shown = state.batches.slice(0, MAX_ROWS);
-  const ids = shown.map(({ id }) => id);
+  if (state.groups.length === 0) return { figures: [] };
+  const [shown, pending] = [state.groups.slice(0, MAX_ROWS), sumOf(state.groups)];
+  const ids = shown.map(({ batches }) => batches[0].id);
   const entries = await reader.lookUp('transactionId', ids, MAX_ENTRIES);
   const references = new Map(entries.map((it) => [it.transactionId, it.item?.reference]));
-  const batches = shown.map(({ id, net, untilMs }) => {
+  const batches = shown.map((group) => {
+    const [{ id, untilMs }] = group.batches;
     const reference = references.get(id);
     return {
-      href: links.transaction(id),
+      href: reference ? links.reference(reference) : links.transaction(id),
       text: reference ? shorten(`${reference.type} ${reference.id}`, 80) : 'Batch',
-      amount: signedMoney(net, decimals),
-      until: zone.moment(untilMs),
+      amount: money(group.amount, decimals),
+      until: zone.moment(group.batches.at(-1)?.untilMs ?? untilMs),
     };
   });
   return {
     figures: [
-      { label: 'Pending', value: money(state.pending, decimals) },
-      { label: 'Available', value: money(amount - state.pending, decimals) },
+      { label: 'Pending', value: money(pending, decimals) },
+      { label: 'Available', value: money(amount - pending, decimals) },
     ],
-    pending: { batches, more: state.batches.length - shown.length },
+    pending: {
+      batches,
+      more: state.groups.length - shown.length,
+      rest: money(pending - sumOf(shown), decimals),
+    },
   };
 }
 
@@ -125,10 +149,11 @@ export function readAccountCards(
   reader: ConsoleReader,
   account: AccountDetails,
   visit: Visit,
+  plans: readonly Plan[],
 ): Promise<Cards> {
-  return 'batches' in account.state
+  return 'groups' in account.state
     ? pendingCards(reader, account.state, account, visit)
-    : walletCards(reader, account.state, account, visit);
+    : walletCards(reader, account.state, account, visit, plans);
 }
 
 /** Shows `allowances`. */
@@ -155,17 +180,18 @@ export const ALLOWANCES = partial(
 
 export const OPEN_CREDIT = partial(
   '@open-credit',
-  `<div class="pair">
+  `<div class="stack">
   <section class="card" id="grants">
     <header><h2>Grants</h2><p>Spent in this order</p></header>
-    <% if (it.grants.length) { %><div class="scroll"><table>
-      <thead><tr><th>Expires</th><th class="num">Priority</th><th class="num">Remaining</th></tr></thead>
-      <tbody><% for (const { expiresAt, priority, amount } of it.grants) { %><tr>
-        <td><% if (expiresAt) { %><%~ include('${TIME}', { at: expiresAt }) %><% } else { %>Never<% } %></td>
-        <td class="num"><%= priority %></td><td class="num"><%= amount %></td>
+    <% if (it.grants.length) { %><table class="fold">
+      <thead><tr><th>From</th><th>Expires</th><th class="num">Priority</th><th class="num">Remaining</th></tr></thead>
+      <tbody><% for (const { text, href, expiresAt, priority, amount } of it.grants) { %><tr>
+        <td><bdi><%~ include('${FIGURE}', { figure: { text, href } }) %></bdi></td>
+        <td data-label="Expires"><% if (expiresAt) { %><%~ include('${TIME}', { at: expiresAt }) %><% } else { %>Never<% } %></td>
+        <td class="num" data-label="Priority"><%= priority %></td><td class="num" data-label="Remaining"><%= amount %></td>
       </tr><% } %></tbody>
-    </table></div><% } else { %>
-      <%~ include('${EMPTY}', { heading: 'No grants', hint: 'No credit here has an expiry or a priority.' }) %>
+    </table><% } else { %>
+      <%~ include('${EMPTY}', { heading: 'No grants', hint: 'No credit here has an expiry, a priority or a price.' }) %>
     <% } %>
     <% if (it.moreGrants) { %><p class="more">And <%= it.moreGrants %> more.</p><% } %>
   </section>
@@ -188,14 +214,14 @@ export const OPEN_CREDIT = partial(
 export const PENDING = partial(
   '@pending',
   `<section class="card" id="pending">
-  <header><h2>Pending batches</h2><p>In the balance, but not available yet</p></header>
+  <header><h2>Pending</h2><p>In the balance, but not available yet</p></header>
   <table class="entries">
-    <thead><tr><th>For</th><th>Available from</th><th class="num">Net</th></tr></thead>
+    <thead><tr><th>For</th><th>Available from</th><th class="num">Pending</th></tr></thead>
     <tbody><% for (const { href, text, until, amount } of it.batches) { %><tr>
       <td class="about"><a href="<%= href %>"><bdi><%= text %></bdi></a></td>
       <td class="when"><%~ include('${TIME}', { at: until }) %></td><td class="num amount"><%= amount %></td>
     </tr><% } %></tbody>
   </table>
-  <% if (it.more) { %><p class="more">And <%= it.more %> more.</p><% } %>
+  <% if (it.more) { %><p class="more">And <%= it.rest %> in <%= it.more %> more.</p><% } %>
 </section>`,
 );

@@ -8,8 +8,16 @@ import {
   unitOfWallet,
   unitTitle,
 } from '../format';
+import { parametersOfDays } from '../http/days';
+import { BY_TIME, cursorOf, cursorPager } from '../http/paging';
 import { type Answer, notFound, type Page, type Visit } from '../http/visit';
-import { ConsoleReader, ITEMS, type LedgerEntry, type Sums } from '../reader/console-reader';
+import {
+  ConsoleReader,
+  type EntryList,
+  ITEMS,
+  type LedgerEntry,
+  type Sums,
+} from '../reader/console-reader';
 import { mapScanned, SCANNED, Scans } from '../scans';
 import { type EntryLine, toEntryLine } from '../views/entry-line';
 import {
@@ -18,31 +26,39 @@ import {
   EMPTY,
   ENTRIES,
   PAGER,
-  pagerOf,
   partial,
   template,
 } from '../views/partials';
-import type { Zone } from '../zone';
+import { sideLinks } from './figures';
 
 const PAGE_SIZE = 25;
 
 /** The months of one unit, newest first. Each balance is that at the end of its month. */
 interface Months {
   title: string;
-  rows: (BookFigures & { month: string; count: string })[];
+  rows: (BookFigures & { month: string; count: string; hrefs: object })[];
   net: bigint;
 }
 
 /** A book account has the opposite of each entry, so the sums change sides. */
-function monthsOf(rows: readonly Sums[], wallet: string, zone: Zone): Months[] {
+function monthsOf(
+  rows: readonly Sums[],
+  name: string,
+  wallet: string,
+  { links, zone }: Visit,
+): Months[] {
+  // The trial balance renames an account that could pass for owners.
+  const account = /^(owners|book)(:|$)/.test(name) ? `book:${name}` : name;
   const units = new Map<string, Months>();
   for (const { periodMs, group, credits, debits, decimals, count: entries } of rows) {
     const unit = group.currency ?? unitOfWallet(wallet);
     const months = units.get(unit) ?? { title: unitTitle(unit), rows: [], net: 0n };
     units.set(unit, months);
     months.net += debits - credits;
+    const [from, to] = zone.monthAt(periodMs as number);
     months.rows.unshift({
-      month: zone.moment(periodMs as number).day.replace(/^\d+ /, ''),
+      month: zone.month(from.firstMs),
+      hrefs: sideLinks({ unit, account }, parametersOfDays({ from, to }), links),
       count: count(entries),
       ...bookFigures(credits, debits, decimals, months.net),
     });
@@ -67,28 +83,35 @@ export class BookPage implements Page {
   async answer(visit: Visit): Promise<Answer> {
     const { reader, scans } = this;
     const { links, zone } = visit;
-    const [name, cursor] = [visit.text('name'), visit.text('cursor') || undefined];
+    const [name, cursor] = [visit.text('name'), cursorOf(visit)];
     if (!name) return notFound('No such account', 'The address names no book account.', links);
     const isOfCredits = name.startsWith('credits:') && !visit.text('items');
     const wallet = visit.text('wallet') || (isOfCredits ? DEFAULT_WALLET : ITEMS);
     // Inside a scan, a bad cursor would look like a failure of the database.
     if (cursor) reader.list({ wallet }).checkCursor('desc', cursor);
-    const entries = reader.list({ wallet, book: name });
+    // The overview counts what is due, so that is written first.
+    const entries = async (): Promise<EntryList> => {
+      if (wallet !== ITEMS) await reader.ledger.settleDue();
+      return reader.list({ wallet, book: [name], toMs: reader.nowMs(), isEffective: true });
+    };
 
-    const page = await scans.get(['book entries', name, wallet, cursor], () =>
-      entries.page('desc', { limit: PAGE_SIZE, cursor }),
+    const page = await scans.get(['book entries', name, wallet, cursor], async () =>
+      (await entries()).page('desc', { limit: PAGE_SIZE, cursor }),
     );
-    const months = await scans.get(['book months', name, wallet], () =>
-      entries.totals({ every: 'month', timeZone: zone.name, by: ['currency'] }),
+    const months = await scans.get(['book months', name, wallet], async () =>
+      (await entries()).totals({ every: 'month', timeZone: zone.name, by: ['currency'] }),
     );
-    const at = (to?: string): string => `${links.book(name, wallet, to)}#entries`;
     const body = bookView({
       name,
-      lacksDue: wallet !== ITEMS,
-      months: mapScanned(months, (rows) => ({ units: monthsOf(rows, wallet, zone) })),
+      months: mapScanned(months, (rows) => ({ units: monthsOf(rows, name, wallet, visit) })),
       list: mapScanned(page, ({ items, nextCursor }) => ({
         entries: items.map((entry) => toBookLine(entry, visit)),
-        pager: pagerOf({ Newest: cursor && at(), Older: nextCursor && at(nextCursor) }),
+        pager: cursorPager(
+          visit,
+          nextCursor,
+          BY_TIME,
+          (paging) => `${links.book(name, wallet, paging)}#entries`,
+        ),
       })),
     });
     return { title: name, section: 'overview', body };
@@ -120,8 +143,6 @@ const LIST = partial(
 );
 
 const bookView = template(`
-<div class="heading"><div><p class="eyebrow">Book account</p><h1><bdi><%= it.name %></bdi></h1>
-  <% if (it.lacksDue) { %><p>An expiry, a renewal or a hold that ran out is here once it is written, at the wallet’s next use or by settleDue(). The overview counts it from when it is due.</p><% } %>
-</div></div>
+<div class="heading"><div><p class="eyebrow">Book account</p><h1><bdi><%= it.name %></bdi></h1></div></div>
 <%~ include('${SCANNED}', { id: 'months', view: '${MONTHS}', scanned: it.months }) %>
 <%~ include('${SCANNED}', { id: 'list', view: '${LIST}', scanned: it.list }) %>`);

@@ -1,6 +1,7 @@
 import type { EntryFilter } from '../..';
-import { InvalidDateException, InvalidQueryException } from '../../errors';
+import { InvalidQueryException } from '../../errors';
 import { show } from '../../errors/show';
+import { daysBetween, daysName } from '../http/days';
 import type { Visit } from '../http/visit';
 import type { AccountDetails, EntrySelection } from '../reader/console-reader';
 
@@ -16,6 +17,12 @@ export const TESTS = {
   set: 'is set',
   unset: 'is not set',
 } as const;
+
+/** The value of `kind` that keeps what a wallet's net spending is made of. */
+export const SPENDING = 'spending';
+
+export const kindsOf = ({ kinds, currency }: AccountDetails): Record<string, string> =>
+  currency === null ? { ...kinds, [SPENDING]: 'Deduct or refund' } : kinds;
 
 const OPERATORS = { not: '!=', lt: '<', le: '<=', gt: '>', ge: '>=' } as const;
 
@@ -38,6 +45,12 @@ export function filterFormOf(visit: Visit): FilterForm {
     test,
     value,
   };
+}
+
+/** The part of a download's name that tells its filter. */
+export function filterName(visit: Visit): string[] {
+  const { kind, key, test, value } = filterFormOf(visit);
+  return [...daysName({ from: visit.day('from'), to: visit.day('to') }), kind, key, test, value];
 }
 
 /**
@@ -79,14 +92,12 @@ function withMetadata<Query extends Filter>(query: Query, { key, test, value }: 
 }
 
 /** The entries that the form asks for. Its period is whole days in the console's time zone. */
-export function selectionOf(
-  { owner, wallet, currency, kinds }: AccountDetails,
-  visit: Visit,
-): EntrySelection {
-  const [from, to, form] = [visit.day('from'), visit.day('to'), filterFormOf(visit)];
-  if (from && to && from.date > to.date) {
-    throw new InvalidDateException('The period ends before it begins. Swap the two dates.');
-  }
+export function selectionOf(account: AccountDetails, visit: Visit): EntrySelection {
+  const [{ owner, wallet, currency }, kinds] = [account, kindsOf(account)];
+  const [{ from, to }, form] = [
+    daysBetween(visit.day('from'), visit.day('to')),
+    filterFormOf(visit),
+  ];
   if (form.kind && !Object.hasOwn(kinds, form.kind)) {
     throw new InvalidQueryException(
       `${show(form.kind)} is not a kind of entry in this account. Use one of: ${Object.keys(kinds).join(', ')}.`,
@@ -96,7 +107,7 @@ export function selectionOf(
     owner,
     wallet,
     currency,
-    kind: form.kind || undefined,
+    ...(form.kind === SPENDING ? { book: ['credits:spent'] } : { kind: form.kind || undefined }),
     fromMs: from?.firstMs,
     toMs: to?.lastMs,
     metadata: (query) => withMetadata(query, form),

@@ -1,9 +1,20 @@
 import { sumOf } from '../../money/decimal';
-import { money, shorten, signedMoney } from '../format';
-import type { Visit } from '../http/visit';
+import { money, signedMoney } from '../format';
 import type { LedgerEntry } from '../reader/console-reader';
-import { type EntryLine, explain, type Note, textOf, toEntryLine } from '../views/entry-line';
-import { EMPTY, ENTRY, NOTES, PAGER, partial, PARTY, TIME, WHAT } from '../views/partials';
+import type { EntryLine } from '../views/entry-line';
+import {
+  EMPTY,
+  ENTRY,
+  HIDDEN,
+  NOTES,
+  OPTIONS,
+  PAGER,
+  partial,
+  PARTY,
+  TIME,
+  WHAT,
+} from '../views/partials';
+import type { LineMaker } from './entry-notes';
 import { type HistoryRow, isSpread, type SettledHold, stepsOf } from './history-rows';
 
 export interface HistoryLine extends EntryLine {
@@ -15,37 +26,19 @@ export interface HistoryLine extends EntryLine {
   readonly aside?: string;
 }
 
-function grantNotes(
-  expiry: LedgerEntry,
-  grant: LedgerEntry | undefined,
-  { links, zone }: Visit,
-): Note[] {
-  if (!grant) {
-    const allowance = expiry.grants[0]?.allowance;
-    return allowance === undefined ? [] : [['allowance', shorten(allowance, 50)]];
-  }
-  const text = textOf(grant) || (grant.allowance ? explain(grant, zone) : grant.label);
-  const label = `${shorten(text, 50)}, ${zone.moment(grant.atMs).day}`;
-  return [['grant', label, links.transaction(grant.transactionId)]];
-}
-
-function ofEntry(entry: LedgerEntry, grant: LedgerEntry | undefined, visit: Visit): HistoryLine {
-  const line = toEntryLine(entry, visit);
-  if (entry.kind !== 'expire') return line;
-  return { ...line, notes: [...grantNotes(entry, grant, visit), ...line.notes] };
-}
-
 function outcomeOf({ release, capture }: SettledHold): string {
   if (capture) return 'Captured';
   return release.deadlineMs ? 'Ran out' : 'Released';
 }
 
 /** The time, the other side and the balance are those of the last step. */
-function ofSettled(settled: SettledHold, visit: Visit): HistoryLine {
-  const { hold, release, capture } = settled;
-  const entries = stepsOf(settled);
-  const steps = entries.map((entry) => toEntryLine(entry, visit));
-  const last = toEntryLine(capture ?? release, visit);
+function ofSettled(settled: SettledHold, lineOf: LineMaker): HistoryLine {
+  const [{ hold }, entries] = [settled, stepsOf(settled)];
+  // The line has the hold's own text, so no step needs a note that names it.
+  const steps = entries
+    .map(lineOf)
+    .map((it) => ({ ...it, notes: it.notes.filter(([name, , href]) => name !== 'hold' || !href) }));
+  const last = steps.at(-1) as EntryLine;
   const { text, described } = steps.find((step) => step.described) ?? last;
   const notes = new Map(steps.flatMap((it) => it.notes).map((it) => [JSON.stringify(it), it]));
   const net = entries.reduce((sum, entry) => sum + entry.signedAmount, 0n);
@@ -63,27 +56,20 @@ function ofSettled(settled: SettledHold, visit: Visit): HistoryLine {
 }
 
 /** This line shows no amount, since the later lines that settle the holds do. */
-function ofHeld(holds: [LedgerEntry, ...LedgerEntry[]], visit: Visit): HistoryLine {
+function ofHeld(holds: [LedgerEntry, ...LedgerEntry[]], lineOf: LineMaker): HistoryLine {
   const [newest] = holds;
   const sum = money(sumOf(holds), newest.decimals);
   const aside =
     holds.length === 1
       ? `${sum} went on hold, and is settled in a later line`
       : `${sum} went into ${holds.length} holds, which are settled in later lines`;
-  return { ...toEntryLine(newest, visit), aside };
+  return { ...lineOf(newest), aside };
 }
 
-export function toHistoryLine(row: HistoryRow, visit: Visit): HistoryLine {
-  if ('entry' in row) return ofEntry(row.entry, row.grant, visit);
-  return 'settled' in row ? ofSettled(row.settled, visit) : ofHeld(row.held, visit);
+export function toHistoryLine(row: HistoryRow, lineOf: LineMaker): HistoryLine {
+  if ('entry' in row) return lineOf(row.entry);
+  return 'settled' in row ? ofSettled(row.settled, lineOf) : ofHeld(row.held, lineOf);
 }
-
-const OPTIONS = partial(
-  '@options',
-  `<% for (const [value, label] of Object.entries(it.options)) { %>
-    <option value="<%= value %>" <%= value === it.chosen ? 'selected' : '' %>><%= label %></option>
-  <% } %>`,
-);
 
 const STEPS = partial(
   '@steps',
@@ -126,7 +112,7 @@ export const HISTORY = partial(
   <header><h2>History</h2>
     <% if (it.entries.length) { %><a class="button" href="<%= it.csv %>">Download CSV</a><% } %></header>
   <form class="filter" action="<%= action %>#history" aria-label="Filter the history" autocomplete="off" autocapitalize="off" spellcheck="false">
-    <% for (const [name, value] of Object.entries(self)) { %><input type="hidden" name="<%= name %>" value="<%= value %>"><% } %>
+    <%~ include('${HIDDEN}', { hidden: self }) %>
     <label>From <input type="date" name="from" value="<%= form.from %>"></label>
     <label>To <input type="date" name="to" value="<%= form.to %>"></label>
     <label>Kind <select name="kind">

@@ -14,23 +14,16 @@ export interface SettledHold {
   readonly hold: LedgerEntry;
   readonly release: LedgerEntry;
   readonly capture: LedgerEntry | undefined;
-  /** The newest of the three that the filter keeps. The row stands where this entry would. */
-  readonly anchorId: string;
 }
 
 export type HistoryRow =
-  /** On an expiry, `grant` is the entry that gave the credit. */
-  | { readonly entry: LedgerEntry; readonly grant?: LedgerEntry }
+  | { readonly entry: LedgerEntry }
   | { readonly settled: SettledHold }
   /** Consecutive holds, newest first, that a later row settles. They explain the balances in between. */
   | { readonly held: [LedgerEntry, ...LedgerEntry[]] };
 
 /** Oldest first. */
-export const stepsOf = ({
-  hold,
-  release,
-  capture,
-}: Omit<SettledHold, 'anchorId'>): LedgerEntry[] =>
+export const stepsOf = ({ hold, release, capture }: SettledHold): LedgerEntry[] =>
   capture ? [hold, release, capture] : [hold, release];
 
 /** Whether other entries came while it was open. A capture always follows its release at once. */
@@ -42,20 +35,19 @@ function holdIdOf({ kind, id, targetId }: LedgerEntry): string | null {
 }
 
 /**
- * The holds that these entries belong to, under the id of each of their steps. One that was still
- * open at `byMs` is left out. The answer for an entry does not depend on the page that it is on.
+ * The holds that these entries belong to, under the id of each of their steps. One is left out unless
+ * the filter keeps all its steps, so that the rows add up to the download, on whichever page they are.
  */
 async function readSettledHolds(
   reader: ConsoleReader,
   list: EntryList,
   entries: readonly LedgerEntry[],
-  byMs = Infinity,
 ): Promise<Map<string, SettledHold>> {
   const ids = [...new Set(entries.flatMap((entry) => holdIdOf(entry) ?? []))];
   const holds = await reader.lookUp('id', ids, ids.length);
   const ends = await reader.lookUp('targetId', ids, ids.length * (MAX_STEPS - 1));
   const settled = holds.flatMap((hold) => {
-    const own = ends.filter(({ targetId, atMs }) => targetId === hold.id && atMs <= byMs);
+    const own = ends.filter(({ targetId }) => targetId === hold.id);
     const release = own.find(({ kind }) => kind === 'release');
     return release ? [{ hold, release, capture: own.find(({ kind }) => kind === 'deduct') }] : [];
   });
@@ -66,8 +58,7 @@ async function readSettledHolds(
   return new Map(
     settled.flatMap((it) => {
       const steps = stepsOf(it);
-      const anchor = steps.findLast(({ id }) => kept.has(id)) ?? it.hold;
-      return steps.map(({ id }) => [id, { ...it, anchorId: anchor.id }] as const);
+      return steps.every(({ id }) => kept.has(id)) ? steps.map(({ id }) => [id, it] as const) : [];
     }),
   );
 }
@@ -75,7 +66,7 @@ async function readSettledHolds(
 /** Undefined if the entry is a step of a settled hold, whose row already shows it. */
 function rowOf(entry: LedgerEntry, settled: SettledHold | undefined): HistoryRow | undefined {
   if (!settled) return { entry };
-  if (entry.id === settled.anchorId) return { settled };
+  if (entry.id === (settled.capture ?? settled.release).id) return { settled };
   return entry.kind === 'hold' && isSpread(settled) ? { held: [entry] } : undefined;
 }
 
@@ -89,19 +80,10 @@ function joinHeld(rows: readonly HistoryRow[]): HistoryRow[] {
   return joined;
 }
 
-const grantIdOf = (row: HistoryRow): string | null =>
-  'entry' in row && row.entry.kind === 'expire' ? row.entry.targetId : null;
+export const entriesOf = (row: HistoryRow): LedgerEntry[] =>
+  'entry' in row ? [row.entry] : 'settled' in row ? stepsOf(row.settled) : [];
 
-async function withGrants(reader: ConsoleReader, rows: HistoryRow[]): Promise<HistoryRow[]> {
-  const ids = rows.flatMap((row) => grantIdOf(row) ?? []);
-  const grants = await reader.lookUp('id', ids, ids.length);
-  return rows.map((row) => {
-    const grant = grants.find(({ id }) => id === grantIdOf(row));
-    return grant ? { ...row, grant } : row;
-  });
-}
-
-/** A page of a history, newest first. A hold that was settled by the period's end is one row. */
+/** A page of a history, newest first. A settled hold is one row. */
 export async function readHistoryRows(
   reader: ConsoleReader,
   selection: EntrySelection,
@@ -110,7 +92,7 @@ export async function readHistoryRows(
   const list = reader.list(selection);
   // Enough to fill the page and to begin the next row, so that a page never ends inside one.
   const page = await list.page('desc', { limit: PAGE_SIZE * MAX_STEPS + 1, cursor });
-  const holds = await readSettledHolds(reader, list, page.items, selection.toMs);
+  const holds = await readSettledHolds(reader, list, page.items);
 
   const rows: HistoryRow[] = [];
   let { nextCursor } = page;
@@ -124,5 +106,5 @@ export async function readHistoryRows(
     if (row) rows.push(row);
     last = entry;
   }
-  return { rows: await withGrants(reader, joinHeld(rows)), nextCursor };
+  return { rows: joinHeld(rows), nextCursor };
 }

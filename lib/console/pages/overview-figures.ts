@@ -1,24 +1,36 @@
-import type { LedgerService } from '../..';
-import { EARLIEST_MS } from '../../input/instant';
-import { bookFigures, count, money, unitOfWallet, unitTitle, walletOfUnit } from '../format';
-import type { Links, Visit } from '../http/visit';
+import type { Ref, TotalsRow, TrialBalanceRow } from '../..';
+import { toSignedUnits } from '../../money/amount';
 import {
-  type BalancePoint,
-  type ConsoleReader,
-  type Curve,
-  ITEMS,
-  type Sums,
-} from '../reader/console-reader';
+  bookFigures,
+  count,
+  money,
+  unitOfWallet,
+  unitsOfText,
+  unitTitle,
+  walletOfUnit,
+} from '../format';
+import { type Elapsed, toPeriod } from '../http/days';
+import type { Links, Parameters, Visit } from '../http/visit';
+import { type BalancePoint, type ConsoleReader, type Curve, ITEMS } from '../reader/console-reader';
+import type { Scanned } from '../scans';
 import { type Chart, CHART, toChart } from '../views/chart';
 import { partyOf } from '../views/entry-line';
-import { BOOK_CELLS, BOOK_HEADS, EMPTY, partial, PARTY, TIME } from '../views/partials';
-import { type Day, DAY_MS, type Zone } from '../zone';
+import { EQUATION, toEquation } from '../views/equation';
+import { BOOK_CELLS, BOOK_HEADS, EMPTY, FIGURE, partial, PARTY, TIME } from '../views/partials';
+import { DAY_MS, type Zone } from '../zone';
+import {
+  accountFigures,
+  BOOK_PREFIX,
+  creditFigures,
+  type Figure,
+  OWNERS_PREFIX,
+  periodParameters,
+  sideLinks,
+} from './figures';
+import { SPENDING } from './history-filter';
 
 /** An application may name any number of book accounts. */
 const MAX_ROWS = 200;
-const OWNERS_PREFIX = 'owners:';
-/** The trial balance puts this before a book account whose name could pass for owners. */
-const BOOK_PREFIX = /^book:/;
 
 /** A row of the trial balance, in minor units. */
 interface Total extends Record<'debits' | 'credits', bigint> {
@@ -27,15 +39,9 @@ interface Total extends Record<'debits' | 'credits', bigint> {
   readonly decimals: number;
 }
 
-/** The service writes each amount with all the decimals of its unit, so nothing is lost. */
-async function readTrialBalance(ledger: LedgerService, at: number | undefined): Promise<Total[]> {
-  const unitsOf = (amount: string): bigint => BigInt(amount.replace('.', ''));
-  return (await ledger.trialBalance({ at })).map((row) => ({
-    ...row,
-    debits: unitsOf(row.debits),
-    credits: unitsOf(row.credits),
-    decimals: row.debits.split('.')[1]?.length ?? 0,
-  }));
+function toTotal({ account, unit, debits, credits }: TrialBalanceRow): Total {
+  const { amount, decimals } = unitsOfText(debits);
+  return { account, unit, decimals, debits: amount, credits: unitsOfText(credits).amount };
 }
 
 function hrefOf({ account, unit }: Total, links: Links): string {
@@ -45,7 +51,7 @@ function hrefOf({ account, unit }: Total, links: Links): string {
 }
 
 /** A table for each unit, as `TRIAL` shows it. */
-function toTrialTables(totals: readonly Total[], links: Links): object[] {
+function toTrialTables(totals: readonly Total[], days: Parameters, links: Links): object[] {
   const units = new Map(totals.map(({ unit, decimals }) => [unit, decimals]));
   return Array.from(units, ([unit, decimals]) => {
     const rows = totals.filter((row) => row.unit === unit);
@@ -56,6 +62,7 @@ function toTrialTables(totals: readonly Total[], links: Links): object[] {
       rows: rows.slice(0, MAX_ROWS).map((row) => ({
         account: row.account,
         href: hrefOf(row, links),
+        hrefs: sideLinks(row, { ...days, from: undefined }, links),
         ...bookFigures(row.debits, row.credits, decimals),
       })),
       unlisted: Math.max(0, rows.length - MAX_ROWS),
@@ -84,50 +91,43 @@ const TRIAL = partial(
 const TOP = 5;
 /** A longer period is drawn by the month. */
 const MAX_DAYS = 400;
-const SPENT = 'credits:spent';
-
-/** The book account behind each figure, and whether the figure raises or lowers what owners have. */
-const BOOKS = [
-  { sign: '+', label: 'Added', book: 'credits:issued' },
-  { sign: '−', label: 'Spent', book: SPENT },
-  { sign: '−', label: 'Expired', book: 'credits:expired' },
-  { sign: '−', label: 'Reversed', book: 'credits:reversed' },
-];
 
 interface Span {
   readonly firstMs: number;
   readonly lastMs: number;
 }
 
-/** One wallet's deducts and refunds in a period. */
+/** One wallet's deducts less its refunds in a period, in minor units. */
 interface Spending {
-  readonly wallet: string;
   readonly decimals: number;
   readonly every: 'day' | 'month';
-  readonly periods: readonly Sums[];
-  readonly top: readonly Sums[];
+  readonly periods: readonly { periodMs: number; spent: bigint }[];
+  readonly top: readonly { owner: Ref; count: number; spent: bigint }[];
 }
 
-const spentOf = ({ debits, credits }: Sums): bigint => debits - credits;
-
-/** Reads it for each wallet that the trial balance has. */
 async function readSpending(
   reader: ConsoleReader,
-  totals: readonly Total[],
+  wallet: string,
   { firstMs, lastMs }: Span,
-  { name: timeZone }: Zone,
-): Promise<Spending[]> {
+  zone: Zone,
+): Promise<Spending> {
   const every = lastMs - firstMs > MAX_DAYS * DAY_MS ? 'month' : 'day';
-  const all: Spending[] = [];
-  for (const [unit, decimals] of new Map(totals.map((it) => [it.unit, it.decimals]))) {
-    const wallet = walletOfUnit(unit);
-    if (wallet === undefined) continue;
-    const spent = reader.list({ wallet, book: SPENT, fromMs: firstMs, toMs: lastMs });
-    const periods = await spent.totals({ every, timeZone });
-    const top = await spent.totals({ by: ['owner'], top: TOP }, 'net');
-    all.push({ wallet, decimals, every, periods, top });
-  }
-  return all;
+  const decimals = reader.decimalsOf(unitOfWallet(wallet));
+  const spentOf = ({ net }: Pick<TotalsRow, 'net'>): bigint => -toSignedUnits(net, decimals);
+  const spending = reader.credits
+    .wallet(wallet)
+    .queryAll()
+    .whereIn('kind', ['deduct', 'refund'])
+    .where('createdAt', '>=', new Date(firstMs))
+    .where('createdAt', '<=', new Date(lastMs));
+  const periods = await spending.totals({ every, timeZone: zone.name });
+  const top = await spending.totals({ by: ['owner'], top: TOP, rankBy: 'net' });
+  return {
+    decimals,
+    every,
+    periods: periods.map((row) => ({ periodMs: Number(row.period), spent: spentOf(row) })),
+    top: top.map((row) => ({ owner: row.group.owner, count: row.count, spent: spentOf(row) })),
+  };
 }
 
 /** Draws a level for each day or month, and zero where nothing was spent. */
@@ -138,12 +138,12 @@ function chartOf(
 ): Chart | undefined {
   const [first] = periods;
   if (!first) return undefined;
-  const startOf = (row: Sums): number => Math.max(row.periodMs as number, span.firstMs);
+  const startOf = (row: { periodMs: number }): number => Math.max(row.periodMs, span.firstMs);
   const levels = new Map([[every === 'day' ? span.firstMs : startOf(first), 0n]]);
   for (const row of periods) {
-    const next = zone.dayAt(row.periodMs as number, every === 'day' ? 1 : 31);
-    const endMs = every === 'day' ? next.firstMs : zone.day(`${next.date.slice(0, -2)}01`).firstMs;
-    levels.set(startOf(row), spentOf(row));
+    const { firstMs: endMs } =
+      every === 'day' ? zone.dayAt(row.periodMs, 1) : zone.monthAt(row.periodMs, 1)[0];
+    levels.set(startOf(row), row.spent);
     if (endMs < span.lastMs) levels.set(endMs, 0n);
   }
   const points = Array.from(levels, ([atMs, balance]) => ({ atMs, balance }));
@@ -156,40 +156,24 @@ function chartOf(
   };
 }
 
-/** The data of `FLOWS`. Opening and closing are what the owners have, with what is on hold. */
-function toWalletFlows(
+function toSpendingData(
   spending: Spending,
-  [before, after]: readonly [readonly Total[], readonly Total[]],
+  wallet: string,
   span: Span,
   { links, zone }: Visit,
 ): object {
-  const { wallet, decimals } = spending;
-  const unit = unitOfWallet(wallet);
-  const netOf = (totals: readonly Total[], counts: (account: string) => boolean): bigint =>
-    totals
-      .filter((it) => it.unit === unit && counts(it.account))
-      .reduce((sum, it) => sum + it.credits - it.debits, 0n);
-  const isOwed = (account: string): boolean => BOOKS.every(({ book }) => book !== account);
-  const flows = BOOKS.map(({ sign, label, book }) => {
-    const change = netOf(after, (it) => it === book) - netOf(before, (it) => it === book);
-    const value = money(sign === '+' ? -change : change, decimals);
-    return { sign, label, value, href: links.book(book, wallet) };
-  });
   return {
-    title: unitTitle(unit),
-    figures: [
-      { sign: '', label: 'Opening', value: money(netOf(before, isOwed), decimals) },
-      ...flows,
-      { sign: '=', label: 'Closing', value: money(netOf(after, isOwed), decimals) },
-    ],
     every: spending.every,
     chart: chartOf(spending, span, zone),
     spenders: spending.top
-      .filter((row) => spentOf(row) > 0n)
+      .filter(({ spent }) => spent > 0n)
       .map((row) => ({
-        owner: partyOf({ owner: row.group.owner, wallet, currency: null }, links),
+        owner: partyOf({ owner: row.owner, wallet, currency: null }, links),
         count: count(row.count),
-        amount: money(spentOf(row), decimals),
+        figure: {
+          text: money(row.spent, spending.decimals),
+          href: `${links.to('account', { ...row.owner, wallet, kind: SPENDING, from: zone.dayAt(span.firstMs).date, to: zone.dayAt(span.lastMs).date })}#history`,
+        },
       })),
   };
 }
@@ -198,52 +182,74 @@ const FLOWS = partial(
   '@flows',
   `<section class="card flows">
   <header><h2><bdi><%= it.title %></bdi></h2><p>Opening and closing include what is on hold</p></header>
-  <dl class="figures equation"><% for (const { sign, label, value, href } of it.figures) { %>
-    <div><dt><%= sign %> <% if (href) { %><a href="<%= href %>"><%= label %></a><% } else { %><%= label %><% } %></dt><dd><%= value %></dd></div>
-  <% } %></dl>
+  <%~ include('${EQUATION}') %>
   <% if (it.chart) { %><div class="spending">
-    <div><h3>Spent each <%= it.every %></h3><%~ include('${CHART}') %></div>
+    <div><h3>Spent each <%= it.every %>, less refunds</h3><%~ include('${CHART}') %></div>
     <div><h3>Top spenders</h3><table>
-      <thead><tr><th>Owner</th><th class="num">Entries</th><th class="num">Spent</th></tr></thead>
-      <tbody><% for (const { owner, count, amount } of it.spenders) { %><tr>
-        <td><%~ include('${PARTY}', { party: owner }) %></td><td class="num"><%= count %></td><td class="num"><%= amount %></td>
+      <thead><tr><th>Owner</th><th class="num">Entries</th><th class="num">Net spent</th></tr></thead>
+      <tbody><% for (const { owner, count, figure } of it.spenders) { %><tr>
+        <td><%~ include('${PARTY}', { party: owner }) %></td><td class="num"><%= count %></td><td class="num"><%~ include('${FIGURE}', { figure }) %></td>
       </tr><% } %></tbody>
     </table></div>
   </div><% } %>
 </section>`,
 );
 
-interface Figures {
+export interface Overview {
+  readonly period: Elapsed;
   readonly span: Span;
-  /** False if the period runs until now. */
-  readonly hasEnd: boolean;
-  /** The trial balance before the period, and at its end. */
-  readonly totals: readonly [Total[], Total[]];
-  readonly spending: Spending[];
+  readonly credits: readonly Figure[];
+  /** The trial balance at the period's end. */
+  readonly totals: readonly Total[];
+  /** By wallet. One that has left the options has none. */
+  readonly spending: ReadonlyMap<string, Spending>;
 }
 
-export async function readFigures(
+export async function readOverview(
   reader: ConsoleReader,
-  { firstMs }: Day,
-  to: Day | undefined,
+  period: Elapsed,
+  span: Span,
   zone: Zone,
-): Promise<Figures> {
-  const span = { firstMs, lastMs: to?.lastMs ?? reader.nowMs() };
-  const before = firstMs > EARLIEST_MS ? await readTrialBalance(reader.ledger, firstMs - 1) : [];
-  const after = await readTrialBalance(reader.ledger, to?.lastMs);
-  const spending = await readSpending(reader, after, span, zone);
-  return { span, hasEnd: to !== undefined, totals: [before, after], spending };
+): Promise<Overview> {
+  const { ledger } = reader;
+  const credits = await creditFigures(
+    reader,
+    accountFigures(await ledger.movements(toPeriod(period, zone))),
+    period,
+  );
+  const totals = (await ledger.trialBalance({ at: new Date(period.lastMs) })).map(toTotal);
+  const spending = new Map<string, Spending>();
+  for (const wallet of reader.wallets)
+    spending.set(wallet, await readSpending(reader, wallet, span, zone));
+  return { period, span, credits, totals, spending };
 }
 
-export const toFiguresData = (
-  { span, hasEnd, totals, spending }: Figures,
+export function toOverviewData(
+  overview: Overview,
+  scanned: Scanned<unknown>,
   visit: Visit,
-): object => ({
-  at: visit.zone.moment(span.lastMs),
-  hasEnd,
-  wallets: spending.map((it) => toWalletFlows(it, totals, span, visit)),
-  tables: toTrialTables(totals[1], visit.links),
-});
+): object {
+  const { period, span, credits, totals, spending } = overview;
+  const days = periodParameters(period, scanned);
+  return {
+    at: visit.zone.moment(period.lastMs),
+    hasEnd: !period.isRunning,
+    wallets: [...new Set(credits.map(({ unit }) => unit))].map((unit) => {
+      const wallet = walletOfUnit(unit) as string;
+      const spent = spending.get(wallet);
+      return {
+        title: unitTitle(unit),
+        equation: toEquation(
+          credits.filter((it) => it.unit === unit),
+          days,
+          visit.links,
+        ),
+        ...(spent && toSpendingData(spent, wallet, span, visit)),
+      };
+    }),
+    tables: toTrialTables(totals, days, visit.links),
+  };
+}
 
 export const FIGURES = partial(
   '@overview-figures',

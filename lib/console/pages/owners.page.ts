@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Ref } from '../../owners/ref';
 import { count, money, shorten, unitLabel } from '../format';
+import { BY_PAGE, cursorOf, cursorPager } from '../http/paging';
 import type { Answer, Page, Visit } from '../http/visit';
 import { OwnerLookup } from '../owner-directory';
 import {
@@ -12,7 +13,7 @@ import {
 } from '../reader/console-reader';
 import { mapScanned, SCANNED, type Scanned, Scans } from '../scans';
 import { type EntryLine, toEntryLine } from '../views/entry-line';
-import { EMPTY, ENTRIES, PAGER, pagerOf, partial, PARTY, template, TIME } from '../views/partials';
+import { EMPTY, ENTRIES, PAGER, partial, PARTY, template, TIME } from '../views/partials';
 
 const MAX_ENTRIES = 25;
 const PAGE_SIZE = 25;
@@ -32,8 +33,8 @@ function toFinds({ references, entries }: SearchResult, text: string, visit: Vis
   const distinct = [...new Map(entries.map((entry) => [entry.id, entry])).values()];
   const lineOf = (entry: LedgerEntry): EntryLine => {
     const line = toEntryLine(entry, visit);
-    if (entry.idempotencyKey !== text) return line;
-    return { ...line, notes: [['key', shorten(text, 50)], ...line.notes] };
+    if (!entry.idempotencyKey?.endsWith(text)) return line;
+    return { ...line, notes: [['key', shorten(entry.idempotencyKey, 50)], ...line.notes] };
   };
   return {
     references: references.map((it) => ({ ...it, href: visit.links.reference(it) })),
@@ -49,14 +50,20 @@ function toFinds({ references, entries }: SearchResult, text: string, visit: Vis
 function rangesOf(text: string, types: readonly string[]): OwnerRange[] {
   const ranges = new Map(types.map((type) => [type, text]));
   for (const { index } of text.slice(0, 256).matchAll(/[: ]/g)) {
-    const type = text.slice(0, index);
+    const typed = text.slice(0, index);
+    const type = ranges.has(typed)
+      ? typed
+      : (types.find((it) => it.toLowerCase() === typed.toLowerCase()) ?? typed);
     const mayBeUnlisted = types.length === MAX_TYPES && type !== '';
     if (ranges.has(type) || mayBeUnlisted) ranges.set(type, text.slice(index + 1).trim());
   }
   return Array.from(ranges, ([type, prefix]) => ({ type, prefix }));
 }
 
-function resume(ranges: OwnerRange[], type: string, afterId: string): OwnerRange[] {
+const toCursor = ({ type, id }: Ref): string => Buffer.from(`${type}\0${id}`).toString('base64url');
+
+function resume(ranges: OwnerRange[], cursor = ''): OwnerRange[] {
+  const [type, afterId = ''] = Buffer.from(cursor, 'base64url').toString().split('\0');
   const index = ranges.findIndex((range) => range.type === type);
   const [first, ...rest] = ranges.slice(Math.max(index, 0));
   return first && index >= 0 ? [{ ...first, afterId }, ...rest] : ranges;
@@ -96,15 +103,15 @@ export class OwnersPage implements Page {
     if (transactionId) return { location: links.transaction(transactionId) };
 
     const types = await reader.ownerTypes(MAX_TYPES);
-    const afterType = visit.text('afterType');
-    const ranges = resume(rangesOf(q, type ? [type] : types), afterType, visit.text('afterId'));
+    const cursor = cursorOf(visit);
+    const ranges = resume(rangesOf(q, type ? [type] : types), cursor);
     const found = await reader.ownersIn(ranges, PAGE_SIZE + 1);
     const byId = found.slice(0, PAGE_SIZE);
-    const { others, warning } = await this.search(afterType ? '' : q, type, ranges);
+    const { others, warning } = await this.search(cursor ? '' : q, type, ranges);
     const owners = await reader.summaries([...others, ...byId]);
 
     const last = found.length > PAGE_SIZE ? byId.at(-1) : undefined;
-    const elsewhere = q && !type && !afterType ? await this.findEntries(q, visit) : undefined;
+    const elsewhere = q && !type && !cursor ? await this.findEntries(q, visit) : undefined;
     const body = ownersView({
       finds: elsewhere?.finds,
       searchAll: elsewhere?.isWhole === false ? links.to('owners', { q, all: '1' }) : undefined,
@@ -112,18 +119,17 @@ export class OwnersPage implements Page {
       q,
       type,
       warning,
+      hasDirectory: this.directory.canSearch,
       types: type && !types.includes(type) ? [...types, type] : types,
       owners: owners.map((owner) => toOwnerLine(owner, visit)),
-      pager: pagerOf({
-        'First page': afterType && links.to('owners', { q, type }),
-        'Next page':
-          last && links.to('owners', { q, type, afterType: last.type, afterId: last.id }),
-      }),
+      pager: cursorPager(visit, last && toCursor(last), BY_PAGE, (paging) =>
+        links.to('owners', { q, type, ...paging }),
+      ),
     });
     return { title: 'Owners', section: 'owners', body };
   }
 
-  /** On a large ledger, metadata without an index is searched only if the visit asks for it. */
+  /** On a large ledger, what has no index is searched only if the visit asks for it. */
   private async findEntries(
     text: string,
     visit: Visit,
@@ -164,7 +170,7 @@ const FINDS = partial(
   <% } %>
 </section><% } %>
 <% if (it.entries.length) { %><section class="card" id="found">
-  <header><h2>Entries</h2><p>With this idempotency key or metadata value</p></header>
+  <header><h2>Entries</h2><p>With this in their key, metadata or description</p></header>
   <%~ include('${ENTRIES}') %>
   <% if (it.hasMore) { %><p class="more">There are more than these.</p><% } %>
 </section><% } %>`,
@@ -178,7 +184,7 @@ const ownersView = template(`
 <section class="card">
   <form class="filter" action="<%= it.action %>">
     <label class="grow">Start of an id, or other text
-      <input type="search" name="q" value="<%= it.q %>" placeholder="42, user:42, order:7 or ch_123"
+      <input type="search" name="q" value="<%= it.q %>" placeholder="42, user 42, order 7 or ch_123" aria-describedby="takes"
         autocomplete="off" autocapitalize="off" spellcheck="false"></label>
     <label>Type
       <select name="type">
@@ -188,6 +194,7 @@ const ownersView = template(`
         <% } %>
       </select></label>
     <button class="primary">Search</button>
+    <p class="age hint" id="takes">It takes the start of an owner’s id<%= it.hasDirectory ? ', whatever your application finds owners by' : '' %>, a reference, an idempotency key, a metadata value, words of a description, or any id of the ledger’s.</p>
   </form>
   <% if (it.warning) { %><p class="notice" role="status"><%= it.warning %></p><% } %>
   <% if (it.owners.length) { %>
@@ -204,12 +211,12 @@ const ownersView = template(`
         <% } %></td>
       </tr><% } %></tbody>
     </table>
-  <% } else if (it.finds && (!it.finds.value || it.finds.value.references.length + it.finds.value.entries.length)) { %>
+  <% } else if (it.finds && (it.searchAll || !it.finds.value || it.finds.value.references.length + it.finds.value.entries.length)) { %>
     <p class="more">No owner matches.</p>
   <% } else if (it.q || it.type) { %>
     <%~ include('${EMPTY}', {
       heading: 'Nothing matches',
-      hint: 'Search by the start of an owner’s id, in the same letter case, or by the whole of a reference, an idempotency key, a metadata value or any other id.',
+      hint: 'Ids, keys and metadata values must be in the same letter case, and only an owner’s id can be cut short.',
     }) %>
   <% } else { %>
     <%~ include('${EMPTY}', { heading: 'No owners yet', hint: 'An owner appears here with its first entry.' }) %>
@@ -217,4 +224,7 @@ const ownersView = template(`
   <%~ include('${PAGER}') %>
 </section>
 <% if (it.finds) { %><%~ include('${SCANNED}', { id: 'finds', view: '${FINDS}', scanned: it.finds }) %><% } %>
-<% if (it.searchAll) { %><p class="age">Only metadata keys that have an index were searched. <a href="<%= it.searchAll %>">Search all metadata</a></p><% } %>`);
+<% if (it.searchAll) { %><section class="card" id="further"><header>
+  <div>The ledger is large, so descriptions, the ends of keys, and metadata without an index have not been searched yet.</div>
+  <a class="button primary" href="<%= it.searchAll %>">Search further</a>
+</header></section><% } %>`);

@@ -1,13 +1,28 @@
 import { Injectable } from '@nestjs/common';
 import { refuseValue } from '../../errors/arguments';
 import { show } from '../../errors/show';
+import { compare } from '../../input/compare';
 import { parseMetadata } from '../../input/metadata';
+import { undoingOf } from '../actions/actions';
+import { Operators } from '../actions/operators';
 import { count, money, unitLabel } from '../format';
 import { type Answer, notFound, type Page, type Visit } from '../http/visit';
-import { ConsoleReader, type LedgerEntry, type Transaction } from '../reader/console-reader';
-import { conversionOf, explain, textOf, toEntryLine } from '../views/entry-line';
-import { ENTRIES, type Link, PAGER, pagerOf, PARTY, template, TIME, WHAT } from '../views/partials';
+import { ConsoleReader, ITEMS, type LedgerEntry, type Transaction } from '../reader/console-reader';
+import { conversionOf, explain, toEntryLine } from '../views/entry-line';
+import {
+  BUTTONS,
+  ENTRIES,
+  type Link,
+  NAME,
+  PAGER,
+  pagerOf,
+  PARTY,
+  template,
+  TIME,
+  WHAT,
+} from '../views/partials';
 import type { Zone } from '../zone';
+import { allowanceOf, planOf, readLines, readPlans, undoneNote, undoneOf } from './entry-notes';
 
 const PAGE_SIZE = 100;
 const MAX_RELATED = 50;
@@ -86,25 +101,31 @@ function grantsOf({ grants, decimals }: LedgerEntry, zone: Zone): string {
 }
 
 /** All that is stored of an entry, with nothing cut short. */
-function detailsOf(entry: LedgerEntry, visit: Visit): object {
+function detailsOf(entry: LedgerEntry, visit: Visit, reader: ConsoleReader): object {
   const { zone } = visit;
   const line = toEntryLine(entry, visit);
   const reference = entry.item?.reference;
   const metadata = parseMetadata(entry.metadata);
   const facts = {
-    [entry.item ? 'Item' : 'Description']: textOf(entry),
+    Item: entry.item?.key,
+    Description: entry.description,
+    'Effective on': entry.effectiveAtMs !== null && zone.text(entry.effectiveAtMs),
+    Paid: Object.entries(entry.revenue.sold ?? {})
+      .map(([code, price]) => `${money(price, reader.decimalsOf(code))} ${code}`)
+      .join(', '),
     Reference: reference && `${reference.type} ${reference.id}`,
     'Converted from': conversionOf(entry),
     'Balance after': `${line.balance} ${line.unit}`,
     'State after': !entry.isMovement && explain(entry, zone),
     Grants: grantsOf(entry, zone),
-    'Available from': entry.availableAtMs && zone.text(entry.availableAtMs),
+    'Booked as pending until': entry.availableAtMs && zone.text(entry.availableAtMs),
     Deadline: entry.deadlineMs && zone.text(entry.deadlineMs),
     'Idempotency key': entry.idempotencyKey,
   };
   return {
     line,
     id: entry.id,
+    actor: entry.actor,
     facts: Object.entries(facts).filter(([, value]) => value),
     metadata: Object.keys(metadata).length > 0 ? JSON.stringify(metadata, null, 2) : '',
   };
@@ -113,7 +134,10 @@ function detailsOf(entry: LedgerEntry, visit: Visit): object {
 /** A transaction or a batch, with both sides of each entry. */
 @Injectable()
 export class TransactionPage implements Page {
-  constructor(private readonly reader: ConsoleReader) {}
+  constructor(
+    private readonly reader: ConsoleReader,
+    private readonly operators: Operators,
+  ) {}
 
   async answer(visit: Visit): Promise<Answer> {
     const { links, zone } = visit;
@@ -126,16 +150,36 @@ export class TransactionPage implements Page {
     const transaction = await this.reader.transaction(id, pageNumberOf(visit), PAGE_SIZE);
     const { entries, entryCount, page, follower } = transaction;
     const first = entries[0] as LedgerEntry;
-    const related = first.item ? [] : await this.relatedTo(entries);
+    const related = await this.relatedTo(entries);
+    const lineOf = await readLines(this.reader, related, visit);
+    // A hold is refunded through its capture.
+    const captures = related.filter(
+      ({ kind, targetId }) => kind === 'deduct' && targetId === first.id,
+    );
+    const undoable = [...entries, ...captures];
+    const undone = await undoneOf(this.reader, undoable);
+    const buttons: Link[] = [];
+    for (const entry of undoable) {
+      const action = undoingOf(entry);
+      const isSettled = action === 'release' && !(await this.isOpen(entry));
+      if (!action || isSettled || (undone.get(entry.id) ?? 0n) >= (entry.amount || 1n)) continue;
+      buttons.push(...(await this.operators.buttons(visit, action))({ entry: entry.id }));
+    }
     const [offset, pages] = [(page - 1) * PAGE_SIZE, Math.ceil(entryCount / PAGE_SIZE)];
     const at = (to: number): string => links.to('transaction', { id, page: `${to}` });
 
-    const title = titleOf(first, entries);
+    const [title, reference] = [titleOf(first, entries), first.item?.reference];
     const body = transactionView({
       title,
       id,
       at: zone.moment(first.atMs),
+      buttons,
+      reference: reference && { ...reference, href: links.reference(reference) },
       notice: noticeOf(first, follower, visit),
+      undone: undoable.flatMap((entry) => {
+        const amount = undone.get(entry.id);
+        return amount ? undoneNote(entry, amount).toReversed().join(' ') : [];
+      }),
       sides: entries.flatMap((entry) => sidesOf(entry, visit)),
       totals: totalsOf(transaction),
       range:
@@ -145,20 +189,64 @@ export class TransactionPage implements Page {
         'Previous page': page > 1 && at(page - 1),
         'Next page': page < pages && at(page + 1),
       }),
-      details: entries.map((entry) => detailsOf(entry, visit)),
-      related: related.slice(0, MAX_RELATED).map((it) => toEntryLine(it, visit)),
+      details: entries.map((entry) => detailsOf(entry, visit, this.reader)),
+      related: related.slice(0, MAX_RELATED).map(lineOf),
       moreRelated: related.length > MAX_RELATED,
     });
     return { title, body };
   }
 
-  /** In a wallet: the entries that these settle or refund, and those that settle or refund these. */
+  private async isOpen({ id, owner, wallet }: LedgerEntry): Promise<boolean> {
+    const { reader } = this;
+    if (!this.operators.areOn || !reader.wallets.includes(wallet)) return false;
+    return (await reader.credits.wallet(wallet).summary(owner)).holds.some((it) => it.id === id);
+  }
+
+  /** The other steps of its post, and a batch's fellows on its reference or an entry's kin in its wallet. */
   private async relatedTo(entries: readonly LedgerEntry[]): Promise<LedgerEntry[]> {
-    const ids = entries.map((entry) => entry.id);
-    const targets = entries.flatMap((entry) => entry.targetId ?? []);
-    const earlier = await this.reader.lookUp('id', targets, MAX_RELATED);
-    const later = await this.reader.lookUp('targetId', ids, MAX_RELATED + 1);
-    return [...earlier, ...later].sort((a, b) => a.seq - b.seq);
+    const { reader } = this;
+    const first = entries[0] as LedgerEntry;
+    const steps = await reader.lookUp(
+      'transactionId',
+      await reader.otherStepsOf(first),
+      MAX_RELATED + 1,
+    );
+    const others =
+      first.wallet === ITEMS ? await this.onReferenceOf(first) : await this.kinOf(entries);
+    const distinct = new Map([...others, ...steps].map((it) => [it.id, it]));
+    return [...distinct.values()]
+      .filter(({ transactionId }) => transactionId !== first.transactionId)
+      .sort((a, b) => a.atMs - b.atMs || compare(a.id, b.id));
+  }
+
+  private async onReferenceOf({ owner, item, referenceKey }: LedgerEntry): Promise<LedgerEntry[]> {
+    if (!item || !referenceKey) return [];
+    const list = this.reader.list({ owner, wallet: ITEMS, referenceKey });
+    return (await list.page('desc', { limit: MAX_RELATED + 1 })).items;
+  }
+
+  /** The entries that these settle or undo, those that settle or undo these, and the refunds of a capture. */
+  private async kinOf(entries: readonly LedgerEntry[]): Promise<LedgerEntry[]> {
+    const { reader } = this;
+    const first = entries[0] as LedgerEntry;
+    // An allowance keeps its grant when its terms change, so the add of that says nothing of an expiry.
+    if (allowanceOf(first) !== undefined) {
+      const plan = planOf(await readPlans(reader, first), first);
+      return plan ? [plan.entry] : [];
+    }
+    const followersOf = (all: readonly LedgerEntry[]): Promise<LedgerEntry[]> =>
+      reader.lookUp(
+        'targetId',
+        all.map(({ id }) => id),
+        MAX_RELATED + 1,
+      );
+    const earlier = await reader.lookUp(
+      'id',
+      entries.flatMap(({ targetId }) => targetId ?? []),
+      MAX_RELATED,
+    );
+    const later = (await followersOf(entries)).filter((it) => allowanceOf(it) === undefined);
+    return [...earlier, ...later, ...(await followersOf(later))];
   }
 }
 
@@ -166,8 +254,10 @@ const transactionView = template(`
 <div class="heading"><div>
   <p class="eyebrow">Transaction</p>
   <h1><%= it.title %></h1>
-  <p><%~ include('${TIME}') %> <code class="id"><%= it.id %></code></p>
-</div></div>
+  <p><%~ include('${TIME}') %> <code class="id"><%= it.id %></code>
+    <% if (it.reference) { %>for <a href="<%= it.reference.href %>"><bdi><%= it.reference.type %></bdi> <bdi><%= it.reference.id %></bdi></a><% } %></p>
+</div><%~ include('${BUTTONS}') %></div>
+<% for (const text of it.undone) { %><p class="notice"><%= text %></p><% } %>
 <% if (it.notice) { %>
   <p class="notice"><%= it.notice.text %> <a href="<%= it.notice.href %>"><%= it.notice.label %></a></p>
 <% } %>
@@ -193,19 +283,20 @@ const transactionView = template(`
 <% if (it.related.length) { %>
   <section class="card" id="related">
     <header><h2>Related entries</h2>
-      <% if (it.moreRelated) { %><p>There are more in the account’s history.</p><% } %></header>
+      <% if (it.moreRelated) { %><p>There are more than these.</p><% } %></header>
     <%~ include('${ENTRIES}', { entries: it.related }) %>
   </section>
 <% } %>
 <section class="card" id="details">
   <header><h2>Details</h2></header>
-  <% for (const { line, id, facts, metadata } of it.details) { %>
+  <% for (const { line, id, actor, facts, metadata } of it.details) { %>
     <details <%= it.details.length <= 2 ? 'open' : '' %>>
       <summary><%~ include('${WHAT}', { row: line }) %>
         <span class="num amount <%= line.direction %>"><%= line.amount %></span></summary>
       <dl>
         <dt>Owner</dt><dd><%~ include('${PARTY}', { party: line.owner }) %></dd>
         <dt>Other side</dt><dd><%~ include('${PARTY}', { party: line.counter }) %></dd>
+        <% if (actor) { %><dt>Actor</dt><dd><bdi><%= actor.type %></bdi> <bdi><%= actor.id %></bdi><%~ include('${NAME}', { ...actor }) %></dd><% } %>
         <% for (const [name, value] of facts) { %><dt><%= name %></dt><dd class="text"><%= value %></dd><% } %>
         <dt>Entry id</dt><dd><code class="id"><%= id %></code></dd>
         <% if (metadata) { %><dt>Metadata</dt><dd><pre><%= metadata %></pre></dd><% } %>

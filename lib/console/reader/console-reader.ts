@@ -1,19 +1,20 @@
-// All that the pages know of the ledger's inside. The public services' results cannot explain a
-// balance: they lack the other side or the running balance, and leave dropped batches out.
+// All that the pages know of the ledger's inside. Figures, lists of accounts and actions come from
+// the public services. Their entries cannot explain a balance, as they leave out the records.
 
 import { type Abstract, Inject, Injectable, type OnModuleInit, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
-import { LedgerService } from '../..';
+import { BalanceService, CreditsService, LedgerService } from '../..';
 import { CLOSES_ACCOUNT } from '../../balances/periods/closes.feature';
 import { SettleDueCommand } from '../../credits/due';
-import { CashflowConfigurationException } from '../../errors';
-import { accountOf } from '../../journal/model/account';
+import { CashflowConfigurationException, InvalidOwnerException } from '../../errors';
+import { accountOf, ITEMS } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import { isDue } from '../../journal/model/head';
 import { asId } from '../../journal/model/ids';
 import type { IndexedField } from '../../journal/model/lookup';
 import type { DbWork } from '../../journal/ports/journal-store';
 import { CashflowRuntime } from '../../module/cashflow.runtime';
+import { configuredUnits } from '../../module/cashflow.settings';
 import type { Ref } from '../../owners/ref';
 import { unitOf } from '../../reports/reports';
 import {
@@ -40,13 +41,16 @@ import {
   type AccountDetails,
   type LedgerEntry,
   type OwnerSummary,
+  type PendingGroup,
+  pendingGroupsOf,
   type Series,
   toAccountDetails,
   toLedgerEntry,
   toOwnerSummary,
 } from './rows';
 
-export { ITEMS } from '../../journal/model/account';
+export { ITEMS };
+export { BYTE_ORDER_MARK, type Cell, csvRows, figure } from '../../reports/export/csv.format';
 export type { BalancePoint, Curve, OwnerRange } from '../../store/console/account-search';
 export type { EntryList, EntrySelection, Sums } from './entry-list';
 export type * from './rows';
@@ -65,6 +69,19 @@ export interface SearchResult {
   readonly references: readonly Ref[];
   readonly entries: readonly LedgerEntry[];
 }
+
+/** The services of one ledger. */
+export interface Services {
+  readonly ledger: LedgerService;
+  readonly credits: CreditsService;
+  readonly balances: BalanceService;
+}
+
+/** How far back from a step of a post its first step is looked for. */
+const POST_REACH = 50;
+
+/** The account of closes is the ledger's own, and no page may show it as an owner. */
+const isOwner = (owner: Ref): boolean => !owner.equals(CLOSES_ACCOUNT.owner);
 
 export function refuse(problem: string): never {
   throw new CashflowConfigurationException(`CashflowConsoleModule: ${problem}`);
@@ -87,21 +104,51 @@ function findOnly<T>(modules: ModuleRef, token: Abstract<T>): T {
 
 /** The pages' one way into the ledger. It answers them with the SQL of `store/console`. */
 @Injectable()
-export class ConsoleReader implements OnModuleInit {
+export class ConsoleReader implements OnModuleInit, Services {
   constructor(
     private readonly modules: ModuleRef,
     @Optional() @Inject(CashflowRuntime) private foundRuntime?: CashflowRuntime,
     @Optional() @Inject(LedgerService) private foundLedger?: LedgerService,
+    @Optional() @Inject(CreditsService) private foundCredits?: CreditsService,
+    @Optional() @Inject(BalanceService) private foundBalances?: BalanceService,
   ) {}
 
   /** Looks for the ledger now, so that a missing one fails the boot and not the first visit. */
   onModuleInit(): void {
     this.foundRuntime = this.runtime;
-    this.foundLedger = this.ledger;
+    [this.foundLedger, this.foundCredits, this.foundBalances] = [
+      this.ledger,
+      this.credits,
+      this.balances,
+    ];
   }
 
   get ledger(): LedgerService {
     return this.foundLedger ?? findOnly(this.modules, LedgerService);
+  }
+
+  get credits(): CreditsService {
+    return this.foundCredits ?? findOnly(this.modules, CreditsService);
+  }
+
+  get balances(): BalanceService {
+    return this.foundBalances ?? findOnly(this.modules, BalanceService);
+  }
+
+  /** The wallets of the options. `credits` reaches no other, even if it has entries. */
+  get wallets(): string[] {
+    return [...this.runtime.settings.wallets.keys()];
+  }
+
+  /** The currencies that have been used. */
+  async currencies(): Promise<string[]> {
+    const units = await this.read((it) => it.units());
+    return units.flatMap(({ name }) => (name && !name.includes(':') ? name : [])).sort();
+  }
+
+  /** Zero for a unit that is not in the options, whose amounts are then shown as they are stored. */
+  decimalsOf(unit: string): number {
+    return configuredUnits(this.runtime.settings).find(({ name }) => name === unit)?.decimals ?? 0;
   }
 
   nowMs(): number {
@@ -110,6 +157,12 @@ export class ConsoleReader implements OnModuleInit {
 
   toRef(owner: unknown): Ref {
     return this.runtime.journal.owners.resolve(owner);
+  }
+
+  /** For a write, which must not reach the account of closes. */
+  toOwner(owner: Ref): Ref {
+    if (isOwner(owner)) return owner;
+    throw new InvalidOwnerException('This name is reserved for the ledger itself.');
   }
 
   hasMoreEntriesThan(count: number): Promise<boolean> {
@@ -125,8 +178,8 @@ export class ConsoleReader implements OnModuleInit {
     return types.filter((type) => type !== CLOSES_ACCOUNT.owner.type).slice(0, limit);
   }
 
-  ownersIn(ranges: readonly OwnerRange[], limit: number): Promise<Ref[]> {
-    return this.read((it) => ownersIn(it, ranges, limit));
+  async ownersIn(ranges: readonly OwnerRange[], limit: number): Promise<Ref[]> {
+    return (await this.read((it) => ownersIn(it, ranges, limit))).filter(isOwner);
   }
 
   async summaries(owners: readonly Ref[]): Promise<OwnerSummary[]> {
@@ -139,6 +192,7 @@ export class ConsoleReader implements OnModuleInit {
    * Undefined if the ledger has no such unit. It writes what is due, so that the entries explain the balance.
    */
   async account(owner: Ref, wallet: string, currency: string): Promise<AccountDetails | undefined> {
+    if (!isOwner(owner)) return undefined;
     const { journal, settings } = this.runtime;
     const heads = await this.read((it) => headsOfOwners(it, [owner]));
     const nowMs = this.nowMs();
@@ -162,14 +216,39 @@ export class ConsoleReader implements OnModuleInit {
     return new EntryList(selection, this.read);
   }
 
-  async latest(limit: number): Promise<LedgerEntry[]> {
-    const entries = await this.entries((it) => latestEntries(it, limit));
-    return entries.filter(({ owner }) => !owner.equals(CLOSES_ACCOUNT.owner));
+  /** What is pending now for each of these owners. */
+  async pendingOf(owners: readonly Ref[]): Promise<(PendingGroup & { owner: Ref })[]> {
+    if (owners.length === 0) return [];
+    const heads = await this.read((it) => headsOfOwners(it, owners));
+    return heads
+      .filter(({ account }) => account.wallet === ITEMS)
+      .flatMap((head) =>
+        pendingGroupsOf(head, this.nowMs()).map((it) => ({ ...it, owner: head.account.owner })),
+      );
+  }
+
+  latest(limit: number): Promise<LedgerEntry[]> {
+    return this.entries((it) => latestEntries(it, limit));
+  }
+
+  /**
+   * The other transactions of the post that wrote this entry. Only a post with a key lists them, on
+   * its first entry. No index finds that one, but its id was made just before this one's.
+   */
+  async otherStepsOf({ id, transactionId }: LedgerEntry): Promise<string[]> {
+    const before = await this.entries((it) => latestEntries(it, POST_REACH, id));
+    const first = before.find(({ postIds }) => postIds.includes(transactionId));
+    return first?.postIds.filter((it) => it !== transactionId) ?? [];
   }
 
   /** Up to `limit` entries that have one of these ids in the field, in no particular order. */
   async lookUp(field: IndexedField, ids: readonly string[], limit: number): Promise<LedgerEntry[]> {
     return ids.length > 0 ? this.entries((it) => entriesWith(it, field, ids, limit)) : [];
+  }
+
+  async entry(text: string): Promise<LedgerEntry | undefined> {
+    const id = asId(text);
+    return id ? (await this.lookUp('id', [id], 1))[0] : undefined;
   }
 
   /** The transaction that has this id, or that has an entry with it. A hold's id is an entry's. */
@@ -194,10 +273,13 @@ export class ConsoleReader implements OnModuleInit {
     return { subtotals, entryCount, page, entries, follower };
   }
 
-  /** Finds references, idempotency keys and metadata values by their whole text. */
-  async search(text: string, metadata: 'all' | 'indexed', limit: number): Promise<SearchResult> {
-    const { references, entries } = await this.read((it) => searchText(it, text, metadata, limit));
-    return { references, entries: entries.map(toLedgerEntry) };
+  /** Finds references, idempotency keys and metadata values, and with 'all' descriptions too. */
+  async search(text: string, reach: 'all' | 'indexed', limit: number): Promise<SearchResult> {
+    const { references, entries } = await this.read((it) => searchText(it, text, reach, limit));
+    return {
+      references,
+      entries: entries.map(toLedgerEntry).filter(({ owner }) => isOwner(owner)),
+    };
   }
 
   private get runtime(): CashflowRuntime {
@@ -210,6 +292,6 @@ export class ConsoleReader implements OnModuleInit {
   };
 
   private async entries(work: (reader: SqlReader) => DbWork<Entry[]>): Promise<LedgerEntry[]> {
-    return (await this.read(work)).map(toLedgerEntry);
+    return (await this.read(work)).map(toLedgerEntry).filter(({ owner }) => isOwner(owner));
   }
 }

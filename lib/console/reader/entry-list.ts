@@ -1,15 +1,30 @@
 import { Readable } from 'node:stream';
 import { nextTurn } from '../../errors/next-turn';
-import type { EntryFilter, PageOptions, TotalsOptions } from '../..';
-import { type Account, accountOf } from '../../journal/model/account';
+import type {
+  Direction,
+  EntryFilter,
+  Operator,
+  Page,
+  PageOptions,
+  QueryValue,
+  TotalsOptions,
+} from '../..';
+import { type Account, accountOf, ITEMS } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { QueryField } from '../../journal/query/entry-filter';
-import { EntryQuery, type Page } from '../../journal/query/entry-query';
-import { type Field, ownerField, textField, timeField } from '../../journal/query/entry-source';
+import { any, type Condition } from '../../journal/query/condition';
+import { EntryQuery } from '../../journal/query/entry-query';
+import {
+  effectiveTimeField,
+  type Field,
+  ownerField,
+  textField,
+  timeField,
+} from '../../journal/query/entry-source';
 import { fromCursor, toCursor } from '../../journal/query/paging';
 import type { Ref } from '../../owners/ref';
-import { csvFormat } from '../../reports/export/csv.format';
+import { type Cell, csvFormat, csvRows } from '../../reports/export/csv.format';
 import { matchingIds } from '../../store/console/entry-search';
 import type { SqlReader } from '../../store/journal/sql-reader';
 import { type LedgerEntry, type Series, toLedgerEntry } from './rows';
@@ -18,9 +33,20 @@ import { type LedgerEntry, type Series, toLedgerEntry } from './rows';
 export interface EntrySelection extends Partial<Series> {
   readonly wallet: string;
   readonly reference?: Ref;
-  /** The book account on the other side, or `true` for any. */
-  readonly book?: string | true;
+  /** An owner's reference, as an entry has it. Its index is always there. */
+  readonly referenceKey?: string;
+  /** Among all owners, only the movements of those of this type. */
+  readonly ownerType?: string;
+  /** The book accounts on the other side, `true` for any, or `false` if an owner is there. */
+  readonly book?: readonly string[] | boolean;
   readonly kind?: string;
+  readonly direction?: Direction;
+  /** Whether a price was paid for it. */
+  readonly isSold?: boolean;
+  /** It has one of these figures of revenue, in a currency that has been checked. */
+  readonly revenue?: { readonly figures: readonly string[]; readonly currency: string };
+  /** The period goes by effective dates, and not by the times of booking. */
+  readonly isEffective?: boolean;
   /** The period includes both its ends. */
   readonly fromMs?: number;
   readonly toMs?: number;
@@ -30,7 +56,7 @@ export interface EntrySelection extends Partial<Series> {
 /** A row of totals in minor units. `group` has only the keys that the totals were grouped by. */
 export interface Sums extends Record<'credits' | 'debits', bigint> {
   readonly periodMs: number | null;
-  readonly group: { owner: Ref; currency: string | null; book: string };
+  readonly group: { owner: Ref; currency: string | null; book: string; kind: string };
   readonly count: number;
   readonly decimals: number;
 }
@@ -39,43 +65,74 @@ export type Read = <Result>(work: (reader: SqlReader) => DbWork<Result>) => Prom
 
 const CSV_PAGE_SIZE = 500;
 
+const hasRevenue = (keys: readonly string[], isSet = true): Condition => ({
+  test: 'data',
+  keys: ['revenue', ...keys],
+  isSet,
+});
+
+/** Lets `where` take a condition that no field of a result stands for. */
+const AS_GIVEN: Field = {
+  where: (_operator, it) => it as Condition,
+  columns: [],
+  read: () => null,
+};
+
 const FIELDS: Record<string, Field> = {
   owner: ownerField,
   atMs: timeField,
+  effectiveAtMs: effectiveTimeField,
+  data: AS_GIVEN,
+  direction: textField('direction'),
   kind: textField('kind'),
   currency: textField('currency'),
   counterType: textField('counterType'),
   book: textField('counterId'),
+  referenceKey: textField('referenceKey'),
   referenceType: textField('referenceType'),
   referenceId: textField('referenceId'),
 };
 
 function narrow(all: EntryQuery<Entry>, selection: EntrySelection): EntryQuery<Entry> {
-  const { currency, reference, book, kind, fromMs, toMs, metadata } = selection;
-  const columns = {
-    currency: currency ?? undefined,
-    referenceId: reference?.id,
-    referenceType: reference?.type,
-    counterType: book === undefined ? undefined : null,
-    book: book === true ? undefined : book,
-    kind,
-  };
-  let query = all;
-  for (const [column, value] of Object.entries(columns)) {
-    // An `Entry` has some of these columns inside its properties, so `QueryField` lacks them.
-    if (value !== undefined) query = query.where(column as QueryField<Entry>, value);
+  const { currency, reference, book, kind, direction, isSold, revenue, fromMs, toMs } = selection;
+  const time = selection.isEffective && selection.wallet === ITEMS ? 'effectiveAtMs' : 'atMs';
+  const tests: [field: string, operator: Operator, value: unknown][] = [
+    ['currency', '=', currency ?? undefined],
+    ['referenceKey', '=', selection.referenceKey],
+    ['referenceId', '=', reference?.id],
+    ['referenceType', '=', reference?.type],
+    ['counterType', book ? '=' : '!=', book === undefined ? undefined : null],
+    ['kind', '=', kind],
+    ['direction', '=', direction],
+    ['data', '=', isSold === undefined ? undefined : hasRevenue(['sold'], isSold)],
+    [
+      'data',
+      '=',
+      revenue && any(...revenue.figures.map((it) => hasRevenue([it, revenue.currency]))),
+    ],
+    [time, '>=', fromMs === undefined ? undefined : new Date(fromMs)],
+    [time, '<=', toMs === undefined ? undefined : new Date(toMs)],
+  ];
+  // An `Entry` has some of these columns inside its properties, so `QueryField` lacks them.
+  let query = typeof book === 'object' ? all.whereIn('book' as QueryField<Entry>, book) : all;
+  for (const [field, operator, value] of tests) {
+    if (value !== undefined)
+      query = query.where(field as QueryField<Entry>, operator, value as QueryValue);
   }
-  if (fromMs !== undefined) query = query.where('atMs', '>=', new Date(fromMs));
-  if (toMs !== undefined) query = query.where('atMs', '<=', new Date(toMs));
-  return metadata ? metadata(query) : query;
+  return selection.metadata?.(query) ?? query;
 }
 
-async function* csvChunks(query: EntryQuery<Entry>): AsyncGenerator<string> {
+interface Csv {
+  readonly header: string;
+  lines(entries: readonly Entry[]): string;
+}
+
+async function* csvChunks(query: EntryQuery<Entry>, format: Csv): AsyncGenerator<string> {
   let cursor: string | null = null;
   do {
     const page: Page<Entry> = await query.page({ limit: CSV_PAGE_SIZE, cursor });
     // The header waits for the first page, so that a failure comes before any of the file.
-    yield (cursor ? '' : csvFormat.header) + csvFormat.lines(page.items);
+    yield (cursor ? '' : format.header) + format.lines(page.items);
     cursor = page.nextCursor;
     // SQLite answers synchronously, so other requests would otherwise get no turn.
     await nextTurn();
@@ -84,25 +141,26 @@ async function* csvChunks(query: EntryQuery<Entry>): AsyncGenerator<string> {
 
 /** A query of the journal's own entries, with those that the services hide. It writes nothing. */
 export class EntryList {
-  private readonly account: Account | { wallet: string };
+  private readonly account: Account | Pick<EntrySelection, 'wallet' | 'ownerType'>;
   private readonly query: EntryQuery<Entry>;
 
   constructor(
     selection: EntrySelection,
     private readonly read: Read,
   ) {
-    const { owner, wallet } = selection;
-    this.account = owner ? accountOf(owner, wallet) : { wallet };
+    const { owner, wallet, ownerType } = selection;
+    this.account = owner ? accountOf(owner, wallet) : { wallet, ownerType };
     const all = new EntryQuery<Entry>({
       account: this.account,
-      withHidden: true,
+      withHidden: ownerType === undefined,
+      hasEffectiveDates: wallet === ITEMS,
       fields: FIELDS,
       summands: {},
       decimals: 0,
       toItem: (entry) => entry,
       read,
     });
-    this.query = narrow(all, selection);
+    this.query = narrow(ownerType === undefined ? all : all.withDropped(), selection);
   }
 
   async page(order: 'asc' | 'desc', options: PageOptions): Promise<Page<LedgerEntry>> {
@@ -120,8 +178,8 @@ export class EntryList {
     return toCursor(this.account, order, { ...entry, ownerKey });
   }
 
-  totals(options: TotalsOptions<keyof Sums['group']>, topBy?: 'net'): Promise<Sums[]> {
-    return this.query.exactTotals(options, topBy) as Promise<Sums[]>;
+  totals(options: TotalsOptions<keyof Sums['group']>): Promise<Sums[]> {
+    return this.query.exactTotals(options) as Promise<Sums[]>;
   }
 
   /** Those of the ids whose entries meet the selection's conditions. */
@@ -130,8 +188,11 @@ export class EntryList {
     return this.read((it) => matchingIds(it, ids, this.query.clauses.toCondition()));
   }
 
-  /** Oldest first, with the columns of `LedgerService.export`. It keeps pace with the client. */
-  csv(): Readable {
-    return Readable.from(csvChunks(this.query.order('asc')), { objectMode: false });
+  /** Oldest first, by default with the columns of `LedgerService.export`. It keeps pace with the client. */
+  csv(own?: { header: string; cellsOf(entry: LedgerEntry): Cell[] }): Readable {
+    const format: Csv = own
+      ? { ...own, lines: (all) => csvRows(all.map((it) => own.cellsOf(toLedgerEntry(it)))) }
+      : csvFormat;
+    return Readable.from(csvChunks(this.query.order('asc'), format), { objectMode: false });
   }
 }

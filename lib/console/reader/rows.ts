@@ -1,5 +1,5 @@
 // Entries and heads as plain rows, which the pages can show without knowing any feature's code.
-import type { PendingBatch } from '../../balances/pending/pending-money';
+import { type PendingBatch, PendingMoney } from '../../balances/pending/pending-money';
 import { pendingAt } from '../../balances/pending/pending.feature';
 import {
   type AllowanceState,
@@ -7,7 +7,7 @@ import {
   renewalOf,
 } from '../../credits/allowances/allowance-state';
 import { allowancesOf } from '../../credits/allowances/allowances.feature';
-import { type ControlsState, isFrozen } from '../../credits/controls/controls.feature';
+import { controlsOf, type ControlsState, isFrozen } from '../../credits/controls/controls.feature';
 import { thresholdOf } from '../../credits/controls/low-balance';
 import { wholeHeadAt } from '../../credits/due';
 import { debtOf, grantsOf } from '../../credits/grants/grants.feature';
@@ -69,7 +69,11 @@ export interface LedgerEntry extends Series, Omit<Entry, 'account' | 'data'> {
   /** On a backdated item, the date that it was booked for. */
   readonly effectiveAtMs: number | null;
   /** What a record of the kind 'controls' can say besides. */
-  readonly record: Pick<EntryData, 'freezes' | 'limit' | 'removedLimit' | 'extension'>;
+  readonly record: Pick<EntryData, 'freezes' | 'limit' | 'removedLimit' | 'extension' | 'request'>;
+  /** What it does to deferred revenue, in the minor units of each currency. */
+  readonly revenue: NonNullable<EntryData['revenue']>;
+  /** On the entry that has a post's key: the transactions of all its steps. */
+  readonly postIds: readonly string[];
 }
 
 /** The balance of a series now, counting what is due but not written yet. */
@@ -89,9 +93,10 @@ export interface OwnerSummary {
 
 export interface WalletState {
   readonly frozen: boolean;
+  /** By `setControls`, apart from any freeze of its owner. */
+  readonly frozenAlone: boolean;
   readonly overdraft: bigint;
   readonly lowBalance: bigint | undefined;
-  readonly granted: bigint;
   readonly held: bigint;
   readonly debt: bigint;
   /** In the order of spending. */
@@ -101,10 +106,16 @@ export interface WalletState {
   readonly allowances: readonly AllowanceRow[];
 }
 
-export interface PendingState {
-  readonly pending: bigint;
+/** What is pending on one reference, or in one batch that has none. */
+export interface PendingGroup {
+  readonly amount: bigint;
   /** The first to become available comes first. */
-  readonly batches: readonly PendingBatch[];
+  readonly batches: readonly [PendingBatch, ...PendingBatch[]];
+}
+
+export interface PendingState {
+  /** They add up to what is pending, so a reference that nets to nothing or less is left out. */
+  readonly groups: readonly PendingGroup[];
 }
 
 export interface AccountDetails extends Holding {
@@ -113,6 +124,7 @@ export interface AccountDetails extends Holding {
   /** The kinds of entry that it can have, with their labels. */
   readonly kinds: Record<string, string>;
   readonly isEmpty: boolean;
+  readonly entryCount: number;
   readonly lastAtMs: number;
   readonly state: WalletState | PendingState;
 }
@@ -148,6 +160,8 @@ export function toLedgerEntry(entry: Entry): LedgerEntry {
     actor: actorOf(entry),
     effectiveAtMs: data?.effectiveAtMs ?? null,
     record: data ?? {},
+    revenue: data?.revenue ?? {},
+    postIds: data?.post?.ids ?? [],
   };
 }
 
@@ -208,22 +222,28 @@ function emptyHolding(
 function walletStateOf(head: Readonly<Head>, wallet: Wallet | undefined): WalletState {
   const [grants, holds] = [grantsOf(head), holdsOf(head)];
   return {
-    granted: grants.total,
     held: holds.total,
     debt: debtOf(head),
     overdraft: overdraftOf({ head, wallet }),
     lowBalance: thresholdOf({ head, wallet }),
     frozen: isFrozen(head),
+    frozenAlone: controlsOf(head).frozen === true,
     grants: [...grants.all()],
     holds: holds.all(),
     allowances: allowancesOf(head).map(toAllowanceRow),
   };
 }
 
-function pendingStateOf(head: Readonly<Head>, currency: string, nowMs: number): PendingState {
-  const now = pendingAt(head, nowMs);
-  const batches = [...now.batches()].filter((batch) => batch.currency === currency);
-  return { pending: now.amountIn(currency), batches };
+export function pendingGroupsOf(head: Readonly<Head>, nowMs: number): PendingGroup[] {
+  const groups = new Map<string, [PendingBatch, ...PendingBatch[]]>();
+  for (const batch of pendingAt(head, nowMs).batches()) {
+    const key = batch.currency + (batch.referenceKey ?? batch.id);
+    if (!groups.get(key)?.push(batch)) groups.set(key, [batch]);
+  }
+  return Array.from(groups.values(), (batches) => ({
+    amount: PendingMoney.of(batches).amountIn(batches[0].currency),
+    batches,
+  })).filter(({ amount }) => amount > 0n);
 }
 
 export function toAccountDetails(
@@ -244,10 +264,15 @@ export function toAccountDetails(
     holdings: used.includes(chosen) ? used : [...used, chosen],
     kinds: kindsOf(holding.currency),
     isEmpty: head.seq === 0,
+    entryCount: head.seq,
     lastAtMs: head.atMs,
     state:
       holding.currency === null
         ? walletStateOf(head, settings.wallets.get(holding.wallet))
-        : pendingStateOf(head, holding.currency, nowMs),
+        : {
+            groups: pendingGroupsOf(head, nowMs).filter(
+              (it) => it.batches[0].currency === holding.currency,
+            ),
+          },
   };
 }

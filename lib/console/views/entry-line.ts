@@ -1,4 +1,5 @@
 import { parseMetadata } from '../../input/metadata';
+import type { Ref } from '../../owners/ref';
 import { money, shorten, signedMoney, unitLabel } from '../format';
 import type { Links, Visit } from '../http/visit';
 import type { AllowanceRow, LedgerEntry, Series } from '../reader/console-reader';
@@ -14,7 +15,8 @@ interface Party {
   readonly bookHref?: string;
 }
 
-export type Note = readonly [name: string, value: string, href?: string];
+/** With an `owner`, the value is followed by that owner's name. */
+export type Note = readonly [name: string, value: string, href?: string, owner?: Ref];
 
 /** An entry as a row of a list. Long text is cut short; the transaction's page has all of it. */
 export interface EntryLine {
@@ -47,9 +49,16 @@ function counterOf({ wallet, counter, currency }: LedgerEntry, links: Links): Pa
   return partyOf({ owner: counter, wallet, currency }, links);
 }
 
+/** The name of an allowance that was given none, which says nothing to a reader. */
+export const UNNAMED = 'default';
+
+const allowanceText = (name: string): string =>
+  name === UNNAMED ? 'the plan' : `the allowance ${name}`;
+
 function ofAllowance(allowance: AllowanceRow | undefined, decimals: number, zone: Zone): string {
   if (!allowance) return 'There was none to cancel';
-  const { name, status, amount, every, rollover, next, endsAtMs } = allowance;
+  const { status, amount, every, rollover, next, endsAtMs } = allowance;
+  const name = allowance.name === UNNAMED ? 'Plan' : allowance.name;
   if (status === 'ended') return `${name}: ended`;
   return [
     `${name}: ${money(amount, decimals)} every ${every}`,
@@ -100,7 +109,7 @@ export function explain(entry: LedgerEntry, zone: Zone): string {
   if (controls) return ofControls(entry);
   if (kind === 'controls') return ofRecord(entry, zone);
   if (lowBalance !== undefined) return `Fell below ${money(lowBalance, decimals)}`;
-  if (allowance) return `From the allowance ${allowance.name}`;
+  if (allowance) return `From ${allowanceText(allowance.name)}`;
   if (kind === 'expire')
     return entry.grants.length > 0 ? 'The rest of a grant expired' : 'Forfeited on closing';
   if (kind === 'refund') return 'Given back from a deduct';
@@ -134,22 +143,25 @@ function notesOf(entry: LedgerEntry, { links, zone }: Visit): Note[] {
   if (entry.description && !entry.isMovement) notes.push(['now', explain(entry, zone)]);
   if (reference)
     notes.push(['for', `${reference.type} ${reference.id}`, links.reference(reference)]);
-  const { actor, effectiveAtMs, availableAtMs } = entry;
-  if (actor) notes.push(['by', `${actor.type} ${actor.id}`]);
+  const { actor, effectiveAtMs } = entry;
+  if (actor) notes.push(['by', `${actor.type} ${actor.id}`, undefined, actor]);
   if (effectiveAtMs !== null) notes.push(['effective', zone.moment(effectiveAtMs).day]);
-  if (availableAtMs !== null) notes.push(['available', zone.moment(availableAtMs).day]);
   if (conversion) notes.push(['from', conversion]);
   for (const [key, value] of metadata.slice(0, MAX_NOTES)) {
     notes.push([key, typeof value === 'string' ? value : JSON.stringify(value)]);
   }
   if (metadata.length > MAX_NOTES) notes.push([`+${metadata.length - MAX_NOTES}`, 'more']);
-  return notes.map(([name, value, href]) => [shorten(name, 30), shorten(value, 50), href]);
+  return notes.map(([name, value, ...rest]) => [shorten(name, 30), shorten(value, 50), ...rest]);
 }
 
 export const textOf = ({ item, description }: LedgerEntry): string | null =>
   item?.key ?? description;
 
-export function toEntryLine(entry: LedgerEntry, visit: Visit): EntryLine {
+export function toEntryLine(
+  entry: LedgerEntry,
+  visit: Visit,
+  more: readonly Note[] = [],
+): EntryLine {
   const { links, zone } = visit;
   return {
     href: links.transaction(entry.transactionId),
@@ -158,10 +170,10 @@ export function toEntryLine(entry: LedgerEntry, visit: Visit): EntryLine {
     label: entry.label,
     text: shorten(textOf(entry) || explain(entry, zone), 160),
     described: !!textOf(entry),
-    notes: notesOf(entry, visit),
+    notes: [...notesOf(entry, visit), ...more],
     owner: partyOf(entry, links),
     counter: counterOf(entry, links),
-    direction: entry.direction,
+    direction: entry.isMovement ? entry.direction : '',
     amount: signedMoney(entry.signedAmount, entry.decimals),
     balance: money(entry.balance, entry.decimals),
     unit: unitLabel(entry.unit),

@@ -82,6 +82,45 @@ export const PAGER = partial(
   </nav><% } %>`,
 );
 
+/** Shows `buttons`, which are links. */
+export const BUTTONS = partial(
+  '@buttons',
+  `<% if (it.buttons.length) { %><div class="actions">
+    <% for (const { href, label } of it.buttons) { %><a class="button" href="<%= href %>"><%= label %></a><% } %>
+  </div><% } %>`,
+);
+
+/** Puts the values of `hidden` in a form. */
+export const HIDDEN = partial(
+  '@hidden',
+  `<% for (const [name, value] of Object.entries(it.hidden)) { if (value) { %><input type="hidden" name="<%= name %>" value="<%= value %>"><% } } %>`,
+);
+
+/** Shows the labels of `options` by their values, of which one is `chosen`. */
+export const OPTIONS = partial(
+  '@options',
+  `<% for (const [value, label] of Object.entries(it.options)) { %>
+    <option value="<%= value %>" <%= value === it.chosen ? 'selected' : '' %>><%= label %></option>
+  <% } %>`,
+);
+
+/** A form that asks `action` for other `days`. */
+export const DAYS_FORM = partial(
+  '@days-form',
+  `<form class="filter" action="<%= it.action %>" aria-label="<%= it.label ?? 'Choose the days' %>">
+    <%~ include('${HIDDEN}', { hidden: it.hidden ?? {} }) %>
+    <label>From <input type="date" name="from" value="<%= it.days.from ?? '' %>"></label>
+    <label>To the end of <input type="date" name="to" value="<%= it.days.to ?? '' %>"></label>
+    <button><%= it.label ?? 'Show' %></button>
+  </form>`,
+);
+
+/** Shows a figure's `text`, as a link to its rows if it has an `href`. */
+export const FIGURE = partial(
+  '@figure',
+  `<% if (it.figure.href) { %><a href="<%= it.figure.href %>"><%= it.figure.text %></a><% } else { %><%= it.figure.text %><% } %>`,
+);
+
 /** Shows the kind and the text of `row`, an `EntryLine`. */
 export const WHAT = partial(
   '@what',
@@ -93,8 +132,8 @@ export const WHAT = partial(
 export const NOTES = partial(
   '@notes',
   `<% if (it.row.notes.length) { %><ul class="notes">
-    <% for (const [name, value, href] of it.row.notes) { %><li><bdi><%= name %></bdi>
-      <% if (href) { %><a href="<%= href %>"><bdi><%= value %></bdi></a><% } else { %><bdi><%= value %></bdi><% } %></li><% } %>
+    <% for (const [name, value, href, owner] of it.row.notes) { %><li><bdi><%= name %></bdi>
+      <% if (href) { %><a href="<%= href %>"><bdi><%= value %></bdi></a><% } else { %><bdi><%= value %></bdi><% } %><% if (owner) { %><%~ include('${NAME}', { ...owner }) %><% } %></li><% } %>
   </ul><% } %>`,
 );
 
@@ -122,8 +161,9 @@ export const ENTRIES = partial(
 export const BOOK_HEADS =
   '<th class="num wide-only side">Debits</th><th class="num wide-only side">Credits</th><th class="num">Balance</th>';
 
-/** Shows `BookFigures` under those heads. */
+/** Shows `BookFigures` under those heads, as links if they have `hrefs` and are not zero. */
 export const BOOK_CELLS = partial(
   '@book-cells',
-  `<td class="num wide-only side"><%= it.debits %></td><td class="num wide-only side"><%= it.credits %></td><td class="num"><%= it.balance %></td>`,
+  `<% for (const name of ['debits', 'credits', 'balance']) { %><td class="num<%= name === 'balance' ? '' : ' wide-only side' %>">
+    <%~ include('${FIGURE}', { figure: { text: it[name], href: /[1-9]/.test(it[name]) && it.hrefs?.[name] } }) %></td><% } %>`,
 );

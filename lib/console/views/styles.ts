@@ -57,7 +57,8 @@ footer.wrap { padding-block: 1.5rem 2rem; color: var(--soft); font-size: .8125re
 .units { margin-bottom: -1rem; }
 .units:has(.card + .card) { columns: 32rem; column-gap: 1rem; }
 .units .card { display: inline-block; width: 100%; margin-bottom: 1rem; vertical-align: top; }
-.pair { display: grid; grid-template-columns: 1fr 1fr; gap: 1rem; }
+.pair { display: grid; grid-template-columns: minmax(0, 2fr) minmax(0, 3fr); align-items: start; gap: 1rem; }
+.card > header.next { border-top: 1px solid var(--rule); }
 
 input, select, button, .button {
   height: 2.25rem; padding: 0 .625rem; border: 1px solid var(--edge); border-radius: 6px;
@@ -66,14 +67,22 @@ input, select, button, .button {
 input, select { width: 100%; min-width: 0; }
 ::placeholder { color: var(--soft); opacity: .85; }
 button, .button { display: inline-flex; align-items: center; padding: 0 .875rem; white-space: nowrap; cursor: pointer; }
-.button:hover { background: var(--sunken); text-decoration: none; }
+.button:not(.primary):hover, button:not(.primary):hover { background: var(--sunken); }
+.button:hover { text-decoration: none; }
 .primary { background: var(--accent); border-color: var(--accent); color: var(--on-accent); font-weight: 600; }
 .filter { display: flex; flex-wrap: wrap; align-items: end; gap: .625rem; }
 .card > .filter { padding: 1rem 1.25rem; }
 .card > header + .filter { padding-top: 0; }
 .filter label { display: grid; gap: .25rem; min-width: 8rem; max-width: 100%; color: var(--soft); font-size: .8125rem; }
 .filter .grow { flex: 1 1 8rem; }
-.actions, .pager { display: flex; gap: .5rem; }
+.filter .hint { flex-basis: 100%; }
+.actions, .pager { display: flex; flex-wrap: wrap; gap: .5rem; }
+.task { width: 100%; max-width: 40rem; margin-inline: auto; }
+.task .pager { justify-content: start; }
+.fields { display: grid; gap: .75rem; padding: 1.25rem; }
+.fields label { display: grid; gap: .25rem; font-size: .875rem; }
+.fields .check { display: flex; align-items: center; gap: .5rem; }
+.check input { flex: none; width: 1.125rem; }
 .pager { justify-content: end; }
 .pager, .more { padding: .75rem 1.25rem; border-top: 1px solid var(--rule); }
 .tabs { display: flex; flex-wrap: wrap; gap: .5rem; }
@@ -132,7 +141,14 @@ h1 .name { margin-left: .5rem; }
 .sides .other td { padding-top: 0; border-top: 0; }
 .sides tbody tr:hover { background: none; }
 .sides td:first-child, .trial td:first-child { min-width: 8rem; }
-.trial .book { color: inherit; }
+.trial .book, .money .book { color: inherit; }
+.fold td.num { min-width: 6rem; }
+.money td.num, #accounts td.num { min-width: 9rem; }
+tbody th { font-weight: 400; }
+.total > *, .changed td:last-child { font-weight: 700; }
+.total > * { border-top-color: var(--edge); }
+.part > * { padding-block: 0 .5625rem; border-top: 0; color: var(--soft); }
+tr.part > th { padding-left: 2.25rem; }
 
 .summary { display: flex; flex-wrap: wrap; align-items: start; justify-content: space-between; gap: 1rem; padding: 1.125rem 1.25rem; }
 .figures { display: flex; flex-wrap: wrap; align-items: start; gap: .75rem 2.5rem; }
@@ -190,7 +206,7 @@ pre { padding: .625rem .75rem; border-radius: 6px; background: var(--sunken); }
 .stack:not(:has(*)) { display: none; }
 #references .more { font-size: .875rem; font-weight: 600; }
 .age { color: var(--soft); font-size: .8125rem; }
-.equation { display: grid; grid-template-columns: repeat(auto-fit, minmax(8rem, 1fr)); gap: .5rem 1rem; padding: .75rem 1.25rem; border-top: 1px solid var(--rule); }
+.equation { display: grid; grid-template-columns: repeat(auto-fit, minmax(7rem, 1fr)); gap: .5rem 1rem; padding: .75rem 1.25rem; border-top: 1px solid var(--rule); }
 .equation > :is(:first-child, :last-child) dd { font-weight: 700; }
 .spending { display: grid; grid-template-columns: minmax(0, 3fr) minmax(0, 2fr); border-top: 1px solid var(--rule); }
 .spending h3 { padding: .75rem 1.25rem; font-size: .875rem; }
@@ -204,6 +220,9 @@ pre { padding: .625rem .75rem; border-radius: 6px; background: var(--sunken); }
 .notice { padding: .75rem 1.25rem; border-radius: 10px; background: var(--warn-tint); color: var(--warn); }
 .notice a { color: inherit; text-decoration: underline; }
 .notice.bad { background: var(--bad-tint); color: var(--bad); }
+.notice.good { background: var(--good-tint); color: var(--good); }
+#booked { scroll-margin-top: 10rem; }
+#booked:not(:target) { display: none; }
 .card .notice { border-radius: 0; }
 .problem { display: grid; justify-items: center; gap: .75rem; padding: 3.5rem 1.5rem; text-align: center; }
 .problem p { max-width: 36rem; color: var(--soft); }
@@ -225,11 +244,22 @@ const NARROW = `
 }
 @media (max-width: 48rem) {
   .wrap { padding-inline: .75rem; }
-  .top nav { margin: 0 0 0 auto; }
+  .top nav { flex-basis: 100%; margin: 0; }
   .top form { width: 100%; }
-  input, select, button, .button { height: 2.5rem; }
+  input, select, button, .button { height: 2.75rem; }
+  .top nav a, .segments a { display: flex; align-items: center; justify-content: center; min-height: 2.75rem; }
+  .top nav a { flex: 1; padding-inline: .25rem; }
+  .segments a { padding-inline: .375rem; white-space: normal; }
+  .actions, .heading .filter { width: 100%; }
+  .heading .filter > button { flex: 1 1 100%; justify-content: center; }
+  .fold, .fold tbody { display: block; }
+  .fold thead { display: none; }
+  .fold tr { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: .25rem .75rem; padding: .625rem .875rem; border-top: 1px solid var(--rule); }
+  .fold tbody tr > td, #accounts td.num { width: auto; min-width: 0; padding: 0; border: 0; text-align: left; white-space: normal; }
+  .fold td:first-child { grid-column: 1 / -1; }
+  .fold td[data-label]::before { content: attr(data-label); display: block; color: var(--soft); font-size: .75rem; }
   input, select { font-size: 1rem; }
-  .card > header, .card > .filter, .summary, .chart, .pager, .more, .plan, .equation, .spending h3, summary, details dl { padding-inline: .875rem; }
+  .card > header, .card > .filter, .summary, .chart, .pager, .more, .plan, .fields, .equation, .spending h3, summary, details dl { padding-inline: .875rem; }
   tr > :first-child { padding-left: .875rem; }
   tr > :last-child { padding-right: .875rem; }
   td.num { padding-left: .5rem; }
@@ -260,7 +290,7 @@ const NARROW = `
   .sides td > div { grid-template-columns: minmax(0, 1fr); }
   details dl { grid-template-columns: minmax(0, 1fr); gap: 0; }
   .plan dl { grid-template-columns: repeat(2, minmax(0, 1fr)); }
-  .plan time { white-space: normal; }
+  .plan time, .fold time { white-space: normal; }
   .steps summary::before { position: static; }
   details dd { margin-bottom: .5rem; }
 }

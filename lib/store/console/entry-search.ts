@@ -27,8 +27,9 @@ export function* selectEntries({ tables, entryList }: SqlReader, rest: Sql): DbW
 }
 
 /** Ids are UUIDv7, so their index is in the order of writing. */
-export function latestEntries(reader: SqlReader, limit: number): DbWork<Entry[]> {
-  return selectEntries(reader, sql`ORDER BY e.id DESC LIMIT ${limit}`);
+export function latestEntries(reader: SqlReader, limit: number, upToId?: string): DbWork<Entry[]> {
+  const filter = upToId === undefined ? raw('') : sql`WHERE e.id <= ${upToId}`;
+  return selectEntries(reader, sql`${filter} ORDER BY e.id DESC LIMIT ${limit}`);
 }
 
 /** Up to `limit` entries that have one of these values, in no particular order. */

@@ -66,6 +66,32 @@ function entriesWithValues(
   );
 }
 
+const escaped = (text: string): string => text.replace(/[!%_]/g, '!$&');
+
+/** Scans the journal for descriptions that have these whole words, in any letter case. */
+function entriesDescribed(reader: SqlReader, words: string, limit: number): DbWork<Entry[]> {
+  const text = escaped(words);
+  const tests = [text, `${text} %`, `% ${text}`, `% ${text} %`, `${text}:%`, `% ${text},%`].map(
+    (pattern) => sql`LOWER(e.description) LIKE LOWER(${pattern}) ESCAPE '!'`,
+  );
+  return selectEntries(
+    reader,
+    sql`WHERE ${join(tests, ' OR ')} ORDER BY e.at_ms DESC LIMIT ${limit}`,
+  );
+}
+
+/** Scans the journal for a client's key behind an application's prefix, as in `client:req-7f3a`. */
+function* entriesWithKeyEnding(reader: SqlReader, key: string, limit: number): DbWork<Entry[]> {
+  const found = yield* selectEntries(
+    reader,
+    sql`WHERE e.idempotency_key LIKE ${`%:${escaped(key)}`} ESCAPE '!' ORDER BY e.at_ms DESC LIMIT ${limit}`,
+  );
+  // SQLite's LIKE ignores the letter case.
+  return found.filter(({ idempotencyKey }) => idempotencyKey?.endsWith(key));
+}
+
+/** Shorter text is mostly an owner's id, which would be in too many descriptions and keys. */
+const MIN_WORDS_LENGTH = 3;
 const MAX_CANDIDATES = 200;
 const MAX_SPLITS = 5;
 
@@ -78,22 +104,28 @@ const holds = (json: unknown, values: readonly unknown[]): boolean =>
     ? Object.values(json).some((it) => holds(it, values))
     : values.includes(json);
 
-/** Finds the references, idempotency keys and metadata values that are exactly this text. */
+/** Finds references, keys and metadata values by their text. With 'all', it scans for more than an index has. */
 export function* searchText(
   reader: SqlReader,
   text: string,
-  metadata: 'all' | 'indexed',
+  reach: 'all' | 'indexed',
   limit: number,
 ): DbWork<{ references: Ref[]; entries: Entry[] }> {
   const references = yield* referencesWith(reader, text);
   // The text may also be `type:id` or `type id`, and either part may contain those signs.
   for (const { index } of [...text.matchAll(/[: ]/g)].slice(0, MAX_SPLITS)) {
     const [type, id] = [text.slice(0, index), text.slice(index + 1).trim()];
-    references.push(...(yield* referencesWith(reader, id, type)));
+    for (const spelling of new Set([type, type.toLowerCase()])) {
+      references.push(...(yield* referencesWith(reader, id, spelling)));
+    }
   }
   const entries = yield* entriesWithKey(reader, text, limit);
   const values = valuesOf(text);
-  if (metadata === 'all') {
+  if (reach === 'all') {
+    if (text.length >= MIN_WORDS_LENGTH) {
+      entries.push(...(yield* entriesWithKeyEnding(reader, text, limit)));
+      entries.push(...(yield* entriesDescribed(reader, text, limit)));
+    }
     const candidates = yield* entriesWithValues(reader, values, MAX_CANDIDATES);
     entries.push(...candidates.filter((it) => holds(parseMetadata(it.metadata), values)));
   } else {

@@ -3,12 +3,12 @@ import type { Ref } from 'nestjs-cashflow';
 import type { OwnerDirectory } from 'nestjs-cashflow/console';
 import { DataSource, In } from 'typeorm';
 import { isId } from '../database/find-by-id';
-import { User } from '../users/user.entity';
+import { folded, User } from '../users/user.entity';
 
 /** More than the console lists, so that it can tell when a search is too wide. */
 const MAX_FOUND = 50;
 
-/** Puts the users' names in the console, and finds users by a part of their name. */
+/** Puts the users' names in the console, and finds users by a part of their name or e-mail address. */
 @Injectable()
 export class UserDirectory implements OwnerDirectory {
   constructor(private readonly dataSource: DataSource) {}
@@ -21,12 +21,16 @@ export class UserDirectory implements OwnerDirectory {
   }
 
   search(text: string): Promise<User[]> {
-    const pattern = `%${text.replace(/[!%_]/g, '!$&')}%`;
-    return this.dataSource
-      .createQueryBuilder(User, 'found')
-      .where("LOWER(found.name) LIKE LOWER(:pattern) ESCAPE '!'", { pattern })
-      .orderBy('found.id')
-      .limit(MAX_FOUND)
-      .getMany();
+    const pattern = `%${folded(text).replace(/[!%_]/g, '!$&')}%`;
+    return (
+      this.dataSource
+        .createQueryBuilder(User, 'found')
+        .where("found.searchText LIKE :pattern ESCAPE '!'", { pattern })
+        // Rows from before the column have only their name.
+        .orWhere("LOWER(found.name) LIKE :pattern ESCAPE '!'")
+        .orderBy('found.id')
+        .limit(MAX_FOUND)
+        .getMany()
+    );
   }
 }

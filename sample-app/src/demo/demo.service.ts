@@ -46,6 +46,7 @@ export class DemoService {
       manager,
       credits: this.credits.using(manager),
       balances: this.balances.using(manager),
+      ledger: this.ledger.using(manager),
       users: this.users,
       orders: this.orders,
       allowance: this.allowance,

@@ -1,4 +1,4 @@
-import type { BalanceService, CreditsService } from 'nestjs-cashflow';
+import type { BalanceService, CreditsService, LedgerService } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
 import type { AllowanceService } from '../credits/allowance.service';
 import type { SummariesService } from '../metered/summaries.service';
@@ -16,6 +16,7 @@ export interface Stage {
   manager: EntityManager;
   credits: CreditsService;
   balances: BalanceService;
+  ledger: ReturnType<LedgerService['using']>;
   users: UsersService;
   orders: OrdersService;
   allowance: AllowanceService;
@@ -29,10 +30,20 @@ type Cast = [User, User, User];
 
 /** Creates the users, and returns what happens to them, oldest first. */
 export async function story(stage: Stage): Promise<Scene[]> {
-  const create = (name: string): Promise<User> => stage.users.create(stage.manager, name);
-  const cast: Cast = [await create('User 1'), await create('User 2'), await create('User 3')];
-  await create('User 4'); // Has no credits, for trying a 402.
-  const scenes = [...(await sales(stage, cast)), ...grants(stage, cast), ...usage(stage, cast)];
+  const create = (name: string, mailbox: string): Promise<User> =>
+    stage.users.create(stage.manager, name, `${mailbox}@example.com`);
+  const cast: Cast = [
+    await create('Ann Okafor', 'ann'),
+    await create('Zoë Martin', 'z.martin'),
+    await create('Ravi Patel', 'ravi'),
+  ];
+  await create('Mia Berg', 'mia'); // Has no credits, for trying a 402.
+  const scenes = [
+    ...(await sales(stage, cast)),
+    ...grants(stage, cast),
+    ...usage(stage, cast),
+    ...chargeback(stage, await create('Tom Reyes', 'tom')),
+  ];
   return scenes.sort(([a], [b]) => a - b);
 }
 
@@ -79,8 +90,29 @@ function grants({ credits, allowance, day }: Stage, [one, two, three]: Cast): Sc
     [-9.6, () => credits.transfer(three, one, 320.5, 'Share of the team report')],
     [-2.2, () => promote(one, 1500, 'loyalty', 60)],
     [-2.1, () => promote(two, 600, 'loyalty', 60)],
+    [-1.5, () => promote(three, 250, 'weekend', 4)],
     [-0.2, () => hold(one, 400, 'Scheduled archive run')],
     [-0.1, () => hold(two, 150, 'Scheduled translation')],
+  ];
+}
+
+/** Leaves a user in debt and frozen, for the console's lists. */
+function chargeback({ credits, ledger }: Stage, user: User): Scene[] {
+  let pack: string;
+  const paid = { amount: 1000, currency: 'USD' };
+  return [
+    [
+      -14.4,
+      async () =>
+        (pack = (await credits.add(user, 1000, { description: 'Starter pack', paid })).id),
+    ],
+    [-13.9, () => credits.deduct(user, 360, 'Translation of 30 pages')],
+    [
+      -3.6,
+      () =>
+        ledger.freeze(user, { reason: 'dispute-1', description: 'The card payment is disputed' }),
+    ],
+    [-1.2, () => credits.reverse(user, pack, { description: 'Chargeback', ifShort: 'debt' })],
   ];
 }
 

@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import { ConflictException, Injectable } from '@nestjs/common';
-import { type Balance, BalanceService, CreditsService, ref } from 'nestjs-cashflow';
+import { type Balance, BalanceService, CreditsService, LedgerService, ref } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
 import {
   DisputeFee,
@@ -18,6 +19,8 @@ import { User } from '../users/user.entity';
 import { Order } from './order.entity';
 import type { CreateOrderDto } from './orders.dto';
 
+const purchaseKeyOf = (order: Order): string => `order:${order.id}`;
+
 /**
  * Each step runs in its caller's transaction, so the order's row, the shop's money and the user's
  * credits change together or not at all.
@@ -27,6 +30,7 @@ export class OrdersService {
   constructor(
     private readonly balances: BalanceService,
     private readonly credits: CreditsService,
+    private readonly ledger: LedgerService,
   ) {}
 
   async create(manager: EntityManager, details: CreateOrderDto): Promise<Order> {
@@ -39,30 +43,54 @@ export class OrdersService {
     const { affected } = await manager.update(Order, { id, status: 'open' }, { status: 'paid' });
     if (affected === 0) throw new ConflictException(`Order ${id} is already paid.`);
 
-    await this.balanceOf(manager, order)
+    const batch = this.balanceOf(manager, order)
       .insert(new Payment({ amount }).withMetadata({ order_id: id, method: 'card' }))
       .insert(new GatewayFee({ percentage: 2.9 }), new GatewayFeeTax({ taxRate: 20 }))
-      .insert(new SalesTax({ taxRate: 8 }))
-      .save();
-    await this.credits.using(manager).add(ref(User, order.userId), amount, {
+      .insert(new SalesTax({ taxRate: 8 }));
+    const purchase = {
       description: `Order ${id}`,
       metadata: { source: 'purchase', order_id: id },
-    });
+      paid: { amount, currency: order.currency },
+    };
+    // A post's key is stored on its first step, so a refund finds the add by it.
+    await this.ledger
+      .using(manager)
+      .post(
+        ({ credits, save }) => [
+          credits.add(ref(User, order.userId), amount, purchase),
+          save(batch),
+        ],
+        { idempotencyKey: purchaseKeyOf(order) },
+      );
   }
 
-  /** Takes the credits back too. If the user has spent them, the 402 undoes the whole refund. */
-  async refund(manager: EntityManager, order: Order, amount: number, key?: string): Promise<void> {
-    const idempotencyKey = key && `order:${order.id}:${key}`;
-    const metadata = { order_id: order.id };
-    const balance = this.balanceOf(manager, order);
-    if (idempotencyKey) balance.idempotencyKey(idempotencyKey);
-
-    await balance.insert(new Refund({ amount }).withMetadata(metadata)).save();
-    await this.credits.using(manager).deduct(ref(User, order.userId), amount, {
-      description: `Credits taken back for order ${order.id}`,
-      metadata,
-      idempotencyKey,
-    });
+  /** Reverses the credits too. If the user has spent them, the 402 undoes the whole refund. */
+  async refund(
+    manager: EntityManager,
+    order: Order,
+    amount: number,
+    key: string = randomUUID(),
+  ): Promise<void> {
+    const [user, metadata] = [ref(User, order.userId), { order_id: order.id }];
+    const batch = this.balanceOf(manager, order).insert(
+      new Refund({ amount }).withMetadata(metadata),
+    );
+    const purchase = await this.credits.using(manager).findByKey(user, purchaseKeyOf(order));
+    if (!purchase) {
+      // For an order that is not paid, the batch's own rule says what is missing.
+      await batch.save();
+      throw new ConflictException(`The credits of order ${order.id} cannot be found.`);
+    }
+    const description = `Refund of order ${order.id}`;
+    await this.ledger
+      .using(manager)
+      .post(
+        ({ credits, save }) => [
+          save(batch),
+          credits.reverse(user, purchase.id, { amount, description, metadata }),
+        ],
+        { idempotencyKey: `${purchaseKeyOf(order)}:${key}` },
+      );
   }
 
   /** Returns the batch's id, by which a dispute that was booked in error can be dropped. */

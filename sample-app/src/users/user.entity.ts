@@ -10,4 +10,15 @@ export class User {
 
   @Column({ type: 'varchar', length: 100 })
   name!: string;
+
+  @Column({ type: 'varchar', length: 254, nullable: true })
+  email!: string | null;
+
+  /** The name and the address as `folded` leaves them, for the console's search. */
+  @Column({ type: 'varchar', length: 400, default: '', select: false })
+  searchText?: string;
 }
+
+/** Drops accents and capitals, so that `zoe` finds Zoë on every database. */
+export const folded = (text: string): string =>
+  text.normalize('NFD').replace(/\p{M}/gu, '').normalize('NFC').toLowerCase();

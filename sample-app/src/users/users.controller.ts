@@ -25,8 +25,8 @@ export class UsersController {
 
   @Post()
   @ApiOperation({ summary: 'Create a user' })
-  create(@Body() { name }: CreateUserDto): Promise<User> {
-    return this.ledger.transaction((manager) => this.users.create(manager, name));
+  create(@Body() { name, email }: CreateUserDto): Promise<User> {
+    return this.ledger.transaction((manager) => this.users.create(manager, name, email));
   }
 
   @Delete(':id')

@@ -4,6 +4,7 @@ import {
   ArrayMaxSize,
   IsArray,
   IsBoolean,
+  IsEmail,
   IsInt,
   IsNumber,
   IsObject,
@@ -13,9 +14,14 @@ import {
 } from 'class-validator';
 
 export class CreateUserDto {
-  @ApiProperty({ example: 'User 5' })
+  @ApiProperty({ example: 'Lena Vogel' })
   @Matches(/^[^\p{Cc}\p{Cs}]{1,100}$/u, { message: 'name must be 1 to 100 printable characters' })
   name!: string;
+
+  @ApiPropertyOptional({ example: 'lena@example.com' })
+  @IsOptional()
+  @IsEmail({ allow_utf8_local_part: false })
+  email?: string;
 }
 
 export class OpeningBalanceDto {

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { DataSource, type EntityManager } from 'typeorm';
 import { nextId } from '../database/counter.entity';
 import { findById } from '../database/find-by-id';
-import { User } from './user.entity';
+import { folded, User } from './user.entity';
 
 @Injectable()
 export class UsersService {
@@ -16,7 +16,13 @@ export class UsersService {
     return this.dataSource.manager.find(User, { order: { id: 'DESC' }, take: 100 });
   }
 
-  async create(manager: EntityManager, name: string): Promise<User> {
-    return manager.save(manager.create(User, { id: await nextId(manager, 'user'), name }));
+  async create(manager: EntityManager, name: string, email?: string): Promise<User> {
+    const user = manager.create(User, {
+      id: await nextId(manager, 'user'),
+      name,
+      email: email ?? null,
+    });
+    await manager.insert(User, { ...user, searchText: folded(`${name} ${email ?? ''}`) });
+    return user;
   }
 }

@@ -25,3 +25,29 @@ export function linksOf(html: string, url: string) {
     label: textOf(match[2]!),
   }));
 }
+
+/** A figure of a page or a CSV in minor units. A debit balance is negative. */
+export const cents = (text = '') =>
+  (/[−-]|Dr/.test(text) ? -1 : 1) * Number(text.replace(/\D/g, '')) + 0;
+
+export const sum = (values: number[]) => values.reduce((all, it) => all + it, 0);
+
+/** The rows of a CSV without line breaks in its cells, by the names of the columns. */
+export function csvOf(text: string) {
+  const [names = [], ...rows] = text
+    .trim()
+    .split('\r\n')
+    .map((line) =>
+      Array.from(
+        `${line},`.matchAll(/(?:"((?:[^"]|"")*)"|([^,]*)),/g),
+        (it) => it[1]?.replaceAll('""', '"') ?? it[2]!,
+      ),
+    );
+  return rows.map((row) => Object.fromEntries(names.map((name, index) => [name, row[index]!])));
+}
+
+/** The values of a page's inputs, as its forms would send them. */
+export function fieldsOf(html: string) {
+  const inputs = html.matchAll(/<input\b[^>]*\bname="([^"]*)" value="([^"]*)"/g);
+  return Object.fromEntries(Array.from(inputs, (it) => [it[1]!, decode(it[2]!)]));
+}

@@ -23,6 +23,7 @@ import { DataSource } from 'typeorm';
 import type { Platform } from '../../http/serve';
 import type { Engine } from '../../support/engines';
 import { MovableClock } from '../../support/ledger';
+import { Recorder } from '../../support/recorder';
 import { shardOnCitus } from '../../support/sharding';
 import { linksOf } from './html';
 
@@ -40,6 +41,7 @@ export interface ConsoleSetup {
   cashflow?: CashflowOptions;
   prefix?: string;
   imports?: ModuleMetadata['imports'];
+  bodyParser?: boolean;
   prepare?: (app: INestApplication) => void;
 }
 
@@ -55,7 +57,7 @@ export async function serveConsole(
   try {
     const module = await Test.createTestingModule({
       imports: [
-        TypeOrmModule.forRoot({ ...database.options, retryAttempts: 0 }),
+        TypeOrmModule.forRoot({ ...database.options, retryAttempts: 0, logger: new Recorder() }),
         EventEmitterModule.forRoot(),
         CashflowConsoleModule.forRoot(options),
         CashflowModule.forRoot({
@@ -69,7 +71,7 @@ export async function serveConsole(
     await shardOnCitus(engine, module.get(DataSource), setup.cashflow);
     const app = module.createNestApplication(
       platform === 'express' ? new ExpressAdapter() : new FastifyAdapter(),
-      { forceCloseConnections: true },
+      { forceCloseConnections: true, bodyParser: setup.bodyParser ?? true },
     );
     app.useLogger({ log() {}, warn() {}, error: (message) => void logged.push(String(message)) });
     if (setup.prefix) app.setGlobalPrefix(setup.prefix);
