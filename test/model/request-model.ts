@@ -67,7 +67,7 @@ export function applyRequest(state: State, request: Request, clock: number, resu
   if (result) expect(result).toEqual({ answer });
 }
 
-/** What insert() and reverse() find before any key is looked up, or any step is decided. */
+/** What insert(), a reversal or its undoing may find before a key is compared, or any step is decided. */
 export function earlyRefusalsOf(request: Request, state: State, clock: number): string[] {
   if (request.op === 'post') {
     return request.writes.flatMap((write, index) =>
@@ -77,7 +77,8 @@ export function earlyRefusalsOf(request: Request, state: State, clock: number): 
         : earlyRefusalsOf(write, state, clock).map(atStep(index)),
     );
   }
-  if (request.op !== 'batch' && request.op !== 'reverse' && request.op !== 'reverseUpTo') return [];
+  if (request.op === 'makeAvailable' || isOnOwner(request)) return [];
+  if (request.op !== 'batch' && !/revers/i.test(request.op)) return [];
   const isEarly = request.op === 'batch' ? /Duplicate|MissingReference/ : /NotFound|InvalidInput/;
   const reasons = refusalsOf(() => applyWrite(structuredClone(state), request, clock, ''));
   return reasons.filter((name) => isEarly.test(name));
