@@ -28,8 +28,6 @@ import {
   toTotalsRow,
 } from './totals';
 
-export type { Page };
-
 /** If every entry has the largest allowed metadata, one page holds 32 MiB of it. */
 const STREAM_PAGE_SIZE = 500;
 
@@ -134,12 +132,8 @@ export class EntryQuery<Item> extends EntryFilter<Item> {
   }
 
   /** @internal */
-  exactTotals(options: TotalsOptions<string>, rankBy = options.rankBy): Promise<ExactRow[]> {
-    return totalsOf(
-      this.source,
-      this.selection(),
-      rankBy === options.rankBy ? options : { ...options, rankBy },
-    );
+  exactTotals(options: TotalsOptions<string>): Promise<ExactRow[]> {
+    return totalsOf(this.source, this.selection(), options);
   }
 
   /**
