@@ -71,7 +71,7 @@ const PARTS: Record<string, (engine: string, newDatabase: NewDatabase) => Promis
   },
 
   async closes(engine, newDatabase) {
-    await benchCloses(engine, newDatabase, Number(flags.entries) / 200);
+    await benchCloses(engine, newDatabase, Number(flags.entries) / 400);
   },
 
   async accounts(engine, newDatabase) {
