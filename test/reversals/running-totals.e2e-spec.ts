@@ -74,6 +74,16 @@ describe.each(engines)('running totals and undone reversals on $name', (engine) 
       expect(await t.credits.balances([owner, bob])).toEqual([80, 20]);
     });
 
+    it("replays that for a transfer, though the recipient's history is the longer", async () => {
+      const [sender, recipient] = [newOwner(), newOwner()];
+      for (const owner of [sender, recipient, recipient, recipient]) await t.credits.add(owner, 7);
+      const { transactionId } = await t.credits.transfer(sender, recipient, 7);
+      const reverse = () =>
+        t.credits.reverseUpTo(recipient, transactionId, 7, { idempotencyKey: 'back' });
+      expect(await reverse()).toEqual(await reverse());
+      expect(await t.credits.balances([sender, recipient])).toEqual([7, 21]);
+    });
+
     it('answers a repeated key as it did at first, with null too', async () => {
       const { owner, id } = await bought(100);
       const upTo = (total: number, idempotencyKey: string) =>

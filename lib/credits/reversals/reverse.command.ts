@@ -147,9 +147,10 @@ class ReverseCommand<Result extends Credit | null> extends WalletCommand<Result>
 
   isSameRequest(first: readonly Entry[]): boolean {
     const { wanted } = this;
-    if (first[0]?.data?.request !== this.request) return false;
-    if ('total' in wanted) return true;
+    // The sender's entry may come first, and has no fingerprint.
     const own = first.find(isReversal);
+    if ((own ?? first[0])?.data?.request !== this.request) return false;
+    if ('total' in wanted) return true;
     if (own?.targetId !== this.source.id) return false;
     return wanted.amount === null
       ? own.data?.reversal?.isAll === true
