@@ -353,6 +353,19 @@ describe('a plan from Stripe', () => {
     expect(await t.balance()).toBe(5000);
   });
 
+  it("forgives nothing of the old period's use when a move is paid late", async () => {
+    const subscription = await subscribe('pro');
+    await t.spend(5000);
+    t.at('2030-04-04');
+    t.payments.declined.add(t.customer);
+    await change(subscription, { price: 'bulk_yearly' });
+    t.at('2030-05-04');
+    t.payments.declined.clear();
+    t.subscriptions.pay(subscription);
+    await t.hint();
+    expect(await t.balance()).toBe(55_500);
+  });
+
   it('keeps a failed renewal withdrawn when a downgrade makes the subscription active', async () => {
     const subscription = await subscribe('pro');
     t.payments.declined.add(t.customer);

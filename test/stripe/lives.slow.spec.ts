@@ -182,12 +182,14 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
   }, 3_600_000);
 
   it('never get more credit from the portal than they have paid for', async () => {
-    const { stripeCredits } = await t.another({ free: undefined });
+    const withoutFree = await t.another({ free: undefined });
 
     const property = fc.asyncProperty(
       PORTAL_STEPS,
       fc.constantFrom(...PRORATIONS),
-      async (steps, proration) => {
+      fc.boolean(),
+      async (steps, proration, hasFree) => {
+        const { stripeCredits } = hasFree ? t : withoutFree;
         const life = newLife(proration);
         const user = ref('user', life.customer);
         let [spent, slack] = [0, 0];
@@ -208,6 +210,8 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
           ...steps,
           { hours: 1500, deed: 'payUp', n: 0 } as const,
         ]) {
+          // The free plan gives 200 in each month that it touches.
+          if (hasFree) slack += 200 * Math.ceil(1 + hours / 672);
           await life.wait(hours, spendAll);
           await spendAll();
           // Stripe rounds each proration to a cent. It credits a year by the day, and months differ in length.

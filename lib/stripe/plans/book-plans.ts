@@ -25,13 +25,13 @@ export async function readRunning(
 }
 
 function optionsOf({ wallet, name }: Slot, terms: Terms): AllowanceOptions {
-  const { every, endsAtMs, prorate, renewNow, when } = terms;
+  const { every, anchorMs, endsAtMs, prorate, renewNow, when } = terms;
   return {
     name,
     amount: formatUnits(terms.amount, wallet.decimals),
     rollover: formatUnits(terms.rollover, wallet.decimals),
     every,
-    anchor: new Date(terms.anchorMs),
+    anchor: anchorMs === undefined ? undefined : new Date(anchorMs),
     timeZone: 'UTC',
     endsAt: endsAtMs ? new Date(endsAtMs) : null,
     prorate,

@@ -20,7 +20,8 @@ export interface Running extends Level {
 }
 
 export interface Terms extends Level {
-  readonly anchorMs: number;
+  /** Without it, the allowance keeps its own. */
+  readonly anchorMs?: number;
   readonly endsAtMs?: number | null;
   readonly prorate?: boolean;
   readonly renewNow?: boolean;
@@ -54,7 +55,13 @@ function postsWithoutPlan({ ending, free }: Standing, running: Running | undefin
   const posts = [{ steps: ending.isCredited ? [settle, last] : [last] }];
   // The allowance has renewed after the end. That also drops what the renewal carried over.
   const overrun = { once: `${id}:end`, steps: [{ ...settle, renewNow: true }, last] };
-  return running.startMs >= ending.atMs ? [overrun, { steps: [last] }] : posts;
+  return running.startMs >= ending.atMs ? [overrun, ...posts] : posts;
+}
+
+function withdrawalOf({ begins, isPaid, keepsUse }: Period, running: Running): Step[] {
+  // An unpaid move has credited the old period from now, so its share must not grow until the payment.
+  const settles = begins === 'move' && !isPaid && keepsUse;
+  return [...(settles ? [{ ...least(running), prorate: true }] : []), { cancel: 'now' }];
 }
 
 /** Gives a period the level of its own invoice. */
@@ -78,7 +85,7 @@ function openingOf(
 
 export function postsFor(standing: Standing, running: Running | undefined, nowMs: number): Post[] {
   const { period, free } = standing;
-  if (period?.isWithdrawn) return running ? [{ steps: [{ cancel: 'now' }] }] : [];
+  if (period?.isWithdrawn) return running ? [{ steps: withdrawalOf(period, running) }] : [];
   if (!period?.paidFor) return postsWithoutPlan(standing, running);
 
   const { id, startMs, anchorMs, endsAtMs, current, base, lowest, lastPaid, begins, isPaid } =
