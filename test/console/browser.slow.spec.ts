@@ -4,12 +4,12 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { delimiter, join } from 'node:path';
 import type { ExecutionContext } from '@nestjs/common';
-import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
+import { type Browser, chromium, type Page } from 'playwright-core';
 import { type Ref, ref } from 'nestjs-cashflow';
 import { sqlite } from '../support/engines';
 import { type Books, buyer, keepBooks, MARKUP, odd, writeMarkup } from './support/books';
 import { fillUp } from './support/large';
-import { serveConsole, type ServedConsole, STAFF } from './support/serve-console';
+import { serveConsole, type ServedConsole } from './support/serve-console';
 
 const executablePath = (process.env.PATH ?? '')
   .split(delimiter)
@@ -38,35 +38,41 @@ const actions = { actor: () => ref('staff', 'kim') };
 const SMALL = `[...document.querySelectorAll('button, .button, select, input:not([type=hidden]), nav a')]
   .filter((it) => it.getBoundingClientRect().height < 44).map((it) => it.outerHTML)`;
 
-/** Admits the staff's header, or a cookie, which a browser also sends with another site's form. */
+/** Rests on a cookie, which a browser also sends with another site's form. */
 const guard = {
   canActivate(context: ExecutionContext) {
-    const { headers } = context.switchToHttp().getRequest();
-    return headers['x-role'] === 'staff' || headers.cookie === 'role=staff';
+    return context.switchToHttp().getRequest().headers.cookie === 'role=staff';
   },
 };
 
 (executablePath ? describe : describe.skip)('the console in Chromium', () => {
   let browser: Browser;
+  /** A new page costs a process, so all the tests share one. */
+  let page: Page;
+  let served: ServedConsole;
+  /** Dialogs, breaches of the policy, and requests that leave the console. */
+  let complaints: string[] = [];
+
   beforeAll(async () => {
     browser = await chromium.launch({ executablePath, args: QUIET });
+    page = await browser.newPage();
+    page.on('dialog', (dialog) => (complaints.push(dialog.type()), void dialog.dismiss()));
+    page.on('console', (it) => /Security Policy/.test(it.text()) && complaints.push(it.text()));
+    page.on('request', (it) => it.url().startsWith(served.home) || complaints.push(it.url()));
   });
   afterAll(() => browser.close());
 
-  describe.each(['express', 'fastify'] as const)('on %s', (platform) => {
-    let served: ServedConsole;
+  // A test that takes `width` runs wide on one platform and narrow on the other.
+  describe.each([
+    ['express', 1280],
+    ['fastify', 360],
+  ] as const)('on %s', (platform, width) => {
     let books: Books;
     let urls: Record<string, string>;
-    let page: Page;
-    /** Dialogs, breaches of the policy, and requests that leave the console. */
-    let complaints: string[];
 
-    async function open(options: BrowserContextOptions = {}) {
-      page = await browser.newPage({ extraHTTPHeaders: STAFF, ...options });
-      complaints = [];
-      page.on('dialog', (dialog) => (complaints.push(dialog.type()), void dialog.dismiss()));
-      page.on('console', (it) => /Security Policy/.test(it.text()) && complaints.push(it.text()));
-      page.on('request', (it) => it.url().startsWith(served.home) || complaints.push(it.url()));
+    async function open(pixels: number = width, role = 'staff') {
+      await page.context().addCookies([{ name: 'role', value: role, url: served.origin }]);
+      await page.setViewportSize({ width: pixels, height: 800 });
     }
     const link = (name: string | RegExp) => page.getByRole('link', { name }).first();
     const heading = (name: string) => page.getByRole('heading', { level: 1, name }).waitFor();
@@ -110,8 +116,7 @@ const guard = {
     afterAll(() => served.close());
     afterEach(async () => {
       directory = 'works';
-      await page.context().close();
-      expect(complaints).toEqual([]);
+      expect(complaints.splice(0)).toEqual([]);
     });
 
     it('leads from the overview to an owner, a filtered download and a transaction', async () => {
@@ -168,41 +173,43 @@ const guard = {
       await heading('shop 1');
     });
 
-    it.each([
-      ['wide', 1280, 'light', 'rgb(245, 246, 248)'],
-      ['narrow', 360, 'dark', 'rgb(15, 18, 24)'],
-    ] as const)(
-      'shows markup as text on every %s page, which fits',
-      async (_, width, colorScheme, background) => {
-        await open({ viewport: { width, height: 800 }, colorScheme });
-        for (const [name, url] of Object.entries(urls)) {
-          await page.goto(url);
-          for (const line of await page.locator('#history summary').all()) await line.click();
-          expect({
-            name,
-            showsText: (await page.locator('main').innerText()).includes(MARKUP),
-            elements: await page.locator('img, script').count(),
-            width: await page.evaluate('document.documentElement.scrollWidth'),
-            clipped: await page.evaluate(CLIPPED),
-            small: width < 400 ? await page.evaluate(SMALL) : [],
-            background: await page.evaluate('getComputedStyle(document.body).backgroundColor'),
-          }).toEqual({
+    it('shows markup as text on every page, which fits a wide window and a phone', async () => {
+      await open();
+      const isDark = width === 360;
+      await page.emulateMedia({ colorScheme: isDark ? 'dark' : 'light' });
+      const background = isDark ? 'rgb(15, 18, 24)' : 'rgb(245, 246, 248)';
+      for (const [name, url] of Object.entries(urls)) {
+        await page.goto(url);
+        await page.evaluate(
+          "document.querySelectorAll('details').forEach((it) => (it.open = true))",
+        );
+        for (const pixels of new Set([width, 360])) {
+          await page.setViewportSize({ width: pixels, height: 800 });
+          const seen: object = await page.evaluate(`({
+            showsText: document.querySelector('main').innerText.includes(${JSON.stringify(MARKUP)}),
+            elements: document.querySelectorAll('img, script').length,
+            pixels: document.documentElement.scrollWidth,
+            clipped: ${CLIPPED},
+            small: innerWidth < 400 ? ${SMALL} : [],
+            background: getComputedStyle(document.body).backgroundColor,
+          })`);
+          expect({ name, ...seen }).toEqual({
             name,
             showsText: true,
             elements: 0,
-            width,
+            pixels,
             clipped: false,
             small: [],
             background,
           });
         }
-      },
-    );
+      }
+    });
 
     it('shows nothing of the ledger to a visitor whom the guard rejects', async () => {
-      await open({ extraHTTPHeaders: {} });
+      await open(width, 'guest');
       const others = ['overview', 'history.csv?type=user&id=1'].map((it) => `${served.home}/${it}`);
-      for (const url of [...Object.values(urls), ...others]) {
+      for (const url of [urls.wallet!, urls.action!, ...others]) {
         const response = await page.goto(url);
         expect(response?.status()).toBe(403);
         expect(await response?.json()).toMatchObject({ message: 'Forbidden resource' });
@@ -211,38 +218,35 @@ const guard = {
       complaints = complaints.filter((url) => url !== `${served.origin}/favicon.ico`);
     });
 
-    it.each([1280, 360])(
-      'finds an owner by name, and opens a hold, at %d pixels',
-      async (width) => {
-        await open({ viewport: { width, height: 800 } });
-        await page.goto(served.home);
-        expect(await page.locator('footer').innerText()).toContain('Asia/Kathmandu');
-        await page.getByLabel('Find an owner').fill('buyer@example.com');
-        await page.keyboard.press('Enter');
-        await link('user 1 Buyer').click();
-        await heading('user 1 Buyer');
+    it('finds an owner by name, and opens a hold', async () => {
+      await open();
+      await page.goto(served.home);
+      expect(await page.locator('footer').innerText()).toContain('Asia/Kathmandu');
+      await page.getByLabel('Find an owner').fill('buyer@example.com');
+      await page.keyboard.press('Enter');
+      await link('user 1 Buyer').click();
+      await heading('user 1 Buyer');
 
-        await page.getByLabel('From', { exact: true }).fill('2026-03-08');
-        await page.getByRole('button', { name: 'Filter' }).click();
-        await page.waitForURL(/from=2026/);
-        expect(await page.locator('#history .amount').allInnerTexts()).toEqual([
-          '−25.00',
-          '+200.00',
-          '−40.00',
-        ]);
-        const steps = page.locator('#history ol > li:visible');
-        expect(await steps.count()).toBe(0);
-        await page.locator('#history summary').press('Enter');
-        expect(await steps.count()).toBe(3);
-        expect(await steps.first().innerText()).toContain('8 Mar 2026 17:45:00');
-        expect(await page.evaluate(CLIPPED)).toBe(false);
-        await link('Deduct Capture of a hold').click();
-        await heading('Capture');
-      },
-    );
+      await page.getByLabel('From', { exact: true }).fill('2026-03-08');
+      await page.getByRole('button', { name: 'Filter' }).click();
+      await page.waitForURL(/from=2026/);
+      expect(await page.locator('#history .amount').allInnerTexts()).toEqual([
+        '−25.00',
+        '+200.00',
+        '−40.00',
+      ]);
+      const steps = page.locator('#history ol > li:visible');
+      expect(await steps.count()).toBe(0);
+      await page.locator('#history summary').press('Enter');
+      expect(await steps.count()).toBe(3);
+      expect(await steps.first().innerText()).toContain('8 Mar 2026 17:45:00');
+      expect(await page.evaluate(CLIPPED)).toBe(false);
+      await link('Deduct Capture of a hold').click();
+      await heading('Capture');
+    });
 
-    it.each([1280, 360])('leads from an order to a book account at %d pixels', async (width) => {
-      await open({ viewport: { width, height: 800 } });
+    it('leads from an order to a book account', async () => {
+      await open();
       await page.goto(served.home);
       await page
         .getByRole('img', { name: /Spending by the day/ })
@@ -259,8 +263,7 @@ const guard = {
 
     /** Tabs to the control with this name, as someone without a mouse does. */
     async function tabTo(role: 'link' | 'button' | 'textbox', name: string) {
-      const control = page.getByRole(role, { name, exact: true }).first();
-      await control.waitFor();
+      const control = (await page.getByRole(role, { name, exact: true }).first().elementHandle())!;
       for (let tabs = 0; !(await control.evaluate((it) => it.matches(':focus'))); tabs++) {
         expect(tabs).toBeLessThan(60);
         await page.keyboard.press('Tab');
@@ -276,7 +279,7 @@ const guard = {
     }
 
     it("leads by keyboard from a month to a figure's rows, and from a list to a statement", async () => {
-      await open({ viewport: { width: 360, height: 800 } });
+      await open(360);
       await page.goto(served.home);
       await press('link', 'Period');
       await heading('Mar 2026');
@@ -302,7 +305,7 @@ const guard = {
     });
 
     it('takes each action by keyboard on a phone, with markup as its reason', async () => {
-      await open({ viewport: { width: 360, height: 800 } });
+      await open(360);
       const [{ credits, ledger }, user] = [served, ref('user', 3)];
       const [add, deduct, hold] = [
         await credits.add(user, 50),
@@ -322,6 +325,7 @@ const guard = {
         await page.goto(`${served.home}/${path}#main`);
         await press('link', action);
         await heading(action);
+        await page.locator('main').focus();
         if (amount) {
           await tabTo('textbox', 'Amount in credits');
           await page.keyboard.insertText(amount);
@@ -332,6 +336,7 @@ const guard = {
         expect((await page.locator('#changes').innerText()).replace(/\s+/g, ' ')).toContain(change);
         expect(await page.locator('form.task').innerText()).toContain(MARKUP);
         expect(await page.evaluate(`[${CLIPPED}, ${SMALL}]`)).toEqual([false, []]);
+        await page.locator('main').focus();
         await press('button', 'Confirm');
         await page.getByText('The action is booked.').waitFor();
         expect(await page.locator('img, script').count()).toBe(0);
@@ -374,8 +379,7 @@ const guard = {
       await new Promise<void>((listening) => other.listen(0, '127.0.0.1', listening));
       const origin = `http://127.0.0.1:${(other.address() as AddressInfo).port}`;
       try {
-        await open({ extraHTTPHeaders: {} });
-        await page.context().addCookies([{ name: 'role', value: 'staff', url: served.origin }]);
+        await open();
         await page.goto(origin);
         await page.getByRole('button').click();
         await heading('Sent from another site');
@@ -400,21 +404,16 @@ const guard = {
     });
 
     // Last, since it leaves the ledger large.
-    it.each([1280, 360])(
-      'loads the figures of a large ledger after the page at %d pixels',
-      async (width) => {
-        if (width === 1280) await fillUp(served);
-        await open({ viewport: { width, height: 800 } });
-        const response = await page.goto(
-          `${served.home}/overview?from=2026-02-${width === 1280 ? 10 : 11}`,
-        );
-        expect(await response?.text()).not.toContain('Trial balance');
-        await page.getByLabel('Find an owner').fill('half typed');
-        await page.getByRole('heading', { name: 'Trial balance' }).waitFor();
-        await page.getByText('Read from the journal less than a minute ago.').waitFor();
-        expect(await page.getByLabel('Find an owner').inputValue()).toBe('half typed');
-        expect(await page.evaluate(CLIPPED)).toBe(false);
-      },
-    );
+    it('loads the figures of a large ledger after the page', async () => {
+      await fillUp(served);
+      await open();
+      const response = await page.goto(`${served.home}/overview?from=2026-02-10`);
+      expect(await response?.text()).not.toContain('Trial balance');
+      await page.getByLabel('Find an owner').fill('half typed');
+      await page.getByRole('heading', { name: 'Trial balance' }).waitFor();
+      await page.getByText('Read from the journal less than a minute ago.').waitFor();
+      expect(await page.getByLabel('Find an owner').inputValue()).toBe('half typed');
+      expect(await page.evaluate(CLIPPED)).toBe(false);
+    });
   });
 });

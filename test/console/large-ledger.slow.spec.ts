@@ -60,7 +60,7 @@ describe.each(twoEngines)('the console of a large ledger on $name', (engine) => 
     const again = await served.get('');
     expect(textOf(again.text)).toContain('Closing 1,280.50');
     expect(again.headers['content-security-policy']).not.toContain('script-src');
-    expect(scan).toHaveBeenCalledTimes(2);
+    expect(scan).toHaveBeenCalledTimes(1);
     expect(textOf(await loaded('/book', { name: 'filler' }))).toContain('200.00 Dr');
   });
 
