@@ -8,7 +8,7 @@ import { toNumber } from '../money/amount';
 import { pow10 } from '../money/decimal';
 import { isLive, toAllowance } from './allowances/allowance-state';
 import { allowancesOf } from './allowances/allowances.feature';
-import { toControls } from './controls/controls.feature';
+import { controlsOf, isFrozen, toControls } from './controls/controls.feature';
 import type { CreditSummary } from './credits.types';
 import { draftOfDue, headAt, wholeHeadAt } from './due';
 import { grantsOf } from './grants/grants.feature';
@@ -118,6 +118,6 @@ export function toSummary(
     allowances: allowancesOf(head)
       .filter(isLive)
       .map((it) => toAllowance(it, decimals)),
-    controls: toControls(head, decimals),
+    controls: toControls(controlsOf(head), isFrozen(head), decimals),
   };
 }

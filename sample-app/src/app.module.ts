@@ -7,6 +7,7 @@ import { CashflowConsoleModule } from 'nestjs-cashflow/console';
 import type { DataSourceOptions } from 'typeorm';
 import { AppController } from './app.controller';
 import { Clock, ClockModule } from './common/clock';
+import { consoleActions } from './console/console.actions';
 import { ConsoleGuard } from './console/console.guard';
 import { UserDirectory } from './console/user-directory';
 import { CreditsModule } from './credits/credits.module';
@@ -37,6 +38,7 @@ import { UsersModule } from './users/users.module';
       path: 'console',
       guards: [ConsoleGuard],
       owners: UserDirectory,
+      actions: consoleActions,
     }),
     ClockModule,
     UsersModule,

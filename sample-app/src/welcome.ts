@@ -10,6 +10,7 @@ The demo shop is running at ${url}
 
   Swagger UI  ${url}/docs
   Console     ${url}/console  (user ${CONSOLE_USER}, password ${password})
+              Search for zoe or ann@example.com, give credit, or open Period for a month's figures.
 
 Read a balance and its history:
   curl ${url}/users/1/credits

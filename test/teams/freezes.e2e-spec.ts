@@ -71,8 +71,11 @@ describe.each(twoEngines)('an owner as a whole on $name', (engine) => {
 
     it("keeps the wallet's own control apart", async () => {
       await t.credits.add(user, 100);
+      const keyed = () => t.credits.setControls(user, { lowBalance: 1, idempotencyKey: 'low' });
+      await keyed();
       await t.credits.setControls(user, { frozen: true });
       await t.ledger.freeze(user);
+      expect(await keyed()).toMatchObject({ frozen: false });
       expect(await t.credits.setControls(user, { frozen: false })).toMatchObject({ frozen: true });
       expect(await outcomeOf(t.credits.deduct(user, 1))).toBe(FROZEN);
       await t.credits.setControls(user, { frozen: true });

@@ -1,4 +1,5 @@
 import { refuseValue } from '../../errors/arguments';
+import { freezesOf } from '../../freezes/freezes.feature';
 import { checkDetails } from '../../input/details';
 import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
@@ -8,7 +9,14 @@ import type { Controls } from '../credits.types';
 import { fingerprintOf } from '../details';
 import type { WalletDraft, WalletScope } from '../wallet';
 import { WalletCommand } from '../wallet-command';
-import { controlsOf, type ControlsState, toControls } from './controls.feature';
+import { controlsOf, type ControlsState, isFrozen, toControls } from './controls.feature';
+
+declare module '../../journal/model/entry' {
+  interface EntryData {
+    /** On a change of controls, so that its repeat answers as it did. */
+    readonly isOwnerFrozen?: true | undefined;
+  }
+}
 
 const OPTIONS = ['frozen', 'overdraftLimit', 'lowBalance'];
 const FIELDS = ['frozen', 'overdraft', 'lowBalance'] as const;
@@ -51,7 +59,8 @@ export class SetControlsCommand extends WalletCommand<Controls> {
       ).filter(([, value]) => value !== undefined && value !== null),
     );
     const isSame = FIELDS.every((field) => controls[field] === before[field]);
-    if (!isSame || own.draft.isKeyed) own.record('controls', { controls, request });
+    const isOwnerFrozen = freezesOf(own.head).length > 0 || undefined;
+    if (!isSame || own.draft.isKeyed) own.record('controls', { controls, request, isOwnerFrozen });
   }
 
   protected override get leavesDebtAlone(): boolean {
@@ -68,6 +77,9 @@ export class SetControlsCommand extends WalletCommand<Controls> {
   }
 
   result([entry]: readonly Entry[], draft: Draft): Controls {
-    return toControls(draft.head(this.account), this.scope.wallet.decimals, entry?.data?.controls);
+    const [head, { decimals }] = [draft.head(this.account), this.scope.wallet];
+    const { controls, isOwnerFrozen = false } = entry?.data ?? {};
+    if (controls) return toControls(controls, isOwnerFrozen, decimals);
+    return toControls(controlsOf(head), isFrozen(head), decimals);
   }
 }

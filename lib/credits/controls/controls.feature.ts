@@ -38,15 +38,14 @@ export const controlsOf = (head: Readonly<Head>): ControlsState => head.state.of
 export const isFrozen = (head: Readonly<Head>): boolean =>
   controlsOf(head).frozen === true || freezesOf(head).length > 0;
 
-/** @param controls Those of an earlier entry, in place of the head's. */
 export function toControls(
-  head: Readonly<Head>,
+  controls: ControlsState,
+  isOwnerFrozen: boolean,
   decimals: number,
-  controls = controlsOf(head),
 ): Controls {
   const { frozen = false, overdraft, lowBalance } = controls;
   return {
-    frozen: frozen || freezesOf(head).length > 0,
+    frozen: frozen || isOwnerFrozen,
     overdraftLimit: overdraft === undefined ? null : toNumber(overdraft, decimals),
     lowBalance: lowBalance === undefined ? null : toNumber(lowBalance, decimals),
   };

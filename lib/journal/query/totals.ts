@@ -16,10 +16,9 @@ import { type GroupedRow, type Grouping, MAX_GROUPS, type Selection } from './se
 export type GroupField<Item> = Exclude<keyof Item & string, 'metadata'> | `metadata.${string}`;
 
 /** The members that `GroupField` had in release 0.2. Like `QueryField`, it never grows. */
-export type GroupKey<Item> = Exclude<
-  GroupField<Item>,
-  Exclude<FilterField<Item>, QueryField<Item>>
->;
+export type GroupKey<Item> =
+  | Exclude<Exclude<keyof Item & string, 'metadata'>, Exclude<FilterField<Item>, QueryField<Item>>>
+  | `metadata.${string}`;
 
 /** How `totals()` divides the entries. */
 export interface TotalsOptions<Key extends string = never> {
