@@ -5,7 +5,7 @@ import { type Page, Visit } from './http/visit';
 import { AccountPage } from './pages/account.page';
 import { AccountsPage } from './pages/accounts.page';
 import { BookPage } from './pages/book.page';
-import { EntriesPage } from './pages/entries.page';
+import { FigurePage } from './pages/figure.page';
 import { OverviewPage } from './pages/overview.page';
 import { OwnersPage } from './pages/owners.page';
 import { PeriodPage } from './pages/period.page';
@@ -16,7 +16,7 @@ import { Zone } from './zone';
 export const PAGES = [
   OverviewPage,
   PeriodPage,
-  EntriesPage,
+  FigurePage,
   AccountsPage,
   OwnersPage,
   AccountPage,
@@ -40,7 +40,7 @@ export class ConsoleRoutes {
     private readonly respond: Responder,
     private readonly overviewPage: OverviewPage,
     private readonly periodPage: PeriodPage,
-    private readonly entriesPage: EntriesPage,
+    private readonly figurePage: FigurePage,
     private readonly accountsPage: AccountsPage,
     private readonly ownersPage: OwnersPage,
     private readonly accountPage: AccountPage,
@@ -70,22 +70,22 @@ export class ConsoleRoutes {
     return this.show(this.periodPage.csv, request, response);
   }
 
-  @Get('export')
+  @Get('period-export')
   export(@Req() request: object, @Res() response: object): Promise<void> {
     return this.show(this.periodPage.export, request, response);
   }
 
-  @Get('entries')
-  entries(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.show(this.entriesPage, request, response);
+  @Get('figure')
+  figure(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.show(this.figurePage, request, response);
   }
 
-  @Get('entries.csv')
-  entriesCsv(@Req() request: object, @Res() response: object): Promise<void> {
-    return this.show(this.entriesPage.csv, request, response);
+  @Get('figure.csv')
+  figureCsv(@Req() request: object, @Res() response: object): Promise<void> {
+    return this.show(this.figurePage.csv, request, response);
   }
 
-  @Get('accounts')
+  @Get('account-lists')
   accounts(@Req() request: object, @Res() response: object): Promise<void> {
     return this.show(this.accountsPage, request, response);
   }

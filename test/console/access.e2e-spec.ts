@@ -24,8 +24,8 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
       '/transaction': { id: books.batchId },
       '/reference': { type: 'order', id: '1' },
       '/book': { name: 'fees:gateway' },
-      '/entries': SPENT,
-      '/entries.csv': SPENT,
+      '/figure': SPENT,
+      '/figure.csv': SPENT,
       '/statement.csv': { type: 'seller', id: '7', currency: 'USD' },
     })[route] ?? { type: 'user', id: '1' };
 
@@ -95,7 +95,7 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
     expect([...showsMarkup].sort()).toEqual([
       '',
       '/account',
-      '/accounts',
+      '/account-lists',
       '/book',
       '/overview',
       '/owners',
@@ -109,8 +109,8 @@ describe.each(setups)('the console on $engine.name and $platform under "$prefix"
   it.each([
     ['/overview', 'at from to'],
     ['/period', 'month to until'],
-    ['/entries', 'section unit account figure cursor trail'],
-    ['/accounts', 'list unit type cursor'],
+    ['/figure', 'section unit account figure cursor trail'],
+    ['/account-lists', 'list unit type cursor'],
     ['/owners', 'q type cursor'],
     ['/account', 'type id wallet currency from to key test value cursor'],
     ['/transaction', 'id page'],

@@ -110,6 +110,8 @@ describe.each(setups)(
         owner: user,
         wallet: 'default',
         amount: 25.5,
+        entryId: null,
+        freeze: null,
       });
     });
 
@@ -134,6 +136,21 @@ describe.each(setups)(
       expect(await take({ ...form, debt: 'on' })).toEqual([['Balance', '4.00', '−6.00']]);
       expect((await history())[0]).toEqual(['reverse', 10, MARKUP, kim]);
       await served.get('/action', { do: 'refund', entry: id }).expect(400);
+    });
+
+    it('offers to reverse only what has not expired', async () => {
+      const { credits, clock } = served;
+      const expiresAt = new Date(clock.now().getTime() + 1000);
+      const [used, unused] = [
+        await credits.add(user, 10, { expiresAt }),
+        await credits.add(user, 3, { expiresAt }),
+      ];
+      await credits.deduct(user, 4);
+      clock.advance(1000);
+      const form = await fill('/transaction', { id: used.id }, 'Reverse');
+      expect(form.amount).toBe('4.00');
+      await confirm({ ...form, amount: '5' }).expect(409, /Only 4 of this entry/);
+      expect(await buttonsOn('/transaction', { id: unused.id })).toEqual([]);
     });
 
     it('releases a hold', async () => {
@@ -161,6 +178,7 @@ describe.each(setups)(
       ]);
       await confirm(form).expect(303);
       expect(await ledger.freezes(user)).toEqual(['dp_1']);
+      expect(actions.allow.mock.calls.map((it) => it[2]?.freeze)).toContain(own);
 
       await ledger.unfreeze(user, { reason: 'dp_1' });
       await credits.setControls(user, { frozen: true });
@@ -246,6 +264,16 @@ describe.each(setups)(
       expect(await history()).toEqual([]);
       await confirm(form).expect(303);
       await confirm({ ...form, amount: '26' }).expect(409, /already been booked/);
+      for (const other of [{ expires: '2030-02-01' }, { reason: 'Another' }] as Fields[])
+        await confirm({ ...form, ...other }).expect(409);
+      await send({ ...form, step: 'review' }).expect(409, /already been booked/);
+      await send({
+        ...(await give()),
+        do: 'unfreeze',
+        wallet: '',
+        freeze: 'gone',
+        step: 'review',
+      }).expect(400, /no such freeze/);
       expect(await served.credits.balance(user)).toBe(25);
     });
 

@@ -106,9 +106,9 @@ const guard = {
         book: at('book', { name: MARKUP }),
         transaction: at('transaction', { id: credit.transactionId }),
         period: at('period', {}),
-        rows: at('entries', { section: 'account', unit: 'USD', account: MARKUP, figure: 'debits' }),
-        frozen: at('accounts', { list: 'frozen' }),
-        payouts: at('accounts', { list: 'payout', unit: 'USD', type: 'seller' }),
+        rows: at('figure', { section: 'account', unit: 'USD', account: MARKUP, figure: 'debits' }),
+        frozen: at('account-lists', { list: 'frozen' }),
+        payouts: at('account-lists', { list: 'payout', unit: 'USD', type: 'seller' }),
         action: at('action', { do: 'reverse', entry: credit.id }),
         batch: at('transaction', { id: batchId }),
       };

@@ -141,6 +141,18 @@ describe.each(twoEngines)('the console of a large ledger on $name', (engine) => 
             .save();
         }
       };
+      const march = { month: '2026-03' };
+      clock.set('2026-04-02');
+      await loaded('/period', march);
+      await balances
+        .for(ref('shop', 2))
+        .currency('NOK')
+        .effectiveAt('2026-03-30')
+        .insert(new Payment(5))
+        .save();
+      await ledger.closePeriod({ before: '2026-04-01' });
+      expect(textOf(await loaded('/period', march))).toMatch(/Closed on .* Money in NOK/);
+
       for (const month of [3, 4, 5]) {
         clock.set(Date.UTC(2026, month, 25));
         await trade(CLOSED_ENTRIES / 3, 1000);

@@ -70,7 +70,7 @@ describe('lists of accounts, limits and freezes in the console', () => {
     ],
     [{ list: 'payout', least: '80' }, [['seller 1', '85.00', '5.00', '80.00']]],
   ])('lists %j', async (query, rows) => {
-    expect(rowsOf(await html('/accounts', query))).toEqual(rows);
+    expect(rowsOf(await html('/account-lists', query))).toEqual(rows);
   });
 
   it.each<Record<string, string>>([
@@ -78,13 +78,13 @@ describe('lists of accounts, limits and freezes in the console', () => {
     { list: 'expiring', by: 'soon' },
     { list: 'expiring', unit: 'USD' },
   ])('shows the mistake in %j beside the form', async (query) =>
-    expect(sectionOf(await html('/accounts', query, 400), 'accounts')).toMatch(
+    expect(sectionOf(await html('/account-lists', query, 400), 'accounts')).toMatch(
       /<form.*role="alert"/s,
     ),
   );
 
   it('pages through a long list', async () => {
-    const pages = await served.turnPages('/accounts', { unit: 'wallet:tokens' }, 'Next page');
+    const pages = await served.turnPages('/account-lists', { unit: 'wallet:tokens' }, 'Next page');
     expect(pages.map((page) => rowsOf(page).length)).toEqual([50, 10]);
   });
 

@@ -189,9 +189,9 @@ describe.each(['express', 'fastify'] as const)('the console in a host on %s', (p
   });
 
   it("leaves the host's own routes under its path to the host", async () => {
-    @Controller('admin/ledger')
+    @Controller('admin')
     class HostController {
-      @Get('notes/:id')
+      @Get(':area/notes/:id')
       notes() {
         return 'open to all';
       }

@@ -53,6 +53,7 @@ describe.each(engines)('a period in the console on $name', (engine) => {
       .description('=1+1')
       .save();
     await sale(new Payment(700), share(300)).effectiveAt('2026-03-30').save();
+    await sale(new Payment(110, { counterAccount: 'in-transit' })).save();
     await balances.dropBatch((await sale(new Payment(50), share(20)).save()).batchId());
     clock.set('2026-05-03');
     await sale(new Payment(900), share(600)).effectiveAt('2026-04-30T14:59:59Z').save();
@@ -104,9 +105,9 @@ describe.each(engines)('a period in the console on $name', (engine) => {
     const shown: Record<string, number> = {};
     for (const { url, label } of figureLinks(page)) {
       const query = Object.fromEntries(new URL(url).searchParams);
-      const pages = await served.turnPages('/entries', query, 'Older');
+      const pages = await served.turnPages('/figure', query, 'Older');
       const rows = pages.flatMap((it) => rowsOf(sectionOf(it, 'rows')));
-      const download = csvOf(await fetched(url.replace('/entries', '/entries.csv')));
+      const download = csvOf(await fetched(url.replace('/figure', '/figure.csv')));
       const name = nameOf(query);
       shown[name] = cents(label);
       expect({
@@ -128,7 +129,7 @@ describe.each(engines)('a period in the console on $name', (engine) => {
       ([name, it]) => it !== 0 && !name.startsWith('account wallet:'),
     );
     expect(shown).toEqual(Object.fromEntries(linked));
-    expect(linked.length).toBe(35);
+    expect(linked.length).toBe(37);
     expect(inFile).toMatchObject(await ofServices(APRIL));
     expect(inFile['account USD external debits']).toBe(4000 + 50 + 900);
   });
@@ -154,7 +155,7 @@ describe.each(engines)('a period in the console on $name', (engine) => {
     );
     expect(owners.length).toBeGreaterThan(6);
     for (const { url, label } of owners) {
-      const rows = csvOf(await fetched(url.replace('/entries', '/entries.csv')));
+      const rows = csvOf(await fetched(url.replace('/figure', '/figure.csv')));
       expect([url, sum(rows.map((row) => cents(row.amount)))]).toEqual([url, cents(label)]);
     }
   });
@@ -168,7 +169,9 @@ describe.each(engines)('a period in the console on $name', (engine) => {
     ['csv', 'csv'],
     ['hledger', 'journal'],
   ] as const)('downloads the export as %s', async (format, ending) => {
-    const { text, headers } = await served.get('/export', { format, month: '2026-04' }).expect(200);
+    const { text, headers } = await served
+      .get('/period-export', { format, month: '2026-04' })
+      .expect(200);
     expect(text.trim()).toBe((await readAll(served.ledger.export({ format, ...APRIL }))).trim());
     expect(headers['content-disposition']).toContain(
       `entries-from-2026-04-01-to-2026-04-30.${ending}`,
@@ -217,7 +220,7 @@ describe.each(engines)('a period in the console on $name', (engine) => {
       '/owners?q=April+done',
       '/owners?q=closed',
       '/owners?type=nestjs-cashflow',
-      '/accounts?list=frozen&unit=USD',
+      '/account-lists?list=frozen&unit=USD',
     ];
     for (const path of pages)
       expect([path, await html(path)]).toEqual([

@@ -270,7 +270,7 @@ describe.each(twoEngines)('the sample app on $name', (engine) => {
     ['/console/owners?q=Ravi%40example.com', '<bdi class="name">Ravi Patel</bdi>'],
     ['/console/owners?q=Order+2', 'reference?type=order&amp;id=2'],
     ['/console/reference?type=order&id=2', '1,500.00 of 7,500.00'],
-    ['/console/accounts?list=debt', 'Tom Reyes'],
+    ['/console/account-lists?list=debt', 'Tom Reyes'],
     ['/console/action?do=give&type=user&id=1', 'Give credit'],
     ['/console/account?type=user&id=1', 'Scheduled archive run'],
     ['/console/account?type=shop&id=demo&currency=EUR', 'gateway-fee'],

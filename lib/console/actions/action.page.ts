@@ -1,9 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { Injectable, Logger } from '@nestjs/common';
 import {
   CashflowException,
   IdempotencyConflictException,
   InvalidInputException,
+  ReversalExceededException,
+  wasReplayed,
   type WriteDetails,
 } from '../..';
 import { type Answer, type Html, notFound, type Page, problem, type Visit } from '../http/visit';
@@ -18,12 +21,18 @@ const KEY = /^[0-9a-f-]{36}$/;
 const OTHER_SITE =
   'Nothing has changed. An action is taken only from a form on the console’s own pages.';
 const NOT_ALLOWED = 'Nothing has changed. The application does not let you take this action.';
-const SENT_BEFORE =
-  'This form has already been booked with other values. To book another, start the action again.';
+const SENT_BEFORE = 'This form has already been booked. To book another, start the action again.';
 const IN_DOUBT =
   'The ledger did not answer, so this may or may not be booked. Confirm again: it is booked only once.';
 
 type Change = [label: string, now: string, after: string];
+
+/** Some of the ledger's messages give advice to a programmer. */
+function wordsOf(error: CashflowException): string {
+  if (error instanceof IdempotencyConflictException) return SENT_BEFORE;
+  if (!(error instanceof ReversalExceededException)) return error.message;
+  return `Only ${error.reversible} of this entry has neither expired nor been reversed.`;
+}
 
 /** Rolls back the trial of an action, and carries out what it showed. */
 class Tried extends Error {
@@ -70,8 +79,7 @@ export class ActionPage implements Page {
       if (!(error instanceof CashflowException)) throw error;
       const status = error.getStatus();
       if (status < 500) {
-        const mistake = error instanceof IdempotencyConflictException ? SENT_BEFORE : error.message;
-        return { ...toForm(action, task, visit, { mistake }), status };
+        return { ...toForm(action, task, visit, { mistake: wordsOf(error) }), status };
       }
       if (step !== 'confirm') throw error;
       this.logger.error(error.message, error.stack);
@@ -89,17 +97,37 @@ export class ActionPage implements Page {
     const order = task.fill();
     const description = visit.text('reason').trim();
     if (!description) throw new InvalidInputException('Give a reason.');
-    const target = { owner: task.owner, wallet: task.wallet, amount: order.amount };
+    const { owner, wallet, about } = task;
+    const target = {
+      owner,
+      wallet,
+      amount: order.amount,
+      entryId: about.entry ?? null,
+      freeze: about.freeze || null,
+    };
     const actor = await this.operators.actorFor(visit, action, target);
     if (!actor) return { ...toForm(action, task, visit, { mistake: NOT_ALLOWED }), status: 403 };
 
-    const details = { description, actor, idempotencyKey: `console:${visit.text('key')}` };
+    const { metadata } = order;
+    const details = {
+      description,
+      metadata,
+      actor,
+      idempotencyKey: `console:${visit.text('key')}`,
+    };
     if (!isConfirmed) {
-      const review = { summary: order.summary, changes: await this.tryOut(task, order, details) };
-      return toForm(action, task, visit, { review });
+      const changes = await this.tryOut(task, order, details);
+      if (task.ifIdle && changes.every(([, now, after]) => now === after))
+        throw new InvalidInputException(task.ifIdle);
+      return toForm(action, task, visit, { review: { summary: order.summary, changes } });
     }
     const entry = await order.book(this.reader, details);
     this.scans.forget();
+    // A repeated key compares neither, and the operator must not take other values for booked.
+    const isAsSent =
+      !entry ||
+      isDeepStrictEqual([entry.description, entry.metadata], [description, metadata ?? {}]);
+    if (!isAsSent && wasReplayed(entry)) throw new IdempotencyConflictException();
     return {
       location: `${entry ? visit.links.transaction(entry.transactionId) : task.back}#booked`,
     };
@@ -112,7 +140,8 @@ export class ActionPage implements Page {
       return await ledger.transaction(async (manager) => {
         const writers = { credits: credits.using(manager), ledger: ledger.using(manager) };
         const now = await task.state(writers);
-        await order.book(writers, details);
+        const entry = await order.book(writers, details);
+        if (entry && wasReplayed(entry)) throw new IdempotencyConflictException();
         const after = Object.entries(await task.state(writers));
         throw new Tried(after.map(([label, value]) => [label, now[label] ?? '', value]));
       });

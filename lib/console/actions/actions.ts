@@ -9,7 +9,8 @@ import {
   type WriteDetails,
 } from '../..';
 import { refuseValue } from '../../errors/arguments';
-import { formatUnits } from '../../money/decimal';
+import { toUnits } from '../../money/amount';
+import { formatUnits, max } from '../../money/decimal';
 import { Ref } from '../../owners/ref';
 import {
   DEFAULT_WALLET,
@@ -49,6 +50,8 @@ export interface Task {
   readonly wallet: string | null;
   readonly explanation: string;
   readonly fields: readonly Field[];
+  /** Why the review refuses it, if the state would stay as it is. */
+  readonly ifIdle?: string;
   /** The page that it was started from. */
   readonly back: string;
   /** Reads the fields, and throws if they are wrong. */
@@ -60,6 +63,8 @@ export interface Task {
 export interface Order extends Pick<ActionTarget, 'amount'> {
   /** The request in a sentence, for the review. */
   readonly summary: string;
+  /** What a repeated key would not compare. It is stored with the entry. */
+  readonly metadata?: object;
   /** Makes the one call, and gives the entry that it wrote, if there is one to show. */
   book(writers: Writers, details: WriteDetails): Promise<Credit | void>;
 }
@@ -135,6 +140,7 @@ const give: Start = (visit, reader) => {
       return {
         amount,
         summary: `Give ${shown}, ${expiry}.`,
+        metadata: last && { last_day: last.date },
         book: ({ credits }, details) =>
           credits.wallet(wallet).add(owner, text, { ...details, expiresAt }),
       };
@@ -154,7 +160,20 @@ export function undoingOf({
   return kind === 'add' && !allowance ? 'reverse' : undefined;
 }
 
-/** What the actions on one entry share. `left` is what has not been undone yet. */
+/** How much of an entry can still be undone. The ledger has the last word, in the review. */
+export async function leftOf(reader: ConsoleReader, entry: LedgerEntry): Promise<bigint> {
+  const { id, kind, owner, wallet, amount } = entry;
+  const undone = (await undoneOf(reader, [entry])).get(id) ?? 0n;
+  if (kind !== 'add') return amount - undone;
+  const expiries = reader.credits
+    .wallet(wallet)
+    .query(owner)
+    .where('targetId', id)
+    .where('kind', 'expire');
+  return max(amount - undone - toUnits(await expiries.sum(), entry.decimals), 0n);
+}
+
+/** What the actions on one entry share. */
 async function onEntry(
   action: ConsoleAction,
   visit: Visit,
@@ -171,7 +190,6 @@ async function onEntry(
   if (undoingOf(entry) !== action)
     throw new InvalidInputException('This action does not apply to that entry.');
   const { id, owner, wallet, amount, decimals, description, atMs } = entry;
-  const undone = (await undoneOf(reader, [entry])).get(id) ?? 0n;
   const text = description ? ` (${shorten(description, 80)})` : '';
   return {
     ...onWallet(reader, owner, wallet),
@@ -179,7 +197,7 @@ async function onEntry(
     back: visit.links.transaction(entry.transactionId),
     entry,
     named: `the ${entry.kind} of ${money(amount, decimals)} on ${visit.zone.moment(atMs).day}${text}`,
-    left: formatUnits(amount - undone, decimals),
+    left: formatUnits(await leftOf(reader, entry), decimals),
   };
 }
 
@@ -287,6 +305,7 @@ const unfreeze: Start = (visit, reader) => {
     ...onOwner(visit, owner),
     ...(wallet && onWallet(reader, owner, wallet)),
     about: { ...owner, freeze: reason, wallet },
+    ...(!wallet && { ifIdle: 'The owner has no such freeze. It may have been lifted already.' }),
     explanation: `This lifts ${named}. The owner stays frozen while any other is left.`,
     fill: () => ({
       amount: null,
@@ -309,6 +328,7 @@ const closePeriod: Start = (visit) => {
   ];
   return {
     about: parametersOfDays(days),
+    ifIdle: 'This period is closed already.',
     owner: null,
     wallet: null,
     explanation: `This closes ${named}, earlier periods included. Nothing can be booked for those days any more, and their figures stay as they are.`,

@@ -13,6 +13,10 @@ export interface ActionTarget {
   wallet: string | null;
   /** The credits to give, refund or reverse. */
   amount: number | null;
+  /** The deduct, add or hold that it undoes. */
+  entryId: string | null;
+  /** The reason of the owner's freeze that it lifts. Those made in the console start with `console-`. */
+  freeze: string | null;
 }
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- The request's type is the application's own. */

@@ -35,7 +35,7 @@ const layoutView = template(`<!doctype html>
   <header class="top"><div class="wrap">
     <span class="brand"><svg viewBox="0 0 24 24" aria-hidden="true">${MARK}</svg>Cashflow</span>
     <nav aria-label="Console">
-      <% for (const [route, label] of [['overview', 'Overview'], ['period', 'Period'], ['accounts', 'Lists'], ['owners', 'Owners']]) { %>
+      <% for (const [route, label] of [['overview', 'Overview'], ['period', 'Period'], ['account-lists', 'Lists'], ['owners', 'Owners']]) { %>
         <a href="<%= it.links.to(route) %>"
           <% if (it.section === route) { %>aria-current="page"<% } %>><%= label %></a>
       <% } %>

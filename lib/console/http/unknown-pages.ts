@@ -1,6 +1,5 @@
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
-import { unlessThrown } from '../../errors/fallbacks';
 import { Zone } from '../zone';
 import { Responder } from './responder';
 import { notFound, type Page, type Request, Visit } from './visit';
@@ -13,10 +12,12 @@ const MISSING: Page = {
   answer: ({ links }) => Promise.resolve(notFound('No such page', TEXT, links)),
 };
 
+type Handler = (request: Request, response: object, next?: unknown) => unknown;
+
 /**
- * Gives a browser a page for a mistyped address under the console's path. A route of the controller
- * would put the console's guards before the host's own routes there, so this one is added after all
- * of those. It has no guard, and reads nothing.
+ * Gives a browser a page for a mistyped address under the console's path. Any route for that could
+ * outrank one of the host's own, so this wraps Nest's handler of unknown addresses, which is set right
+ * after the modules have started. The page has no guard, and reads nothing.
  */
 @Injectable()
 export class UnknownPages implements OnModuleInit {
@@ -32,27 +33,19 @@ export class UnknownPages implements OnModuleInit {
     const adapter = this.host.httpAdapter as HttpAdapterHost['httpAdapter'] | undefined;
     // At the root of a site, every unknown address would count as the console's.
     if (!adapter || !/\w/.test(this.path)) return;
-    const folders = `${this.config.getGlobalPrefix()}/${this.path}`.split('/').filter(Boolean);
-    const isFastify = adapter.getType() === 'fastify';
+    const set = adapter.setNotFoundHandler.bind(adapter);
+    adapter.setNotFoundHandler = (handler: Handler, prefix?: string): unknown =>
+      set(this.around(handler), prefix);
+  }
 
-    const handle = (
-      request: Request,
-      response: { callNotFound(): void },
-      next: () => void,
-    ): unknown => {
-      if (!request.headers.accept?.includes('text/html'))
-        return isFastify ? response.callNotFound() : next();
-      const [path = ''] = request.url.split('?');
-      const depth = Math.max(0, path.split('/').length - folders.length - 2);
+  private around(others: Handler): Handler {
+    const home = `/${this.config.getGlobalPrefix()}/${this.path}/`.replace(/\/+/g, '/');
+    return (request, response, next) => {
+      const [path = ''] = (request.originalUrl ?? request.url).split('?');
+      const wantsPage = request.method === 'GET' && request.headers.accept?.includes('text/html');
+      if (!wantsPage || !path.startsWith(home)) return others(request, response, next);
+      const depth = path.slice(home.length).split('/').length - 1;
       return this.respond.with(MISSING, Visit.below(request, this.zone, depth), response);
     };
-    // Fastify refuses the route if the host has the same one, which then answers.
-    unlessThrown(
-      () =>
-        adapter.get(
-          `/${folders.join('/')}/${isFastify ? '*' : '*rest'}`,
-          handle as never,
-        ) as unknown,
-    );
   }
 }

@@ -9,20 +9,20 @@ import { ITEMS, type Series } from '../reader/console-reader';
 import { template } from '../views/partials';
 import type { Day, Zone } from '../zone';
 
-export type Section = 'overview' | 'period' | 'accounts' | 'owners';
+export type Section = 'overview' | 'period' | 'account-lists' | 'owners';
 type Route =
   | Section
   | 'account'
   | 'transaction'
   | 'reference'
   | 'book'
-  | 'entries'
+  | 'figure'
   | 'action'
   | 'history.csv'
   | 'statement.csv'
   | 'period.csv'
-  | 'entries.csv'
-  | 'export';
+  | 'figure.csv'
+  | 'period-export';
 export type Parameters = Record<string, string | undefined>;
 
 /** The query parameters that name one running balance. */

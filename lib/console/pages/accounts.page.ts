@@ -81,10 +81,10 @@ export class AccountsPage implements Page {
       ...LISTS[list],
       tabs: Object.entries(LISTS).map(([name, { label }]) => ({
         label,
-        href: links.to('accounts', { list: name }),
+        href: links.to('account-lists', { list: name }),
         on: name === list,
       })),
-      action: links.to('accounts'),
+      action: links.to('account-lists'),
       hidden: { list },
       units: Object.fromEntries(
         units.map((it) => [it, walletOfUnit(it) === undefined ? it : unitTitle(it)]),
@@ -101,10 +101,15 @@ export class AccountsPage implements Page {
       unitLabel: unitLabel(unit),
       rows: page.items.map((row) => ({ ...row, party: partyOf(row.series, links) })),
       pager: cursorPager(visit, page.nextCursor, BY_PAGE, (paging) =>
-        links.to('accounts', { list, unit, type, by, least, ...paging }),
+        links.to('account-lists', { list, unit, type, by, least, ...paging }),
       ),
     });
-    return { status: mistake ? 400 : 200, title: LISTS[list].label, section: 'accounts', body };
+    return {
+      status: mistake ? 400 : 200,
+      title: LISTS[list].label,
+      section: 'account-lists',
+      body,
+    };
   }
 
   private async read(list: List, unit: string, visit: Visit): Promise<ListPage<Row>> {

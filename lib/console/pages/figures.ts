@@ -30,6 +30,7 @@ export interface Figure extends FigureName {
   readonly decimals: number;
 }
 
+const IN_TRANSIT = 'in-transit';
 export const OWNERS_PREFIX = 'owners:';
 /** The trial balance puts this before a book account whose name could pass for owners. */
 export const BOOK_PREFIX = /^book:/;
@@ -159,18 +160,25 @@ function accountRows({ account, figure }: FigureName): [Partial<EntrySelection>,
   const isOwners = account.startsWith(OWNERS_PREFIX);
   const sign = (isOwners ? 1n : -1n) * (figure === 'debits' ? -1n : 1n);
   const valueOf = ({ signedAmount }: LedgerEntry): bigint => sign * signedAmount;
-  if (account === 'in-transit') return [{ book: false }, valueOf];
   const direction = isBalance({ figure }) ? undefined : sign > 0n ? 'credit' : 'debit';
+  if (account === IN_TRANSIT) {
+    // An application may also have a book account of this name, which shares the row.
+    const counts = (it: LedgerEntry): boolean =>
+      typeof it.counter !== 'string' || it.direction === (direction ?? it.direction);
+    return [{ ownerOrBook: account }, (it) => (counts(it) ? valueOf(it) : 0n)];
+  }
   const side = isOwners
     ? { ownerType: account.slice(OWNERS_PREFIX.length) }
     : { book: [account.replace(BOOK_PREFIX, '')] };
   return [{ ...side, direction }, valueOf];
 }
 
+export const walletOf = ({ section, unit, account }: FigureName): string =>
+  walletOfUnit(section === 'revenue' ? account : unit) ?? ITEMS;
+
 /** @param name That of a figure which `readFigures` gave, so none of it is a visitor's text. */
 export function rowsOf(name: FigureName, { from, lastMs }: Elapsed): Rows {
-  const { section, unit, account, figure } = name;
-  const wallet = walletOfUnit(section === 'revenue' ? account : unit) ?? ITEMS;
+  const [{ section, unit, figure }, wallet] = [name, walletOf(name)];
   const [sign = 1n, credits = {}] = CREDITS[figure] ?? [];
   const [rows, valueOf]: [Partial<EntrySelection>, Rows['valueOf']] =
     section === 'credits'
@@ -200,7 +208,7 @@ export function sideLinks(
   links: Links,
 ): Partial<BookFigures> {
   const to = (figure: string): string =>
-    links.to('entries', { section: 'account', unit, account, figure, ...period });
+    links.to('figure', { section: 'account', unit, account, figure, ...period });
   return { debits: to('debits'), credits: to('credits'), balance: to('closing') };
 }
 

@@ -51,8 +51,8 @@ function toCards({ all, period }: Figures, scanned: Scanned<unknown>, { links }:
   return {
     buttons: pagerOf({
       'Figures as CSV': links.to('period.csv', days),
-      'Entries as CSV': links.to('export', { format: 'csv', ...days }),
-      'Journal for hledger': links.to('export', { format: 'hledger', ...days }),
+      'Entries as CSV': links.to('period-export', { format: 'csv', ...days }),
+      'Journal for hledger': links.to('period-export', { format: 'hledger', ...days }),
     }),
     isEmpty: all.length === 0,
     wallets: groupsOf(of('credits'), (it) => it.unit).map((figures) => ({
@@ -144,8 +144,11 @@ export class PeriodPage implements Page {
         status: 400,
       };
     }
-    const scanned = await scanFigures(this.scans, this.reader, period, visit);
-    const closes = await this.reader.ledger.closedPeriods();
+    const [closes, days] = [await this.reader.ledger.closedPeriods(), parametersOfDays(period)];
+    // Figures from before a close must not be shown as the closed ones.
+    const scanned = await this.scans.get(['period', days, visit.text('until'), closes.at(-1)], () =>
+      readFigures(this.reader, period, zone),
+    );
     const startMs = period.from?.firstMs ?? period.lastMs;
     const [[first, last], [earlier], [later]] = [
       zone.monthAt(startMs),
@@ -157,7 +160,6 @@ export class PeriodPage implements Page {
       links.to('period', { month: day.date.slice(0, 7) });
     const canClose =
       !period.isRunning && closes.every(({ before }) => before.getTime() <= period.lastMs);
-    const days = parametersOfDays(period);
     return toPage({
       links,
       days,
@@ -181,17 +183,6 @@ export class PeriodPage implements Page {
     return elapsed({ from, to }, visit, nowMs);
   }
 }
-
-/** The page of a figure's rows shares what was read, and so shows the same figure. */
-export const scanFigures = (
-  scans: Scans,
-  reader: ConsoleReader,
-  period: Elapsed,
-  visit: Visit,
-): Promise<Scanned<Figures>> =>
-  scans.get(['figures', parametersOfDays(period), visit.text('until')], () =>
-    readFigures(reader, period, visit.zone),
-  );
 
 const toPage = (data: { title: string } & Record<string, unknown>): Html => ({
   title: data.title,

@@ -3,7 +3,7 @@ import { refuseValue } from '../../errors/arguments';
 import { show } from '../../errors/show';
 import { compare } from '../../input/compare';
 import { parseMetadata } from '../../input/metadata';
-import { undoingOf } from '../actions/actions';
+import { leftOf, undoingOf } from '../actions/actions';
 import { Operators } from '../actions/operators';
 import { count, money, unitLabel } from '../format';
 import { type Answer, notFound, type Page, type Visit } from '../http/visit';
@@ -158,13 +158,6 @@ export class TransactionPage implements Page {
     );
     const undoable = [...entries, ...captures];
     const undone = await undoneOf(this.reader, undoable);
-    const buttons: Link[] = [];
-    for (const entry of undoable) {
-      const action = undoingOf(entry);
-      const isSettled = action === 'release' && !(await this.isOpen(entry));
-      if (!action || isSettled || (undone.get(entry.id) ?? 0n) >= (entry.amount || 1n)) continue;
-      buttons.push(...(await this.operators.buttons(visit, action))({ entry: entry.id }));
-    }
     const [offset, pages] = [(page - 1) * PAGE_SIZE, Math.ceil(entryCount / PAGE_SIZE)];
     const at = (to: number): string => links.to('transaction', { id, page: `${to}` });
 
@@ -173,7 +166,7 @@ export class TransactionPage implements Page {
       title,
       id,
       at: zone.moment(first.atMs),
-      buttons,
+      buttons: await this.buttonsOf(undoable, visit),
       reference: reference && { ...reference, href: links.reference(reference) },
       notice: noticeOf(first, follower, visit),
       undone: undoable.flatMap((entry) => {
@@ -196,10 +189,22 @@ export class TransactionPage implements Page {
     return { title, body };
   }
 
-  private async isOpen({ id, owner, wallet }: LedgerEntry): Promise<boolean> {
-    const { reader } = this;
-    if (!this.operators.areOn || !reader.wallets.includes(wallet)) return false;
-    return (await reader.credits.wallet(wallet).summary(owner)).holds.some((it) => it.id === id);
+  /** The actions that the visitor may take on these entries, while anything is left to undo. */
+  private async buttonsOf(entries: readonly LedgerEntry[], visit: Visit): Promise<Link[]> {
+    const { reader, operators } = this;
+    const buttons: Link[] = [];
+    for (const entry of entries) {
+      const [action, { id, owner, wallet }] = [undoingOf(entry), entry];
+      if (!action || !reader.wallets.includes(wallet)) continue;
+      const [button] = (await operators.buttons(visit, action))({ entry: id });
+      if (!button) continue;
+      const isLeft =
+        action === 'release'
+          ? (await reader.credits.wallet(wallet).summary(owner)).holds.some((it) => it.id === id)
+          : (await leftOf(reader, entry)) > 0n;
+      if (isLeft) buttons.push(button);
+    }
+    return buttons;
   }
 
   /** The other steps of its post, and a batch's fellows on its reference or an entry's kin in its wallet. */

@@ -13,7 +13,7 @@ import { type Account, accountOf, ITEMS } from '../../journal/model/account';
 import type { Entry } from '../../journal/model/entry';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type { QueryField } from '../../journal/query/entry-filter';
-import { any, type Condition } from '../../journal/query/condition';
+import { any, compare, type Condition } from '../../journal/query/condition';
 import { EntryQuery } from '../../journal/query/entry-query';
 import {
   effectiveTimeField,
@@ -37,8 +37,10 @@ export interface EntrySelection extends Partial<Series> {
   readonly referenceKey?: string;
   /** Among all owners, only the movements of those of this type. */
   readonly ownerType?: string;
-  /** The book accounts on the other side, `true` for any, or `false` if an owner is there. */
-  readonly book?: readonly string[] | boolean;
+  /** The book accounts on the other side, or `true` for any. */
+  readonly book?: readonly string[] | true;
+  /** The other side is any owner, or this book account. */
+  readonly ownerOrBook?: string;
   readonly kind?: string;
   readonly direction?: Direction;
   /** Whether a price was paid for it. */
@@ -82,7 +84,7 @@ const FIELDS: Record<string, Field> = {
   owner: ownerField,
   atMs: timeField,
   effectiveAtMs: effectiveTimeField,
-  data: AS_GIVEN,
+  condition: AS_GIVEN,
   direction: textField('direction'),
   kind: textField('kind'),
   currency: textField('currency'),
@@ -95,18 +97,25 @@ const FIELDS: Record<string, Field> = {
 
 function narrow(all: EntryQuery<Entry>, selection: EntrySelection): EntryQuery<Entry> {
   const { currency, reference, book, kind, direction, isSold, revenue, fromMs, toMs } = selection;
+  const { ownerOrBook } = selection;
   const time = selection.isEffective && selection.wallet === ITEMS ? 'effectiveAtMs' : 'atMs';
   const tests: [field: string, operator: Operator, value: unknown][] = [
     ['currency', '=', currency ?? undefined],
     ['referenceKey', '=', selection.referenceKey],
     ['referenceId', '=', reference?.id],
     ['referenceType', '=', reference?.type],
-    ['counterType', book ? '=' : '!=', book === undefined ? undefined : null],
+    ['counterType', '=', book && null],
+    [
+      'condition',
+      '=',
+      ownerOrBook &&
+        any({ test: 'set', field: 'counterType' }, compare('counterId', '=', ownerOrBook)),
+    ],
     ['kind', '=', kind],
     ['direction', '=', direction],
-    ['data', '=', isSold === undefined ? undefined : hasRevenue(['sold'], isSold)],
+    ['condition', '=', isSold === undefined ? undefined : hasRevenue(['sold'], isSold)],
     [
-      'data',
+      'condition',
       '=',
       revenue && any(...revenue.figures.map((it) => hasRevenue([it, revenue.currency]))),
     ],

@@ -18,7 +18,7 @@ export function toLinked(
   links: Links,
 ): { text: string; href?: string } {
   const { section, unit, account, figure } = it;
-  const href = links.to('entries', { section, unit, account, figure, ...period });
+  const href = links.to('figure', { section, unit, account, figure, ...period });
   return { text: figureText(it), href: it.amount === 0n ? undefined : href };
 }
 

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { formatUnits } from '../../money/decimal';
-import { capitalized, unitLabel, unitTitle, walletOfUnit } from '../format';
+import { capitalized, unitLabel, unitTitle } from '../format';
 import { daysName, daysOf, daysText, type Elapsed, elapsed, parametersOfDays } from '../http/days';
 import { BY_TIME, cursorOf, cursorPager } from '../http/paging';
 import { type Answer, type Html, notFound, type Page, type Visit } from '../http/visit';
@@ -9,6 +9,7 @@ import {
   type Cell,
   ConsoleReader,
   figure as asNumber,
+  ITEMS,
   type LedgerEntry,
 } from '../reader/console-reader';
 import { mapScanned, SCANNED, type Scanned, Scans } from '../scans';
@@ -17,13 +18,12 @@ import { EMPTY, ENTRIES, PAGER, partial, template } from '../views/partials';
 import {
   type Figure,
   type FigureName,
-  type Figures,
   figureText,
   periodParameters,
   readFigures,
   rowsOf,
+  walletOf,
 } from './figures';
-import { scanFigures } from './period.page';
 
 const PAGE_SIZE = 50;
 const CSV_HEADER = `${BYTE_ORDER_MARK}effective_at,owner_type,owner_id,kind,description,amount,unit,entry_id,transaction_id\r\n`;
@@ -33,11 +33,6 @@ function nameOf(visit: Visit): FigureName {
   return { section, unit, account: visit.text('account'), figure: visit.text('figure') };
 }
 
-const find = ({ all }: Figures, name: FigureName): Figure | undefined =>
-  all.find((it) =>
-    Object.entries(name).every(([key, value]) => it[key as keyof FigureName] === value),
-  );
-
 const missing = ({ links }: Visit): Html =>
   notFound('No such figure', 'The period has no figure of this name.', links);
 
@@ -46,16 +41,53 @@ function subjectOf({ section, unit, account }: FigureName): string {
   return section === 'revenue' ? `Deferred revenue in ${unit}: ${unitTitle(account)}` : account;
 }
 
+function toRows(
+  {
+    figure,
+    period,
+    items,
+    nextCursor,
+  }: { figure: Figure; period: Elapsed; items: LedgerEntry[]; nextCursor: string | null },
+  scanned: Scanned<unknown>,
+  visit: Visit,
+): object {
+  const { links, zone } = visit;
+  const { selection, valueOf } = rowsOf(figure, period);
+  const [here, unit] = [
+    { ...nameOf(visit), ...periodParameters(period, scanned) },
+    unitLabel(figure.unit),
+  ];
+  const lastMs = selection.toMs ?? period.lastMs;
+  const from = selection.fromMs === undefined ? undefined : period.from;
+  return {
+    total: figureText(figure),
+    unit,
+    days: daysText(
+      { ...period, from, lastMs, isRunning: period.isRunning && lastMs === period.lastMs },
+      zone,
+    ),
+    csv: links.to('figure.csv', here),
+    entries: items.map((entry) => ({
+      ...toEntryLine(entry, visit),
+      amount: figureText({ ...figure, amount: valueOf(entry) }),
+      unit,
+      direction: '',
+    })),
+    pager: cursorPager(visit, nextCursor, BY_TIME, (paging) =>
+      links.to('figure', { ...here, ...paging }),
+    ),
+  };
+}
+
 /** The entries that add up to one figure of a period. */
 @Injectable()
-export class EntriesPage implements Page {
+export class FigurePage implements Page {
   readonly csv: Page = {
     answer: async (visit) => {
       const period = this.periodOf(visit);
-      const figure = find(await readFigures(this.reader, period, visit.zone), nameOf(visit));
+      const figure = await this.find(nameOf(visit), period, visit);
       if (!figure) return missing(visit);
       const { selection, valueOf } = rowsOf(figure, period);
-      await this.settle(figure);
       const cellsOf = (it: LedgerEntry): Cell[] => [
         asNumber(new Date(it.effectiveAtMs ?? it.atMs).toISOString()),
         ...[it.owner.type, it.owner.id, it.kind, it.description],
@@ -82,70 +114,49 @@ export class EntriesPage implements Page {
   ) {}
 
   async answer(visit: Visit): Promise<Answer> {
-    const name = nameOf(visit);
-    const figures = await scanFigures(this.scans, this.reader, this.periodOf(visit), visit);
-    const figure = figures.value && find(figures.value, name);
-    if (!figure && !figures.isLoading && !figures.hasFailed) return missing(visit);
-    const title = capitalized(name.figure);
-    const body = entriesView({
-      title,
-      subject: subjectOf(name),
-      back: visit.links.to('period', parametersOfDays(daysOf(visit))),
-      scanned: figure ? await this.rows(figure, figures, visit) : { ...figures, value: undefined },
-    });
-    return { title, section: 'period', body };
-  }
-
-  private async rows(
-    figure: Figure,
-    figures: Scanned<Figures>,
-    visit: Visit,
-  ): Promise<Scanned<object>> {
-    const { links, zone } = visit;
-    const [{ period }, name, cursor] = [figures.value as Figures, nameOf(visit), cursorOf(visit)];
-    const { selection, valueOf } = rowsOf(figure, period);
-    const list = this.reader.list(selection);
+    const { reader } = this;
+    const [name, period, cursor] = [nameOf(visit), this.periodOf(visit), cursorOf(visit)];
     // Inside a scan, a bad cursor would look like a failure of the database.
-    if (cursor) list.checkCursor('desc', cursor);
-    const page = await this.scans.get(
-      ['rows', name, selection.fromMs, selection.toMs, cursor],
+    if (cursor) reader.list({ wallet: walletOf(name) }).checkCursor('desc', cursor);
+    const days = parametersOfDays(period);
+    // The figure is read with its rows, or an item that is backdated in between would be in only one of them.
+    const scanned = await this.scans.get(
+      ['figure', name, days, visit.text('until'), cursor],
       async () => {
-        await this.settle(figure);
-        return list.page('desc', { limit: PAGE_SIZE, cursor });
+        const figure = await this.find(name, period, visit);
+        if (!figure) return null;
+        const page = await reader
+          .list(rowsOf(figure, period).selection)
+          .page('desc', { limit: PAGE_SIZE, cursor });
+        return { ...page, figure, period };
       },
     );
-    const here = { ...name, ...periodParameters(period, figures) };
-    const covered = { ...period, ...(selection.fromMs === undefined && { from: undefined }) };
-    return mapScanned({ ...page, ageMs: page.value && figures.ageMs }, ({ items, nextCursor }) => ({
-      total: figureText(figure),
-      unit: unitLabel(figure.unit),
-      days: daysText(
-        figure.figure === 'opening'
-          ? { ...covered, lastMs: selection.toMs as number, isRunning: false }
-          : covered,
-        zone,
-      ),
-      csv: links.to('entries.csv', here),
-      entries: items.map((entry) => ({
-        ...toEntryLine(entry, visit),
-        amount: figureText({ ...figure, amount: valueOf(entry) }),
-        unit: unitLabel(figure.unit),
-        direction: '',
-      })),
-      pager: cursorPager(visit, nextCursor, BY_TIME, (paging) =>
-        links.to('entries', { ...here, ...paging }),
-      ),
-    }));
+    if (scanned.value === null) return missing(visit);
+    const title = capitalized(name.figure);
+    const body = figureView({
+      title,
+      subject: subjectOf(name),
+      back: visit.links.to('period', days),
+      scanned: mapScanned(scanned, (read) => read && toRows(read, scanned, visit)),
+    });
+    return { title, section: 'period', body };
   }
 
   private periodOf(visit: Visit): Elapsed {
     return elapsed(daysOf(visit), visit, this.reader.nowMs());
   }
 
-  /** A figure counts what is due, so that has to be written before the rows are listed. */
-  private async settle({ section, unit }: Figure): Promise<void> {
-    if (section === 'revenue' || walletOfUnit(unit) !== undefined)
-      await this.reader.ledger.settleDue();
+  /** A figure counts what is due, so that is written now, to be among its rows. */
+  private async find(
+    name: FigureName,
+    period: Elapsed,
+    { zone }: Visit,
+  ): Promise<Figure | undefined> {
+    if (walletOf(name) !== ITEMS) await this.reader.ledger.settleDue();
+    const { all } = await readFigures(this.reader, period, zone);
+    return all.find((it) =>
+      Object.entries(name).every(([key, value]) => it[key as keyof FigureName] === value),
+    );
   }
 }
 
@@ -163,7 +174,7 @@ const ROWS = partial(
 </section>`,
 );
 
-const entriesView = template(`
+const figureView = template(`
 <div class="heading">
   <div><p class="eyebrow"><bdi><%= it.subject %></bdi></p><h1><bdi><%= it.title %></bdi></h1>
     <p>Each entry with what it adds to this figure, newest first.</p></div>
