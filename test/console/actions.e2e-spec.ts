@@ -178,7 +178,7 @@ describe.each(setups)(
       ]);
       await confirm(form).expect(303);
       expect(await ledger.freezes(user)).toEqual(['dp_1']);
-      expect(actions.allow.mock.calls.map((it) => it[2]?.freeze)).toContain(own);
+      expect(actions.allow.mock.calls.map((it) => it[2]?.freeze as unknown)).toContain(own);
 
       await ledger.unfreeze(user, { reason: 'dp_1' });
       await credits.setControls(user, { frozen: true });

@@ -34,6 +34,8 @@ const owners = {
 };
 const actions = { actor: () => ref('staff', 'kim') };
 
+const isFocused = (element: { matches(selector: string): boolean }) => element.matches(':focus');
+
 /** The controls that a thumb could miss. */
 const SMALL = `[...document.querySelectorAll('button, .button, select, input:not([type=hidden]), nav a')]
   .filter((it) => it.getBoundingClientRect().height < 44).map((it) => it.outerHTML)`;
@@ -114,7 +116,7 @@ const guard = {
       };
     });
     afterAll(() => served.close());
-    afterEach(async () => {
+    afterEach(() => {
       directory = 'works';
       expect(complaints.splice(0)).toEqual([]);
     });
@@ -263,8 +265,8 @@ const guard = {
 
     /** Tabs to the control with this name, as someone without a mouse does. */
     async function tabTo(role: 'link' | 'button' | 'textbox', name: string) {
-      const control = (await page.getByRole(role, { name, exact: true }).first().elementHandle())!;
-      for (let tabs = 0; !(await control.evaluate((it) => it.matches(':focus'))); tabs++) {
+      const control = await page.getByRole(role, { name, exact: true }).first().elementHandle();
+      for (let tabs = 0; !(await control.evaluate(isFocused)); tabs++) {
         expect(tabs).toBeLessThan(60);
         await page.keyboard.press('Tab');
       }

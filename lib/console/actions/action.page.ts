@@ -13,9 +13,21 @@ import { type Answer, type Html, notFound, type Page, problem, type Visit } from
 import { ConsoleReader } from '../reader/console-reader';
 import { Scans } from '../scans';
 import { HIDDEN, PARTY, template } from '../views/partials';
-import { ACTIONS, type Order, type Task } from './actions';
+import { give, refund, release, reverse } from './credit-actions';
+import { closePeriod, freeze, unfreeze } from './ledger-actions';
 import { ACTION_TITLES, type ConsoleAction, Operators } from './operators';
 import { fieldsOf, isFromOwnPage } from './sent-form';
+import type { Order, Start, Task } from './task';
+
+const ACTIONS: Readonly<Record<ConsoleAction, Start>> = {
+  give,
+  refund,
+  reverse,
+  release,
+  freeze,
+  unfreeze,
+  closePeriod,
+};
 
 const KEY = /^[0-9a-f-]{36}$/;
 const OTHER_SITE =

@@ -1,13 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { refuseValue } from '../../errors/arguments';
 import { show } from '../../errors/show';
-import { compare } from '../../input/compare';
 import { parseMetadata } from '../../input/metadata';
-import { leftOf, undoingOf } from '../actions/actions';
+import { leftOf, undoingOf } from '../actions/credit-actions';
 import { Operators } from '../actions/operators';
 import { count, money, unitLabel } from '../format';
 import { type Answer, notFound, type Page, type Visit } from '../http/visit';
-import { ConsoleReader, ITEMS, type LedgerEntry, type Transaction } from '../reader/console-reader';
+import { ConsoleReader, type LedgerEntry, type Transaction } from '../reader/console-reader';
 import { conversionOf, explain, toEntryLine } from '../views/entry-line';
 import {
   BUTTONS,
@@ -22,10 +21,10 @@ import {
   WHAT,
 } from '../views/partials';
 import type { Zone } from '../zone';
-import { allowanceOf, planOf, readLines, readPlans, undoneNote, undoneOf } from './entry-notes';
+import { readLines, undoneNote, undoneOf } from './entry-notes';
+import { MAX_RELATED, relatedTo } from './related-entries';
 
 const PAGE_SIZE = 100;
-const MAX_RELATED = 50;
 const MAX_GRANTS = 20;
 
 function pageNumberOf(visit: Visit): number {
@@ -150,7 +149,7 @@ export class TransactionPage implements Page {
     const transaction = await this.reader.transaction(id, pageNumberOf(visit), PAGE_SIZE);
     const { entries, entryCount, page, follower } = transaction;
     const first = entries[0] as LedgerEntry;
-    const related = await this.relatedTo(entries);
+    const related = await relatedTo(this.reader, entries);
     const lineOf = await readLines(this.reader, related, visit);
     // A hold is refunded through its capture.
     const captures = related.filter(
@@ -205,53 +204,6 @@ export class TransactionPage implements Page {
       if (isLeft) buttons.push(button);
     }
     return buttons;
-  }
-
-  /** The other steps of its post, and a batch's fellows on its reference or an entry's kin in its wallet. */
-  private async relatedTo(entries: readonly LedgerEntry[]): Promise<LedgerEntry[]> {
-    const { reader } = this;
-    const first = entries[0] as LedgerEntry;
-    const steps = await reader.lookUp(
-      'transactionId',
-      await reader.otherStepsOf(first),
-      MAX_RELATED + 1,
-    );
-    const others =
-      first.wallet === ITEMS ? await this.onReferenceOf(first) : await this.kinOf(entries);
-    const distinct = new Map([...others, ...steps].map((it) => [it.id, it]));
-    return [...distinct.values()]
-      .filter(({ transactionId }) => transactionId !== first.transactionId)
-      .sort((a, b) => a.atMs - b.atMs || compare(a.id, b.id));
-  }
-
-  private async onReferenceOf({ owner, item, referenceKey }: LedgerEntry): Promise<LedgerEntry[]> {
-    if (!item || !referenceKey) return [];
-    const list = this.reader.list({ owner, wallet: ITEMS, referenceKey });
-    return (await list.page('desc', { limit: MAX_RELATED + 1 })).items;
-  }
-
-  /** The entries that these settle or undo, those that settle or undo these, and the refunds of a capture. */
-  private async kinOf(entries: readonly LedgerEntry[]): Promise<LedgerEntry[]> {
-    const { reader } = this;
-    const first = entries[0] as LedgerEntry;
-    // An allowance keeps its grant when its terms change, so the add of that says nothing of an expiry.
-    if (allowanceOf(first) !== undefined) {
-      const plan = planOf(await readPlans(reader, first), first);
-      return plan ? [plan.entry] : [];
-    }
-    const followersOf = (all: readonly LedgerEntry[]): Promise<LedgerEntry[]> =>
-      reader.lookUp(
-        'targetId',
-        all.map(({ id }) => id),
-        MAX_RELATED + 1,
-      );
-    const earlier = await reader.lookUp(
-      'id',
-      entries.flatMap(({ targetId }) => targetId ?? []),
-      MAX_RELATED,
-    );
-    const later = (await followersOf(entries)).filter((it) => allowanceOf(it) === undefined);
-    return [...earlier, ...later, ...(await followersOf(later))];
   }
 }
 
