@@ -94,7 +94,7 @@ describe.each(engines)('starting the sample app on $name', (engine) => {
     const books = await shop.ledger.trialBalance();
     await demo.seedOnce();
     expect(await shop.ledger.trialBalance()).toEqual(books);
-    expect(await shop.read('/users')).toMatchObject([4, 3, 2, 1].map((id) => ({ id })));
+    expect(await shop.read('/users')).toMatchObject([5, 4, 3, 2, 1].map((id) => ({ id })));
   });
 
   it('starts from DATABASE_URL after a kill during seeding, and keeps its data', async () => {
