@@ -192,7 +192,7 @@ describe.each(engines)('the migration from format 2 on $name', (engine) => {
     await loadDump(2, engine, suite.database);
     const table = (suffix: string) => qualified(suite, `cashflow_${suffix}`);
     const stored = () =>
-      withDataSource(suite.database.options, async (it) => [
+      withDataSource(suite.database.options, async (it): Promise<unknown> => [
         await it.query(`SELECT * FROM ${table('entries')} ORDER BY id`),
         await it.query(`SELECT * FROM ${table('accounts')} ORDER BY owner_key, wallet`),
       ]);

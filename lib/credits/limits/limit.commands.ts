@@ -121,7 +121,7 @@ export class SetLimitCommand extends LimitCommand<SpendingLimit> {
 
   result([entry]: readonly Entry[], draft: Draft): SpendingLimit {
     const named = limitsNamed(limitsOf(draft.head(this.account)), this.name);
-    const limit = entry?.data?.limit ?? (named.find(this.subject) as Limit);
+    const limit = entry?.data?.limit ?? named.find(this.subject);
     return toSpendingLimit(limit, this.scope.wallet.decimals);
   }
 

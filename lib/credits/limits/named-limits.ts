@@ -116,7 +116,5 @@ export function put<Value>(
   key: string,
   value: Value | undefined,
 ): BTree<string, Value> {
-  return value === undefined
-    ? tree.without(key, true)
-    : (tree.with(key, value, true) as typeof tree);
+  return value === undefined ? tree.without(key, true) : tree.with(key, value, true);
 }

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type { EntryKind } from '../../kinds';
 import type { Owners } from '../../owners/owners';
-import { type Owner, Ref } from '../../owners/ref';
+import { Ref } from '../../owners/ref';
 import { type Account, ITEMS, type Unit, unitNameOfWallet } from './account';
 
 /** The side of an entry: a credit raises its account's balance, a debit lowers it. */
@@ -31,7 +31,7 @@ export type Actor = readonly [type: string, id: string];
 
 export function toActor(owners: Owners, given: unknown): Actor | undefined {
   if (given === undefined || given === null) return undefined;
-  const { type, id } = owners.resolve(given as Owner);
+  const { type, id } = owners.resolve(given);
   return [type, id];
 }
 
