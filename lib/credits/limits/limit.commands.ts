@@ -122,7 +122,7 @@ export class SetLimitCommand extends LimitCommand<SpendingLimit> {
   result([entry]: readonly Entry[], draft: Draft): SpendingLimit {
     const named = limitsNamed(limitsOf(draft.head(this.account)), this.name);
     const limit = entry?.data?.limit ?? named.find(this.subject);
-    return toSpendingLimit(limit, this.scope.wallet.decimals);
+    return toSpendingLimit(limit as Limit, this.scope.wallet.decimals);
   }
 
   private anchorIn(timeZone: string): number | null | undefined {

@@ -116,5 +116,8 @@ export function put<Value>(
   key: string,
   value: Value | undefined,
 ): BTree<string, Value> {
-  return value === undefined ? tree.without(key, true) : tree.with(key, value, true);
+  if (value === undefined) return tree.without(key, true);
+  const copy = tree.clone();
+  copy.set(key, value);
+  return copy;
 }
