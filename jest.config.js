@@ -16,5 +16,6 @@ module.exports = {
   reporters: ['default', '<rootDir>/test/support/coverage-reporter.js'],
   // Jest would leave one core idle, though many specs spend their time waiting for locks and timers.
   maxWorkers: Math.min(availableParallelism() + 1, 8),
-  testTimeout: 120_000,
+  // Only ends a test that hangs. In `.ci/run`, a spec may get a tenth of a core.
+  testTimeout: 300_000,
 };

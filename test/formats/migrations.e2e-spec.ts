@@ -77,8 +77,11 @@ describe.each(engines)('the migration from format 1 on $name', (engine) => {
   /** Has the columns of the real view, as when a format changes only what a view reads. */
   async function outdateView() {
     const orReplace = engine.dialect === 'sqlite' ? '' : 'OR REPLACE';
-    const links =
-      'e.target_id, e.counter_type AS counterparty_type, e.counter_id AS counterparty_id';
+    const noName = engine.dialect === 'postgres' ? 'CAST(NULL AS text) COLLATE "C"' : 'NULL';
+    const later = [
+      'e.target_id, e.counter_type AS counterparty_type, e.counter_id AS counterparty_id',
+      `${noName} AS actor_type, ${noName} AS actor_id`,
+    ].join(', ');
     const view = dumpLines(1, engine).find((line) =>
       /^CREATE VIEW \W?cashflow_credits/.test(line),
     )!;
@@ -87,7 +90,7 @@ describe.each(engines)('the migration from format 1 on $name', (engine) => {
       ...(orReplace ? [] : ['DROP VIEW cashflow_credits']),
       view
         .replace('CREATE', `CREATE ${orReplace}`)
-        .replace(' FROM ', `, ${links} FROM `)
+        .replace(' FROM ', `, ${later} FROM `)
         .replace(/;$/, ' AND 1 = 0'),
     );
   }

@@ -159,12 +159,18 @@ const listenPrivately = (folder: string, port: number) => [
   '--bind-address=127.0.0.1',
   `--socket=${join(folder, 'server.sock')}`,
   `--pid-file=${join(folder, 'server.pid')}`,
+];
+
+/** A server that starts deletes the temporary tables in its `tmpdir`, those of other servers too. */
+const keepFilesIn = (folder: string) => [
+  '--no-defaults',
+  `--datadir=${dataFolderIn(folder)}`,
   `--tmpdir=${folder}`,
 ];
 
 /** Makes a data directory, and returns the arguments that run `mariadbd` on it. */
 export function installMariadb(folder: string, port: number) {
-  const own = ['--no-defaults', `--datadir=${dataFolderIn(folder)}`, '--innodb-log-file-size=32M'];
+  const own = [...keepFilesIn(folder), '--innodb-log-file-size=32M'];
   // MariaDB's own `test` database comes with anonymous users, who would shadow those of a spec.
   const setup = ['--skip-test-db', `--extra-file=${writeSetup(folder)}`];
   install(
@@ -209,7 +215,7 @@ export function startMariadb(moreArgs: string[] = [], disk: Disk = 'usual') {
 
 export function startMysql(moreArgs: string[] = [], disk: Disk = 'usual') {
   return startIn('mysql', disk, (folder, port) => {
-    const own = ['--no-defaults', `--datadir=${dataFolderIn(folder)}`];
+    const own = keepFilesIn(folder);
     install(
       'mysqld',
       [...own, '--initialize-insecure', `--init-file=${writeSetup(folder)}`],
