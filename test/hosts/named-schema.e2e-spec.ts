@@ -46,6 +46,17 @@ describeServers(
       "opens as %s without this release's function, which a migration adds",
       async (way) => {
         await loadDump('2-product', engine, suite.database);
+        const functions = async () =>
+          (
+            await suite.sql(
+              `SELECT oid::regprocedure AS name FROM pg_proc WHERE pronamespace = '${suite.home}'::regnamespace`,
+            )
+          ).map(({ name }) => String(name));
+        const released = await functions();
+        await migrate(suite.database);
+        const added = (await functions()).filter((it) => !released.includes(it));
+        await suite.sql(`DROP FUNCTION ${added.join(', ')}`);
+
         const open = (autoMigrate: boolean) =>
           withLedger(
             engine,
