@@ -78,3 +78,12 @@ export async function withApp<Result>(
 export function tableOf({ options }: DataSource, name: string): string {
   return options.type === 'postgres' && options.schema ? `${options.schema}.${name}` : name;
 }
+
+/** As each server would by itself after a while. SQLite never does. */
+export async function refreshStatistics(dataSource: DataSource, tables: string[]): Promise<void> {
+  const analyze = { postgres: 'VACUUM ANALYZE', mariadb: 'ANALYZE TABLE', mysql: 'ANALYZE TABLE' }[
+    dataSource.options.type as string
+  ];
+  if (!analyze) return;
+  for (const table of tables) await dataSource.query(`${analyze} ${tableOf(dataSource, table)}`);
+}

@@ -1,7 +1,7 @@
 import { ref } from 'nestjs-cashflow';
 import type { DataSourceOptions } from 'typeorm';
 import { Payment } from '../test/support/payment-items';
-import { type BenchApp, bootApp, tableOf } from './app';
+import { type BenchApp, bootApp, refreshStatistics } from './app';
 import { compare, type Operations } from './measure';
 
 const DAY_MS = 86_400_000;
@@ -40,13 +40,7 @@ async function prepare(
       nowMs += Math.floor((26 * DAY_MS * AT_ONCE) / Math.max(entriesPerMonth, AT_ONCE));
     }
   }
-  // As each server would by itself after a while. SQLite never does.
-  const analyze = { postgres: 'VACUUM ANALYZE', mariadb: 'ANALYZE TABLE', mysql: 'ANALYZE TABLE' }[
-    database.type as string
-  ];
-  for (const table of analyze ? ['cashflow_entries', 'cashflow_accounts'] : []) {
-    await dataSource.query(`${analyze} ${tableOf(dataSource, table)}`);
-  }
+  await refreshStatistics(dataSource, ['cashflow_entries', 'cashflow_accounts']);
   const open = { from: startOf(0), before: startOf(-1) };
   return {
     trialBalance: () => ledger.trialBalance(),

@@ -2,7 +2,7 @@ import assert from 'node:assert';
 import { createMetadataIndex, ref } from 'nestjs-cashflow';
 import type { DataSourceOptions } from 'typeorm';
 import { Payment } from '../test/support/payment-items';
-import { type BenchApp, bootApp, tableOf } from './app';
+import { type BenchApp, bootApp, refreshStatistics } from './app';
 import { compareSizes, type Operations } from './measure';
 
 const DAY_MS = 86_400_000;
@@ -57,11 +57,7 @@ async function prepare(
   await fill(app, clock, entries);
   const runner = dataSource.createQueryRunner();
   await createMetadataIndex(runner, 'charge').finally(() => runner.release());
-  // As each server would by itself after a while. SQLite never does.
-  const analyze = { postgres: 'VACUUM ANALYZE', mariadb: 'ANALYZE TABLE', mysql: 'ANALYZE TABLE' }[
-    database.type as string
-  ];
-  if (analyze) await dataSource.query(`${analyze} ${tableOf(dataSource, 'cashflow_entries')}`);
+  await refreshStatistics(dataSource, ['cashflow_entries']);
 
   const since = (days: number): ['createdAt', '>=', Date] => [
     'createdAt',
