@@ -12,8 +12,8 @@ import { CashflowModule, CreditsService, LedgerService } from 'nestjs-cashflow';
 import { TestClock } from 'nestjs-cashflow/testing';
 import request from 'supertest';
 import { getMetadataArgsStorage } from 'typeorm';
-import ts from 'typescript';
-import { figuresOf, filesOf, root } from './pages';
+import { compile } from './instrument';
+import { figuresOf, root } from './pages';
 
 const load = createRequire(__filename);
 
@@ -26,15 +26,9 @@ export function makeProject() {
 
 /** Writes a page's code to a folder as JavaScript, and returns the paths of all but its scripts. */
 export function emit(page: string, folder: string) {
-  const compilerOptions = {
-    experimentalDecorators: true,
-    emitDecoratorMetadata: true,
-    module: ts.ModuleKind.CommonJS,
-    target: ts.ScriptTarget.ES2022,
-  };
-  return filesOf(page).flatMap(({ name, code }) => {
-    const path = join(folder, name.replace(/ts$/, 'js'));
-    fs.writeFileSync(path, ts.transpileModule(code, { compilerOptions }).outputText);
+  return compile(page).flatMap(({ name, code }) => {
+    const path = join(folder, name);
+    fs.writeFileSync(path, code);
     return code.includes('NestFactory') ? [] : path;
   });
 }
@@ -120,18 +114,23 @@ async function start(page: string, folder: string, { options, prepare }: Setup) 
 export function usePage(page: string, setup: Setup = {}) {
   let folder: string;
   const running = {} as Awaited<ReturnType<typeof start>>;
-  beforeEach(async () => {
+  async function open() {
     folder = makeProject();
     Object.assign(running, await start(page, folder, setup));
-  });
-  afterEach(async () => {
+  }
+  async function close() {
     try {
       expect((await running.ledger.verify()).problems).toEqual([]);
     } finally {
       await running.app?.close();
       fs.rmSync(folder, { recursive: true, force: true });
     }
-  });
+  }
+  beforeEach(open);
+  afterEach(close);
+
+  /** A new application with an empty ledger, for a story that new owners cannot make fresh. */
+  const restart = () => close().then(open);
 
   /** Takes one step for each row of the page's table, and holds what `read` sees against the row. */
   async function followTable(read: () => Promise<unknown[]>, steps: (() => unknown)[]) {
@@ -142,5 +141,5 @@ export function usePage(page: string, setup: Setup = {}) {
     }
     expect(seen).toEqual(figuresOf(page));
   }
-  return Object.assign(running, { followTable });
+  return Object.assign(running, { followTable, restart });
 }
