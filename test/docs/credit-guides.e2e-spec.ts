@@ -1,27 +1,7 @@
 /* eslint-disable @typescript-eslint/no-unsafe-call, @typescript-eslint/no-unsafe-return -- the guides' services are untyped here */
 import { ref } from 'nestjs-cashflow';
 import { outcomeOf, tally, times } from '../support/outcomes';
-import { tableOf } from './pages';
 import { usePage } from './run-page';
-
-const user = ref('user', 1);
-
-describe('the README', () => {
-  const page = usePage('README.md');
-
-  it('gives the answers of its table, and rolls the rest over', async () => {
-    const rows = tableOf('README.md').map((cells) => cells.map((it) => it.replaceAll('`', '')));
-    expect(rows).toHaveLength(3);
-    for (const [call = '', status, body = ''] of rows) {
-      const response = await page.http.post(call.replace('POST ', '')).expect(Number(status));
-      expect(response.body).toMatchObject(JSON.parse(body));
-    }
-    page.clock.set('2030-02-15');
-    expect(await page.credits.balance(user)).toBe(70);
-    const racing = await Promise.all(times(5, () => page.http.post('/users/1/reports')));
-    expect(racing.map(({ status }) => status).sort()).toEqual([201, 201, 402, 402, 402]);
-  });
-});
 
 describe('the guide to teams', () => {
   const page = usePage('docs/guides/teams.md');

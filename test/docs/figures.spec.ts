@@ -1,19 +1,21 @@
 import { textOf } from './pages';
 
-/** The figures that `pattern` finds in the rows of a page's tables that start with `name`. */
-const figuresIn = (page: string, name: string, pattern: RegExp) =>
+/** The cells of the first row of a page's tables that starts with `name`. */
+const rowOf = (page: string, name: string) =>
   textOf(page)
     .split('\n')
-    .filter((line) => line.startsWith(`| ${name} `))
-    .flatMap((line) => line.match(pattern) ?? []);
+    .find((line) => line.startsWith(`| ${name} `))
+    ?.split('|')
+    .slice(2, -1)
+    .map((cell) => cell.trim());
 
-describe("the README's figures", () => {
+describe("the README's rates and ratios", () => {
   it.each(['Plain', 'In a transaction', 'With the outbox', 'Four instances'])(
     'for "%s" are those of the performance page',
     (name) => {
-      const measured = figuresIn('docs/performance.md', name, /(?<=\()[\d.]+(?=×\))/g);
-      expect(measured).toHaveLength(3);
-      expect(figuresIn('README.md', name, /[\d.]+/g)).toEqual(measured);
+      const measured = rowOf('docs/performance.md', name);
+      expect(measured).toEqual(Array(3).fill(expect.stringMatching(/^[\d,]+ \([\d.]+×\)$/)));
+      expect(rowOf('README.md', name)).toEqual(measured);
     },
   );
 });
