@@ -1,5 +1,6 @@
 // Finds the changes to public types that would break a program written against a release: a union
-// that grows, a new member that users must supply, or a removal. It walks both versions side by side.
+// that grows, a new member that users must supply, a new parameter, an input that accepts less, or a
+// removal. It walks both versions side by side.
 const { join } = require('node:path');
 const ts = require('typescript');
 
@@ -92,8 +93,13 @@ class Comparison {
       .filter((member) => !plain.some((it) => checker.isTypeAssignableTo(member, it)))
       // An option may become optional. If the type is also a result, that flow finds the break.
       .filter((member) => flow === OUT || !(member.flags & TypeFlags.Undefined));
-    if (flow === IN) return;
-    for (const it of gained) this.breaks.add(`${where} gains ${checker.typeToString(it)}.`);
+    // What is newly required has its own sentence, and `keyof Item & 'a'` never fits its other version.
+    const refused = plain
+      .filter((it) => !(it.flags & (TypeFlags.Undefined | TypeFlags.Intersection)))
+      .filter((it) => !checker.isTypeAssignableTo(it, now));
+    const lost = [...unpaired, ...refused];
+    const [verb, changed] = flow === IN ? ['no longer takes', lost] : ['gains', gained];
+    for (const it of changed) this.breaks.add(`${where} ${verb} ${checker.typeToString(it)}.`);
   }
 
   /** Tells the members of a union apart, by their name and their literal properties. */
@@ -161,11 +167,26 @@ class Comparison {
         const isSame = (it) => it && namesOf(it).startsWith(namesOf(before));
         const after = [overloads[index], ...overloads].find(isSame) ?? overloads[index];
         if (!after) return;
+        if (flow !== IN) this.#arity(before, after, kind, where);
         before.parameters.slice(0, after.parameters.length).forEach((it, at) => {
           this.#property(it, after.parameters[at], flow === IN ? OUT : IN, `${where}(${it.name})`);
         });
         this.#union(before.getReturnType(), after.getReturnType(), flow, `${where}()`);
       });
+    }
+  }
+
+  /**
+   * A function may have been passed to `map`, which gives it an index, so even an optional parameter
+   * needs an overload of its own. A constructor cannot be passed like that.
+   */
+  #arity(before, after, kind, where) {
+    const required = after.parameters[before.minArgumentCount];
+    const added = kind === ts.SignatureKind.Call && after.parameters[before.parameters.length];
+    if (after.minArgumentCount > before.minArgumentCount) {
+      this.breaks.add(`${where} requires the parameter ${required.name}.`);
+    } else if (added) {
+      this.breaks.add(`${where} gains the parameter ${added.name}, but not as a later overload.`);
     }
   }
 }

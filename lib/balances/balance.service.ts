@@ -1,6 +1,6 @@
 import type { EntityManager } from 'typeorm';
 import { InvalidQueryException } from '../errors';
-import { NoSurplus, refuseValue } from '../errors/arguments';
+import { NoSurplus, refuseValue, secondArgument } from '../errors/arguments';
 import { checkDetails, type Details, DETAILS_ADVICE } from '../input/details';
 import { type Instant, toEpochMs } from '../input/instant';
 import { checkPeriod, type Period, PERIOD_ADVICE } from '../input/period';
@@ -120,9 +120,12 @@ export class BalanceService {
    * Cancels a batch with opposite entries, and returns the number of its items: zero if it is
    * unknown or already dropped. The rules of other batches are not checked again.
    */
-  @NoSurplus(DETAILS_ADVICE)
-  async dropBatch(batchId: string, details?: BatchDetails): Promise<number> {
-    return (await this.writeToBatch(DropBatchCommand, batchId, details)) ?? 0;
+  dropBatch(batchId: string): Promise<number>;
+  /** The same, with details for the cancelling entries. Pass `owner` if the id comes from a request. */
+  dropBatch(batchId: string, details?: BatchDetails): Promise<number>;
+  async dropBatch(...args: [batchId: string, ...rest: unknown[]]): Promise<number> {
+    const details = secondArgument('dropBatch', args, DETAILS_ADVICE);
+    return (await this.writeToBatch(DropBatchCommand, args[0], details)) ?? 0;
   }
 
   /**

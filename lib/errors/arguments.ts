@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { Logger } from '@nestjs/common';
 import { type CashflowException, InvalidInputException } from './cashflow.exception';
 import { show } from './show';
 
@@ -61,6 +62,31 @@ export function checkNoSurplus(
   const stray = surplus.find((value) => value !== undefined);
   if (stray === undefined) return;
   throw new Exception(`${method}() was given an argument too many: ${show(stray)}. ${advice}`);
+}
+
+/** Whether these are the three arguments that `map` or `forEach` gives to its callback. */
+function isElementOf(value: unknown, key: unknown, collection: unknown): boolean {
+  if (types.isSet(collection)) return key === value && collection.has(value);
+  if (types.isMap(collection)) return collection.get(key) === value;
+  if (typeof collection !== 'object' || collection === null) return false;
+  if (typeof key !== 'number' && typeof key !== 'string') return false;
+  return key in collection && Reflect.get(collection, key) === value;
+}
+
+/**
+ * The second argument of a function that took only one in release 0.2. Programs pass such a function
+ * to `map`, so what `map` adds is no argument. RxJS and `Array.from` add an index alone, which cannot be
+ * told from a misplaced amount, so that is ignored with a warning.
+ */
+export function secondArgument(method: string, args: readonly unknown[], advice: string): unknown {
+  const [first, second, ...surplus] = args;
+  if (surplus.length === 1 && isElementOf(first, second, surplus[0])) return undefined;
+  checkNoSurplus(method, surplus, advice);
+  if (!Number.isSafeInteger(second) || (second as number) < 0) return second;
+  new Logger('Cashflow').warn(
+    `${method}() ignored the number ${show(second)} as its second argument. If that is an index, pass (it) => ${method}(it) as the callback.`,
+  );
+  return undefined;
 }
 
 /**

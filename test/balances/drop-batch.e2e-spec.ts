@@ -1,4 +1,10 @@
-import { Direction, MissingRequiredBalanceItemException } from 'nestjs-cashflow';
+import { Logger } from '@nestjs/common';
+import {
+  Direction,
+  InvalidInputException,
+  MissingRequiredBalanceItemException,
+} from 'nestjs-cashflow';
+import { concatMap, from, lastValueFrom, toArray } from 'rxjs';
 import { engines } from '../support/engines';
 import { newOwner } from '../support/ledger';
 import { rolledBack, times } from '../support/outcomes';
@@ -23,6 +29,54 @@ describe.each(engines)('dropBatch on $name', (engine) => {
     expect(await t.balances.dropBatch(batchId)).toBe(0);
     expect(await total()).toBe(0);
     expect(await heard(t)).toEqual(['BatchDropped']);
+  });
+
+  it('can be the callback of map or forEach, which pass it more than the id', async () => {
+    const drop = t.balances.dropBatch.bind(t.balances);
+    const sales = await Promise.all(times(5, paidSale));
+    const [a, b, c, d, e] = sales.map((it) => it.batchId);
+    expect(await Promise.all([a!, b!].map(drop))).toEqual([2, 2]);
+
+    const calls: Promise<number>[] = [];
+    const collect = (...args: unknown[]) => calls.push(drop(...(args as [string])));
+    new Set([c]).forEach(collect);
+    new Map([['order-7', d]]).forEach(collect);
+    collect(e, 'order-8', { 'order-8': e });
+    expect(await Promise.all(calls)).toEqual([2, 2, 2]);
+    for (const { shop, total } of sales) {
+      const entries = await t.balances.query(shop).withDropped().get();
+      expect(entries.map((it) => it.description)).toEqual([null, null, null, null]);
+      expect(await total()).toBe(0);
+    }
+  });
+
+  it('ignores an index that comes alone, as from RxJS, and warns', async () => {
+    const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation();
+    try {
+      const ids = [(await paidSale()).batchId, (await paidSale()).batchId];
+      const drops = from(ids).pipe(concatMap(t.balances.dropBatch.bind(t.balances)), toArray());
+      expect(await lastValueFrom(drops)).toEqual([2, 2]);
+      expect(warn.mock.calls.join()).toMatch(/ignored the number 0.*ignored the number 1/);
+    } finally {
+      warn.mockRestore();
+    }
+  });
+
+  it('refuses any other misplaced argument, and drops nothing', async () => {
+    const { batchId, shop, total } = await paidSale();
+    const slips = [
+      [12.5],
+      [-1],
+      [true],
+      ['Typo', { owner: shop }],
+      [0, ['other']],
+      [{}, [batchId]],
+    ];
+    for (const slip of slips) {
+      const args = [batchId, ...slip] as [string];
+      await expect(t.balances.dropBatch(...args)).rejects.toThrow(InvalidInputException);
+    }
+    expect(await total()).toBe(97);
   });
 
   it('drops nothing for an unknown id, or for the id of a credit transaction', async () => {

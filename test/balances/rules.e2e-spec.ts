@@ -1,7 +1,9 @@
+import { applyDecorators } from '@nestjs/common';
 import {
   BalanceItemLimitException,
   BalanceItemValidationException,
   DuplicateBalanceItemException,
+  LimitedBy,
   MissingRequiredBalanceItemException,
   Requires,
 } from 'nestjs-cashflow';
@@ -126,6 +128,14 @@ describe.each(engines)('rules of balance items on $name', (engine) => {
   });
 
   describe('@LimitedBy', () => {
+    it('can be the callback of map', async () => {
+      @applyDecorators(...[Payment].map(LimitedBy))
+      class Rebate extends Line {}
+      const sale = newSale(t.balances);
+      await sale.save(new Payment(60), new Rebate(60));
+      await expect(sale.save(new Rebate(1))).rejects.toThrow(BalanceItemLimitException);
+    });
+
     it('keeps the sum of refunds within the sum of payments', async () => {
       const sale = newSale(t.balances);
       await sale.save(new Payment(60), new Payment(40), new Refund(70));

@@ -18,6 +18,7 @@ const RELEASED = `
   export interface CreditMeter { add(cost: number): void; }
   export interface Directory { names?(type: 'user'): string[]; }
   export class ImportSource {}
+  export class Refusal { constructor(needed: number); }
   export abstract class Item { abstract amount: number; }
   export class Service {
     add(item: Item, rounding: Rounding, details?: string | (Details & { at?: Date })): Credit;
@@ -65,6 +66,15 @@ describe('the check against the released interface', () => {
     ['Details gains the required member key.', 'key?', 'key'],
     ['Item gains the required member tax.', 'class Item {', 'class Item { abstract tax: number;'],
     ['Credit.note is gone.', 'note: string;', ''],
+    ['Service.status requires the parameter deep.', 'status()', 'status(deep: boolean)'],
+    [
+      'Service.status gains the parameter deep, but not as a later overload.',
+      'status()',
+      'status(deep?: boolean)',
+    ],
+    ['Service.page(order) no longer takes "asc".', `'asc' | `, ''],
+    ['Service.add(details) no longer takes string.', 'string | (Details', '(Details'],
+    ['Refusal requires the parameter wallet.', 'needed: number', 'needed: number, wallet: string'],
     ['Outcome is gone.', 'export type Outcome', 'type Outcome'],
   ])('refuses: %s', (sentence, before, after) => {
     expect(breaksOf(before, after)).toEqual([sentence]);
@@ -78,6 +88,9 @@ describe('the check against the released interface', () => {
     ['a new method of a service', 'Service {', 'Service { freeze(): void;'],
     ['a new method of a base class', 'class Item {', 'class Item { describe(): string;'],
     ['a new overload', 'page(', `page(cursor: string): 'other'; page(`],
+    ['a parameter in a later overload', 'watch(', 'status(deep?: boolean): void; watch('],
+    ["a constructor's optional parameter", 'needed: number', 'needed: number, wallet?: string'],
+    ["a callback's new argument", 'progress: Progress', 'progress: Progress, total: number'],
     ['a parameter that accepts more', `'desc'`, `'desc' | 'any'`],
     ['an inline option that accepts more', `'day'`, `'day' | 'week'`],
     ['a meter that accepts more', 'cost: number', 'cost: number | string'],

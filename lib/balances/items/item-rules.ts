@@ -1,5 +1,5 @@
 import { DuplicateBalanceItemException, MissingRequiredBalanceItemException } from '../../errors';
-import { checkOptions, refuseValue } from '../../errors/arguments';
+import { checkOptions, refuseValue, secondArgument } from '../../errors/arguments';
 import { type ItemClass, keyOfClass } from './balance-item';
 
 interface Declared {
@@ -52,7 +52,13 @@ export function Requires(other: ItemClass | string): ClassDecorator {
  * Keeps the sum of these items within the sum of the other class's on the same reference. Where
  * they all share a currency, it compares in that one, whatever their exchange rates.
  */
-export function LimitedBy(other: ItemClass | string, options: LimitOptions = {}): ClassDecorator {
+export function LimitedBy(other: ItemClass | string): ClassDecorator;
+/** The same, and the items in `togetherWith` count against that limit too. */
+export function LimitedBy(other: ItemClass | string, options?: LimitOptions): ClassDecorator;
+export function LimitedBy(...args: [ItemClass | string, ...unknown[]]): ClassDecorator {
+  const [other] = args;
+  const given = secondArgument('LimitedBy', args, 'List other items in { togetherWith }.');
+  const options = (given === undefined ? {} : given) as LimitOptions;
   checkOptions('LimitedBy', options, ['togetherWith']);
   const { togetherWith = [] } = options;
   if (!Array.isArray(options.togetherWith ?? [])) {
