@@ -25,7 +25,14 @@ export const ITEMS = '';
 
 export const WALLET_UNIT_PREFIX = 'wallet:';
 
-export const unitNameOfWallet = (wallet: string): string => WALLET_UNIT_PREFIX + wallet;
+/** A write looks its balance up by this name many times, and a map hashes each new string afresh. */
+const unitNames = new Map<string, string>();
+
+export function unitNameOfWallet(wallet: string): string {
+  let name = unitNames.get(wallet);
+  if (name === undefined) unitNames.set(wallet, (name = WALLET_UNIT_PREFIX + wallet));
+  return name;
+}
 
 /** What amounts are counted in: 'USD' or 'wallet:default', with the decimals of its minor unit. */
 export interface Unit {

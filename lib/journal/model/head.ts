@@ -60,12 +60,18 @@ export interface Features {
 
 /** A value for each feature. It never changes, so heads can share it. */
 export class AccountState {
+  /** True of most accounts, whose writes then ask no feature anything. */
+  readonly isEmpty: boolean;
+
   constructor(
     readonly features: Features,
     private readonly values: readonly unknown[] = features.list.map(({ empty }) => empty),
-  ) {}
+  ) {
+    this.isEmpty = features.list.every(({ empty }, index) => values[index] === empty);
+  }
 
   of<Value>(feature: Feature<Value>): Value {
+    if (this.isEmpty) return feature.empty;
     return this.values[this.features.list.indexOf(feature)] as Value;
   }
 
@@ -84,13 +90,9 @@ export class AccountState {
   }
 
   after(entry: Entry): AccountState {
-    // Only an entry's data can start a feature, and most accounts have none.
+    // Only an entry's data can start a feature.
     if (!entry.data && this.isEmpty) return this;
     return this.features.list.reduce<AccountState>((state, it) => it.after(state, entry), this);
-  }
-
-  get isEmpty(): boolean {
-    return this.features.list.every(({ empty }, index) => this.values[index] === empty);
   }
 
   /** How many things it keeps. */
@@ -104,6 +106,7 @@ export class AccountState {
   }
 
   dueAtMs(head: Readonly<Head>, overdraft: bigint): number | null {
+    if (this.isEmpty) return null;
     let atMs = Infinity;
     let index = 0;
     for (const it of this.features.list) {
@@ -115,6 +118,7 @@ export class AccountState {
   }
 
   private sum(isWeighted: boolean): number {
+    if (this.isEmpty) return 0;
     let sum = 0;
     let index = 0;
     for (const it of this.features.list) {

@@ -39,24 +39,40 @@ type Answer =
   | { missed: number[]; heads: HeadRow[] | null; isKeyTaken: boolean }
   | { code: string; message: string; wasWaiting: boolean };
 
-function toObject<T>(columns: readonly Column<T>[], source: T): string {
-  let fields = '';
-  for (const [name, type, get] of columns) {
-    const value = get(source);
-    if (value === null) continue;
-    if (type === 'int' || type === 'json') fields += `,"${name}":${value}`;
-    else if (type === 'bytes') fields += `,"${name}":"\\\\x${value}"`;
-    else fields += `,"${name}":${JSON.stringify(value)}`;
-  }
-  return `{${fields.slice(1)}}`;
+/**
+ * Makes the function that writes a row as a JSON object, without its nulls. This text is much of what
+ * a write allocates, so each column's part of it is prepared once. The first column is never null.
+ */
+function objectWriter<T>(columns: readonly Column<T>[]): (source: T) => string {
+  const fields = columns.map(([name, type, get], index) => {
+    const start = `${index === 0 ? '{' : ','}"${name}":${type === 'bytes' ? '"\\\\x' : ''}`;
+    return { start, type, get };
+  });
+  return (source) => {
+    let text = '';
+    for (const { start, type, get } of fields) {
+      const value = get(source);
+      if (value === null) continue;
+      if (type === 'int' || type === 'json') text += `${start}${value}`;
+      else if (type === 'bytes') text += `${start}${value}"`;
+      else text += start + JSON.stringify(value);
+    }
+    return `${text}}`;
+  };
 }
 
 /** Rows as one JSON value, which is cheaper to send and to bind than a value for each cell. */
-const toJson = <T>(columns: readonly Column<T>[], sources: readonly T[]): string =>
-  `[${sources.map((source) => toObject(columns, source)).join()}]`;
+const toJson = <T>(write: (source: T) => string, sources: readonly T[]): string =>
+  `[${sources.map(write).join()}]`;
 
-const toJsonOrNull = <T>(columns: readonly Column<T>[], sources: readonly T[]): string | null =>
-  sources.length > 0 ? toJson(columns, sources) : null;
+const toJsonOrNull = <T>(write: (source: T) => string, sources: readonly T[]): string | null =>
+  sources.length > 0 ? toJson(write, sources) : null;
+
+const entryRow = objectWriter(ENTRY_COLUMNS);
+const accountRow = objectWriter(ACCOUNT_COLUMNS);
+const checkpointRow = objectWriter(CHECKPOINT_COLUMNS);
+const bundleRow = objectWriter(BUNDLE_COLUMNS);
+const bundleContent = objectWriter(BUNDLE_CONTENT);
 
 /** The bundle without events, and then the events of each owner, whose part may be left out. */
 function toEventsJson({ bundle }: Changes): string | null {
@@ -67,21 +83,21 @@ function toEventsJson({ bundle }: Changes): string | null {
     if (last?.ownerKey === event.ownerKey) last.events.push(event);
     else runs.push({ ownerKey: event.ownerKey, events: [event] });
   }
-  const pieces = runs.map((run) => toObject(BUNDLE_CONTENT, run));
-  return `[${toObject(BUNDLE_COLUMNS, { ...bundle, events: [] })},${pieces.join()}]`;
+  const pieces = runs.map(bundleContent);
+  return `[${bundleRow({ ...bundle, events: [] })},${pieces.join()}]`;
 }
 
 const PART: Column<{ part: number }> = ['part', 'int', ({ part }) => part];
-const EXPECTED_COLUMNS: readonly Column<{ head: Head; part: number }>[] = [
+const expectedRow = objectWriter<{ head: Head; part: number }>([
   ['owner_key', 'bytes', ({ head }) => head.account.ownerKey],
   ['wallet', 'name', ({ head }) => head.account.wallet],
   ['hash', 'bytes', ({ head }) => head.hash],
   PART,
-];
-const FREE_KEY_COLUMNS: readonly Column<{ requestKey: string; part: number }>[] = [
+]);
+const freeKeyRow = objectWriter<{ requestKey: string; part: number }>([
   ['request_key', 'bytes', ({ requestKey }) => requestKey],
   PART,
-];
+]);
 
 /** @param waitMs Null outside the caller's transaction. */
 function toCheck({ before, freeKeys, groupByOwnerKey }: Proposal, waitMs: number | null): Check {
@@ -90,9 +106,9 @@ function toCheck({ before, freeKeys, groupByOwnerKey }: Proposal, waitMs: number
   const keys = freeKeys.map(({ requestKey, ownerKey }) => ({ requestKey, part: partOf(ownerKey) }));
   const unmade = before.filter(({ seq }) => seq === 0);
   return [
-    toJson(EXPECTED_COLUMNS, expected),
-    toJsonOrNull(ACCOUNT_COLUMNS, unmade),
-    toJsonOrNull(FREE_KEY_COLUMNS, keys),
+    toJson(expectedRow, expected),
+    toJsonOrNull(accountRow, unmade),
+    toJsonOrNull(freeKeyRow, keys),
     // New accounts are locked first, so waiting for another lock after that would break the lock
     // order.
     unmade.length > 0 ? waitMs && 0 : waitMs,
@@ -160,9 +176,9 @@ export class AppendWriter extends PostgresWriter implements ProposalWriter {
 
   private *call(changes: Changes, check: Check): DbWork<unknown> {
     const rows = [
-      toJson(ENTRY_COLUMNS, changes.entries),
-      toJson(ACCOUNT_COLUMNS, changes.after),
-      toJsonOrNull(CHECKPOINT_COLUMNS, withNewCheckpoint(changes.after)),
+      toJson(entryRow, changes.entries),
+      toJson(accountRow, changes.after),
+      toJsonOrNull(checkpointRow, withNewCheckpoint(changes.after)),
       toEventsJson(changes),
     ];
     const [row] = yield* query(
