@@ -118,7 +118,8 @@ export class BalanceService {
 
   /**
    * Cancels a batch with opposite entries, and returns the number of its items: zero if it is
-   * unknown or already dropped. The rules of other batches are not checked again.
+   * unknown or already dropped. The rules of other batches are not checked again. A `final()` batch
+   * throws `FinalBatchException`.
    */
   dropBatch(batchId: string): Promise<number>;
   /** The same, with details for the cancelling entries. Pass `owner` if the id comes from a request. */

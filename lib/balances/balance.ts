@@ -110,6 +110,16 @@ export class Balance {
     return this;
   }
 
+  /**
+   * Makes `dropBatch` throw `FinalBatchException` for this batch. Use it for money that leaves your
+   * hands, such as a payout, which a drop would give back without stopping it.
+   */
+  final(): this {
+    this.batch.requireOpen();
+    this.batch.final = true;
+    return this;
+  }
+
   /** Validates the items and adds them to the batch, all or none. */
   insert(...items: BalanceItem[]): this {
     const { batch } = this;

@@ -180,6 +180,17 @@ export class BatchAlreadySavedException extends CashflowException {
   }
 }
 
+/** `dropBatch` was asked for a batch that was saved as `final()`. */
+export class FinalBatchException extends CashflowException {
+  constructor(readonly batchId: string) {
+    super(
+      409,
+      'FINAL_BATCH',
+      `Batch ${batchId} is final, and cannot be dropped. Once its money has come back, book that as a new item.`,
+    );
+  }
+}
+
 /** An item read `this.balance` before it was inserted. */
 export class BalanceNotSetException extends CashflowException {
   constructor(key: string) {

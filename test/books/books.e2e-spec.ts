@@ -88,6 +88,22 @@ describe.each(engines)('the books on $name', (engine) => {
       expect(await total()).toBe(100);
     });
 
+    it('keep a final batch from being dropped, though not from being made available', async () => {
+      const batch = await batchOf(t, 70).availableAt('2031-01-01').final().save();
+      const plain = await batchOf(t, 5).final().save();
+      for (const batchId of [batch.batchId(), plain.batchId()]) {
+        await expect(other.balances.dropBatch(batchId)).rejects.toMatchObject({
+          status: 409,
+          code: 'FINAL_BATCH',
+          batchId,
+        });
+      }
+      expect(await t.balances.makeAvailable(batch.batchId())).toBe(true);
+      const next = await batch.fresh().insert(signed(-70)).save();
+      expect(await t.balances.dropBatch(next.batchId())).toBe(1);
+      expect(await total()).toBe(75);
+    });
+
     it('count items together against one limit', async () => {
       const sale = newSale(t.balances);
       await sale.save(new Payment(100));

@@ -37,6 +37,7 @@ export class OpenBatch {
   maximum: bigint | undefined;
   effective: EffectiveDate | undefined;
   availableAtMs: number | undefined;
+  final: true | undefined;
   /** False while it is being saved, and once it is. */
   isOpen = true;
   /** An earlier `save()` ended without an answer. */
@@ -135,6 +136,7 @@ export class SaveBatchOperation<Result> implements Operation<Result, SavedBatch>
       maximum: batch.maximum,
       effective: batch.effective,
       availableAtMs,
+      final: batch.final,
       unsaved,
       isDerived: unsaved.some((it) => isDerived(it, scope)),
       invalid,

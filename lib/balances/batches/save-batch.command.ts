@@ -40,6 +40,7 @@ export interface Batch {
   readonly maximum: bigint | undefined;
   readonly effective: EffectiveDate | undefined;
   readonly availableAtMs: number | undefined;
+  readonly final: true | undefined;
   readonly unsaved: readonly UnsavedItem[];
   /** Some item is known to read the others. */
   readonly isDerived: boolean;
@@ -115,7 +116,7 @@ export class SaveBatchCommand implements Command<SavedBatch> {
   }
 
   decide(draft: Draft): void {
-    const { unsaved, reference, effective, availableAtMs } = this.batch;
+    const { unsaved, reference, effective, availableAtMs, final } = this.batch;
     const effectiveAtMs = effective && backdatedMs(draft, effective);
     const lines = this.againstSaved(draft, (calculator) => {
       const count = (key: string): number => calculator.count(key);
@@ -137,8 +138,8 @@ export class SaveBatchCommand implements Command<SavedBatch> {
     const { balanceCurrency } = lines[0] as Line;
     const available = (): bigint => availableOf(draft.head(account), balanceCurrency, draft.nowMs);
     const before = minimum === undefined ? 0n : available();
-    const data =
-      (availableAtMs ?? effectiveAtMs) === undefined ? null : { availableAtMs, effectiveAtMs };
+    const isPlain = (availableAtMs ?? effectiveAtMs ?? final) === undefined;
+    const data = isPlain ? null : { availableAtMs, effectiveAtMs, final };
     for (const line of lines) this.post(draft, line, data);
     if (minimum !== undefined) requireMinimum(minimum, before, available());
     if (maximum !== undefined)

@@ -1,3 +1,4 @@
+import { FinalBatchException } from '../../errors';
 import type { CheckedDetails, Note } from '../../input/details';
 import type { Command } from '../../journal/deciding/command';
 import type { Draft } from '../../journal/deciding/draft';
@@ -58,6 +59,7 @@ export class DropBatchCommand extends StoredBatchCommand<number> {
       draft.find(own, this.lookups[0]).length > 0 &&
       !draft.find(own, this.lookups[1]).some(({ kind }) => kind === 'drop');
     if (!stands) return this.storeKey(draft);
+    if (this.first.data?.final) throw new FinalBatchException(targetId);
 
     // An import can add to its batch until the drop has the lock.
     if (this.first.data?.imported) {

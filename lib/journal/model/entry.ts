@@ -19,6 +19,8 @@ export interface EntryData {
   readonly effectiveAtMs?: number | undefined;
   /** The owner on the other side has the opposite entry under another date. */
   readonly datedApart?: true;
+  /** The entry's batch cannot be dropped. */
+  readonly final?: true | undefined;
   /** A fingerprint of the arguments, compared when a key is repeated. */
   readonly request?: string | undefined;
   /** Beside an idempotency key that covers several transactions. */
