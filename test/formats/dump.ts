@@ -1,7 +1,8 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DataSource } from 'typeorm';
 import type { Engine, TestDatabase } from '../support/engines';
+import { COMMITS } from '../support/release-commits';
 
 // A dump is plain SQL with one statement on each line, so the driver alone can load it.
 
@@ -29,6 +30,18 @@ const spellingFor = ({ name }: Engine, dump: string) =>
 
 export const dumpLines = (dump: Dump, engine: Engine) =>
   spellingFor(engine, readFileSync(dumpPath(dump, engine), 'utf8')).split(/\r?\n/);
+
+/** Returns the file's path. A format is released, and its dumps final, once it has a commit in `COMMITS`. */
+export function writeDump(dump: Dump, engine: Engine, statements: string[]) {
+  const format = Number.parseInt(`${dump}`, 10);
+  if (format in COMMITS) throw new Error(`Format ${format} is released, so its dumps are final.`);
+  const lines = statements.map((it) => `${it};\n`).join('');
+  writeFileSync(
+    dumpPath(dump, engine),
+    `-- Format ${format}, frozen. Never edit this file.\n${lines}`,
+  );
+  return dumpPath(dump, engine);
+}
 
 export async function loadDump(dump: Dump, engine: Engine, database: TestDatabase) {
   const lines = dumpLines(dump, engine);

@@ -5,16 +5,16 @@ import { engines, type TestDatabase } from '../support/engines';
 import type { LedgerSetup, TestLedger } from '../support/ledger';
 import { times } from '../support/outcomes';
 import { countRows, qualified, statement, withLedger } from '../support/suite-ledger';
-import { frozenFormats, loadDump } from './dump';
+import { dumpLines, frozenFormats, loadDump, writeDump } from './dump';
 import { cashflow, first, january, order, sale, second, shop, WORDS } from './story';
 
 const { version } = createRequire(__filename)('../../package.json') as { version: string };
 
 /**
  * The format after it may still change, so it has no dump. A new version in package.json releases
- * that format: run write-dumps.ts, and update this.
+ * that format: run `npm run dumps:update`, and update this.
  */
-const LAST_RELEASE = { version: '0.2.0', format: 2 };
+const LAST_RELEASE = { version: '0.3.0', format: 3 };
 
 describe.each(engines)('stored data on $name', (engine) => {
   it('has a frozen dump of every released format', () =>
@@ -24,6 +24,12 @@ describe.each(engines)('stored data on $name', (engine) => {
       expect(frozenFormats()).toEqual(times(released, (index) => index + 1));
       expect([released, released + 1]).toContain(current);
     }));
+
+  it.each([1, 2, '2-product'] as const)('keeps the released dump %s from being written', (dump) => {
+    const lines = dumpLines(dump, engine);
+    expect(() => writeDump(dump, engine, [])).toThrow(/is released/);
+    expect(dumpLines(dump, engine)).toEqual(lines);
+  });
 
   describe.each(frozenFormats())('of format %i', (format) => {
     let database: TestDatabase;

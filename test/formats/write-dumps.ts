@@ -1,6 +1,6 @@
-// Freezes the current format for each engine that is configured and has no dump of it yet:
-//   node -r ./test/support/register.js test/formats/write-dumps.ts
-import { existsSync, writeFileSync } from 'node:fs';
+// Writes the dumps of the current format anew, for each engine that is configured:
+//   npm run with-servers -- npm run dumps:update
+// It refuses a format that has been released.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OnEvent } from '@nestjs/event-emitter';
 import { CreditsAdded } from 'nestjs-cashflow';
@@ -10,12 +10,13 @@ import { OWN_TABLES } from '../../lib/store/sql/tables';
 import { type Engine, engines, type TestDatabase } from '../support/engines';
 import type { TestLedger } from '../support/ledger';
 import { countRows, qualified, withLedger } from '../support/suite-ledger';
-import { dumpPath, schemaOf } from './dump';
+import { schemaOf, writeDump } from './dump';
 import { tellProductStory, writeFailing, writeProductUndelivered } from './product-story';
 import { cashflow, january, tellStory, writeUndelivered } from './story';
+import * as third from './third-story';
 
 /** PostgreSQL's functions are no part of the format: a boot makes the ones that it needs. Nor is a story's Laravel table. */
-const SCHEMA_STATEMENT = /^(CREATE (TABLE|(UNIQUE )?INDEX|VIEW)|ALTER TABLE) /;
+const SCHEMA_STATEMENT = /^(CREATE (TABLE|(UNIQUE )?INDEX|VIEW)|ALTER TABLE|COMMENT ON INDEX) /;
 
 const GENERATED_COLUMN = /^no_\w+_rank$/;
 
@@ -56,21 +57,24 @@ async function insertsOf(t: TestLedger, engine: Engine, table: string) {
 }
 
 interface Story {
-  suffix: '' | '-product';
   tell(t: TestLedger): Promise<void>;
+  /** The part that needs an application of its own. */
+  tellApart?(engine: Engine, database: TestDatabase): Promise<void>;
   writeFailing?(t: TestLedger): Promise<void>;
   writeUndelivered(t: TestLedger): Promise<void>;
 }
 
-const STORIES: Story[] = [
-  { suffix: '', tell: tellStory, writeUndelivered },
-  {
-    suffix: '-product',
-    tell: tellProductStory,
-    writeFailing,
-    writeUndelivered: writeProductUndelivered,
+const BASIC_STORY: Story = { tell: tellStory, writeUndelivered };
+
+/** What came with each format. */
+const PRODUCT_STORIES: Record<number, Story> = {
+  2: { tell: tellProductStory, writeFailing, writeUndelivered: writeProductUndelivered },
+  3: {
+    tell: third.tellStory,
+    tellApart: third.tellApart,
+    writeUndelivered: third.writeUndelivered,
   },
-];
+};
 
 class FailingListener {
   @OnEvent(CreditsAdded.event, { suppressErrors: false })
@@ -94,33 +98,36 @@ async function leaveEvents(t: TestLedger, story: Story) {
   }
 }
 
-async function freeze(engine: Engine, database: TestDatabase, story: Story) {
+async function statementsOf(engine: Engine, database: TestDatabase, story: Story) {
   const statements: string[] = [];
   const typeorm = { logger: schemaRecorder(statements) };
   await withLedger(engine, { database, cashflow, typeorm }, (t) => story.tell(t));
+  await story.tellApart?.(engine, database);
 
   const withOutbox = { ...cashflow, events: { outbox: true } };
   const setup = { database, cashflow: withOutbox, providers: [FailingListener] };
-  const format = await withLedger(engine, setup, async (t) => {
+  await withLedger(engine, setup, async (t) => {
     await leaveEvents(t, story);
     for (const suffix of OWN_TABLES) {
       statements.push(...(await insertsOf(t, engine, `cashflow_${suffix}`)));
     }
-    return countRows(t, 'cashflow_schema');
   });
-
-  const path = dumpPath(story.suffix ? `${format}${story.suffix}` : format, engine);
-  if (existsSync(path)) return console.log(`Kept ${path}`);
-  const sql = statements.map((it) => `${it.replaceAll(`"${schemaOf(database)}".`, '')};\n`);
-  writeFileSync(path, `-- Format ${format}, frozen. Never edit this file.\n${sql.join('')}`);
-  console.log(`Wrote ${path}`);
+  return statements.map((it) => it.replaceAll(`"${schemaOf(database)}".`, ''));
 }
 
 async function main() {
   for (const engine of engines.filter(({ name }) => name !== 'citus')) {
-    for (const story of STORIES) {
+    const format = await withLedger(engine, {}, (t) => countRows(t, 'cashflow_schema'));
+    const product = PRODUCT_STORIES[format];
+    if (!product) throw new Error(`Format ${format} needs a story of what came with it.`);
+
+    for (const [dump, story] of [
+      [format, BASIC_STORY],
+      [`${format}-product`, product],
+    ] as const) {
       const database = await engine.createDatabase();
-      await freeze(engine, database, story).finally(() => database.drop());
+      const statements = await statementsOf(engine, database, story).finally(() => database.drop());
+      console.log(`Wrote ${writeDump(dump, engine, statements)}`);
     }
   }
 }
