@@ -6,14 +6,14 @@ const { join, sep } = require('node:path');
 const { entryPoints, root } = require('./entry-points');
 
 const NEEDED =
-  /^(package\.json|(README|CHANGELOG|CONTRIBUTING)\.md|LICENSE|dist\/.+|docs\/.+\.(md|png))$/;
+  /^(package\.json|(README|CHANGELOG|CONTRIBUTING)\.md|LICENSE|llms\.txt|dist\/.+|docs\/.+\.(md|png))$/;
 const NOT_NEEDED = /[.-]spec\.|\.map$|\.tsbuildinfo$|(?<!\.d)\.m?ts$/;
 
 /** What the README's links lead to. An ignore file in `docs` would drop a page without a word. */
 const manual = readdirSync(join(root, 'docs'), { recursive: true })
   .map((name) => `docs/${name.replaceAll(sep, '/')}`)
   .filter((path) => NEEDED.test(path))
-  .concat('README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'LICENSE');
+  .concat('README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'LICENSE', 'llms.txt');
 
 const run = (command, stdout = 'inherit') =>
   execSync(command, { cwd: root, encoding: 'utf8', stdio: ['ignore', stdout, 'inherit'] });
