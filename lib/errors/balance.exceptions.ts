@@ -135,7 +135,7 @@ export class DuplicateBalanceItemException extends CashflowException {
     super(
       409,
       'DUPLICATE_BALANCE_ITEM',
-      `Item "${key}" is unique, and this reference already has one. To replace it, drop its batch first.`,
+      `Item "${key}" is unique, and this reference would have two. Give it once, or drop the batch that has it first.`,
     );
   }
 }

@@ -1,4 +1,4 @@
-import { InvalidDateException } from '../errors';
+import { InvalidDateException, InvalidInputException } from '../errors';
 import { checkOptions, refuseValue } from '../errors/arguments';
 import { type Instant, isBareDate, toEpochMs } from './instant';
 import { instantOf, isTimeZone } from './time-zone';
@@ -42,6 +42,18 @@ export function toSpan({ from, before, timeZone }: Period): Span {
   const beforeMs = before === undefined ? undefined : toLocalMs(before, 'before', zone);
   if ((fromMs ?? -Infinity) <= (beforeMs ?? Infinity)) return { fromMs, beforeMs };
   throw new InvalidDateException('The period ends before it starts. Swap "from" and "before".');
+}
+
+/** @internal The last instant of a report that ends `before` one, or with the one in its option `name`. */
+export function toLastMs(
+  { before, timeZone }: Period,
+  name: string,
+  last: Instant | undefined,
+): number | undefined {
+  const { beforeMs } = toSpan({ before, timeZone });
+  if (last === undefined) return beforeMs === undefined ? undefined : beforeMs - 1;
+  if (beforeMs === undefined) return toLocalMs(last, name, timeZone);
+  throw new InvalidInputException(`A period has one end. Give "before" or "${name}", not both.`);
 }
 
 /** @internal For a method that takes a period and nothing else. */

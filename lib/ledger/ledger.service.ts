@@ -9,8 +9,7 @@ import type { ImportSource } from '../import/pipeline/import-source';
 import type { ImportOptions, ImportReport } from '../import/pipeline/import.types';
 import type { Units } from '../import/pipeline/row';
 import { type Details, DETAILS_ADVICE } from '../input/details';
-import { optionalMs } from '../input/instant';
-import { checkPeriod, type Period, PERIOD_ADVICE } from '../input/period';
+import { checkPeriod, type Period, PERIOD_ADVICE, toLastMs } from '../input/period';
 import { checkManager, type Journal } from '../journal/journal';
 import { accountOf, ITEMS } from '../journal/model/account';
 import type { ReportReader } from '../journal/ports/report-reader';
@@ -151,8 +150,8 @@ export class LedgerService {
    * and account. In each unit, debits equal credits. Expiries that are due count, written or not.
    */
   async trialBalance(options: TrialBalanceOptions = {}): Promise<TrialBalanceRow[]> {
-    checkOptions('trialBalance', options, ['at']);
-    return (await this.exactTrialBalance(optionalMs(options.at, 'at'))).map(toRow);
+    checkOptions('trialBalance', options, ['at', 'before', 'timeZone']);
+    return (await this.exactTrialBalance(toLastMs(options, 'at', options.at))).map(toRow);
   }
 
   /** The trial balance's accounts over a period: each one's opening, debits, credits and closing. */

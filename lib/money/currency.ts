@@ -40,7 +40,7 @@ export function toRate(value: unknown): bigint {
   const rate = wholeUnits(value, RATE_DECIMALS, 'exchange rate');
   if (rate !== undefined && rate > 0n && rate < PAR * PAR) return rate;
   throw new InvalidAmountException(
-    `An exchange rate is above zero, with at most 12 digits on each side of the point; ${show(value)} is not. Round it first.`,
+    `An exchange rate is above zero, with at most 12 digits on each side of the point; ${show(value)} is not.${rate === undefined ? ' Round it first.' : ''}`,
   );
 }
 

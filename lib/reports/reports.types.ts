@@ -6,8 +6,12 @@ import type { Owner, Ref } from '../owners/ref';
 
 /** Options of `LedgerService.trialBalance`. */
 export interface TrialBalanceOptions {
-  /** Counts what is effective up to and including this instant. Default: everything until now. */
+  /** Counts what is effective before this instant, as a closed period does. Default: everything until now. */
+  before?: Instant;
+  /** In place of `before`: the last instant that counts. */
   at?: Instant;
+  /** An IANA name. A bare date such as `'2030-02-01'` is the start of that day there. Default: `'UTC'`. */
+  timeZone?: string;
 }
 
 /** The totals of one account in one unit. */

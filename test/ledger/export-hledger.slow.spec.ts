@@ -102,6 +102,20 @@ describe.each(twoEngines)('the hledger export on $name', (engine) => {
       }
     }));
 
+  it('has both what owners have and a book account of liabilities in its balance sheet', () =>
+    withLedger(engine, {}, async (t) => {
+      const items = [signed(1200, 'assets:gateway'), signed(-200, 'liabilities:tax')];
+      await t.balances
+        .for(ref('seller', 1))
+        .currency('USD')
+        .insert(...items)
+        .save();
+      const sheet = hledger(await journalOf(t), 'balancesheet', '-O', 'csv');
+      expect(sheet).toContain('"assets:gateway","12.00 USD"');
+      expect(sheet).toContain('"owners:seller:1","10.00 USD"');
+      expect(sheet).toContain('"liabilities:tax","2.00 USD"');
+    }));
+
   it("leaves opening balances out of the period's reports", () =>
     withLedger(engine, {}, async (t) => {
       const seller = ref('seller', 1);

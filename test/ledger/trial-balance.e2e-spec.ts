@@ -136,6 +136,20 @@ describe.each(engines)('trialBalance() on $name', (engine) => {
     expect(await books(t)).toContain('wallet:default owners:user 0.00 1.00');
   });
 
+  test('ends before a day of a time zone, as a closed period does', async (t) => {
+    const times = ['2030-01-31T22:59:59.999Z', '2030-01-31T23:00:00Z', '2030-02-01T00:00:00Z'];
+    for (const [index, time] of times.entries()) {
+      t.clock.set(time);
+      await t.credits.add(newOwner(), 10 ** index);
+    }
+    const issued = async (options: object) => (await t.ledger.trialBalance(options))[0]?.debits;
+    expect(await issued({ before: '2030-02-01', timeZone: 'Europe/Berlin' })).toBe('1.00');
+    expect(await issued({ at: '2030-02-01', timeZone: 'Europe/Berlin' })).toBe('11.00');
+    expect(await issued({ before: '2030-02-01' })).toBe('11.00');
+    expect(await issued({ at: '2030-02-01' })).toBe('111.00');
+    await expect(issued({ at: day(0), before: day(1) })).rejects.toThrow(/one end/);
+  });
+
   test('refuses a bad instant and an unknown option', async ({ ledger }) => {
     await expect(ledger.trialBalance({ at: 'yesterday' })).rejects.toThrow(InvalidDateException);
     await expect(ledger.trialBalance({ at: null as never })).rejects.toThrow(InvalidDateException);

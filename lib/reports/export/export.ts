@@ -1,6 +1,6 @@
-import { InvalidDateException, InvalidInputException } from '../../errors';
+import { InvalidDateException } from '../../errors';
 import { checkOptions, refuseValue } from '../../errors/arguments';
-import { PERIOD_OPTIONS, toLocalMs, toSpan, toTimeZone } from '../../input/period';
+import { PERIOD_OPTIONS, toLastMs, toSpan, toTimeZone } from '../../input/period';
 import { accountOf, ITEMS } from '../../journal/model/account';
 import type { Head } from '../../journal/model/head';
 import type { Period, Position, Range } from '../../journal/ports/report-reader';
@@ -26,14 +26,9 @@ function formatOf(name: unknown, owner: Ref | undefined, timeZone: string): Form
 }
 
 function periodOf(options: ExportOptions): Period {
-  const { fromMs, beforeMs } = toSpan(options);
-  if (options.to === undefined) {
-    return { fromMs, toMs: beforeMs === undefined ? undefined : beforeMs - 1 };
-  }
-  if (beforeMs !== undefined) {
-    throw new InvalidInputException('A period has one end. Give "before" or "to", not both.');
-  }
-  const toMs = toLocalMs(options.to, 'to', options.timeZone);
+  const { fromMs } = toSpan(options);
+  const toMs = toLastMs(options, 'to', options.to);
+  if (options.to === undefined || toMs === undefined) return { fromMs, toMs };
   if (toMs >= (fromMs ?? toMs)) return { fromMs, toMs };
   throw new InvalidDateException('The period ends before it starts. Swap "from" and "to".');
 }

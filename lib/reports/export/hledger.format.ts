@@ -51,6 +51,9 @@ function commodity(unit: string): string {
   return /^[A-Z]+$/.test(unit) ? unit : `"${symbolText(unit)}"`;
 }
 
+/** Once one account is declared a liability, hledger no longer knows these by their names. */
+const LIABILITIES = ['owners', 'liabilities', 'liability', 'debts', 'debt'];
+
 const headerIn = (
   timeZone: string,
 ): string => `; Debits are positive and credits negative. Dates are ${timeZone}.
@@ -58,8 +61,7 @@ const headerIn = (
 
 decimal-mark .
 
-account owners  ; type: L
-
+${LIABILITIES.map((name) => `account ${name}  ; type: L\n`).join('')}
 `;
 
 interface Money {

@@ -28,7 +28,8 @@ async function updateSchema(
   let fix = "GRANT it SELECT on the ledger's tables, and on PostgreSQL USAGE on their schema.";
   try {
     if (await database.read(migrator.isCurrent())) return;
-    fix = 'GRANT it that privilege, or run a CashflowMigration as a user who has it.';
+    fix =
+      'GRANT it that privilege, or migrate as a user who has it, with a CashflowMigration or the command line.';
     if (mayMigrate) return await database.transact(migrator.migrate());
   } catch (error) {
     if (!host?.isDenied(error)) throw error;
