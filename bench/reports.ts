@@ -64,7 +64,8 @@ async function prepare(
     '>=',
     new Date(endMs - days * DAY_MS),
   ];
-  const sale = entries / 2 + OWNERS;
+  // The first sale of the middle day.
+  const sale = Math.floor(entries / 2 / ENTRIES_PER_DAY) * ENTRIES_PER_DAY + OWNERS;
   const open = (path: string, expected: string) => async (): Promise<void> =>
     assert((await (await fetch(`${app.consoleUrl}/${path}`)).text()).includes(expected), path);
   return {
