@@ -16,7 +16,7 @@ import { attempt, rolledBack, times } from '../support/outcomes';
 import { Recorder } from '../support/recorder';
 import { countRows, day, useLedger } from '../support/suite-ledger';
 import { analyze } from './support/analyze';
-import { plansOf } from './support/plans';
+import { plansOf, showsPlans } from './support/plans';
 
 interface List<Row> {
   stream(): AsyncIterable<Row>;
@@ -201,18 +201,23 @@ describe.each(engines)('listing accounts on $name', (engine) => {
     }
   }, 60_000);
 
-  it('reads about as many accounts as a page has, at any depth', async () => {
-    const tokens = t.credits.wallet('tokens');
-    await Promise.all(times(600, (id) => tokens.add(ref('zone', id), 1)));
-    for (const isAnalyzed of [false, true]) {
-      if (isAnalyzed) await analyze(engine, t, undefined, true);
-      for (const list of [tokens.accounts(), tokens.accounts({ ownerType: 'zone' })]) {
-        const { nextCursor: cursor } = await list.page({ limit: 300 });
-        const plans = await plansOf(engine, t.dataSource, () => list.page({ limit: 10, cursor }));
-        expect(plans.map(({ sorts, rowsRead }) => [sorts, rowsRead < 30])).toEqual([[false, true]]);
+  (showsPlans(engine) ? it : it.skip)(
+    'reads about as many accounts as a page has, at any depth',
+    async () => {
+      const tokens = t.credits.wallet('tokens');
+      await Promise.all(times(600, (id) => tokens.add(ref('zone', id), 1)));
+      for (const isAnalyzed of [false, true]) {
+        if (isAnalyzed) await analyze(engine, t, undefined, true);
+        for (const list of [tokens.accounts(), tokens.accounts({ ownerType: 'zone' })]) {
+          const { nextCursor: cursor } = await list.page({ limit: 300 });
+          const plans = await plansOf(engine, t.dataSource, () => list.page({ limit: 10, cursor }));
+          expect(plans.map(({ sorts, rowsRead }) => [sorts, rowsRead < 30])).toEqual([
+            [false, true],
+          ]);
+        }
       }
-    }
-  });
+    },
+  );
 
   it('refuses bad options, and the cursor of another list', async () => {
     await Promise.all(times(2, (id) => t.credits.add(ref('paged', id), 1)));

@@ -21,7 +21,7 @@ import { day, qualified, useLedger } from '../support/suite-ledger';
 import { analyze } from './support/analyze';
 import { SCALARS } from './support/arbitraries';
 import { withRunner } from './support/migrate';
-import { plansOf } from './support/plans';
+import { plansOf, showsPlans } from './support/plans';
 
 const LONG = 'я'.repeat(127);
 /** Each is equal to another under some collation, or is syntax somewhere. */
@@ -231,6 +231,7 @@ describe.each(engines)('queries on $name', (engine) => {
             expect(await found.totals({ every: 'day' })).toMatchObject([{ count: 10 }]);
           });
           expect(plans.length).toBeGreaterThan(3);
+          if (!showsPlans(engine)) continue;
           expect(plans.filter((it) => it.rowsRead > 200).map((it) => it.text)).toEqual([]);
         }
         expect(await query.whereMetadataIn('job', jobs).count()).toBe(10);

@@ -98,6 +98,9 @@ const EXPLAINERS = {
   },
 };
 
+/** Citus explains a worker's part without the values of its parameters, which is not the plan that it runs. */
+export const showsPlans = ({ name }: Engine) => name !== 'citus';
+
 export const explain = (engine: Engine, on: DataSource, statement: Statement): Promise<Plan> =>
   EXPLAINERS[engine.dialect](on, statement);
 
