@@ -3,6 +3,7 @@ import { ref } from 'nestjs-cashflow';
 import { times } from '../support/outcomes';
 import { tableOf } from './pages';
 import { usePage } from './run-page';
+import { trialsInOrder, untried } from './trials';
 
 describe('the README', () => {
   const ann = ref('user', 42);
@@ -23,6 +24,14 @@ describe('the README', () => {
 
   it('leaves 70, however often its first example runs', async () => {
     expect([...(await Promise.all(times(2, example))), await example()]).toEqual([70, 70, 70]);
+  });
+
+  it.each(trialsInOrder)('leaves 70 %s', async (_, trial) => {
+    const story = async () => {
+      await page.restart();
+      return { steps: [example], read: () => page.credits.balance(ann) };
+    };
+    expect(await trial(story)).toBe(70);
   });
 
   it('gives the answers of its table', async () => {
@@ -53,4 +62,6 @@ describe('the README', () => {
     expect(statusesOf(racing)).toEqual([201, 201, 402, 402, 402]);
     expect(await page.credits.balance(ann)).toBe(10);
   });
+
+  it('has had a failure at each await', () => expect(untried('README.md')).toEqual([]));
 });

@@ -6,14 +6,18 @@ import { deductsOf, walletOf } from '../charges/support';
 import { eventually } from '../support/eventually';
 import { gate, times } from '../support/outcomes';
 import { usePage } from './run-page';
+import { failAtEachAwait, type Story, trials, untried } from './trials';
+
+const PAGE = 'docs/guides/streaming.md';
 
 describe('the guide to streaming', () => {
-  const user = ref('user', 1);
+  let user = ref('user', 1);
+  const newUser = () => (user = ref('user', Number(user.id) + 1));
   let response: Response;
-  const page = usePage('docs/guides/streaming.md', {
+  const page = usePage(PAGE, {
     prepare: (app) =>
       app.use((req: Request, res: Response, next: NextFunction) => {
-        Object.assign(req, { user: { id: '1' } });
+        Object.assign(req, { user: { id: user.id } });
         response = res;
         next();
       }),
@@ -110,6 +114,43 @@ describe('the guide to streaming', () => {
     expect(model.doStreamCalls).toHaveLength(1);
   });
 
+  it('runs once for ten presses of Stop, though the handler returns before its model ends', async () => {
+    const story: Story = async () => {
+      await page.credits.add(newUser(), 10);
+      const ends = gate();
+      const model = answerWith([...words(1), () => ends.opened, finish(usageOf(100, 1000))]);
+      const stop = async () => (await chat()).body?.cancel();
+      async function press() {
+        const first = stop();
+        await eventually(() => expect(model.doStreamCalls).toHaveLength(1));
+        await Promise.all(times(9, stop));
+        ends.open();
+        await first;
+        await settled();
+      }
+      return { steps: [press], read: async () => [model.doStreamCalls.length, await settled()] };
+    };
+    expect(await failAtEachAwait(story, { visits: 1 })).toEqual([1, 4.9]);
+  });
+
+  it.each(trials)(
+    'charges for each run of the model, and for nothing else, %s',
+    async (_, trial) => {
+      const end = await trial(async () => {
+        await page.credits.add(newUser(), 100);
+        const model = answerWith(...times(8, () => [...words(2), finish(usageOf(0, 200))]));
+        async function ask() {
+          const reply = await chat();
+          expect([reply.status, await reply.text()]).toEqual([200, 'abc abc ']);
+        }
+        // Each run costs 1.
+        const read = async () => (await settled()) + model.doStreamCalls.length;
+        return { steps: [ask, ask], read };
+      });
+      expect(end).toBe(100);
+    },
+  );
+
   it('outlives a connection to the provider that breaks', async () => {
     await page.credits.add(user, 10);
     const seen = gate();
@@ -119,4 +160,6 @@ describe('the guide to streaming', () => {
     await reply.text();
     expect(await settled()).toBe(9.8);
   });
+
+  it('has had a failure at each await', () => expect(untried(PAGE)).toEqual([]));
 });

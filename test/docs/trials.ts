@@ -118,19 +118,19 @@ const nameOf = ({ step, site, visit }: Point) =>
 /**
  * Makes each await fail, both before its call is made and after that has taken effect, as when an
  * answer is lost. If the step then rejects, it is tried once more. With `dies`, each later await of
- * that try fails too, so that no `catch` can put things right.
+ * that try fails too, so that no `catch` can put things right. `visits` keeps a long story cheap: each
+ * await then fails only the first so many times that a step reaches it.
  */
-export async function failAtEachAwait(story: Story, { dies = false } = {}) {
+export async function failAtEachAwait(story: Story, { dies = false, visits = Infinity } = {}) {
   const { points, end, compare } = await undisturbed(story);
   expect(points).not.toEqual([]);
-  for (const point of points) {
+  for (const point of points.filter(({ visit }) => visit <= visits)) {
     for (const side of ['before', 'after']) {
-      let hasFailed = false;
+      let [isReached, hasFailed] = [false, false];
       async function fail(call?: () => unknown) {
         // A refusal is an answer too, and can be lost like any other.
         await Promise.allSettled([call?.()]);
         hasFailed = true;
-        failed.add(point.site);
         throw new InjectedFailure('The connection was lost.');
       }
       const disturb = (run: Step) => () =>
@@ -138,12 +138,14 @@ export async function failAtEachAwait(story: Story, { dies = false } = {}) {
           if (dies && hasFailed && (sites[site]!.kind === 'await' || promising.has(site)))
             return fail();
           if (site !== point.site || visit !== point.visit) return call();
+          isReached = true;
+          failed.add(site);
           return side === 'before' ? fail() : fail(call);
         }).catch((error: Error) => (hasFailed ? run() : Promise.reject(error)));
 
       await compare(`With a failure ${side} ${nameOf(point)}`, async (steps) => {
         await inTurn(steps.map((run, index) => (index === point.step ? disturb(run) : run)));
-        if (!hasFailed) throw new Error('That await was not reached: the story is not repeatable.');
+        if (!isReached) throw new Error('That await was not reached: the story is not repeatable.');
       });
     }
   }
