@@ -1,32 +1,39 @@
-import { InsufficientCreditsException, ref } from 'nestjs-cashflow';
+import { randomUUID } from 'node:crypto';
+import { ref } from 'nestjs-cashflow';
+import { outcomeOf } from '../support/outcomes';
+import { tableOf } from './pages';
 import { usePage } from './run-page';
 
-describe('the page on reversals, when A is added and spent, B is added, and A is reversed', () => {
-  const page = usePage('docs/reversals.md');
-  const user = ref('user', 1);
-  const balance = () => page.credits.balance(user);
+const PAGE = 'docs/reversals.md';
 
-  async function spendAndAdd(optionsOfA = {}, optionsOfB = {}) {
-    const { id } = await page.credits.add(user, 100, optionsOfA);
-    await page.credits.deduct(user, 100);
-    await page.credits.add(user, 100, optionsOfB);
-    return id;
-  }
-  const grants = [{ expiresAt: '2031-01-01' }, { paid: { amount: 500, currency: 'USD' } }];
+const WORDS: Record<string, string> = {
+  'ok, 0 left': 'Takes B',
+  'ok, 100 left': 'Takes nothing',
+  'InsufficientCreditsException, 100 left': 'Throws',
+};
 
-  it('takes B if both are plain credit', async () => {
-    await page.credits.reverse(user, await spendAndAdd());
-    expect(await balance()).toBe(0);
-  });
+describe('the page on reversals', () => {
+  const page = usePage(PAGE);
 
-  it.each([...grants.map((it) => [it, {}]), ...grants.map((it) => [{}, it])])(
-    'takes B only as a debt if one is a grant: %j and %j',
-    async (optionsOfA, optionsOfB) => {
-      const id = await spendAndAdd(optionsOfA, optionsOfB);
-      await expect(page.credits.reverse(user, id)).rejects.toThrow(InsufficientCreditsException);
-      expect(await balance()).toBe(100);
-      await page.credits.reverse(user, id, { ifShort: 'debt' });
-      expect(await balance()).toBe(0);
+  it.each([{ expiresAt: '2031-01-01' }, { paid: { amount: 500, currency: 'USD' } }])(
+    'says what happens if you add A, spend it, add B and reverse A, where a grant has %j',
+    async (grant) => {
+      const rows = tableOf(PAGE);
+      expect(rows).toHaveLength(4);
+      for (const [a, b, ...expected] of rows) {
+        const seen = [];
+        for (const ifShort of [undefined, 'partial', 'debt'] as const) {
+          const user = ref('user', randomUUID());
+          const add = (kind?: string) =>
+            page.credits.add(user, 100, kind === 'A grant' ? grant : {});
+          const { id } = await add(a);
+          await page.credits.deduct(user, 100);
+          await add(b);
+          const outcome = await outcomeOf(page.credits.reverse(user, id, { ifShort }));
+          seen.push(WORDS[`${outcome}, ${await page.credits.balance(user)} left`]);
+        }
+        expect([a, b, ...seen]).toEqual([a, b, ...expected]);
+      }
     },
   );
 });
