@@ -2,9 +2,12 @@
 import { text } from 'node:stream/consumers';
 import { type MovementsRow, ref } from 'nestjs-cashflow';
 import { usePage } from './run-page';
+import { type Story, trials, trialsInOrder, untried } from './trials';
+
+const PAGE = 'docs/guides/closing-a-month.md';
 
 describe('the guide to closing a month', () => {
-  const page = usePage('docs/guides/closing-a-month.md');
+  const page = usePage(PAGE);
   const books = () => page.get('BooksService');
   const invoice = (id: string, cents: number) =>
     books().bookInvoice({ id, cents, date: '2030-01-31' });
@@ -29,7 +32,7 @@ describe('the guide to closing a month', () => {
         () => invoice('a', 4000),
         () =>
           books()
-            .reopen('2030-01', 'eve', 'A third invoice')
+            .reopen('2030-01', 'eve', { id: '1', reason: 'A third invoice' })
             .then(() => invoice('c', 70)),
       ],
     );
@@ -54,5 +57,77 @@ describe('the guide to closing a month', () => {
     expect(await text(books().journal('2030-01'))).toMatch(
       /^2030-01-31 .*\n(.+\n)*.*fees:provider/m,
     );
+  });
+
+  it('undoes no new close when a request to reopen comes again', async () => {
+    const reopen = () => books().reopen('2030-01', 'eve', { id: '1', reason: 'A late invoice' });
+    page.clock.set('2030-02-02');
+    await books().close('2030-01', 'eve');
+    await reopen();
+    const report = await books().close('2030-01', 'eve');
+    await reopen();
+    await invoice('a', 500);
+    expect(await books().report('2030-01')).toEqual(report);
+  });
+
+  it('opens both months of one close', async () => {
+    page.clock.set('2030-03-02');
+    await books().close('2030-02', 'eve');
+    await books().reopen('2030-02', 'eve', { id: '1', reason: 'A late invoice' });
+    expect(await page.ledger.closedPeriods()).toEqual([]);
+  });
+
+  describe('under trial', () => {
+    let run = 0;
+    /** Opens January again, and gives the fees that earlier runs have left in both months. */
+    async function afresh() {
+      page.clock.set('2030-02-02');
+      await page.ledger.reopenPeriod({ from: '2030-01-01' });
+      const before = [await feesOf('2030-01'), await feesOf('2030-02')] as const;
+      const fees = async () => [
+        (await feesOf('2030-01')) - before[0],
+        (await feesOf('2030-02')) - before[1],
+      ];
+      return { id: String(run++), fees };
+    }
+
+    const closing: Story = async () => {
+      const { id, fees } = await afresh();
+      const handedIn: unknown[] = [];
+      return {
+        steps: [
+          () => invoice(`${id}a`, 4000),
+          async () => handedIn.push(await books().close('2030-01', 'eve')),
+          () => invoice(`${id}b`, 500),
+          () => books().statement('2030-01'),
+        ],
+        async read() {
+          const final = await books().report('2030-01');
+          for (const report of handedIn) expect(report).toEqual(final);
+          const [january = 0, february = 0] = await fees();
+          return [january + february, (await page.ledger.closedPeriods()).length];
+        },
+      };
+    };
+    it.each(trials)('books each invoice once, and keeps what a close gave, %s', async (_, trial) =>
+      expect(await trial(closing)).toEqual([4500, 1]),
+    );
+
+    const restating: Story = async () => {
+      const { id, fees } = await afresh();
+      await books().close('2030-01', 'eve');
+      return {
+        steps: [
+          () => books().reopen('2030-01', 'eve', { id, reason: 'A late invoice' }),
+          () => invoice(id, 70),
+        ],
+        read: fees,
+      };
+    };
+    it.each(trialsInOrder)('restates a month %s', async (_, trial) =>
+      expect(await trial(restating)).toEqual([70, 0]),
+    );
+
+    it('has had a failure at each await', () => expect(untried(PAGE)).toEqual([]));
   });
 });
