@@ -2,6 +2,7 @@ import {
   AlreadyChargedException,
   type CashflowEvent,
   ChargeInProgressException,
+  FinalBatchException,
   IdempotencyConflictException,
   PeriodClosedException,
   SpendingLimitException,
@@ -21,7 +22,7 @@ const { buyer, friend, returner, upgrader, downgrader, renewer, switcher, seller
 
 /** The names in the JSON of entries and heads that came with format 3. */
 const NEW_NAMES = `format3 actor limit removedLimit count counted limits freezes isOwnerFrozen cause
-  extension run runs paid revenue reversedOnHold isReceived undoes prorate renewNow share overuse
+  final extension run runs paid revenue reversedOnHold isReceived undoes prorate renewNow share overuse
   brought proratesNext earlierUse effectiveAtMs backdated closesBeforeMs reopens closedTotals closes`;
 
 describe.each(engines)('the features of format 3, as stored on $name', (engine) => {
@@ -49,7 +50,7 @@ describe.each(engines)('the features of format 3, as stored on $name', (engine) 
   it('give the answers that they gave', () =>
     open(february(5), async (t) => {
       const { credits, balances, ledger } = t;
-      expect(await countRows(t)).toBe(166);
+      expect(await countRows(t)).toBe(167);
       expect(await credits.balances([team, pair, suspect, leaver, worker])).toEqual([
         928, 88, 50, 0, 62,
       ]);
@@ -136,7 +137,7 @@ describe.each(engines)('the features of format 3, as stored on $name', (engine) 
 
       const dispute = await story.shop(fake);
       await sync();
-      expect(await countRows(t)).toBe(166);
+      expect(await countRows(t)).toBe(167);
       expect(await t.ledger.freezes(story.customer)).toEqual([dispute.id]);
       expect(await t.credits.balance(story.customer)).toBe(5900);
 
@@ -189,6 +190,9 @@ describe.each(engines)('the features of format 3, as stored on $name', (engine) 
       expect(await credits.reverseUpTo(returner, pack!.id, 440)).toBeNull();
       const again = await credits.reverseUpTo(returner, pack!.id, 500, { ifShort: 'debt' });
       expect(again).toMatchObject({ amount: 60 });
+
+      const paidOut = (await story.payout(t)).batchId();
+      await expect(t.balances.dropBatch(paidOut)).rejects.toThrow(FinalBatchException);
 
       const late = () => story.sell(t, 5, 10).effectiveAt(january(31)).save();
       await expect(late()).rejects.toThrow(PeriodClosedException);

@@ -44,6 +44,15 @@ export const sell = (t: TestLedger, order: number, amount: number) =>
       new Line(amount / 10, { direction: Direction.Debit, counterAccount: platform }),
     );
 
+export const payout = ({ balances }: TestLedger) =>
+  balances
+    .for(platform)
+    .currency('USD')
+    .idempotencyKey('payout')
+    .final()
+    .insert(new Line(30, { direction: Direction.Debit }))
+    .save();
+
 export const gift = (t: TestLedger, order?: 'backwards') =>
   t.ledger.post(
     ({ credits }) => {
@@ -171,6 +180,7 @@ async function tellBooks(t: TestLedger) {
   await importItem(t);
   await calls.closePeriod();
   await sell(t, 4, 100).effectiveAt(january(31), { ifClosed: 'defer' }).save();
+  await payout(t);
 }
 
 async function tellTeams(t: TestLedger) {
