@@ -47,7 +47,6 @@ export {
 export { CreditsService } from './credits/credits.service';
 export type * from './credits/credits.types';
 export type * from './credits/limits/limit.types';
-export type * from './credits/paid/paid.types';
 export type { WalletOptions } from './credits/wallet';
 export type { WalletAccount, WalletAccountsOptions } from './credits/wallet-accounts';
 

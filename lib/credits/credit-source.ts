@@ -1,5 +1,3 @@
-import type { EntityManager } from 'typeorm';
-import type { Journal } from '../journal/journal';
 import { type Account, unitNameOfWallet } from '../journal/model/account';
 import { Direction } from '../journal/model/entry';
 import { isDue } from '../journal/model/head';
@@ -20,12 +18,12 @@ import type { DueAccount } from '../journal/query/selection';
 import { CREDIT_KINDS } from '../kinds';
 import { type Credit, toCredit } from './credit';
 import { SettleDueCommand } from './due';
-import type { Wallet } from './wallet';
+import type { WalletContext } from './wallet';
 
-const fieldsOf = (
-  { name, decimals }: Wallet,
-  journal: Journal,
-): Record<FilterField<Credit> | 'owner', Field> => ({
+const fieldsOf = ({
+  journal,
+  wallet: { name, decimals },
+}: WalletContext): Record<FilterField<Credit> | 'owner', Field> => ({
   id: idField('id'),
   transactionId: idField('transactionId'),
   owner: ownerField,
@@ -59,12 +57,7 @@ function dueByMsOf(condition: Condition, nowMs: number): number | undefined {
   return byMs;
 }
 
-async function settleAll(
-  journal: Journal,
-  wallet: Wallet,
-  manager: EntityManager | undefined,
-  byMs: number,
-): Promise<void> {
+async function settleAll({ journal, wallet, manager }: WalletContext, byMs: number): Promise<void> {
   let after: DueAccount | undefined;
   let settled = new Set<string>();
   for (;;) {
@@ -87,23 +80,19 @@ async function settleAll(
  * A wallet's entries, including the expiries and releases that have fallen due but are unwritten.
  * @param account Undefined for all owners.
  */
-export function creditSource(
-  journal: Journal,
-  account: Account | undefined,
-  wallet: Wallet,
-  manager: EntityManager | undefined,
-): EntrySource<Credit> {
+export function creditSource(context: WalletContext, account?: Account): EntrySource<Credit> {
+  const { journal, wallet, manager } = context;
   const { name, decimals } = wallet;
   return {
     account: account ?? { wallet: name },
     wallet: name,
     decimals,
-    fields: fieldsOf(wallet, journal),
+    fields: fieldsOf(context),
     summands: { amount: { amount: 'amount', currency: 'currency' } },
     toItem: toCredit,
     async read(steps, { condition }) {
       const byMs = account ? undefined : dueByMsOf(condition, journal.nowMs());
-      if (byMs !== undefined) await settleAll(journal, wallet, manager, byMs);
+      if (byMs !== undefined) await settleAll(context, byMs);
       const answer = await journal.read(steps, manager);
       await journal.checkUnit({ name: unitNameOfWallet(name), decimals }, manager);
       if (!account || !isDue(answer, journal.nowMs())) return answer;

@@ -18,6 +18,7 @@ import type {
   GrantDetails,
   Hold,
   HoldDetails,
+  PaidDetails,
   PartDetails,
   ShortDetails,
   TransferResult,
@@ -31,10 +32,8 @@ import {
 import { RemoveLimitCommand, SetLimitCommand } from './limits/limit.commands';
 import type { RemoveLimitOptions, SetLimitOptions, SpendingLimit } from './limits/limit.types';
 import { AddCommand, DeductCommand, TransferCommand } from './movement.commands';
-import type { PaidDetails } from './paid/paid.types';
 import { RefundCommand } from './reversals/refund.command';
-import { ReverseUpToOperation } from './reversals/reverse-up-to.command';
-import { ReverseOperation } from './reversals/reverse.command';
+import { ReverseOperation, ReverseUpToOperation } from './reversals/reverse.command';
 import { UndoReversalOperation } from './reversals/undo-reversal.command';
 import type { WalletScope } from './wallet';
 

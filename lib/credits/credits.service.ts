@@ -62,7 +62,7 @@ export class CreditsService extends CreditWrites {
     manager?: EntityManager,
   ) {
     super(journal, scope, manager);
-    this.reads = new WalletReads(journal, wallets, scope.wallet, manager);
+    this.reads = new WalletReads({ journal, wallets, wallet: scope.wallet, manager });
   }
 
   /** The same service on a wallet of `credits.wallets`. */
@@ -148,7 +148,7 @@ export class CreditsService extends CreditWrites {
 
   /** Lists the owners of this wallet as they are now. It reads their accounts, not their history. */
   accounts(options?: WalletAccountsOptions): AccountList<WalletAccount> {
-    return walletAccounts(this.journal, this.wallets, this.scope.wallet, this.manager, options);
+    return walletAccounts(this.reads.context, options);
   }
 
   /** The latest entries, or with `order: 'asc'` the earliest. */
@@ -159,14 +159,13 @@ export class CreditsService extends CreditWrites {
 
   /** Starts a query of the owner's entries in this wallet. */
   query(owner: Owner): EntryQuery<Credit> {
-    const { journal, scope, manager } = this;
-    return new EntryQuery(creditSource(journal, scope.accountOf(owner), scope.wallet, manager));
+    return new EntryQuery(creditSource(this.reads.context, this.scope.accountOf(owner)));
   }
 
   /** Starts a query of every owner's entries in this wallet. */
   @NoSurplus('For one owner, use query().', InvalidQueryException)
   queryAll(): EntryQuery<Credit> {
-    return new EntryQuery(creditSource(this.journal, undefined, this.scope.wallet, this.manager));
+    return new EntryQuery(creditSource(this.reads.context));
   }
 
   /** The history of the entries whose metadata has this value under `key`. */

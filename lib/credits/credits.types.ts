@@ -10,6 +10,12 @@ export interface GrantDetails {
   priority?: number;
 }
 
+/** What added credit was paid for. */
+export interface PaidDetails {
+  /** The price, in minor units. It makes the credit a grant, and counts in `ledger.revenue`. */
+  paid?: { amount: Amount; currency: string };
+}
+
 /** The deadline of a hold. */
 export interface HoldDetails {
   /** At this instant the hold is released. Default: in 15 minutes. */

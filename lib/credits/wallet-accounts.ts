@@ -1,6 +1,4 @@
-import type { EntityManager } from 'typeorm';
 import { type Instant, optionalMs } from '../input/instant';
-import type { Journal } from '../journal/journal';
 import { unitNameOfWallet } from '../journal/model/account';
 import { balanceOf, type Head } from '../journal/model/head';
 import { AccountList, type AccountsOptions, toAccountTest } from '../journal/query/account-list';
@@ -11,7 +9,7 @@ import { isFrozen } from './controls/controls.feature';
 import { headAt } from './due';
 import { grantsOf } from './grants/grants.feature';
 import { holdsOf } from './holds/holds.feature';
-import type { Wallet, Wallets } from './wallet';
+import type { WalletContext } from './wallet';
 
 /** Options of `CreditsService.accounts`. */
 export interface WalletAccountsOptions extends AccountsOptions {
@@ -39,12 +37,10 @@ const expiringOf = (head: Readonly<Head>, beforeMs: number): bigint =>
 
 /** @internal */
 export function walletAccounts(
-  journal: Journal,
-  wallets: Wallets,
-  { name, decimals }: Wallet,
-  manager: EntityManager | undefined,
+  { journal, wallets, wallet, manager }: WalletContext,
   options: WalletAccountsOptions = {},
 ): AccountList<WalletAccount> {
+  const { name, decimals } = wallet;
   const test = toAccountTest(options, decimals, ['expiringBefore']);
   const beforeMs = optionalMs(options.expiringBefore, 'expiringBefore');
   return new AccountList({

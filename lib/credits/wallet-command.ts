@@ -20,6 +20,10 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
   readonly idempotencyKey: string | undefined;
   protected readonly account: Account;
   private readonly actor: Actor | undefined;
+  /** Whether no credit pays a debt yet. After a change of terms, the next call may well set the old ones again. */
+  protected readonly leavesDebtAlone: boolean = false;
+  /** Whether `CreditsLow` is emitted if it leaves the owner below the threshold. */
+  protected readonly mayRaiseAlarm: boolean = true;
 
   /** @param accounts The owner's, and any other that it credits. */
   constructor(
@@ -68,16 +72,6 @@ export abstract class WalletCommand<Result> implements Command<Result>, Operatio
     const { wallet } = this.scope;
     const account = this.accounts.find((it) => hasBacklog(wallet, it));
     return account && new SettleDueCommand(account, wallet);
-  }
-
-  /** Whether no credit pays a debt yet. After a change of terms, the next call may well set the old ones again. */
-  protected get leavesDebtAlone(): boolean {
-    return false;
-  }
-
-  /** Whether `CreditsLow` is emitted if it leaves the owner below the threshold. */
-  protected get mayRaiseAlarm(): boolean {
-    return true;
   }
 
   private upToDate(draft: Draft, account: Account): WalletDraft {

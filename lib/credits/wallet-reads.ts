@@ -1,5 +1,3 @@
-import type { EntityManager } from 'typeorm';
-import type { Journal } from '../journal/journal';
 import type { Account } from '../journal/model/account';
 import type { Actor } from '../journal/model/entry';
 import { balanceOf, type Head, isDue } from '../journal/model/head';
@@ -17,19 +15,14 @@ import type { SpendingLimit } from './limits/limit.types';
 import { limitsOf } from './limits/limits.feature';
 import { inPresentPeriod, limitsBinding, toSpendingLimit } from './limits/rules';
 import { spend } from './spend';
-import { storedDecimals, type Wallet, type Wallets } from './wallet';
+import { storedDecimals, type WalletContext } from './wallet';
 
 const shownBalance = (head: Readonly<Head>): number =>
   toNumber(balanceOf(head), storedDecimals(head));
 
 /** The answers that come from heads. Each includes what is due, and writes nothing. */
 export class WalletReads {
-  constructor(
-    private readonly journal: Journal,
-    private readonly wallets: Wallets,
-    private readonly wallet: Wallet,
-    private readonly manager: EntityManager | undefined,
-  ) {}
+  constructor(readonly context: WalletContext) {}
 
   async balances(accounts: readonly Account[]): Promise<number[]> {
     return (await this.headsOf(accounts)).map(shownBalance);
@@ -37,11 +30,12 @@ export class WalletReads {
 
   async has(account: Account, units: bigint): Promise<boolean> {
     const [head] = (await this.headsOf([account])) as [Head];
-    return balanceOf(head) * pow10(this.wallet.decimals) >= units * pow10(storedDecimals(head));
+    const { decimals } = this.context.wallet;
+    return balanceOf(head) * pow10(decimals) >= units * pow10(storedDecimals(head));
   }
 
   async balanceAt(account: Account, atMs: number): Promise<number> {
-    const { journal, wallets, manager } = this;
+    const { journal, wallets, manager } = this.context;
     const { head, balance } = await journal.read(
       (it) => it.balanceAt(account, null, atMs),
       manager,
@@ -57,15 +51,13 @@ export class WalletReads {
       .filter(({ origin }) => !origin)
       .map(({ grantSeq }) => bySeq(account, grantSeq));
     if (lookups.length === 0) return toSummary(head);
-    const { entries } = await this.journal.read(
-      (it) => it.headsAndEntries([account], lookups),
-      this.manager,
-    );
+    const { journal, manager } = this.context;
+    const { entries } = await journal.read((it) => it.headsAndEntries([account], lookups), manager);
     return toSummary(head, new Map(entries.map(({ seq, id }) => [seq, id])));
   }
 
   async limits(account: Account, actor: Actor | 'all' | undefined): Promise<SpendingLimit[]> {
-    const [head, nowMs] = [await this.wholeHeadOf(account), this.journal.nowMs()];
+    const [head, nowMs] = [await this.wholeHeadOf(account), this.context.journal.nowMs()];
     const limits =
       actor === 'all' ? limitsOf(head).all.flatMap((it) => it.all()) : limitsBinding(head, actor);
     return limits.map((it) =>
@@ -75,18 +67,18 @@ export class WalletReads {
 
   /** Throws what a deduct of the least amount would. */
   async requireSomethingToSpend(account: Account, actor: Actor | undefined): Promise<void> {
-    const { journal, wallets, manager } = this;
+    const { journal, wallets, manager } = this.context;
     const own = draftOfDue(await journal.wholeHead(account, manager), wallets, journal.nowMs());
     spend(own.actingFor(actor), { amount: 1n });
   }
 
   private async wholeHeadOf(account: Account): Promise<Readonly<Head>> {
-    const { journal, wallets, manager } = this;
+    const { journal, wallets, manager } = this.context;
     return wholeHeadAt(await journal.wholeHead(account, manager), wallets, journal.nowMs());
   }
 
   private async headsOf(accounts: readonly Account[]): Promise<Readonly<Head>[]> {
-    const { journal, wallets, manager } = this;
+    const { journal, wallets, manager } = this.context;
     let nowMs: number | undefined;
     // The clock is read once the rows have come, since the read may have had to wait.
     const now = (): number => (nowMs ??= journal.nowMs());

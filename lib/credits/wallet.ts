@@ -1,7 +1,9 @@
+import type { EntityManager } from 'typeorm';
 import { CashflowConfigurationException, InvalidInputException } from '../errors';
 import { show } from '../errors/show';
 import type { Note } from '../input/details';
 import type { Draft } from '../journal/deciding/draft';
+import type { Journal } from '../journal/journal';
 import { type Account, accountOf, unitNameOfWallet } from '../journal/model/account';
 import { type Actor, type Entry, type EntryData, NO_BOOK, toActor } from '../journal/model/entry';
 import type { Head } from '../journal/model/head';
@@ -46,6 +48,14 @@ export function walletNamed(wallets: Wallets, name: string): Wallet {
   throw new CashflowConfigurationException(
     `There is no wallet ${show(name)}. Add it to credits.wallets, or use one of: ${[...wallets.keys()].join(', ')}.`,
   );
+}
+
+/** What a `CreditsService` hands to its reads. */
+export interface WalletContext {
+  readonly journal: Journal;
+  readonly wallets: Wallets;
+  readonly wallet: Wallet;
+  readonly manager: EntityManager | undefined;
 }
 
 /** The wallet that a service or a step writes to. */

@@ -66,10 +66,8 @@ export const keepsUseAt = ({ status, keptUntilMs }: AllowanceState, atMs: number
 export const isKeptAt = (allowance: AllowanceState, atMs: number): boolean =>
   allowance.status !== 'ended' || keepsUseAt(allowance, atMs) || overuseOf(allowance) > 0n;
 
-export function remainingOf(allowance: AllowanceState): bigint {
-  const left = givenBy(allowance) - allowance.used;
-  return left > 0n ? left : 0n;
-}
+export const remainingOf = (allowance: AllowanceState): bigint =>
+  max(givenBy(allowance) - allowance.used, 0n);
 
 /** When its credit expires, except for what a renewal carries over. */
 const expiryOf = ({ renewsAtMs, endsAtMs }: AllowanceState): number =>

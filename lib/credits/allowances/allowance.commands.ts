@@ -75,6 +75,7 @@ abstract class AllowanceCommand<Result extends Allowance | null> extends WalletC
 
 export class SetAllowanceCommand extends AllowanceCommand<Allowance> {
   private readonly asked: AskedTerms;
+  protected override readonly leavesDebtAlone = true;
 
   constructor(scope: WalletScope, owner: Owner, given: unknown) {
     const account = scope.accountOf(owner);
@@ -83,10 +84,6 @@ export class SetAllowanceCommand extends AllowanceCommand<Allowance> {
     const { name, prorate, renewNow } = asked;
     super(scope, account, details, name, fingerprintOf('set', asked), { prorate, renewNow });
     this.asked = asked;
-  }
-
-  protected override get leavesDebtAlone(): boolean {
-    return true;
   }
 
   protected change(before: AllowanceState | undefined, own: WalletDraft): AllowanceState {

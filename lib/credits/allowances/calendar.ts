@@ -1,11 +1,9 @@
 import { DateTime } from 'luxon';
 import { refuseValue } from '../../errors/arguments';
-import { instantOf, offsetAt } from '../../input/time-zone';
+import { DAY_MS, instantOf, offsetAt } from '../../input/time-zone';
 import type { AllowanceTerms } from './allowance-state';
 
-const MINUTE_MS = 60_000;
-const HOUR_MS = 60 * MINUTE_MS;
-const DAY_MS = 24 * HOUR_MS;
+const HOUR_MS = 3_600_000;
 /** About how long each is, which tells where to start looking. */
 const UNIT_MS = {
   hour: HOUR_MS,
@@ -18,6 +16,8 @@ const EVERY = /^(?:([1-9]\d{0,3}) (hour|day|week|month|year)s?|(hour|day|week|mo
 
 type Unit = keyof typeof UNIT_MS;
 type Schedule = Pick<AllowanceTerms, 'every' | 'anchorMs' | 'timeZone'>;
+/** A limit's may have no anchor. */
+type AnySchedule = Omit<Schedule, 'anchorMs'> & { readonly anchorMs: number | null };
 
 export interface Period {
   readonly startMs: number;
@@ -62,7 +62,7 @@ export function roughMsOf(every: string): number {
   return Math.round(count * UNIT_MS[unit]);
 }
 
-export const hasSchedule = (a: Schedule, b: Schedule): boolean =>
+export const hasSchedule = (a: AnySchedule, b: AnySchedule): boolean =>
   a.every === b.every && a.anchorMs === b.anchorMs && a.timeZone === b.timeZone;
 
 /** True for 'week' and '7 days'. */

@@ -11,6 +11,7 @@ import { formatUnits } from '../../money/decimal';
 import type { Owner } from '../../owners/ref';
 import type { Hold } from '../credits.types';
 import { IF_SHORT, oneOf } from '../details';
+import { DEFAULT_HOLD_MS } from '../holds/hold.commands';
 import type { WalletScope } from '../wallet';
 import {
   type Charge,
@@ -25,8 +26,6 @@ import { roundedUp, toFineAmount } from './fine-amount';
 import { FixedCharge, type FixedChargeDeps } from './fixed-charge';
 import { KeyedRun } from './keyed-run';
 import { MeteredCharge } from './metered-charge';
-
-const DEFAULT_HOLD_MS = 15 * 60_000;
 
 const OWN_OPTIONS = ['amount', 'estimate', 'ifShort', 'holdForMs'];
 const OPTIONS = [...OWN_OPTIONS, 'idempotencyKey', 'actor', 'description', 'metadata'];

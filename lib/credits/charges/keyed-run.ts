@@ -68,11 +68,9 @@ class StartRunCommand extends WalletCommand<Hold> {
   }
 
   protected apply(own: WalletDraft): void {
-    const [{ units, isEstimate }, [key], deadlineMs] = [
-      this.start,
-      this.otherKeys,
-      this.deadlineMs,
-    ];
+    const { units, isEstimate } = this.start;
+    const [key] = this.otherKeys;
+    const deadlineMs = this.deadlineMs;
     const [earlier] = own.draft.find(this.account, key);
     if (earlier) throw this.refusalAfter(earlier, own.draft);
     if (isRunning(own.head, key.value)) throw new ChargeInProgressException();

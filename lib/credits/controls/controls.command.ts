@@ -33,6 +33,9 @@ function toFrozen(value: unknown): true | null | undefined {
 export class SetControlsCommand extends WalletCommand<Controls> {
   private readonly changes: Changes;
   private readonly request: string;
+  protected override readonly leavesDebtAlone = true;
+  /** Raising the threshold is no fall of the balance. */
+  protected override readonly mayRaiseAlarm = false;
 
   constructor(scope: WalletScope, owner: Owner, given: unknown) {
     super(scope, [scope.accountOf(owner)], checkDetails(given, OPTIONS, false));
@@ -61,15 +64,6 @@ export class SetControlsCommand extends WalletCommand<Controls> {
     const isSame = FIELDS.every((field) => controls[field] === before[field]);
     const isOwnerFrozen = freezesOf(own.head).length > 0 || undefined;
     if (!isSame || own.draft.isKeyed) own.record('controls', { controls, request, isOwnerFrozen });
-  }
-
-  protected override get leavesDebtAlone(): boolean {
-    return true;
-  }
-
-  /** Raising the threshold is no fall of the balance. */
-  protected override get mayRaiseAlarm(): boolean {
-    return false;
   }
 
   isSameRequest([first]: readonly Entry[]): boolean {

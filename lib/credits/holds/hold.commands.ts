@@ -23,7 +23,7 @@ import { askedOf, isJust, lastOf, WalletCommand } from '../wallet-command';
 import { holdsOf, type HoldTerms, type OpenHold, toHold } from './holds.feature';
 import { settleHold } from './settle';
 
-const DEFAULT_HOLD_MS = 15 * 60 * 1000;
+export const DEFAULT_HOLD_MS = 15 * 60_000;
 const PAID_NOTHING = fingerprintOf('capture', { amount: 0 });
 
 export class HoldCommand extends WalletCommand<Hold> {

@@ -7,14 +7,14 @@ import type { Draft } from '../../journal/deciding/draft';
 import type { Entry } from '../../journal/model/entry';
 import { toUnits } from '../../money/amount';
 import type { Owner } from '../../owners/ref';
-import { toEvery } from '../allowances/calendar';
+import { hasSchedule, toEvery } from '../allowances/calendar';
 import { fingerprintOf } from '../details';
 import type { WalletDraft, WalletScope } from '../wallet';
 import { WalletCommand } from '../wallet-command';
 import type { SpendingLimit } from './limit.types';
 import { limitsNamed, limitsOf } from './limits.feature';
 import { actorKeyOf, type Limit, type NamedLimits, type Subject } from './named-limits';
-import { caughtUp, hasSchedule, nextResetMs, requireRoomIn, toSpendingLimit } from './rules';
+import { caughtUp, nextResetMs, requireRoomIn, toSpendingLimit } from './rules';
 
 const MAX_NAMES = 10;
 
@@ -39,16 +39,13 @@ abstract class LimitCommand<Result> extends WalletCommand<Result> {
   protected readonly name: string;
   protected readonly subject: Subject;
   protected abstract readonly request: string;
+  protected override readonly leavesDebtAlone = true;
 
   constructor(scope: WalletScope, owner: Owner, details: CheckedDetails) {
     const { name = 'default' } = details.more;
     super(scope, [scope.accountOf(owner)], { ...details, more: { ...details.more, actor: null } });
     this.name = toName(name, 'name of a limit');
     this.subject = subjectOf(scope, details);
-  }
-
-  protected override get leavesDebtAlone(): boolean {
-    return true;
   }
 
   /** One actor's limit is compared with the one for 'each', which has to be in the present period. */

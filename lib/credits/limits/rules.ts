@@ -18,9 +18,6 @@ const MAX_ACTORS = 10_000;
 /** A Monday that starts a year, so that weeks, months and quarters all start where the calendar's do. */
 const CALENDAR_START_MS = Date.UTC(2024, 0, 1);
 
-export const hasSchedule = (a: LimitSchedule, b: LimitSchedule): boolean =>
-  a.every === b.every && a.anchorMs === b.anchorMs && a.timeZone === b.timeZone;
-
 /** When the present period ends. Periods also run before the anchor, so a limit binds at once. */
 export function nextResetMs(schedule: LimitSchedule, head: Readonly<Head>, nowMs: number): number {
   const { every, timeZone } = schedule;

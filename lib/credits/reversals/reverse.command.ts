@@ -9,7 +9,7 @@ import type { Entry } from '../../journal/model/entry';
 import { asId, newId } from '../../journal/model/ids';
 import { byTransaction, type Lookup } from '../../journal/model/lookup';
 import type { Operation, Reads } from '../../journal/operation';
-import { toNumber, toPositiveUnits } from '../../money/amount';
+import { toNumber, toPositiveUnits, toUnits } from '../../money/amount';
 import { sumOf } from '../../money/decimal';
 import type { Owner } from '../../owners/ref';
 import { type Credit, toCredit } from '../credit';
@@ -39,9 +39,7 @@ function whyIrreversible({ kind, direction, data, counter, account }: Entry): st
 type Wanted = { readonly amount: bigint | null } | { readonly total: bigint };
 
 /** Reads the entry first, since only that tells whether a sender's account has to be locked too. */
-export abstract class ReversingOperation<
-  Result extends Credit | null,
-> implements Operation<Result> {
+abstract class ReversingOperation<Result extends Credit | null> implements Operation<Result> {
   private readonly account: Account;
   private readonly ifShort: IfShort;
 
@@ -78,6 +76,13 @@ export class ReverseOperation extends ReversingOperation<Credit> {
     const details = checkDetails(given, ['amount', 'ifShort']);
     const amount = amountOrWhole(details, (it) => toPositiveUnits(it, scope.wallet.decimals));
     super(scope, owner, id, { amount }, details);
+  }
+}
+
+export class ReverseUpToOperation extends ReversingOperation<Credit | null> {
+  constructor(scope: WalletScope, owner: Owner, id: string, total: unknown, given: unknown) {
+    const wanted = { total: toUnits(total, scope.wallet.decimals, 'total') };
+    super(scope, owner, id, wanted, checkDetails(given, ['ifShort']));
   }
 }
 

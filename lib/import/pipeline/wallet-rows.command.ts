@@ -40,6 +40,9 @@ function slicesOfRow(own: WalletDraft, row: Row, coming: bigint): readonly Grant
 /** Posts rows as adds and deducts, ignoring the floor and a freeze. The result is whether they were new. */
 export class WalletRowsCommand extends WalletCommand<boolean> {
   readonly weight: number;
+  /** The debt may be a dip that this chunk or a later one repays. */
+  protected override readonly leavesDebtAlone = true;
+  protected override readonly mayRaiseAlarm = false;
 
   constructor(
     wallet: Wallet,
@@ -63,15 +66,6 @@ export class WalletRowsCommand extends WalletCommand<boolean> {
       const kind = posting.direction === 'credit' ? 'add' : 'deduct';
       own.post(kind, posting.amount, posting.data, posting);
     });
-  }
-
-  /** The debt may be a dip that this chunk or a later one repays. */
-  protected override get leavesDebtAlone(): boolean {
-    return true;
-  }
-
-  protected override get mayRaiseAlarm(): boolean {
-    return false;
   }
 
   /** Imported entries emit no events, but the expiries and renewals that fell due before them do. */
