@@ -89,10 +89,8 @@ export class BalanceService {
     const [account, code] = [this.accountOf(owner), toCurrencyCode(currency)];
     const head = await journal.wholeHead(account, manager);
     this.checkCurrency(head, code);
-    const [total, pending] = [
-      balanceOf(head, code),
-      pendingAt(head, journal.nowMs()).amountIn(code),
-    ];
+    const total = balanceOf(head, code);
+    const pending = pendingAt(head, journal.nowMs()).amountIn(code);
     return {
       total: toNumber(total),
       pending: toNumber(pending),

@@ -91,7 +91,7 @@ export class Session {
     const schema = migrates ? 'migrate' : { advice: MIGRATE_ADVICE };
     const { ledger, close } = await standalone.start(dataSource, schema, () => this.lostEvents++);
     await this.closeLater(close);
-    const { tablePrefix, currencies } = standalone;
+    const { tablePrefix, currencies } = standalone.settings;
     return { ledger, tablePrefix, currencies, dataSource };
   }
 

@@ -1,7 +1,6 @@
 import { EARLIEST_MS, LATEST_MS } from '../input/instant';
-import { instantOf, offsetAt } from '../input/time-zone';
+import { DAY_MS, instantOf, offsetAt } from '../input/time-zone';
 
-export const DAY_MS = 86_400_000;
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 
 /** An instant as a `Zone` writes it. Only `iso` is in UTC. */

@@ -26,8 +26,6 @@ interface Findings {
 }
 
 const DEFAULTS: Limits = { timeoutMs: 1000, maxOutboxLagMs: Infinity, maxDeadLetters: Infinity };
-/** Node fires a timer that is longer than this at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Refuses unknown options, since a misspelt limit would mean a check that never fails. */
 function toLimits(options: CashflowHealthOptions): Limits {
@@ -57,11 +55,9 @@ export class CashflowHealthIndicator {
     options: CashflowHealthOptions = {},
   ): Promise<HealthIndicatorResult> {
     const limits = toLimits(options);
-    const findings = await withTimeout<Findings>(
-      Math.min(limits.timeoutMs, MAX_TIMER_MS),
-      this.examine(limits),
-      () => ({ message: `The database did not answer within ${limits.timeoutMs} ms.` }),
-    );
+    const findings = await withTimeout<Findings>(limits.timeoutMs, this.examine(limits), () => ({
+      message: `The database did not answer within ${limits.timeoutMs} ms.`,
+    }));
     const indicator = this.indicators.check(key);
     return findings.message ? indicator.down({ ...findings }) : indicator.up({ ...findings });
   }

@@ -43,9 +43,6 @@ import {
   type OwnerScope,
 } from './freeze.commands';
 
-/** The longest delay that a timer takes. */
-const MAX_TIMEOUT_MS = 2 ** 31 - 1;
-
 /** What concerns the ledger as a whole. */
 export class LedgerService {
   private readonly reports: Reports;
@@ -257,7 +254,7 @@ export class LedgerService {
     if (typeof timeoutMs !== 'number' || !(timeoutMs >= 0)) {
       refuseValue('timeoutMs must be a number that is not negative', timeoutMs);
     }
-    return this.whenIdle(Math.min(timeoutMs, MAX_TIMEOUT_MS));
+    return this.whenIdle(timeoutMs);
   }
 
   /**

@@ -11,14 +11,13 @@ import { checkObject, checkOptions } from '../errors/arguments';
 import { show } from '../errors/show';
 import { LedgerService } from '../ledger/ledger.service';
 import { OutboxService } from '../outbox/outbox.service';
-import { SqlReportReader } from '../store/reports/sql-report-reader';
 import { bindEntity, readTimesAsText } from '../store/views/bind-entity';
 import type {
   CashflowAsyncOptions,
   CashflowOptions,
   CashflowOptionsFactory,
 } from './cashflow.options';
-import { CashflowRuntime } from './cashflow.runtime';
+import { CashflowRuntime, ledgerServiceOf } from './cashflow.runtime';
 import { toSettings } from './cashflow.settings';
 import { LedgerProbe } from './ledger-probe';
 import { explainErrorsOverRpc } from './rpc-errors';
@@ -35,9 +34,7 @@ const SERVICES = [
   service(BalanceService, ({ journal, settings: { currencies, balanceEntity } }) => {
     return new BalanceService({ journal, currencies, entity: balanceEntity });
   }),
-  service(LedgerService, ({ journal, store, settings, flush }) => {
-    return new LedgerService(journal, settings, new SqlReportReader(store.reader), flush);
-  }),
+  service(LedgerService, ledgerServiceOf),
   service(OutboxService, ({ outbox }) => outbox),
   service(LedgerProbe, (runtime) => new LedgerProbe(runtime)),
 ];

@@ -14,10 +14,12 @@ import { Clock } from '../journal/clock';
 import { Journal } from '../journal/journal';
 import type { Unit } from '../journal/model/account';
 import { DirectPublisher } from '../journal/writing/publisher';
+import { LedgerService } from '../ledger/ledger.service';
 import { OutboxPublisher } from '../outbox/outbox.publisher';
 import { OutboxService } from '../outbox/outbox.service';
 import { Relay } from '../outbox/relay';
 import { Owners } from '../owners/owners';
+import { SqlReportReader } from '../store/reports/sql-report-reader';
 import { SqlStore } from '../store/sql-store';
 import { outboxes } from '../telemetry/instruments';
 import { findSdk } from '../telemetry/sdk';
@@ -171,4 +173,13 @@ export class CashflowRuntime
     if (ending) await ending;
     await this.journal.close();
   }
+}
+
+export function ledgerServiceOf({
+  journal,
+  settings,
+  store,
+  flush,
+}: CashflowRuntime): LedgerService {
+  return new LedgerService(journal, settings, new SqlReportReader(store.reader), flush);
 }

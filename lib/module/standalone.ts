@@ -1,10 +1,9 @@
 // All that the command line needs beyond the public interface.
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import type { DataSource } from 'typeorm';
-import { LedgerService } from '../ledger/ledger.service';
-import { SqlReportReader } from '../store/reports/sql-report-reader';
+import type { LedgerService } from '../ledger/ledger.service';
 import type { CashflowOptions } from './cashflow.options';
-import { CashflowRuntime } from './cashflow.runtime';
+import { CashflowRuntime, ledgerServiceOf } from './cashflow.runtime';
 import { type Settings, toSettings } from './cashflow.settings';
 
 export { BYTE_ORDER_MARK, csvRows, figure } from '../reports/export/csv.format';
@@ -12,7 +11,7 @@ export { engineTypeOf, urlFormatOf } from '../store/engines/engine-types';
 
 /** A ledger that runs without a Nest application, and so without listeners. */
 export class StandaloneLedger {
-  private readonly settings: Settings;
+  readonly settings: Settings;
 
   /**
    * Throws if the options are wrong. Without any, it claims no wallet or currency, so that its
@@ -22,14 +21,6 @@ export class StandaloneLedger {
     this.settings = options
       ? toSettings({ ...options, ambientManager: undefined })
       : { ...toSettings({}), wallets: new Map(), currencies: new Map() };
-  }
-
-  get tablePrefix(): string {
-    return this.settings.tablePrefix;
-  }
-
-  get currencies(): Settings['currencies'] {
-    return this.settings.currencies;
   }
 
   /**
@@ -52,14 +43,6 @@ export class StandaloneLedger {
     // With an emitter, the outbox would deliver its events to no listener, and then remove them.
     const emitter = settings.outbox ? null : ({ emitAsync } as unknown as EventEmitter2);
     const runtime = await CashflowRuntime.start(settings, dataSource, emitter);
-    return {
-      ledger: new LedgerService(
-        runtime.journal,
-        settings,
-        new SqlReportReader(runtime.store.reader),
-        runtime.flush,
-      ),
-      close: () => runtime.onApplicationShutdown(),
-    };
+    return { ledger: ledgerServiceOf(runtime), close: () => runtime.onApplicationShutdown() };
   }
 }

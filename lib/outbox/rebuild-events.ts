@@ -1,5 +1,6 @@
 import { BatchDropped, BatchMadeAvailable, BatchSaved } from '../balances/batches/batch.events';
 import { creditEvents, CreditsTransferred } from '../credits/credits.events';
+import { unlessThrown } from '../errors/fallbacks';
 import type { Entry } from '../journal/model/entry';
 import { type CashflowEvent, eventNameOf } from '../journal/model/event';
 import type { DbWork } from '../journal/ports/journal-store';
@@ -51,12 +52,9 @@ export function* rebuildEvents(
 
   const events = new Map<string, CashflowEvent>();
   for (const it of stored) {
-    try {
-      const event = rebuild(it);
-      if (event && eventNameOf(event) === it.name) events.set(it.id, event);
-    } catch {
-      // Some fields, such as metadata, are first parsed here. A bad one costs only its own event.
-    }
+    // Some fields, such as metadata, are first parsed here. A bad one costs only its own event.
+    const event = unlessThrown(() => rebuild(it));
+    if (event && eventNameOf(event) === it.name) events.set(it.id, event);
   }
   return events;
 }

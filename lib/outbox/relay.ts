@@ -1,9 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
+import { setTimeout } from 'node:timers';
 import { Logger } from '@nestjs/common';
 import type { EventEmitter2 } from '@nestjs/event-emitter';
 import { TransactionConflictException } from '../errors';
+import { withTimeout } from '../errors/fallbacks';
 import { nextTurn } from '../errors/next-turn';
 import { messageOf } from '../errors/show';
 import { newId } from '../journal/model/ids';
@@ -113,10 +114,7 @@ export class Relay {
     this.state = 'stopping';
     this.own.isPaused = true;
     this.alarm.ring();
-    let timer: NodeJS.Timeout | undefined;
-    const grace = new Promise((resolve) => (timer = setTimeout(resolve, SHUTDOWN_GRACE_MS)));
-    await Promise.race([this.loop, grace]);
-    clearTimeout(timer);
+    await withTimeout(SHUTDOWN_GRACE_MS, this.loop, () => undefined);
     this.state = 'stopped';
     this.alarm.ring();
   }

@@ -7,6 +7,7 @@ import {
   MissingCurrencyException,
   MissingExchangeRateException,
 } from '../../errors';
+import { groupBy } from '../../input/lists';
 import { signedAmount } from '../../journal/model/entry';
 import { toUnits } from '../../money/amount';
 import {
@@ -31,16 +32,6 @@ export interface CalculatorDeps {
   currencies: CurrencyDecimals;
 }
 
-function groupByKey<T extends { key: string }>(items: readonly T[]): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const group = groups.get(item.key) ?? [];
-    groups.set(item.key, group);
-    group.push(item);
-  }
-  return groups;
-}
-
 /** Works out the amounts of unsaved items against one set of saved ones. It does no I/O. */
 export class BatchCalculator {
   private readonly savedByKey: Map<string, Line[]>;
@@ -53,8 +44,8 @@ export class BatchCalculator {
 
   constructor(private readonly deps: CalculatorDeps) {
     const { saved, unsaved, currency } = deps;
-    this.savedByKey = groupByKey(saved);
-    this.unsavedByKey = groupByKey(unsaved);
+    this.savedByKey = groupBy(saved, ({ key }) => key);
+    this.unsavedByKey = groupBy(unsaved, ({ key }) => key);
     const named = unsaved[0]?.currency ?? undefined;
     const common = unsaved.every((it) => it.currency === named) ? named : undefined;
     this.known = currency ?? saved[0]?.balanceCurrency ?? common;

@@ -17,7 +17,7 @@ const byTime = (a: PendingBatch, b: PendingBatch): number =>
   a.untilMs - b.untilMs || compare(a.id, b.id);
 
 /** A batch without a reference stands alone. */
-const groupOf = ({ currency, referenceKey, id }: PendingBatch): string =>
+export const groupOf = ({ currency, referenceKey, id }: PendingBatch): string =>
   currency + (referenceKey ?? id);
 
 /**

@@ -41,10 +41,8 @@ export const give: Start = (visit, reader) => {
     ],
     back: visit.links.account({ owner, wallet, currency: null }),
     fill() {
-      const [{ text, amount, shown }, last] = [
-        amountIn(visit, reader, wallet),
-        visit.day('expires'),
-      ];
+      const { text, amount, shown } = amountIn(visit, reader, wallet);
+      const last = visit.day('expires');
       const expiresAt = last ? new Date(last.lastMs + 1) : null;
       const expiry = last
         ? `to be used by the end of ${visit.zone.moment(last.firstMs).day}`

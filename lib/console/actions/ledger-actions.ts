@@ -38,11 +38,9 @@ export const freeze: Start = (visit, reader) => {
 
 /** Lifts one freeze of an owner, or with `wallet` the freeze of that wallet alone. */
 export const unfreeze: Start = (visit, reader) => {
-  const [owner, reason, wallet] = [
-    ownerOf(visit, reader),
-    visit.text('freeze'),
-    visit.text('wallet'),
-  ];
+  const owner = ownerOf(visit, reader);
+  const reason = visit.text('freeze');
+  const wallet = visit.text('wallet');
   if (!reason === !wallet)
     throw new InvalidInputException('Name one freeze to lift, or one wallet.');
   const named = wallet
@@ -69,10 +67,8 @@ export const closePeriod: Start = (visit) => {
   const { zone, links } = visit;
   const days = daysOf(visit);
   if (!days.to) throw new InvalidDateException('Name the last day to close.');
-  const [before, named] = [
-    new Date(days.to.lastMs + 1),
-    `everything up to the end of ${zone.moment(days.to.lastMs).day}`,
-  ];
+  const before = new Date(days.to.lastMs + 1);
+  const named = `everything up to the end of ${zone.moment(days.to.lastMs).day}`;
   return {
     about: parametersOfDays(days),
     ifIdle: 'This period is closed already.',

@@ -83,7 +83,7 @@ async function walletCards(
   const nameOf = (name: string): string => titleOf(name, plans, reader.nowMs());
   const [grants, holds] = [state.grants.slice(0, MAX_ROWS), state.holds.slice(0, MAX_ROWS)];
   const ids = [...holds.map(({ id }) => id), ...grants.flatMap(({ origin }) => origin ?? [])];
-  const entries = await reader.lookUp('id', ids, ids.length);
+  const entries = await reader.lookUp('id', ids);
   const textOf = (id: string | undefined, fallback: string): string =>
     shorten(entries.find((entry) => entry.id === id)?.description || fallback, 80);
   return {

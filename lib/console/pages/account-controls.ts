@@ -35,10 +35,8 @@ export async function readFreezes(
   const reasons = await reader.ledger.freezes(owner);
   const isAlone = 'frozenAlone' in state && state.frozenAlone;
   if (reasons.length === 0 && !isAlone) return [];
-  const [records, buttonsFor] = [
-    await freezeRecords(reader, owner),
-    await operators.buttons(visit, 'unfreeze'),
-  ];
+  const records = await freezeRecords(reader, owner);
+  const buttonsFor = await operators.buttons(visit, 'unfreeze');
   const rows = reasons.map((reason) => {
     const record = records.get(reason);
     return {

@@ -12,6 +12,7 @@ import { parametersOfDays } from '../http/days';
 import { BY_TIME, cursorOf, cursorPager } from '../http/paging';
 import { type Answer, notFound, type Page, type Visit } from '../http/visit';
 import {
+  bookAccount,
   ConsoleReader,
   type EntryList,
   ITEMS,
@@ -47,8 +48,7 @@ function monthsOf(
   wallet: string,
   { links, zone }: Visit,
 ): Months[] {
-  // The trial balance renames an account that could pass for owners.
-  const account = /^(owners|book)(:|$)/.test(name) ? `book:${name}` : name;
+  const account = bookAccount(name);
   const units = new Map<string, Months>();
   for (const { periodMs, group, credits, debits, decimals, count: entries } of rows) {
     const unit = group.currency ?? unitOfWallet(wallet);

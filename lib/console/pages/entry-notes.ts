@@ -15,17 +15,13 @@ export async function undoneOf(
   reader: ConsoleReader,
   entries: readonly LedgerEntry[],
 ): Promise<Map<string, bigint>> {
-  const followersOf = async (targets: readonly LedgerEntry[]): Promise<LedgerEntry[]> =>
-    (
-      await reader.lookUp(
-        'targetId',
-        targets.map(({ id }) => id),
-        MAX_FOLLOWERS,
-      )
-    ).filter(({ kind }) => kind === 'refund' || kind === 'reverse');
-  const undoings = await followersOf(entries.filter(isUndoable));
+  const undoingsOf = async (targets: readonly LedgerEntry[]): Promise<LedgerEntry[]> => {
+    const followers = await reader.followersOf(targets, MAX_FOLLOWERS);
+    return followers.filter(({ kind }) => kind === 'refund' || kind === 'reverse');
+  };
+  const undoings = await undoingsOf(entries.filter(isUndoable));
   // A reversal can itself be undone.
-  const redoings = await followersOf(undoings.filter(({ kind }) => kind === 'reverse'));
+  const redoings = await undoingsOf(undoings.filter(({ kind }) => kind === 'reverse'));
   const undone = new Map<string, bigint>();
   for (const { id, targetId, amount } of undoings) {
     const net = redoings.reduce(
@@ -118,7 +114,7 @@ export async function readLines(
   const targetIds = entries.flatMap(({ kind, targetId }) =>
     targetId && ['expire', 'deduct', 'release'].includes(kind) ? targetId : [],
   );
-  const targets = await reader.lookUp('id', targetIds, targetIds.length);
+  const targets = await reader.lookUp('id', targetIds);
 
   function originOf(entry: LedgerEntry): Note | undefined {
     const [plan, name] = [planOf(plans, entry), allowanceOf(entry)];

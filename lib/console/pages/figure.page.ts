@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Page as ListPage } from '../..';
 import { formatUnits } from '../../money/decimal';
 import { capitalized, unitLabel, unitTitle } from '../format';
 import { daysName, daysOf, daysText, type Elapsed, elapsed, parametersOfDays } from '../http/days';
@@ -41,22 +42,18 @@ function subjectOf({ section, unit, account }: FigureName): string {
   return section === 'revenue' ? `Deferred revenue in ${unit}: ${unitTitle(account)}` : account;
 }
 
-function toRows(
-  {
-    figure,
-    period,
-    items,
-    nextCursor,
-  }: { figure: Figure; period: Elapsed; items: LedgerEntry[]; nextCursor: string | null },
-  scanned: Scanned<unknown>,
-  visit: Visit,
-): object {
+/** A page of a figure's entries. */
+interface FigureRows extends ListPage<LedgerEntry> {
+  readonly figure: Figure;
+  readonly period: Elapsed;
+}
+
+function toRows(read: FigureRows, scanned: Scanned<unknown>, visit: Visit): object {
+  const { figure, period, items, nextCursor } = read;
   const { links, zone } = visit;
   const { selection, valueOf } = rowsOf(figure, period);
-  const [here, unit] = [
-    { ...nameOf(visit), ...periodParameters(period, scanned) },
-    unitLabel(figure.unit),
-  ];
+  const here = { ...nameOf(visit), ...periodParameters(period, scanned) };
+  const unit = unitLabel(figure.unit);
   const lastMs = selection.toMs ?? period.lastMs;
   const from = selection.fromMs === undefined ? undefined : period.from;
   return {

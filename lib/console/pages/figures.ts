@@ -8,6 +8,7 @@ import type { Links, Parameters } from '../http/visit';
 import {
   type ConsoleReader,
   type EntrySelection,
+  IN_TRANSIT,
   ITEMS,
   type LedgerEntry,
 } from '../reader/console-reader';
@@ -30,17 +31,14 @@ export interface Figure extends FigureName {
   readonly decimals: number;
 }
 
-const IN_TRANSIT = 'in-transit';
 export const OWNERS_PREFIX = 'owners:';
 /** The trial balance puts this before a book account whose name could pass for owners. */
 export const BOOK_PREFIX = /^book:/;
 
-const [ISSUED, SPENT, EXPIRED, REVERSED] = [
-  'credits:issued',
-  'credits:spent',
-  'credits:expired',
-  'credits:reversed',
-];
+const ISSUED = 'credits:issued';
+const SPENT = 'credits:spent';
+const EXPIRED = 'credits:expired';
+const REVERSED = 'credits:reversed';
 /** What owners have, held credit included, is the opposite of these book accounts. */
 const FLOWS = [ISSUED, SPENT, EXPIRED, REVERSED];
 

@@ -94,10 +94,8 @@ function withMetadata<Query extends Filter>(query: Query, { key, test, value }: 
 /** The entries that the form asks for. Its period is whole days in the console's time zone. */
 export function selectionOf(account: AccountDetails, visit: Visit): EntrySelection {
   const [{ owner, wallet, currency }, kinds] = [account, kindsOf(account)];
-  const [{ from, to }, form] = [
-    daysBetween(visit.day('from'), visit.day('to')),
-    filterFormOf(visit),
-  ];
+  const { from, to } = daysBetween(visit.day('from'), visit.day('to'));
+  const form = filterFormOf(visit);
   if (form.kind && !Object.hasOwn(kinds, form.kind)) {
     throw new InvalidQueryException(
       `${show(form.kind)} is not a kind of entry in this account. Use one of: ${Object.keys(kinds).join(', ')}.`,

@@ -44,7 +44,7 @@ async function readSettledHolds(
   entries: readonly LedgerEntry[],
 ): Promise<Map<string, SettledHold>> {
   const ids = [...new Set(entries.flatMap((entry) => holdIdOf(entry) ?? []))];
-  const holds = await reader.lookUp('id', ids, ids.length);
+  const holds = await reader.lookUp('id', ids);
   const ends = await reader.lookUp('targetId', ids, ids.length * (MAX_STEPS - 1));
   const settled = holds.flatMap((hold) => {
     const own = ends.filter(({ targetId }) => targetId === hold.id);

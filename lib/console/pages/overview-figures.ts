@@ -1,4 +1,5 @@
 import type { Ref, TotalsRow, TrialBalanceRow } from '../..';
+import { DAY_MS } from '../../input/time-zone';
 import { toSignedUnits } from '../../money/amount';
 import {
   bookFigures,
@@ -17,7 +18,7 @@ import { type Chart, CHART, toChart } from '../views/chart';
 import { partyOf } from '../views/entry-line';
 import { EQUATION, toEquation } from '../views/equation';
 import { BOOK_CELLS, BOOK_HEADS, EMPTY, FIGURE, partial, PARTY, TIME } from '../views/partials';
-import { DAY_MS, type Zone } from '../zone';
+import type { Zone } from '../zone';
 import {
   accountFigures,
   BOOK_PREFIX,

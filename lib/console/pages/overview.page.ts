@@ -39,10 +39,8 @@ export class OverviewPage implements Page {
     }
 
     const latest = await reader.latest(LATEST);
-    const [days, span] = [
-      parametersOfDays(period),
-      { firstMs: from.firstMs, lastMs: period.lastMs },
-    ];
+    const days = parametersOfDays(period);
+    const span = { firstMs: from.firstMs, lastMs: period.lastMs };
     const scanned = await this.scans.get(['overview', days, visit.text('until')], () =>
       readOverview(reader, period, span, zone),
     );

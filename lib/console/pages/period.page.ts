@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { Injectable } from '@nestjs/common';
 import type { ClosedPeriod } from '../..';
+import { groupBy } from '../../input/lists';
 import { formatUnits } from '../../money/decimal';
 import { Operators } from '../actions/operators';
 import { unitTitle, walletOfUnit } from '../format';
@@ -35,14 +36,10 @@ import { type Figure, type Figures, periodParameters, readFigures } from './figu
 const MAX_ACCOUNTS = 200;
 const CSV_HEADER = `${BYTE_ORDER_MARK}from,before,section,unit,account,figure,amount\r\n`;
 
-function groupsOf(
+const groupsOf = (
   figures: readonly Figure[],
-  keyOf: (it: Figure) => string,
-): [Figure, ...Figure[]][] {
-  const groups = new Map<string, [Figure, ...Figure[]]>();
-  for (const it of figures) if (!groups.get(keyOf(it))?.push(it)) groups.set(keyOf(it), [it]);
-  return [...groups.values()];
-}
+  field: 'unit' | 'account',
+): [Figure, ...Figure[]][] => [...groupBy(figures, (it) => it[field]).values()];
 
 function toCards({ all, period }: Figures, scanned: Scanned<unknown>, { links }: Visit): object {
   const days = periodParameters(period, scanned);
@@ -55,19 +52,19 @@ function toCards({ all, period }: Figures, scanned: Scanned<unknown>, { links }:
       'Journal for hledger': links.to('period-export', { format: 'hledger', ...days }),
     }),
     isEmpty: all.length === 0,
-    wallets: groupsOf(of('credits'), (it) => it.unit).map((figures) => ({
+    wallets: groupsOf(of('credits'), 'unit').map((figures) => ({
       title: unitTitle(figures[0].unit),
       equation: toEquation(figures, days, links),
       revenue: groupsOf(
         of('revenue').filter((it) => it.account === figures[0].unit),
-        (it) => it.unit,
+        'unit',
       ).map((own) => ({
         currency: own[0].unit,
         equation: toEquation(own, days, links),
       })),
     })),
-    currencies: groupsOf(money, (it) => it.unit).map((figures) => {
-      const accounts = groupsOf(figures, (it) => it.account);
+    currencies: groupsOf(money, 'unit').map((figures) => {
+      const accounts = groupsOf(figures, 'account');
       return {
         currency: figures[0].unit,
         rows: accounts.slice(0, MAX_ACCOUNTS).map((own) => ({
@@ -150,11 +147,9 @@ export class PeriodPage implements Page {
       readFigures(this.reader, period, zone),
     );
     const startMs = period.from?.firstMs ?? period.lastMs;
-    const [[first, last], [earlier], [later]] = [
-      zone.monthAt(startMs),
-      zone.monthAt(startMs, -1),
-      zone.monthAt(startMs, 1),
-    ];
+    const [first, last] = zone.monthAt(startMs);
+    const [earlier] = zone.monthAt(startMs, -1);
+    const [later] = zone.monthAt(startMs, 1);
     const isMonth = period.from?.date === first.date && period.to?.date === last.date;
     const monthAt = (day: { date: string }): string =>
       links.to('period', { month: day.date.slice(0, 7) });

@@ -146,7 +146,7 @@ export class ReferencePage implements Page {
     const paidIds = steps.flatMap(({ kind, targetId }) =>
       kind === 'refund' || kind === 'reverse' ? (targetId ?? []) : [],
     );
-    const paid = await reader.lookUp('id', paidIds, paidIds.length);
+    const paid = await reader.lookUp('id', paidIds);
     // A batch of this reference is among the items already, on this page or another.
     const others = [...new Map([...steps, ...paid].map((it) => [it.id, it])).values()].filter(
       ({ item }) => !item?.reference?.equals(reference),

@@ -43,17 +43,9 @@ async function kinOf(
     const plan = planOf(await readPlans(reader, first), first);
     return plan ? [plan.entry] : [];
   }
-  const followersOf = (all: readonly LedgerEntry[]): Promise<LedgerEntry[]> =>
-    reader.lookUp(
-      'targetId',
-      all.map(({ id }) => id),
-      MAX_RELATED + 1,
-    );
-  const earlier = await reader.lookUp(
-    'id',
-    entries.flatMap(({ targetId }) => targetId ?? []),
-    MAX_RELATED,
-  );
-  const later = (await followersOf(entries)).filter((it) => allowanceOf(it) === undefined);
-  return [...earlier, ...later, ...(await followersOf(later))];
+  const targetIds = entries.flatMap(({ targetId }) => targetId ?? []);
+  const earlier = await reader.lookUp('id', targetIds, MAX_RELATED);
+  const followers = await reader.followersOf(entries, MAX_RELATED + 1);
+  const later = followers.filter((it) => allowanceOf(it) === undefined);
+  return [...earlier, ...later, ...(await reader.followersOf(later, MAX_RELATED + 1))];
 }

@@ -51,6 +51,7 @@ import {
 
 export { ITEMS };
 export { BYTE_ORDER_MARK, type Cell, csvRows, figure } from '../../reports/export/csv.format';
+export { bookAccount, IN_TRANSIT } from '../../reports/trial-balance';
 export type { BalancePoint, Curve, OwnerRange } from '../../store/console/account-search';
 export type { EntryList, EntrySelection, Sums } from './entry-list';
 export type * from './rows';
@@ -68,13 +69,6 @@ export interface Transaction {
 export interface SearchResult {
   readonly references: readonly Ref[];
   readonly entries: readonly LedgerEntry[];
-}
-
-/** The services of one ledger. */
-export interface Services {
-  readonly ledger: LedgerService;
-  readonly credits: CreditsService;
-  readonly balances: BalanceService;
 }
 
 /** How far back from a step of a post its first step is looked for. */
@@ -104,35 +98,21 @@ function findOnly<T>(modules: ModuleRef, token: Abstract<T>): T {
 
 /** The pages' one way into the ledger. It answers them with the SQL of `store/console`. */
 @Injectable()
-export class ConsoleReader implements OnModuleInit, Services {
+export class ConsoleReader implements OnModuleInit {
   constructor(
     private readonly modules: ModuleRef,
-    @Optional() @Inject(CashflowRuntime) private foundRuntime?: CashflowRuntime,
-    @Optional() @Inject(LedgerService) private foundLedger?: LedgerService,
-    @Optional() @Inject(CreditsService) private foundCredits?: CreditsService,
-    @Optional() @Inject(BalanceService) private foundBalances?: BalanceService,
+    @Optional() @Inject(CashflowRuntime) private runtime: CashflowRuntime,
+    @Optional() @Inject(LedgerService) public ledger: LedgerService,
+    @Optional() @Inject(CreditsService) public credits: CreditsService,
+    @Optional() @Inject(BalanceService) public balances: BalanceService,
   ) {}
 
-  /** Looks for the ledger now, so that a missing one fails the boot and not the first visit. */
+  /** Looks for what could not be injected, so that a missing ledger fails the boot and not the first visit. */
   onModuleInit(): void {
-    this.foundRuntime = this.runtime;
-    [this.foundLedger, this.foundCredits, this.foundBalances] = [
-      this.ledger,
-      this.credits,
-      this.balances,
-    ];
-  }
-
-  get ledger(): LedgerService {
-    return this.foundLedger ?? findOnly(this.modules, LedgerService);
-  }
-
-  get credits(): CreditsService {
-    return this.foundCredits ?? findOnly(this.modules, CreditsService);
-  }
-
-  get balances(): BalanceService {
-    return this.foundBalances ?? findOnly(this.modules, BalanceService);
+    this.runtime ??= findOnly(this.modules, CashflowRuntime);
+    this.ledger ??= findOnly(this.modules, LedgerService);
+    this.credits ??= findOnly(this.modules, CreditsService);
+    this.balances ??= findOnly(this.modules, BalanceService);
   }
 
   /** The wallets of the options. `credits` reaches no other, even if it has entries. */
@@ -242,13 +222,23 @@ export class ConsoleReader implements OnModuleInit, Services {
   }
 
   /** Up to `limit` entries that have one of these ids in the field, in no particular order. */
-  async lookUp(field: IndexedField, ids: readonly string[], limit: number): Promise<LedgerEntry[]> {
+  async lookUp(
+    field: IndexedField,
+    ids: readonly string[],
+    limit = ids.length,
+  ): Promise<LedgerEntry[]> {
     return ids.length > 0 ? this.entries((it) => entriesWith(it, field, ids, limit)) : [];
+  }
+
+  /** Up to `limit` entries that have one of these as their target. */
+  followersOf(targets: readonly LedgerEntry[], limit: number): Promise<LedgerEntry[]> {
+    const ids = targets.map(({ id }) => id);
+    return this.lookUp('targetId', ids, limit);
   }
 
   async entry(text: string): Promise<LedgerEntry | undefined> {
     const id = asId(text);
-    return id ? (await this.lookUp('id', [id], 1))[0] : undefined;
+    return id ? (await this.lookUp('id', [id]))[0] : undefined;
   }
 
   /** The transaction that has this id, or that has an entry with it. A hold's id is an entry's. */
@@ -256,7 +246,7 @@ export class ConsoleReader implements OnModuleInit, Services {
     const id = asId(text);
     if (!id) return undefined;
     for (const field of ['transactionId', 'id'] as const) {
-      const [entry] = await this.lookUp(field, [id], 1);
+      const [entry] = await this.lookUp(field, [id]);
       if (entry) return entry.transactionId;
     }
     return undefined;
@@ -280,10 +270,6 @@ export class ConsoleReader implements OnModuleInit, Services {
       references,
       entries: entries.map(toLedgerEntry).filter(({ owner }) => isOwner(owner)),
     };
-  }
-
-  private get runtime(): CashflowRuntime {
-    return this.foundRuntime ?? findOnly(this.modules, CashflowRuntime);
   }
 
   private readonly read: Read = (work) => {

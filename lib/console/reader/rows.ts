@@ -1,5 +1,5 @@
 // Entries and heads as plain rows, which the pages can show without knowing any feature's code.
-import { type PendingBatch, PendingMoney } from '../../balances/pending/pending-money';
+import { groupOf, type PendingBatch, PendingMoney } from '../../balances/pending/pending-money';
 import { pendingAt } from '../../balances/pending/pending.feature';
 import {
   type AllowanceState,
@@ -15,6 +15,7 @@ import { type GrantSlice, isPlain } from '../../credits/grants/slices';
 import { holdsOf, type OpenHold } from '../../credits/holds/holds.feature';
 import { DEFAULT_WALLET, overdraftOf, type Wallet } from '../../credits/wallet';
 import { emptyHead } from '../../features';
+import { groupBy } from '../../input/lists';
 import { accountOf, ITEMS } from '../../journal/model/account';
 import {
   actorOf,
@@ -235,11 +236,7 @@ function walletStateOf(head: Readonly<Head>, wallet: Wallet | undefined): Wallet
 }
 
 export function pendingGroupsOf(head: Readonly<Head>, nowMs: number): PendingGroup[] {
-  const groups = new Map<string, [PendingBatch, ...PendingBatch[]]>();
-  for (const batch of pendingAt(head, nowMs).batches()) {
-    const key = batch.currency + (batch.referenceKey ?? batch.id);
-    if (!groups.get(key)?.push(batch)) groups.set(key, [batch]);
-  }
+  const groups = groupBy(pendingAt(head, nowMs).batches(), groupOf);
   return Array.from(groups.values(), (batches) => ({
     amount: PendingMoney.of(batches).amountIn(batches[0].currency),
     batches,

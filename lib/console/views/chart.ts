@@ -1,7 +1,8 @@
+import { DAY_MS } from '../../input/time-zone';
 import { divide, max, min, pow10 } from '../../money/decimal';
 import { money } from '../format';
 import type { BalancePoint, Curve } from '../reader/console-reader';
-import { DAY_MS, type Zone } from '../zone';
+import type { Zone } from '../zone';
 import { partial } from './partials';
 
 /** The drawing is this many units wide and high; the style sheet stretches it to fit. */

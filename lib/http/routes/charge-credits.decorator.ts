@@ -88,7 +88,7 @@ function interceptorOf(
 /**
  * Charges for each call of a route or a GraphQL resolver. It holds the price before the handler
  * runs (402 if the wallet cannot cover it), captures it on success and releases it on failure.
- * With a `@Meter()` parameter, it charges by use instead.Two decorators on one handler both charge.
+ * With a `@Meter()` parameter, it charges by use instead. Two decorators on one handler both charge.
  * With an `idempotencyKey`, a repeat gets a 409 while the first call runs and after it has succeeded.
  *
  * Without a meter, a stream pays as it begins: `@Sse()` before its first event or when it completes

@@ -1,5 +1,6 @@
 import { StorageException } from '../../errors';
 import { compare } from '../../input/compare';
+import { groupBy } from '../../input/lists';
 import { type Account, ITEMS } from '../../journal/model/account';
 import { type Entry, signedAmount } from '../../journal/model/entry';
 import type { Head } from '../../journal/model/head';
@@ -52,12 +53,9 @@ async function openingsOf(
     const balance = (byUnit.get(key)?.balance ?? 0n) + signedAmount(sum);
     byUnit.set(key, { account, atMs, unit, decimals: sum.decimals, balance });
   }
-  const openings = new Map<string, Opening[]>();
-  for (const [, opening] of [...byUnit].sort(([a], [b]) => compare(a, b))) {
-    const { id } = opening.account;
-    if (opening.balance !== 0n) openings.set(id, [...(openings.get(id) ?? []), opening]);
-  }
-  return openings;
+  const sorted = [...byUnit].sort(([a], [b]) => compare(a, b)).map(([, opening]) => opening);
+  const nonZero = sorted.filter(({ balance }) => balance !== 0n);
+  return groupBy(nonZero, ({ account }) => account.id);
 }
 
 function decode(row: StoredEntry, account: Account): Entry {

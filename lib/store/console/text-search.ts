@@ -6,7 +6,7 @@ import { Ref } from '../../owners/ref';
 import type { SqlReader } from '../journal/sql-reader';
 import { hasSearchIndexes, indexedPaths } from '../migrations/indexes';
 import { conditionSql } from '../query/condition-sql';
-import { join, query, raw, sql } from '../sql/sql';
+import { join, query, raw, type Sql, sql } from '../sql/sql';
 import { selectEntries } from './entry-search';
 
 /** How many entries are read to find the types of the references that share an id. */
@@ -30,12 +30,8 @@ function* referencesWith({ dialect, tables }: SqlReader, id: string, type?: stri
   return [...new Set(rows.map((row) => row.type))].map((it) => new Ref(it, id));
 }
 
-function entriesWithKey(reader: SqlReader, key: string, limit: number): DbWork<Entry[]> {
-  return selectEntries(
-    reader,
-    sql`WHERE e.idempotency_key = ${key} ORDER BY e.at_ms DESC LIMIT ${limit}`,
-  );
-}
+const latestWhere = (reader: SqlReader, test: Sql, limit: number): DbWork<Entry[]> =>
+  selectEntries(reader, sql`WHERE ${test} ORDER BY e.at_ms DESC LIMIT ${limit}`);
 
 /** Sorts as the key's index does, so that no planner prefers to scan the table. */
 function entriesWithValueAt(
@@ -60,10 +56,7 @@ function entriesWithValues(
   limit: number,
 ): DbWork<Entry[]> {
   const tests = values.map((value) => reader.dialect.json.hasValueAnywhere(value));
-  return selectEntries(
-    reader,
-    sql`WHERE e.metadata IS NOT NULL AND (${join(tests, ' OR ')}) ORDER BY e.at_ms DESC LIMIT ${limit}`,
-  );
+  return latestWhere(reader, sql`e.metadata IS NOT NULL AND (${join(tests, ' OR ')})`, limit);
 }
 
 const escaped = (text: string): string => text.replace(/[!%_]/g, '!$&');
@@ -74,18 +67,13 @@ function entriesDescribed(reader: SqlReader, words: string, limit: number): DbWo
   const tests = [text, `${text} %`, `% ${text}`, `% ${text} %`, `${text}:%`, `% ${text},%`].map(
     (pattern) => sql`LOWER(e.description) LIKE LOWER(${pattern}) ESCAPE '!'`,
   );
-  return selectEntries(
-    reader,
-    sql`WHERE ${join(tests, ' OR ')} ORDER BY e.at_ms DESC LIMIT ${limit}`,
-  );
+  return latestWhere(reader, join(tests, ' OR '), limit);
 }
 
 /** Scans the journal for a client's key behind an application's prefix, as in `client:req-7f3a`. */
 function* entriesWithKeyEnding(reader: SqlReader, key: string, limit: number): DbWork<Entry[]> {
-  const found = yield* selectEntries(
-    reader,
-    sql`WHERE e.idempotency_key LIKE ${`%:${escaped(key)}`} ESCAPE '!' ORDER BY e.at_ms DESC LIMIT ${limit}`,
-  );
+  const hasEnding = sql`e.idempotency_key LIKE ${`%:${escaped(key)}`} ESCAPE '!'`;
+  const found = yield* latestWhere(reader, hasEnding, limit);
   // SQLite's LIKE ignores the letter case.
   return found.filter(({ idempotencyKey }) => idempotencyKey?.endsWith(key));
 }
@@ -119,7 +107,7 @@ export function* searchText(
       references.push(...(yield* referencesWith(reader, id, spelling)));
     }
   }
-  const entries = yield* entriesWithKey(reader, text, limit);
+  const entries = yield* latestWhere(reader, sql`e.idempotency_key = ${text}`, limit);
   const values = valuesOf(text);
   if (reach === 'all') {
     if (text.length >= MIN_WORDS_LENGTH) {

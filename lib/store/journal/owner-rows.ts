@@ -64,7 +64,7 @@ export function* listHeads(tables: Tables, range: AccountRange): DbWork<Head[]> 
   const order = OWNER_ORDER.slice(ownerType === undefined ? 0 : 1);
   const rows = yield* query<AccountRow & HeadRow>(sql`
     SELECT ${selectList(dialect, 'a', ACCOUNT_COLUMNS)} ${dialect.inIndexOrder}
-    FROM ${tables.accounts} a ${dialect.forceIndex?.(tables.index('accounts_owner')) ?? raw('')}
+    FROM ${tables.accounts} a ${tables.forceIndex('accounts_owner')}
     WHERE ${join(tests, ' AND ')} ORDER BY ${join(order)} LIMIT ${limit}`);
   return rows.map((row) => toHead(row, toAccount(row)));
 }
@@ -72,7 +72,7 @@ export function* listHeads(tables: Tables, range: AccountRange): DbWork<Head[]> 
 const DUE_ORDER = ['a.due_at_ms', 'a.owner_key'].map(raw);
 
 export const accountsByDueTime = (tables: Tables): Sql =>
-  sql`${tables.accounts} a ${tables.dialect.forceIndex?.(tables.index('accounts_due')) ?? raw('')}`;
+  sql`${tables.accounts} a ${tables.forceIndex('accounts_due')}`;
 
 /**
  * One page of the accounts that have something due. Those of one instant have an order only after

@@ -177,8 +177,8 @@ export class Matches {
       return tables.indexHint(index);
     }
     const wanted = served.filter(isOnValue);
-    const hint = suffix ? dialect.forceIndex?.(tables.index(suffix)) : undefined;
+    const hint = suffix ? tables.forceIndex(suffix) : NO_SQL;
     const joined = wanted.length > 0 ? dialect.json.indexJoin?.(wanted) : undefined;
-    return sql`${hint ?? NO_SQL} ${joined ?? NO_SQL}`;
+    return sql`${hint} ${joined ?? NO_SQL}`;
   }
 }

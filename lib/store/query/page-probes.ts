@@ -42,7 +42,7 @@ export function* pathOfList(tables: Tables, selection: Selection): DbWork<Access
   const tests = [conditionSql(dialect, list), ...namingIndex(dialect, list)];
   if (account.ownerKey) tests.push(sql`e.owner_key = ${bytes(account.ownerKey)}`);
   const areMany = yield* findsRow(sql`
-    SELECT 1 AS found FROM ${tables.entries} e ${dialect.forceIndex?.(tables.index(suffix)) ?? raw('')}
+    SELECT 1 AS found FROM ${tables.entries} e ${tables.forceIndex(suffix)}
     WHERE ${join(tests, ' AND ')} AND e.wallet = ${account.wallet}
     LIMIT 1 OFFSET ${10 * (limit + list.values.length)}`);
   return areMany ? undefined : path;
@@ -95,7 +95,7 @@ function* rareValue(
   const sample = byTime.order === 'time' ? ['at_ms'] : undefined;
   for (let rows = 4 * (limit + offset + 1); ; rows *= 2) {
     for (const it of served) {
-      const hint = dialect.forceIndex?.(tables.index(suffixOf(it.path))) ?? raw('');
+      const hint = tables.forceIndex(suffixOf(it.path));
       const isCommon = yield* findsRow(sql`
         SELECT 1 AS found ${dialect.inIndexOrder} FROM ${tables.entries} e ${hint}
           ${dialect.json.indexJoin?.([it]) ?? raw('')}

@@ -44,7 +44,7 @@ export function* entriesIn(
     span.fromMs !== undefined &&
     (yield* dialect.indexer.list(tables)).has(tables.nameOf(TIME_INDEX));
   if (!seeks) return { from: sql`${tables.entries} e`, where };
-  const from = sql`${tables.entries} e ${dialect.forceIndex?.(tables.index(TIME_INDEX)) ?? raw('')}`;
+  const from = sql`${tables.entries} e ${tables.forceIndex(TIME_INDEX)}`;
   // The index starts with the wallet, so each has to be named.
   const wallets = join(yield* walletsIn(tables, from));
   return { from, where: sql`${IS_IN_TIME_INDEX} AND e.wallet IN (${wallets}) AND ${where}` };

@@ -1,6 +1,7 @@
 import type { Span } from '../../input/period';
 import type { Account } from '../../journal/model/account';
-import { type Entry, NO_BOOK } from '../../journal/model/entry';
+import { type Entry, type EntryData, NO_BOOK } from '../../journal/model/entry';
+import { withBigints } from '../../journal/model/exact-json';
 import type { UndoRule } from '../../journal/model/head';
 import type { DbWork } from '../../journal/ports/journal-store';
 import type {
@@ -22,9 +23,9 @@ import { BARE_ENTRY_COLUMNS, entriesOf, type EntryRow, lookupTable } from '../jo
 import { isAmong } from '../journal/head-rows';
 import { accountsByDueTime } from '../journal/owner-rows';
 import type { SqlReader } from '../journal/sql-reader';
-import { revenueFigures } from '../revenue/revenue-figures';
 import { type Halves, joinHalves, selectList, sumInHalves } from '../sql/columns';
 import type { Dialect } from '../sql/dialect';
+import { mayHaveField } from '../sql/entry-data';
 import {
   bytes,
   chunksOf,
@@ -174,8 +175,24 @@ export class SqlReportReader implements ReportReader {
       }));
   }
 
-  revenueFigures(span: Span): ReturnType<ReportReader['revenueFigures']> {
-    return revenueFigures(this.reader, span);
+  /**
+   * Counts the entries that have the same figures. An entry can have any number of currencies, which
+   * no portable SQL can sum, but few figures are distinct, as they are mostly a few cents.
+   */
+  *revenueFigures(span: Span): ReturnType<ReportReader['revenueFigures']> {
+    const { dialect } = this;
+    const entries = yield* entriesIn(this.reader, span);
+    const figures = dialect.data.name('e.terms', [2, 'revenue']);
+    const key = dialect.groupsTextByHash ? `SHA2(${figures}, 256)` : figures;
+    const rows = yield* query<{ wallet: string; figures: string | null; entries: string }>(sql`
+      SELECT ${raw(dialect.asText('name', 'e.wallet'))} AS wallet, min(${raw(figures)}) AS figures,
+        count(*) AS entries
+      FROM ${entries.from} WHERE ${entries.where} AND ${raw(mayHaveField('revenue'))} GROUP BY e.wallet, ${raw(key)}`);
+    return rows.map((row) => ({
+      wallet: row.wallet,
+      figures: withBigints(JSON.parse(row.figures ?? '{}')) as EntryData['revenue'],
+      count: BigInt(row.entries),
+    }));
   }
 
   *sumsByAccount(range: Range, toMs: number): DbWork<(Sum & AccountKey)[]> {

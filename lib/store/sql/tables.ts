@@ -76,7 +76,12 @@ export class Tables {
    * counts the nulls as one value, and would scan for a subquery or a list of 200 values.
    */
   indexHint(index: ForcedIndex): Sql {
-    return this.dialect.forceIndex?.(this.index(`entries_${index}`)) ?? raw('');
+    return this.forceIndex(`entries_${index}`);
+  }
+
+  /** The same for any index of any table. It is empty on an engine that takes no such hint. */
+  forceIndex(suffix: string): Sql {
+    return this.dialect.forceIndex?.(this.index(suffix)) ?? raw('');
   }
 
   /** Takes a name that already has `entityPrefix`. */
