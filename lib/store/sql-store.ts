@@ -41,7 +41,7 @@ export class SqlStore implements JournalStore {
     this.database = engine.database;
     this.reader = engine.reader;
     this.writer = engine.writer;
-    this.eraser = new SqlEraser(engine.reader.tables);
+    this.eraser = new SqlEraser(engine.reader.tables, (it) => engine.host?.isDenied(it) ?? false);
     this.server = engine.server ?? {};
     this.outbox = new SqlOutbox(engine.reader, this.server.canSkipLocked ?? false);
     const { ambientManager } = options;

@@ -92,6 +92,17 @@ describeServers(
       expect(suite.warnings).toEqual([expect.stringMatching(/GRANT DELETE ON \S*cashflow_acc/)]);
     });
 
+    it('refuse an erasure without UPDATE on the entries, and the message has the fix', async () => {
+      const user = await userWith();
+      await withLedger(engine, { database: user.database }, async (t) => {
+        await t.credits.add(owner, 5, 'For Ann');
+        const { message } = (await t.ledger.erase(owner).catch((it: unknown) => it)) as Error;
+        const [grant] = /GRANT UPDATE [^;]+;/.exec(message)!;
+        await suite.sql(grant.replace('<user>', user.name));
+        expect(await t.ledger.erase(owner)).toBe(1);
+      });
+    });
+
     it('let an instance that only reads boot, with a warning', async () => {
       await boot(suite);
       const { database } = await userWith({

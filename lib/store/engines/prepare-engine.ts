@@ -22,10 +22,11 @@ export interface BootOptions {
 async function updateSchema(
   { database, host, schema, reader }: Engine,
   mayMigrate: boolean,
-  advice = 'Run a new migration that extends CashflowMigration, or set autoMigrate to true.',
+  advice = 'Run npx nestjs-cashflow migrate or a new migration that extends CashflowMigration, or set autoMigrate to true.',
 ): Promise<void> {
   const migrator = new Migrator(schema, reader.tables);
-  let fix = "GRANT it SELECT on the ledger's tables, and on PostgreSQL USAGE on their schema.";
+  let fix =
+    "GRANT it SELECT on all of the ledger's tables and views, and on PostgreSQL USAGE on their schema. The next boot then prints what else it needs.";
   try {
     if (await database.read(migrator.isCurrent())) return;
     fix =

@@ -1,3 +1,4 @@
+import { StorageException } from '../../errors';
 import type { Account } from '../../journal/model/account';
 import type { DbWork, Erased, Eraser, Place } from '../../journal/ports/journal-store';
 import { selectList } from '../sql/columns';
@@ -26,7 +27,11 @@ const keyOf = (row: EntryRow): EntryKey => [
 export class SqlEraser implements Eraser {
   private readonly list: Sql;
 
-  constructor(private readonly tables: Tables) {
+  /** @param isDenied Whether a statement failed for want of a privilege. */
+  constructor(
+    private readonly tables: Tables,
+    private readonly isDenied: (error: unknown) => boolean,
+  ) {
     this.list = selectList(tables.dialect, 'e', COLUMNS);
   }
 
@@ -41,8 +46,14 @@ export class SqlEraser implements Eraser {
     const others = yield* this.relatedEntries(account, own, locking);
     const whole = [...own, ...others].filter((it) => it.to_blank);
     const keys = others.filter((it) => !it.to_blank);
-    yield* this.blank(whole, USERS_WORDS);
-    yield* this.blank(keys, ['idempotency_key']);
+    try {
+      yield* this.blank(whole, USERS_WORDS);
+      yield* this.blank(keys, ['idempotency_key']);
+    } catch (cause) {
+      if (!this.isDenied(cause)) throw cause;
+      const fix = `Run GRANT UPDATE ON ${entries.render(String)} TO <user>;`;
+      throw new StorageException(new Error(`the database user may not erase. ${fix}`, { cause }));
+    }
     const last = own[ENTRIES_PER_STEP - 1];
     const next = last && { atMs: Number(last.at_ms), seq: Number(last.seq) };
     return { changed: whole.length + keys.length, next };
