@@ -1,14 +1,52 @@
+import { auditCharges } from './charge-audit';
+import { auditDates } from './close-audit';
+import { auditDrops } from './drop-audit';
 import { auditErasures } from './erasure-audit';
+import { auditFreezes } from './freeze-audit';
+import { auditLimits } from './limit-audit';
 import { linesOf, mayStopAt } from './lines';
 import type { History } from './log';
 import { auditMoney } from './money-audit';
 import { LARGE_IMPORT, type Operation } from './operations';
+import { auditRevenue } from './revenue-audit';
 import type { Stored, StoredEntry } from './stored';
 import { auditWallets } from './wallet-audit';
 
 const WITHOUT_EVENT = ['allowance', 'controls'];
 
-const nameOf = ({ kind, ifShort }: Operation) => (ifShort ? `${kind} (${ifShort})` : kind);
+/** For each of these, the counts show how often a rule refused it in these ways. */
+export const REFUSALS: Record<string, string[]> = {
+  'limit (under limits)': ['IdempotencyConflictException'],
+  'deduct (under limits)': ['SpendingLimitException'],
+  'hold (under limits)': ['SpendingLimitException'],
+  'transfer (under limits)': ['SpendingLimitException'],
+  'freeze (near freezes)': ['IdempotencyConflictException'],
+  'unfreeze (near freezes)': ['IdempotencyConflictException'],
+  'deduct (near freezes)': ['WalletFrozenException'],
+  'payout (near freezes)': ['WalletFrozenException'],
+  'charge (near freezes)': ['AlreadyChargedException', 'ChargeInProgressException', 'WorkFailed'],
+  'add (paid credit)': ['IdempotencyConflictException'],
+  'deduct (paid credit)': ['InsufficientCreditsException'],
+  'refund (paid credit)': ['RefundExceededException'],
+  'reverse (paid credit)': ['ReversalExceededException'],
+  'batch (backdated)': ['PeriodClosedException'],
+  close: ['InvalidDateException'],
+  drop: ['AlreadyDropped'],
+};
+
+function nameOf({ kind, ifShort, topic }: Operation) {
+  const about = topic ?? ifShort;
+  return about ? `${kind} (${about})` : kind;
+}
+
+/** Whether `linesOf` foresees it. The audits of charges and of revenue account for what it does not. */
+function isForeseen(operation: Operation, { kind, isIdle }: StoredEntry) {
+  if (operation.kind === 'charge') return kind === 'deduct';
+  // One that comes too late still stores its key.
+  if (operation.kind === 'drop' || operation.kind === 'delivery')
+    return kind !== 'controls' && !isIdle;
+  return !(operation.topic === 'paid credit' && operation.kind === 'refund' && kind === 'expire');
+}
 
 /** What it came to, where it took only what was there. `auditWallets` checks that amount. */
 function asTaken(operation: Operation, own: StoredEntry[]) {
@@ -20,19 +58,25 @@ function asTaken(operation: Operation, own: StoredEntry[]) {
 
 /** A wallet's entry has an event of its own. A transfer and a batch each have one more. */
 function eventIdsOf(entries: StoredEntry[]) {
-  const own = entries
-    .filter((it) => it.isWallet && !WITHOUT_EVENT.includes(it.kind))
-    .map((it) => it.id);
-  const shared = entries.filter((it) => it.kind === 'transfer' || !it.isWallet);
+  const announced = entries.filter((it) => !WITHOUT_EVENT.includes(it.kind) && !it.isIdle);
+  const own = announced.filter((it) => it.isWallet).map((it) => it.id);
+  const shared = announced.filter((it) => it.kind === 'transfer' || !it.isWallet);
   return [...own, ...new Set(shared.map((it) => it.transactionId))];
 }
 
 /** Holds what the workers were told against what the database has. */
-export function audit({ operations, answers, heard }: History, stored: Stored) {
+export function audit(history: History, stored: Stored) {
+  const { operations, answers, heard } = history;
   const { entries, problems } = auditErasures(operations, answers, stored.entries);
   const money = auditMoney(operations, entries);
   const wallets = auditWallets(operations, entries);
-  const counts: Record<string, number> = {};
+  const limits = auditLimits(operations, entries);
+  const freezes = auditFreezes(operations, entries);
+  const charges = auditCharges(history, entries);
+  const revenue = auditRevenue(operations, entries);
+  const dates = auditDates(history, entries, stored.closes);
+  const drops = auditDrops(history, entries);
+  const counts: Record<string, number> = { ...charges.counts, ...dates.counts };
   const count = (name: string, by = 1) => (counts[name] = (counts[name] ?? 0) + by);
 
   const byOperation = new Map([...operations.keys()].map((id) => [id, [] as StoredEntry[]]));
@@ -44,8 +88,15 @@ export function audit({ operations, answers, heard }: History, stored: Stored) {
     if (alarms) causes.set(`${owner} alarm`, id);
     if (kind === 'cancel') causes.set(`${owner} expire`, id);
   }
+  const unexplained = new Set(heard.keys());
   for (const entry of entries) {
-    const cause = causes.get(`${entry.owner} ${entry.kind}`);
+    // Time causes these, and whichever process comes first writes them.
+    if (charges.upkeep.has(entry.id) || entry.startsWindow) {
+      unexplained.delete(entry.id);
+      continue;
+    }
+    const cause =
+      causes.get(`${entry.owner} ${entry.kind}`) ?? revenue.refundsByExpiry.get(entry.id);
     const own = byOperation.get(entry.operationId ?? cause ?? '');
     if (own) own.push(entry);
     else if (entry.kind === 'add' && renewals.has(entry.owner))
@@ -54,14 +105,24 @@ export function audit({ operations, answers, heard }: History, stored: Stored) {
   }
 
   const orders = new Set(stored.orderIds);
-  const unexplained = new Set(heard.keys());
   for (const [id, operation] of operations) {
     const own = byOperation.get(id) ?? [];
-    const lines = own.map(({ owner, kind, amount }) => `${owner} ${kind} ${amount}`);
+    const lines = own
+      .filter((it) => isForeseen(operation, it))
+      .map(({ owner, kind, amount }) => `${owner} ${kind} ${amount}`);
+    if (operation.kind === 'close') {
+      for (const { sums } of stored.closes.filter((it) => it.operationId === id)) {
+        lines.push('close');
+        count('entries', sums ? 2 : 1);
+      }
+    }
     if (orders.has(id)) lines.push('order');
     const answer = answers.get(id);
     const verdict = answer?.verdict ?? 'unknown';
-    const isWhole = String(lines.sort()) === String(linesOf(asTaken(operation, own)).sort());
+    const whole = freezes.idle.has(id)
+      ? [`${operation.owner} controls 0`]
+      : linesOf(asTaken(operation, own));
+    const isWhole = String(lines.sort()) === String(whole.sort());
     const isAbsent = lines.length === 0;
     const isPart = !isWhole && !isAbsent && mayStopAt(operation, lines);
     const names = [operation.owner, ...own.flatMap((it) => [it.id, it.transactionId])];
@@ -80,6 +141,8 @@ export function audit({ operations, answers, heard }: History, stored: Stored) {
     count(`${nameOf(operation)}: ${verdict}`);
     count(verdict);
     if (verdict === 'refused') count(`refused: ${answer?.detail}`);
+    if (verdict === 'refused' && REFUSALS[nameOf(operation)]?.includes(answer!.detail))
+      count(`refused: ${answer?.detail}, of ${nameOf(operation)}`);
     if (verdict === 'unknown')
       count(`unknown: ${isAbsent ? 'not stored' : isPart ? 'stored in part' : 'stored'}`);
     if (verdict !== 'unknown' && answer?.doubted) count('in doubt, then settled by a repeat');
@@ -114,10 +177,18 @@ export function audit({ operations, answers, heard }: History, stored: Stored) {
   for (const id of unexplained)
     problems.push(`Event ${id} announced something that is not stored.`);
   count('entries', entries.length);
+  count('limits: windows that began', entries.filter((it) => it.startsWindow).length);
   return {
-    problems: [...problems, ...money.problems, ...wallets.problems],
+    problems: [
+      ...problems,
+      ...[money, wallets, limits, freezes, charges, revenue, dates, drops].flatMap(
+        (it) => it.problems,
+      ),
+    ],
     counts,
     balances: wallets.balances,
     summaries: money.summaries,
+    revenue: revenue.sums,
+    turnovers: dates.turnovers,
   };
 }

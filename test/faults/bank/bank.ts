@@ -24,7 +24,12 @@ export type Database = Pick<ServerSpec, 'type' | 'url'>;
 export type Listener = (eventId: string, owner: string) => unknown;
 
 /** An application with the ledger and one metered route, on a free loopback port. */
-export async function bootBank({ type, url }: Database, outbox: boolean, listener?: Listener) {
+export async function bootBank(
+  { type, url }: Database,
+  outbox: boolean,
+  listener?: Listener,
+  clock?: () => Date,
+) {
   const credits = {
     decimals: 0,
     overdraftLimit: OVERDRAFT,
@@ -34,7 +39,12 @@ export async function bootBank({ type, url }: Database, outbox: boolean, listene
     imports: [
       TypeOrmModule.forRoot({ type, url, retryAttempts: 0 }),
       EventEmitterModule.forRoot(),
-      CashflowModule.forRoot({ credits, lockTimeoutMs: LOCK_TIMEOUT_MS, events: { outbox } }),
+      CashflowModule.forRoot({
+        credits,
+        clock,
+        lockTimeoutMs: LOCK_TIMEOUT_MS,
+        events: { outbox },
+      }),
     ],
     controllers: [MeteredController],
   })

@@ -2,10 +2,11 @@ import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { COMMIT, type Mishap, ONE_STATEMENT_WRITE } from '../../support/fault-proxy';
 import { LOCK_TIMEOUT_MS } from './bank';
+import { pick } from './chance';
 import { LAST_ROW, MARKS, POINTS } from './operations';
 import type { Span } from './timeouts';
+import type { Order } from './worker';
 import type { WorkerProcess } from './worker-process';
-import { pick } from './workload';
 
 /** By name. Each resolves only once it has struck and has been undone. */
 export type Faults = Record<string, () => Promise<void>>;
@@ -15,13 +16,28 @@ const writeWith = (text: string) =>
 
 /** The relay removes a bundle once its events are delivered, or have rows of their own. */
 const BUNDLE_REMOVAL = /DELETE[^]*cashflow_outbox_bundles/;
+/** Only the mark, since a large write comes in pieces, and a close is too rare to wait for the next. */
+const CLOSE = new RegExp(MARKS.close);
 const ERASURE = /description = NULL/;
+
+/** Gives the order again and again, until what it brings about has met its trap. */
+function ordering<T>(worker: WorkerProcess, order: Order | undefined, trapped: Promise<T>) {
+  if (!order) return trapped;
+  worker.tell(order);
+  const again = setInterval(() => worker.tell(order), 30_000);
+  return trapped.finally(() => clearInterval(again));
+}
 
 /**
  * Each strikes one worker. Several can be under way at once, but never two on the same worker.
  * @param onDelay Hears how long a statement was held back, while its transaction kept its locks.
+ * @param isLong Adds the faults that a short round has no time for.
  */
-export function workerFaults(workers: WorkerProcess[], onDelay: (delay: Span) => void): Faults {
+export function workerFaults(
+  workers: WorkerProcess[],
+  onDelay: (delay: Span) => void,
+  isLong: boolean,
+): Faults {
   const struck = new Set<WorkerProcess>();
   const onOneOf =
     (among: WorkerProcess[], strike: (worker: WorkerProcess) => unknown) => async () => {
@@ -31,9 +47,9 @@ export function workerFaults(workers: WorkerProcess[], onDelay: (delay: Span) =>
       await strike(worker);
       struck.delete(worker);
     };
-  const trap = (among: WorkerProcess[], statement: RegExp, mishap: Mishap) =>
-    onOneOf(among, async ({ proxy }) => {
-      const sprung = await proxy.trap(statement, mishap);
+  const trap = (among: WorkerProcess[], statement: RegExp, mishap: Mishap, order?: Order) =>
+    onOneOf(among, async (worker) => {
+      const sprung = await ordering(worker, order, worker.proxy.trap(statement, mishap));
       if (mishap !== 'delay') return;
       const fromMs = Date.now();
       await sleep(randomInt(LOCK_TIMEOUT_MS * 1.5));
@@ -61,15 +77,9 @@ export function workerFaults(workers: WorkerProcess[], onDelay: (delay: Span) =>
   const alone = workers.filter((it) => !sharing.includes(it));
 
   return {
-    'write of an import: lost, then no connection': onOneOf(sharing, (worker) => {
-      const order = () => worker.tell('make a large import');
-      order();
-      // The fault has not happened until a last row has met its trap.
-      const again = setInterval(order, 30_000);
-      return cutOff(worker, new RegExp(LAST_ROW), 'lose-request').finally(() =>
-        clearInterval(again),
-      );
-    }),
+    'write of an import: lost, then no connection': onOneOf(sharing, (worker) =>
+      ordering(worker, 'make a large import', cutOff(worker, new RegExp(LAST_ROW), 'lose-request')),
+    ),
     'write: reply lost, then no connection': cutOffAfter(alone, ONE_STATEMENT_WRITE),
     'worker killed with SIGKILL': onOneOf(workers, (it) => it.kill().then(() => it.start())),
     "all of a worker's connections cut": onOneOf(workers, ({ proxy }) => proxy.cutAll()),
@@ -83,5 +93,9 @@ export function workerFaults(workers: WorkerProcess[], onDelay: (delay: Span) =>
     'write of a post: lost': trap(alone, writeWith(POINTS), 'lose-request'),
     'erasure: reply lost': trap(workers, ERASURE, 'lose-reply'),
     ...everyMishap('removal of a bundle', withOutbox, BUNDLE_REMOVAL),
+    ...(isLong && {
+      'write of a close: reply lost': trap(workers, CLOSE, 'lose-reply', 'close a period'),
+      'write of a close: delivered late': trap(workers, CLOSE, 'delay', 'close a period'),
+    }),
   };
 }

@@ -1,6 +1,9 @@
 import { ESTIMATE, importedAmounts, isImportedItem, type Operation, POINTS } from './operations';
 
-/** The entries that an operation must leave, each as `owner[/wallet] kind signedAmount`. */
+/**
+ * The entries that an operation must leave, each as `owner[/wallet] kind signedAmount`. Of a charge,
+ * it is only the payment.
+ */
 export function linesOf(operation: Operation): string[] {
   const { kind, owner, other, amount, hold, reversed, alarms } = operation;
   const transfer = [`${owner} transfer ${-amount}`, `${other} transfer ${amount}`];
@@ -24,6 +27,19 @@ export function linesOf(operation: Operation): string[] {
       return [`${owner} allowance 0`, `${owner} add ${amount}`];
     case 'cancel':
       return [`${owner} expire ${-2 * amount}`, `${owner} allowance 0`];
+    case 'charge':
+      return [`${owner} deduct ${-amount}`];
+    case 'freeze':
+    case 'unfreeze':
+      return [owner, owner, `${owner}/${POINTS}`].map((it) => `${it} controls 0`);
+    case 'close':
+      return ['close'];
+    case 'drop':
+      return linesOf(operation.saved!).flatMap((line) => {
+        const [owner, kind, amount] = line.split(' ');
+        return kind === 'item' || kind === 'counter' ? `${owner} drop ${-Number(amount)}` : [];
+      });
+    case 'limit':
     case 'controls':
       return [`${owner} controls 0`];
     case 'watch':

@@ -12,9 +12,11 @@ export interface Answer {
   detail: string;
   /** Whether some try's outcome was unknown, so that its events may have been missed. */
   doubted: boolean;
+  /** When it was given. Whatever it tells of was committed by then. */
+  atMs?: number;
 }
 
-export type LogRecord = { began: Operation } | Answer | { heard: string };
+export type LogRecord = { began: Operation } | Answer | { heard: string } | { ran: string };
 
 /** Each record has reached the operating system when the call returns, so it survives SIGKILL. */
 export function openLog(folder: string, writer: string) {
@@ -32,18 +34,27 @@ export interface History {
   answers: Map<string, Answer>;
   /** How often each event was handled. */
   heard: Map<string, number>;
+  /** How often the work of each charge has started. */
+  runs: Map<string, number>;
 }
 
 /** What one writer, or else all of them, logged about a branch. */
 export function readLogs(folder: string, branch: number, writer?: string): History {
   const start = writer ? `${branch}.${writer}.` : `${branch}.`;
   const names = readdirSync(folder).filter((name) => name.startsWith(start));
-  const history: History = { operations: new Map(), answers: new Map(), heard: new Map() };
+  const history: History = {
+    operations: new Map(),
+    answers: new Map(),
+    heard: new Map(),
+    runs: new Map(),
+  };
   for (const name of names) {
     for (const line of readFileSync(join(folder, name), 'utf8').split('\n').slice(0, -1)) {
       const record = JSON.parse(line) as LogRecord;
       if ('began' in record) history.operations.set(record.began.id, record.began);
       else if ('answered' in record) history.answers.set(record.answered, record);
+      else if ('ran' in record)
+        history.runs.set(record.ran, (history.runs.get(record.ran) ?? 0) + 1);
       else history.heard.set(record.heard, (history.heard.get(record.heard) ?? 0) + 1);
     }
   }

@@ -19,7 +19,7 @@ export function auditMoney(operations: Map<string, Operation>, entries: StoredEn
     accounts.set(owner, { total: total + amount, waiting });
     if (staysPending(operation))
       waiting.set(transactionId, (waiting.get(transactionId) ?? 0) + amount);
-    if (kind === 'available') waiting.delete(operation.batchId ?? '');
+    if (kind === 'available' || kind === 'drop') waiting.delete(operation.batchId ?? '');
 
     let pending = 0;
     for (const net of waiting.values()) pending += Math.max(net, 0);

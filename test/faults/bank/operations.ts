@@ -3,7 +3,15 @@ import type { IfShort } from 'nestjs-cashflow';
 /** Amounts are whole credits, and the wallet may go this far below zero. */
 export const OVERDRAFT = 20;
 
+export const DAY_MS = 86_400_000;
+
 export const MAX_RENEWAL_DELAY_MS = 1000;
+
+/** So short that a charge which a fault has cut off can run again during the round. */
+export const CHARGE_HOLD_MS = 5000;
+
+/** What each paid credit costs. Buyers have no other credit, so their balance tells what is deferred. */
+export const CENTS_A_CREDIT = 7;
 
 export interface Role {
   name: string;
@@ -68,7 +76,7 @@ export const BUSY_ROLES = ROLES.map((role): Role =>
 export const POINTS = 'points';
 
 /** An operation's id starts with one of these if it applies, so that a trap can pick its write. */
-export const MARKS = { joined: 'tx-', crowded: 'gr-' };
+export const MARKS = { joined: 'tx-', crowded: 'gr-', close: 'cp-' };
 /** Follows the id in the description of an import's last row. */
 export const LAST_ROW = 'last-row';
 
@@ -106,9 +114,21 @@ export interface Operation {
     | 'cancel'
     | 'metered'
     | 'import'
-    | 'erase';
+    | 'erase'
+    | 'limit'
+    | 'freeze'
+    | 'unfreeze'
+    | 'charge'
+    | 'close'
+    | 'drop';
+  /** Its owner is a team, a buyer or one who is often frozen, or it is a batch for an earlier date. */
+  topic?: 'under limits' | 'paid credit' | 'near freezes' | 'backdated';
   /** It has an idempotency key, or like an import or an erasure needs none to be repeated. */
   keyed: boolean;
+  /** The key, if that is the id of another operation. */
+  key?: string;
+  /** It races or repeats another operation, or is meant to be refused. Nothing follows it. */
+  isEcho?: boolean;
   outbox: boolean;
   owner: string;
   other: string;
@@ -123,8 +143,21 @@ export interface Operation {
   renewsAtMs?: number;
   /** For a payout, or a cashOut, which is a post that pays out as points. */
   minimum?: number;
-  /** For a delivery: the pending batch of a sale or a post. */
+  /** For a delivery or a drop. */
   batchId?: string;
+  /** The operation that saved that batch. */
+  saved?: Operation;
+  /** Who spends. On a limit it is 'each', or left out for the whole wallet. */
+  actor?: string;
+  /** For a limit: where one of its daily windows ends. */
+  resetsAtMs?: number;
+  /** For a freeze or its lifting. */
+  reason?: string;
+  /** For a charge whose work throws. */
+  fails?: boolean;
+  effective?: { atMs: number; ifClosed: 'throw' | 'defer' };
+  /** For a close. */
+  beforeMs?: number;
   /** For a deduct, a capture or a reversal. */
   ifShort?: IfShort;
   /** For a refund. */
@@ -137,6 +170,12 @@ export interface Operation {
   /** For an owner who ends with an erasure: what it has done so far, and the id that each returned. */
   past?: { operation: Operation; doneId: string }[];
 }
+
+export const keyOf = ({ id, key }: Operation) => key ?? id;
+
+/** Whether this entry of it pays for work that is done, which neither a freeze nor the floor stops. */
+export const paysForWork = ({ kind }: Operation, entryKind: string) =>
+  (kind === 'metered' || kind === 'charge') && entryKind === 'deduct';
 
 /** Its batch waits for a delivery, since its `availableAt` is far off. */
 export const staysPending = ({ kind }: Operation) => kind === 'sale' || kind === 'post';

@@ -1,18 +1,22 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fromRows } from 'nestjs-cashflow/import';
 import { BalanceItem, type Direction, type Owner, ref } from 'nestjs-cashflow';
 import { type Bank, customer } from './bank';
 import { callMetered } from './metered';
 import {
   branchOf,
+  CENTS_A_CREDIT,
+  CHARGE_HOLD_MS,
+  DAY_MS,
   importedAmounts,
   isImportedItem,
+  keyOf,
   LARGE_IMPORT,
   LAST_ROW,
   type Operation,
   POINTS,
 } from './operations';
 
-const DAY_MS = 86_400_000;
 const FAR_OFF = '2999-01-01';
 
 class Line extends BalanceItem {
@@ -26,6 +30,9 @@ class Line extends BalanceItem {
 }
 
 export class RolledBack extends Error {}
+export class WorkFailed extends Error {}
+/** The answer of a drop or a delivery that found nothing to do. */
+export class AlreadyDropped extends Error {}
 
 /** Half of the rows have an id, and the others are known by their content. */
 function rowsOf(operation: Operation) {
@@ -39,23 +46,31 @@ function rowsOf(operation: Operation) {
   }));
 }
 
-/** Makes the calls of one operation, and returns the id of an entry, transaction or new owner of it. */
-export async function perform(t: Bank, operation: Operation): Promise<string> {
+/**
+ * Makes the calls of one operation, and returns the id of an entry, transaction or new owner of it.
+ * @param onWork Hears when the work of a charge starts.
+ */
+export async function perform(t: Bank, operation: Operation, onWork?: () => void): Promise<string> {
   const { id, kind, keyed, amount, priority, hold, reversed, renewsAtMs, minimum, batchId } =
     operation;
-  const { ifShort, deductId, controls, rows, past } = operation;
+  const { ifShort, deductId, controls, rows, past, topic, effective, reason } = operation;
   const [owner, other] = [customer(operation.owner), customer(operation.other)];
-  const details = { description: id, idempotencyKey: keyed ? id : undefined };
+  const note = { description: id, idempotencyKey: keyed ? keyOf(operation) : undefined };
+  const details = { ...note, actor: operation.actor ? ref('member', operation.actor) : undefined };
   const batchOf = (...items: Line[]) => {
     const batch = t.balances.for(owner).currency('USD');
     if (keyed && kind !== 'post' && kind !== 'cashOut') batch.idempotencyKey(id);
     if (amount % 5 === 0) batch.reference(ref('order', id));
+    if (effective) batch.effectiveAt(new Date(effective.atMs), { ifClosed: effective.ifClosed });
     return batch.insert(...items.map((it) => it.withMetadata({ id })));
   };
   const payout = () => batchOf(new Line('debit', amount, 'bank')).minimumBalance(minimum!);
   switch (kind) {
-    case 'add':
-      return (await t.credits.add(owner, amount, { ...details, priority })).id;
+    case 'add': {
+      const price = { amount: CENTS_A_CREDIT * amount, currency: 'USD' };
+      const paid = topic === 'paid credit' ? price : undefined;
+      return (await t.credits.add(owner, amount, { ...details, priority, paid })).id;
+    }
     case 'deduct':
       return (await t.credits.deduct(owner, amount, { ...details, ifShort })).id;
     case 'refund':
@@ -93,6 +108,31 @@ export async function perform(t: Bank, operation: Operation): Promise<string> {
     case 'controls':
       await t.credits.setControls(owner, { ...details, ...controls });
       return owner.id;
+    case 'limit': {
+      const whom = operation.actor ? ({ name: 'member', actor: 'each' } as const) : {};
+      const anchor = new Date(operation.resetsAtMs!);
+      await t.credits.setLimit(owner, { ...note, ...whom, amount, every: 'day', anchor });
+      return owner.id;
+    }
+    case 'freeze':
+    case 'unfreeze': {
+      const reasons = await t.ledger[kind](owner, { ...details, reason });
+      return reasons.includes(reason!) === (kind === 'freeze') ? owner.id : String(reasons);
+    }
+    case 'charge':
+      return t.credits.charge(
+        owner,
+        { ...details, amount, holdForMs: CHARGE_HOLD_MS },
+        async () => {
+          onWork?.();
+          await sleep(3 * amount);
+          if (operation.fails) throw new WorkFailed();
+          return owner.id;
+        },
+      );
+    case 'close':
+      await t.ledger.closePeriod({ ...details, before: new Date(operation.beforeMs!) });
+      return owner.id;
     case 'watch':
       await t.ledger.post(
         ({ credits }) => [
@@ -128,8 +168,12 @@ export async function perform(t: Bank, operation: Operation): Promise<string> {
           .save()
       ).batchId();
     case 'delivery':
-      // Nobody else delivers this batch, so the audit rejects the other answer.
-      return (await t.balances.makeAvailable(batchId!, details)) ? owner.id : 'not pending';
+      // Nobody else delivers this batch.
+      if (await t.balances.makeAvailable(batchId!, details)) return owner.id;
+      throw new AlreadyDropped();
+    case 'drop':
+      if (await t.balances.dropBatch(batchId!, details)) return owner.id;
+      throw new AlreadyDropped();
     case 'payout':
       return (await payout().save()).batchId();
     // In both posts, the step that may be refused comes last, when there is most to undo.

@@ -5,16 +5,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { FaultProxy } from '../../support/fault-proxy';
 import type { ServerProcess } from '../../support/own-servers';
 import { bootBank } from './bank';
+import { pick } from './chance';
 import { workerFaults } from './faults';
 import { inspect } from './inspect';
 import { openLog } from './log';
-import type { Role } from './operations';
+import type { Operation, Role } from './operations';
 import { perform } from './perform';
 import { disasters, restarts, type Site } from './server-faults';
 import { explainTimeouts, type Span } from './timeouts';
 import type { Progress } from './worker';
 import { WorkerProcess } from './worker-process';
-import { firstGrants } from './workload';
+import { openingOf } from './workload';
 
 /** A round goes on until it has had both its operations and its faults, and each kind of fault. */
 export interface RoundSize {
@@ -32,12 +33,14 @@ export interface RoundSize {
 
 const STEP_TIMEOUT_MS = 180_000;
 const FAULTS_AT_ONCE = 3;
+/** A close sums the whole ledger. */
+const FAULTS_A_CLOSE = 10;
 const OPERATIONS_A_BRANCH = 25_000;
 
 async function openBranch({ spec }: ServerProcess, folder: string, branch: number) {
   const log = openLog(folder, 'opening');
   const t = await bootBank(spec, false, (heard, owner) => log(owner, { heard }));
-  const grants = firstGrants(branch).map(async (operation) => {
+  const open = async (operation: Operation) => {
     log(operation.owner, { began: operation });
     const detail = await perform(t, operation);
     log(operation.owner, {
@@ -46,8 +49,12 @@ async function openBranch({ spec }: ServerProcess, folder: string, branch: numbe
       detail,
       doubted: false,
     });
-  });
-  await Promise.all(grants).finally(() => t.app.close());
+  };
+  try {
+    for (const stage of openingOf(branch)) await Promise.all(stage.map(open));
+  } finally {
+    await t.app.close();
+  }
 }
 
 class Round {
@@ -90,10 +97,14 @@ class Round {
     }
   }
 
-  onProgress({ decided, timeouts, stalls }: Progress) {
+  onProgress({ decided, timeouts, stalls, rivals }: Progress, from: WorkerProcess) {
     this.decided += decided;
     this.timeouts.push(...timeouts);
     this.stalls.push(...stalls);
+    const others = this.workers.filter(
+      (it) => it !== from && it.role.accounts === from.role.accounts,
+    );
+    for (const rival of rivals) (others.length > 0 ? pick(others) : from).tell({ rival });
   }
 
   someProgress() {
@@ -116,7 +127,11 @@ class Round {
   private async strikeAll() {
     const { size, underWay } = this;
     const ofServer = { ...restarts(this), ...(size.disasters && disasters(this)) };
-    const ofWorkers = workerFaults(this.workers, (delay) => this.holdUps.push(delay));
+    const ofWorkers = workerFaults(
+      this.workers,
+      (delay) => this.holdUps.push(delay),
+      size.disasters,
+    );
     const faults = Object.entries({ ...ofWorkers, ...ofServer }).filter(
       ([name]) => size.only?.test(name) ?? true,
     );
@@ -130,6 +145,7 @@ class Round {
       const isAlone = name in ofServer;
       await atMost(isAlone ? 0 : FAULTS_AT_ONCE - 1);
       await this.workUntil((size.operations * (index + 1)) / (total + 1));
+      if (index % FAULTS_A_CLOSE === 0) pick(this.workers).tell('close a period');
       const fromMs = Date.now();
       const fault: Promise<void> = this.step(name, strike()).then(() => {
         if (isAlone) this.holdUps.push({ name, fromMs, toMs: Date.now() });

@@ -1,4 +1,4 @@
-import { type Operation, OVERDRAFT } from './operations';
+import { type Operation, OVERDRAFT, paysForWork } from './operations';
 import type { StoredEntry } from './stored';
 
 interface Wallet {
@@ -10,7 +10,7 @@ interface Wallet {
 /** What is wrong with a debit, given the wallet as it stood just before. */
 function faultOf({ kind, amount }: StoredEntry, operation: Operation, wallet: Wallet) {
   const held = operation.hold?.amount ?? 0;
-  const isFree = operation.kind === 'metered' && kind === 'deduct';
+  const isFree = paysForWork(operation, kind);
   if (isFree || kind === 'expire' || operation.amount <= held) return undefined;
   if (wallet.frozen && kind !== 'reverse') return 'spent from a frozen wallet';
   if (operation.ifShort === 'debt') return undefined;

@@ -11,7 +11,7 @@ interface Place {
   folder: string;
   /** Where the workload is now. */
   branch: number;
-  onProgress(progress: Progress): void;
+  onProgress(progress: Progress, from: WorkerProcess): void;
   /** The process ended without being told to. */
   onFailure(error: Error): void;
 }
@@ -41,7 +41,7 @@ export class WorkerProcess {
     const child = fork(join(__dirname, 'worker.ts'), [JSON.stringify(setup)]);
     this.child = child;
     this.exited = once(child, 'exit');
-    child.on('message', (progress: Progress) => place.onProgress(progress));
+    child.on('message', (progress: Progress) => place.onProgress(progress, this));
     child.on('exit', (code, signal) => {
       if (code !== 0 && !child.killed) {
         place.onFailure(new Error(`Worker ${role.name} ended with ${code ?? signal}.`));
@@ -50,8 +50,9 @@ export class WorkerProcess {
     await once(child, 'message');
   }
 
+  /** A process that has just been killed misses it. */
   tell(order: Order) {
-    this.child?.send(order);
+    this.child?.send(order, () => undefined);
   }
 
   async kill() {

@@ -1,6 +1,8 @@
-import { randomInt, randomUUID } from 'node:crypto';
+import { randomInt } from 'node:crypto';
 import { times } from '../../support/outcomes';
+import { chance, echoOf, newId, pick } from './chance';
 import {
+  DAY_MS,
   ESTIMATE,
   MARKS,
   MAX_RENEWAL_DELAY_MS,
@@ -10,12 +12,17 @@ import {
   ROLES,
   staysPending,
 } from './operations';
+import {
+  crowdedTeam,
+  followUpInTopic,
+  openingOfTopics,
+  randomInTopic,
+  TOPIC_SHARES,
+} from './topics';
 
 /** The first accounts of each kind have too many open grants for their row, and so a checkpoint. */
 const CROWDED_ACCOUNTS = 3;
 const GRANTS_AT_FIRST = 40;
-
-const newId = (mark = '') => mark + randomUUID().slice(mark.length);
 
 /** How often a client starts with each. The other kinds follow from these. */
 const SHARES = {
@@ -37,19 +44,22 @@ const SHARES = {
   import: 1,
   erase: 1,
 };
-const KINDS = Object.entries(SHARES).flatMap(([kind, share]) =>
-  times(share, () => kind as Operation['kind']),
-);
 
-export const chance = (percent: number) => randomInt(100) < percent;
-export const pick = <T>(items: readonly T[]) => items[randomInt(items.length)]!;
+type Start = Operation['kind'] | keyof typeof TOPIC_SHARES;
+
+const STARTS = Object.entries({ ...SHARES, ...TOPIC_SHARES }).flatMap(([start, share]) =>
+  times(share, () => start as Start),
+);
+const isTopic = (start: Start): start is keyof typeof TOPIC_SHARES => start in TOPIC_SHARES;
+
 const anyIfShort = () => pick([undefined, undefined, undefined, 'partial', 'debt'] as const);
 
 export function randomOperation(
   { outbox, accounts, accountCount, sellers }: Role,
   branch: number,
-  kind = pick(KINDS),
+  start = pick(STARTS),
 ): Operation {
+  const kind = isTopic(start) ? 'deduct' : start;
   const account = (index: number) => `${branch}.${accounts}-${index}`;
   const index = randomInt(chance(3) ? CROWDED_ACCOUNTS : accountCount);
   const isCrowded = index < CROWDED_ACCOUNTS;
@@ -64,6 +74,7 @@ export function randomOperation(
     other: account(randomInt(accountCount)),
     amount: randomInt(1, most + 1),
   };
+  if (isTopic(start)) return randomInTopic(start, { ...operation, id: newId() }, accounts);
   const ofSeller = () => ({ ...operation, id: newId(), owner: account(randomInt(sellers)) });
   const ofNewOwner = (id = newId()) => ({ ...operation, id, owner: `${branch}.new-${id}` });
   switch (kind) {
@@ -100,6 +111,8 @@ export function randomOperation(
       return ofNewOwner();
     case 'metered':
       return { ...ofNewOwner(), keyed: false, amount: pick([ESTIMATE - 3, ESTIMATE + OVERDRAFT]) };
+    case 'close':
+      return { ...ofNewOwner(newId(MARKS.close)), keyed: true, beforeMs: Date.now() - DAY_MS };
     case 'import':
       return { ...ofNewOwner(), keyed: true, rows: 4 };
     case 'erase':
@@ -109,27 +122,52 @@ export function randomOperation(
   }
 }
 
-export const crowdedOwners = (branch: number) =>
-  [...new Set(ROLES.map((role) => role.accounts))].flatMap((accounts) =>
-    times(CROWDED_ACCOUNTS, (index) => `${branch}.${accounts}-${index}`),
-  );
+const prefixesIn = (branch: number) => [...new Set(ROLES.map((it) => `${branch}.${it.accounts}`))];
+
+const crowdedByGrants = (branch: number) =>
+  prefixesIn(branch).flatMap((prefix) => times(CROWDED_ACCOUNTS, (index) => `${prefix}-${index}`));
+
+export const crowdedOwners = (branch: number) => [
+  ...crowdedByGrants(branch),
+  ...prefixesIn(branch).map(crowdedTeam),
+];
 
 /** They are spent after the grants that the workers add. */
-export const firstGrants = (branch: number) =>
-  crowdedOwners(branch).flatMap((owner) =>
+const firstGrants = (branch: number) =>
+  crowdedByGrants(branch).flatMap((owner) =>
     times(GRANTS_AT_FIRST, (): Operation => {
       const grant = { owner, other: owner, amount: 1000, priority: 10 };
       return { id: newId(), kind: 'add', keyed: false, outbox: false, ...grant };
     }),
   );
 
+/** What a new branch gets before the workers come. Each stage needs the one before it. */
+export function openingOf(branch: number) {
+  const topics = prefixesIn(branch).map(openingOfTopics);
+  return [
+    [...firstGrants(branch), ...topics.flatMap(({ setUp }) => setUp)],
+    topics.flatMap(({ firstSpending }) => firstSpending),
+  ];
+}
+
+/** What another caller does at the same time, in another process if the accounts are shared. */
+export function rivalOf(operation: Operation): Operation | undefined {
+  const { id, kind, isEcho, saved } = operation;
+  if (isEcho) return undefined;
+  if (kind === 'charge' && chance(80)) return echoOf(operation, { key: id, fails: false });
+  if (kind === 'delivery' && chance(15)) return echoOf(operation, { kind: 'drop' });
+  if (kind !== 'drop' || chance(50)) return undefined;
+  return echoOf(operation, { kind: staysPending(saved!) && chance(50) ? 'delivery' : 'drop' });
+}
+
 const TOWARDS_ERASURE: Operation['kind'][] = ['transfer', 'batch', 'erase'];
 
 /** What a client does next, once it knows the id of what it did. */
 export function followUpOf(done: Operation, doneId: string): Operation | undefined {
-  const { kind, keyed, outbox, owner, other, amount, past } = done;
+  const { kind, keyed, outbox, owner, other, amount, past, topic } = done;
+  if (done.isEcho) return undefined;
   const next = (kind: Operation['kind'], more?: Partial<Operation>): Operation => {
-    return { id: newId(), kind, keyed, outbox, owner, other, amount, ...more };
+    return { id: newId(), kind, keyed, outbox, owner, other, amount, topic, ...more };
   };
   if (past) {
     const step = TOWARDS_ERASURE[past.length];
@@ -137,7 +175,11 @@ export function followUpOf(done: Operation, doneId: string): Operation | undefin
       step && next(step, { past: [...past, { operation: { ...done, past: undefined }, doneId }] })
     );
   }
-  if (staysPending(done)) return chance(60) ? next('delivery', { batchId: doneId }) : undefined;
+  const ofBatch = { batchId: doneId, saved: done, topic: undefined };
+  if (staysPending(done) && chance(60)) return next('delivery', ofBatch);
+  if (staysPending(done) || kind === 'batch')
+    return chance(kind === 'batch' ? 8 : 30) ? next('drop', ofBatch) : undefined;
+  if (topic) return followUpInTopic(done, doneId, next);
   switch (kind) {
     case 'hold': {
       const ifShort = anyIfShort();
@@ -162,7 +204,7 @@ export function followUpOf(done: Operation, doneId: string): Operation | undefin
     case 'add': {
       // Closing a grant that is partly spent would make expiries, which the audit cannot foresee.
       const ifShort = done.priority ? undefined : anyIfShort();
-      return chance(20)
+      return chance(30)
         ? next('reverse', { ifShort, reversed: { id: doneId, isTransfer: false } })
         : undefined;
     }
