@@ -42,7 +42,7 @@ const STATUSES = {
   404: 'HoldNotFound CreditNotFound BalanceItemNotFound',
   409: `IdempotencyConflict HoldSettled HoldExpired RefundExceeded ReversalExceeded
     DuplicateBalanceItem ChargeInProgress AlreadyCharged OwnerHasMoney PeriodClosed MaximumBalance
-    BalanceItemLimit CurrencyMismatch BatchAlreadySaved TransactionConflict`,
+    BalanceItemLimit CurrencyMismatch BatchAlreadySaved FinalBatch TransactionConflict`,
   429: 'SpendingLimit',
   500: 'CashflowConfiguration BalanceNotSet CircularAmount TransactionEnded Storage CommitOutcomeUnknown',
   503: 'LockTimeout LedgerUnavailable',

@@ -1,3 +1,4 @@
+import { unlessThrown } from '../../errors/fallbacks';
 import type { Entry } from '../../journal/model/entry';
 import { newId } from '../../journal/model/ids';
 import type { DbWork, EventKey } from '../../journal/ports/journal-store';
@@ -10,7 +11,7 @@ import type {
 } from '../../journal/ports/outbox-store';
 import { type OwnedEntryRow, toOwnedEntries } from '../journal/entry-rows';
 import type { SqlReader } from '../journal/sql-reader';
-import { insertInto, selectList, unlessDamaged } from '../sql/columns';
+import { insertInto, selectList } from '../sql/columns';
 import { chunksOf, findsRow, query, raw, type Sql, sql } from '../sql/sql';
 import {
   BUNDLE_COLUMNS,
@@ -152,7 +153,7 @@ export class SqlOutbox implements OutboxStore {
     const groups = new Map<string, OwnedEntryRow[]>(values.map((value) => [value, []]));
     for (const row of rows) groups.get(field === 'id' ? row.id : row.transaction_id)?.push(row);
     for (const [value, group] of groups) {
-      const entries = unlessDamaged(() => toOwnedEntries(group));
+      const entries = unlessThrown(() => toOwnedEntries(group));
       if (entries) found.set(value, entries);
     }
     return found;

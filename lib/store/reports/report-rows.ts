@@ -1,9 +1,10 @@
+import { unlessThrown } from '../../errors/fallbacks';
 import { decodeData } from '../../features';
 import type { Direction } from '../../journal/model/entry';
 import type { Side, StoredAccount, StoredEntry, Sum } from '../../journal/ports/report-reader';
 import { ENTRY_COLUMNS, type EntryRow, toEntry } from '../journal/entry-rows';
 import { type AccountRow, type HeadRow, toAccount, toHead } from '../journal/head-rows';
-import { type Column, unlessDamaged } from '../sql/columns';
+import type { Column } from '../sql/columns';
 import type { ColumnType } from '../sql/dialect';
 
 // A report must get past a damaged row, so nothing here throws on one.
@@ -34,12 +35,12 @@ export function columnsNamed(...names: string[]): Column<never>[] {
 export type StoredAccountRow = AccountRow & HeadRow;
 
 export function toStoredAccount(row: StoredAccountRow): StoredAccount {
-  const account = unlessDamaged(() => toAccount(row));
+  const account = unlessThrown(() => toAccount(row));
   return {
     ownerKey: row.owner_key,
     wallet: row.wallet,
     account,
-    head: account && unlessDamaged(() => toHead(row, account)),
+    head: account && unlessThrown(() => toHead(row, account)),
     seq: Number(row.seq),
   };
 }
@@ -66,7 +67,7 @@ export const SIDE_COLUMNS = columnsNamed(
 );
 
 export function toSide(row: EntryRow): Side {
-  const data = unlessDamaged(() => (row.terms ? decodeData(row.terms, row.wallet) : null));
+  const data = unlessThrown(() => (row.terms ? decodeData(row.terms, row.wallet) : null));
   return {
     ...toSum({ ...row, currency: row.currency ?? null }, BigInt(row.amount)),
     ownerKey: row.owner_key,

@@ -37,15 +37,6 @@ export function insertInto<T>(
   return sql`INSERT INTO ${table} (${names}) VALUES ${new Sql(texts, values)}`;
 }
 
-/** Undefined if decoding throws, for a reader that must get past a damaged row. */
-export function unlessDamaged<T>(decode: () => T): T | undefined {
-  try {
-    return decode();
-  } catch {
-    return undefined;
-  }
-}
-
 /** After encoding, this is still well inside MariaDB's default `max_allowed_packet` of 16 MiB. */
 const MAX_STATEMENT_CHARACTERS = 500_000;
 

@@ -5,13 +5,13 @@ import {
   StorageException,
   TransactionEndedException,
 } from '../../../errors';
+import { unlessThrown } from '../../../errors/fallbacks';
 import type { Head } from '../../../journal/model/head';
 import type { DbWork, Proposal, Verdict } from '../../../journal/ports/journal-store';
 import { lookupCondition, lookupTable, sizeOfEntry } from '../../journal/entry-rows';
 import { type HeadRow, headsOf, isAmong } from '../../journal/head-rows';
 import type { SqlReader } from '../../journal/sql-reader';
 import { insertsOf } from '../../journal/sql-writer';
-import { unlessDamaged } from '../../sql/columns';
 import { bytes, join, query, raw, type Sql, sql } from '../../sql/sql';
 import { errnoOf, StatementTooLong } from './mysql-driver';
 import {
@@ -67,7 +67,7 @@ export class MysqlProposals {
       throw new CommitOutcomeUnknownException(new Error('the answer has no status and no head'));
     }
     const accounts = before.map((head) => head.account);
-    const current = unlessDamaged(() => headsOf(rows as HeadRow[], accounts));
+    const current = unlessThrown(() => headsOf(rows as HeadRow[], accounts));
     // The locked write that follows will report whose head is damaged.
     if (!current) return 'declined';
     const heads = current.filter(({ hash }, index) => hash !== before[index]?.hash);

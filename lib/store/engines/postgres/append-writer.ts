@@ -3,6 +3,7 @@ import {
   LockTimeoutException,
   TransactionConflictException,
 } from '../../../errors';
+import { unlessThrown } from '../../../errors/fallbacks';
 import { show } from '../../../errors/show';
 import type { Head } from '../../../journal/model/head';
 import type {
@@ -19,7 +20,7 @@ import { ENTRY_COLUMNS, sizeOfEntry } from '../../journal/entry-rows';
 import { ACCOUNT_COLUMNS, type HeadRow, headsAmong } from '../../journal/head-rows';
 import type { SqlReader } from '../../journal/sql-reader';
 import { BUNDLE_COLUMNS, BUNDLE_CONTENT } from '../../outbox/outbox-rows';
-import { type Column, statementsOf, unlessDamaged } from '../../sql/columns';
+import { type Column, statementsOf } from '../../sql/columns';
 import { join, query, type Sql, sql } from '../../sql/sql';
 import { AppendFunction } from './append-function';
 import { CONFLICTS, LOCK_NOT_AVAILABLE, QUERY_CANCELED } from './postgres-driver';
@@ -133,7 +134,7 @@ function parseAnswer(text: unknown): Answer {
 /** The other parts are stored by now, so a damaged head is left for the next read to report. */
 function readableHeads(rows: readonly HeadRow[], { before }: Proposal): Head[] {
   const accounts = before.map((head) => head.account);
-  return unlessDamaged(() => headsAmong(rows, accounts)) ?? [];
+  return unlessThrown(() => headsAmong(rows, accounts)) ?? [];
 }
 
 /** The writer of a PostgreSQL server that is not sharded: it writes through `AppendFunction`. */
