@@ -342,6 +342,18 @@ describe.each(twoEngines)('paid changes of a plan on $name', (engine) => {
       });
     });
 
+    it('starts with what is given as used, and carries the excess into later periods', async () => {
+      const it = customer(t);
+      await it.set(1000);
+      expect(await it.on(5).renew(1000, { used: 400, rollover: 50 })).toMatchObject({
+        used: 400,
+        remaining: 650,
+        renewsAt: day(20),
+      });
+      await it.renew(1000, { used: 1300 });
+      expect([await it.balance(), await it.on(20).balance()]).toEqual([0, 700]);
+    });
+
     it("takes a post's key", async () => {
       const { owner } = customer(t);
       const post = (details?: object) =>
@@ -361,6 +373,7 @@ describe.each(twoEngines)('paid changes of a plan on $name', (engine) => {
     [{ renewNow: true }, /needs an idempotencyKey/],
     [{ renewNow: true, when: 'renewal', idempotencyKey: 'k' }, /cannot go with when/],
     [{ renewNow: 'false' }, /renewNow must be true or false/],
+    [{ used: 1 }, /used needs renewNow/],
     [{ prorate: 1 }, /prorate must be true or false/],
   ])('refuses %j, and writes nothing', async (more, message) => {
     const rows = await countRows(t);

@@ -165,6 +165,7 @@ const SET_OPTIONS = [
   'when',
   'prorate',
   'renewNow',
+  'used',
 ];
 
 const nameOf = ({ more: { name = 'default' } }: CheckedDetails): string =>
@@ -200,6 +201,8 @@ function toAskedTerms(details: CheckedDetails, decimals: number): AskedTerms {
       "renewNow cannot go with when: 'renewal'. Leave one of them out.",
     );
   }
+  const used = toUnits(more.used ?? 0, decimals, 'used');
+  if (used > 0n && !renewNow) throw new InvalidInputException('The option used needs renewNow.');
   return {
     name: nameOf(details),
     amount,
@@ -212,5 +215,6 @@ function toAskedTerms(details: CheckedDetails, decimals: number): AskedTerms {
     when,
     prorate: isSet(details, 'prorate'),
     renewNow,
+    used: used > 0n ? used : undefined,
   };
 }

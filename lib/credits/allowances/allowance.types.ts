@@ -44,6 +44,8 @@ export interface AllowanceOptions extends WriteDetails {
    * still counts. Default: false.
    */
   renewNow?: boolean;
+  /** With `renewNow`: what counts as used from the start, as when a period is taken up again. Default: 0. */
+  used?: Amount;
 }
 
 /** Which allowance to cancel, and when. */

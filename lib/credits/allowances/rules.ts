@@ -23,6 +23,7 @@ export interface AskedTerms extends Omit<AllowanceTerms, 'anchorMs' | 'timeZone'
   // These are never false, so that a request without them keeps the fingerprint that is stored.
   readonly prorate: true | undefined;
   readonly renewNow: true | undefined;
+  readonly used: bigint | undefined;
 }
 
 const hasTerms = (a: AllowanceTerms, b: AllowanceTerms): boolean =>
@@ -190,5 +191,6 @@ export function renewedNow(
     carried: current && !prorate ? min(remainingOf(current), terms.rollover) : 0n,
     used: 0n,
   };
-  return last && prorate ? bringing(after, last, usedAheadOfTime(last, nowMs)) : after;
+  const used = (asked.used ?? 0n) + (last && prorate ? usedAheadOfTime(last, nowMs) : 0n);
+  return used > 0n ? bringing(after, last, used) : after;
 }
