@@ -10,7 +10,7 @@ import { type CallParams, type Part, TokenTally } from './token-tally';
 const DEFAULT_OUTPUT_TOKENS = 1000;
 
 const OPTIONS = [
-  ...['owner', 'prices', 'expectedOutputTokens'],
+  ...['owner', 'prices', 'expectedOutputTokens', 'inputMargin'],
   ...['ifShort', 'holdForMs', 'actor', 'description', 'metadata'],
 ];
 
@@ -25,6 +25,11 @@ export interface ChargeTokensOptions extends ChargeDetails {
    * output has begun pays for at least this many. Default: 1,000.
    */
   expectedOutputTokens?: number;
+  /**
+   * How many times the estimated prompt to hold. With 4, that is a token for each byte of its text,
+   * which covers even text that was made to be dense. It changes no payment. Default: 1.
+   */
+  inputMargin?: number;
 }
 
 /** What `wrapLanguageModel` takes as `middleware`, in versions 6 and 7 of the `ai` package. */
@@ -114,7 +119,8 @@ class ModelCall {
   private charged<Result>(work: () => Promise<Result>): Promise<Result> {
     const { owner, ifShort, holdForMs, actor, description, metadata } = this.options;
     const { abortSignal, maxOutputTokens: output = this.expectedOutput } = this.params;
-    const estimate = priceTokens(this.price, { input: this.tally.promptTokens, output });
+    const input = this.tally.promptTokens * (this.options.inputMargin ?? 1);
+    const estimate = priceTokens(this.price, { input, output });
     const options = { estimate, ifShort, holdForMs, actor, description, metadata };
     return this.credits.charge(owner, options, async (meter) => {
       // The model has not been called yet, so this is free.
@@ -191,11 +197,13 @@ export function chargeTokens(
 ): TokenMiddleware {
   const Exception = CashflowConfigurationException;
   checkOptions('chargeTokens', options, OPTIONS, Exception);
-  const { prices, expectedOutputTokens = 0 } = options;
+  const { prices, expectedOutputTokens = 0, inputMargin = 1 } = options;
   if (!hasFields(prices))
     refuseValue('chargeTokens() needs the prices as an object, by model id', prices, Exception);
   if (!isCount(expectedOutputTokens))
     refuseValue('expectedOutputTokens must be a whole number', expectedOutputTokens, Exception);
+  if (!isCount(inputMargin) || inputMargin < 1)
+    refuseValue('inputMargin must be a whole number of at least 1', inputMargin, Exception);
 
   const callOf = ({ modelId }: { modelId: string }, params: object): ModelCall =>
     new ModelCall(credits, options, modelId, params as CallParams);

@@ -1,6 +1,7 @@
 import { isCount, type TokenCounts } from './prices';
 
-const CHARACTERS_PER_TOKEN = 4;
+/** Of UTF-8, since a character of another script than Latin costs more tokens, as it does bytes. */
+const BYTES_PER_TOKEN = 4;
 const TOKENS_PER_FILE = 1500;
 
 /** The parts of a call's parameters that matter here. Versions 6 and 7 of the SDK agree on them. */
@@ -30,11 +31,11 @@ export interface Part {
 }
 
 const lengthOf = (value: unknown): number =>
-  (typeof value === 'string' ? value : JSON.stringify(value))?.length ?? 0;
+  Buffer.byteLength(typeof value === 'string' ? value : (JSON.stringify(value) ?? ''));
 
-/** In characters. A file counts for a fixed number, as its bytes say little about its tokens. */
+/** In bytes. A file counts for a fixed number, as its own size says little about its tokens. */
 function sizeOf({ type, text, delta, input, output }: Part): number {
-  if (/file|image/.test(type)) return TOKENS_PER_FILE * CHARACTERS_PER_TOKEN;
+  if (/file|image/.test(type)) return TOKENS_PER_FILE * BYTES_PER_TOKEN;
   if (output?.type === 'content') return sizeOfContent(output.value);
   return lengthOf(text ?? delta ?? input ?? output?.value);
 }
@@ -44,7 +45,7 @@ const sizeOfContent = (content: unknown): number =>
     ? (content as Part[]).reduce((size, part) => size + sizeOf(part), 0)
     : lengthOf(content);
 
-const toTokens = (size: number): number => Math.ceil(size / CHARACTERS_PER_TOKEN);
+const toTokens = (size: number): number => Math.ceil(size / BYTES_PER_TOKEN);
 
 function promptTokensOf({ prompt, tools = [], responseFormat }: CallParams): number {
   let size = lengthOf(responseFormat?.schema);

@@ -88,6 +88,12 @@ describe.each(engines.slice(0, 1))('chargeTokens on $name', (engine) => {
       expect(await heldFor({ prompt, maxOutputTokens: 20 }, { expectedOutputTokens: 5 })).toBe(2.1);
     });
 
+    it('counts text by its bytes, and holds it as many times as the margin says', async () => {
+      const chinese = { prompt: '漢'.repeat(400), maxOutputTokens: 20 };
+      expect(await heldFor(chinese)).toBe(5);
+      expect(await heldFor(chinese, { inputMargin: 4 })).toBe(14);
+    });
+
     it('counts tools and their results by their text, and a file as 1,500 tokens', async () => {
       const input = (call: object) => heldFor(call, { expectedOutputTokens: 0 });
       const file = { type: 'file', mediaType: 'image/png', data: new Uint8Array(100_000) };
@@ -135,9 +141,14 @@ describe.each(engines.slice(0, 1))('chargeTokens on $name', (engine) => {
       },
     );
 
-    it.each([{ idempotencyKey: 'a' }, { prices: undefined }, { expectedOutputTokens: -1 }])(
-      'refuses the option %j',
-      (options) => expect(() => paid(streaming(), options)).toThrow(CashflowConfigurationException),
+    it.each([
+      { idempotencyKey: 'a' },
+      { prices: undefined },
+      { expectedOutputTokens: -1 },
+      { inputMargin: 0 },
+      { inputMargin: 1.5 },
+    ])('refuses the option %j', (options) =>
+      expect(() => paid(streaming(), options)).toThrow(CashflowConfigurationException),
     );
   });
 
