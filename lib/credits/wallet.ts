@@ -1,6 +1,7 @@
 import type { EntityManager } from 'typeorm';
 import { CashflowConfigurationException, InvalidInputException } from '../errors';
 import { show } from '../errors/show';
+import { CLOSED, freezesOf } from '../freezes/freezes.feature';
 import type { Note } from '../input/details';
 import type { Draft } from '../journal/deciding/draft';
 import type { Journal } from '../journal/journal';
@@ -143,6 +144,8 @@ export class WalletDraft implements WalletView {
       decimals: wallet?.decimals ?? storedDecimals(head),
       description: note?.description,
       metadata: note?.metadata,
+      // Work that outlasts its owner's close pays late, perhaps after `erase` has passed.
+      isErased: kind === 'deduct' && !data?.imported && freezesOf(head).includes(CLOSED),
       actor: wallet && this.actor,
       overdraft: data?.controls
         ? (data.controls.overdraft ?? this.wallet?.overdraft)

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
+  AlreadyChargedException,
   type ChargeMeter,
   type ChargeOptions,
   InsufficientCreditsException,
@@ -35,6 +36,24 @@ describe.each(twoEngines)('credits.charge on $name', (engine) => {
   const charge = (options: ChargeOptions) => t.credits.charge(user, options, work);
   const uses = (amount: number) =>
     work.mockImplementation((meter: ChargeMeter) => (meter.add(amount), 'done'));
+
+  it.each([
+    { amount: 5 },
+    { amount: 5, idempotencyKey: 'Private' },
+    { estimate: 0 },
+    { estimate: 5, idempotencyKey: 'Private' },
+  ])('stores no text for %j once its owner is closed and erased', async (options) => {
+    const text = { description: 'Private', metadata: { note: 'Private' } };
+    await t.credits.charge(user, { ...options, ...text }, async (meter) => {
+      await t.ledger.close(user);
+      await t.ledger.erase(user);
+      if ('estimate' in options) meter.add(5, { more: 'Private' });
+    });
+    expect(await wallet()).toEqual({ balance: -5, held: 0 });
+    expect(await t.ledger.erase(user)).toBe(0);
+    if (options.idempotencyKey)
+      await expect(charge(options)).rejects.toThrow(AlreadyChargedException);
+  });
 
   describe('with an amount', () => {
     it('holds it during the work, pays, and resolves with the result', async () => {

@@ -31,6 +31,8 @@ export type Posting = Pick<Entry, Required> &
     pastMs?: number | undefined;
     /** A fixed id, for an entry that a read can name before it is written. */
     id?: string | undefined;
+    /** The entry is stored as `erase` would leave it. */
+    isErased?: boolean | undefined;
   };
 
 /** An entry beside balance items that moves nothing, and so has no currency. */
@@ -73,7 +75,7 @@ export class PostedEntry implements Entry {
     idempotencyKey: string | null,
   ) {
     const { account } = head;
-    const { currency = null, item = null, data = null, actor } = posting;
+    const { currency = null, item = null, data = null, actor, isErased } = posting;
     this.account = account;
     this.seq = head.seq + 1;
     this.id = posting.id ?? newId();
@@ -90,9 +92,9 @@ export class PostedEntry implements Entry {
     this.item = item;
     this.referenceKey = item?.reference ? referenceKeyOf(account, item.reference) : null;
     this.requestKey = idempotencyKey === null ? null : requestKeyOf(account, idempotencyKey);
-    this.idempotencyKey = idempotencyKey && withoutScope(idempotencyKey);
-    this.description = posting.description ?? null;
-    this.metadata = posting.metadata ?? null;
+    this.idempotencyKey = isErased ? null : idempotencyKey && withoutScope(idempotencyKey);
+    this.description = isErased ? null : (posting.description ?? null);
+    this.metadata = isErased ? null : (posting.metadata ?? null);
     this.hash = hashEntry(head.hash, this);
   }
 }
