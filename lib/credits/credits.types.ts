@@ -110,6 +110,8 @@ export interface CreditSummary {
   balance: number;
   /** The sum of `holds`. */
   held: number;
+  /** What the owner owes beside their `grants`, apart from what is only on hold. Never negative. */
+  debt: number;
   /** In the order in which they are spent. */
   grants: Grant[];
   /** Oldest first. */

@@ -9,6 +9,7 @@ import { allowancesOf } from './allowances/allowances.feature';
 import { controlsOf, isFrozen, toControls } from './controls/controls.feature';
 import type { CreditSummary } from './credits.types';
 import { draftOfDue, headAt, wholeHeadAt } from './due';
+import { firmDebtOf } from './grants/blocked-credit';
 import { grantsOf } from './grants/grants.feature';
 import { holdsOf, toHold } from './holds/holds.feature';
 import type { SpendingLimit } from './limits/limit.types';
@@ -99,6 +100,7 @@ export function toSummary(
   return {
     balance: shownBalance(head),
     held: toNumber(holds.total, decimals),
+    debt: toNumber(firmDebtOf(head), decimals),
     grants: Array.from(grantsOf(head).all(), (grant) => ({
       remaining: toNumber(grant.amount, decimals),
       expiresAt: grant.expiresAtMs === null ? null : new Date(grant.expiresAtMs),

@@ -55,6 +55,7 @@ describe.each(engines)('adding and deducting credits on $name', (engine) => {
     expect(await t.credits.summary(owner)).toEqual({
       balance: 0,
       held: 0,
+      debt: 0,
       grants: [],
       holds: [],
       allowances: [],

@@ -22,12 +22,27 @@ describe.each(engines)('holds on $name', (engine) => {
     return { owner, hold, since };
   }
 
+  it('is no part of the debt until it is captured, whatever it draws on', async () => {
+    const owner = newOwner();
+    const debt = async () => (await t.credits.summary(owner)).debt;
+    await t.credits.setControls(owner, { overdraftLimit: 100 });
+    await t.credits.deduct(owner, 30.1);
+    await t.credits.add(owner, 50, { expiresAt: day(9) });
+    await t.credits.hold(owner, 20);
+    expect(await debt()).toBe(30.1);
+    const hold = await t.credits.hold(owner, 40);
+    expect(await debt()).toBe(30.1);
+    await t.credits.capture(owner, hold.id);
+    expect(await debt()).toBe(40.1);
+  });
+
   it('lowers the balance at once, for 15 minutes by default', async () => {
     const { owner, hold } = await holding10Of100();
     expect(hold).toEqual({ id: expect.any(String), amount: 10, expiresAt: after(day(0), 900_000) });
     expect(await t.credits.summary(owner)).toEqual({
       balance: 90,
       held: 10,
+      debt: 0,
       grants: [],
       holds: [hold],
       allowances: [],

@@ -1,8 +1,13 @@
-import { sumOf } from '../../money/decimal';
+import type { Head } from '../../journal/model/head';
+import { max, sumOf } from '../../money/decimal';
 import { heldAfterClawbacks } from '../reversals/reversals.feature';
 import type { WalletDraft } from '../wallet';
 import { debtOf, grantsOf } from './grants.feature';
 import { PLAIN_ID, plainSlice, resized, split } from './slices';
+
+/** The debt, less the part of it that the release of a hold may yet repay. */
+export const firmDebtOf = (head: Readonly<Head>): bigint =>
+  max(debtOf(head) - (heldAfterClawbacks(head).get(PLAIN_ID) ?? 0n), 0n);
 
 /**
  * A debt beyond the overdraft limit keeps the owner from spending that much of their grants, as
@@ -11,8 +16,7 @@ import { PLAIN_ID, plainSlice, resized, split } from './slices';
 export function payDebtWithBlockedCredit(wallet: WalletDraft, atMs: number): void {
   const { head, overdraft } = wallet;
   if (grantsOf(head).count === 0 || !wallet.wallet || debtOf(head) <= overdraft) return;
-  // The release of a hold may yet repay some of it.
-  const blocked = debtOf(head) - overdraft - (heldAfterClawbacks(head).get(PLAIN_ID) ?? 0n);
+  const blocked = firmDebtOf(head) - overdraft;
   if (blocked > 0n) payDebtWithGrants(wallet, blocked, atMs);
 }
 
