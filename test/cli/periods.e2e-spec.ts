@@ -117,9 +117,11 @@ describe.each(twoEngines)('closing and reporting from the command line on $name'
   it.each([
     [['close-period'], 'Give --before'],
     [['close-period', '--before', '2020-02-30'], '--before'],
-    [['close-period', '--before', '2999-01-01'], 'hour'],
+    [['close-period', '--before', '2999-01-01T00:00:00Z'], 'hour'],
+    [['close-period', '--before', '2020-01-01'], 'Give --time-zone'],
+    [['reopen-period', '--from', '2020-01-01'], 'Give --time-zone'],
     [['close-period', '--before', '2020-01-01', '--time-zone', 'Mars'], 'IANA'],
-    [['close-period', '--before', '2020-01-01', '--actor', '7'], 'type:id'],
+    [['close-period', '--before', '2020-01-01', ...ZONE, '--actor', '7'], 'type:id'],
     [['reopen-period'], 'Give --from'],
     [['report', '--from', '2020-02-01', '--before', '2020-01-01'], 'ends before it starts'],
     [['report', '--format', 'xml'], 'table or csv'],

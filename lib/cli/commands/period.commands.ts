@@ -1,11 +1,12 @@
 import type { LedgerService, Ref } from '../..';
+import { isBareDate } from '../../input/instant';
 import { BYTE_ORDER_MARK, csvRows, figure } from '../../module/standalone';
 import { decimalsOf } from '../../money/currency';
 import { formatUnits } from '../../money/decimal';
 import { misuse } from '../failure';
 import type { Arguments, Flags } from '../flags';
 import { counted, type Outcome, printable, printData } from '../printer';
-import { type Command, PERIOD_FLAGS, TIME_ZONE_FLAG, timeOf, toOwner } from './command';
+import { type Command, PERIOD_FLAGS, timeOf, toOwner } from './command';
 
 const NEEDS_OPTIONS = 'It counts what is due, so it needs --config or --no-config.';
 
@@ -22,10 +23,18 @@ function detailsOf(args: Arguments): { description?: string; actor?: Ref } {
   };
 }
 
+const ZONE_FLAG: Flags = {
+  'time-zone': { value: 'name', help: "Your books' zone, such as Europe/Berlin. A date needs it." },
+};
+
+/** No zone is assumed: a close that ends an hour into a month is undone with that month. */
 function requiredTime(args: Arguments, flag: string): Date {
   const time = timeOf(args, flag);
-  if (time) return time;
-  throw misuse(`Give --${flag} with a date or an instant, such as --${flag} 2030-02-01.`);
+  if (!time)
+    throw misuse(`Give --${flag} with a date or an instant, such as --${flag} 2030-02-01.`);
+  if (isBareDate(args.get(flag)) && !args.has('time-zone'))
+    throw misuse("Give --time-zone with your books' zone, such as Europe/Berlin or UTC.");
+  return time;
 }
 
 /** Adds how far the books are closed now. */
@@ -43,7 +52,7 @@ export const closePeriodCommand: Command = {
   details: [NEEDS_OPTIONS],
   flags: {
     before: { value: 'time', help: 'The first day or instant that stays open' },
-    ...TIME_ZONE_FLAG,
+    ...ZONE_FLAG,
     ...DETAILS_FLAGS,
   },
 
@@ -62,7 +71,7 @@ export const reopenPeriodCommand: Command = {
   details: ['A close is undone whole, so some time before the date may open too.'],
   flags: {
     from: { value: 'time', help: 'The first day or instant that must be open' },
-    ...TIME_ZONE_FLAG,
+    ...ZONE_FLAG,
     ...DETAILS_FLAGS,
   },
 
