@@ -13,11 +13,12 @@ const PAGE = 'docs/guides/streaming.md';
 describe('the guide to streaming', () => {
   let user = ref('user', 1);
   const newUser = () => (user = ref('user', Number(user.id) + 1));
+  let teamId: string | undefined;
   let response: Response;
   const page = usePage(PAGE, {
     prepare: (app) =>
       app.use((req: Request, res: Response, next: NextFunction) => {
-        Object.assign(req, { user: { id: user.id } });
+        Object.assign(req, { user: { id: user.id, teamId } });
         response = res;
         next();
       }),
@@ -30,16 +31,17 @@ describe('the guide to streaming', () => {
     return (models.chat = model);
   }
   beforeEach(() => {
+    teamId = undefined;
     answerWith();
     jest.spyOn(console, 'error').mockImplementation();
   });
   afterEach(() => jest.restoreAllMocks());
 
-  const chat = () =>
+  const chat = (prompt = 'x'.repeat(400)) =>
     fetch(`${page.url}/chat`, {
       method: 'POST',
       headers: { 'Content-Type': 'application/json' },
-      body: JSON.stringify({ prompt: 'x'.repeat(400) }),
+      body: JSON.stringify({ prompt }),
     });
   const settled = () =>
     eventually(async () => {
@@ -84,6 +86,60 @@ describe('the guide to streaming', () => {
     expect(await (await chat()).json()).toMatchObject({ statusCode: 429, code: 'SPENDING_LIMIT' });
   });
 
+  it.each<[string, Script]>([
+    ['an error', [{ type: 'error', error: 'Overloaded' }]],
+    ['an error in its empty text', [...words(0), { type: 'error', error: refusal(401) }]],
+    ['a broken connection', [() => Promise.reject(refusal(200))]],
+  ])('answers 502 if the stream begins with %s', async (name, script) => {
+    await page.credits.add(user, 10);
+    answerWith([{ type: 'stream-start', warnings: [] }, ...script]);
+    expect((await chat()).status).toBe(502);
+    // A provider that has not said no may have read the prompt.
+    expect(await settled()).toBe(name === 'a broken connection' ? 9.9 : 10);
+  });
+
+  describe('for a team with 1,000 credits and a cap of 100', () => {
+    const team = ref('team', 't');
+    const used = async () => (await page.credits.limits(team, user))[0]!.used;
+    beforeEach(async () => {
+      teamId = team.id;
+      await page.credits.add(team, 1000);
+      await page.credits.setLimit(team, { amount: 100, every: 'month', actor: 'each' });
+    });
+
+    it.each([
+      ['漢', 1],
+      ['7', 2],
+    ])('runs only what the cap covers of prompts with a token for each %s', async (sign, runs) => {
+      const end = gate();
+      answerWith(...times(4, () => [...words(1), () => end.opened, finish(usageOf(30_000, 1000))]));
+      const replies = await Promise.all(times(4, () => chat(sign.repeat(30_000))));
+      end.open();
+      await Promise.all(replies.map((it) => it.text()));
+      expect(replies.map(({ status }) => status).sort()).toEqual(
+        times(4, (index) => (index < runs ? 200 : 429)),
+      );
+      expect([await used(), await page.credits.balance(team)]).toEqual([
+        35 * runs,
+        1000 - 35 * runs,
+      ]);
+    });
+
+    it('stops at the cap even if the provider reports more than was held', async () => {
+      answerWith([...words(1), finish(usageOf(200_000, 1000))]);
+      await (await chat()).text();
+      expect(await used()).toBe(100);
+    });
+  });
+
+  it('leaves no debt and no text if the user is deleted in mid-reply', async () => {
+    await page.credits.add(user, 10);
+    const leave = () => page.ledger.close(user).then(() => page.ledger.erase(user));
+    answerWith([...words(1), leave, finish(usageOf(100, 200))]);
+    await (await chat()).text();
+    expect([await settled(), await page.ledger.erase(user)]).toEqual([0, 0]);
+  });
+
   it('answers 403 if the wallet is frozen by the time of a retry', async () => {
     await page.credits.add(user, 10);
     const model = answerWith();
@@ -108,7 +164,7 @@ describe('the guide to streaming', () => {
       await reply.body?.cancel();
     }
     expect(statuses).toEqual([200, ...times(9, () => 402)]);
-    expect(await walletOf(page.credits, user)).toEqual({ balance: 4.9, held: 5.1 });
+    expect(await walletOf(page.credits, user)).toEqual({ balance: 4.6, held: 5.4 });
     end.open();
     expect(await settled()).toBe(4.9);
     expect(model.doStreamCalls).toHaveLength(1);

@@ -56,6 +56,15 @@ describe('the guide to teams', () => {
     expect(await page.credits.balance(team)).toBe(500);
   });
 
+  it('stops a member by a cap of 0, and not by their freeze', async () => {
+    await page.credits.add(team, 500);
+    await teams().setCap('t', 300);
+    await page.ledger.freeze(ref('user', 1));
+    await spend('1', 1);
+    await teams().setOwnCap('t', '1', 0);
+    await expect(spend('1', 1)).rejects.toMatchObject({ status: 429 });
+  });
+
   it.each(trials)('runs and charges each request once %s', async (_, trial) => {
     const end = await trial(async () => {
       const teamId = randomUUID();
