@@ -2,6 +2,7 @@
 import { ref } from 'nestjs-cashflow';
 import { fromRows } from 'nestjs-cashflow/import';
 import { DataSource } from 'typeorm';
+import type { Session } from '../../sample-app/src/stripe/fake/payments';
 import { times } from '../support/outcomes';
 import { usePage } from './run-page';
 import { useStripePage } from './stripe-page';
@@ -35,7 +36,7 @@ describe('the guide to deleting a user', () => {
       buy,
     ]));
 
-  it("erases the user's words on both sides, and leaves the wallet frozen", async () => {
+  it("erases the user's text on both sides, and leaves the wallet frozen", async () => {
     const other = ref('user', 2);
     await buy();
     await page.credits.transfer(user, other, 10, 'Private');
@@ -53,6 +54,14 @@ describe('the guide to deleting a user', () => {
     await expect(page.credits.deduct(user, 1)).rejects.toMatchObject({ status: 403 });
     await close();
     expect(await state()).toEqual([0, 0]);
+    expect(JSON.stringify(await page.credits.history(user))).not.toContain('Private');
+  });
+
+  it('leaves a debt and no text of a job that was running', async () => {
+    await buy();
+    const options = { amount: 5, description: 'Private', idempotencyKey: 'render:Private' };
+    await page.credits.charge(user, options, close);
+    expect(await state()).toEqual([-5, 0]);
     expect(JSON.stringify(await page.credits.history(user))).not.toContain('Private');
   });
 
@@ -142,6 +151,22 @@ describe('deleting a user in an app that tops up on CreditsLow', () => {
       .mockImplementationOnce((...args) => close().then(() => find(...args)));
     await t.credits.deduct(t.user, 200);
     expect(await read()).toEqual(closed);
+  });
+
+  it("books a refund that comes after the user's row has gone", async () => {
+    const { payments, store } = t.fake;
+    const { manager } = t.app.get(DataSource);
+    t.get('Users').remove = (userId: string) => manager.delete(t.code.Payer, { userId });
+    payments.addPrice('pack_1k', 1000);
+    await t.code.checkOut(await t.payer(null), 1);
+    const session = store.all<Session>('checkout.session').at(-1)!;
+    payments.complete(session);
+    await t.deliver();
+    await t.credits.deduct(t.user, 400);
+    await close();
+    payments.refund(session.payment_intent, 1000);
+    await t.deliver();
+    expect(await t.balance()).toBe(-400);
   });
 
   it('has had a failure at each await', () => expect(untried(PAGE)).toEqual([]));
