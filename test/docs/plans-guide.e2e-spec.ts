@@ -240,6 +240,14 @@ describe('the guide to plans', () => {
       expect(await status()).toEqual([0, 0]);
     });
 
+    it('counts all of the overage while running work holds credit of the plan', async () => {
+      await follow(paying('pro'));
+      await spend(5300);
+      t.clock.set('2030-05-01');
+      await t.credits.hold(t.user, 200);
+      expect(await plans().overage(t.id)).toBe(300);
+    });
+
     it('keeps earlier use if the new month is paid with credit for unused time', async () => {
       await follow(paying('pro'));
       await spend(5000);
