@@ -1,6 +1,6 @@
-import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import ts from 'typescript';
 import { filesOf, guides, pages, root } from './pages';
 import { makeProject } from './run-page';
 
@@ -17,31 +17,45 @@ describe("the manual's examples", () => {
     fs.writeFileSync(join(folder, type, 'package.json'), JSON.stringify({ type }));
   }
 
-  it("compile under strict, and the README's and the guides' in both of Nest's templates", () => {
-    write('commonjs', pages);
-    write('module', ['README.md', ...guides]);
+  /** Checks only the pages' files, since the library's own source needs `strict`. */
+  function errorsOf(include: string[], settings: object) {
     const config = {
       extends: join(root, 'tsconfig.json'),
-      // A Nest application's settings, which are `strict` at most.
       compilerOptions: {
         module: 'nodenext',
         moduleResolution: 'nodenext',
         declaration: true,
         noImplicitOverride: false,
+        ...settings,
       },
-      include: ['commonjs', 'module'],
+      include,
       exclude: [],
     };
-    fs.writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(config));
-    const { status, stdout } = spawnSync(
-      process.execPath,
-      [require.resolve('typescript/bin/tsc')],
-      {
-        cwd: folder,
-        encoding: 'utf8',
-      },
+    const { fileNames, options, errors } = ts.parseJsonConfigFileContent(config, ts.sys, folder);
+    const host = ts.createCompilerHost(options);
+    host.getCurrentDirectory = () => folder;
+    const program = ts.createProgram(fileNames, options, host);
+    const found = fileNames.flatMap((name) =>
+      ts.getPreEmitDiagnostics(program, program.getSourceFile(name)),
     );
-    expect({ status, stdout }).toEqual({ status: 0, stdout: '' });
+    return ts.formatDiagnostics([...errors, ...found], host);
+  }
+
+  const applications = ['README.md', ...guides];
+  beforeAll(() => {
+    write('commonjs', pages);
+    write('module', applications);
+  });
+
+  it("compile under strict, and the README's and the guides' in both of Nest's templates", () => {
+    expect(errorsOf(['commonjs', 'module'], {})).toBe('');
     expect(pages.flatMap(filesOf).length).toBeGreaterThan(pages.length);
+  });
+
+  // Without noImplicitAny, an empty list is a never[], so `strict` alone proves too little.
+  it('of the README and the guides compile with the looser settings of `nest new` 11', () => {
+    const include = applications.map((page) => `commonjs/${page}/*.ts`);
+    const settings = { strict: false, strictNullChecks: true, noUncheckedIndexedAccess: false };
+    expect(errorsOf(include, settings)).toBe('');
   });
 });

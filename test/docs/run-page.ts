@@ -1,5 +1,4 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- a page's code has no types until it is written out */
-import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
@@ -98,13 +97,6 @@ async function start(page: string, folder: string, { options, prepare }: Setup) 
     http: request(url),
     credits: app.get(CreditsService),
     ledger: app.get(LedgerService),
-    /** Starts one of the page's scripts. The test supplies what it asks of `NestFactory`. */
-    runScript(name: string) {
-      // A copy, because each file is loaded only once.
-      const copy = join(folder, `${randomUUID()}.js`);
-      fs.copyFileSync(join(folder, name), copy);
-      load(copy);
-    },
     /** The provider of a class that the page exports. */
     get: (name: string): any => app.get(code[name], { strict: false }),
   };
