@@ -210,6 +210,17 @@ function besideSecondRelease() {
       expect(await next.balances.total(next.user('seller'), 'USD')).toBe(20);
     });
 
+    it('cannot drop a final batch', async () => {
+      class Payout extends current.BalanceItem {
+        readonly amount = 10;
+        readonly direction = current.Direction.Debit;
+      }
+      const batch = next.balances.for(next.user('paid')).currency('USD');
+      await batch.final().insert(new Payout()).save();
+      expect(await outcomeOf(old.balances.dropBatch(batch.batchId()))).not.toMatch(/^ok|Unknown/);
+      expect(await next.balances.total(next.user('paid'), 'USD')).toBe(-10);
+    });
+
     it('does not boot again on the new format', async () => {
       await expect(boot(second.release)).rejects.toThrow(/version 3, newer.*Upgrade/);
     });
