@@ -10,14 +10,16 @@ describe('the guide to closing a month', () => {
   const page = usePage(PAGE);
   const books = () => page.get('BooksService');
   const invoice = (id: string, cents: number) =>
-    books().bookInvoice({ id, cents, date: '2030-01-31' });
+    books().bookInvoice({ supplierId: 'p', id, cents, date: '2030-01-31' });
 
   async function feesOf(month: string) {
     const { movements } = await books().report(month);
-    const fees = (movements as MovementsRow[]).find(({ account }) => account === 'fees:provider');
-    const cents = Number(fees?.credits.replace('.', '') ?? 0);
-    const { opening, closing } = await books().statement(month);
-    expect(opening - closing).toBe(cents);
+    const fees = (movements as MovementsRow[]).find(
+      ({ account }) => account === 'expenses:services',
+    );
+    const cents = Number(fees?.debits.replace('.', '') ?? 0);
+    const { opening, closing } = await books().statement('p', month);
+    expect(closing - opening).toBe(cents);
     return cents;
   }
 
@@ -55,7 +57,7 @@ describe('the guide to closing a month', () => {
     expect((await books().report('2030-02')).revenue).toMatchObject([{ opening: 599 }]);
     expect(await page.ledger.closedPeriods()).toMatchObject([{ actor: ref('employee', 'eve') }]);
     expect(await text(books().journal('2030-01'))).toMatch(
-      /^2030-01-31 .*\n(.+\n)*.*fees:provider/m,
+      /^2030-01-31 .*\n(.+\n)*.*expenses:services {2}40\.00 USD/m,
     );
   });
 
@@ -70,11 +72,35 @@ describe('the guide to closing a month', () => {
     expect(await books().report('2030-01')).toEqual(report);
   });
 
-  it('opens both months of one close', async () => {
+  it.each([
+    ['covered both months', '2030-03-01', 'Europe/Berlin'],
+    ['was made in the wrong zone', '2030-02-01', 'UTC'],
+  ])(
+    'keeps January closed when February is reopened, if a close %s',
+    async (_, before, timeZone) => {
+      page.clock.set('2030-03-02');
+      await page.ledger.closePeriod({ before, timeZone });
+      await books().reopen('2030-02', 'eve', { id: '1', reason: 'A late invoice' });
+      await invoice('a', 500);
+      expect([await feesOf('2030-01'), await feesOf('2030-02')]).toEqual([0, 500]);
+      expect(await page.ledger.closedPeriods()).toMatchObject([
+        { before: new Date('2030-01-31T23:00Z') },
+      ]);
+    },
+  );
+
+  it('closes nothing by reopening a month that is open, or by a late repeat', async () => {
+    const reopen = (month: string, id: string) =>
+      books().reopen(month, 'eve', { id, reason: 'Late' });
     page.clock.set('2030-03-02');
-    await books().close('2030-02', 'eve');
-    await books().reopen('2030-02', 'eve', { id: '1', reason: 'A late invoice' });
+    await reopen('2030-02', '1');
     expect(await page.ledger.closedPeriods()).toEqual([]);
+    await books().close('2030-02', 'eve');
+    await reopen('2030-02', '2');
+    await reopen('2030-01', '3');
+    await reopen('2030-02', '2');
+    await invoice('a', 500);
+    expect(await feesOf('2030-01')).toBe(500);
   });
 
   describe('under trial', () => {
@@ -82,7 +108,7 @@ describe('the guide to closing a month', () => {
     /** Opens January again, and gives the fees that earlier runs have left in both months. */
     async function afresh() {
       page.clock.set('2030-02-02');
-      await page.ledger.reopenPeriod({ from: '2030-01-01' });
+      await page.ledger.reopenPeriod({ from: '2029-01-01' });
       const before = [await feesOf('2030-01'), await feesOf('2030-02')] as const;
       const fees = async () => [
         (await feesOf('2030-01')) - before[0],
@@ -99,7 +125,7 @@ describe('the guide to closing a month', () => {
           () => invoice(`${id}a`, 4000),
           async () => handedIn.push(await books().close('2030-01', 'eve')),
           () => invoice(`${id}b`, 500),
-          () => books().statement('2030-01'),
+          () => books().statement('p', '2030-01'),
         ],
         async read() {
           const final = await books().report('2030-01');
