@@ -1,10 +1,12 @@
 /* eslint-disable @typescript-eslint/no-unsafe-call, @typescript-eslint/no-unsafe-return -- the guide's services are untyped here */
 import { randomUUID } from 'node:crypto';
+import { Logger } from '@nestjs/common';
 import { BalanceService, ref } from 'nestjs-cashflow';
+import { DataSource } from 'typeorm';
 import { outcomeOf, times } from '../support/outcomes';
 import { claim, MARKET, orderOf, type Payout, WON } from './market';
 import { usePage } from './run-page';
-import { aside, failAtEachAwait, type Story, trials, untried } from './trials';
+import { aside, failAtEachAwait, type Story, trials, trialsInOrder, untried } from './trials';
 
 describe('the guide to a marketplace', () => {
   const page = usePage(MARKET);
@@ -97,6 +99,13 @@ describe('the guide to a marketplace', () => {
       expect(await earnings()).toEqual([8500, 8500, 0]);
     });
 
+    it('is the same with its sellers swapped, or its amounts as text', async () => {
+      await orders().paid(order);
+      const parts = order.parts.toReversed().map((it) => ({ ...it, amount: `${it.amount}` }));
+      await orders().paid({ ...order, parts });
+      expect(await earnings()).toEqual([9000, 9000, 0]);
+    });
+
     it('is not delivered before it is paid', async () => {
       await expect(orders().delivered(order, 's')).rejects.toMatchObject({ status: 404 });
       expect(await earnings()).toEqual([0, 0, 0]);
@@ -165,14 +174,72 @@ describe('the guide to a marketplace', () => {
       expect([await has(payoutId), centsTo('s')]).toEqual([false, [7000]]);
     });
 
-    it('is held back while outgoing is frozen', async () => {
-      await earn();
-      await page.ledger.freeze(ref('outgoing', 's'));
+    /** Leaves a payout of 7,000 in `outgoing`, and gives its id. */
+    async function bookOnly() {
+      await earn(orderOf('1', { s: 11_000 }));
+      bank.mockRejectedValueOnce(new Error('The bank is down.'));
+      await payouts().run();
+      return bank.mock.calls[0][0].payoutId as string;
+    }
+    const own = orderOf('1', { s: 11_000 });
+
+    it('waits while a dispute is open, however small', async () => {
+      await bookOnly();
+      await claims().disputeOpened(own, claim('d', 100));
       await payouts().run();
       expect(centsTo('s')).toEqual([]);
-      await page.ledger.unfreeze(ref('outgoing', 's'));
+      await claims().disputeClosed(own, claim('d', 100), 'won');
       await payouts().run();
       expect(centsTo('s')).toEqual([7000]);
+    });
+
+    it('waits after a lost dispute, until later sales cover it', async () => {
+      await bookOnly();
+      await claims().disputeClosed(own, claim('d', 11_000), 'lost');
+      await payouts().run();
+      expect(centsTo('s')).toEqual([]);
+      await earn(orderOf('2', { s: 11_000 }));
+      await payouts().run();
+      expect([centsTo('s'), await earnings()]).toEqual([[7000], [2000, 0, 2000]]);
+    });
+
+    it.each([
+      ['waiting', []],
+      ['sent', [7000]],
+    ])('that is %s and comes back does not turn a write-off into cash', async (state, paid) => {
+      const payoutId = await bookOnly();
+      if (state === 'sent') await payouts().run();
+      await claims().refunded(own, claim('a', 11_000));
+      expect(await outcomeOf(payouts().writeOff('s', 7001, 'w'))).toBe('MaximumBalanceException');
+      await payouts().writeOff('s', 7000, 'w');
+      await payouts().run();
+      await payouts().returned('s', payoutId);
+      await payouts().run();
+      expect([centsTo('s'), await earnings()]).toEqual([paid, [7000, 7000, 0]]);
+      const loss = await balances().query(ref('seller', 's')).where('key', 'write-off').first();
+      await balances().dropBatch(loss!.batchId);
+      expect(await earnings()).toEqual([0, 0, 0]);
+    });
+
+    it('that has come back cannot be dropped as well', async () => {
+      await payouts().returned('s', await bookOnly());
+      const items = await balances()
+        .queryAll()
+        .whereIn('key', ['payout', 'payout-sent', 'payout-returned'])
+        .get();
+      const outcomes = items.map(({ batchId }) => outcomeOf(balances().dropBatch(batchId)));
+      expect(await Promise.all(outcomes)).toEqual(times(4, () => 'FinalBatchException'));
+    });
+
+    it('logs no error when runs race', async () => {
+      const logged = jest.spyOn(Logger, 'error').mockClear();
+      await earn();
+      await twice(() => payouts().run());
+      expect(logged).not.toHaveBeenCalled();
+      await earn(orderOf('2', { s: 11_000 }));
+      bank.mockRejectedValueOnce(new Error('The bank is down.'));
+      await payouts().run();
+      expect(logged).toHaveBeenCalledTimes(1);
     });
 
     it('can take the reserve too, once, and is sent though the account is closed', async () => {
@@ -202,15 +269,53 @@ describe('the guide to a marketplace', () => {
       expect(await booked('liabilities:tax')).toEqual(['15.00', '10.00']);
     });
 
-    it('can be dropped, and the later ones still add up', async () => {
+    it('can fail, and the later ones still add up', async () => {
       await claims().refunded(order, claim('a', 5));
-      const first = await balances().query(ref('seller', 's')).where('key', 'refund').first();
       await claims().refunded(order, claim('b', 1));
-      await balances().dropBatch(first!.batchId);
+      await claims().refundFailed(order, claim('a', 5));
       await claims().refunded(order, claim('a', 5));
       await claims().refunded(order, claim('c', 1));
       await claims().refunded(order, claim('d', 10_998));
       expect(await earnings()).toEqual([0, 0, 0]);
+    });
+
+    it('is not refunded while a dispute may return the same money', async () => {
+      const check = (amount: number) => outcomeOf(claims().checkRefund(order, 's', amount));
+      expect(await check(1)).toBe('ConflictException');
+      await claims().refunded(order, claim('a', 1000));
+      await claims().disputeOpened(order, claim('d', 6000));
+      expect([await check(4000), await check(4001)]).toEqual(['ok', 'ConflictException']);
+      await claims().disputeClosed(order, claim('d', 6000), 'won');
+      expect([await check(10_000), await check(10_001)]).toEqual(['ok', 'ConflictException']);
+    });
+
+    it("is at most the seller's part, and a whole dispute is split", async () => {
+      await expect(claims().disputeOpened(order, claim('d', 16_500))).rejects.toMatchObject({
+        status: 409,
+      });
+      expect(await page.ledger.freezes(ref('seller', 's'))).toEqual([]);
+      for (const it of claims().split(order, { id: 'd', amount: 16_500 }))
+        await claims().disputeClosed(order, it, 'lost');
+      expect([await earnings('s'), await earnings('t')]).toEqual(times(2, () => [0, 0, 0]));
+    });
+
+    it('that is won leaves a full refund with all of the tax and the commission', async () => {
+      await claims().disputeOpened(order, claim('d', 5500));
+      await claims().refunded(order, claim('a', 11_000));
+      await claims().disputeClosed(order, claim('d', 5500), 'won');
+      expect(await earnings()).toEqual([0, 0, 0]);
+    });
+
+    it("comes out of the order's own money if a column has cut its date", async () => {
+      await orders().paid({ ...order, availableAt: new Date(order.availableAt.getTime() + 400) });
+      await claims().refunded(order, claim('a', 11_000));
+      expect(await earnings()).toEqual([0, 0, 0]);
+    });
+
+    it('that is worth no cent gives the seller none', async () => {
+      const small = { ...order, ...WON, parts: [{ sellerId: 's', amount: 600, tax: 60 }] };
+      for (const id of times(20, String)) await claims().refunded(small, claim(id, 6));
+      expect(await earnings()).toEqual([36, 36, 0]);
     });
 
     it('can take money that was refunded already, and returns the tax only once', async () => {
@@ -234,12 +339,12 @@ describe('the guide to a marketplace', () => {
     it('stops payouts until each dispute is closed', async () => {
       await earn();
       const [first, second] = [claim('d', 100), claim('e', 100)];
-      await claims().disputeOpened(first);
+      await claims().disputeOpened(order, first);
       await claims().disputeClosed(order, second, 'won');
       await payouts().run();
       expect([centsTo('s'), centsTo('t')]).toEqual([[], [2500]]);
       await claims().disputeClosed(order, first, 'won');
-      await claims().disputeOpened(second);
+      await claims().disputeOpened(order, second);
       await payouts().run();
       expect(centsTo('s')).toEqual([7000]);
     });
@@ -296,7 +401,7 @@ describe('the guide to a marketplace', () => {
       const { s, order } = newOrder();
       return {
         steps: [
-          () => claims().disputeOpened(claim('d', 5500, s)),
+          () => claims().disputeOpened(order, claim('d', 5500, s)),
           () => claims().disputeClosed(order, claim('d', 5500, s), 'lost'),
           () => claims().refunded(order, claim('a', 2200, s)),
         ],
@@ -306,6 +411,49 @@ describe('the guide to a marketplace', () => {
     it.each(trials)('books a lost dispute once, and lifts its freeze, %s', async (_, trial) =>
       expect(await trial(dispute)).toEqual([[2700, 2700, 0], []]),
     );
+
+    const undone: Record<string, (order: object, s: string) => (() => unknown)[]> = {
+      'a dispute that is won on appeal': (order, s) =>
+        ['lost', 'won'].map((it) => () => claims().disputeClosed(order, claim('d', 5500, s), it)),
+      'a refund that fails': (order, s) => [
+        () => claims().checkRefund(order, s, 0),
+        () => claims().refunded(order, claim('a', 2200, s)),
+        () => claims().refundFailed(order, claim('a', 2200, s)),
+      ],
+    };
+    describe.each(Object.entries(undone))('%s', (_, stepsOf) => {
+      const story: Story = () => {
+        const { s, order } = newOrder();
+        return {
+          steps: stepsOf(order, s),
+          read: async () => [await earnings(s), await page.ledger.freezes(ref('seller', s))],
+        };
+      };
+      it.each(trials)('costs the seller nothing %s', async (_, trial) =>
+        expect(await trial(story)).toEqual([[9000, 9000, 0], []]),
+      );
+    });
+
+    it("stores the caller's row and the sale together, whichever await fails", async () => {
+      const database = page.app.get(DataSource);
+      await database.query('CREATE TABLE orders (id text, status text)');
+      const story: Story = async () => {
+        const { s, order } = newOrder();
+        await database.query("INSERT INTO orders VALUES (?, 'new')", [order.id]);
+        async function read() {
+          const [{ status }] = await database.query('SELECT * FROM orders WHERE id = ?', [
+            order.id,
+          ]);
+          expect((await earnings(s))[0]).toBe(status === 'paid' ? 9000 : 0);
+          return status;
+        }
+        return {
+          steps: [() => page.code.markPaid(page.ledger, orders(), order).finally(read)],
+          read,
+        };
+      };
+      expect(await failAtEachAwait(story)).toBe('paid');
+    });
 
     const payDay: Story = async () => {
       const { s, t } = await newEarnings();
@@ -336,14 +484,16 @@ describe('the guide to a marketplace', () => {
       return {
         steps: [run, refund, aside(run)],
         async read() {
-          const [total] = await earnings(s);
-          expect([total, centsTo(s)]).toEqual(isPaidOut ? [-7000, [7000]] : [0, []]);
-          return earnings(s, 'outgoing');
+          const [[total], [waiting]] = [await earnings(s), await earnings(s, 'outgoing')];
+          // A payout that was booked first has been sent, or else it waits.
+          const out = [...centsTo(s), waiting].filter(Boolean);
+          expect([total, out]).toEqual(isPaidOut ? [-7000, [7000]] : [0, []]);
+          return total! + (out[0] ?? 0);
         },
       };
     };
     it.each(trials)('pays out nothing that a refund has taken first, %s', async (_, trial) =>
-      expect(await trial(raceWithRefund)).toEqual([0, 0, 0]),
+      expect(await trial(raceWithRefund)).toBe(0),
     );
 
     const bounce: Story = async () => {
@@ -366,6 +516,31 @@ describe('the guide to a marketplace', () => {
         [2000, 0, 2000],
         [0, 0, 0],
       ]),
+    );
+
+    const afterLeaving: Story = async () => {
+      const { s } = await newEarnings();
+      await payouts().book(s, 9000, 0);
+      await page.ledger.close(ref('seller', s));
+      await run();
+      await payouts().returned(s, sentTo(s)[0]!.payoutId);
+      return { steps: [run, aside(run)], read: async () => [centsTo(s), await earnings(s)] };
+    };
+    it.each(trialsInOrder)('pays money that comes back to a closed account %s', async (_, trial) =>
+      expect(await trial(afterLeaving)).toEqual([
+        [9000, 7000],
+        [2000, 0, 2000],
+      ]),
+    );
+
+    const badDebt: Story = async () => {
+      const { s, order } = await newEarnings();
+      await payouts().book(s, 9000, 2000);
+      await claims().refunded(order, claim('a', 11_000, s));
+      return { steps: [() => payouts().writeOff(s, 7000, 'w')], read: () => earnings(s) };
+    };
+    it.each(trialsInOrder)('writes a debt off once %s', async (_, trial) =>
+      expect(await trial(badDebt)).toEqual([0, 7000, -7000]),
     );
 
     it('has had a failure at each await', () => expect(untried(MARKET)).toEqual([]));

@@ -64,7 +64,11 @@ describe('the guide to reports', () => {
     beforeEach(() => {
       const load = (name: string) => createRequire(__filename)(join(folder, `${name}.module.js`));
       orders = new (load('orders').OrdersService)(page.app.get(BalanceService), page.ledger);
-      claims = new (load('claims').ClaimsService)(orders, page.ledger);
+      claims = new (load('claims').ClaimsService)(
+        orders,
+        page.app.get(BalanceService),
+        page.ledger,
+      );
     });
     const differences = (...rows: [string, number, string?][]) =>
       reports().differences(
@@ -90,6 +94,18 @@ describe('the guide to reports', () => {
       expect(
         await differences(['earlier', -500], ['shared', 10_000], ['foreign', 10_000, 'KRW']),
       ).toEqual([]);
+    });
+
+    it('counts a won dispute in the month of the win, and leaves the earlier one as it was', async () => {
+      const order = orderOf('1', { s: 500 });
+      page.clock.set(february.from);
+      await claims.disputeClosed(order, claim('d', 200), 'lost');
+      page.clock.set(february.before);
+      await claims.disputeClosed(order, claim('d', 200), 'won');
+      expect(await differences(['1', 500], ['1', -200])).toEqual([]);
+      const march = { from: february.before, before: new Date('2030-04-01') };
+      const won = { orderId: '1', currency: 'usd', amount: 200 };
+      expect(await reports().differences([won], march)).toEqual([]);
     });
 
     it('finds a missed, an unknown and a doubled payment, and a missed refund', async () => {
