@@ -1,4 +1,5 @@
 import { CashflowConfigurationException, type CashflowOptions, Credit, ref } from 'nestjs-cashflow';
+import { textOf } from '../docs/pages';
 import { describeServers } from '../support/describe-servers';
 import type { TestDatabase } from '../support/engines';
 import type { TestLedger } from '../support/ledger';
@@ -8,19 +9,11 @@ import { withLedger } from '../support/suite-ledger';
 import { migrate, useDatabase } from './support';
 
 /** As the manual lists them. */
-const GRANTS = {
-  schema: 'SELECT',
-  views: 'SELECT',
-  credits: 'SELECT',
-  balance_transactions: 'SELECT',
-  entries: 'SELECT, INSERT',
-  units: 'SELECT, INSERT',
-  accounts: 'SELECT, INSERT, UPDATE, DELETE',
-  unit_claims: 'SELECT, INSERT, UPDATE',
-  account_checkpoints: 'SELECT, INSERT, UPDATE',
-  outbox: 'SELECT, INSERT, UPDATE, DELETE',
-  outbox_bundles: 'SELECT, INSERT, UPDATE, DELETE',
-};
+const GRANTS = Object.fromEntries(
+  [...textOf('docs/configuration.md').matchAll(/^GRANT (.+) ON cashflow_(\w+) TO app;$/gm)].map(
+    ([, privileges, table]) => [table!, privileges!],
+  ),
+);
 
 describeServers(
   "the database user's privileges",
