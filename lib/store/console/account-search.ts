@@ -85,7 +85,7 @@ function entriesOf({ dialect, tables }: SqlReader, { account, currency }: Series
   const own = isAmong([account], 'e');
   return currency === null
     ? sql`${tables.entries} e ${dialect.primaryKeyHint} WHERE ${own}`
-    : sql`${tables.entries} e WHERE ${own} AND ${dialect.inCurrency(currency)}`;
+    : sql`${tables.entries} e ${tables.indexHint('currency')} WHERE ${own} AND ${dialect.inCurrency(currency)}`;
 }
 
 /** The balance after each of the first `limit` entries of a period that includes both its ends. */

@@ -144,7 +144,7 @@ export class SqlReader implements JournalReader {
     const [hint, inCurrency] =
       currency === null
         ? [this.dialect.primaryKeyHint, raw('')]
-        : [raw(''), sql`AND ${this.dialect.inCurrency(currency)}`];
+        : [this.tables.indexHint('currency'), sql`AND ${this.dialect.inCurrency(currency)}`];
     const [row] = yield* query<HeadRow & { balance: string | null }>(sql`
       SELECT ${this.headList}, (
         SELECT e.balance FROM ${entries} e ${hint}

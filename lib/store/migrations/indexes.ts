@@ -34,12 +34,6 @@ const INDEXES: readonly EntryIndex[] = [
   },
 ];
 
-/**
- * Every entry has a `seq` above zero. The index of times asks for it so that a query of one account
- * cannot use it: for a large and dormant account, that would read everything written since.
- */
-export const IS_IN_TIME_INDEX = raw('e.seq > 0');
-
 /** Reads at most that many keys, so it is quick on a large ledger. */
 export function hasMoreEntriesThan({ entries }: Tables, count: number): DbWork<boolean> {
   return findsRow(sql`SELECT 1 AS found FROM ${entries} LIMIT 1 OFFSET ${count}`);

@@ -2,7 +2,6 @@ import { ITEMS } from '../../journal/model/account';
 import { type Condition, requiredOf } from '../../journal/query/condition';
 import type { Order, Selection } from '../../journal/query/selection';
 import { isAmong } from '../journal/head-rows';
-import { IS_IN_TIME_INDEX } from '../migrations/indexes';
 import type { Dialect } from '../sql/dialect';
 import { bytes, join, raw, type Sql, sql } from '../sql/sql';
 import type { Tables } from '../sql/tables';
@@ -133,7 +132,7 @@ export class Matches {
     if (ofOwner) tests.push((isList && this.dialect.asUnselective?.(ofOwner)) || ofOwner);
     // Only a page or a list of values has made sure that its metadata key has an index.
     else if (!index || (index === 'find' && limit === undefined && !suffix))
-      tests.push(IS_IN_TIME_INDEX);
+      tests.push(this.dialect.inTimeIndex);
     return join(tests, ' AND ');
   }
 

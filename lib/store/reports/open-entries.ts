@@ -1,7 +1,7 @@
 import type { Span } from '../../input/period';
 import { ITEMS } from '../../journal/model/account';
 import type { DbWork } from '../../journal/ports/journal-store';
-import { IS_IN_TIME_INDEX, TIME_INDEX } from '../migrations/indexes';
+import { TIME_INDEX } from '../migrations/indexes';
 import type { Dialect } from '../sql/dialect';
 import { backdatedMsSql, effectiveMsSql } from '../sql/entry-data';
 import { join, query, raw, type Sql, sql } from '../sql/sql';
@@ -25,7 +25,7 @@ function* walletsIn({ dialect }: Tables, entries: Sql): DbWork<string[]> {
   for (;;) {
     const [row] = yield* query<{ name: string }>(sql`
       SELECT ${raw(dialect.asText('name', 'e.wallet'))} AS name ${dialect.inIndexOrder} FROM ${entries}
-      WHERE ${IS_IN_TIME_INDEX} AND e.wallet > ${wallets.at(-1) as string} ORDER BY e.wallet LIMIT 1`);
+      WHERE ${dialect.inTimeIndex} AND e.wallet > ${wallets.at(-1) as string} ORDER BY e.wallet LIMIT 1`);
     if (!row) return wallets;
     wallets.push(row.name);
   }
@@ -47,5 +47,5 @@ export function* entriesIn(
   const from = sql`${tables.entries} e ${tables.forceIndex(TIME_INDEX)}`;
   // The index starts with the wallet, so each has to be named.
   const wallets = join(yield* walletsIn(tables, from));
-  return { from, where: sql`${IS_IN_TIME_INDEX} AND e.wallet IN (${wallets}) AND ${where}` };
+  return { from, where: sql`${dialect.inTimeIndex} AND e.wallet IN (${wallets}) AND ${where}` };
 }

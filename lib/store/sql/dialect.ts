@@ -130,6 +130,11 @@ export interface Dialect {
   readonly onEventConflict: Sql;
   /** Follows the columns of a SELECT with a LIMIT, to make it walk the index that has its order. */
   readonly inIndexOrder: Sql;
+  /**
+   * True of every entry `e`. A partial index of times asks for it, so that a query of one account
+   * cannot use that index: for a large and dormant account, it would read everything written since.
+   */
+  readonly inTimeIndex: Sql;
   /** Ends a SELECT that must see past the snapshot of its transaction, where it can. */
   readonly pastSnapshot: Sql;
   /** These start a read-only snapshot. No write waits for it, except on SQLite outside WAL mode. */

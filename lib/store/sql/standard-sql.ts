@@ -18,6 +18,7 @@ export function hasEntryKey(keys: readonly EntryKey[]): Sql {
 /** What PostgreSQL and SQLite both spell the standard way. */
 export const standardSql = {
   primaryKeyHint: raw(''),
+  inTimeIndex: raw('e.seq > 0'),
   onEventConflict: raw('ON CONFLICT DO NOTHING'),
   pastSnapshot: raw(''),
   textType: 'TEXT',

@@ -185,6 +185,8 @@ export const mysqlDialect: Dialect = {
   primaryKeyHint: PRIMARY_KEY_HINT,
   onEventConflict: raw('ON DUPLICATE KEY UPDATE id = id'),
   inIndexOrder: raw(''),
+  // No index is partial here, and a test of `seq` tempts MySQL 8.0 into a skip scan of all times.
+  inTimeIndex: raw('TRUE'),
   pastSnapshot: raw('LOCK IN SHARE MODE'),
   beginSnapshot: ['SET TRANSACTION ISOLATION LEVEL REPEATABLE READ', 'START TRANSACTION READ ONLY'],
   nowMs: "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000",
