@@ -415,12 +415,12 @@ describe('a plan from Stripe', () => {
     expect(await t.balance()).toBe(400);
   });
 
-  it("does not let a second subscription wipe the first one's use", async () => {
+  it("keeps the first one's use after a second subscription, and carries over what that paid for", async () => {
     await subscribe('pro');
     await t.spend(5000);
     t.subscriptions.cancel(await subscribe('basic'));
     await t.hint();
-    expect(await t.plan()).toMatchObject({ amount: 5000, remaining: 0 });
+    expect(await t.plan()).toMatchObject({ amount: 5000, used: 5000, remaining: 1000 });
   });
 
   it.each([

@@ -53,6 +53,25 @@ const PORTAL_STEPS = stepsOf(
   14,
 );
 
+const RETURN_STEPS = stepsOf(
+  [
+    'subscribeAgain',
+    'subscribeAgain',
+    'subscribeAgain',
+    'refundSecond',
+    'refundSecond',
+    'topUp',
+    'topUp',
+    'chargeBack',
+    'chargeBack',
+    'giveNotice',
+    'cancel',
+    'loseCard',
+    'payUp',
+  ],
+  14,
+);
+
 /** Numbers from 0 to 1 that a seed repeats. */
 function randomOf(seed: number) {
   const numbers = fc.sample(fc.noBias(fc.nat(999)), { seed, numRuns: 997 });
@@ -181,47 +200,56 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
     await fc.assert(property, { ...propertyRuns(8), endOnFailure: true });
   }, 3_600_000);
 
-  it('never get more credit from the portal than they have paid for', async () => {
-    const withoutFree = await t.another({ free: undefined });
+  it.each([
+    ['changes in the portal', PORTAL_STEPS],
+    ['second subscriptions, packs and chargebacks', RETURN_STEPS],
+  ])(
+    'never have more than they have paid for and kept paying for, through %s',
+    async (_, anySteps) => {
+      const withoutFree = await t.another({ free: undefined });
 
-    const property = fc.asyncProperty(
-      PORTAL_STEPS,
-      fc.constantFrom(...PRORATIONS),
-      fc.boolean(),
-      async (steps, proration, hasFree) => {
-        const { stripeCredits } = hasFree ? t : withoutFree;
-        const life = newLife(proration);
-        const user = ref('user', life.customer);
-        let [spent, slack] = [0, 0];
+      const property = fc.asyncProperty(
+        anySteps,
+        fc.constantFrom(...PRORATIONS),
+        fc.boolean(),
+        async (steps, proration, hasFree) => {
+          const { stripeCredits } = hasFree ? t : withoutFree;
+          const life = newLife(proration);
+          const user = ref('user', life.customer);
+          let [spent, slack] = [0, 0];
 
-        /** The customer spends all that they can, except in the hour that Stripe takes to collect a renewal. */
-        async function spendAll() {
-          const last = t.take().at(-1);
-          if (last) await stripeCredits.handle({ ...last, type: 'customer.subscription.updated' });
-          if (life.isCollecting) return;
-          const balance = await t.credits.balance(user);
-          if (balance > 0) spent += (await t.credits.deduct(user, balance)).amount;
-          // A credit costs a cent on every plan.
-          const paid = life.invoices.reduce((total, it) => total + (it.amount_paid ?? 0), 0);
-          expect(spent).toBeLessThanOrEqual(paid + slack);
-        }
+          /** The customer spends all that they can, except in the hour that Stripe takes to collect a renewal. */
+          async function spendAll() {
+            if (t.take().length > 0) await stripeCredits.sync(life.customer);
+            if (life.isCollecting) return;
+            const balance = await t.credits.balance(user);
+            if (balance > 0) spent += (await t.credits.deduct(user, balance)).amount;
+            // A credit costs a cent in every pack and plan. So what was spent beyond the money must be a debt.
+            const debt = Math.max(-balance, 0);
+            expect(spent - debt).toBeLessThanOrEqual(life.kept + slack);
+            const mayBeCredited = proration !== 'none' && life.subscriptions.length > 1;
+            if (life.refunds.length + life.disputes.length === 0 && !mayBeCredited)
+              expect(debt).toBe(0);
+          }
 
-        for (const { hours, deed, n } of [
-          ...steps,
-          { hours: 1500, deed: 'payUp', n: 0 } as const,
-        ]) {
-          // The free plan gives 200 in each month that it touches.
-          if (hasFree) slack += 200 * Math.ceil(1 + hours / 672);
-          await life.wait(hours, spendAll);
-          await spendAll();
-          // Stripe rounds each proration to a cent. It credits a year by the day, and months differ in length.
-          const { price, quantity = 0 } = life.live?.items.data[0] ?? {};
-          slack += 2 + (price?.lookup_key === 'pro_yearly' ? 300 * quantity : 0);
-          life.deeds[deed](n);
-          await spendAll();
-        }
-      },
-    );
-    await fc.assert(property, { ...propertyRuns(20), endOnFailure: true });
-  }, 3_600_000);
+          for (const { hours, deed, n } of [
+            ...steps,
+            { hours: 1500, deed: 'payUp', n: 0 } as const,
+          ]) {
+            // The free plan gives 200 in each month that it touches.
+            if (hasFree) slack += 200 * Math.ceil(1 + hours / 672);
+            await life.wait(hours, spendAll);
+            await spendAll();
+            // Stripe rounds each proration to a cent. It credits a year by the day, and months differ in length.
+            const { price, quantity = 0 } = life.live?.items.data[0] ?? {};
+            slack += 2 + (price?.lookup_key === 'pro_yearly' ? 300 * quantity : 0);
+            life.deeds[deed](n);
+            await spendAll();
+          }
+        },
+      );
+      await fc.assert(property, { ...propertyRuns(20), endOnFailure: true });
+    },
+    3_600_000,
+  );
 });

@@ -60,11 +60,15 @@ export class Life {
     },
     topUp: () => {
       if (this.fake.payments.declined.has(this.customer)) return;
-      const fields = { customer: this.customer, amount: 900, metadata: { cashflow_price: 'pack' } };
+      const fields = {
+        customer: this.customer,
+        amount: 1000,
+        metadata: { cashflow_price: 'pack' },
+      };
       this.purchases.push({
         intent: this.fake.payments.charge(fields).id,
         credits: 1000,
-        amount: 900,
+        amount: 1000,
       });
     },
     refund: (n: number) => {
@@ -86,6 +90,23 @@ export class Life {
       const dispute = pick(this.disputes, n);
       const status = pick(['won', 'lost', 'lost', 'appeal_under_review'], n >> 3);
       if (dispute && dispute.status !== 'won') this.fake.payments.decide(dispute, status);
+    },
+    chargeBack: (n: number) => {
+      const it = pick(this.untouched(this.payments()), n);
+      if (!it) return;
+      this.disputes.push(this.fake.payments.dispute(it.intent));
+      this.fake.payments.decide(this.disputes.at(-1)!, 'lost');
+    },
+    /** Support refunds the newest of several subscriptions, and may forget to cancel it. */
+    refundSecond: (n: number) => {
+      const [second, first] = this.subscriptions.filter((it) => it.status === 'active').reverse();
+      const isSound = (it: Subscription) =>
+        this.untouched(this.feesOf(it)).length === this.fake.invoices.of(it).length;
+      if (!second || !first || !isSound(first) || !isSound(second)) return;
+      const fees = this.feesOf(second);
+      if (fees.length > 1) return;
+      this.refunds.push(this.fake.payments.refund(fees[0]!.intent));
+      if (n % 2) this.fake.subscriptions.cancel(second);
     },
     subscribe: (n: number, trialDays?: number, isSecond = false) => {
       if (this.live && !isSecond) return;
@@ -144,14 +165,29 @@ export class Life {
     return this.refunds.filter((it) => it.payment_intent === intent && it.status !== 'failed');
   }
 
+  /** The money that the customer has paid, and has not got back. */
+  get kept() {
+    const paid = [...this.purchases, ...this.subscriptions.flatMap((it) => this.feesOf(it))];
+    return sum(paid) - sum([...this.refunds, ...this.disputes]);
+  }
+
+  private feesOf(subscription: Subscription) {
+    return this.fake.invoices.of(subscription).flatMap((it) => {
+      const intent = this.fake.invoices.intentOf(it);
+      return intent ? { intent, amount: it.amount_due } : [];
+    });
+  }
+
   private payments() {
-    const fees = this.invoices.map((it) => ({
-      intent: this.fake.invoices.intentOf(it),
-      amount: it.amount_due,
-    }));
+    const fees = this.subscriptions.flatMap((it) => this.feesOf(it));
     return [...this.purchases, ...fees.slice(-2)].flatMap(({ intent, amount }) =>
       intent ? { intent, amount } : [],
     );
+  }
+
+  private untouched(payments: { intent: string; amount: number }[]) {
+    const returns = [...this.refunds, ...this.disputes];
+    return payments.filter(({ intent }) => !returns.some((it) => it.payment_intent === intent));
   }
 
   private bought({ payment_intent, line_items, amount_total }: Session) {

@@ -236,10 +236,10 @@ describe("Stripe's events", () => {
       await measure();
       return calls;
     };
-    expect(await callsAfter(1)).toEqual([22, 10]);
+    expect(await callsAfter(1)).toEqual([24, 10]);
     // It takes one more page each of subscriptions and invoices to find the live one and its period's first.
-    expect(await callsAfter(110)).toEqual([27, 10]);
-    expect(await callsAfter(250)).toEqual([27, 10]);
+    expect(await callsAfter(110)).toEqual([29, 10]);
+    expect(await callsAfter(250)).toEqual([29, 10]);
     expect(await t.plan()).toMatchObject({ amount: 362_000 });
   });
 

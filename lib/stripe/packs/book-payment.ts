@@ -6,19 +6,22 @@ import {
   ref,
   type WriteDetails,
 } from '../..';
+import type { LedgerFacts } from '../../module/ledger-facts';
 import { toUnits } from '../../money/amount';
 import { formatUnits } from '../../money/decimal';
-import type { PriceList, Wallet } from '../price-list';
+import type { Wallet } from '../price-list';
 import { type Line, type Payment, shareToReverse, surplusOf } from './pack-rules';
 
 export interface Books {
   readonly credits: CreditsService;
   readonly ledger: LedgerService;
-  readonly prices: PriceList;
+  readonly facts: LedgerFacts;
 }
 
+export const ACTOR_TYPE = 'stripe';
+
 /** The actor of the module's reversals. Unlike metadata, it outlives `ledger.erase`. */
-const STRIPE = ref('stripe', 'webhook');
+const STRIPE = ref(ACTOR_TYPE, 'webhook');
 
 const isOwn = ({ actor }: Credit): boolean => actor?.equals(STRIPE) === true;
 const isReversal = ({ kind }: Credit): boolean => kind === 'reverse';
@@ -57,8 +60,8 @@ export class PaymentBooking {
 
   /** The price may have named another wallet when it was booked. */
   private async findAdd({ key }: Line): Promise<Credit | undefined> {
-    const { credits, prices } = this.books;
-    for (const wallet of prices.wallets.keys()) {
+    const { credits, facts } = this.books;
+    for (const wallet of facts.wallets.keys()) {
       const add = await credits.wallet(wallet).findByKey(this.owner, key);
       if (add) return add;
     }
@@ -80,7 +83,7 @@ export class PaymentBooking {
 
   private async reverseShare(line: Line, add: Credit): Promise<void> {
     const { owner, books } = this;
-    const { name, decimals } = books.prices.wallets.get(add.wallet) as Wallet;
+    const { name, decimals } = books.facts.wallets.get(add.wallet) as Wallet;
     const total = shareToReverse(toUnits(add.amount, decimals), this.payment);
     const noteOf = (text: string): WriteDetails => ({ ...this.noteOf(line, text), actor: STRIPE });
 

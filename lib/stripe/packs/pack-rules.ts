@@ -36,6 +36,7 @@ export interface Line {
 /** All of a payment that matters to the ledger. */
 export interface Payment {
   readonly id: string;
+  readonly atMs: number;
   readonly payer: StripePayer;
   /** Empty unless it is paid. */
   readonly lines: readonly Line[];
@@ -109,6 +110,7 @@ export function paymentOf(objects: PaymentObjects, policy: Policy, nowMs: number
   });
   return {
     id: intent?.id ?? source.id,
+    atMs,
     payer: payerOf(session, intent),
     lines,
     received: BigInt(intent?.amount_received ?? 0),

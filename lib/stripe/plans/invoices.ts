@@ -23,15 +23,27 @@ export interface Funding {
   readonly real: bigint;
 }
 
-export interface Billed extends Subscribed {
+/** A customer's latest invoices, of all subscriptions. */
+export interface Account {
   /** Oldest first. */
+  readonly invoices: readonly Stripe.Invoice[];
+  /** The prorations that wait for an invoice. */
+  readonly pending: readonly Stripe.InvoiceItem[];
+  /** The ids of paid invoices whose money has gone back. */
+  readonly returned: ReadonlySet<string>;
+  /** Those of them that the customer has wholly charged back. */
+  readonly lost: ReadonlySet<string>;
+  /** The ids of those with a refund or a dispute that were not looked into. */
+  readonly unread: ReadonlySet<string>;
+  /** By id. An invoice without one was paid in full, if it is paid. */
+  readonly fundings: ReadonlyMap<string, Funding>;
+}
+
+export interface Billed extends Subscribed, Pick<Account, 'returned' | 'fundings'> {
+  /** The subscription's, oldest first. */
   readonly invoices: readonly Stripe.Invoice[];
   /** Those that the period's lines name, by id. */
   readonly prices: ReadonlyMap<string, Stripe.Price>;
-  /** The ids of paid invoices whose money has gone back. */
-  readonly returned: ReadonlySet<string>;
-  /** By id. An invoice without one was paid in full, if it is paid. */
-  readonly fundings: ReadonlyMap<string, Funding>;
 }
 
 /** As much of `level` as `limit` covers. It keeps the limit's periods, since longer ones give credit sooner. */
@@ -154,7 +166,7 @@ export function paidLevels(
 export const usesCredit = ({ lines, starting_balance: balance }: Stripe.Invoice): boolean =>
   balance < 0 || lines.data.some(({ amount }) => amount < 0);
 
-const hasFailed = ({ due_date, attempt_count }: Stripe.Invoice, nowMs: number): boolean =>
+export const hasFailed = ({ due_date, attempt_count }: Stripe.Invoice, nowMs: number): boolean =>
   due_date ? msOf(due_date) <= nowMs : attempt_count > 0;
 
 export function isPastDue(billed: Billed, own: Stripe.Invoice | undefined, nowMs: number): boolean {

@@ -24,6 +24,7 @@ import {
 export interface Period {
   /** The id of its own invoice, or another name that no other period has. */
   readonly id: string;
+  readonly subscription: string;
   readonly startMs: number;
   readonly endMs: number;
   readonly anchorMs: number;
@@ -45,10 +46,7 @@ export interface Period {
   readonly begins: 'subscription' | 'move' | 'anchor' | 'renewal' | 'earlier';
   readonly isPaid: boolean;
   readonly isWithdrawn: boolean;
-  /**
-   * Its invoice is for 0, credits unused time or draws on the customer's balance. Or an older subscription
-   * is live, which would take over again with nothing used.
-   */
+  /** Its invoice is for 0, credits unused time or draws on the customer's balance. */
   readonly keepsUse: boolean;
   /** It starts between two billing dates, and costs only that share of the price. */
   readonly isPartial: boolean;
@@ -69,13 +67,13 @@ export const isLive = ({ status }: Stripe.Subscription): boolean =>
 export const isFor = ({ items }: Stripe.Subscription, list: PriceList, slot: Slot): boolean =>
   items.data.some(({ price }) => list.plan(price)?.slot === slot);
 
-/** @param subscriptions Newest first. */
-export function newestLive(
+/** Newest first, as the subscriptions must be. */
+export function liveOf(
   subscriptions: readonly Stripe.Subscription[],
   list: PriceList,
   slot: Slot,
   nowMs: number,
-): Subscribed | undefined {
+): Subscribed[] {
   const own = subscriptions.filter((it) => isFor(it, list, slot));
   return own
     .filter(isLive)
@@ -83,6 +81,7 @@ export function newestLive(
       subscription.items.data
         .filter(({ price, quantity }) => levelOf(list, slot, price, quantity))
         .sort((a, b) => b.created - a.created)
+        .slice(0, 1)
         .map((item) => ({
           slot,
           subscription,
@@ -90,8 +89,11 @@ export function newestLive(
           others: own.filter((it) => it !== subscription),
         })),
     )
-    .find((it) => (endOf(it) ?? Infinity) > nowMs);
+    .filter((it) => (endOf(it) ?? Infinity) > nowMs);
 }
+
+export const givesCredit = ({ isWithdrawn, paidFor, begins, isPaid }: Period): boolean =>
+  !isWithdrawn && paidFor !== undefined && (isPaid || begins !== 'move');
 
 /** The ledger waits for an anchor that is still to come, so this takes an earlier one of the same calendar. */
 function anchorBefore(startMs: number, anchorMs: number, every: string): number {
@@ -134,6 +136,7 @@ export function periodOf(billed: Billed, policy: Policy, nowMs: number): Period 
   const isProrated = first ? detailsOf(first.line)?.proration : anchor > start;
   return {
     id: own?.id ?? `${subscription.id}:${start}`,
+    subscription: subscription.id,
     startMs: msOf(start),
     endMs: msOf(item.current_period_end),
     anchorMs: anchorBefore(msOf(start), msOf(isTrial(billed) ? start : anchor), current.every),
@@ -147,8 +150,7 @@ export function periodOf(billed: Billed, policy: Policy, nowMs: number): Period 
     isPaid: own?.status === 'paid',
     isWithdrawn:
       billed.returned.has(own?.id ?? '') || (!policy.keepsPastDue && isPastDue(billed, own, nowMs)),
-    keepsUse:
-      billed.others.some(isLive) || (own !== undefined && (own.total <= 0 || usesCredit(own))),
+    keepsUse: own !== undefined && (own.total <= 0 || usesCredit(own)),
     isPartial: !isTrial(billed) && start !== anchor && isProrated === true,
     isUnbilled: !own && paidFor === base,
     renewsWithStripe: subscription.status === 'active' && paidFor?.every === intervalOf(item.price),

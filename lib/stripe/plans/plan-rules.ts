@@ -1,7 +1,9 @@
 // Which writes bring an allowance into line with Stripe. Nothing here reads or writes.
 import type { Level, Slot } from '../price-list';
+import type { Bill } from './bills';
 import type { Ending } from './ending';
 import { lower } from './invoices';
+import { FREE, type Resumption } from './owed';
 import type { Period } from './period';
 
 /** All that Stripe says of one allowance. */
@@ -11,6 +13,9 @@ export interface Standing {
   readonly period: Period | undefined;
   readonly ending: Ending;
   readonly free: Level | undefined;
+  readonly bills: readonly Bill[];
+  /** Whether the customer has had more than one subscription. */
+  readonly hasHadSeveral: boolean;
 }
 
 /** The allowance as the ledger has it. */
@@ -25,6 +30,9 @@ export interface Terms extends Level {
   readonly endsAtMs?: number | null;
   readonly prorate?: boolean;
   readonly renewNow?: boolean;
+  readonly used?: bigint;
+  /** Whose credit it is from now on: a subscription's, or the free plan's. */
+  readonly holder?: string;
   readonly when?: 'renewal';
 }
 
@@ -48,7 +56,7 @@ const least = ({ every }: Level): Level => ({ amount: 1n, rollover: 0n, every })
 function postsWithoutPlan({ ending, free }: Standing, running: Running | undefined): Post[] {
   if (free ? isAt(running, free) && running?.endsAtMs === null : !running) return [];
   const { id, anchorMs } = ending;
-  const last: Step = free ? { ...free, anchorMs } : { cancel: 'now' };
+  const last: Step = free ? { ...free, anchorMs, holder: FREE } : { cancel: 'now' };
   if (!running) return [{ steps: [last] }];
   // A prorated fall to nothing leaves as used what was used beyond the elapsed share.
   const settle = { ...least(running), anchorMs, prorate: true };
@@ -70,11 +78,12 @@ function openingOf(
   base: Level,
   running: Running | undefined,
   isNew: boolean,
+  used?: bigint,
 ): Terms[] {
-  const { anchorMs, endsAtMs, isPartial, keepsUse, begins } = period;
-  const whole = { ...base, anchorMs, endsAtMs };
+  const { anchorMs, endsAtMs, isPartial, keepsUse, begins, subscription: holder } = period;
+  const whole = { ...base, anchorMs, endsAtMs, holder };
   const prorated = { ...whole, prorate: true };
-  const renewal = { ...whole, renewNow: true, prorate: keepsUse };
+  const renewal = { ...whole, renewNow: true, prorate: keepsUse && used === undefined, used };
   if (isNew) return isPartial ? [{ ...renewal, ...least(base) }, prorated] : [renewal];
   if (isPartial) return [prorated];
   // The allowance has renewed at a level that Stripe no longer bills. A prorated fall comes first,
@@ -83,7 +92,12 @@ function openingOf(
   return isTooHigh ? [{ ...prorated, ...least(running) }, whole] : [whole];
 }
 
-export function postsFor(standing: Standing, running: Running | undefined, nowMs: number): Post[] {
+export function postsFor(
+  standing: Standing,
+  running: Running | undefined,
+  resumption: Resumption | undefined,
+  nowMs: number,
+): Post[] {
   const { period, free } = standing;
   if (period?.isWithdrawn) return running ? [{ steps: withdrawalOf(period, running) }] : [];
   if (!period?.paidFor) return postsWithoutPlan(standing, running);
@@ -91,10 +105,11 @@ export function postsFor(standing: Standing, running: Running | undefined, nowMs
   const { id, startMs, anchorMs, endsAtMs, current, base, lowest, lastPaid, begins, isPaid } =
     period;
   const level = lower(period.paidFor, current);
-  const change = { ...level, anchorMs, endsAtMs, prorate: true };
+  const change = { ...level, anchorMs, endsAtMs, prorate: true, holder: period.subscription };
   const next: Terms = { ...change, ...(period.renewsWithStripe && current), when: 'renewal' };
   // Stripe and the ledger never renew in the same instant, and whichever is first has it right.
   if (nowMs < startMs && anchorMs <= nowMs) return [];
+  if (nowMs >= period.endMs && resumption) return [];
   if (nowMs >= period.endMs && isAt(running, current)) return [{ steps: [next] }];
 
   // A trial of exactly one period ends with the allowance's own renewal, and must not get a second.
@@ -103,14 +118,24 @@ export function postsFor(standing: Standing, running: Running | undefined, nowMs
   // Until a new billing date is paid for, the old period runs out. A first one is given on trust.
   if (isNew && !isPaid && begins !== 'subscription') return [{ steps: [{ cancel: 'renewal' }] }];
 
-  const opening = base ? openingOf(period, base, running, isNew) : [];
-  const posts: Post[] = [{ once: id, steps: [...opening, change] }];
+  // It is not known when the level changed while another subscription decided, so the lowest counts until now.
+  const resumes = resumption && lowest && (resumption.hasBegun || !isNew);
+  const resuming = resumes
+    ? openingOf(period, lower(lowest, level), running, true, resumption.used)
+    : [];
+  const opening = base && !resumes ? openingOf(period, base, running, isNew) : [];
+  const posts: Post[] = [
+    ...(resumes
+      ? [{ once: `${id}:after:${resumption.afterSeq}`, steps: [...resuming, change] }]
+      : []),
+    { once: id, steps: [...opening, change] },
+  ];
   if (free && lowest && lastPaid) {
     // Stripe may have given up on that invoice before it was paid, which left the owner on the free plan.
     const restored = { ...change, ...lower(lowest, level), prorate: period.isPartial };
     posts.push({
       once: `${lastPaid}:paid`,
-      steps: isAt(running, free) ? [restored, change] : [change],
+      steps: isAt(running, free) && !resumes ? [restored, change] : [change],
     });
   }
   const isUnproven = period.isUnbilled && running && level.amount > running.amount;

@@ -12,18 +12,19 @@ import {
 } from '../objects';
 import type { Policy } from '../settings';
 import type { StripePayer } from '../stripe.types';
+import { type Bill, billsOf } from './bills';
 import { endingOf, wasCutShort } from './ending';
 import { fundingOf } from './funding';
 import {
+  type Account,
   type Billed,
   linesOf,
   ownInvoiceOf,
   priceIdOf,
   startOf,
   type Subscribed,
-  usesCredit,
 } from './invoices';
-import { isLive, newestLive, periodOf } from './period';
+import { givesCredit, isLive, liveOf, type Period, periodOf } from './period';
 import type { Standing } from './plan-rules';
 
 const HOUR = 3600;
@@ -31,6 +32,8 @@ const HOUR = 3600;
 const LONG_INVOICES = 3;
 /** Of a customer's invoices with a refund or a dispute, the latest so many are looked into. */
 const TOUCHED_INVOICES = 5;
+/** Of the live subscriptions for one allowance, the newest so many can decide it. */
+const LIVE_SUBSCRIPTIONS = 5;
 
 const hasStarted = ({ status }: Stripe.Subscription): boolean => !status.startsWith('incomplete');
 
@@ -73,41 +76,72 @@ async function readInvoices(stripe: Stripe, it: Subscribed): Promise<Stripe.Invo
   return data.reverse();
 }
 
-/** Whether it is wholly refunded, or lost in a dispute. */
-async function isReturned(stripe: Stripe, invoice: Stripe.Invoice): Promise<boolean> {
+/** 'lost' needs a dispute and all of the money. 'returned' needs either. */
+async function readReturn(
+  stripe: Stripe,
+  invoice: Stripe.Invoice,
+): Promise<'lost' | 'returned' | undefined> {
   const filter = { invoice: invoice.id, status: 'paid', limit: 10 } as const;
-  let returned = 0n;
+  let [returned, hasLost] = [0n, false];
   for (const { payment } of (await stripe.invoicePayments.list(filter)).data) {
     const intent = idOf(payment.payment_intent);
     if (!intent) continue;
     const returns = await readReturns(stripe, intent);
-    if (returns.disputes.some(isLost)) return true;
+    hasLost ||= returns.disputes.some(isLost);
     returned += returnedOf(returns);
   }
-  return returned >= BigInt(invoice.amount_paid);
+  const isWhole = returned >= BigInt(invoice.amount_paid);
+  return hasLost && isWhole ? 'lost' : hasLost || isWhole ? 'returned' : undefined;
 }
 
-/** A customer's latest invoices, oldest first, and those of them whose money may have gone back. */
+/** Deleting a customer cancels their subscriptions, and Stripe may then refuse to list what else they had. */
+async function unlessDeleted<Item>(list: Promise<{ data: Item[] }>): Promise<Item[]> {
+  try {
+    return (await list).data;
+  } catch (error) {
+    const { code, param } = error as { code?: string; param?: string };
+    if (code === 'resource_missing' && param === 'customer') return [];
+    throw error;
+  }
+}
+
 async function readAccount(
   stripe: Stripe,
   customer: string,
-): Promise<[all: Stripe.Invoice[], touched: Stripe.Invoice[]]> {
-  const { data } = await stripe.invoices.list({ customer, expand: ['data.payments'], ...PAGE });
-  const intents = await stripe.paymentIntents.list({
-    customer,
-    expand: ['data.latest_charge'],
-    ...PAGE,
-  });
-  const ids = intents.data.flatMap((it) =>
-    it.status !== 'succeeded' || isUntouched(it) ? [] : it.id,
+  subscriptions: readonly Stripe.Subscription[],
+): Promise<Account> {
+  const filter = { customer, ...PAGE };
+  const all = await unlessDeleted(stripe.invoices.list({ ...filter, expand: ['data.payments'] }));
+  const intents = await unlessDeleted(
+    stripe.paymentIntents.list({ ...filter, expand: ['data.latest_charge'] }),
   );
-  const touched = data.filter(({ payments }) =>
+  const ids = intents.flatMap((it) => (it.status !== 'succeeded' || isUntouched(it) ? [] : it.id));
+  const touched = all.filter(({ payments }) =>
     payments?.data.some(({ payment }) => ids.includes(idOf(payment.payment_intent) ?? '')),
   );
-  return [data.reverse(), touched.slice(0, TOUCHED_INVOICES)];
+  const [returned, lost] = [new Set<string>(), new Set<string>()];
+  for (const invoice of touched.slice(0, TOUCHED_INVOICES)) {
+    const outcome = await readReturn(stripe, invoice);
+    if (outcome) returned.add(invoice.id);
+    if (outcome === 'lost') lost.add(invoice.id);
+  }
+  // A prorated cancellation or change makes no invoice unless it is asked to.
+  const items =
+    subscriptions.length > 1 || subscriptions.some(wasCutShort)
+      ? await unlessDeleted(stripe.invoiceItems.list({ ...filter, pending: true }))
+      : [];
+  const invoices = all.toReversed();
+  return {
+    invoices,
+    pending: items.filter(({ proration }) => proration),
+    returned,
+    lost,
+    unread: new Set(touched.slice(TOUCHED_INVOICES).map(({ id }) => id)),
+    fundings: fundingOf(invoices, returned),
+  };
 }
 
-async function readBilled(stripe: Stripe, it: Subscribed): Promise<Billed> {
+async function readBilled(stripe: Stripe, it: Subscribed, account: Account): Promise<Billed> {
   const invoices = await readInvoices(stripe, it);
   const prices = new Map(it.subscription.items.data.map(({ price }) => [price.id, price]));
   // A line has only the id of its price, and the price list may know it by its lookup key.
@@ -119,30 +153,32 @@ async function readBilled(stripe: Stripe, it: Subscribed): Promise<Billed> {
       invoice.status === 'paid' && invoice.amount_paid > 0 && linesOf(it, invoice).length > 0,
   );
   const own = ownInvoiceOf(it, invoices);
-  // Credit can come from any earlier invoice, even another subscription's.
-  const isOnCredit = invoices.some((other) => usesCredit(other) && linesOf(it, other).length > 0);
-  const [all, touched] = isOnCredit
-    ? await readAccount(stripe, idOf(it.subscription.customer) as string)
-    : [[], []];
-  const doubted = [...paid.filter((other) => other === own || other === paid.at(-1)), ...touched];
-  const returned = new Set<string>();
-  for (const invoice of new Map(doubted.map((other) => [other.id, other])).values()) {
-    if (await isReturned(stripe, invoice)) returned.add(invoice.id);
+  const returned = new Set(account.returned);
+  // These two may be older than what the account has read.
+  for (const invoice of paid.filter((other) => other === own || other === paid.at(-1))) {
+    if (!returned.has(invoice.id) && (await readReturn(stripe, invoice))) returned.add(invoice.id);
   }
-  return { ...it, invoices, prices, returned, fundings: fundingOf(all, returned) };
+  return { ...it, invoices, prices, returned, fundings: account.fundings };
 }
 
-/** A prorated cancellation makes no invoice unless it is asked to. */
-async function hasPendingCredit(stripe: Stripe, customer: string): Promise<boolean> {
-  try {
-    const { data } = await stripe.invoiceItems.list({ customer, pending: true, ...PAGE });
-    return data.some(({ proration, amount }) => proration && amount < 0);
-  } catch (error) {
-    // Deleting a customer cancels their subscriptions too, and leaves nothing to credit.
-    const { statusCode, code } = error as { statusCode?: number; code?: string };
-    if (statusCode === 404 || code === 'resource_missing') return false;
-    throw error;
+/** Of the newest subscription that gives credit, or else of the newest. */
+async function readPeriod(
+  live: readonly Subscribed[],
+  read: (it: Subscribed) => Promise<Period>,
+): Promise<Period | undefined> {
+  let newest: Period | undefined;
+  for (const it of live.slice(0, LIVE_SUBSCRIPTIONS)) {
+    const period = await read(it);
+    if (givesCredit(period)) return period;
+    newest ??= period;
   }
+  return newest;
+}
+
+/** The present period counts as paid for as long as it gives credit, as it does under `pastDue: 'keep'`. */
+function withPeriod(bill: Bill, period: Period | undefined): Bill {
+  if (bill.id !== period?.id || bill.status === 'lost') return bill;
+  return { ...bill, status: givesCredit(period) ? 'paid' : 'unpaid' };
 }
 
 /** One for each allowance of the price list. None for a customer who has never subscribed. */
@@ -154,18 +190,22 @@ export async function readStandings(
 ): Promise<Standing[]> {
   const { prices } = policy;
   const subscriptions = await readSubscriptions(stripe, customer);
-  const isCredited =
-    subscriptions.some(wasCutShort) &&
-    !subscriptions.some(isLive) &&
-    (await hasPendingCredit(stripe, customer));
+  if (subscriptions.length === 0) return [];
+  const account = await readAccount(stripe, customer, subscriptions);
+  const isCredited = !subscriptions.some(isLive) && account.pending.some((it) => it.amount < 0);
+  const bills = billsOf(account, nowMs);
   const standings: Standing[] = [];
-  for (const slot of subscriptions.length > 0 ? prices.slots : []) {
-    const live = newestLive(subscriptions, prices, slot, nowMs);
+  for (const slot of prices.slots) {
+    const period = await readPeriod(liveOf(subscriptions, prices, slot, nowMs), async (it) =>
+      periodOf(await readBilled(stripe, it, account), policy, nowMs),
+    );
     standings.push({
       slot,
-      period: live && periodOf(await readBilled(stripe, live), policy, nowMs),
+      period,
       ending: endingOf(subscriptions, isCredited, prices, slot, nowMs),
       free: prices.freeIn(slot),
+      bills: bills.map((it) => withPeriod(it, period)),
+      hasHadSeveral: subscriptions.length > 1,
     });
   }
   return standings;

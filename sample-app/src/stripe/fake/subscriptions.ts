@@ -14,8 +14,10 @@ export type Subscription = Omit<
 > & { customer: string; items: { data: [Item, ...Item[]] } };
 
 /** A proration that outlives its subscription. */
-type LeftOver = Omit<Line, 'object'> &
-  Pick<Stripe.InvoiceItem, 'object' | 'customer' | 'proration'>;
+type LeftOver = Fake<Stripe.InvoiceItem, 'id' | 'object' | 'customer' | 'proration'> & {
+  /** What it becomes on an invoice. */
+  line: Line;
+};
 
 export interface Terms {
   quantity?: number;
@@ -151,7 +153,11 @@ export class FakeSubscriptions {
       if (invoiceNow) this.collect(it, this.draft(it, 'subscription_update', []));
       for (const line of this.pending.get(it.id) ?? []) {
         this.store.put<LeftOver>({
-          ...line,
+          id: this.store.id('ii'),
+          line,
+          amount: line.amount,
+          period: line.period,
+          parent: { subscription_details: { subscription: it.id } },
           object: 'invoiceitem',
           customer: it.customer,
           invoice: null,
@@ -249,11 +255,7 @@ export class FakeSubscriptions {
     const left = this.store
       .all<LeftOver>('invoiceitem')
       .filter(({ customer, invoice }) => customer === it.customer && !invoice);
-    const all = [
-      ...(this.pending.get(it.id) ?? []),
-      ...left.map((line) => ({ ...line, object: undefined })),
-      ...lines,
-    ];
+    const all = [...(this.pending.get(it.id) ?? []), ...left.map(({ line }) => line), ...lines];
     this.pending.delete(it.id);
     const invoice = this.invoices.draft(it, reason, all, at);
     for (const item of left) item.invoice = invoice.id;

@@ -1,0 +1,258 @@
+import { EventEmitter2 } from '@nestjs/event-emitter';
+import { CreditsLow } from 'nestjs-cashflow';
+import { StripeRefusal } from '../../sample-app/src/stripe/fake/store';
+import type { Subscription } from '../../sample-app/src/stripe/fake/subscriptions';
+import { twoEngines } from '../support/engines';
+import { useShop } from './shop';
+
+// The plan 'pro' gives 5,000 a month and carries over 2,500. A pack is 1,000.
+describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) => {
+  const t = useShop(engine, { options: { free: undefined } });
+
+  async function subscribe(price = 'pro', terms?: object) {
+    const subscription = t.subscriptions.start(t.customer, price, terms);
+    await t.hint();
+    return subscription;
+  }
+  const feeOf = (it: Subscription, index = -1) => t.invoices.intentOf(t.invoices.of(it).at(index)!);
+  const chargeBack = (intent: unknown) => {
+    const dispute = t.payments.dispute(intent);
+    t.payments.decide(dispute, 'lost');
+    return dispute;
+  };
+  /** The events are handled in order, and then all at once beside a sync. */
+  async function settled() {
+    const events = t.take();
+    await t.deliver(t, events.slice(-3));
+    const balance = await t.balance();
+    await Promise.all([t.stripeCredits.sync(t.customer), t.deliver(t, events.slice(-2))]);
+    expect(await t.balance()).toBe(balance);
+    return balance;
+  }
+  async function undo(it: Subscription) {
+    t.payments.refund(feeOf(it));
+    t.subscriptions.cancel(it);
+    return settled();
+  }
+
+  describe('for a second subscription', () => {
+    it.each([
+      [5000, 5000, 0],
+      [1000, 7500, 4000],
+    ])('after %i were spent gives %i, and leaves %i once it is refunded', async (spent, ...all) => {
+      await subscribe();
+      await t.spend(spent);
+      t.at('2030-04-16');
+      const second = await subscribe();
+      expect([await t.balance(), await undo(second)]).toEqual(all);
+      expect(await t.plan()).toMatchObject({ renewsAt: new Date('2030-05-01') });
+    });
+
+    it('leaves nothing if it is cancelled and then charged back', async () => {
+      await subscribe();
+      await t.spend(5000);
+      t.at('2030-04-27');
+      const second = await subscribe();
+      t.subscriptions.cancel(second);
+      await t.hint();
+      chargeBack(feeOf(second));
+      expect(await settled()).toBe(0);
+    });
+
+    it('costs a customer who stays exactly what they have spent', async () => {
+      await subscribe();
+      await t.spend(5000);
+      for (const [day, spent] of [
+        ['2030-04-16', 2500],
+        ['2030-04-21', 1666],
+      ] as const) {
+        t.at(day);
+        const second = await subscribe();
+        await t.spend(spent);
+        await undo(second);
+      }
+      t.at('2030-05-02');
+      expect(await settled()).toBe(834);
+    });
+
+    it('lets the first one decide while it is refunded, and no longer if the refund fails', async () => {
+      await subscribe();
+      const second = await subscribe();
+      await t.spend(1000);
+      const refund = t.payments.refund(feeOf(second));
+      expect(await settled()).toBe(4000);
+      t.payments.failRefund(refund);
+      expect(await settled()).toBe(6500);
+    });
+
+    it('gives a yearly plan back as it was', async () => {
+      await subscribe('bulk_yearly');
+      await t.spend(1000);
+      t.subscriptions.cancelAtPeriodEnd(await subscribe('basic'));
+      await t.hint();
+      t.at('2030-05-02');
+      expect(await settled()).toBe(59_000);
+    });
+
+    it.each([true, false])(
+      "takes back the first one's time if that is credited, with an invoice: %s",
+      async (invoiceNow) => {
+        const first = await subscribe();
+        await t.spend(5000);
+        t.at('2030-04-16');
+        await subscribe();
+        t.subscriptions.cancel(first, { prorate: true, invoiceNow });
+        expect(await settled()).toBe(2500);
+      },
+    );
+
+    it('adds nothing for a trial', async () => {
+      await subscribe();
+      await t.spend(5000);
+      t.at('2030-04-16');
+      const trial = await subscribe('pro', { trialDays: 7 });
+      await t.spend(await t.balance());
+      t.subscriptions.cancel(trial);
+      expect(await settled()).toBe(-2500);
+    });
+  });
+
+  describe('for a period that has paid a debt', () => {
+    async function spendPacks() {
+      const { payment_intent: intent } = t.buy('pack', 4);
+      await t.deliver();
+      await t.spend(await t.balance());
+      return intent;
+    }
+
+    it('brings the debt back while the renewal is past due', async () => {
+      const subscription = await subscribe();
+      chargeBack(await spendPacks());
+      expect(await settled()).toBe(-4000);
+      t.payments.declined.add(t.customer);
+      t.at('2030-05-02');
+      expect(await settled()).toBe(-4000);
+      await t.ledger.erase(t.user);
+      t.payments.declined.clear();
+      t.subscriptions.pay(subscription);
+      expect([await settled(), await t.plan()]).toMatchObject([1000, { remaining: 1000 }]);
+    });
+
+    it.each(['before', 'after'])(
+      'brings it back on a refund, if the chargeback came %s the plan',
+      async (when) => {
+        const intent = await spendPacks();
+        if (when === 'before') chargeBack(intent);
+        await t.deliver();
+        const subscription = await subscribe();
+        if (when === 'after') chargeBack(intent);
+        expect([await settled(), await undo(subscription)]).toEqual([1000, -4000]);
+      },
+    );
+  });
+
+  describe('for a period', () => {
+    it('leaves a debt after a chargeback, with no alarm, until an appeal is won', async () => {
+      const subscription = await subscribe();
+      await t.spend(5000);
+      t.buy();
+      await t.credits.setControls(t.user, { lowBalance: 100 });
+      await t.deliver();
+      const onLow = jest.fn();
+      t.app.get(EventEmitter2).once(CreditsLow.event, onLow);
+      const dispute = chargeBack(feeOf(subscription));
+      t.payments.decide(dispute, 'appeal_under_review');
+      expect([await settled(), await t.isFrozen()]).toEqual([-4000, true]);
+      t.payments.decide(dispute, 'won');
+      expect([await settled(), onLow.mock.calls]).toEqual([1000, []]);
+    });
+
+    it.each([
+      ['a chargeback', 0, 5000],
+      ['a chargeback', 4000, 1000],
+      ['a refund', 0, 5000],
+      ['a refund', 4000, 5000],
+    ])('that is over, %s after %i were spent leaves %i', async (how, spent, left) => {
+      const subscription = await subscribe();
+      if (spent) await t.spend(spent);
+      t.at('2030-05-02');
+      await t.hint();
+      if (how === 'a refund') t.payments.refund(feeOf(subscription, 0));
+      else chargeBack(feeOf(subscription, 0));
+      expect(await settled()).toBe(left);
+    });
+
+    it.each([
+      [0, 1000],
+      [1, 400],
+    ])(
+      'follows a renewal that wrote no entry: losing invoice %i leaves %i',
+      async (index, left) => {
+        const subscription = await subscribe('basic');
+        t.at('2030-05-02');
+        await t.spend(600);
+        t.at('2030-06-02');
+        chargeBack(feeOf(subscription, index));
+        expect(await settled()).toBe(left);
+      },
+    );
+
+    it('takes back what an upgrade gave if that is charged back later', async () => {
+      const subscription = await subscribe('basic');
+      t.subscriptions.change(subscription, { quantity: 3 });
+      await t.hint();
+      await t.spend(3000);
+      t.at('2030-05-02');
+      await t.hint();
+      chargeBack(feeOf(subscription, 1));
+      expect(await settled()).toBe(1000);
+    });
+  });
+
+  describe('for an owner who has gone', () => {
+    it('is booked or let go, although the application no longer knows them', async () => {
+      const subscription = await subscribe();
+      const [booked, erased] = [t.buy(), t.buy()];
+      await t.deliver();
+      await t.spend(7000);
+      await t.ledger.close(t.user);
+      const later = await t.another({ owner: () => null });
+      t.subscriptions.cancel(subscription);
+      t.payments.refund(feeOf(subscription));
+      t.payments.refund(booked.payment_intent);
+      await t.deliver(later);
+      expect(await t.balance()).toBe(-1000);
+      await t.ledger.erase(t.user);
+      t.payments.refund(erased.payment_intent);
+      await t.deliver(later);
+      expect(t.logged.at(-1)).toContain(`${erased.payment_intent as string} is not booked`);
+    });
+
+    it('is reported if a closed owner pays, until their subscription is cancelled', async () => {
+      await t.ledger.close(t.user);
+      const subscription = t.subscriptions.start(t.customer, 'pro');
+      const event = t.take().at(-1)!;
+      expect(await t.send(event)).toBe(500);
+      t.subscriptions.cancel(subscription);
+      expect(await t.send(event)).toBe(200);
+      t.buy();
+      await t.deliver();
+      expect(t.logged).toEqual([
+        expect.stringContaining(`${subscription.id} bills an owner who is closed`),
+        expect.stringContaining('is booked for a closed owner'),
+      ]);
+    });
+
+    it.each([
+      [400, 'resource_missing', 'customer', 200],
+      [404, 'resource_missing', undefined, 500],
+      [403, 'more_permissions_required', undefined, 500],
+    ])('takes %i %s of %s for a deleted customer: %i', async (status, code, param, answer) => {
+      t.subscriptions.cancel(await subscribe());
+      t.fake.intercept = ({ pathname }) => {
+        if (pathname === '/v1/invoiceitems') throw new StripeRefusal(status, code, 'No', { param });
+      };
+      expect(await t.send(t.take().at(-1)!)).toBe(answer);
+    });
+  });
+});
