@@ -10,7 +10,7 @@ import type { Owner } from '../owners/ref';
 import { CashflowRuntime } from './cashflow.runtime';
 
 export { roughMsOf, toEvery } from '../credits/allowances/calendar';
-export { lastStateOf, type Stretch, stretchesOf } from '../credits/allowances/stretches';
+export { type Stretch, stretchesOf } from '../credits/allowances/stretches';
 
 /** A `CreditsLow` would take it for spending, and could set off an automatic top-up. */
 class CollectCommand extends DeductCommand {

@@ -326,6 +326,14 @@ describe('a plan from Stripe', () => {
     ]);
   });
 
+  it('goes by the new period, not by a change made in the same second', async () => {
+    const subscription = await subscribe('bulk_yearly');
+    t.at('2030-04-02');
+    t.subscriptions.change(subscription, { quantity: 7, proration: 'create_prorations' });
+    await change(subscription, { price: 'pro', quantity: 1 });
+    expect(await t.plan()).toMatchObject({ amount: 5000, every: 'month' });
+  });
+
   it('takes a rise back when its invoice is refunded', async () => {
     const subscription = await subscribe('basic');
     t.at('2030-04-16');

@@ -216,18 +216,26 @@ describe.each(twoEngines)("customers' lives at Stripe, on $name", (engine) => {
           const { stripeCredits } = hasFree ? t : withoutFree;
           const life = newLife(proration);
           const user = ref('user', life.customer);
-          let [spent, slack] = [0, 0];
+          let [spent, slack, deferred] = [0, 0, 0];
 
           /** The customer spends all that they can, except in the hour that Stripe takes to collect a renewal. */
           async function spendAll() {
             if (t.take().length > 0) await stripeCredits.sync(life.customer);
             if (life.isCollecting) return;
-            const balance = await t.credits.balance(user);
+            const { balance, allowances } = await t.credits.summary(user);
             if (balance > 0) spent += (await t.credits.deduct(user, balance)).amount;
             // A credit costs a cent in every pack and plan. So what was spent beyond the money must be a debt.
             const debt = Math.max(-balance, 0);
-            expect(spent - debt).toBeLessThanOrEqual(life.kept + slack);
-            const mayBeCredited = proration !== 'none' && life.subscriptions.length > 1;
+            // If lost money has paid a part of a period, the plan is lowered, and the excess comes off later periods.
+            if (life.disputes.length > 0 && life.invoices.some((it) => it.starting_balance! < 0)) {
+              deferred = Math.max(deferred, ...allowances.map((it) => it.used - it.amount));
+            }
+            expect(spent - debt - deferred).toBeLessThanOrEqual(life.kept + slack);
+            // With one subscription that is paid up, time that was credited comes off later periods instead.
+            const isProrated = proration !== 'none' || steps.some(({ deed }) => deed === 'change');
+            const isInOrder =
+              life.subscriptions.length < 2 && life.invoices.every((it) => it.status !== 'open');
+            const mayBeCredited = isProrated && !isInOrder;
             if (life.refunds.length + life.disputes.length === 0 && !mayBeCredited)
               expect(debt).toBe(0);
           }

@@ -106,6 +106,18 @@ describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) =
       },
     );
 
+    it('does not forget what was spent of time that had been credited before it', async () => {
+      const first = await subscribe('bulk_yearly');
+      await t.spend(60_000);
+      t.subscriptions.change(first, { price: 'basic' });
+      await t.hint();
+      t.subscriptions.cancelAtPeriodEnd(await subscribe('basic'));
+      await t.hint();
+      t.at('2030-05-02');
+      // The second subscription's April and the first one's May have each covered 1,000.
+      expect(await settled()).toBe(-58_000);
+    });
+
     it('adds nothing for a trial', async () => {
       await subscribe();
       await t.spend(5000);
@@ -196,6 +208,14 @@ describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) =
         expect(await settled()).toBe(left);
       },
     );
+
+    it('takes nothing for rolled-over credit that has since been withdrawn', async () => {
+      const subscription = await subscribe();
+      t.at('2030-05-02');
+      await t.hint();
+      for (const index of [1, 0]) chargeBack(feeOf(subscription, index));
+      expect(await settled()).toBe(0);
+    });
 
     it('takes back what an upgrade gave if that is charged back later', async () => {
       const subscription = await subscribe('basic');

@@ -16,8 +16,8 @@ export interface Stretch {
   readonly prorate: boolean;
   /** The use that it began with. */
   readonly brought: bigint;
-  /** Each state that the allowance had in it. */
-  readonly states: [AllowanceState, ...AllowanceState[]];
+  /** The allowance as its last entry left it. */
+  state: AllowanceState;
   /** What was added, less what has expired. That is what was used, is left or was carried on, less what was carried in. */
   given: bigint;
   /** What paid a debt or a reversal. */
@@ -28,8 +28,6 @@ export interface Stretch {
   overuse: bigint;
 }
 
-export const lastStateOf = ({ states }: Stretch): AllowanceState => states.at(-1) as AllowanceState;
-
 /** The stretch that an entry belongs to. If that is a new one, it also closes the `last`. */
 function stretchOf(
   last: Stretch | undefined,
@@ -37,12 +35,12 @@ function stretchOf(
   state: AllowanceState,
   actorType: string,
 ): Stretch {
-  const before = last && lastStateOf(last);
+  const before = last?.state;
   const holder = data?.actor?.[0] === actorType && data.request ? data.actor[1] : last?.holder;
   const isNewGrant = state.grantSeq !== before?.grantSeq;
   const isLater = state.status === 'running' && state.startMs > (before?.startMs ?? 0);
   if (last && holder === last.holder && !isNewGrant && !isLater) {
-    last.states.push(state);
+    last.state = state;
     return last;
   }
   const next: Stretch = {
@@ -52,7 +50,7 @@ function stretchOf(
     renewNow: data?.renewNow ?? false,
     prorate: data?.prorate ?? false,
     brought: state.brought?.amount ?? 0n,
-    states: [state],
+    state,
     given: 0n,
     paidDebts: 0n,
     carriedOn: 0n,
@@ -87,7 +85,7 @@ export function stretchesOf(entries: readonly Entry[], name: string, actorType: 
       continue;
     }
     for (const slice of slicesOf(entry).filter((it) => it.allowance === name)) {
-      const stretch = all.findLast((it) => lastStateOf(it).grantSeq === slice.grantSeq);
+      const stretch = all.findLast((it) => it.state.grantSeq === slice.grantSeq);
       if (stretch && kind === 'expire') stretch.given -= slice.amount;
       else if (stretch) stretch.paidDebts += direction === 'debit' ? slice.amount : -slice.amount;
     }

@@ -1,6 +1,7 @@
 // What each period of a customer's subscriptions cost, and how much of that money has stayed. Nothing here reads or writes.
 import type Stripe from 'stripe';
 import { idOf, msOf } from '../objects';
+import type { Level } from '../price-list';
 import { type Account, detailsOf, hasFailed, isCredit, usesCredit } from './invoices';
 
 /** A period, by the invoice that began it. */
@@ -9,7 +10,12 @@ export interface Bill {
   readonly subscription: string | null;
   readonly startMs: number;
   readonly endMs: number;
-  /** 'unpaid' includes refunded. 'unknown' has a refund or a dispute that was not looked into. */
+  /** What its invoice is for. */
+  readonly level: Level;
+  /**
+   * 'unpaid' includes refunded. 'lost' is charged back, or paid with credit that no money stands behind.
+   * 'unknown' has a refund or a dispute that was not looked into.
+   */
   readonly status: 'paid' | 'unpaid' | 'lost' | 'unknown';
   /** A trial, or a discount of all. */
   readonly isFree: boolean;
@@ -18,8 +24,8 @@ export interface Bill {
   readonly net: bigint;
   /** Whether a change or a cancellation has credited more than it billed. */
   readonly isCredited: boolean;
-  /** Whether the invoice of a change was lost in a dispute. */
-  readonly hasLostChange: boolean;
+  /** Whether a part of its money is lost, such as the invoice of an upgrade. */
+  readonly isPartlyLost: boolean;
 }
 
 /** A line of an invoice, or a proration that waits for one. */
@@ -35,15 +41,19 @@ const totalOf = (items: readonly { amount: number }[]): bigint =>
 
 function statusOf(account: Account, invoice: Stripe.Invoice, nowMs: number): Bill['status'] {
   const { id, status } = invoice;
-  if (account.lost.has(id)) return 'lost';
-  if (account.returned.has(id) || account.fundings.get(id)?.real === 0n) return 'unpaid';
+  if (account.lost.has(id) || account.fundings.get(id)?.real === 0n) return 'lost';
+  if (account.returned.has(id)) return 'unpaid';
   if (account.unread.has(id)) return 'unknown';
   const isDue = status === 'open' && hasFailed(invoice, nowMs);
   return isDue || status === 'void' || status === 'uncollectible' ? 'unpaid' : 'paid';
 }
 
-/** Oldest first. */
-export function billsOf(account: Account, nowMs: number): Bill[] {
+/** Those of one allowance, oldest first. */
+export function billsOf(
+  account: Account,
+  levelOf: (line: Stripe.InvoiceLineItem) => Level | undefined,
+  nowMs: number,
+): Bill[] {
   const items: Item[] = [
     ...account.invoices.flatMap((invoice) =>
       invoice.lines.data.map((it) => ({ ...it, ...detailsOf(it), invoice })),
@@ -65,7 +75,8 @@ export function billsOf(account: Account, nowMs: number): Bill[] {
       const isWhole = isFirst || !details?.proration;
       return details?.subscription === subscription && isWhole && !isCredit(line);
     });
-    if (!own[0]) return [];
+    const level = own.map(levelOf).find(Boolean);
+    if (!own[0] || !level) return [];
     const { start, end } = own[0].period;
     const changes = items.filter(
       (it) => it.subscription === subscription && it.period.end === end && it.invoice !== invoice,
@@ -73,17 +84,19 @@ export function billsOf(account: Account, nowMs: number): Bill[] {
     const standing = changes.filter(stands);
     const totalAt = ({ period }: Item): bigint =>
       totalOf(standing.filter((it) => it.period.start === period.start));
+    const { cost = 0n, real = 0n } = account.fundings.get(invoice.id) ?? {};
     return {
       id: invoice.id,
       subscription,
       startMs: msOf(start),
       endMs: msOf(end),
+      level,
       status: statusOf(account, invoice, nowMs),
       isFree: totalOf(own) === 0n || (invoice.total === 0 && !usesCredit(invoice)),
       cost: totalOf(own),
-      net: totalOf([...own, ...standing]),
+      net: totalOf([...own, ...standing]) - (cost - real),
       isCredited: standing.some((it) => totalAt(it) < 0n),
-      hasLostChange: changes.some((it) => account.lost.has(it.invoice?.id ?? '')),
+      isPartlyLost: real < cost || changes.some((it) => account.lost.has(it.invoice?.id ?? '')),
     };
   });
 }

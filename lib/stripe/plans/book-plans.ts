@@ -108,7 +108,7 @@ export class PlanBooking {
   /** Most customers have one subscription, and have always paid. */
   private async needsHistory(): Promise<boolean> {
     const { hasHadSeveral, bills } = this.standing;
-    if (hasHadSeveral || bills.some((it) => it.status !== 'paid' || it.hasLostChange)) return true;
+    if (hasHadSeveral || bills.some((it) => it.status !== 'paid' || it.isPartlyLost)) return true;
     return (await this.credits.findByKey(this.owner, keyOf('owed:0', this.slot))) !== null;
   }
 

@@ -124,8 +124,8 @@ export function changesOf(
     // A prebilled invoice has lines for later periods too.
     const { start } = line.period;
     if (!level || isOthers || start >= billed.item.current_period_end) continue;
-    // Stripe lists the newest proration first.
-    if (!byStart.get(start)?.level)
+    // Stripe lists the newest proration first, and a new period's own line after them.
+    if (!byStart.get(start)?.level || (!detailsOf(line)?.proration && !isCredit(line)))
       byStart.set(start, { line, level: isCredit(line) ? undefined : level });
   }
   return [...byStart].sort(([a], [b]) => a - b).map(([, change]) => change);

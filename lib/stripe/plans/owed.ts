@@ -1,5 +1,5 @@
 // Holds what an allowance has given against what was paid for it. Nothing here reads or writes.
-import { lastStateOf, roughMsOf, type Stretch } from '../../module/ledger-facts';
+import { roughMsOf, type Stretch } from '../../module/ledger-facts';
 import { max, min } from '../../money/decimal';
 import type { Bill } from './bills';
 import type { Period } from './period';
@@ -29,7 +29,7 @@ export function resumptionOf(
   const last = all.findLast(isSubscribed);
   if (!last || last.holder === subscription) return undefined;
   const own = all.filter(({ holder, atMs }) => holder === subscription && atMs >= startMs);
-  const present = own.filter((it) => lastStateOf(it).renewsAtMs > nowMs);
+  const present = own.filter((it) => it.state.renewsAtMs > nowMs);
   const used = max(givenIn(present) + (present[0]?.brought ?? 0n), 0n);
   return { afterSeq: last.sinceSeq, hasBegun: own.length > 0, used };
 }
@@ -45,39 +45,51 @@ function isBesideAnother(all: readonly Stretch[], stretch: Stretch): boolean {
   const earlier = all.slice(0, all.indexOf(stretch));
   const last = earlier.at(-1);
   if (!last || last.holder === stretch.holder) return false;
-  const wasRunning = isSubscribed(last) && lastStateOf(last).status === 'running';
+  const wasRunning = isSubscribed(last) && last.state.status === 'running';
   return wasRunning || earlier.some(({ holder }) => holder === stretch.holder);
 }
 
 /** What the bill's own invoice bought. */
-function boughtBy({ startMs, endMs }: Bill, { states }: Stretch): bigint {
-  // A period can begin on the least amount, which stands for none.
-  const { amount, every, ...period } = states.find((it) => it.amount > 1n) ?? states[0];
+function boughtBy({ startMs, endMs, level }: Bill, { state: period }: Stretch): bigint {
+  const { amount, every } = level;
   const [billedMs, periodMs] = [endMs - startMs, period.renewsAtMs - period.startMs];
   return billedMs > periodMs
     ? amount * BigInt(Math.round(billedMs / roughMsOf(every)))
     : (amount * BigInt(billedMs)) / BigInt(periodMs);
 }
 
+/** How much of what it carried on has since expired unused. */
+function lapsedAfter(all: readonly Stretch[], stretch: Stretch): bigint {
+  let [sum, lowest] = [0n, 0n];
+  for (const { given } of all.slice(all.indexOf(stretch) + 1)) lowest = min(lowest, (sum += given));
+  return min(-lowest, stretch.carriedOn);
+}
+
 /** How much of what a period has given the customer must give back. */
 function owedFor(bill: Bill, own: readonly Stretch[], all: readonly Stretch[]): bigint {
-  const [first, last, given] = [own[0], own.at(-1), givenIn(own)];
+  const [first, last] = [own[0], own.at(-1)];
   if (!first || !last) return 0n;
+  const lapsed = lapsedAfter(all, last);
+  const given = givenIn(own) - lapsed;
   const takeover = takeoverOf(all, last);
   const isSecond = isBesideAnother(all, first);
-  if (bill.status === 'lost') return given;
+  // Use that it took over from earlier periods, less what it has left to later ones or handed back.
+  const isHandedBack = isSecond && takeover?.holder === all[all.indexOf(first) - 1]?.holder;
+  const handedBack = isHandedBack ? min(takeover?.brought ?? 0n, first.brought) : 0n;
+  const covered = first.brought - (takeover ? handedBack : last.overuse);
+  const wasReplaced = takeover !== undefined && isBesideAnother(all, takeover);
+  if (bill.status === 'lost' || (bill.status === 'unpaid' && wasReplaced))
+    return given + max(covered, 0n);
   if (bill.status === 'unpaid') {
-    if (takeover && isBesideAnother(all, takeover)) return given;
     // What was spent is let go, but not what has paid a debt or was carried into a later period.
-    return min(given, last.carriedOn + own.reduce((sum, it) => sum + it.paidDebts, 0n));
+    return min(given, last.carriedOn - lapsed + own.reduce((sum, it) => sum + it.paidDebts, 0n));
   }
-  if (bill.isFree) return takeover && isSecond ? given : 0n;
   // Otherwise the allowance's own prorating keeps track of what was credited.
-  if (!takeover && !bill.hasLostChange) return 0n;
+  if (!takeover && !bill.isPartlyLost) return 0n;
+  if (bill.isFree) return (isSecond ? given : 0n) + max(covered - bill.level.amount, 0n);
   const bought = boughtBy(bill, first);
-  const isLess = bill.isCredited || bill.hasLostChange;
-  const kept = isLess ? (bought * max(bill.net, 0n)) / bill.cost : max(bought, given);
-  return given + (isSecond ? 0n : first.brought) - (takeover ? 0n : last.overuse) - kept;
+  const isLess = bill.isCredited || bill.isPartlyLost;
+  return given + covered - (isLess ? (bought * max(bill.net, 0n)) / bill.cost : max(bought, given));
 }
 
 /** By invoice. One that is left out stays as it is booked. */
@@ -85,8 +97,16 @@ export function owedByInvoice(
   bills: readonly Bill[],
   all: readonly Stretch[],
 ): Map<string, bigint> {
-  const billOf = ({ holder, atMs }: Stretch): Bill | undefined =>
-    bills.findLast((it) => it.subscription === holder && it.startMs <= atMs && atMs < it.endMs);
+  const billOf = ({ holder, atMs, state }: Stretch): Bill | undefined => {
+    const own = bills.filter(
+      (it) => it.subscription === holder && it.startMs <= atMs && atMs < it.endMs,
+    );
+    // A period can be replaced in the very second in which it began.
+    return (
+      own.findLast((it) => it.startMs === own.at(-1)?.startMs && it.level.every === state.every) ??
+      own.at(-1)
+    );
+  };
   const billed = all.map(billOf);
   const stretchesOf = (bill: Bill): Stretch[] => all.filter((_, index) => billed[index] === bill);
   return new Map(

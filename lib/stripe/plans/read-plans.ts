@@ -10,6 +10,7 @@ import {
   readReturns,
   returnedOf,
 } from '../objects';
+import type { Level } from '../price-list';
 import type { Policy } from '../settings';
 import type { StripePayer } from '../stripe.types';
 import { type Bill, billsOf } from './bills';
@@ -18,6 +19,8 @@ import { fundingOf } from './funding';
 import {
   type Account,
   type Billed,
+  detailsOf,
+  levelOf,
   linesOf,
   ownInvoiceOf,
   priceIdOf,
@@ -141,13 +144,29 @@ async function readAccount(
   };
 }
 
-async function readBilled(stripe: Stripe, it: Subscribed, account: Account): Promise<Billed> {
-  const invoices = await readInvoices(stripe, it);
-  const prices = new Map(it.subscription.items.data.map(({ price }) => [price.id, price]));
-  // A line has only the id of its price, and the price list may know it by its lookup key.
-  for (const id of invoices.flatMap((invoice) => linesOf(it, invoice)).map(priceIdOf)) {
-    if (id && !prices.has(id)) prices.set(id, await stripe.prices.retrieve(id));
+/** A line has only the id of its price, and the price list may know it by its lookup key. */
+async function readPrices(
+  stripe: Stripe,
+  known: Map<string, Stripe.Price>,
+  lines: readonly Stripe.InvoiceLineItem[],
+): Promise<void> {
+  for (const id of lines.map(priceIdOf)) {
+    if (id && !known.has(id)) known.set(id, await stripe.prices.retrieve(id));
   }
+}
+
+async function readBilled(
+  stripe: Stripe,
+  it: Subscribed,
+  account: Account,
+  prices: Map<string, Stripe.Price>,
+): Promise<Billed> {
+  const invoices = await readInvoices(stripe, it);
+  await readPrices(
+    stripe,
+    prices,
+    invoices.flatMap((invoice) => linesOf(it, invoice)),
+  );
   const paid = invoices.filter(
     (invoice) =>
       invoice.status === 'paid' && invoice.amount_paid > 0 && linesOf(it, invoice).length > 0,
@@ -193,18 +212,29 @@ export async function readStandings(
   if (subscriptions.length === 0) return [];
   const account = await readAccount(stripe, customer, subscriptions);
   const isCredited = !subscriptions.some(isLive) && account.pending.some((it) => it.amount < 0);
-  const bills = billsOf(account, nowMs);
+  const known = new Map(
+    subscriptions.flatMap(({ items }) => items.data.map(({ price }) => [price.id, price])),
+  );
+  await readPrices(
+    stripe,
+    known,
+    account.invoices.flatMap(({ lines }) => lines.data.filter(detailsOf)),
+  );
   const standings: Standing[] = [];
   for (const slot of prices.slots) {
     const period = await readPeriod(liveOf(subscriptions, prices, slot, nowMs), async (it) =>
-      periodOf(await readBilled(stripe, it, account), policy, nowMs),
+      periodOf(await readBilled(stripe, it, account, known), policy, nowMs),
     );
+    const levelOfLine = (line: Stripe.InvoiceLineItem): Level | undefined => {
+      const price = known.get(priceIdOf(line) ?? '');
+      return price && levelOf(prices, slot, price, line.quantity);
+    };
     standings.push({
       slot,
       period,
       ending: endingOf(subscriptions, isCredited, prices, slot, nowMs),
       free: prices.freeIn(slot),
-      bills: bills.map((it) => withPeriod(it, period)),
+      bills: billsOf(account, levelOfLine, nowMs).map((it) => withPeriod(it, period)),
       hasHadSeveral: subscriptions.length > 1,
     });
   }
