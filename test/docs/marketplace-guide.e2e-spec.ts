@@ -374,12 +374,14 @@ describe('the guide to a marketplace', () => {
 
     const sale: Story = () => {
       const { s, t, order } = newOrder();
-      /** A delivery that comes before its payment is refused, and its late repeat counts. */
+      /** A delivery that comes before its payment is refused, so the carrier sends it again. */
+      let isRefused = false;
       const deliver = () =>
         orders()
           .delivered(order, s)
           .catch((error: Error & { status?: number }) => {
             if (error.status !== 404) throw error;
+            isRefused = true;
           });
       return {
         steps: [
@@ -387,7 +389,10 @@ describe('the guide to a marketplace', () => {
           () => claims().refunded(order, claim('a', 2200, s)),
           deliver,
         ],
-        read: async () => [await earnings(s), await earnings(t)],
+        async read() {
+          if (isRefused) await deliver();
+          return [await earnings(s), await earnings(t)];
+        },
       };
     };
     it.each(trials)('books a sale, a refund and a delivery %s', async (_, trial) =>

@@ -59,6 +59,11 @@ describe('the trials of a page', () => {
     await expect(overtakenAtEachAwait(story)).rejects.toThrow('during page.ts:1 db.has');
   });
 
+  it('find a step that is lost if it comes early, though its repeat would make up for it', () => {
+    const story = storyOf("if (id === 'a' || (await db.has('a'))) await db.put(id);", 'a', 'b');
+    return expect(inEveryOrder(story)).rejects.toThrow('In the order 1, 3, 2');
+  });
+
   it('name the awaits that no story reached', async () => {
     const story = storyOf('if (await db.put(await id)) return String(id); await db.push(id);', 'a');
     await failAtEachAwait(story);

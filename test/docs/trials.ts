@@ -96,11 +96,12 @@ async function undisturbed(story: Story) {
   const end = await read();
 
   /** Runs the story afresh, with `play` in charge of the steps, and expects the same end. */
-  async function compare(trial: string, play: (steps: Step[]) => Promise<unknown>) {
+  async function compare(trial: string, play: (steps: Step[], check: Step) => Promise<unknown>) {
     try {
       const { steps, read } = await story();
-      await play(steps);
-      expect(await read()).toEqual(end);
+      const check = async () => expect(await read()).toEqual(end);
+      await play(steps, check);
+      await check();
     } catch (error) {
       throw new Error(`${trial}\n\n${(error as Error).message}`, { cause: error });
     }
@@ -202,7 +203,10 @@ const ordersOf = (items: number[]): number[][] =>
         ordersOf(items.filter((it) => it !== first)).map((rest) => [first, ...rest]),
       );
 
-/** Runs the steps in every order, and then all of them once more, as late repeats. Five make 120 runs. */
+/**
+ * Runs the steps in every order, and then all of them once more, as late repeats. It reads before the
+ * repeats too, since they could make up for a step that came too early. Five steps make 120 runs.
+ */
 export async function inEveryOrder(story: Story) {
   const { steps, end, compare } = await undisturbed(story);
   const movable = steps.flatMap((run, index) => (run.isAside ? [] : index));
@@ -210,9 +214,10 @@ export async function inEveryOrder(story: Story) {
     const indexes = steps.map((run, index) =>
       run.isAside ? index : order[movable.indexOf(index)]!,
     );
-    await compare(`In the order ${indexes.map((it) => it + 1).join(', ')}`, (fresh) =>
-      inTurn([...indexes, ...order].map((index) => fresh[index]!)),
-    );
+    await compare(`In the order ${indexes.map((it) => it + 1).join(', ')}`, (fresh, check) => {
+      const [first, repeats] = [indexes, order].map((list) => list.map((index) => fresh[index]!));
+      return inTurn([...first!, check, ...repeats!]);
+    });
   }
   return end;
 }
