@@ -3,6 +3,7 @@ import { ref } from 'nestjs-cashflow';
 import { fromRows } from 'nestjs-cashflow/import';
 import { DataSource } from 'typeorm';
 import type { Session } from '../../sample-app/src/stripe/fake/payments';
+import type { Subscription } from '../../sample-app/src/stripe/fake/subscriptions';
 import { times } from '../support/outcomes';
 import { usePage } from './run-page';
 import { useStripePage } from './stripe-page';
@@ -167,6 +168,41 @@ describe('deleting a user in an app that tops up on CreditsLow', () => {
     payments.refund(session.payment_intent, 1000);
     await t.deliver();
     expect(await t.balance()).toBe(-400);
+  });
+
+  describe('with open pages and a subscription', () => {
+    beforeAll(() => void t.fake.payments.addPrice('plan', 1000, { interval: 'month' }));
+    function story() {
+      t.reset();
+      const { payments, store, subscriptions } = t.fake;
+      t.get('Users').stopBilling = () => t.code.stopStripe(t.code.stripe, t.customer);
+      subscriptions.start(t.customer, 'plan');
+      payments.openSession({ customer: t.customer, lines: [{ price: 'plan' }] });
+      const { id } = subscriptions.openSession(t.customer, 'plan', {});
+      const read = () => ({
+        open: store.all<Session>('checkout.session').filter((it) => it.status === 'open'),
+        billed: store.all<Subscription>('subscription').filter((it) => it.status !== 'canceled'),
+      });
+      return { read, steps: [closeUntilDone], pay: aside(() => subscriptions.complete(id)) };
+    }
+    /** A page can be paid, or expired by another call, after it was listed. */
+    const closeUntilDone = (): Promise<void> =>
+      close().catch((error: Error) => {
+        if (!/not open/.test(error.message)) throw error;
+        return closeUntilDone();
+      });
+
+    it.each(trialsInOrder)('leaves nothing to pay %s', async (_, trial) => {
+      expect(await trial(story)).toEqual({ open: [], billed: [] });
+    });
+
+    it('cancels a subscription that is paid for at any await', async () => {
+      const paying = () => {
+        const { read, steps, pay } = story();
+        return { read, steps: [...steps, pay] };
+      };
+      expect(await overtakenAtEachAwait(paying)).toEqual({ open: [], billed: [] });
+    });
   });
 
   it('has had a failure at each await', () => expect(untried(PAGE)).toEqual([]));

@@ -1,7 +1,5 @@
 /* eslint-disable @typescript-eslint/no-unsafe-call, @typescript-eslint/no-unsafe-return -- a page's code has no types until it is written out */
-import type { IncomingMessage } from 'node:http';
 import { StripeCredits } from 'nestjs-cashflow/stripe';
-import type { Session } from '../../sample-app/src/stripe/fake/payments';
 import type { Subscription } from '../../sample-app/src/stripe/fake/subscriptions';
 import { times } from '../support/outcomes';
 import { useStripePage } from './stripe-page';
@@ -21,36 +19,7 @@ describe('the guide to plans', () => {
       t.fake.payments.addPrice('pro_monthly', 4000, { interval: 'month' });
     });
 
-    /** The fake pays for a subscription at once. Here its page stays open until `pay`, or until it is expired. */
-    const payments = new Map<string, () => unknown>();
-    beforeEach(() => {
-      type Post = (request: IncomingMessage, url: URL, form: URLSearchParams) => [number, string];
-      const server = t.fake as unknown as { post: Post };
-      const post = server.post.bind(server);
-      const { store } = t.fake;
-      jest.spyOn(server, 'post').mockImplementation((request, url, form) => {
-        const [, expired] = /sessions\/(\w+)\/expire$/.exec(url.pathname) ?? [];
-        if (expired) {
-          const session = store.get<Session>(expired);
-          if (session.status !== 'open') return [400, '{"error":{"message":"It is not open."}}'];
-          return [200, JSON.stringify(Object.assign(session, { status: 'expired' }))];
-        }
-        const id = store.id('cs');
-        const fields = { id, url: id, customer: form.get('customer'), mode: 'subscription' };
-        payments.set(id, () => post(request, url, form));
-        return [
-          200,
-          JSON.stringify(store.put({ ...fields, object: 'checkout.session', status: 'open' })),
-        ];
-      });
-    });
-
-    function pay(url: string) {
-      const session = t.fake.store.get<Session>(url);
-      if (session.status !== 'open') return false;
-      session.status = 'complete';
-      return payments.get(url)!();
-    }
+    const pay = (url: string) => t.fake.subscriptions.complete(url);
     const sync = () => t.app.get(StripeCredits, { strict: false }).sync(t.customer);
     const subscribe = (price: string): Promise<string> =>
       billing().subscribe(t.id, t.customer, t.fake.payments.price(price).id);

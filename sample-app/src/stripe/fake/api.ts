@@ -1,7 +1,7 @@
 // The routes of Stripe's API that the fake knows, with its lists, filters and expansions.
-import type { FakePayments } from './payments';
+import type { FakePayments, Session } from './payments';
 import { type Store, type Stored, StripeRefusal } from './store';
-import type { FakeSubscriptions } from './subscriptions';
+import type { FakeSubscriptions, Subscription } from './subscriptions';
 
 type Fields = Record<string, unknown>;
 
@@ -95,7 +95,12 @@ function fieldsOf(form: URLSearchParams, name: string): Record<string, string> {
 }
 
 export function write(
-  { payments, subscriptions }: { payments: FakePayments; subscriptions: FakeSubscriptions },
+  {
+    store,
+    payments,
+    subscriptions,
+  }: { store: Store; payments: FakePayments; subscriptions: FakeSubscriptions },
+  method: string | undefined,
   { pathname }: URL,
   form: URLSearchParams,
 ): object {
@@ -105,20 +110,28 @@ export function write(
   if (pathname === '/v1/payment_intents' && amount && form.get('confirm') === 'true') {
     return payments.charge({ amount, customer, currency: form.get('currency') ?? 'usd', metadata });
   }
+  const [, expired] = /^\/v1\/checkout\/sessions\/(\w+)\/expire$/.exec(pathname) ?? [];
+  if (expired) {
+    const session = store.get<Session>(expired);
+    if (session.status !== 'open') throw new StripeRefusal(400, 'not_open', 'It is not open.');
+    return Object.assign(session, { status: 'expired' });
+  }
+  const [, path, id] = ROUTE.exec(pathname) ?? [];
+  if (method === 'DELETE' && path === 'subscriptions') {
+    const subscription = store.get<Subscription>(id);
+    if (subscription.status !== 'canceled') subscriptions.cancel(subscription);
+    return subscription;
+  }
   if (pathname !== '/v1/checkout/sessions') {
     throw new StripeRefusal(404, 'resource_missing', `The fake cannot POST to ${pathname}.`);
   }
   const { price = '', quantity } = fieldsOf(form, 'line_items[0]');
   if (form.get('mode') === 'subscription') {
-    // The customer pays at once, and there is no page to send them to.
     const terms = {
       quantity: Number(quantity),
       metadata: fieldsOf(form, 'subscription_data[metadata]'),
     };
-    return {
-      object: 'checkout.session',
-      subscription: subscriptions.start(customer ?? '', price, terms).id,
-    };
+    return subscriptions.openSession(customer ?? '', price, terms);
   }
   const reference = form.get('client_reference_id') ?? undefined;
   return payments.openSession({

@@ -106,9 +106,9 @@ export class FakeStripe {
   }
 
   /** A repeated idempotency key gets the first answer, even if that was a decline. */
-  private post({ headers }: IncomingMessage, url: URL, form: URLSearchParams): Answer {
+  private post({ headers, method }: IncomingMessage, url: URL, form: URLSearchParams): Answer {
     const key = headers['idempotency-key'];
-    const answer = this.answers.get(key) ?? answerOf(() => write(this, url, form));
+    const answer = this.answers.get(key) ?? answerOf(() => write(this, method, url, form));
     if (key) this.answers.set(key, answer);
     return answer;
   }

@@ -57,6 +57,8 @@ function periodAt(anchor: number, { recurring }: Price, at: number): [start: num
 export class FakeSubscriptions {
   /** The prorations that wait for each subscription's next invoice, newest first. */
   private readonly pending = new Map<string, Line[]>();
+  /** What each open Checkout Session would start. */
+  private readonly offers = new Map<string, () => Subscription>();
 
   constructor(
     private readonly store: Store,
@@ -64,7 +66,25 @@ export class FakeSubscriptions {
     private readonly invoices: FakeInvoices,
   ) {}
 
-  start(customer: string, price: string, terms: Terms = {}): Subscription {
+  /** A Checkout Session whose page the customer has yet to fill in. Its `url` is its id. */
+  openSession(customer: string, price: string, terms: Terms): Session {
+    const id = this.store.id('cs');
+    this.offers.set(id, () => this.start(customer, price, terms, id));
+    const fields = { id, url: id, created: this.store.now, customer };
+    return this.store.put<Session>({
+      ...fields,
+      object: 'checkout.session',
+      mode: 'subscription',
+      status: 'open',
+    });
+  }
+
+  /** The customer pays on a session's page, unless it is no longer open. */
+  complete(id: string): Subscription | undefined {
+    return this.store.get<Session>(id).status === 'open' ? this.offers.get(id)?.() : undefined;
+  }
+
+  start(customer: string, price: string, terms: Terms = {}, sessionId?: string): Subscription {
     const { store } = this;
     const { now } = store;
     const trialEnd = terms.trialDays ? now + terms.trialDays * DAY : null;
@@ -90,7 +110,7 @@ export class FakeSubscriptions {
     store.emit('customer.subscription.created', it);
     this.collect(it, this.draft(it, 'subscription_create', [this.lineOf(it, item, now)]));
     const session = store.put<Session>({
-      id: store.id('cs'),
+      id: sessionId ?? store.id('cs'),
       object: 'checkout.session',
       created: now,
       mode: 'subscription',
@@ -157,6 +177,8 @@ export class FakeSubscriptions {
           line,
           amount: line.amount,
           period: line.period,
+          pricing: line.pricing,
+          quantity: line.quantity ?? 1,
           parent: { subscription_details: { subscription: it.id } },
           object: 'invoiceitem',
           customer: it.customer,
