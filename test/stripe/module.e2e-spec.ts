@@ -237,9 +237,10 @@ describe("Stripe's events", () => {
       return calls;
     };
     expect(await callsAfter(1)).toEqual([24, 10]);
-    // It takes one more page each of subscriptions and invoices to find the live one and its period's first.
-    expect(await callsAfter(110)).toEqual([29, 10]);
-    expect(await callsAfter(250)).toEqual([29, 10]);
+    // It takes one more page each of subscriptions and invoices to find the live one and its period's first,
+    // and one more of payments to find those of the invoices.
+    expect(await callsAfter(110)).toEqual([31, 10]);
+    expect(await callsAfter(250)).toEqual([31, 10]);
     expect(await t.plan()).toMatchObject({ amount: 362_000 });
   });
 

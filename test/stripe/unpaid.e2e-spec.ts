@@ -1,13 +1,17 @@
 import { EventEmitter2 } from '@nestjs/event-emitter';
 import { CreditsLow } from 'nestjs-cashflow';
+import { LedgerFacts } from '../../lib/module/ledger-facts';
 import { StripeRefusal } from '../../sample-app/src/stripe/fake/store';
 import type { Subscription } from '../../sample-app/src/stripe/fake/subscriptions';
 import { twoEngines } from '../support/engines';
-import { useShop } from './shop';
+import { PRICES, useShop } from './shop';
 
 // The plan 'pro' gives 5,000 a month and carries over 2,500. A pack is 1,000.
 describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) => {
-  const t = useShop(engine, { options: { free: undefined } });
+  const prices = { ...PRICES, value: { allowance: 5000 } };
+  const t = useShop(engine, { options: { free: undefined, prices } });
+  // Its credit costs less than that of any other price.
+  beforeAll(() => void t.payments.addPrice('value', 2000, { interval: 'month' }));
 
   async function subscribe(price = 'pro', terms?: object) {
     const subscription = t.subscriptions.start(t.customer, price, terms);
@@ -226,6 +230,143 @@ describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) =
       await t.hint();
       chargeBack(feeOf(subscription, 1));
       expect(await settled()).toBe(1000);
+    });
+  });
+
+  describe('for a customer who leaves and comes back', () => {
+    async function comeBack(first: Subscription) {
+      t.subscriptions.cancel(first);
+      await t.hint();
+      t.at('2030-07-01');
+      t.invoices.balances.clear();
+      await subscribe('basic');
+      return settled();
+    }
+
+    it.each([
+      [3000, 1000],
+      [3400, 600],
+    ])('counts each plan at its own price: spending %i leaves %i', async (spent, left) => {
+      const first = await subscribe('basic');
+      t.subscriptions.change(first, { price: 'value' });
+      await t.hint();
+      await t.spend(spent);
+      t.at('2030-04-16');
+      t.subscriptions.change(first, { price: 'basic' });
+      await t.hint();
+      expect(await comeBack(first)).toBe(left);
+    });
+
+    it('takes nothing for the credited time of another item', async () => {
+      const first = await subscribe('basic');
+      t.subscriptions.change(first, { item: 1, price: 'newsletter', quantity: 5 });
+      t.at('2030-05-02');
+      await t.hint();
+      await t.spend(1000);
+      t.subscriptions.change(first, { item: 1, quantity: 1 });
+      expect(await comeBack(first)).toBe(1000);
+    });
+
+    it('takes nothing for a refund of the period with which they left', async () => {
+      const first = await subscribe('basic');
+      await t.spend(1000);
+      t.subscriptions.cancelAtPeriodEnd(first);
+      await t.hint();
+      t.at('2030-07-01');
+      await subscribe('basic');
+      t.payments.refund(feeOf(first));
+      expect(await settled()).toBe(1000);
+    });
+  });
+
+  describe('once it has been deducted', () => {
+    async function loseApril() {
+      const subscription = await subscribe('basic');
+      await t.spend(1000);
+      t.at('2030-05-02');
+      const dispute = chargeBack(feeOf(subscription, 0));
+      expect(await settled()).toBe(0);
+      return dispute;
+    }
+
+    it('is there once after a failure, two instances at once, a freeze and a limit', async () => {
+      const subscription = await subscribe('basic');
+      await t.spend(1000);
+      await t.credits.setLimit(t.user, { amount: 1, every: 'month' });
+      await t.ledger.freeze(t.user);
+      const other = await t.another({ free: undefined });
+      const dispute = chargeBack(feeOf(subscription));
+      const event = t.take().at(-1)!;
+      const race = async () => {
+        const answers = await Promise.all([t, other, t, other].map((it) => it.send(event)));
+        return [...new Set(answers), await t.balance()];
+      };
+      // The period has been withdrawn by then.
+      jest.spyOn(t.app.get(LedgerFacts), 'collect').mockRejectedValueOnce(new Error('Cut off'));
+      expect([await t.send(event), await race()]).toEqual([500, [200, -1000]]);
+      t.payments.decide(dispute, 'won');
+      expect(await race()).toEqual([200, 0]);
+    });
+
+    it.each([400, 1000])('is refunded only once, if staff have refunded %i', async (amount) => {
+      const dispute = await loseApril();
+      const deduct = await t.credits.query(t.user).where('kind', 'deduct').first();
+      await t.credits.refund(t.user, deduct!.id, { amount });
+      await t.stripeCredits.sync(t.customer);
+      expect(await t.balance()).toBe(amount);
+      t.payments.decide(dispute, 'won');
+      expect(await settled()).toBe(1000);
+    });
+
+    it.each([
+      [100, 1000],
+      [500, 0],
+    ])('stays so behind %i later payments, and an appeal leaves %i', async (payments, left) => {
+      const dispute = await loseApril();
+      for (let n = 0; n < payments; n++) t.payments.charge({ amount: 1, customer: t.customer });
+      t.payments.decide(dispute, 'lost');
+      await t.hint();
+      expect(await t.balance()).toBe(0);
+      t.payments.decide(dispute, 'won');
+      await t.hint();
+      expect(await t.balance()).toBe(left);
+    });
+
+    it.each([
+      [0, '2030-04-01', -3000],
+      [1, '2030-05-02', 1000],
+    ])(
+      'stays so for invoice %i on %s, once that is too far back to read',
+      async (index, day, left) => {
+        const subscription = await subscribe('basic');
+        t.subscriptions.change(subscription, { quantity: 3 });
+        await t.hint();
+        await t.spend(3000);
+        t.at(day);
+        const dispute = chargeBack(feeOf(subscription, index));
+        expect(await settled()).toBe(left);
+        for (let n = 0; n < 500; n++) t.payments.charge({ amount: 1, customer: t.customer });
+        t.payments.decide(dispute, 'lost');
+        await t.hint();
+        expect(await t.balance()).toBe(left);
+      },
+    );
+  });
+
+  describe('for a customer who pays', () => {
+    it('takes nothing while a renewal is a draft, is being collected or is paid outside Stripe', async () => {
+      const subscription = await subscribe();
+      t.at('2030-05-01T00:30:00');
+      await t.spend(7000);
+      const invoice = t.invoices.of(subscription).at(-1)!;
+      for (const status of ['draft', 'open', 'paid'] as const) {
+        Object.assign(invoice, { status, attempt_count: status === 'draft' ? 0 : 1 });
+        await t.stripeCredits.sync(t.customer);
+        expect(await t.balance()).toBe(500);
+      }
+      t.at('2030-06-02');
+      t.payments.refund(feeOf(subscription, 0), 4999);
+      expect(await settled()).toBe(5500);
     });
   });
 

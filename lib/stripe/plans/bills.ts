@@ -2,7 +2,14 @@
 import type Stripe from 'stripe';
 import { idOf, msOf } from '../objects';
 import type { Level } from '../price-list';
-import { type Account, detailsOf, hasFailed, isCredit, usesCredit } from './invoices';
+import { type Account, detailsOf, hasFailed, isCredit, priceIdOf, usesCredit } from './invoices';
+
+/** The rest of a period on one plan, which a change has billed or credited. */
+export interface Change {
+  readonly level: Level;
+  readonly startMs: number;
+  readonly isCredit: boolean;
+}
 
 /** A period, by the invoice that began it. */
 export interface Bill {
@@ -14,14 +21,16 @@ export interface Bill {
   readonly level: Level;
   /**
    * 'unpaid' includes refunded. 'lost' is charged back, or paid with credit that no money stands behind.
-   * 'unknown' has a refund or a dispute that was not looked into.
+   * 'unknown' may have a refund or a dispute that was not looked into, or one of its changes may.
    */
   readonly status: 'paid' | 'unpaid' | 'lost' | 'unknown';
   /** A trial, or a discount of all. */
   readonly isFree: boolean;
   readonly cost: bigint;
-  /** The cost, with the changes that were paid or credited since. */
-  readonly net: bigint;
+  /** The part of the cost that real money stands behind. */
+  readonly real: bigint;
+  /** Those that were paid or credited since. */
+  readonly changes: readonly Change[];
   /** Whether a change or a cancellation has credited more than it billed. */
   readonly isCredited: boolean;
   /** Whether a part of its money is lost, such as the invoice of an upgrade. */
@@ -29,12 +38,16 @@ export interface Bill {
 }
 
 /** A line of an invoice, or a proration that waits for one. */
-interface Item {
+interface Item extends Change {
   readonly subscription: string | null | undefined;
-  readonly period: { readonly start: number; readonly end: number };
+  readonly endMs: number;
   readonly amount: number;
   readonly invoice?: Stripe.Invoice;
 }
+
+type Priced = Stripe.InvoiceLineItem | Stripe.InvoiceItem;
+/** Undefined unless the price is a plan for the allowance. */
+type LevelOf = (price: string | null, quantity: number | null) => Level | undefined;
 
 const totalOf = (items: readonly { amount: number }[]): bigint =>
   items.reduce((sum, { amount }) => sum + BigInt(amount), 0n);
@@ -48,22 +61,31 @@ function statusOf(account: Account, invoice: Stripe.Invoice, nowMs: number): Bil
   return isDue || status === 'void' || status === 'uncollectible' ? 'unpaid' : 'paid';
 }
 
-/** Those of one allowance, oldest first. */
-export function billsOf(
-  account: Account,
-  levelOf: (line: Stripe.InvoiceLineItem) => Level | undefined,
-  nowMs: number,
-): Bill[] {
-  const items: Item[] = [
-    ...account.invoices.flatMap((invoice) =>
-      invoice.lines.data.map((it) => ({ ...it, ...detailsOf(it), invoice })),
+/** Those of one allowance. */
+function itemsOf({ invoices, pending }: Account, levelOf: LevelOf): Item[] {
+  const itemOf = (
+    it: Priced,
+    more: Pick<Item, 'subscription' | 'isCredit' | 'invoice'>,
+  ): Item[] => {
+    const level = levelOf(priceIdOf(it), it.quantity);
+    const [startMs, endMs] = [msOf(it.period.start), msOf(it.period.end)];
+    return level ? [{ ...more, level, startMs, endMs, amount: it.amount }] : [];
+  };
+  const billed = invoices.flatMap((invoice) =>
+    invoice.lines.data.flatMap((it) =>
+      itemOf(it, { subscription: detailsOf(it)?.subscription, isCredit: isCredit(it), invoice }),
     ),
-    ...account.pending.map(({ parent, period, amount }) => ({
-      subscription: parent?.subscription_details?.subscription,
-      period,
-      amount,
-    })),
-  ] as Item[];
+  );
+  const waiting = pending.flatMap((it) => {
+    const subscription = it.parent?.subscription_details?.subscription;
+    return itemOf(it, { subscription, isCredit: it.amount < 0 });
+  });
+  return [...billed, ...waiting];
+}
+
+/** Those of one allowance, oldest first. */
+export function billsOf(account: Account, levelOf: LevelOf, nowMs: number): Bill[] {
+  const items = itemsOf(account, levelOf);
   const stands = ({ invoice }: Item): boolean =>
     !invoice || ['paid', 'unknown'].includes(statusOf(account, invoice, nowMs));
 
@@ -75,28 +97,32 @@ export function billsOf(
       const isWhole = isFirst || !details?.proration;
       return details?.subscription === subscription && isWhole && !isCredit(line);
     });
-    const level = own.map(levelOf).find(Boolean);
+    const level = own.map((it) => levelOf(priceIdOf(it), it.quantity)).find(Boolean);
     if (!own[0] || !level) return [];
-    const { start, end } = own[0].period;
+    const [startMs, endMs] = [msOf(own[0].period.start), msOf(own[0].period.end)];
     const changes = items.filter(
-      (it) => it.subscription === subscription && it.period.end === end && it.invoice !== invoice,
+      (it) => it.subscription === subscription && it.endMs === endMs && it.invoice !== invoice,
     );
     const standing = changes.filter(stands);
-    const totalAt = ({ period }: Item): bigint =>
-      totalOf(standing.filter((it) => it.period.start === period.start));
+    const totalAt = (item: Item): bigint =>
+      totalOf(standing.filter((it) => it.startMs === item.startMs));
+    const hasChangeIn = (ids: ReadonlySet<string>): boolean =>
+      changes.some((it) => ids.has(it.invoice?.id ?? ''));
+    const status = statusOf(account, invoice, nowMs);
     const { cost = 0n, real = 0n } = account.fundings.get(invoice.id) ?? {};
     return {
       id: invoice.id,
       subscription,
-      startMs: msOf(start),
-      endMs: msOf(end),
+      startMs,
+      endMs,
       level,
-      status: statusOf(account, invoice, nowMs),
+      status: status === 'paid' && hasChangeIn(account.unread) ? 'unknown' : status,
       isFree: totalOf(own) === 0n || (invoice.total === 0 && !usesCredit(invoice)),
       cost: totalOf(own),
-      net: totalOf([...own, ...standing]) - (cost - real),
+      real: totalOf(own) - (cost - real),
+      changes: standing.map(({ level, startMs, isCredit }) => ({ level, startMs, isCredit })),
       isCredited: standing.some((it) => totalAt(it) < 0n),
-      isPartlyLost: real < cost || changes.some((it) => account.lost.has(it.invoice?.id ?? '')),
+      isPartlyLost: real < cost || hasChangeIn(account.lost),
     };
   });
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { type AllowanceOptions, type CreditsService, type Owner, ref } from '../..';
-import { IdempotencyConflictException } from '../../errors';
+import { IdempotencyConflictException, RefundExceededException } from '../../errors';
 import { type Stretch, stretchesOf } from '../../module/ledger-facts';
 import { toUnits } from '../../money/amount';
 import { formatUnits, min } from '../../money/decimal';
@@ -84,6 +84,8 @@ function unlessDone(error: unknown): void {
 export class PlanBooking {
   private readonly slot: Slot;
   private readonly credits: CreditsService;
+  /** What is left to refund of the deducts that the application has refunded itself, by id. */
+  private readonly refundable = new Map<string, bigint>();
 
   constructor(
     private readonly books: Books,
@@ -107,7 +109,8 @@ export class PlanBooking {
 
   /** Most customers have one subscription, and have always paid. */
   private async needsHistory(): Promise<boolean> {
-    const { hasHadSeveral, bills } = this.standing;
+    const { hasHadSeveral, bills, period } = this.standing;
+    if (bills.length === 0 && !period) return false;
     if (hasHadSeveral || bills.some((it) => it.status !== 'paid' || it.isPartlyLost)) return true;
     return (await this.credits.findByKey(this.owner, keyOf('owed:0', this.slot))) !== null;
   }
@@ -136,12 +139,13 @@ export class PlanBooking {
       const gaps = [...owedByInvoice(this.standing.bills, history.stretches)].map(
         ([invoice, owed]) => {
           const own = history.collected.filter((it) => it.actor === actorIdOf(invoice, this.slot));
-          return { invoice, own, gap: own.reduce((rest, it) => rest - it.amount, owed) };
+          const last = own.findLast(({ id }) => this.refundable.get(id) !== 0n);
+          return { invoice, last, gap: own.reduce((rest, it) => rest - it.amount, owed) };
         },
       );
-      const next = gaps.find(({ gap }) => gap < 0n || (gap > 0n && which === 'all'));
+      const next = gaps.find(({ gap, last }) => (gap < 0n ? last : gap > 0n && which === 'all'));
       if (!next) return history;
-      await this.write(next.invoice, next.gap, next.own.at(-1), history.count).catch(unlessDone);
+      await this.write(next.invoice, next.gap, next.last, history.count).catch(unlessDone);
     }
     throw new Error(`What is owed for ${this.standing.ending.id} kept changing. Try again.`);
   }
@@ -162,12 +166,14 @@ export class PlanBooking {
       idempotencyKey: keyOf(`owed:${count}`, slot),
     };
     if (gap < 0n && last) {
-      const amount = formatUnits(min(-gap, last.amount), decimals);
-      await this.credits.refund(owner, last.id, {
-        ...details,
-        amount,
-        description: 'Plan paid for',
-      });
+      const left = min(last.amount, this.refundable.get(last.id) ?? last.amount);
+      const amount = formatUnits(min(-gap, left), decimals);
+      await this.credits
+        .refund(owner, last.id, { ...details, amount, description: 'Plan paid for' })
+        .catch((error: unknown) => {
+          if (!(error instanceof RefundExceededException)) throw error;
+          this.refundable.set(last.id, toUnits(error.refundable, decimals));
+        });
     } else {
       const more = { ...details, description: 'Plan not paid for' };
       await this.books.facts.collect(owner, name, formatUnits(gap, decimals), more);

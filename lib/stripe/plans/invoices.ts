@@ -33,7 +33,7 @@ export interface Account {
   readonly returned: ReadonlySet<string>;
   /** Those of them that the customer has wholly charged back. */
   readonly lost: ReadonlySet<string>;
-  /** The ids of those with a refund or a dispute that were not looked into. */
+  /** The ids of those that may have a refund or a dispute, and were not looked into. */
   readonly unread: ReadonlySet<string>;
   /** By id. An invoice without one was paid in full, if it is paid. */
   readonly fundings: ReadonlyMap<string, Funding>;
@@ -88,7 +88,8 @@ export function detailsOf({ parent }: Line): Partial<ItemDetails> | undefined {
 export const isCredit = (line: Line): boolean =>
   line.amount < 0 || Boolean(detailsOf(line)?.proration_details?.credited_items);
 
-export const priceIdOf = (line: Line): string | null => idOf(line.pricing?.price_details?.price);
+export const priceIdOf = ({ pricing }: Line | Stripe.InvoiceItem): string | null =>
+  idOf(pricing?.price_details?.price);
 
 /** An invoice's lines for the subscription's items, from the period's start on. */
 export const linesOf = (it: Subscribed, invoice: Stripe.Invoice): Line[] =>

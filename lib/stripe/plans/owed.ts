@@ -1,6 +1,7 @@
 // Holds what an allowance has given against what was paid for it. Nothing here reads or writes.
 import { roughMsOf, type Stretch } from '../../module/ledger-facts';
 import { max, min } from '../../money/decimal';
+import type { Level } from '../price-list';
 import type { Bill } from './bills';
 import type { Period } from './period';
 
@@ -49,13 +50,23 @@ function isBesideAnother(all: readonly Stretch[], stretch: Stretch): boolean {
   return wasRunning || earlier.some(({ holder }) => holder === stretch.holder);
 }
 
-/** What the bill's own invoice bought. */
-function boughtBy({ startMs, endMs, level }: Bill, { state: period }: Stretch): bigint {
-  const { amount, every } = level;
-  const [billedMs, periodMs] = [endMs - startMs, period.renewsAtMs - period.startMs];
+/** What a level gives in the whole of a bill's time. */
+function boughtBy({ startMs, endMs }: Bill, { amount, every }: Level, { state }: Stretch): bigint {
+  const billedMs = endMs - startMs;
+  const periodMs = every === state.every ? state.renewsAtMs - state.startMs : roughMsOf(every);
   return billedMs > periodMs
     ? amount * BigInt(Math.round(billedMs / roughMsOf(every)))
     : (amount * BigInt(billedMs)) / BigInt(periodMs);
+}
+
+/** What the money that has stayed bought. A change counts by its time, as each plan has its own price for a credit. */
+function keptOf(bill: Bill, first: Stretch): bigint {
+  const billedMs = BigInt(bill.endMs - bill.startMs);
+  const changed = bill.changes.reduce((sum, { level, startMs, isCredit }) => {
+    const worth = boughtBy(bill, level, first) * BigInt(bill.endMs - startMs);
+    return isCredit ? sum - worth : sum + worth;
+  }, 0n);
+  return max((boughtBy(bill, bill.level, first) * bill.real) / bill.cost + changed / billedMs, 0n);
 }
 
 /** How much of what it carried on has since expired unused. */
@@ -87,9 +98,8 @@ function owedFor(bill: Bill, own: readonly Stretch[], all: readonly Stretch[]): 
   // Otherwise the allowance's own prorating keeps track of what was credited.
   if (!takeover && !bill.isPartlyLost) return 0n;
   if (bill.isFree) return (isSecond ? given : 0n) + max(covered - bill.level.amount, 0n);
-  const bought = boughtBy(bill, first);
-  const isLess = bill.isCredited || bill.isPartlyLost;
-  return given + covered - (isLess ? (bought * max(bill.net, 0n)) / bill.cost : max(bought, given));
+  if (bill.isCredited || bill.isPartlyLost) return given + covered - keptOf(bill, first);
+  return given + covered - max(boughtBy(bill, bill.level, first), given);
 }
 
 /** By invoice. One that is left out stays as it is booked. */

@@ -35,8 +35,12 @@ const HOUR = 3600;
 const LONG_INVOICES = 3;
 /** Of a customer's invoices with a refund or a dispute, the latest so many are looked into. */
 const TOUCHED_INVOICES = 5;
+/** So many pages of a customer's payments are searched for those of their invoices. */
+const PAYMENT_PAGES = 5;
 /** Of the live subscriptions for one allowance, the newest so many can decide it. */
 const LIVE_SUBSCRIPTIONS = 5;
+
+type Page<Item> = Pick<Stripe.ApiList<Item>, 'data' | 'has_more'>;
 
 const hasStarted = ({ status }: Stripe.Subscription): boolean => !status.startsWith('incomplete');
 
@@ -98,14 +102,38 @@ async function readReturn(
 }
 
 /** Deleting a customer cancels their subscriptions, and Stripe may then refuse to list what else they had. */
-async function unlessDeleted<Item>(list: Promise<{ data: Item[] }>): Promise<Item[]> {
+async function unlessDeleted<Item>(list: Promise<Page<Item>>): Promise<Page<Item>> {
   try {
-    return (await list).data;
+    return await list;
   } catch (error) {
     const { code, param } = error as { code?: string; param?: string };
-    if (code === 'resource_missing' && param === 'customer') return [];
+    if (code === 'resource_missing' && param === 'customer') return { data: [], has_more: false };
     throw error;
   }
+}
+
+const intentsOf = ({ payments }: Stripe.Invoice): string[] =>
+  (payments?.data ?? []).flatMap(({ payment }) => idOf(payment.payment_intent) ?? []);
+
+/** The invoices that have a refund or a dispute, and those whose payment is too far back to tell. */
+async function readTouched(
+  stripe: Stripe,
+  customer: string,
+  invoices: readonly Stripe.Invoice[],
+): Promise<{ touched: Stripe.Invoice[]; unseen: Stripe.Invoice[] }> {
+  const filter = { customer, ...PAGE, expand: ['data.latest_charge'] };
+  const intents: Stripe.PaymentIntent[] = [];
+  let unseen = invoices.filter(({ status }) => status === 'paid');
+  for (let page = 0; page < PAYMENT_PAGES && unseen.length > 0; page++) {
+    const { data, has_more } = await unlessDeleted(
+      stripe.paymentIntents.list({ ...filter, starting_after: intents.at(-1)?.id }),
+    );
+    intents.push(...data);
+    const seen = new Set(intents.map(({ id }) => id));
+    unseen = has_more ? unseen.filter((it) => !intentsOf(it).every((id) => seen.has(id))) : [];
+  }
+  const ids = intents.flatMap((it) => (it.status !== 'succeeded' || isUntouched(it) ? [] : it.id));
+  return { touched: invoices.filter((it) => intentsOf(it).some((id) => ids.includes(id))), unseen };
 }
 
 async function readAccount(
@@ -114,14 +142,10 @@ async function readAccount(
   subscriptions: readonly Stripe.Subscription[],
 ): Promise<Account> {
   const filter = { customer, ...PAGE };
-  const all = await unlessDeleted(stripe.invoices.list({ ...filter, expand: ['data.payments'] }));
-  const intents = await unlessDeleted(
-    stripe.paymentIntents.list({ ...filter, expand: ['data.latest_charge'] }),
+  const { data: all } = await unlessDeleted(
+    stripe.invoices.list({ ...filter, expand: ['data.payments'] }),
   );
-  const ids = intents.flatMap((it) => (it.status !== 'succeeded' || isUntouched(it) ? [] : it.id));
-  const touched = all.filter(({ payments }) =>
-    payments?.data.some(({ payment }) => ids.includes(idOf(payment.payment_intent) ?? '')),
-  );
+  const { touched, unseen } = await readTouched(stripe, customer, all);
   const [returned, lost] = [new Set<string>(), new Set<string>()];
   for (const invoice of touched.slice(0, TOUCHED_INVOICES)) {
     const outcome = await readReturn(stripe, invoice);
@@ -131,7 +155,7 @@ async function readAccount(
   // A prorated cancellation or change makes no invoice unless it is asked to.
   const items =
     subscriptions.length > 1 || subscriptions.some(wasCutShort)
-      ? await unlessDeleted(stripe.invoiceItems.list({ ...filter, pending: true }))
+      ? (await unlessDeleted(stripe.invoiceItems.list({ ...filter, pending: true }))).data
       : [];
   const invoices = all.toReversed();
   return {
@@ -139,7 +163,7 @@ async function readAccount(
     pending: items.filter(({ proration }) => proration),
     returned,
     lost,
-    unread: new Set(touched.slice(TOUCHED_INVOICES).map(({ id }) => id)),
+    unread: new Set([...touched.slice(TOUCHED_INVOICES), ...unseen].map(({ id }) => id)),
     fundings: fundingOf(invoices, returned),
   };
 }
@@ -148,7 +172,7 @@ async function readAccount(
 async function readPrices(
   stripe: Stripe,
   known: Map<string, Stripe.Price>,
-  lines: readonly Stripe.InvoiceLineItem[],
+  lines: readonly (Stripe.InvoiceLineItem | Stripe.InvoiceItem)[],
 ): Promise<void> {
   for (const id of lines.map(priceIdOf)) {
     if (id && !known.has(id)) known.set(id, await stripe.prices.retrieve(id));
@@ -196,7 +220,7 @@ async function readPeriod(
 
 /** The present period counts as paid for as long as it gives credit, as it does under `pastDue: 'keep'`. */
 function withPeriod(bill: Bill, period: Period | undefined): Bill {
-  if (bill.id !== period?.id || bill.status === 'lost') return bill;
+  if (bill.id !== period?.id || bill.status === 'lost' || bill.status === 'unknown') return bill;
   return { ...bill, status: givesCredit(period) ? 'paid' : 'unpaid' };
 }
 
@@ -215,19 +239,16 @@ export async function readStandings(
   const known = new Map(
     subscriptions.flatMap(({ items }) => items.data.map(({ price }) => [price.id, price])),
   );
-  await readPrices(
-    stripe,
-    known,
-    account.invoices.flatMap(({ lines }) => lines.data.filter(detailsOf)),
-  );
+  const lines = account.invoices.flatMap((it) => it.lines.data.filter(detailsOf));
+  await readPrices(stripe, known, [...lines, ...account.pending]);
   const standings: Standing[] = [];
   for (const slot of prices.slots) {
     const period = await readPeriod(liveOf(subscriptions, prices, slot, nowMs), async (it) =>
       periodOf(await readBilled(stripe, it, account, known), policy, nowMs),
     );
-    const levelOfLine = (line: Stripe.InvoiceLineItem): Level | undefined => {
-      const price = known.get(priceIdOf(line) ?? '');
-      return price && levelOf(prices, slot, price, line.quantity);
+    const levelOfLine = (id: string | null, quantity: number | null): Level | undefined => {
+      const price = known.get(id ?? '');
+      return price && levelOf(prices, slot, price, quantity);
     };
     standings.push({
       slot,
