@@ -154,6 +154,23 @@ describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) =
       expect([await settled(), await t.plan()]).toMatchObject([1000, { remaining: 1000 }]);
     });
 
+    it.each(['draft', 'open'] as const)(
+      'brings it back if they cancel before a %s renewal is collected',
+      async (status) => {
+        const subscription = await subscribe();
+        chargeBack(await spendPacks());
+        await t.deliver();
+        t.at('2030-05-01T00:30:00');
+        t.invoices.of(subscription).at(-1)!.status = status;
+        expect(await settled()).toBe(1000);
+        t.subscriptions.cancel(subscription);
+        expect(await settled()).toBe(-4000);
+        t.invoices.of(subscription).at(-1)!.status = 'paid';
+        await t.stripeCredits.sync(t.customer);
+        expect(await t.balance()).toBe(0);
+      },
+    );
+
     it.each(['before', 'after'])(
       'brings it back on a refund, if the chargeback came %s the plan',
       async (when) => {

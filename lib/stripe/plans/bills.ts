@@ -108,7 +108,10 @@ export function billsOf(account: Account, levelOf: LevelOf, nowMs: number): Bill
       totalOf(standing.filter((it) => it.startMs === item.startMs));
     const hasChangeIn = (ids: ReadonlySet<string>): boolean =>
       changes.some((it) => ids.has(it.invoice?.id ?? ''));
-    const status = statusOf(account, invoice, nowMs);
+    // Stripe stops collecting when a subscription is cancelled, so a draft can stay one for ever.
+    const isUncollected = invoice.status !== 'paid' && !invoice.due_date;
+    const found = statusOf(account, invoice, nowMs);
+    const status = found === 'paid' && isUncollected ? 'unpaid' : found;
     const { cost = 0n, real = 0n } = account.fundings.get(invoice.id) ?? {};
     return {
       id: invoice.id,
