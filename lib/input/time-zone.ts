@@ -24,9 +24,16 @@ function minutesAt(timeZone: string, atMs: number): number {
   return IANAZone.create(timeZone).offset(atMs);
 }
 
+/** Asking Node costs a formatter each time. These are in lower case, so there are only as many as zones. */
+const knownZones = new Set([COYHAIQUE]);
+
 /** Whether an allowance may have been stored with it. */
-export const isKnownZone = (name: string): boolean =>
-  OFFSET.test(name) || name.toLowerCase() === COYHAIQUE || IANAZone.isValidZone(name);
+export function isKnownZone(name: string): boolean {
+  const key = name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+  if (OFFSET.test(name) || knownZones.has(key)) return true;
+  if (IANAZone.isValidZone(name)) knownZones.add(key);
+  return knownZones.has(key);
+}
 
 /** Whether it may be put to new use. */
 export const isTimeZone = (name: string): boolean => !AMBIGUOUS.test(name) && isKnownZone(name);
