@@ -31,7 +31,7 @@ export async function checkSummary(
   owner: number,
 ) {
   const model = seenAt(world.state.accounts[wallet][owner]!, world.clock);
-  const real = await credits.wallet(wallet).summary(world.owners[owner]!);
+  const { debt, ...real } = await credits.wallet(wallet).summary(world.owners[owner]!);
   const terms = (priority: number, expiresAt: Date | null, plan?: string | null) =>
     [priority, expiresAt?.toJSON(), plan].join();
   const dateOrNull = (minute: number) => (minute === NEVER ? null : dateOf(minute));
@@ -68,6 +68,10 @@ export async function checkSummary(
       frozen: Boolean(model.controls.frozen || model.freezes.length),
     },
   });
+  // The debt is what the balance lacks of the grants, less at most what the holds can give back.
+  const lacking = Math.max(granted.length - real.balance, 0);
+  expect(debt).toBeLessThanOrEqual(lacking);
+  expect(debt).toBeGreaterThanOrEqual(Math.max(lacking - real.held, 0));
 
   for (const actor of model.limits.length > 0 ? ACTORS : []) {
     const found = await credits.wallet(wallet).limits(world.owners[owner]!, actorOf(actor));

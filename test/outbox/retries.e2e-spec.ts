@@ -109,6 +109,8 @@ describe.each(engines)('failing listeners of the outbox on $name', (engine) => {
     const { id } = await t.credits.add(newOwner(), 1);
     expect(await t.outbox.discard(id)).toBe(false);
     await eventually(async () => expect(await outboxRows(t)).toHaveLength(1));
+    // Its bundle is deleted a moment after its row is made, and until then both are counted.
+    await t.settled(1);
     expect(await t.outbox.discard(id)).toBe(false);
     expect(await t.outbox.status()).toEqual({
       pending: 1,
