@@ -33,8 +33,12 @@ export interface RoundSize {
 
 const STEP_TIMEOUT_MS = 180_000;
 const FAULTS_AT_ONCE = 3;
-/** A close sums the whole ledger. */
 const FAULTS_A_CLOSE = 10;
+/**
+ * A close here sums the whole ledger, since every entry is booked after the period's end. On a larger
+ * one, the next crash of the server would come before the sums, and the repeats would pile up.
+ */
+const MOST_OPERATIONS_TO_CLOSE = 300_000;
 const OPERATIONS_A_BRANCH = 25_000;
 
 async function openBranch({ spec }: ServerProcess, folder: string, branch: number) {
@@ -141,11 +145,13 @@ class Round {
       while (underWay.size > count) await Promise.race(underWay.keys());
     };
     for (let index = 0; index < total; index += 1) {
-      const [name, strike] = faults[index % faults.length]!;
+      const mayClose = this.decided < MOST_OPERATIONS_TO_CLOSE;
+      const cycle = faults.filter(([name]) => mayClose || size.only || !name.includes('a close'));
+      const [name, strike] = cycle[index % cycle.length]!;
       const isAlone = name in ofServer;
       await atMost(isAlone ? 0 : FAULTS_AT_ONCE - 1);
       await this.workUntil((size.operations * (index + 1)) / (total + 1));
-      if (index % FAULTS_A_CLOSE === 0) pick(this.workers).tell('close a period');
+      if (mayClose && index % FAULTS_A_CLOSE === 0) pick(this.workers).tell('close a period');
       const fromMs = Date.now();
       const fault: Promise<void> = this.step(name, strike()).then(() => {
         if (isAlone) this.holdUps.push({ name, fromMs, toMs: Date.now() });
