@@ -6,7 +6,7 @@ import { CashflowHealthIndicator } from 'nestjs-cashflow/health';
 import { CashflowTestingModule } from 'nestjs-cashflow/testing';
 import request from 'supertest';
 import { DataSource } from 'typeorm';
-import { exhaust, useOutbox } from '../outbox/outbox-ledger';
+import { exhaust, outboxRows, useOutbox } from '../outbox/outbox-ledger';
 import { engines } from '../support/engines';
 import { eventually } from '../support/eventually';
 import { FaultProxy } from '../support/fault-proxy';
@@ -74,6 +74,9 @@ describe.each(engines)('CashflowHealthIndicator on $name', (engine) => {
       throw new Error('No');
     });
     await t.credits.add(newOwner(), 1);
+    // A failed event is counted twice while it moves out of its bundle.
+    await eventually(async () => expect(await outboxRows(t)).toHaveLength(1));
+    await t.settled(1);
     expect(await t.check()).toMatchObject({ status: 'up', outbox: { pending: 1 } });
     await eventually(async () =>
       expect(await t.check({ maxOutboxLagMs: 50 })).toMatchObject({ status: 'down' }),
