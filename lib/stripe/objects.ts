@@ -58,5 +58,8 @@ export const isLost = ({ status }: Stripe.Dispute): boolean =>
 /** The money that has gone back, or is on its way. */
 export function returnedOf({ refunds, disputes }: Returns): bigint {
   const standing = refunds.filter(({ status }) => status === 'pending' || status === 'succeeded');
-  return [...standing, ...disputes.filter(isLost)].reduce((sum, it) => sum + BigInt(it.amount), 0n);
+  return totalOf([...standing, ...disputes.filter(isLost)]);
 }
+
+export const totalOf = (items: readonly { amount: number }[]): bigint =>
+  items.reduce((sum, { amount }) => sum + BigInt(amount), 0n);

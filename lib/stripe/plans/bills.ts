@@ -1,6 +1,6 @@
 // What each period of a customer's subscriptions cost, and how much of that money has stayed. Nothing here reads or writes.
 import type Stripe from 'stripe';
-import { idOf, msOf } from '../objects';
+import { idOf, msOf, totalOf } from '../objects';
 import type { Level } from '../price-list';
 import { type Account, detailsOf, hasFailed, isCredit, priceIdOf, usesCredit } from './invoices';
 
@@ -48,9 +48,6 @@ interface Item extends Change {
 type Priced = Stripe.InvoiceLineItem | Stripe.InvoiceItem;
 /** Undefined unless the price is a plan for the allowance. */
 type LevelOf = (price: string | null, quantity: number | null) => Level | undefined;
-
-const totalOf = (items: readonly { amount: number }[]): bigint =>
-  items.reduce((sum, { amount }) => sum + BigInt(amount), 0n);
 
 function statusOf(account: Account, invoice: Stripe.Invoice, nowMs: number): Bill['status'] {
   const { id, status } = invoice;

@@ -1,6 +1,7 @@
 // Stripe credits the unused time of an invoice even if nobody has paid it, or its money has gone back.
 // Such credit then pays other invoices. This follows it, and neither reads nor writes.
 import type Stripe from 'stripe';
+import { totalOf } from '../objects';
 import { max, min } from '../../money/decimal';
 import { detailsOf, type Funding, isCredit, priceIdOf } from './invoices';
 
@@ -9,9 +10,6 @@ type Line = Stripe.InvoiceLineItem;
 /** What a line bills, and what a later line that credits it has in common with it. */
 const timeOf = (line: Line): string =>
   [detailsOf(line)?.subscription, line.period.end, priceIdOf(line), line.quantity].join();
-
-const totalOf = (lines: readonly Line[]): bigint =>
-  lines.reduce((sum, { amount }) => sum + BigInt(amount), 0n);
 
 /**
  * By id, the invoices that such credit has paid, in whole or in part.
