@@ -274,6 +274,29 @@ describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) =
       expect(await comeBack(first)).toBe(left);
     });
 
+    it.each([
+      ['2030-04-20', -1500],
+      ['2030-06-10', -1100],
+      ['2031-06-10', 1000],
+    ])(
+      'takes nothing that the free plan has withheld: on %s, that leaves %i',
+      async (day, left) => {
+        const withFree = await t.another();
+        const first = await subscribe();
+        await t.spend(5000);
+        t.at('2030-04-16');
+        t.subscriptions.cancel(first, { prorate: true, invoiceNow: true });
+        await t.hint(withFree);
+        t.at(day);
+        const unwithheld = await t.balance();
+        if (unwithheld) await t.spend(unwithheld);
+        t.invoices.balances.clear();
+        t.subscriptions.start(t.customer, 'basic');
+        await t.hint(withFree);
+        expect(await t.balance()).toBe(left);
+      },
+    );
+
     it('takes nothing for the credited time of another item', async () => {
       const first = await subscribe('basic');
       t.subscriptions.change(first, { item: 1, price: 'newsletter', quantity: 5 });
@@ -366,6 +389,31 @@ describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) =
         t.payments.decide(dispute, 'lost');
         await t.hint();
         expect(await t.balance()).toBe(left);
+      },
+    );
+
+    it.each(['payments', 'invoices'])(
+      'stays so for a period that lost money paid for, once that money is behind too many %s',
+      async (what) => {
+        const first = await subscribe();
+        t.subscriptions.cancel(first, { prorate: true, invoiceNow: true });
+        await t.hint();
+        const second = await subscribe('basic');
+        await t.spend(1000);
+        t.subscriptions.cancel(second);
+        const dispute = chargeBack(feeOf(first, 0));
+        expect(await settled()).toBe(-1000);
+        if (what === 'payments') {
+          for (let n = 0; n < 500; n++) t.payments.charge({ amount: 1, customer: t.customer });
+        }
+        // The first subscription's two invoices leave the last hundred one after the other.
+        for (let n = 0; n < (what === 'invoices' ? 99 : 1); n++) {
+          if (what === 'invoices') t.subscriptions.start(t.customer, 'newsletter');
+          if (n > 0 && n < 97) continue;
+          t.payments.decide(dispute, 'lost');
+          await t.hint();
+          expect([n, await t.balance()]).toEqual([n, -1000]);
+        }
       },
     );
   });

@@ -52,10 +52,11 @@ type LevelOf = (price: string | null, quantity: number | null) => Level | undefi
 function statusOf(account: Account, invoice: Stripe.Invoice, nowMs: number): Bill['status'] {
   const { id, status } = invoice;
   if (account.lost.has(id) || account.fundings.get(id)?.real === 0n) return 'lost';
-  if (account.returned.has(id)) return 'unpaid';
-  if (account.unread.has(id)) return 'unknown';
   const isDue = status === 'open' && hasFailed(invoice, nowMs);
-  return isDue || status === 'void' || status === 'uncollectible' ? 'unpaid' : 'paid';
+  if (isDue || status === 'void' || status === 'uncollectible' || account.returned.has(id)) {
+    return 'unpaid';
+  }
+  return account.unread.has(id) ? 'unknown' : 'paid';
 }
 
 /** Those of one allowance. */

@@ -11,27 +11,33 @@ type Line = Stripe.InvoiceLineItem;
 const timeOf = (line: Line): string =>
   [detailsOf(line)?.subscription, line.period.end, priceIdOf(line), line.quantity].join();
 
+const balanceBefore = (it: Stripe.Invoice): bigint => max(-BigInt(it.starting_balance), 0n);
+
 /**
  * By id, the invoices that such credit has paid, in whole or in part.
- * @param invoices All of a customer's, oldest first.
+ * @param invoices A customer's latest, oldest first.
  * @param returned The ids of those whose money has gone back.
+ * @param doubtsEarlier Whether credit counts as unpaid if it comes from before the first of them.
  */
 export function fundingOf(
   invoices: readonly Stripe.Invoice[],
   returned: ReadonlySet<string>,
+  doubtsEarlier = false,
 ): Map<string, Funding> {
   const fundings = new Map<string, Funding>();
   const unpaidFor = new Map<string, bigint>();
-  let unpaidBalance = 0n;
-  for (const invoice of invoices.filter(({ status }) => status !== 'draft')) {
+  const unpaidOf = (credit: Line): bigint => {
+    const amount = -BigInt(credit.amount);
+    return min(amount, unpaidFor.get(timeOf(credit)) ?? (doubtsEarlier ? amount : 0n));
+  };
+  const issued = invoices.filter(({ status }) => status !== 'draft');
+  let unpaidBalance = doubtsEarlier && issued[0] ? balanceBefore(issued[0]) : 0n;
+  for (const invoice of issued) {
     const { id, status, lines } = invoice;
     const debits = lines.data.filter((line) => !isCredit(line));
     const unpaidCredit = lines.data
       .filter(isCredit)
-      .reduce(
-        (sum, line) => sum + min(-BigInt(line.amount), unpaidFor.get(timeOf(line)) ?? 0n),
-        min(unpaidBalance, max(-BigInt(invoice.starting_balance), 0n)),
-      );
+      .reduce((sum, line) => sum + unpaidOf(line), min(unpaidBalance, balanceBefore(invoice)));
     const cost = totalOf(debits);
     const drawn = min(unpaidCredit, cost);
     if (drawn > 0n) fundings.set(id, { cost, real: cost - drawn });

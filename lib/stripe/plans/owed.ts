@@ -76,6 +76,14 @@ function lapsedAfter(all: readonly Stretch[], stretch: Stretch): bigint {
   return min(-lowest, stretch.carriedOn);
 }
 
+/** How much of its excess use has come off the free plan's periods, until another subscription took over. */
+function withheldAfter(all: readonly Stretch[], stretch: Stretch, takeover: Stretch): bigint {
+  return all
+    .slice(all.indexOf(stretch), all.indexOf(takeover))
+    .filter(({ state }) => state.grantSeq !== stretch.state.grantSeq)
+    .reduce((sum, { brought, state }) => sum + min(brought, state.amount), 0n);
+}
+
 /** How much of what a period has given the customer must give back. */
 function owedFor(bill: Bill, own: readonly Stretch[], all: readonly Stretch[]): bigint {
   const [first, last] = [own[0], own.at(-1)];
@@ -87,7 +95,8 @@ function owedFor(bill: Bill, own: readonly Stretch[], all: readonly Stretch[]): 
   // Use that it took over from earlier periods, less what it has left to later ones or handed back.
   const isHandedBack = isSecond && takeover?.holder === all[all.indexOf(first) - 1]?.holder;
   const handedBack = isHandedBack ? min(takeover?.brought ?? 0n, first.brought) : 0n;
-  const covered = first.brought - (takeover ? handedBack : last.overuse);
+  const passedOn = takeover ? handedBack + withheldAfter(all, last, takeover) : last.overuse;
+  const covered = first.brought - passedOn;
   const wasReplaced = takeover !== undefined && isBesideAnother(all, takeover);
   if (bill.status === 'lost' || (bill.status === 'unpaid' && wasReplaced))
     return given + max(covered, 0n);

@@ -142,7 +142,7 @@ async function readAccount(
   subscriptions: readonly Stripe.Subscription[],
 ): Promise<Account> {
   const filter = { customer, ...PAGE };
-  const { data: all } = await unlessDeleted(
+  const { data: all, has_more: hasEarlier } = await unlessDeleted(
     stripe.invoices.list({ ...filter, expand: ['data.payments'] }),
   );
   const { touched, unseen } = await readTouched(stripe, customer, all);
@@ -158,13 +158,17 @@ async function readAccount(
       ? (await unlessDeleted(stripe.invoiceItems.list({ ...filter, pending: true }))).data
       : [];
   const invoices = all.toReversed();
+  const unread = [...touched.slice(TOUCHED_INVOICES), ...unseen].map(({ id }) => id);
+  const fundings = fundingOf(invoices, returned);
+  const atWorst = fundingOf(invoices, new Set([...returned, ...unread]), hasEarlier);
+  const doubtful = [...atWorst].filter(([id, { real }]) => real !== fundings.get(id)?.real);
   return {
     invoices,
     pending: items.filter(({ proration }) => proration),
     returned,
     lost,
-    unread: new Set([...touched.slice(TOUCHED_INVOICES), ...unseen].map(({ id }) => id)),
-    fundings: fundingOf(invoices, returned),
+    unread: new Set([...unread, ...doubtful.map(([id]) => id)]),
+    fundings,
   };
 }
 
