@@ -418,6 +418,44 @@ describe.each(twoEngines)('money that Stripe has not kept, on $name', (engine) =
     );
   });
 
+  describe('for a customer with 100 cents of credit from before their last hundred invoices', () => {
+    beforeEach(() => {
+      for (let n = 0; n < 51; n++) {
+        const subscription = t.subscriptions.start(t.customer, 'newsletter');
+        t.subscriptions.cancel(subscription, { prorate: true, invoiceNow: true });
+      }
+    });
+
+    it('takes back credited time', async () => {
+      const first = await subscribe();
+      await t.spend(5000);
+      t.at('2030-04-16');
+      await subscribe('basic');
+      t.subscriptions.cancel(first, { prorate: true, invoiceNow: true });
+      expect(await settled()).toBe(-1500);
+    });
+
+    it('takes back an upgrade that is charged back', async () => {
+      const subscription = await subscribe('basic');
+      t.subscriptions.change(subscription, { quantity: 10 });
+      await t.hint();
+      await t.spend(10_000);
+      t.at('2030-05-02');
+      t.subscriptions.cancel(subscription);
+      chargeBack(feeOf(subscription, 1));
+      expect(await settled()).toBe(-9000);
+    });
+
+    it('refunds all but what that credit bought, if an appeal is won', async () => {
+      const subscription = await subscribe();
+      await t.spend(5000);
+      const dispute = chargeBack(feeOf(subscription));
+      expect(await settled()).toBe(-5000);
+      t.payments.decide(dispute, 'won');
+      expect(await settled()).toBe(-100);
+    });
+  });
+
   describe('for a customer who pays', () => {
     it('takes nothing while a renewal is a draft, is being collected or is paid outside Stripe', async () => {
       const subscription = await subscribe();

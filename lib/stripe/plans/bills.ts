@@ -19,11 +19,8 @@ export interface Bill {
   readonly endMs: number;
   /** What its invoice is for. */
   readonly level: Level;
-  /**
-   * 'unpaid' includes refunded. 'lost' is charged back, or paid with credit that no money stands behind.
-   * 'unknown' may have a refund or a dispute that was not looked into, or one of its changes may.
-   */
-  readonly status: 'paid' | 'unpaid' | 'lost' | 'unknown';
+  /** 'unpaid' includes refunded. 'lost' is charged back, or paid with credit that no money stands behind. */
+  readonly status: 'paid' | 'unpaid' | 'lost';
   /** A trial, or a discount of all. */
   readonly isFree: boolean;
   readonly cost: bigint;
@@ -52,11 +49,9 @@ type LevelOf = (price: string | null, quantity: number | null) => Level | undefi
 function statusOf(account: Account, invoice: Stripe.Invoice, nowMs: number): Bill['status'] {
   const { id, status } = invoice;
   if (account.lost.has(id) || account.fundings.get(id)?.real === 0n) return 'lost';
+  if (account.returned.has(id)) return 'unpaid';
   const isDue = status === 'open' && hasFailed(invoice, nowMs);
-  if (isDue || status === 'void' || status === 'uncollectible' || account.returned.has(id)) {
-    return 'unpaid';
-  }
-  return account.unread.has(id) ? 'unknown' : 'paid';
+  return isDue || status === 'void' || status === 'uncollectible' ? 'unpaid' : 'paid';
 }
 
 /** Those of one allowance. */
@@ -85,7 +80,7 @@ function itemsOf({ invoices, pending }: Account, levelOf: LevelOf): Item[] {
 export function billsOf(account: Account, levelOf: LevelOf, nowMs: number): Bill[] {
   const items = itemsOf(account, levelOf);
   const stands = ({ invoice }: Item): boolean =>
-    !invoice || ['paid', 'unknown'].includes(statusOf(account, invoice, nowMs));
+    !invoice || statusOf(account, invoice, nowMs) === 'paid';
 
   return account.invoices.flatMap((invoice) => {
     const subscription = idOf(invoice.parent?.subscription_details?.subscription);
@@ -104,12 +99,9 @@ export function billsOf(account: Account, levelOf: LevelOf, nowMs: number): Bill
     const standing = changes.filter(stands);
     const totalAt = (item: Item): bigint =>
       totalOf(standing.filter((it) => it.startMs === item.startMs));
-    const hasChangeIn = (ids: ReadonlySet<string>): boolean =>
-      changes.some((it) => ids.has(it.invoice?.id ?? ''));
     // Stripe stops collecting when a subscription is cancelled, so a draft can stay one for ever.
     const isUncollected = invoice.status !== 'paid' && !invoice.due_date;
     const found = statusOf(account, invoice, nowMs);
-    const status = found === 'paid' && isUncollected ? 'unpaid' : found;
     const { cost = 0n, real = 0n } = account.fundings.get(invoice.id) ?? {};
     return {
       id: invoice.id,
@@ -117,13 +109,13 @@ export function billsOf(account: Account, levelOf: LevelOf, nowMs: number): Bill
       startMs,
       endMs,
       level,
-      status: status === 'paid' && hasChangeIn(account.unread) ? 'unknown' : status,
+      status: found === 'paid' && isUncollected ? 'unpaid' : found,
       isFree: totalOf(own) === 0n || (invoice.total === 0 && !usesCredit(invoice)),
       cost: totalOf(own),
       real: totalOf(own) - (cost - real),
       changes: standing.map(({ level, startMs, isCredit }) => ({ level, startMs, isCredit })),
       isCredited: standing.some((it) => totalAt(it) < 0n),
-      isPartlyLost: real < cost || hasChangeIn(account.lost),
+      isPartlyLost: real < cost || changes.some((it) => account.lost.has(it.invoice?.id ?? '')),
     };
   });
 }

@@ -3,10 +3,10 @@ import { type AllowanceOptions, type CreditsService, type Owner, ref } from '../
 import { IdempotencyConflictException, RefundExceededException } from '../../errors';
 import { type Stretch, stretchesOf } from '../../module/ledger-facts';
 import { toUnits } from '../../money/amount';
-import { formatUnits, min } from '../../money/decimal';
+import { formatUnits, min, sumOf } from '../../money/decimal';
 import { ACTOR_TYPE, type Books } from '../packs/book-payment';
 import type { Slot } from '../price-list';
-import { owedByInvoice, resumptionOf } from './owed';
+import { gapOf, owedByInvoice, resumptionOf } from './owed';
 import { type Post, postsFor, type Running, type Standing, type Terms } from './plan-rules';
 
 /** What the module has deducted for an invoice, and not refunded. */
@@ -134,15 +134,15 @@ export class PlanBooking {
 
   /** Deducts or refunds until each invoice has what is owed for it. One write can change what another period owes. */
   private async correct(which: 'refunds' | 'all'): Promise<History> {
+    const { bills, billsAtWorst } = this.standing;
     for (let round = 0; round < MAX_CORRECTIONS; round++) {
       const history = await this.readHistory();
-      const gaps = [...owedByInvoice(this.standing.bills, history.stretches)].map(
-        ([invoice, owed]) => {
-          const own = history.collected.filter((it) => it.actor === actorIdOf(invoice, this.slot));
-          const last = own.findLast(({ id }) => this.refundable.get(id) !== 0n);
-          return { invoice, last, gap: own.reduce((rest, it) => rest - it.amount, owed) };
-        },
-      );
+      const atWorst = owedByInvoice(billsAtWorst, history.stretches);
+      const gaps = [...owedByInvoice(bills, history.stretches)].map(([invoice, owed]) => {
+        const own = history.collected.filter((it) => it.actor === actorIdOf(invoice, this.slot));
+        const last = own.findLast(({ id }) => this.refundable.get(id) !== 0n);
+        return { invoice, last, gap: gapOf(sumOf(own), owed, atWorst.get(invoice) ?? owed) };
+      });
       const next = gaps.find(({ gap, last }) => (gap < 0n ? last : gap > 0n && which === 'all'));
       if (!next) return history;
       await this.write(next.invoice, next.gap, next.last, history.count).catch(unlessDone);

@@ -33,8 +33,6 @@ export interface Account {
   readonly returned: ReadonlySet<string>;
   /** Those of them that the customer has wholly charged back. */
   readonly lost: ReadonlySet<string>;
-  /** The ids of those that were not looked into for refunds and disputes, or that credit for such a one has paid. */
-  readonly unread: ReadonlySet<string>;
   /** By id. An invoice without one was paid in full, if it is paid. */
   readonly fundings: ReadonlyMap<string, Funding>;
 }

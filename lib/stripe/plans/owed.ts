@@ -128,9 +128,9 @@ export function owedByInvoice(
   };
   const billed = all.map(billOf);
   const stretchesOf = (bill: Bill): Stretch[] => all.filter((_, index) => billed[index] === bill);
-  return new Map(
-    bills
-      .filter(({ status }) => status !== 'unknown')
-      .map((bill) => [bill.id, max(owedFor(bill, stretchesOf(bill), all), 0n)]),
-  );
+  return new Map(bills.map((bill) => [bill.id, max(owedFor(bill, stretchesOf(bill), all), 0n)]));
 }
+
+/** What to deduct for an invoice, or to refund if negative. Where Stripe's history leaves a doubt, what is booked stays. */
+export const gapOf = (booked: bigint, owed: bigint, owedAtWorst: bigint): bigint =>
+  max(owed, min(booked, owedAtWorst)) - booked;

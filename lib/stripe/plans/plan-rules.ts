@@ -14,6 +14,8 @@ export interface Standing {
   readonly ending: Ending;
   readonly free: Level | undefined;
   readonly bills: readonly Bill[];
+  /** The same, if all the money that is too far back to read has been charged back. */
+  readonly billsAtWorst: readonly Bill[];
   /** Whether the customer has had more than one subscription. */
   readonly hasHadSeveral: boolean;
 }

@@ -136,11 +136,12 @@ async function readTouched(
   return { touched: invoices.filter((it) => intentsOf(it).some((id) => ids.includes(id))), unseen };
 }
 
+/** Also gives the account as it would be if all the money that was not looked into had been charged back. */
 async function readAccount(
   stripe: Stripe,
   customer: string,
   subscriptions: readonly Stripe.Subscription[],
-): Promise<Account> {
+): Promise<{ account: Account; atWorst: Account }> {
   const filter = { customer, ...PAGE };
   const { data: all, has_more: hasEarlier } = await unlessDeleted(
     stripe.invoices.list({ ...filter, expand: ['data.payments'] }),
@@ -157,18 +158,18 @@ async function readAccount(
     subscriptions.length > 1 || subscriptions.some(wasCutShort)
       ? (await unlessDeleted(stripe.invoiceItems.list({ ...filter, pending: true }))).data
       : [];
-  const invoices = all.toReversed();
+  const [invoices, pending] = [all.toReversed(), items.filter(({ proration }) => proration)];
   const unread = [...touched.slice(TOUCHED_INVOICES), ...unseen].map(({ id }) => id);
-  const fundings = fundingOf(invoices, returned);
-  const atWorst = fundingOf(invoices, new Set([...returned, ...unread]), hasEarlier);
-  const doubtful = [...atWorst].filter(([id, { real }]) => real !== fundings.get(id)?.real);
+  const mayBeReturned = new Set([...returned, ...unread]);
   return {
-    invoices,
-    pending: items.filter(({ proration }) => proration),
-    returned,
-    lost,
-    unread: new Set([...unread, ...doubtful.map(([id]) => id)]),
-    fundings,
+    account: { invoices, pending, returned, lost, fundings: fundingOf(invoices, returned) },
+    atWorst: {
+      invoices,
+      pending,
+      returned: mayBeReturned,
+      lost: new Set([...lost, ...unread]),
+      fundings: fundingOf(invoices, mayBeReturned, hasEarlier),
+    },
   };
 }
 
@@ -224,7 +225,7 @@ async function readPeriod(
 
 /** The present period counts as paid for as long as it gives credit, as it does under `pastDue: 'keep'`. */
 function withPeriod(bill: Bill, period: Period | undefined): Bill {
-  if (bill.id !== period?.id || bill.status === 'lost' || bill.status === 'unknown') return bill;
+  if (bill.id !== period?.id || bill.status === 'lost') return bill;
   return { ...bill, status: givesCredit(period) ? 'paid' : 'unpaid' };
 }
 
@@ -238,7 +239,7 @@ export async function readStandings(
   const { prices } = policy;
   const subscriptions = await readSubscriptions(stripe, customer);
   if (subscriptions.length === 0) return [];
-  const account = await readAccount(stripe, customer, subscriptions);
+  const { account, atWorst } = await readAccount(stripe, customer, subscriptions);
   const isCredited = !subscriptions.some(isLive) && account.pending.some((it) => it.amount < 0);
   const known = new Map(
     subscriptions.flatMap(({ items }) => items.data.map(({ price }) => [price.id, price])),
@@ -254,12 +255,15 @@ export async function readStandings(
       const price = known.get(id ?? '');
       return price && levelOf(prices, slot, price, quantity);
     };
+    const billsIn = (it: Account): Bill[] =>
+      billsOf(it, levelOfLine, nowMs).map((bill) => withPeriod(bill, period));
     standings.push({
       slot,
       period,
       ending: endingOf(subscriptions, isCredited, prices, slot, nowMs),
       free: prices.freeIn(slot),
-      bills: billsOf(account, levelOfLine, nowMs).map((it) => withPeriod(it, period)),
+      bills: billsIn(account),
+      billsAtWorst: billsIn(atWorst),
       hasHadSeveral: subscriptions.length > 1,
     });
   }
