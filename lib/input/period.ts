@@ -11,7 +11,7 @@ export interface Period {
   timeZone?: string;
 }
 
-/** @internal A checked period. */
+/** A checked period. */
 export interface Span {
   readonly fromMs?: number | undefined;
   readonly beforeMs?: number | undefined;

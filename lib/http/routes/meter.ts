@@ -73,7 +73,7 @@ export function Meter(): ParameterDecorator {
   };
 }
 
-/** Runs the handler once its estimate is reserved, and pays when it and the response have ended. */
+/** @internal Runs the handler once its estimate is reserved, and pays when it and the response have ended. */
 export function runMetered(
   reserve: () => Promise<MeteredCharge>,
   context: ExecutionContext,
