@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Owner } from 'nestjs-cashflow';
+import type { BalanceService, Owner } from 'nestjs-cashflow';
 import type { EntityManager } from 'typeorm';
 import { keyOf } from '../../lib/journal/model/ids';
+import { book } from '../books/support';
 import { describeServers } from '../support/describe-servers';
 import { newOwner, type TestLedger } from '../support/ledger';
 import { gate, outcomeOf, rolledBack, tally, times, whileOpen } from '../support/outcomes';
@@ -40,14 +41,14 @@ describeServers('a call beside an instance that keeps its wallets busy', (engine
   /** Keeps `depth` transactions of `ms` each on every wallet, so that none is ever free. */
   async function whileQueued<T>(
     owners: Owner[],
-    { ms = 40, depth = 3, commits = true },
+    { ms = 40, depth = 3, commits = true, write = lock },
     meanwhile: (queued: Promise<unknown>) => Promise<T>,
   ) {
     let isOver = false;
     const gates = owners.map(() => gate());
     async function keepBusy(owner: Owner, index: number) {
       const work = async (manager: EntityManager) => {
-        await lock([owner])(manager);
+        await write([owner])(manager);
         gates[index]!.open();
         if (!isOver) await sleep(ms);
       };
@@ -161,6 +162,38 @@ describeServers('a call beside an instance that keeps its wallets busy', (engine
         30_000,
       ),
   );
+
+  describe('that backdates, which leaves no trace on the lock that it shares', () => {
+    const backdate = (balances: BalanceService) =>
+      book({ balances }, 1, { owner: newOwner(), on: '2020-01-15' });
+    const write = () => async (manager: EntityManager) => {
+      await backdate(rival.balances.using(manager));
+    };
+
+    it('gets its turn in a queue of more than a second, with one connection to wait on', () =>
+      withPool(
+        5,
+        (t) =>
+          whileQueued([newOwner()], { ms: 150, depth: 10, write }, async (queued) => {
+            await queued;
+            await sleep(500);
+            await backdate(t.balances);
+          }),
+        4000,
+      ));
+
+    it.each([1, 5, 10])('gives up on one long transaction, with a pool of %i', (poolSize) =>
+      withPool(
+        poolSize,
+        (t) =>
+          whileOpen(rival.ledger, write(), async () => {
+            const calls = times(3, (n) => sleep(n * 100).then(() => backdate(t.balances)));
+            expect(await tally(calls)).toEqual({ LockTimeoutException: 3 });
+          }),
+        400,
+      ),
+    );
+  });
 
   // PostgreSQL's waiters keep no order, so only InnoDB has a queue of a known length.
   if (engine.dialect !== 'mysql') return;

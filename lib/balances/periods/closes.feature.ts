@@ -1,5 +1,5 @@
 import type { Draft } from '../../journal/deciding/draft';
-import { accountOf, ITEMS } from '../../journal/model/account';
+import { guardOf } from '../../journal/model/account';
 import type { Actor, Entry } from '../../journal/model/entry';
 import type { Feature, Head } from '../../journal/model/head';
 import { Ref } from '../../owners/ref';
@@ -9,7 +9,7 @@ import { Ref } from '../../owners/ref';
  * A write for an earlier date lists it among its accounts, so it is stored either before a close or
  * in the knowledge of it.
  */
-export const CLOSES_ACCOUNT = accountOf(new Ref('nestjs-cashflow', 'closed-periods'), ITEMS);
+export const CLOSES_ACCOUNT = guardOf(new Ref('nestjs-cashflow', 'closed-periods'));
 
 /** The rows of each kind of sum, by its name. */
 export type ClosedTotals = Readonly<Record<string, readonly object[]>>;

@@ -10,11 +10,15 @@ export class Account {
   /** Tells accounts apart in memory, and orders their locks. */
   readonly id: string;
 
-  /** @param wallet The wallet's name, or `ITEMS`. */
+  /**
+   * @param wallet The wallet's name, or `ITEMS`.
+   * @param isGuard Nearly all who lock it store nothing on it, so its head does not show that a queue moves.
+   */
   constructor(
     readonly owner: Ref,
     readonly ownerKey: string,
     readonly wallet: string,
+    readonly isGuard = false,
   ) {
     this.id = accountId(ownerKey, wallet);
   }
@@ -45,6 +49,9 @@ export const accountId = (ownerKey: string, wallet: string): string => ownerKey 
 export function accountOf(owner: Ref, wallet: string): Account {
   return new Account(owner, keyOf(owner.type, owner.id), wallet);
 }
+
+export const guardOf = (owner: Ref): Account =>
+  new Account(owner, keyOf(owner.type, owner.id), ITEMS, true);
 
 /** Each account once, in the order in which every writer locks them. */
 export function inLockOrder(accounts: readonly Account[]): Account[] {

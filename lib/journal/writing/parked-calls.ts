@@ -103,12 +103,17 @@ export class ParkedCalls {
       if (hasWaited) busy.stillSinceMs = seenAtMs;
     }
     const locked = busyOf(call).filter(({ account }) => seqs.has(account.id));
-    if (locked.some((it) => this.leftMs(it) <= 0)) return refuse(call);
+    if (locked.some((it) => this.leftMs(it) <= 0 && !it.account.isGuard)) return refuse(call);
     this.add(locked.find((it) => !it.isMoving) ?? (locked[0] as BusyAccount), call);
   }
 
   private leftMs({ stillSinceMs }: BusyAccount): number {
     return Math.ceil(stillSinceMs + this.deps.lockTimeoutMs - performance.now());
+  }
+
+  /** A guard stands still however fast its queue moves, so only a wait of the whole timeout can tell. */
+  private needsWholeWait(busy: BusyAccount): boolean {
+    return busy.account.isGuard && this.leftMs(busy) <= 0;
   }
 
   private add(busy: BusyAccount, call: Call): true {
@@ -160,7 +165,7 @@ export class ParkedCalls {
   private mayWait({ account, first }: Line): boolean {
     const { connections, lockTimeoutMs } = this.deps;
     const busy = first.busy?.get(account.id) as BusyAccount;
-    if (busy.isMoving || !this.isLastLane) return true;
+    if (busy.isMoving || !this.isLastLane || this.needsWholeWait(busy)) return true;
     if (connections <= 2 && this.leftMs(busy) > lockTimeoutMs / 2) return false;
     return performance.now() >= this.gaveUpAtMs + this.shortWaitMs * (busy.hasStalled ? 6 : 1);
   }
@@ -172,6 +177,7 @@ export class ParkedCalls {
    */
   private plan({ account, first }: Line, group: readonly Call[]): LockWait {
     const own = first.busy?.get(account.id) as BusyAccount;
+    if (this.needsWholeWait(own)) return { accounts: [account], waitMs: this.deps.lockTimeoutMs };
     const longQueues = busyOf(first).reduce((most, it) => Math.max(most, it.longQueues), 0);
     const sharing = longQueues > 0 ? [first] : group.filter(isMoving);
     const accounts = isMoving(first)
