@@ -1,2 +1,2 @@
-export const COMMITS: { 1: string; 2: string };
+export const COMMITS: { 1: string; 2: string; 3: string };
 export const hasReleases: boolean;
