@@ -18,7 +18,7 @@ const SHORT: RoundSize = {
 const LONG: RoundSize = {
   operations: 1_000_000,
   faults: 300,
-  minutes: 90,
+  minutes: 60,
   roles: BUSY_ROLES,
   disasters: true,
 };
